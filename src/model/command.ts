@@ -1,0 +1,94 @@
+import type { Version } from './server.js';
+import { Slice } from './slice.js';
+
+/** What is known about a command name; aof/command-table.ts has one for each. */
+export interface CommandSpec {
+  /** Dense from 0, so that an array indexed by it dispatches without a string look-up. */
+  readonly id: number;
+  /** Upper case. A subcommand follows its container after a space: `XGROUP CREATE`. */
+  readonly name: string;
+  /** The number of arguments, the name included; negative for "at least". */
+  readonly arity: number;
+  /**
+   * - `write`: may change the dataset.
+   * - `framing`: SELECT, MULTI and EXEC.
+   * - `script`: runs Lua, which may do anything.
+   * - `module`: belongs to `module`.
+   * - `inert`: loads, and changes no data. Reads and server commands.
+   */
+  readonly kind: 'write' | 'framing' | 'script' | 'module' | 'inert';
+  readonly module: string | undefined;
+  /** The first release of each product that has it; undefined if none has. */
+  readonly since: { readonly redis: Version | undefined; readonly valkey: Version | undefined };
+  /** Calls `visit` with the index of each argument that is a key. Undefined where the keys cannot be known. */
+  readonly keys: ((command: Command, visit: (index: number) => void) => void) | undefined;
+}
+
+/** One command of a log. Like a Slice it is borrowed: producers reuse it, and `clone` keeps it. */
+export class Command {
+  buffer: Buffer = Buffer.alloc(0);
+  /** Argument i, where 0 is the name, is `buffer[bounds[2 * i]]` up to `buffer[bounds[2 * i + 1]]`. */
+  bounds = new Int32Array(32);
+  count = 0;
+  /** The database that it acts on; for SELECT, the one it selects. */
+  db = 0;
+  /** Where it starts in its file, and its size there; -1 and 0 for a command that was made up. */
+  offset = -1;
+  size = 0;
+  /** True from MULTI to EXEC, both included. */
+  inTransaction = false;
+
+  constructor(public spec: CommandSpec) {}
+
+  start(index: number): number {
+    return this.bounds[2 * index];
+  }
+
+  end(index: number): number {
+    return this.bounds[2 * index + 1];
+  }
+
+  /** Points `into` at an argument. */
+  argument(index: number, into = new Slice()): Slice {
+    return into.set(this.buffer, this.start(index), this.end(index));
+  }
+
+  latin1(index: number): string {
+    return this.buffer.toString('latin1', this.start(index), this.end(index));
+  }
+
+  /** Whether an argument is the upper-case keyword `word`, in any case. */
+  is(index: number, word: string): boolean {
+    const start = this.start(index);
+    if (index >= this.count || this.end(index) - start !== word.length) return false;
+    for (let i = 0; i < word.length; i++) {
+      const byte = this.buffer[start + i];
+      if ((byte >= 0x61 && byte <= 0x7a ? byte - 0x20 : byte) !== word.charCodeAt(i)) return false;
+    }
+    return true;
+  }
+
+  /** Every argument, copied. */
+  toBuffers(): Buffer[] {
+    return Array.from({ length: this.count }, (_, index) => this.argument(index).copy());
+  }
+
+  /** Becomes these arguments, copied. */
+  setArguments(args: readonly Buffer[]): this {
+    this.buffer = Buffer.concat(args);
+    this.bounds = new Int32Array(2 * args.length);
+    this.count = args.length;
+    let at = 0;
+    for (const [index, argument] of args.entries()) {
+      this.bounds[2 * index] = at;
+      at += argument.length;
+      this.bounds[2 * index + 1] = at;
+    }
+    return this;
+  }
+
+  clone(): Command {
+    const { db, offset, size, inTransaction } = this;
+    return Object.assign(new Command(this.spec), { db, offset, size, inTransaction }).setArguments(this.toBuffers());
+  }
+}

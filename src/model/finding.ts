@@ -1,0 +1,86 @@
+/** What can be wrong with an input. docs/findings.md explains each code; a released code never changes its meaning. */
+
+export interface Finding {
+  code: FindingCode;
+  severity: 'error' | 'warning';
+  /** The file that `offset` counts in, after decompression. */
+  file: string;
+  /** The start of the faulty command or key record, or of the transaction that it leaves open. */
+  offset: number;
+  message: string;
+  /** What to run or do next. */
+  remedy: string;
+}
+
+/** A finding as a reader knows it: the cause and the place, without the file or the advice. */
+export type Fault = Pick<Finding, 'code' | 'severity' | 'offset' | 'message'> & Partial<Pick<Finding, 'remedy'>>;
+
+export type FindingCode =
+  // The input as a whole
+  | 'file-empty'
+  | 'file-all-zero'
+  | 'file-byte-order-mark'
+  | 'file-unrecognized'
+  | 'file-replication-capture'
+  | 'archive-truncated'
+  | 'archive-corrupt'
+  | 'database-out-of-range'
+  | 'limit-exceeded'
+  | 'too-many-findings'
+  // Snapshots
+  | 'rdb-bad-header'
+  | 'rdb-future-version'
+  | 'rdb-unsupported-record'
+  | 'rdb-truncated'
+  | 'rdb-zeroed'
+  | 'rdb-bad-record'
+  | 'rdb-bad-compression'
+  | 'rdb-bad-container'
+  | 'rdb-bad-value'
+  | 'rdb-bad-library'
+  | 'rdb-repeated-key'
+  | 'rdb-repeated-member'
+  | 'rdb-disorder'
+  | 'rdb-nan-score'
+  | 'rdb-empty-key'
+  | 'rdb-stream-quirk'
+  | 'rdb-checksum-mismatch'
+  | 'rdb-trailing-bytes'
+  // Logs
+  | 'aof-torn-command'
+  | 'aof-torn-annotation'
+  | 'aof-open-transaction'
+  | 'aof-zero-tail'
+  | 'aof-junk-tail'
+  | 'aof-damaged-middle'
+  | 'aof-line-ends'
+  | 'aof-unknown-command'
+  | 'aof-wrong-arity'
+  | 'aof-unknown-module'
+  | 'aof-irregular'
+  // Multi-part directories
+  | 'manifest-missing'
+  | 'manifest-empty'
+  | 'manifest-bad-line'
+  | 'manifest-bad-order'
+  | 'manifest-missing-part'
+  | 'manifest-unlisted-part'
+  // The server that must load it, and backup policies
+  | 'target-cannot-load'
+  | 'config-cannot-start'
+  | 'config-ignores-data'
+  | 'policy-too-old'
+  | 'policy-too-few-keys'
+  | 'policy-missing-key'
+  | 'policy-no-checksum'
+  | 'policy-shrunk'
+  | 'policy-cannot-judge';
+
+/** Errors that say nothing against the data: this release just cannot judge it. */
+export function isUnsupported({ code }: Pick<Finding, 'code'>): boolean {
+  return code === 'rdb-unsupported-record' || code === 'limit-exceeded';
+}
+
+export function isError({ severity }: Pick<Finding, 'severity'>): boolean {
+  return severity === 'error';
+}

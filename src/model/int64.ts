@@ -1,0 +1,36 @@
+/**
+ * A 64-bit integer, signed or not, without the cost of a BigInt in the common case: it is a `number` whenever that
+ * is exact and a `bigint` only otherwise. Each value thus has one form, and `===`, `<` and `String()` all work.
+ */
+export type Int64 = number | bigint;
+
+export const MIN_INT64 = -(2n ** 63n);
+export const MAX_INT64 = 2n ** 63n - 1n;
+export const MAX_UINT64 = 2n ** 64n - 1n;
+
+export function toInt64(value: bigint): Int64 {
+  const number = Number(value);
+  return Number.isSafeInteger(number) ? number : value;
+}
+
+/** The exact sum, which may lie outside 64 bits. */
+export function add(a: Int64, b: Int64): Int64 {
+  if (typeof a === 'number' && typeof b === 'number' && Number.isSafeInteger(a + b)) return a + b;
+  return toInt64(BigInt(a) + BigInt(b));
+}
+
+/** The sum modulo 2^64, as C's unsigned arithmetic gives it. */
+export function addUnsigned(a: Int64, b: Int64): Int64 {
+  const sum = add(a, b);
+  return typeof sum === 'number' && sum >= 0 ? sum : toInt64(BigInt.asUintN(64, BigInt(sum)));
+}
+
+export function readInt64LE(buffer: Buffer, at: number): Int64 {
+  const value = buffer.readInt32LE(at + 4) * 2 ** 32 + buffer.readUInt32LE(at);
+  return Number.isSafeInteger(value) ? value : buffer.readBigInt64LE(at);
+}
+
+export function readUint64BE(buffer: Buffer, at: number): Int64 {
+  const value = buffer.readUInt32BE(at) * 2 ** 32 + buffer.readUInt32BE(at + 4);
+  return Number.isSafeInteger(value) ? value : buffer.readBigUInt64BE(at);
+}

@@ -1,0 +1,86 @@
+import type { Int64 } from './int64.js';
+import { Slice } from './slice.js';
+
+/** The last three exist only in Redis after 8.8 and Valkey after 9.1. */
+export const KEY_TYPES = [
+  'string',
+  'list',
+  'set',
+  'zset',
+  'hash',
+  'stream',
+  'array',
+  'module',
+  'bitmap',
+  'gcra',
+  'pathhash',
+] as const;
+
+export type KeyType = (typeof KEY_TYPES)[number];
+
+/** A module's data type: its nine-character name and the version of its encoding. */
+export interface ModuleType {
+  name: string;
+  version: number;
+}
+
+/** One piece of a value that only its module can interpret. */
+export type Item =
+  | { kind: 'signed' | 'unsigned'; value: Int64 }
+  | { kind: 'float' | 'double'; value: number }
+  | { kind: 'string'; value: Buffer };
+
+/** Data that a module attached to a key of any type. */
+export interface KeyMetadata extends ModuleType {
+  /** Bit 0: a server without the module may skip it. */
+  flags: number;
+  items: Item[];
+}
+
+/**
+ * How much of a value was read.
+ * - `whole`: all of it, and it is sound.
+ * - `flawed`: every member, but some repeat, are out of order or hold an impossible number.
+ * - `incomplete`: only some of it, perhaps nothing.
+ */
+export type Integrity = 'whole' | 'flawed' | 'incomplete';
+
+/** Everything about a key but its value. Producers reuse one Key: it is valid from `keyStart` to `keyEnd`. */
+export class Key {
+  db = 0;
+  readonly name = new Slice();
+  type: KeyType = 'string';
+  /** How the snapshot stores the value (`listpack`, `hashtable`…); undefined for a key that a replay built. */
+  encoding: string | undefined = undefined;
+  /** Unix milliseconds. */
+  expireAt: Int64 | undefined = undefined;
+  idleSeconds: Int64 | undefined = undefined;
+  frequency: number | undefined = undefined;
+  noEvict = false;
+  metadata: KeyMetadata[] | undefined = undefined;
+  /** For a module value. */
+  module: ModuleType | undefined = undefined;
+  /** For an array: the index that ARINSERT last wrote. */
+  insertIndex: Int64 | undefined = undefined;
+  /** Where the record starts in its file, expiry and the like included; -1 for a key that a replay built. */
+  offset = -1;
+  /** Known at `keyEnd`: the record's size in its file; 0 for a key that a replay built. */
+  size = 0;
+  /** Known at `keyEnd`. */
+  integrity: Integrity = 'whole';
+
+  /** Forgets what is optional, ready for the next key. */
+  clear(): void {
+    this.encoding = undefined;
+    this.expireAt = undefined;
+    this.idleSeconds = undefined;
+    this.frequency = undefined;
+    this.noEvict = false;
+    this.metadata = undefined;
+    this.module = undefined;
+    this.insertIndex = undefined;
+    this.offset = -1;
+    this.size = 0;
+    this.integrity = 'whole';
+  }
+}

@@ -1,0 +1,81 @@
+/** Numbers as text, by the servers' rules. */
+import { type Int64, MAX_INT64, MIN_INT64, toInt64 } from './int64.js';
+
+const MINUS = 0x2d;
+const POINT = 0x2e;
+const ZERO = 0x30;
+/** Up to this many digits, a decimal integer is exact as a double. */
+const EXACT_DIGITS = 15;
+const POWERS_OF_TEN = Array.from({ length: EXACT_DIGITS + 1 }, (_, exponent) => Number(`1e${exponent}`));
+
+/** The value of a canonical signed 64-bit decimal (no `+`, blank, leading zero or `-0`), or undefined. */
+export function parseInteger(buffer: Buffer, start: number, end: number): Int64 | undefined {
+  const negative = buffer[start] === MINUS;
+  const first = negative ? start + 1 : start;
+  const digits = end - first;
+  if (digits < 1 || digits > 19 || (buffer[first] === ZERO && end - start > 1)) return undefined;
+  let value = 0;
+  for (let at = first; at < end; at++) {
+    const digit = buffer[at] - ZERO;
+    if (digit < 0 || digit > 9) return undefined;
+    value = value * 10 + digit;
+  }
+  if (digits <= EXACT_DIGITS) return negative ? -value : value;
+  const exact = BigInt(buffer.toString('latin1', start, end));
+  return exact < MIN_INT64 || exact > MAX_INT64 ? undefined : toInt64(exact);
+}
+
+/** The value of text that C's `strtod` consumes whole, without leading blanks; otherwise NaN. */
+export function parseDouble(buffer: Buffer, start: number, end: number): number {
+  // Short plain decimals are one exact integer divided by one exact power of ten, which rounds correctly.
+  const negative = buffer[start] === MINUS;
+  let digits = 0;
+  let point = -1;
+  let value = 0;
+  let at = negative ? start + 1 : start;
+  for (; at < end && digits < EXACT_DIGITS; at++) {
+    const digit = buffer[at] - ZERO;
+    if (digit >= 0 && digit <= 9) {
+      value = value * 10 + digit;
+      digits++;
+    } else if (buffer[at] === POINT && point < 0) point = digits;
+    else break;
+  }
+  if (at < end || digits === 0) return parseAnyDouble(buffer, start, end);
+  if (point >= 0) value /= POWERS_OF_TEN[digits - point];
+  return negative ? -value : value;
+}
+
+const LONGEST_DOUBLE = 5 * 1024;
+const DECIMAL = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+const HEXADECIMAL = /^[+-]?0x(?=\.?[\da-f])([\da-f]*)(?:\.([\da-f]*))?(?:p([+-]?\d+))?$/i;
+
+function parseAnyDouble(buffer: Buffer, start: number, end: number): number {
+  if (end - start > LONGEST_DOUBLE) return Number.NaN;
+  const text = buffer.toString('latin1', start, end);
+  if (DECIMAL.test(text)) return Number(text);
+  const sign = text[0] === '-' ? -1 : 1;
+  if (/^[+-]?inf(?:inity)?$/i.test(text)) return sign * Infinity;
+  const match = HEXADECIMAL.exec(text);
+  if (!match) return Number.NaN;
+  const [, whole, fraction = '', exponent = '0'] = match;
+  return sign * Number(`0x${whole}${fraction}`) * 2 ** (Number(exponent) - 4 * fraction.length);
+}
+
+/** The shortest text that reads back as the same double, spelled as Redis 7.2 and later spell it. */
+export function formatDouble(value: number): string {
+  if (Number.isNaN(value)) return 'nan';
+  if (!Number.isFinite(value)) return value > 0 ? 'inf' : '-inf';
+  if (value === 0) return Object.is(value, -0) ? '-0' : '0';
+  const magnitude = Math.abs(value);
+  if (Number.isInteger(value) && magnitude <= 2 ** 62) return String(magnitude < 2 ** 53 ? value : BigInt(value));
+  if (magnitude >= 1 && magnitude < 1e4) return String(value);
+
+  const scientific = value.toExponential();
+  const [mantissa, exponentText] = scientific.split('e');
+  const exponent = Number(exponentText);
+  const digits = mantissa.replace(/\D/g, '');
+  const trailingZeros = exponent - digits.length + 1;
+  if (trailingZeros < 0) return trailingZeros > -7 || Math.abs(exponent) < 4 ? String(value) : scientific;
+  return trailingZeros <= 7 ? `${value < 0 ? '-' : ''}${digits}${'0'.repeat(trailingZeros)}` : scientific;
+}

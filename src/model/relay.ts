@@ -1,0 +1,93 @@
+import type { Command } from './command.js';
+import type { Int64 } from './int64.js';
+import type { Item, Key } from './key.js';
+import type { SnapshotHeader } from './server.js';
+import { type ModuleAux, Sink, type SlotImport } from './sink.js';
+import type { Slice } from './slice.js';
+import type { StreamGroup, StreamId, StreamIdmp, StreamState } from './stream.js';
+
+/** Passes every opcode on; a subclass overrides those it filters or changes. */
+export class Relay extends Sink {
+  constructor(protected next: Sink) {
+    super();
+  }
+
+  override partStart(name: string): void {
+    this.next.partStart(name);
+  }
+  override snapshotStart(header: SnapshotHeader): void {
+    this.next.snapshotStart(header);
+  }
+  override aux(name: Slice, value: Slice): void {
+    this.next.aux(name, value);
+  }
+  override moduleAux(aux: ModuleAux): void {
+    this.next.moduleAux(aux);
+  }
+  override library(source: Slice): void {
+    this.next.library(source);
+  }
+  override selectDb(db: number): void {
+    this.next.selectDb(db);
+  }
+  override resizeDb(keys: Int64, expiring: Int64): void {
+    this.next.resizeDb(keys, expiring);
+  }
+  override slotInfo(slot: Int64, keys: Int64, expiring: Int64): void {
+    this.next.slotInfo(slot, keys, expiring);
+  }
+  override slotImport(job: SlotImport): void {
+    this.next.slotImport(job);
+  }
+  override snapshotEnd(checksum: 'valid' | 'wrong' | 'absent', end: number): void {
+    this.next.snapshotEnd(checksum, end);
+  }
+  override keyStart(key: Key): boolean {
+    return this.next.keyStart(key);
+  }
+  override string(value: Slice): void {
+    this.next.string(value);
+  }
+  override element(value: Slice, expireAt: Int64 | undefined): void {
+    this.next.element(value, expireAt);
+  }
+  override scored(member: Slice, score: number): void {
+    this.next.scored(member, score);
+  }
+  override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
+    this.next.field(name, value, expireAt);
+  }
+  override cell(index: Int64, value: Slice): void {
+    this.next.cell(index, value);
+  }
+  override streamEntry(id: StreamId, fields: readonly Slice[]): void {
+    this.next.streamEntry(id, fields);
+  }
+  override streamState(state: StreamState): void {
+    this.next.streamState(state);
+  }
+  override streamGroup(group: StreamGroup): void {
+    this.next.streamGroup(group);
+  }
+  override streamIdmp(idmp: StreamIdmp): void {
+    this.next.streamIdmp(idmp);
+  }
+  override item(item: Item): void {
+    this.next.item(item);
+  }
+  override moduleCommand(command: Command): void {
+    this.next.moduleCommand(command);
+  }
+  override keyEnd(key: Key): void {
+    this.next.keyEnd(key);
+  }
+  override command(command: Command): void {
+    this.next.command(command);
+  }
+  override annotation(text: Slice, offset: number): void {
+    this.next.annotation(text, offset);
+  }
+  override drain(): Promise<void> {
+    return this.next.drain();
+  }
+}

@@ -1,0 +1,39 @@
+/** Server releases. */
+
+export type Product = 'redis' | 'valkey';
+
+/** A release as one comparable number, 100 × major + minor: 704 is 7.4 and 810 is 8.10. */
+export type Version = number;
+
+export interface Server {
+  readonly product: Product;
+  readonly version: Version;
+}
+
+/** The version in text such as `7.4` or `7.4.1`. */
+export function parseVersion(text: string): Version | undefined {
+  const match = /^(\d{1,3})\.(\d{1,3})(?:\.\d+)?/.exec(text);
+  return match ? 100 * Number(match[1]) + Number(match[2]) : undefined;
+}
+
+/** As `--target` spells it: `redis-7.4`. */
+export function formatServer({ product, version }: Server): string {
+  return `${product}-${Math.floor(version / 100)}.${version % 100}`;
+}
+
+/** The nine bytes that open a snapshot. The magic decides what several record bytes mean. */
+export interface SnapshotHeader {
+  /** `redis` for the magic REDIS, which Valkey wrote up to 8.1; `valkey` for VALKEY. */
+  readonly dialect: Product;
+  readonly version: number;
+}
+
+/** The settings of a server that change how it reads its files. */
+export interface LoadSettings {
+  /** The server's `databases`. If unknown, any database number is taken to fit. */
+  readonly databases?: number;
+  /** From `rename-command`: each original name, in upper case, to its new name, or to '' if it is disabled. */
+  readonly renamedCommands?: ReadonlyMap<string, string>;
+}
+
+export const DEFAULT_DATABASES = 16;

@@ -1,0 +1,87 @@
+/**
+ * The opcode model, which joins everything: readers and the engine produce it; writers, reports and the engine
+ * consume it. An opcode is a call of one of these methods, so producing it allocates nothing.
+ *
+ *   input    = { partStart [snapshot] { command | annotation } }
+ *   snapshot = snapshotStart { aux | moduleAux | library | selectDb | resizeDb | slotInfo | slotImport | key }
+ *              snapshotEnd
+ *   key      = keyStart value keyEnd
+ *   value    = string                                                            string
+ *            | { element }                                                       list, set
+ *            | { scored }                                                        zset
+ *            | { field }                                                         hash
+ *            | { cell }                                                          array
+ *            | { streamEntry } streamState { streamGroup } [streamIdmp]          stream
+ *            | { item } { moduleCommand }                                        module, bitmap, gcra, pathhash
+ *
+ * A dataset, which is what remains once a log is replayed, uses the same opcodes with fewer promises: libraries and
+ * keys in any order of databases, then the commands that could not be folded into keys.
+ *
+ * Slices, Keys and Commands are borrowed. Other arguments belong to the sink.
+ */
+import type { Command } from './command.js';
+import type { Int64 } from './int64.js';
+import type { Item, Key, ModuleType } from './key.js';
+import type { SnapshotHeader } from './server.js';
+import type { Slice } from './slice.js';
+import type { StreamGroup, StreamId, StreamIdmp, StreamState } from './stream.js';
+
+/** A module's data that belongs to no key. */
+export interface ModuleAux extends ModuleType {
+  when: 'before-keys' | 'after-keys';
+  items: Item[];
+}
+
+/** A slot migration that a Valkey node was receiving when it saved. */
+export interface SlotImport {
+  job: Buffer;
+  ranges: [first: number, last: number][];
+}
+
+/** Ignores every opcode; a subclass overrides those it needs. */
+export class Sink {
+  /** The opcodes that follow come from this file. */
+  partStart(_name: string): void {}
+
+  snapshotStart(_header: SnapshotHeader): void {}
+  aux(_name: Slice, _value: Slice): void {}
+  moduleAux(_aux: ModuleAux): void {}
+  /** A function library, as source. */
+  library(_source: Slice): void {}
+  /** Informational: every Key and Command carries its own database. */
+  selectDb(_db: number): void {}
+  /** Hints for sizing tables. Nothing checks them, so they may be wildly wrong. */
+  resizeDb(_keys: Int64, _expiring: Int64): void {}
+  slotInfo(_slot: Int64, _keys: Int64, _expiring: Int64): void {}
+  slotImport(_job: SlotImport): void {}
+  /** `end` is the offset just past the checksum. */
+  snapshotEnd(_checksum: 'valid' | 'wrong' | 'absent', _end: number): void {}
+
+  /** Returns whether the value is wanted. If not, it is still checked, and `keyEnd` is the next opcode. */
+  keyStart(_key: Key): boolean {
+    return false;
+  }
+  string(_value: Slice): void {}
+  /** Only a set's members can expire. */
+  element(_value: Slice, _expireAt: Int64 | undefined): void {}
+  /** Members come in any order. */
+  scored(_member: Slice, _score: number): void {}
+  field(_name: Slice, _value: Slice, _expireAt: Int64 | undefined): void {}
+  cell(_index: Int64, _value: Slice): void {}
+  /** `fields` alternates names and values. */
+  streamEntry(_id: StreamId, _fields: readonly Slice[]): void {}
+  streamState(_state: StreamState): void {}
+  streamGroup(_group: StreamGroup): void {}
+  streamIdmp(_idmp: StreamIdmp): void {}
+  item(_item: Item): void {}
+  /** A module's command on this key, which only the module can apply to the items before it. */
+  moduleCommand(_command: Command): void {}
+  keyEnd(_key: Key): void {}
+
+  command(_command: Command): void {}
+  /** `text` lies between the `#` and the line end. */
+  annotation(_text: Slice, _offset: number): void {}
+
+  /** Awaited between chunks of opcodes, possibly inside a key. A sink that writes applies back-pressure here. */
+  async drain(): Promise<void> {}
+}

@@ -1,0 +1,80 @@
+import { copyBytes, MAX_DIGITS, writeDecimal } from './bytes.js';
+import type { Int64 } from './int64.js';
+
+const NOTHING: Buffer = Buffer.alloc(0);
+
+/**
+ * A range of bytes, `buffer[start]` up to `buffer[end]`.
+ *
+ * Producers reuse one Slice for value after value, so that nothing is allocated per element. A Slice passed as an
+ * argument is therefore borrowed: it is valid until the call returns, and the callee copies what it keeps.
+ */
+export class Slice {
+  buffer = NOTHING;
+  start = 0;
+  end = 0;
+  /** Holds bytes that exist nowhere else: an integer's digits, a decompressed string. */
+  private own = NOTHING;
+
+  /** A Slice over all of `bytes`; text is taken as UTF-8. */
+  static of(bytes: Buffer | string): Slice {
+    const buffer = typeof bytes === 'string' ? Buffer.from(bytes) : bytes;
+    return new Slice().set(buffer, 0, buffer.length);
+  }
+
+  get length(): number {
+    return this.end - this.start;
+  }
+
+  set(buffer: Buffer, start: number, end: number): this {
+    this.buffer = buffer;
+    this.start = start;
+    this.end = end;
+    return this;
+  }
+
+  /** Becomes `length` bytes of the Slice's own storage, from `buffer[0]`, for the caller to fill. */
+  allocate(length: number): this {
+    if (this.own.length < length) this.own = Buffer.allocUnsafeSlow(length < 1 << 20 ? 2 * length + 32 : length);
+    return this.set(this.own, 0, length);
+  }
+
+  /** Becomes the decimal text of an integer, which is what a stored integer stands for. */
+  setInteger(value: Int64): this {
+    this.allocate(MAX_DIGITS);
+    this.end = writeDecimal(this.buffer, 0, value);
+    return this;
+  }
+
+  /** Becomes a copy of `other` (which may be this Slice) that outlives the buffer it came from. */
+  assign(other: Slice): this {
+    const { buffer, start, end } = other;
+    copyBytes(buffer, start, end, this.allocate(end - start).buffer, 0);
+    return this;
+  }
+
+  /** The same bytes as a Buffer, still borrowed. */
+  view(): Buffer {
+    return this.buffer.subarray(this.start, this.end);
+  }
+
+  /** The bytes as a Buffer that the caller owns. */
+  copy(): Buffer {
+    return Buffer.from(this.view());
+  }
+
+  /** One character per byte: lossless, and fit to be a Map key. V8 limits it to just under 512 MiB. */
+  latin1(): string {
+    return this.buffer.toString('latin1', this.start, this.end);
+  }
+
+  /** Byte order, as `memcmp` and then length. */
+  compare(other: Slice): number {
+    const shared = Math.min(this.length, other.length);
+    for (let i = 0; i < shared; i++) {
+      const difference = this.buffer[this.start + i] - other.buffer[other.start + i];
+      if (difference !== 0) return difference;
+    }
+    return this.length - other.length;
+  }
+}

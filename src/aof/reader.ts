@@ -1,0 +1,175 @@
+/** Turns a log (framer.ts) into opcodes, following its databases and transactions as a server's loader does. */
+import type { Cursor } from '../io/cursor.js';
+import { Command } from '../model/command.js';
+import { DatabaseRange } from '../model/database-range.js';
+import type { Fault, FindingCode } from '../model/finding.js';
+import { parseInteger } from '../model/numbers.js';
+import type { LoadSettings } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { Slice } from '../model/slice.js';
+import { plural, quote } from '../model/text.js';
+import { CommandTable, commandNamed, fitsArity } from './command-table.js';
+import { CR, Framer, HASH, LF, LONGEST_LINE, MALFORMED, SHORT } from './framer.js';
+import { knownModule } from './module-commands.js';
+
+const SELECT = commandNamed('SELECT');
+const MULTI = commandNamed('MULTI');
+
+/** Why reading stopped at the record under the cursor. Offsets count from the start of the file. */
+export interface Stop {
+  /** Undefined if the window ended, in a record or between two. */
+  malformed: string | undefined;
+  /** The first impossible byte, or else how far the record claims to reach. */
+  at: number;
+  /** Where the bytes of the unfinished argument start, if it stopped in one. */
+  argumentStart: number | undefined;
+}
+
+export interface LogReaderOptions {
+  sink: Sink;
+  /** Hears of faults in commands that are well framed. Such a command is not emitted if the fault is an error. */
+  report: (fault: Fault) => void;
+  settings?: LoadSettings;
+}
+
+export class AofReader {
+  db = 0;
+  /** The offset of the MULTI that is open. */
+  transactionStart: number | undefined = undefined;
+  commands = 0;
+
+  private readonly sink: Sink;
+  private readonly report: (fault: Fault) => void;
+  private readonly settings: LoadSettings;
+  private readonly table: CommandTable;
+  private readonly databases: DatabaseRange;
+  private readonly framer = new Framer();
+  private readonly command = new Command(SELECT);
+  private readonly text = new Slice();
+  private readonly warned = new Set<string>();
+
+  constructor(
+    private readonly cursor: Cursor,
+    { sink, report, settings = {} }: LogReaderOptions,
+  ) {
+    this.sink = sink;
+    this.report = report;
+    this.settings = settings;
+    this.table = new CommandTable(settings);
+    this.databases = new DatabaseRange(settings);
+  }
+
+  /** The last place up to the cursor where the file could end and still load. */
+  get boundary(): number {
+    return this.transactionStart ?? this.cursor.offset;
+  }
+
+  /** Reads every whole record in the window, and leaves the cursor at the first that is not. */
+  read(): Stop {
+    const { cursor, framer, command } = this;
+    const { buffer, end, base } = cursor;
+    for (;;) {
+      const at = cursor.position;
+      let next: number;
+      if (at < end && buffer[at] === HASH) {
+        next = this.readAnnotation(at);
+        if (next < 0) return this.stop(next === SHORT ? undefined : 'an annotation has no end', this.lineLimit(at), -1);
+      } else {
+        next = framer.frame(buffer, at, end, command);
+        if (next < 0)
+          return this.stop(next === SHORT ? undefined : framer.reason, framer.stoppedAt, framer.argumentStart);
+        command.offset = base + at;
+        command.size = next - at;
+        this.accept(command);
+      }
+      cursor.mark = cursor.position = next;
+    }
+  }
+
+  private stop(malformed: string | undefined, at: number, argumentStart: number): Stop {
+    const { cursor } = this;
+    this.framer.irregular = false;
+    cursor.wanted = cursor.base + at;
+    return { malformed, at: cursor.wanted, argumentStart: argumentStart < 0 ? undefined : cursor.base + argumentStart };
+  }
+
+  /** Where the search for an annotation's end gives up: at a zero byte, the longest line, or past the window. */
+  private lineLimit(start: number): number {
+    const { buffer, end } = this.cursor;
+    let at = start;
+    while (at < end && at < start + LONGEST_LINE - 1 && buffer[at] !== LF && buffer[at] !== 0) at++;
+    return at === end ? end + 1 : at;
+  }
+
+  private readAnnotation(start: number): number {
+    const { buffer, end, base } = this.cursor;
+    const last = this.lineLimit(start);
+    if (last > end) return SHORT;
+    if (buffer[last] !== LF) return MALFORMED;
+    this.sink.annotation(this.text.set(buffer, start + 1, buffer[last - 1] === CR ? last - 1 : last), base + start);
+    return last + 1;
+  }
+
+  private accept(command: Command): void {
+    if (this.framer.irregular) {
+      this.framer.irregular = false;
+      this.warn('aof-irregular', 'A count or size line is not as a server writes it, though a server reads it.');
+    }
+    const spec = this.table.find(command);
+    if (spec === undefined) {
+      const name = quote(command.argument(0), 40) + (command.count > 1 ? ` ${quote(command.argument(1), 40)}` : '');
+      this.fail('aof-unknown-command', `No server knows the command ${name}.`);
+      return;
+    }
+    command.spec = spec;
+    if (!fitsArity(command)) {
+      const due = `${spec.arity < 0 ? 'at least ' : ''}${Math.abs(spec.arity) - 1}`;
+      this.fail('aof-wrong-arity', `${spec.name} has ${plural(command.count - 1, 'argument')} and takes ${due}.`);
+      return;
+    }
+    command.inTransaction = this.transactionStart !== undefined;
+    if (spec.kind === 'framing') this.follow(command);
+    else if (spec.kind === 'module' && spec.keys === undefined && !knownModule(spec.name)) {
+      const message = `${spec.name} is not built in. It looks like a module's command, and loads only with that module.`;
+      this.warn('aof-unknown-module', message);
+    }
+    command.db = this.db;
+    this.commands++;
+    this.sink.command(command);
+  }
+
+  private follow(command: Command): void {
+    if (command.spec === SELECT) this.select(command);
+    else if (command.spec === MULTI) {
+      if (command.inTransaction) this.warn('aof-irregular', 'A MULTI lies inside another; a server ignores it.');
+      this.transactionStart ??= command.offset;
+      command.inTransaction = true;
+    } else {
+      if (!command.inTransaction) this.warn('aof-irregular', 'An EXEC has no MULTI; a server ignores it.');
+      this.transactionStart = undefined;
+    }
+  }
+
+  /** A SELECT that fails does not stop a load: the writes after it land in the database before it. */
+  private select(command: Command): void {
+    const db = parseInteger(command.buffer, command.start(1), command.end(1));
+    if (typeof db !== 'number' || db < 0 || db >= 2 ** 31) {
+      this.warn('aof-irregular', 'A SELECT names no database, so the writes after it go to the one before.');
+      return;
+    }
+    const fault = this.databases.check(db);
+    if (fault) this.report({ ...fault, offset: command.offset });
+    if (db < (this.settings.databases ?? Infinity)) this.db = db;
+  }
+
+  private fail(code: FindingCode, message: string): void {
+    this.report({ code, severity: 'error', offset: this.command.offset, message });
+  }
+
+  /** Each warning is given once in a file. */
+  private warn(code: FindingCode, message: string): void {
+    if (this.warned.has(message)) return;
+    this.warned.add(message);
+    this.report({ code, severity: 'warning', offset: this.command.offset, message });
+  }
+}

@@ -1,0 +1,36 @@
+/**
+ * The quoting that manifests share with redis.conf. Words are separated by white space. In double quotes, `\n \r \t
+ * \a \b` and `\xHH` are escapes and a backslash before anything else yields that character; in single quotes only `\'`
+ * is an escape. A quote may open inside a word, but must close at its end.
+ *
+ * Strings here hold one character per byte.
+ */
+const WORD = /([^ \t\r\n"']*)(?:"((?:[^"\\]|\\[\s\S])*)"|'((?:\\'|\\(?!')|[^'\\])*)')?(?:[ \t\r\n\v\f]+|$)/y;
+const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t', a: '\x07', b: '\b' };
+
+function unescapeDoubleQuoted(text: string): string {
+  return text.replace(/\\(?:x([\da-fA-F]{2})|([\s\S]))/g, (_, code: string | undefined, letter: string) =>
+    code ? String.fromCharCode(Number.parseInt(code, 16)) : (ESCAPES[letter] ?? letter),
+  );
+}
+
+/** The words of a line; undefined if its quotes do not balance. */
+export function splitWords(line: string): string[] | undefined {
+  const words: string[] = [];
+  for (WORD.lastIndex = /^[ \t\r\n\v\f]*/.exec(line)?.[0].length ?? 0; WORD.lastIndex < line.length; ) {
+    const match = WORD.exec(line);
+    if (!match) return undefined;
+    const [, bare, double = '', single = ''] = match;
+    words.push(bare + unescapeDoubleQuoted(double) + single.replaceAll("\\'", "'"));
+  }
+  return words;
+}
+
+/** The word, quoted if it has to be. */
+export function formatWord(word: string): string {
+  if (/^[!#-&(-[\]-~]+$/.test(word)) return word;
+  const escaped = word
+    .replace(/["\\]/g, '\\$&')
+    .replace(/[^ -~]/g, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
+  return `"${escaped}"`;
+}

@@ -1,0 +1,100 @@
+import { copyBytes, MAX_DIGITS, writeDecimal } from '../model/bytes.js';
+import type { Int64 } from '../model/int64.js';
+import type { Slice } from '../model/slice.js';
+
+/** Where written bytes end up. */
+export interface Destination {
+  /** The chunk is borrowed until the promise settles. */
+  write(chunk: Buffer): Promise<void>;
+}
+
+const BLOCK_SIZE = 1 << 20;
+const SPARE_BLOCKS = 8;
+
+/**
+ * Collects output synchronously in reusable blocks; `drain` then hands them over and so applies back-pressure.
+ * A hot loop may call `reserve`, write to `buffer` itself and set `position`.
+ */
+export class ByteWriter {
+  buffer: Buffer = Buffer.allocUnsafeSlow(BLOCK_SIZE);
+  position = 0;
+  private full: { block: Buffer; length: number }[] = [];
+  private readonly spare: Buffer[] = [];
+  private retired = 0;
+  private writing: Promise<void> = Promise.resolve();
+
+  constructor(private readonly destination: Destination) {}
+
+  /** How many bytes have been written in all. */
+  get size(): number {
+    return this.retired + this.position;
+  }
+
+  /** Makes room for `count` contiguous bytes at `position`. It may replace `buffer`. */
+  reserve(count: number): void {
+    if (count > this.buffer.length - this.position) this.nextBlock(count);
+  }
+
+  byte(value: number): void {
+    this.reserve(1);
+    this.buffer[this.position++] = value;
+  }
+
+  /** Text of one byte per character. */
+  latin1(text: string): void {
+    this.reserve(text.length);
+    const { buffer, position } = this;
+    if (text.length > 32) buffer.write(text, position, 'latin1');
+    else for (let i = 0; i < text.length; i++) buffer[position + i] = text.charCodeAt(i);
+    this.position += text.length;
+  }
+
+  utf8(text: string): void {
+    this.reserve(3 * text.length);
+    this.position += this.buffer.write(text, this.position);
+  }
+
+  decimal(value: Int64): void {
+    this.reserve(MAX_DIGITS + 1);
+    this.position = writeDecimal(this.buffer, this.position, value);
+  }
+
+  bytes(source: Buffer, start = 0, end = source.length): void {
+    this.reserve(end - start);
+    this.position = copyBytes(source, start, end, this.buffer, this.position);
+  }
+
+  slice({ buffer, start, end }: Slice): void {
+    this.bytes(buffer, start, end);
+  }
+
+  /** Waits for the previous full blocks to be written and starts on the new ones, so that writing overlaps work. */
+  async drain(): Promise<void> {
+    if (this.full.length === 0) return;
+    await this.writing;
+    this.writing = this.write(this.full.splice(0));
+    // A failure surfaces at the next drain or flush.
+    this.writing.catch(() => {});
+  }
+
+  /** Writes everything, and waits for it. */
+  async flush(): Promise<void> {
+    if (this.position > 0) this.nextBlock(0);
+    await this.drain();
+    await this.writing;
+  }
+
+  private async write(blocks: { block: Buffer; length: number }[]): Promise<void> {
+    for (const { block, length } of blocks) {
+      await this.destination.write(block.subarray(0, length));
+      if (block.length === BLOCK_SIZE && this.spare.length < SPARE_BLOCKS) this.spare.push(block);
+    }
+  }
+
+  private nextBlock(count: number): void {
+    this.full.push({ block: this.buffer, length: this.position });
+    this.retired += this.position;
+    this.buffer = (count <= BLOCK_SIZE && this.spare.pop()) || Buffer.allocUnsafeSlow(Math.max(count, BLOCK_SIZE));
+    this.position = 0;
+  }
+}

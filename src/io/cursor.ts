@@ -1,0 +1,93 @@
+/**
+ * How synchronous decoders read asynchronous input.
+ *
+ * A decoder works in steps: a whole small record, or one element of a large one. It reads a step from the cursor's
+ * window, emits it, and commits. If the window ends first, the step is dropped before it has had any effect and is
+ * run again from the mark once more bytes are there. So nothing waits inside a step, and chunking never shows.
+ */
+
+/** The most that one step may span: one string of a snapshot, or one command of a log. */
+export const LARGEST_STEP = 2 ** 31 - 2 ** 22;
+
+/** Thrown when the window ends. Not an Error, because it is routine and a stack trace is costly. */
+export const NEED_MORE = Symbol('need more bytes');
+
+export class Cursor {
+  buffer: Buffer;
+  /** The file offset of `buffer[0]`. */
+  base: number;
+  /** Where the current step began; bytes before it may be discarded. */
+  mark = 0;
+  position = 0;
+  end: number;
+  /** The file offset that the window must reach for the step that last stopped short to get further. */
+  wanted = 0;
+
+  constructor(buffer: Buffer = Buffer.alloc(0), base = 0) {
+    this.buffer = buffer;
+    this.base = base;
+    this.end = buffer.length;
+  }
+
+  /** The file offset of the next byte. */
+  get offset(): number {
+    return this.base + this.position;
+  }
+
+  commit(): void {
+    this.mark = this.position;
+  }
+
+  /** Moves past `count` bytes and returns where they start in `buffer`. */
+  take(count: number): number {
+    const start = this.position;
+    if (count > this.end - start) this.stopShort(count);
+    this.position = (start + count) | 0;
+    return start;
+  }
+
+  byte(): number {
+    return this.buffer[this.take(1)];
+  }
+
+  private stopShort(count: number): never {
+    this.wanted = this.offset + count;
+    this.position = this.mark;
+    throw NEED_MORE;
+  }
+}
+
+/** Work of several steps, which yields whenever it needs more bytes. */
+export type Steps<Result = void> = Generator<void, Result, void>;
+
+/** Runs `step` `count` times. The count needs no check: every step consumes input, so the file's end bounds it. */
+export function* repeat(cursor: Cursor, count: number, step: () => void): Steps {
+  for (let left = runUntilShort(cursor, count, step); left > 0; left = runUntilShort(cursor, left, step)) yield;
+}
+
+function runUntilShort(cursor: Cursor, count: number, step: () => void): number {
+  let done = 0;
+  try {
+    for (; done < count; done++) {
+      step();
+      cursor.commit();
+    }
+  } catch (thrown) {
+    if (thrown !== NEED_MORE) throw thrown;
+  }
+  return count - done;
+}
+
+/** Runs `step` once and returns its result. */
+export function* once<Result>(cursor: Cursor, step: (cursor: Cursor) => Result): Steps<Result> {
+  for (;;) {
+    try {
+      const result = step(cursor);
+      cursor.commit();
+      return result;
+    } catch (thrown) {
+      if (thrown !== NEED_MORE) throw thrown;
+    }
+    yield;
+  }
+}

@@ -1,0 +1,50 @@
+import type { Int64 } from '../../model/int64.js';
+import type { Slice } from '../../model/slice.js';
+import { badContainer, type Damage } from '../damage.js';
+
+/**
+ * Walks a packed container: a run of strings and integers stored as one string. Every bound is checked on the way,
+ * so a container that has been walked to its end is valid.
+ */
+export abstract class Entries {
+  abstract readonly name: string;
+  /** How many entries the header promises, at most 65535; only for sizing a table. */
+  expected = 0;
+  /** The current entry if it is an integer. */
+  integer: Int64 | undefined = undefined;
+  /** The current entry otherwise. */
+  start = 0;
+  end = 0;
+  buffer: Buffer = Buffer.alloc(0);
+
+  /** Checks the header and stands before the first entry. */
+  abstract open(blob: Slice): this;
+  /** Moves to the next entry; false at the end. */
+  abstract advance(): boolean;
+
+  /** Moves to an entry that must be there. */
+  expect(): this {
+    if (!this.advance()) throw this.damage('ends in the middle of an item');
+    return this;
+  }
+
+  /** Moves to an entry that must be an integer, and returns it. */
+  expectInteger(): Int64 {
+    const { integer } = this.expect();
+    if (integer === undefined) throw this.damage('holds text where a number is due');
+    return integer;
+  }
+
+  /** The current entry as bytes. */
+  text(into: Slice): Slice {
+    return this.integer === undefined ? into.set(this.buffer, this.start, this.end) : into.setInteger(this.integer);
+  }
+
+  damage(predicate: string): Damage {
+    return badContainer(`its ${this.name} ${predicate}`);
+  }
+}
+
+export const END_BYTE = 0xff;
+/** In a 16-bit count: "too many to say". */
+export const UNKNOWN_COUNT = 0xffff;

@@ -1,0 +1,46 @@
+/**
+ * Intset: a small set whose members are all integers.
+ *
+ *   +-----------+-----------+-----------------------+
+ *   | width u32 | count u32 | count signed integers |      little-endian
+ *   +-----------+-----------+-----------------------+
+ *
+ * The width is 2, 4 or 8 bytes. Members ascend strictly; a server finds them by bisection.
+ */
+import { readInt64LE } from '../../model/int64.js';
+import type { Slice } from '../../model/slice.js';
+import { Entries, UNKNOWN_COUNT } from './entries.js';
+
+export const INTSET_HEADER_SIZE = 8;
+
+export class Intset extends Entries {
+  readonly name = 'intset';
+  private width = 0;
+  private next = 0;
+  private last = 0;
+
+  open({ buffer, start, end }: Slice): this {
+    if (end - start < INTSET_HEADER_SIZE) throw this.damage('is shorter than its header');
+    const width = buffer.readUInt32LE(start);
+    const count = buffer.readUInt32LE(start + 4);
+    if (width !== 2 && width !== 4 && width !== 8) throw this.damage(`states a width of ${width} bytes`);
+    if (INTSET_HEADER_SIZE + width * count !== end - start)
+      throw this.damage('states a size other than the one it has');
+    if (count === 0) throw this.damage('is empty');
+    this.buffer = buffer;
+    this.width = width;
+    this.expected = Math.min(count, UNKNOWN_COUNT);
+    this.next = start + INTSET_HEADER_SIZE;
+    this.last = end;
+    return this;
+  }
+
+  advance(): boolean {
+    const { buffer, next, width } = this;
+    if (next === this.last) return false;
+    if (width === 2) this.integer = buffer.readInt16LE(next);
+    else this.integer = width === 4 ? buffer.readInt32LE(next) : readInt64LE(buffer, next);
+    this.next += width;
+    return true;
+  }
+}

@@ -1,0 +1,50 @@
+/**
+ * Zipmap: a small hash before Redis 2.6.
+ *
+ *   count u8, { size, field, size, free u8, value, `free` unused bytes }, FF
+ *
+ * A size is a byte below FE, or FE and a little-endian u32. A count of FE means "too many to say".
+ */
+import type { Slice } from '../../model/slice.js';
+import { END_BYTE, Entries } from './entries.js';
+
+const BIG = 0xfe;
+
+export class Zipmap extends Entries {
+  readonly name = 'zipmap';
+  private next = 0;
+  private last = 0;
+  private seen = 0;
+
+  open({ buffer, start, end }: Slice): this {
+    if (end - start < 2 || buffer[end - 1] !== END_BYTE) throw this.damage('lacks its end marker');
+    if (end - start === 2) throw this.damage('is empty');
+    this.buffer = buffer;
+    this.expected = 2 * buffer[start];
+    this.next = start + 1;
+    this.last = end - 1;
+    this.seen = 0;
+    return this;
+  }
+
+  advance(): boolean {
+    const { buffer } = this;
+    if (this.next === this.last) {
+      if (this.seen === this.expected || this.expected === 2 * BIG) return false;
+      throw this.damage(`states ${this.expected} entries and holds ${this.seen}`);
+    }
+    const lead = buffer[this.take(1)];
+    const size = lead === BIG ? buffer.readUInt32LE(this.take(4)) : lead;
+    if (lead === END_BYTE || (lead === BIG && size < BIG)) throw this.damage('has an entry with a malformed size');
+    const free = this.seen++ % 2 === 1 ? buffer[this.take(1)] : 0;
+    this.start = this.take(size + free);
+    this.end = this.start + size;
+    return true;
+  }
+
+  private take(count: number): number {
+    if (count > this.last - this.next) throw this.damage('has an entry that runs past its end');
+    this.next += count;
+    return this.next - count;
+  }
+}

@@ -1,0 +1,123 @@
+/**
+ * Lengths and strings, of which every record is made. The first byte decides:
+ *
+ *   00xxxxxx            a 6-bit length          C0, C1, C2   a string stored as a 1, 2 or 4-byte integer,
+ *   01xxxxxx xxxxxxxx   a 14-bit length                      little-endian
+ *   80, 81              a 32 or 64-bit length,  C3           a compressed string: packed length, plain length,
+ *                       big-endian                           LZF bytes
+ *
+ * Any other string is a length and that many bytes.
+ */
+import { type Cursor, LARGEST_STEP } from '../io/cursor.js';
+import { type Int64, readInt64LE, readUint64BE } from '../model/int64.js';
+import { Slice } from '../model/slice.js';
+import { badRecord, Damage, hex } from './damage.js';
+import { expand, LARGEST_EXPANSION } from './lzf.js';
+
+export const LENGTH_32 = 0x80;
+export const LENGTH_64 = 0x81;
+export const INT_8 = 0xc0;
+export const INT_16 = 0xc1;
+export const INT_32 = 0xc2;
+export const LZF = 0xc3;
+
+function lengthAfter(first: number, cursor: Cursor): Int64 {
+  if (first < 0x40) return first;
+  if (first < 0x80) return ((first & 0x3f) << 8) | cursor.byte();
+  if (first === LENGTH_32) return cursor.buffer.readUInt32BE(cursor.take(4));
+  if (first === LENGTH_64) return readUint64BE(cursor.buffer, cursor.take(8));
+  throw badRecord(`the byte ${hex(first)} stands where a length is due`);
+}
+
+/** A number in the form of a length, exactly. */
+export function readUnsigned(cursor: Cursor): Int64 {
+  return lengthAfter(cursor.byte(), cursor);
+}
+
+/** A size or a count. Beyond 2^53 it is inexact, and far beyond the end of any file. */
+export function readLength(cursor: Cursor): number {
+  const length = readUnsigned(cursor);
+  return typeof length === 'number' ? length : Number(length);
+}
+
+/** Unix milliseconds, or any other signed little-endian 64-bit integer. */
+export function readTime(cursor: Cursor): Int64 {
+  return readInt64LE(cursor.buffer, cursor.take(8));
+}
+
+export function readDouble(cursor: Cursor): number {
+  return cursor.buffer.readDoubleLE(cursor.take(8));
+}
+
+/** A string that has been found in the window but not yet decompressed, since nobody may want its bytes. */
+export class StoredString {
+  private readonly stored = new Slice();
+  private readonly plain = new Slice();
+  /** -1 if it is not compressed. */
+  private plainSize = -1;
+
+  locate(cursor: Cursor): this {
+    const first = cursor.byte();
+    const { buffer } = cursor;
+    this.plainSize = -1;
+    if (first < INT_8) this.take(cursor, Number(lengthAfter(first, cursor)));
+    else if (first === LZF) {
+      const packedSize = readLength(cursor);
+      const plainSize = readLength(cursor);
+      if (plainSize === 0 || plainSize > packedSize * LARGEST_EXPANSION) {
+        throw new Damage('rdb-bad-compression', `${packedSize} compressed bytes claim to hold ${plainSize}`);
+      }
+      this.take(cursor, packedSize);
+      this.plainSize = plainSize;
+    } else if (first === INT_8) this.stored.setInteger(buffer.readInt8(cursor.take(1)));
+    else if (first === INT_16) this.stored.setInteger(buffer.readInt16LE(cursor.take(2)));
+    else if (first === INT_32) this.stored.setInteger(buffer.readInt32LE(cursor.take(4)));
+    else throw badRecord(`the byte ${hex(first)} stands where a string is due`);
+    return this;
+  }
+
+  /** Checks the compression, if any, without expanding it. */
+  verify(): void {
+    if (this.plainSize >= 0) this.expandTo(undefined);
+  }
+
+  /** The bytes, valid until the next `locate`. */
+  decode(): Slice {
+    if (this.plainSize < 0) return this.stored;
+    // A large claim is proved before memory is set aside for it.
+    if (this.plainSize > 1 << 20) this.verify();
+    this.expandTo(this.plain.allocate(this.plainSize).buffer);
+    return this.plain;
+  }
+
+  /** Locates and decodes. */
+  read(cursor: Cursor): Slice {
+    return this.locate(cursor).decode();
+  }
+
+  private take(cursor: Cursor, size: number): void {
+    const start = cursor.take(size);
+    this.stored.set(cursor.buffer, start, cursor.position);
+  }
+
+  private expandTo(output: Buffer | undefined): void {
+    if (!expand(this.stored, this.plainSize, output)) {
+      throw new Damage('rdb-bad-compression', 'a compressed string does not expand to its stated size');
+    }
+    if (this.plainSize > LARGEST_STEP) throw new Damage('limit-exceeded', 'a string is larger than 2 GiB');
+  }
+}
+
+const scratch = new StoredString();
+
+/** A string that the caller may keep. It allocates, so it is for rare records. */
+export function readBuffer(cursor: Cursor): Buffer {
+  return scratch.read(cursor).copy();
+}
+
+/** A count, and then that many of something, all within one step. */
+export function readList<Element>(cursor: Cursor, readOne: (cursor: Cursor) => Element): Element[] {
+  const elements: Element[] = [];
+  for (let left = readLength(cursor); left > 0; left--) elements.push(readOne(cursor));
+  return elements;
+}

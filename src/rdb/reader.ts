@@ -1,0 +1,241 @@
+/** Turns the records of a snapshot (format.ts) into opcodes. */
+import { type Cursor, NEED_MORE, type Steps } from '../io/cursor.js';
+import type { Fault } from '../model/finding.js';
+import { FingerprintSet } from '../model/fingerprint-set.js';
+import type { Int64 } from '../model/int64.js';
+import { Key } from '../model/key.js';
+import type { LoadSettings, SnapshotHeader } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { quote } from '../model/text.js';
+import { crc64 } from './crc64.js';
+import { badRecord, Damage, hex } from './damage.js';
+import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, formatHeader, OPCODE, TYPE } from './format.js';
+import { readLength, readTime, readUnsigned, StoredString } from './primitives.js';
+import { SideRecords } from './side-records.js';
+import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
+import { ValueContext } from './values/context.js';
+import { readKeyMetadata } from './values/module.js';
+
+/** A server keeps the number in a C int. */
+const HIGHEST_DATABASE = 2 ** 31 - 1;
+
+export interface ReaderOptions {
+  header: SnapshotHeader;
+  sink: Sink;
+  /** Hears of faults that reading goes on after, each once its record has been emitted. */
+  report: (fault: Fault) => void;
+  settings?: LoadSettings;
+}
+
+export class RdbReader {
+  /** The database of the keys being read. */
+  db = 0;
+  /** Where the record being read starts; for a key, that includes its expiry and the like. */
+  recordStart: number;
+  /** The checksum of everything before the cursor's mark, whenever `read` has returned. */
+  checksum: bigint;
+  /** Once the end is read: what the file says its checksum is. 0 means that none was computed. */
+  storedChecksum = 0n;
+
+  private readonly header: SnapshotHeader;
+  private readonly sink: Sink;
+  private readonly report: (fault: Fault) => void;
+  private readonly types: (ValueType | undefined)[];
+  private readonly key = new Key();
+  private readonly keyName = new StoredString();
+  private readonly value: ValueContext;
+  private readonly sideRecords: SideRecords;
+  private readonly seenKeys = new FingerprintSet();
+  /** Whether `key` has an attribute, or a name, of the key being read. */
+  private prefixed = false;
+  private named = false;
+  /** What remains of a value that takes several steps. */
+  private steps: Steps | undefined;
+
+  /** The cursor stands after the header. */
+  constructor(
+    private readonly cursor: Cursor,
+    { header, sink, report, settings = {} }: ReaderOptions,
+  ) {
+    this.header = header;
+    this.sink = sink;
+    this.report = report;
+    this.types = valueTypes(header);
+    this.value = new ValueContext(cursor, sink, this.key);
+    this.sideRecords = new SideRecords(this.value, header, settings, (fault) =>
+      report({ ...fault, offset: cursor.base + cursor.mark }),
+    );
+    this.recordStart = cursor.offset;
+    this.checksum = crc64(Buffer.from(formatHeader(header)));
+  }
+
+  /** Which forms of the listpack backlen the file uses where servers disagree; see packed/listpack.ts. */
+  get backlenForms(): ReadonlySet<'padded' | 'minimal'> {
+    return this.value.listpack.backlenForms;
+  }
+
+  /** Reads as far as the window allows: to the snapshot's end, to the window's, or to damage that hides what follows. */
+  read(): 'end' | 'more' | Damage {
+    const { cursor } = this;
+    const from = cursor.mark;
+    const outcome = this.readRecords();
+    cursor.position = cursor.mark;
+    this.checksum = crc64(cursor.buffer.subarray(from, cursor.mark), this.checksum);
+    if (outcome === 'end') this.close();
+    // The window is about to move.
+    else if (this.named) this.key.name.assign(this.key.name);
+    return outcome;
+  }
+
+  /** Gives up on the current record, ending its key if it has one. Returns what to call the record in a message. */
+  abandon(): string {
+    const subject = this.named ? this.describeKey() : 'a record';
+    if (this.named) {
+      this.key.integrity = 'incomplete';
+      this.value.begin();
+      this.endKey();
+    }
+    this.forgetKey();
+    return subject;
+  }
+
+  private readRecords(): 'end' | 'more' | Damage {
+    const { cursor } = this;
+    try {
+      for (;;) {
+        if (this.steps !== undefined) {
+          if (!this.steps.next().done) return 'more';
+          this.finishKey();
+        }
+        if (!this.prefixed) this.recordStart = cursor.offset;
+        const byte = cursor.byte();
+        const type = this.types[byte];
+        if (type !== undefined) this.readKey(byte, type);
+        else if (byte === OPCODE.EOF) break;
+        else if (this.readKeyAttribute(byte)) this.prefixed = true;
+        else this.readOtherRecord(byte);
+        cursor.commit();
+      }
+      const hasChecksum = this.header.version >= FIRST_VERSION_WITH_CHECKSUM;
+      const afterEof = cursor.position;
+      if (hasChecksum) this.storedChecksum = cursor.buffer.readBigUInt64LE(cursor.take(CHECKSUM_SIZE));
+      cursor.mark = afterEof;
+      return 'end';
+    } catch (thrown) {
+      if (thrown === NEED_MORE) return 'more';
+      if (thrown instanceof Damage) return thrown;
+      throw thrown;
+    }
+  }
+
+  private readKey(byte: number, { type, encoding, read }: ValueType): void {
+    const { cursor, key } = this;
+    this.named = false;
+    const name = this.keyName.read(cursor);
+    if (name.length === 0 && byte === TYPE.STRING) this.refuseZeros();
+    key.name.set(name.buffer, name.start, name.end);
+    key.db = this.db;
+    key.type = type;
+    key.encoding = encoding;
+    key.offset = this.recordStart;
+    this.named = true;
+    this.steps = read(this.value);
+    if (this.steps === undefined) this.finishKey();
+  }
+
+  /** Zeros read as empty keys with empty values, without end. One such key can be real; two in a row cannot. */
+  private refuseZeros(): void {
+    const { cursor } = this;
+    const from = cursor.position;
+    const zeros = cursor.byte() === 0 && cursor.byte() === 0 && cursor.byte() === 0;
+    if (zeros) throw new Damage('rdb-zeroed', 'it has been overwritten with zero bytes');
+    cursor.position = from;
+  }
+
+  private finishKey(): void {
+    const { key, value, recordStart: offset } = this;
+    this.cursor.commit();
+    const { begun, complaint } = value;
+    const repeats = begun && !this.seenKeys.add(key.name, key.db);
+    if (begun) this.endKey();
+    if (begun && !repeats && complaint === undefined) {
+      this.forgetKey();
+      return;
+    }
+
+    const subject = `The record of ${this.describeKey()}`;
+    this.forgetKey();
+    if (complaint) {
+      const { code, severity, reason } = complaint;
+      const verb = severity === 'error' ? 'is damaged' : 'is one that Redis 8.8 and later refuse';
+      this.report({ code, severity, offset, message: `${subject} ${verb}: ${reason}.` });
+    }
+    if (repeats) {
+      const message = `${subject} repeats an earlier key, which stops a server from starting.`;
+      this.report({ code: 'rdb-repeated-key', severity: 'error', offset, message });
+    } else if (!begun) {
+      const message = `${subject} holds an empty ${key.type}. Servers since 6.2 skip it.`;
+      this.report({ code: 'rdb-empty-key', severity: 'warning', offset, message });
+    }
+  }
+
+  private endKey(): void {
+    this.key.size = this.cursor.offset - this.recordStart;
+    this.sink.keyEnd(this.key);
+  }
+
+  private forgetKey(): void {
+    this.key.clear();
+    this.value.reset();
+    this.prefixed = false;
+    this.named = false;
+    this.steps = undefined;
+  }
+
+  private describeKey(): string {
+    return `the key ${quote(this.key.name)} in database ${this.key.db}`;
+  }
+
+  /** Reads the record if it says something about the next key. */
+  private readKeyAttribute(byte: number): boolean {
+    const { cursor, key } = this;
+    const isRedis = this.header.dialect === 'redis';
+    if (byte === OPCODE.EXPIRETIME_MS) this.setExpiry(readTime(cursor));
+    else if (byte === OPCODE.EXPIRETIME) this.setExpiry(1000 * cursor.buffer.readInt32LE(cursor.take(4)));
+    else if (byte === OPCODE.IDLE) key.idleSeconds = readUnsigned(cursor);
+    else if (byte === OPCODE.FREQ) key.frequency = cursor.byte();
+    else if (byte === OPCODE.KEY_META && isRedis) key.metadata = readKeyMetadata(cursor);
+    else if (byte === OPCODE.KEY_NOEVICT && isRedis && this.header.version >= 16) key.noEvict = true;
+    else return false;
+    return true;
+  }
+
+  private setExpiry(time: Int64): void {
+    this.key.expireAt = time === -1 ? undefined : time;
+  }
+
+  private readOtherRecord(byte: number): void {
+    if (byte === OPCODE.SELECTDB) {
+      const db = readLength(this.cursor);
+      if (db > HIGHEST_DATABASE) throw badRecord(`it selects the impossible database ${db}`);
+      this.db = db;
+      this.sideRecords.selected(db);
+    } else if (!this.sideRecords.read(byte)) {
+      const guess = foreignRecord(this.header, byte);
+      if (guess) throw new Damage('rdb-unsupported-record', `the record type ${byte} may be ${guess}`);
+      throw badRecord(`no record opens with the byte ${hex(byte)}`);
+    }
+  }
+
+  private close(): void {
+    const { cursor, storedChecksum, checksum } = this;
+    const offset = cursor.offset;
+    if (this.header.version >= FIRST_VERSION_WITH_CHECKSUM) cursor.take(CHECKSUM_SIZE);
+    cursor.commit();
+    const isWrong = storedChecksum !== 0n && storedChecksum !== checksum;
+    this.sink.snapshotEnd(isWrong ? 'wrong' : storedChecksum === 0n ? 'absent' : 'valid', cursor.offset);
+    if (!isWrong) return;
+    const message = 'The checksum (CRC64) does not match: bytes of the snapshot have changed since it was saved.';
+    this.report({ code: 'rdb-checksum-mismatch', severity: 'error', offset, message });
+  }
+}

@@ -1,0 +1,121 @@
+import { type Cursor, once, repeat, type Steps } from '../../io/cursor.js';
+import type { Fault, FindingCode } from '../../model/finding.js';
+import { FingerprintSet } from '../../model/fingerprint-set.js';
+import type { Key } from '../../model/key.js';
+import type { Sink } from '../../model/sink.js';
+import { Slice } from '../../model/slice.js';
+import { quote } from '../../model/text.js';
+import { Damage } from '../damage.js';
+import type { Entries } from '../packed/entries.js';
+import { Intset } from '../packed/intset.js';
+import { Listpack } from '../packed/listpack.js';
+import { Ziplist } from '../packed/ziplist.js';
+import { Zipmap } from '../packed/zipmap.js';
+import { readLength, StoredString } from '../primitives.js';
+
+/**
+ * Reads a value from the cursor. One that is a single stored string is read at once, in the same step as its key's
+ * name. Any other returns the steps that read it.
+ */
+export type ValueReader = (value: ValueContext) => Steps | undefined;
+
+export type Container = 'listpack' | 'ziplist' | 'intset' | 'zipmap';
+
+export type Complaint = Pick<Fault, 'code' | 'severity'> & { reason: string };
+
+/** What the readers of all value types share: the key being read, where it goes, and reusable scratch space. */
+export class ValueContext {
+  /** Whether `keyStart` has been emitted, and what it answered. */
+  begun = false;
+  wanted = false;
+  /** The first thing found wrong with this value; an error displaces a warning. */
+  complaint: Complaint | undefined = undefined;
+
+  readonly first = new StoredString();
+  readonly second = new StoredString();
+  readonly name = new Slice();
+  readonly text = new Slice();
+  readonly listpack = new Listpack();
+  readonly containers: Record<Container, Entries> = {
+    listpack: this.listpack,
+    ziplist: new Ziplist(),
+    intset: new Intset(),
+    zipmap: new Zipmap(),
+  };
+  /** The fields of each hash template, by its id. */
+  readonly templates = new Map<number, Slice[]>();
+  readonly members = new FingerprintSet();
+
+  constructor(
+    readonly cursor: Cursor,
+    public sink: Sink,
+    public key: Key,
+  ) {}
+
+  reset(): void {
+    this.begun = false;
+    this.wanted = false;
+    this.complaint = undefined;
+  }
+
+  /** Emits `keyStart` if that is still to do. It waits for the first element, because servers skip an empty key. */
+  begin(): boolean {
+    if (!this.begun) {
+      this.begun = true;
+      this.wanted = this.sink.keyStart(this.key);
+    }
+    return this.wanted;
+  }
+
+  /** Notes a member, which must not have been seen since `members` was cleared. */
+  distinct(member: Slice, noun: 'member' | 'field'): Slice {
+    if (!this.members.add(member)) this.flaw('rdb-repeated-member', `it repeats the ${noun} ${quote(member)}`);
+    return member;
+  }
+
+  /** Something is wrong, but every member can still be read. */
+  flaw(code: FindingCode, reason: string): void {
+    if (this.key.integrity !== 'whole') return;
+    this.key.integrity = 'flawed';
+    this.complaint = { code, severity: 'error', reason };
+  }
+
+  warn(code: FindingCode, reason: string): void {
+    this.complaint ??= { code, severity: 'warning', reason };
+  }
+
+  /** Takes what was thrown from inside a stored string. Its content is lost, but the file goes on after it. */
+  contain(thrown: unknown): void {
+    if (!(thrown instanceof Damage)) throw thrown;
+    this.begin();
+    if (this.key.integrity === 'incomplete') return;
+    this.key.integrity = 'incomplete';
+    this.complaint = { code: thrown.code, severity: 'error', reason: thrown.reason };
+  }
+
+  /** Reads a stored string as a packed container, and hands that to `walk`. */
+  packed(container: Container, walk: (value: ValueContext, entries: Entries) => void): undefined {
+    const blob = this.first.locate(this.cursor);
+    try {
+      const entries = this.containers[container].open(blob.decode());
+      this.members.clear(entries.expected);
+      walk(this, entries);
+    } catch (thrown) {
+      this.contain(thrown);
+    }
+  }
+
+  /** Reads a count, then runs `step` that many times. */
+  *counted(step: () => void): Steps {
+    const count = yield* once(this.cursor, readLength);
+    this.members.clear(count);
+    yield* repeat(this.cursor, count, step);
+  }
+
+  /** The bytes of a located string if the sink wants them; otherwise it is only checked. */
+  ifWanted(string: StoredString): Slice | undefined {
+    if (this.begin()) return string.decode();
+    string.verify();
+    return undefined;
+  }
+}

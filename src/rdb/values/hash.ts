@@ -1,0 +1,86 @@
+/**
+ * Hashes.
+ *
+ *   plain                  count, { field, value }
+ *   packed                 a zipmap, ziplist or listpack of { field, value }
+ *
+ * With field expiry:
+ *
+ *   Redis, plain           earliest time, count, { relative expiry, field, value }
+ *   Redis, packed          earliest time, a listpack of { field, value, absolute expiry }, soonest first
+ *   Redis 7.4 candidates   the same two without the earliest time, and with absolute expiries
+ *   Valkey                 count, { field, value, time or -1 }
+ */
+import { once } from '../../io/cursor.js';
+import type { Int64 } from '../../model/int64.js';
+import type { Entries } from '../packed/entries.js';
+import { readTime, readUnsigned } from '../primitives.js';
+import type { Container, ValueContext, ValueReader } from './context.js';
+import { absoluteExpiry, packedExpiry, relativeExpiry } from './expiry.js';
+
+function locatePair({ first, second, cursor }: ValueContext): void {
+  first.locate(cursor);
+  second.locate(cursor);
+}
+
+function emitPair(value: ValueContext, expireAt: Int64 | undefined): void {
+  const name = value.distinct(value.first.decode(), 'field');
+  const bytes = value.ifWanted(value.second);
+  if (bytes) value.sink.field(name, bytes, expireAt);
+}
+
+function walkFields(value: ValueContext, entries: Entries): void {
+  while (entries.advance()) {
+    const name = value.distinct(entries.text(value.name), 'field');
+    entries.expect();
+    if (value.begin()) value.sink.field(name, entries.text(value.text), undefined);
+  }
+}
+
+function walkExpiringFields(value: ValueContext, entries: Entries): void {
+  let previous: Int64 = 0;
+  while (entries.advance()) {
+    const name = value.distinct(entries.text(value.name), 'field');
+    const bytes = entries.expect().text(value.text);
+    const expireAt = packedExpiry(value, entries);
+    if ((expireAt ?? Infinity) < previous) value.flaw('rdb-disorder', 'its fields are not in order of expiry');
+    previous = expireAt ?? Infinity;
+    if (value.begin()) value.sink.field(name, bytes, expireAt);
+  }
+}
+
+export const readPlainHash: ValueReader = (value) =>
+  value.counted(() => {
+    locatePair(value);
+    emitPair(value, undefined);
+  });
+
+export function packedHash(container: Container): ValueReader {
+  return (value) => value.packed(container, walkFields);
+}
+
+export function expiringHash(release: 'candidate' | 'final'): ValueReader {
+  return function* (value) {
+    const earliest = release === 'final' ? yield* once(value.cursor, readTime) : undefined;
+    yield* value.counted(() => {
+      const stored = readUnsigned(value.cursor);
+      locatePair(value);
+      emitPair(value, earliest === undefined ? absoluteExpiry(value, stored) : relativeExpiry(value, earliest, stored));
+    });
+  };
+}
+
+export function packedExpiringHash(release: 'candidate' | 'final'): ValueReader {
+  return (value) => {
+    if (release === 'final') readTime(value.cursor);
+    return value.packed('listpack', walkExpiringFields);
+  };
+}
+
+export const readValkeyExpiringHash: ValueReader = (value) =>
+  value.counted(() => {
+    locatePair(value);
+    const time = readTime(value.cursor);
+    if (time < -1) value.flaw('rdb-bad-value', `it holds the impossible expiry ${time}`);
+    emitPair(value, time === -1 ? undefined : time);
+  });

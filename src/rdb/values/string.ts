@@ -1,0 +1,13 @@
+import type { ValueReader } from './context.js';
+
+/** One string. Bitmaps and HyperLogLogs are strings too. */
+export const readString: ValueReader = (value) => {
+  const stored = value.first.locate(value.cursor);
+  try {
+    const bytes = value.ifWanted(stored);
+    if (bytes) value.sink.string(bytes);
+  } catch (thrown) {
+    value.contain(thrown);
+  }
+  return undefined;
+};

@@ -1,0 +1,42 @@
+import type { InferredOptionTypes, Options } from 'yargs';
+import type { JobOptions } from '../model/job.js';
+import type { Terminal } from './terminal.js';
+
+export const EXIT = {
+  /** Sound, equal, done. */
+  OK: 0,
+  /** The data is at fault, or the job would lose some and was refused. */
+  FAULT: 1,
+  /** No verdict: usage, I/O, a limit, or data that this release cannot interpret. */
+  NO_VERDICT: 2,
+} as const;
+
+export type ExitCode = (typeof EXIT)[keyof typeof EXIT];
+
+export type Flags = Record<string, Options>;
+export type FlagValues<Own extends Flags> = InferredOptionTypes<Own>;
+
+export interface Invocation<Own extends Flags> {
+  /** As many as `operands` asks for. */
+  paths: string[];
+  flags: FlagValues<Own>;
+  terminal: Terminal;
+  /** The signal, the progress bar and the notes, to pass on to the job. */
+  job: JobOptions;
+}
+
+/** Parsing, help and completion all come from this. Each file in commands/ exports one, as `command`. */
+export interface CommandDefinition<Own extends Flags = Flags> {
+  aliases?: string[];
+  /** Names for the help: `['a', 'b']`. If the last ends in `..`, it may be repeated. */
+  operands: string[];
+  summary: string;
+  flags: Own;
+  /** A command line without the leading `rdbkit`, and what it does. */
+  examples: [line: string, effect: string][];
+  run(invocation: Invocation<Own>): Promise<ExitCode>;
+}
+
+export function defineCommand<const Own extends Flags>(definition: CommandDefinition<Own>): CommandDefinition<Own> {
+  return definition;
+}

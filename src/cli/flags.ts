@@ -1,0 +1,101 @@
+/** Kinds of flag, and the groups of flags that several commands share. */
+import { RdbkitError } from '../model/error.js';
+import type { KeySelection } from '../model/filter.js';
+import { KEY_TYPES } from '../model/key.js';
+import { quote } from '../model/text.js';
+import { parseDuration, parseSize, parseTime } from '../model/units.js';
+import type { FlagValues } from './command.js';
+
+/** How the text of a flag is read; `expected` completes "… is not". */
+export interface Syntax<Value> {
+  parse(text: string): Value | undefined;
+  expected: string;
+}
+
+export const TEXT: Syntax<string> = { parse: (text) => text, expected: 'text' };
+export const PATH: Syntax<string> = { parse: (text) => text || undefined, expected: 'a path' };
+export const SIZE: Syntax<number> = { parse: parseSize, expected: 'a size, such as 4096, 500k or 64mb' };
+export const DURATION: Syntax<number> = { parse: parseDuration, expected: 'a duration, such as 90m, 26h or 7d' };
+export const TIME: Syntax<number> = {
+  parse: parseTime,
+  expected: 'a time, such as 2026-03-01T14:30:00Z, or Unix seconds or milliseconds',
+};
+export const COUNT: Syntax<number> = {
+  parse: (text) => (/^\d{1,15}$/.test(text) ? Number(text) : undefined),
+  expected: 'a whole number',
+};
+const SLOTS: Syntax<[number, number]> = {
+  parse(text) {
+    const match = /^(\d+)(?:-(\d+))?$/.exec(text);
+    return match ? [Number(match[1]), Number(match[2] ?? match[1])] : undefined;
+  },
+  expected: 'a slot or a range of slots, such as 0-5460',
+};
+
+export function oneOf<const Value extends string>(values: readonly Value[]): Syntax<Value> {
+  return {
+    parse: (text) => values.find((value) => value === text.toLowerCase()),
+    expected: `one of ${values.join(', ')}`,
+  };
+}
+
+function read<Value>({ parse, expected }: Syntax<Value>, text: string): Value {
+  const value = parse(text);
+  if (value === undefined) throw new RdbkitError('usage', `${quote(text)} is not ${expected}.`);
+  return value;
+}
+
+type Given = string | string[];
+
+export interface ValueFlag<Value> {
+  type: 'string';
+  requiresArg: true;
+  describe: string;
+  coerce(given: Given): Value;
+}
+
+/** A flag with one value. If it is given twice, the last counts. */
+export function valueFlag<Value>(syntax: Syntax<Value>, describe: string): ValueFlag<Value> {
+  return { type: 'string', requiresArg: true, describe, coerce: (given) => read(syntax, [given].flat().pop() ?? '') };
+}
+
+/** A flag that may be repeated. */
+export function listFlag<Value>(syntax: Syntax<Value>, describe: string): ValueFlag<Value[]> {
+  return {
+    type: 'string',
+    requiresArg: true,
+    describe,
+    coerce: (given) => [given].flat().map((text) => read(syntax, text)),
+  };
+}
+
+export function switchFlag(describe: string): { type: 'boolean'; describe: string } {
+  return { type: 'boolean', describe };
+}
+
+/** Puts flags under a heading of their own in the help. */
+export function underHeading<Group extends Record<string, object>>(heading: string, flags: Group): Group {
+  for (const flag of Object.values(flags)) Object.assign(flag, { group: heading });
+  return flags;
+}
+
+export const JSON_FLAG = { json: switchFlag('Print the report as JSON') };
+
+export const NOW_FLAG = { now: valueFlag(TIME, 'Take this as the present time') };
+
+export const OUTPUT_FLAGS = {
+  output: { ...valueFlag(PATH, 'Write the result to this path'), alias: 'o' },
+  overwrite: switchFlag('Replace the output if it exists'),
+};
+
+export const FILTER_FLAGS = underHeading('Selecting keys (each may be repeated):', {
+  db: listFlag(COUNT, 'Only this database'),
+  key: listFlag(TEXT, 'Only keys that match this glob'),
+  exclude: listFlag(TEXT, 'No keys that match this glob'),
+  type: listFlag(oneOf(KEY_TYPES), 'Only keys of this type: string, hash, zset…'),
+  slots: listFlag(SLOTS, 'Only keys in these cluster slots: 0-5460'),
+});
+
+export function keySelection({ db, key, exclude, type, slots }: FlagValues<typeof FILTER_FLAGS>): KeySelection {
+  return { db, key, exclude, type, slots };
+}

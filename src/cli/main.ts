@@ -1,0 +1,64 @@
+/** The edge of the process: signals, streams and the exit code. */
+import { constants } from 'node:os';
+import { systemError } from '../io/system-error.js';
+import { RdbkitError } from '../model/error.js';
+import type { JobOptions } from '../model/job.js';
+import { EXIT } from './command.js';
+import { parse } from './parse.js';
+import { isClosedPipe, Terminal } from './terminal.js';
+
+/** How long a job has to clean up after a signal. One that is waiting on a pipe would never notice it. */
+const GRACE_MILLISECONDS = 2000;
+
+/** Turns the usual signals into an abort, so that a job can remove its partial output. */
+function abortOnSignals(terminal: Terminal): AbortSignal {
+  const controller = new AbortController();
+  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
+    process.once(name, () => {
+      terminal.endProgress();
+      process.exitCode = 128 + constants.signals[name];
+      controller.abort();
+      setTimeout(() => process.kill(process.pid, name), GRACE_MILLISECONDS).unref();
+    });
+  }
+  return controller.signal;
+}
+
+function explain(thrown: unknown, terminal: Terminal): number {
+  const error = systemError(
+    thrown,
+    'use',
+    thrown instanceof Error && 'path' in thrown ? String(thrown.path) : 'a file',
+  );
+  if (!(error instanceof RdbkitError)) {
+    const detail = error instanceof Error ? error.message : String(error);
+    terminal.error(
+      `Internal error: ${detail}`,
+      'This is a bug in rdbkit. Set RDBKIT_DEBUG=1 to see where, and report it.',
+    );
+    if (process.env.RDBKIT_DEBUG) console.error(error);
+    return EXIT.NO_VERDICT;
+  }
+  // The reader of our output has seen enough.
+  if (isClosedPipe(error)) return EXIT.OK;
+  terminal.error(error.message, error.remedy);
+  return error.code === 'damaged' || error.code === 'refused' ? EXIT.FAULT : EXIT.NO_VERDICT;
+}
+
+export async function main(args: string[]): Promise<void> {
+  const terminal = new Terminal();
+  const signal = abortOnSignals(terminal);
+  const job: JobOptions = {
+    signal,
+    onProgress: (progress) => terminal.progress(progress),
+    onNote: (note) => terminal.note(note),
+  };
+  try {
+    const request = await parse(args);
+    process.exitCode = await request?.command.run({ ...request, terminal, job });
+  } catch (error) {
+    if (!signal.aborted) process.exitCode = explain(error, terminal);
+  } finally {
+    terminal.endProgress();
+  }
+}

@@ -1,0 +1,31 @@
+import type { InputKind } from '../../input/input.js';
+import { type Finding, isError } from '../../model/finding.js';
+import { grouped, printable } from '../../model/text.js';
+import type { Verdict } from '../../scan/inspect.js';
+import { paragraph } from './layout.js';
+import { style } from './style.js';
+
+export const KIND_NAMES: Record<InputKind, string> = {
+  rdb: 'snapshot (RDB)',
+  aof: 'log (AOF)',
+  hybrid: 'log with a snapshot (hybrid AOF)',
+  multipart: 'multi-part log (AOF)',
+  unknown: 'unknown kind of file',
+};
+
+export function renderVerdict(verdict: Verdict): string {
+  return { sound: style.green, damaged: style.red, unsupported: style.yellow }[verdict].bold(verdict);
+}
+
+/** Each finding, and then what to do. The advice for errors, if there are any, displaces that for warnings. */
+export function renderFindings(findings: readonly Finding[], columns: number): string[] {
+  if (findings.length === 0) return [];
+  const lines = findings.flatMap(({ severity, code, file, offset, message }) => [
+    '',
+    `${(severity === 'error' ? style.red : style.yellow).bold(severity)} ${printable(file)}, offset ${grouped(offset)} ${style.dim(`[${code}]`)}`,
+    ...paragraph(printable(message), columns, '  '),
+  ]);
+  const urgent = findings.some(isError) ? findings.filter(isError) : findings;
+  const remedies = new Set(urgent.map(({ remedy }) => remedy));
+  return [...lines, '', ...[...remedies].map((remedy) => `${style.bold('Next:')} ${printable(remedy)}`)];
+}

@@ -1,0 +1,72 @@
+/** The process's streams: results go to standard output; notes, errors and progress to standard error. */
+import type { Destination } from '../io/byte-writer.js';
+import { errnoOf, systemError } from '../io/system-error.js';
+import type { Progress } from '../model/job.js';
+import { printable } from '../model/text.js';
+import { ProgressBar } from './progress.js';
+import { errorStyle } from './render/style.js';
+
+export function isClosedPipe(error: unknown): boolean {
+  return error instanceof Error && errnoOf(error.cause) === 'EPIPE';
+}
+
+export class Terminal implements Destination {
+  /** Whether standard output is a screen, where raw bytes must not go. */
+  readonly isScreen = process.stdout.isTTY === true;
+  /** The width to wrap reports to. */
+  readonly columns = this.isScreen ? Math.max(40, Math.min(process.stdout.columns || 80, 120)) : Infinity;
+  private readonly bar = process.stderr.isTTY ? new ProgressBar() : undefined;
+  private hasResults = false;
+
+  constructor() {
+    // Failures reach `write` through its callback; without a listener they would also crash the process.
+    process.stdout.on('error', () => {});
+    process.stderr.on('error', () => {});
+  }
+
+  write(chunk: Buffer | string): Promise<void> {
+    if (this.isScreen) this.endProgress();
+    // Results that stream to the screen would be torn up by a bar.
+    this.hasResults ||= this.isScreen && typeof chunk !== 'string';
+    return new Promise((resolve, reject) => {
+      process.stdout.write(chunk, (error) =>
+        error ? reject(systemError(error, 'write', 'standard output')) : resolve(),
+      );
+    });
+  }
+
+  /** Prints lines in which users' text is already escaped. If nobody reads them, the verdict still decides the exit. */
+  async print(lines: string | readonly string[]): Promise<void> {
+    try {
+      await this.write(`${[lines].flat().join('\n')}\n`);
+    } catch (error) {
+      if (!isClosedPipe(error)) throw error;
+    }
+  }
+
+  /** Prints one line of JSON, with the controls that JSON.stringify leaves alone escaped too. */
+  json(value: unknown): Promise<void> {
+    const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
+    return this.print(JSON.stringify(value).replace(/[\x7f-\x9f]/g, escapeUnit));
+  }
+
+  note(text: string): void {
+    this.endProgress();
+    process.stderr.write(`${errorStyle.dim('note:')} ${printable(text)}\n`);
+  }
+
+  error(message: string, remedy?: string): void {
+    this.endProgress();
+    const lines = message.split('\n').map(printable).join('\n');
+    const next = remedy ? `${errorStyle.bold('Next:')} ${printable(remedy)}\n` : '';
+    process.stderr.write(`${errorStyle.red.bold('rdbkit:')} ${lines}\n${next}`);
+  }
+
+  progress(progress: Progress): void {
+    if (!this.hasResults) this.bar?.update(progress);
+  }
+
+  endProgress(): void {
+    this.bar?.clear();
+  }
+}

@@ -1,0 +1,105 @@
+import { annotationTime } from '../aof/annotation.js';
+import type { Command } from '../model/command.js';
+import type { Key, KeyType } from '../model/key.js';
+import { libraryName } from '../model/library.js';
+import { parseVersion, type Server, type SnapshotHeader } from '../model/server.js';
+import { type ModuleAux, Sink } from '../model/sink.js';
+import type { Slice } from '../model/slice.js';
+import { toText } from '../model/text.js';
+
+export interface DatabaseCount {
+  db: number;
+  keys: number;
+  expiring: number;
+  /** Those of `expiring` whose time has passed. */
+  expired: number;
+}
+
+/** A file can repeat aux fields without end; KeyDB writes one per key. */
+const MOST_AUX_FIELDS = 64;
+const LONGEST_AUX_TEXT = 200;
+
+/** Counts what passes, without looking inside values. Keys are those of the snapshot; commands are not replayed. */
+export class Census extends Sink {
+  header: SnapshotHeader | undefined;
+  /** The first value of each aux field, by its name in lower case. */
+  readonly auxFields = new Map<string, string>();
+  readonly databases = new Map<number, DatabaseCount>();
+  readonly types = new Map<KeyType, { keys: number }>();
+  readonly libraries: string[] = [];
+  readonly modules = new Set<string>();
+  keys = 0;
+  commands = 0;
+  /** From timestamp annotations, in Unix milliseconds. */
+  firstTime: number | undefined;
+  lastTime: number | undefined;
+  private current: DatabaseCount | undefined;
+
+  constructor(private readonly now: number) {
+    super();
+  }
+
+  /** The server that wrote the snapshot, where it says. Valkey before 9.0 also gives the Redis version it forked. */
+  get writer(): (Server & { release: string }) | undefined {
+    const product = this.auxFields.has('valkey-ver') ? 'valkey' : 'redis';
+    const release = this.auxFields.get(`${product}-ver`) ?? '';
+    const version = parseVersion(release);
+    return version === undefined ? undefined : { product, version, release };
+  }
+
+  /** When the snapshot was saved, in Unix milliseconds. */
+  get createdAt(): number | undefined {
+    const seconds = this.auxFields.get('ctime') ?? '';
+    return /^\d{1,12}$/.test(seconds) ? 1000 * Number(seconds) : undefined;
+  }
+
+  override snapshotStart(header: SnapshotHeader): void {
+    this.header ??= header;
+  }
+
+  override aux(name: Slice, value: Slice): void {
+    const field = toText(name.view().subarray(0, LONGEST_AUX_TEXT)).toLowerCase();
+    if (this.auxFields.has(field) || this.auxFields.size === MOST_AUX_FIELDS) return;
+    this.auxFields.set(field, toText(value.view().subarray(0, LONGEST_AUX_TEXT)));
+  }
+
+  override moduleAux({ name }: ModuleAux): void {
+    this.modules.add(name);
+  }
+
+  override library(source: Slice): void {
+    this.libraries.push(libraryName(source) ?? '');
+  }
+
+  override keyEnd(key: Key): void {
+    if (key.integrity === 'incomplete') return;
+    const database = this.current?.db === key.db ? this.current : this.enter(key.db);
+    this.keys++;
+    database.keys++;
+    if (key.expireAt !== undefined) {
+      database.expiring++;
+      if (key.expireAt < this.now) database.expired++;
+    }
+    const type = this.types.get(key.type);
+    if (type) type.keys++;
+    else this.types.set(key.type, { keys: 1 });
+    if (key.module) this.modules.add(key.module.name);
+    if (key.metadata) for (const { name, flags } of key.metadata) if ((flags & 1) === 0) this.modules.add(name);
+  }
+
+  override command({ spec }: Command): void {
+    this.commands++;
+    if (spec.module !== undefined) this.modules.add(spec.module);
+  }
+
+  override annotation(text: Slice): void {
+    this.lastTime = annotationTime(text) ?? this.lastTime;
+    this.firstTime ??= this.lastTime;
+  }
+
+  private enter(db: number): DatabaseCount {
+    this.current = this.databases.get(db) ?? { db, keys: 0, expiring: 0, expired: 0 };
+    this.databases.set(db, this.current);
+    return this.current;
+  }
+}

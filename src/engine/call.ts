@@ -1,0 +1,135 @@
+import type { Command } from '../model/command.js';
+import type { Int64 } from '../model/int64.js';
+import { parseDouble, parseInteger } from '../model/numbers.js';
+import { Slice } from '../model/slice.js';
+import type { Database } from './database.js';
+import type { Dataset } from './dataset.js';
+import { cannotRun, DONE, type Result, WRONG_TYPE } from './result.js';
+import { NONE, type Ref } from './store/arena.js';
+import type { Entries } from './store/entries.js';
+import { type AnyCollection, COLLECTIONS, type Collections } from './values/index.js';
+
+/** Runs one command. It checks everything before it changes anything. */
+export type Handler = (call: Call) => Result;
+
+/** By command name. */
+export type Handlers = Record<string, Handler>;
+
+const UNKNOWN_TYPE = cannotRun('the key holds a native bitmap, on which no command can be replayed');
+
+/** The command being run, with what its handler needs. One Call serves every command, and its slices are reused. */
+export class Call {
+  command!: Command;
+  database!: Database;
+  readonly entries: Entries;
+  /** For a handler's own use. */
+  readonly scratch = new Slice();
+  private readonly nameSlice = new Slice();
+  private readonly argSlice = new Slice();
+  private readonly valueSlice = new Slice();
+
+  constructor(
+    readonly dataset: Dataset,
+    readonly now: number,
+    /** How many databases the server has, if that is known. */
+    readonly databases: number | undefined,
+  ) {
+    this.entries = dataset.storage.entries;
+  }
+
+  start(command: Command): this {
+    this.command = command;
+    this.database = this.dataset.database(command.db);
+    return this;
+  }
+
+  get count(): number {
+    return this.command.count;
+  }
+
+  is(index: number, word: string): boolean {
+    return this.command.is(index, word);
+  }
+
+  /** Which of these keywords an argument is. */
+  oneOf<Word extends string>(index: number, words: readonly Word[]): Word | undefined {
+    for (const word of words) if (this.command.is(index, word)) return word;
+    return undefined;
+  }
+
+  /** `name`, `arg` and `value` each lend their own slice, so that a key, a field and a value can be held at once. */
+  name(index: number): Slice {
+    return this.command.argument(index, this.nameSlice);
+  }
+
+  arg(index: number): Slice {
+    return this.command.argument(index, this.argSlice);
+  }
+
+  value(index: number): Slice {
+    return this.command.argument(index, this.valueSlice);
+  }
+
+  /** Undefined if the argument is missing or no 64-bit integer. */
+  integer(index: number): Int64 | undefined {
+    const { command } = this;
+    return index < command.count ? parseInteger(command.buffer, command.start(index), command.end(index)) : undefined;
+  }
+
+  /** An integer from `least` to `most`, for use as a count or position, where huge values need not be exact. */
+  bounded(index: number, least = -Infinity, most = Infinity): number | undefined {
+    const value = this.integer(index);
+    return value === undefined || value < least || value > most ? undefined : Number(value);
+  }
+
+  /** NaN if the argument is no number, or one too large or too small for a double. */
+  double(index: number): number {
+    const { command } = this;
+    if (index >= command.count) return Number.NaN;
+    const value = parseDouble(command.buffer, command.start(index), command.end(index));
+    if ((value !== 0 && Number.isFinite(value)) || command.end(index) - command.start(index) < 5) return value;
+    const isSpelledOut = /^[+-]?(?:inf|[0.]+(?:e|$)|0x[0.]+(?:p|$))/i.test(command.latin1(index));
+    return isSpelledOut ? value : Number.NaN;
+  }
+
+  /** The key that an argument names, or NONE. */
+  key(index: number): Ref {
+    return this.database.find(this.name(index));
+  }
+
+  /** Like `key`, for a command that needs a string. */
+  stringKey(index: number): Ref | Result {
+    const key = this.key(index);
+    return key === NONE || this.entries.holdsBlock(key) ? key : mismatch(this.database.collection(key));
+  }
+
+  /** The collection at the key that an argument names; undefined if there is no such key. */
+  find<Type extends keyof Collections>(index: number, type: Type): Collections[Type] | undefined | Result {
+    const key = this.key(index);
+    if (key === NONE) return undefined;
+    const collection = this.database.collection(key);
+    return collection?.type === type ? (collection as Collections[Type]) : mismatch(collection);
+  }
+
+  /** Makes a key that the handler must not leave empty. */
+  create<Type extends keyof Collections>(index: number, type: Type): Collections[Type] {
+    const collection = new COLLECTIONS[type](this.entries);
+    this.database.putCollection(this.name(index), collection);
+    return collection;
+  }
+
+  /** Finds or creates. */
+  obtain<Type extends keyof Collections>(index: number, type: Type): Collections[Type] | Result {
+    return this.find(index, type) ?? this.create(index, type);
+  }
+
+  /** Ends a command that removed something: a collection goes with its last member. */
+  dropIfEmpty(index: number, collection: AnyCollection): Result {
+    if (collection.isEmpty) this.database.delete(this.name(index));
+    return DONE;
+  }
+}
+
+function mismatch(found: AnyCollection | undefined): Result {
+  return found?.type === 'bitmap' ? UNKNOWN_TYPE : WRONG_TYPE;
+}

@@ -1,0 +1,12 @@
+/** Consecutive positions in a list or sorted set. */
+export interface Span {
+  first: number;
+  count: number;
+}
+
+/** From `start` to `stop`, both included, where a negative position counts from the end. */
+export function spanOf(start: number, stop: number, size: number): Span {
+  const first = Math.min(size, Math.max(0, start < 0 ? size + start : start));
+  const last = Math.min(size - 1, stop < 0 ? size + stop : stop);
+  return { first, count: Math.max(0, last - first + 1) };
+}

@@ -1,0 +1,126 @@
+import type { Int64 } from '../model/int64.js';
+import type { Slice } from '../model/slice.js';
+import { KeyAttributes } from './key-attributes.js';
+import { NONE, type Ref } from './store/arena.js';
+import { Dict } from './store/dict.js';
+import { Entries } from './store/entries.js';
+import type { AnyCollection } from './values/index.js';
+
+/** The memory that all databases share, so that a value can move between them without being copied. */
+export class Storage {
+  readonly entries = new Entries();
+  readonly attributes = new KeyAttributes(this.entries);
+  /** A key's entry names its collection by an index in here. */
+  collections: (AnyCollection | undefined)[] = [];
+  vacancies: number[] = [];
+
+  clear(): void {
+    this.entries.clear();
+    this.attributes.clear();
+    this.collections = [];
+    this.vacancies = [];
+  }
+}
+
+/** The keys of one database. A key is the Ref of its entry, and stays valid until it is removed. */
+export class Database extends Dict {
+  /** How many keys have an expiry. */
+  expiring = 0;
+
+  constructor(private readonly storage: Storage) {
+    super(storage.entries);
+  }
+
+  /** Undefined for a string. */
+  collection(key: Ref): AnyCollection | undefined {
+    return this.entries.holdsBlock(key) ? undefined : this.storage.collections[this.entries.value(key)];
+  }
+
+  /** The bytes of a string key. The caller may change them in place. */
+  string(key: Ref, into: Slice): Slice {
+    return this.entries.arena.read(this.entries.value(key), into);
+  }
+
+  /** Pads a string key with zeros to at least `length` bytes, then does as `string`. */
+  extendString(key: Ref, length: number, into: Slice): Slice {
+    const { entries } = this;
+    const block = entries.value(key);
+    entries.setValue(key, entries.arena.extend(block === NONE ? entries.arena.allocate(0) : block, length));
+    return this.string(key, into);
+  }
+
+  /** Changes the bytes of a string key, or gives a new key its first. The rest of the key stays. */
+  updateString(key: Ref, value: Slice): void {
+    const { entries } = this;
+    entries.setValue(key, entries.arena.replace(entries.value(key), value));
+  }
+
+  /** Replaces whatever has this name. */
+  putString(name: Slice, value: Slice, expireAt?: Int64): Ref {
+    const key = this.obtain(name);
+    if (!this.entries.holdsBlock(key)) this.freeValue(key);
+    this.updateString(key, value);
+    this.reset(key, expireAt);
+    return key;
+  }
+
+  /** Replaces whatever has this name. */
+  putCollection(name: Slice, collection: AnyCollection, expireAt?: Int64): Ref {
+    const { collections, vacancies } = this.storage;
+    const key = this.obtain(name);
+    this.freeValue(key);
+    const index = vacancies.pop() ?? collections.length;
+    collections[index] = collection;
+    this.entries.setValue(key, index, false);
+    this.reset(key, expireAt);
+    return key;
+  }
+
+  /** As the STORE commands end: an empty result deletes the destination. */
+  storeResult(name: Slice, result: AnyCollection): void {
+    if (result.isEmpty) {
+      result.free();
+      this.delete(name);
+    } else this.putCollection(name, result);
+  }
+
+  setExpiry(key: Ref, expireAt: Int64 | undefined): void {
+    if (this.entries.expiry(key) !== undefined) this.expiring--;
+    if (expireAt !== undefined) this.expiring++;
+    this.entries.setExpiry(key, expireAt);
+  }
+
+  /** Hands everything that a key has to another name or database, replacing what is there. */
+  move(key: Ref, target: Database, name: Slice): void {
+    const { entries } = this;
+    const moved = target.obtain(name);
+    target.freeValue(moved);
+    target.reset(moved, entries.expiry(key));
+    entries.setValue(moved, entries.value(key), entries.holdsBlock(key));
+    entries.setValue(key, NONE);
+    this.storage.attributes.move(key, moved);
+    this.remove(key);
+  }
+
+  override remove(key: Ref): void {
+    this.freeValue(key);
+    this.reset(key, undefined);
+    super.remove(key);
+  }
+
+  private reset(key: Ref, expireAt: Int64 | undefined): void {
+    this.setExpiry(key, expireAt);
+    this.storage.attributes.forget(key);
+  }
+
+  private freeValue(key: Ref): void {
+    const { entries, collections, vacancies } = this.storage;
+    const value = entries.value(key);
+    if (!entries.holdsBlock(key)) {
+      collections[value]?.free();
+      collections[value] = undefined;
+      vacancies.push(value);
+    } else if (value !== NONE) entries.arena.free(value);
+    entries.setValue(key, NONE);
+  }
+}

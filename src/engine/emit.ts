@@ -1,0 +1,43 @@
+import { Key } from '../model/key.js';
+import type { Sink } from '../model/sink.js';
+import type { Dataset } from './dataset.js';
+import { NONE } from './store/arena.js';
+import { Output } from './values/collection.js';
+import { Opaque } from './values/opaque.js';
+
+/** Libraries, then each database's keys in the order in which they were made, then the keyless module commands. */
+export function* emitDataset(dataset: Dataset, sink: Sink): Generator<void> {
+  const output = new Output(sink);
+  const { value } = output;
+  for (const source of dataset.libraries.values()) {
+    sink.library(value.set(source, 0, source.length));
+    if (output.isDue(source.length)) yield;
+  }
+
+  const key = new Key();
+  for (const db of dataset.occupied()) {
+    const database = dataset.database(db);
+    sink.selectDb(db);
+    sink.resizeDb(database.size, database.expiring);
+    for (let entry = database.first; entry !== NONE; entry = database.entries.next(entry)) {
+      let bytes = dataset.describe(db, entry, key).name.length;
+      if (sink.keyStart(key)) {
+        const collection = database.collection(entry);
+        if (collection === undefined) {
+          bytes += database.string(entry, value).length;
+          sink.string(value);
+        } else {
+          if (collection instanceof Opaque) collection.follow(key);
+          yield* collection.emit(output);
+        }
+      }
+      sink.keyEnd(key);
+      if (output.isDue(bytes)) yield;
+    }
+  }
+
+  for (const command of dataset.keylessCommands) {
+    sink.command(command);
+    if (output.isDue(command.buffer.length)) yield;
+  }
+}

@@ -1,0 +1,107 @@
+import type { Command } from '../model/command.js';
+import type { Int64 } from '../model/int64.js';
+import type { Item, Key } from '../model/key.js';
+import { libraryName } from '../model/library.js';
+import { Sink } from '../model/sink.js';
+import type { Slice } from '../model/slice.js';
+import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
+import type { Dataset } from './dataset.js';
+import { keepModuleCommand } from './module-keys.js';
+import { NONE } from './store/arena.js';
+import { type AnyCollection, COLLECTIONS, type Collections } from './values/index.js';
+import { Opaque } from './values/opaque.js';
+import { Group } from './values/stream-group.js';
+import { Idmp } from './values/stream-idmp.js';
+
+/** Builds keys from opcodes: those of a snapshot, of a RESTORE payload, or of a key being copied. */
+export class Loader extends Sink {
+  private key: Key | undefined = undefined;
+  /** The string key, once its value has come. */
+  private entry = NONE;
+  /** It joins the database only at `keyEnd`, so the key that it replaces can be read until then. */
+  private collection: AnyCollection | undefined = undefined;
+
+  constructor(protected readonly dataset: Dataset) {
+    super();
+  }
+
+  override library(source: Slice): void {
+    this.dataset.libraries.set(libraryName(source) ?? source.latin1(), source.copy());
+  }
+
+  override keyStart(key: Key): boolean {
+    const { type } = key;
+    this.key = key;
+    this.entry = NONE;
+    if (type === 'string') this.collection = undefined;
+    else if (type === 'module' || type === 'bitmap' || type === 'gcra' || type === 'pathhash') {
+      this.collection = new Opaque(type, key.module && { ...key.module });
+    } else this.collection = new COLLECTIONS[type](this.dataset.storage.entries);
+    return true;
+  }
+
+  override string(value: Slice): void {
+    const { db, name, expireAt } = this.key as Key;
+    this.entry = this.dataset.database(db).putString(name, value, expireAt);
+  }
+
+  override element(value: Slice, expireAt: Int64 | undefined): void {
+    const collection = this.building<'list' | 'set'>();
+    if (collection.type === 'list') collection.add(collection.size, value);
+    else collection.entries.setExpiry(collection.obtain(value), expireAt);
+  }
+
+  override scored(member: Slice, score: number): void {
+    this.building<'zset'>().load(member, score);
+  }
+
+  override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
+    const hash = this.building<'hash'>();
+    hash.entries.setExpiry(hash.set(name, value), expireAt);
+  }
+
+  override cell(index: Int64, value: Slice): void {
+    this.building<'array'>().setCell(index, value);
+  }
+
+  override streamEntry(id: StreamId, fields: readonly Slice[]): void {
+    this.building<'stream'>().append(id, fields);
+  }
+
+  override streamState({ lastId, maxDeletedId, entriesAdded }: StreamState): void {
+    Object.assign(this.building<'stream'>(), { lastId, maxDeletedId, entriesAdded });
+  }
+
+  override streamGroup(group: StreamGroup): void {
+    this.building<'stream'>().groups.set(group.name.toString('latin1'), Group.from(group));
+  }
+
+  override streamIdmp(idmp: StreamIdmp): void {
+    this.building<'stream'>().idmp = Idmp.from(idmp);
+  }
+
+  override item(item: Item): void {
+    (this.collection as Opaque).items.push(item);
+  }
+
+  override moduleCommand(command: Command): void {
+    keepModuleCommand(this.dataset, this.collection as Opaque, command);
+  }
+
+  override keyEnd(key: Key): void {
+    const { collection, dataset } = this;
+    if (collection?.isEmpty) collection.free();
+    else if (collection !== undefined) {
+      if (collection.type === 'array') collection.insertIndex = key.insertIndex;
+      this.entry = dataset.database(key.db).putCollection(key.name, collection, key.expireAt);
+    }
+    if (this.entry !== NONE) dataset.storage.attributes.save(this.entry, key);
+    this.entry = NONE;
+    this.collection = undefined;
+  }
+
+  /** The grammar of opcodes fixes which type an opcode can belong to. */
+  private building<Type extends keyof Collections>(): Collections[Type] {
+    return this.collection as Collections[Type];
+  }
+}

@@ -1,0 +1,58 @@
+import type { Slice } from '../../model/slice.js';
+import { NONE, type Ref } from './arena.js';
+import type { Entries } from './entries.js';
+
+/** Entries with distinct names, in the order in which they were added. */
+export class Dict {
+  size = 0;
+  /** `entries.next` leads on from here. */
+  first = NONE;
+  private last = NONE;
+  /** The address of an empty block, which no other Dict can have while this one lives. */
+  private readonly id: Ref;
+
+  constructor(readonly entries: Entries) {
+    this.id = entries.arena.allocate(0);
+  }
+
+  find(name: Slice): Ref {
+    return this.entries.find(this.id, name);
+  }
+
+  /** Finds or adds. */
+  obtain(name: Slice): Ref {
+    const { entries } = this;
+    const before = entries.size;
+    const entry = entries.obtain(this.id, name, this.last);
+    if (entries.size > before) {
+      if (this.size++ === 0) this.first = entry;
+      this.last = entry;
+    }
+    return entry;
+  }
+
+  remove(entry: Ref): void {
+    if (entry === this.first) this.first = this.entries.next(entry);
+    if (entry === this.last) this.last = this.entries.previous(entry);
+    this.size--;
+    this.entries.remove(entry);
+  }
+
+  /** Returns whether there was such an entry. */
+  delete(name: Slice): boolean {
+    const entry = this.find(name);
+    if (entry !== NONE) this.remove(entry);
+    return entry !== NONE;
+  }
+
+  toArray(): Ref[] {
+    const all: Ref[] = [];
+    for (let entry = this.first; entry !== NONE; entry = this.entries.next(entry)) all.push(entry);
+    return all;
+  }
+
+  free(): void {
+    while (this.first !== NONE) this.remove(this.first);
+    this.entries.arena.free(this.id);
+  }
+}

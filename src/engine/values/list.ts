@@ -1,0 +1,37 @@
+import type { Slice } from '../../model/slice.js';
+import { Blocks } from './blocks.js';
+import type { Collection, Output } from './collection.js';
+
+export class List extends Blocks implements Collection {
+  get type(): 'list' {
+    return 'list';
+  }
+
+  get isEmpty(): boolean {
+    return this.size === 0;
+  }
+
+  add(index: number, element: Slice): void {
+    this.insert(index, this.arena.put(element));
+  }
+
+  replace(index: number, element: Slice): void {
+    this.set(index, this.arena.replace(this.at(index), element));
+  }
+
+  element(index: number, into: Slice): Slice {
+    return this.arena.read(this.at(index), into);
+  }
+
+  holds(index: number, element: Slice): boolean {
+    return this.arena.equals(this.at(index), element);
+  }
+
+  *emit(output: Output): Generator<void> {
+    const { sink, value } = output;
+    for (let index = 0; index < this.size; index++) {
+      sink.element(this.element(index, value), undefined);
+      if (output.isDue(value.length)) yield;
+    }
+  }
+}

@@ -1,0 +1,22 @@
+import { NONE } from '../store/arena.js';
+import { Dict } from '../store/dict.js';
+import type { Collection, Output } from './collection.js';
+
+export class MemberSet extends Dict implements Collection {
+  get type(): 'set' {
+    return 'set';
+  }
+
+  get isEmpty(): boolean {
+    return this.size === 0;
+  }
+
+  *emit(output: Output): Generator<void> {
+    const { entries } = this;
+    const { sink, name } = output;
+    for (let member = this.first; member !== NONE; member = entries.next(member)) {
+      sink.element(entries.name(member, name), entries.expiry(member));
+      if (output.isDue(name.length)) yield;
+    }
+  }
+}

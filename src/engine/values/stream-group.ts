@@ -1,0 +1,140 @@
+import type { Int64 } from '../../model/int64.js';
+import {
+  compareIds,
+  type PendingEntry,
+  type StreamConsumer,
+  type StreamGroup,
+  type StreamId,
+} from '../../model/stream.js';
+import { Sequence } from '../store/sequence.js';
+
+export interface Consumer extends StreamConsumer {
+  readonly pending: PendingList;
+}
+
+export interface Delivery extends PendingEntry {
+  consumer: Consumer | undefined;
+  /** For an entry that XNACK released: larger for a later release. Otherwise 0. */
+  release: number;
+}
+
+const precedes = (delivery: Delivery, id: StreamId): boolean => compareIds(delivery.id, id) < 0;
+
+/** Ascending by id. */
+export class PendingList extends Sequence<Delivery> {
+  rankOf(id: StreamId): number {
+    return this.rank(id, precedes);
+  }
+
+  find(id: StreamId): Delivery | undefined {
+    const rank = this.rankOf(id);
+    return rank < this.size && compareIds(this.at(rank).id, id) === 0 ? this.at(rank) : undefined;
+  }
+
+  add(delivery: Delivery): void {
+    this.insert(this.rankOf(delivery.id), delivery);
+  }
+
+  delete(delivery: Delivery): void {
+    this.remove(this.rankOf(delivery.id));
+  }
+}
+
+/** Servers keep groups and consumers in the byte order of their names. The keys are latin1, which sorts the same. */
+export function inNameOrder<T>(named: Map<string, T>): T[] {
+  return [...named].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, value]) => value);
+}
+
+export class Group {
+  readonly consumers = new Map<string, Consumer>();
+  readonly pending = new PendingList();
+  private releases = 0;
+
+  constructor(
+    readonly name: Buffer,
+    public lastDeliveredId: StreamId,
+    /** -1 if unknown. */
+    public entriesRead: Int64,
+  ) {}
+
+  static from({ name, lastDeliveredId, entriesRead, consumers, pending, nacked }: StreamGroup): Group {
+    const group = new Group(name, lastDeliveredId, entriesRead);
+    const owners = new Map<StreamConsumer | undefined, Consumer>();
+    for (const consumer of consumers) {
+      const { seenTime, activeTime } = consumer;
+      owners.set(
+        consumer,
+        Object.assign(group.consumer(consumer.name.toString('latin1'), 0), { seenTime, activeTime }),
+      );
+    }
+    for (const { id, consumer, deliveryTime, deliveryCount } of pending) {
+      group.assign(Object.assign(group.delivery(id), { deliveryTime, deliveryCount }), owners.get(consumer));
+    }
+    for (const { id } of nacked) group.release(group.delivery(id));
+    return group;
+  }
+
+  /** Finds or creates. */
+  consumer(name: string, now: Int64): Consumer {
+    let consumer = this.consumers.get(name);
+    if (consumer === undefined) {
+      consumer = { name: Buffer.from(name, 'latin1'), seenTime: now, activeTime: -1, pending: new PendingList() };
+      this.consumers.set(name, consumer);
+    }
+    return consumer;
+  }
+
+  deleteConsumer(name: string): void {
+    for (const delivery of this.consumers.get(name)?.pending.toArray() ?? []) this.pending.delete(delivery);
+    this.consumers.delete(name);
+  }
+
+  /** Finds the pending entry, or creates it with no owner, time or count. */
+  delivery(id: StreamId): Delivery {
+    let delivery = this.pending.find(id);
+    if (delivery === undefined) {
+      delivery = { id, consumer: undefined, deliveryTime: 0, deliveryCount: 0, release: 0 };
+      this.pending.add(delivery);
+    }
+    return delivery;
+  }
+
+  assign(delivery: Delivery, consumer: Consumer | undefined): void {
+    delivery.release = 0;
+    if (delivery.consumer === consumer) return;
+    delivery.consumer?.pending.delete(delivery);
+    delivery.consumer = consumer;
+    consumer?.pending.add(delivery);
+  }
+
+  release(delivery: Delivery): void {
+    this.assign(delivery, undefined);
+    delivery.release = ++this.releases;
+  }
+
+  /** Returns whether the id was pending. */
+  acknowledge(id: StreamId): boolean {
+    const delivery = this.pending.find(id);
+    if (delivery === undefined) return false;
+    this.assign(delivery, undefined);
+    this.pending.delete(delivery);
+    return true;
+  }
+
+  /** A copy that belongs to the caller. */
+  toModel(): StreamGroup {
+    const owners = new Map<Consumer | undefined, StreamConsumer>();
+    for (const consumer of inNameOrder(this.consumers)) {
+      owners.set(consumer, { name: consumer.name, seenTime: consumer.seenTime, activeTime: consumer.activeTime });
+    }
+    const released: [number, PendingEntry][] = [];
+    const pending = this.pending.toArray().map(({ id, consumer, deliveryTime, deliveryCount, release }) => {
+      const entry = { id, consumer: owners.get(consumer), deliveryTime, deliveryCount };
+      if (release > 0) released.push([release, entry]);
+      return entry;
+    });
+    const nacked = released.sort(([a], [b]) => a - b).map(([, entry]) => entry);
+    const { name, lastDeliveredId, entriesRead } = this;
+    return { name, lastDeliveredId, entriesRead, consumers: [...owners.values()], pending, nacked };
+  }
+}

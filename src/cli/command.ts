@@ -32,6 +32,8 @@ export interface CommandDefinition<Own extends Flags = Flags> {
   operands: string[];
   summary: string;
   flags: Own;
+  /** For a command that mimics another program: it gets its arguments unparsed, as `paths`, except for `--help`. */
+  raw?: boolean;
   /** A command line without the leading `rdbkit`, and what it does. */
   examples: [line: string, effect: string][];
   run(invocation: Invocation<Own>): Promise<ExitCode>;

@@ -54,6 +54,8 @@ function validate(name: string, command: CommandDefinition, paths: string[], giv
 export async function parse(args: string[]): Promise<Request | undefined> {
   const names = COMMAND_NAMES.includes(args[0]) ? [args[0]] : COMMAND_NAMES;
   const commands = new Map(await Promise.all(names.map(async (name) => [name, await loadCommand(name)] as const)));
+  const only = commands.get(args[0]);
+  if (only?.raw && args[1] !== '--help') return { command: only, paths: args.slice(1), flags: {} };
   const parser = yargs(args)
     .scriptName('rdbkit')
     .usage('Usage: rdbkit COMMAND [flags] PATH\n\nAn offline toolkit for Redis and Valkey persistence files.')

@@ -1,0 +1,56 @@
+import { type TruncateReport, truncate } from '../../jobs/truncate.js';
+import { grouped, plural, printable, shellWord } from '../../model/text.js';
+import { defineCommand, EXIT } from '../command.js';
+import { JSON_FLAG, OUTPUT_FLAGS, SIZE, switchFlag, valueFlag } from '../flags.js';
+import { paragraph } from '../render/layout.js';
+import { style } from '../render/style.js';
+
+function render({ path, outcome, finding, cuts, lostCommands, output }: TruncateReport, columns: number): string[] {
+  const isPlan = outcome === 'planned';
+  const headline = {
+    sound: style.green.bold('sound'),
+    planned: style.yellow.bold('needs a cut'),
+    truncated: style.green.bold('truncated'),
+  };
+  const lines = [`${printable(path)}: ${headline[outcome]}`];
+  const say = (text: string): number => lines.push(...paragraph(printable(text), columns, '  '));
+  say(finding?.message ?? 'There is nothing to cut.');
+  for (const { file, keptBytes, removedBytes, savedTo } of cuts) {
+    say(`${isPlan ? 'Would cut' : 'Cut'} ${plural(removedBytes, 'byte')} from ${file}, keeping ${grouped(keptBytes)}.`);
+    if (savedTo) say(`The removed bytes are in ${savedTo}.`);
+  }
+  if (lostCommands > 0) say(`That gives up ${plural(lostCommands, 'sound command')}.`);
+  if (output !== undefined) say(`Wrote ${output}; the input is unchanged.`);
+  if (!isPlan) return lines;
+  const again = `rdbkit truncate --in-place ${shellWord(path)}`;
+  return [...lines, '', `Nothing has been changed.`, `${style.bold('Next:')} ${printable(again)}`];
+}
+
+export const command = defineCommand({
+  operands: ['path'],
+  summary: 'Cut a torn tail off a log',
+  flags: {
+    'in-place': switchFlag('Cut the log itself, saving the removed bytes'),
+    ...OUTPUT_FLAGS,
+    'allow-loss': switchFlag('Cut even if sound commands follow the damage'),
+    'max-loss': valueFlag(SIZE, 'Refuse to remove more than this size'),
+    ...JSON_FLAG,
+  },
+  examples: [
+    ['truncate appendonlydir', 'Show what would be cut'],
+    ['truncate --in-place --max-loss 1mb /var/lib/redis', 'Before every server start'],
+  ],
+  async run({ paths, flags, terminal, job }) {
+    const { output, overwrite } = flags;
+    const options = {
+      inPlace: flags['in-place'],
+      output,
+      overwrite,
+      allowLoss: flags['allow-loss'],
+      maxLoss: flags['max-loss'],
+    };
+    const report = await truncate(paths[0], { ...job, ...options });
+    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns)));
+    return report.outcome === 'planned' ? EXIT.FAULT : EXIT.OK;
+  },
+});

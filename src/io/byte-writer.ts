@@ -23,7 +23,8 @@ export class ByteWriter {
   private retired = 0;
   private writing: Promise<void> = Promise.resolve();
 
-  constructor(private readonly destination: Destination) {}
+  /** Without a destination it is a scratch buffer, emptied by `take`. */
+  constructor(private readonly destination?: Destination) {}
 
   /** How many bytes have been written in all. */
   get size(): number {
@@ -68,6 +69,18 @@ export class ByteWriter {
     this.bytes(buffer, start, end);
   }
 
+  get isEmpty(): boolean {
+    return this.position === 0 && this.full.length === 0;
+  }
+
+  /** Hands over, borrowed and in order, what has been written since it was last empty. */
+  take(visit: (bytes: Buffer) => void): void {
+    if (this.full.length > 0) for (const { block, length } of this.full.splice(0)) visit(block.subarray(0, length));
+    visit(this.buffer.subarray(0, this.position));
+    this.retired += this.position;
+    this.position = 0;
+  }
+
   /** Waits for the previous full blocks to be written and starts on the new ones, so that writing overlaps work. */
   async drain(): Promise<void> {
     if (this.full.length === 0) return;
@@ -86,7 +99,7 @@ export class ByteWriter {
 
   private async write(blocks: { block: Buffer; length: number }[]): Promise<void> {
     for (const { block, length } of blocks) {
-      await this.destination.write(block.subarray(0, length));
+      await this.destination?.write(block.subarray(0, length));
       if (block.length === BLOCK_SIZE && this.spare.length < SPARE_BLOCKS) this.spare.push(block);
     }
   }

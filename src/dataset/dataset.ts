@@ -1,0 +1,132 @@
+/** The final dataset of any input, as opcodes: a snapshot streams straight through, and a log is replayed. */
+import type { Input, InputKind, Part } from '../input/input.js';
+import { findSnapshot } from '../input/sniff.js';
+import { spool } from '../io/spool.js';
+import { RdbkitError } from '../model/error.js';
+import { KeyFilter } from '../model/filter.js';
+import { Relay } from '../model/relay.js';
+import type { SnapshotHeader } from '../model/server.js';
+import { type ModuleAux, Sink, type SlotImport } from '../model/sink.js';
+import type { Slice } from '../model/slice.js';
+import { Tap } from '../model/tap.js';
+import { Census } from '../scan/census.js';
+import { errorFor } from '../scan/scan.js';
+import { History } from './history.js';
+import { MemoryBudget } from './memory-budget.js';
+import type { DatasetOptions, ReplayReport } from './options.js';
+import type { ReplayPlan } from './replay.js';
+import { Selection } from './selection.js';
+import { streamSnapshot } from './snapshot.js';
+import { travels } from './travel.js';
+
+export type { CommandNote, DatasetOptions } from './options.js';
+
+export interface DatasetReport extends ReplayReport {
+  kind: InputKind;
+  /** Bytes in all parts; for a compressed log, as far as it was read. */
+  size: number;
+  /** Of the input, not of the dataset. */
+  census: Census;
+  /** How many keys were emitted, and how many were dropped as expired. */
+  keys: number;
+  expiredKeys: number;
+}
+
+/** Below this size a snapshot is simply loaded, which saves reading the log twice. */
+const BYPASS_FROM = 16 << 20;
+
+/** A snapshot under a snapshot's name holds commands only if someone renamed a log; it then ends as a command does. */
+function hasCommands({ isLog, content: { seekable } }: Part): boolean {
+  return isLog || seekable?.read(Math.max(seekable.end - 2, 0), 2).toString('latin1') === '\r\n';
+}
+
+function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
+  const isLarge = first && findSnapshot(first.head) && (first.content.seekable?.end ?? Infinity) >= BYPASS_FROM;
+  return isLarge === true && !others.some(({ head }) => findSnapshot(head));
+}
+
+/** Passes on what a snapshot says about itself, which the engine does not keep. */
+class Preamble extends Relay {
+  constructor(
+    private readonly output: Sink,
+    next: Sink,
+  ) {
+    super(next);
+  }
+
+  override snapshotStart(header: SnapshotHeader): void {
+    this.output.snapshotStart(header);
+    this.next.snapshotStart(header);
+  }
+  override aux(name: Slice, value: Slice): void {
+    this.output.aux(name, value);
+    this.next.aux(name, value);
+  }
+  override moduleAux(aux: ModuleAux): void {
+    this.output.moduleAux(aux);
+  }
+  override slotImport(job: SlotImport): void {
+    this.output.slotImport(job);
+  }
+}
+
+/** Replay may need to read a log again, which a pipe does not allow. */
+async function repeatable(input: Input, signal: AbortSignal | undefined): Promise<Input> {
+  const parts: Part[] = [];
+  for (const part of input.parts) {
+    parts.push(
+      part.content.repeatable
+        ? part
+        : { ...part, content: await spool(part.content.chunks(), input.resources, 0, signal) },
+    );
+  }
+  return { ...input, parts };
+}
+
+/**
+ * The sink gets what the input's snapshot says about itself (`snapshotStart`, `aux`, `moduleAux`, `slotImport`), then
+ * libraries and keys, then the commands that could not be folded. A database may come up more than once.
+ *
+ * If the input is damaged, the sink gets the data up to the damage, and then this throws.
+ * `plan` overrides how a log is replayed, which never changes the dataset.
+ */
+export async function readDataset(
+  input: Input,
+  sink: Sink,
+  options: DatasetOptions,
+  plan: Partial<ReplayPlan> = {},
+): Promise<DatasetReport> {
+  const now = options.now ?? Date.now();
+  const selection = new Selection(sink, new KeyFilter(options));
+  if (options.skipExpired) selection.cutoff = now;
+  const census = new Census(now);
+  const observe = (next: Sink): Sink => new Tap(census, options.observer ? new Tap(options.observer, next) : next);
+  const counts = (): Pick<DatasetReport, 'census' | 'keys' | 'expiredKeys'> => ({
+    census,
+    keys: selection.keys,
+    expiredKeys: selection.expiredKeys,
+  });
+
+  if (!input.manifest && !input.parts.some(hasCommands)) {
+    if (travels(options))
+      throw new RdbkitError('usage', `${input.path} is a snapshot, which has no history to go back in.`);
+    const report = await streamSnapshot(input, selection, observe, options);
+    return { ...report, ...counts() };
+  }
+
+  const log = await repeatable(input, options.signal);
+  const history = new History(log, options, (next) => observe(new Preamble(selection, next)));
+  const { Replay } = await import('./replay.js');
+  const fullPlan = { now, bypass: isWorthBypassing(log.parts), budget: new MemoryBudget(options.maxMemory), ...plan };
+  const report = await new Replay(history, selection, options, fullPlan).run();
+  if (history.isSnapshotDamaged)
+    await streamSnapshot(log, selection, (next) => new Preamble(new Sink(), next), options);
+  await sink.drain();
+  if (history.damage) throw errorFor(history.damage);
+  return {
+    ...report,
+    ...counts(),
+    kind: input.kind === 'rdb' && census.commands > 0 ? 'hybrid' : input.kind,
+    size: history.size,
+  };
+}

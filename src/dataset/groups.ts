@@ -1,0 +1,74 @@
+import type { Command } from '../model/command.js';
+import { RdbkitError } from '../model/error.js';
+import { Fingerprint } from '../model/fingerprint.js';
+import { Sink } from '../model/sink.js';
+import { Slice } from '../model/slice.js';
+import type { PatternKeys } from './survey.js';
+
+/** Groups are numbered below this. */
+export const GROUP_SPACE = 2 ** 30;
+/** Every key that a SORT pattern may read, and every key of such a SORT. */
+const PATTERN_GROUP = 0;
+/** Half of what a Map can hold. */
+const MOST_JOINS = 2 ** 23;
+
+/** Commands that do the same to each of their keys, whatever the others hold. */
+const SEPARABLE = new Set(['DEL', 'UNLINK', 'MSET']);
+
+export function isSeparable({ spec }: Command): boolean {
+  return SEPARABLE.has(spec.name);
+}
+
+/**
+ * Divides keys into groups that can be replayed apart. A key's group is a hash of its name; a command that carries
+ * data between keys, such as RENAME, joins their groups. Two names with one hash merely share a pass.
+ */
+export class Groups extends Sink {
+  /** A union-find forest, with entries only for groups that were joined to another. */
+  private readonly parents = new Map<number, number>();
+  private readonly print = new Fingerprint(1);
+  private readonly name = new Slice();
+
+  constructor(private readonly patternKeys: PatternKeys) {
+    super();
+  }
+
+  of(name: Slice): number {
+    return this.root(this.patternKeys.includes(name) ? PATTERN_GROUP : this.print.reset().bytes(name).finish().a >>> 2);
+  }
+
+  override command(command: Command): void {
+    if (isSeparable(command)) return;
+    let joined = this.patternKeys.note(command) ? this.root(PATTERN_GROUP) : undefined;
+    command.spec.keys?.(command, (index) => {
+      const group = this.of(command.argument(index, this.name));
+      if (joined !== undefined && joined !== group) this.join(joined, group);
+      joined = group;
+    });
+  }
+
+  private join(child: number, parent: number): void {
+    if (this.parents.size === MOST_JOINS) {
+      throw new RdbkitError(
+        'limit',
+        'The data does not fit in memory, and the log ties too many keys together to split it.',
+        {
+          remedy: 'Raise --max-memory, or use a larger machine.',
+        },
+      );
+    }
+    this.parents.set(child, parent);
+  }
+
+  private root(group: number): number {
+    const { parents } = this;
+    let at = group;
+    for (let parent = parents.get(at); parent !== undefined; parent = parents.get(at)) {
+      const grandparent = parents.get(parent);
+      if (grandparent === undefined) return parent;
+      parents.set(at, grandparent);
+      at = grandparent;
+    }
+    return at;
+  }
+}

@@ -1,0 +1,66 @@
+import type { KeySelection } from '../model/filter.js';
+import type { Finding } from '../model/finding.js';
+import type { JobOptions } from '../model/job.js';
+import type { LoadSettings } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+
+/** A place in a log, as `log` shows it. */
+export interface LogPosition {
+  /** The part's file name; needed only where several parts could be meant. */
+  part?: string;
+  offset: number;
+}
+
+/** How a log is replayed. */
+export interface ReplayOptions {
+  /** Take a cut-off end of the last part as the end of the log. */
+  allowTornTail?: boolean;
+  /** Stop at the first timestamp after this time, in Unix milliseconds. */
+  untilTime?: number;
+  /** Replay only the commands that end at or before this place. */
+  untilOffset?: LogPosition;
+  /** Leave out every command of these names. */
+  skipCommand?: readonly string[];
+  /** Leave out the commands that start at these places; for a MULTI, its whole transaction. */
+  skipOffset?: readonly LogPosition[];
+  /** Bytes. A dataset that needs more is replayed in several passes. The default is half the machine's memory. */
+  maxMemory?: number;
+}
+
+export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions {
+  /** Unix milliseconds. */
+  now?: number;
+  /** Drop the keys, fields and members that have expired by `now`, and the keys that this leaves empty. */
+  skipExpired?: boolean;
+  settings?: LoadSettings;
+  activity?: string;
+  /**
+   * What to do at a command that the engine cannot run. `refuse`, the default, throws. `copy` emits the dataset as it
+   * stood before that command, expired keys included, and then the rest of the log as commands.
+   */
+  atUnrunnable?: 'refuse' | 'copy';
+  /** Gets the input's own opcodes once, however often it is read, and without the values of keys. */
+  observer?: Sink;
+}
+
+/** A command that replay did not carry out. */
+export interface CommandNote {
+  command: string;
+  file: string;
+  offset: number;
+  reason: string;
+}
+
+export interface ReplayReport {
+  skippedCommands: number;
+  /** Commands that fail on replay, as they would on a server, and so change nothing. */
+  failedCommands: number;
+  /** The first few of them. */
+  failures: CommandNote[];
+  /** The command at which folding stopped, and how many were copied from there on. */
+  unrunnable: CommandNote | undefined;
+  copiedCommands: number;
+  warnings: Finding[];
+  /** Into how many shares the keys were split to fit the memory. */
+  passes: number;
+}

@@ -1,0 +1,96 @@
+import { Engine } from '../engine/engine.js';
+import { keyspaceEffect } from '../engine/keyspace-effects.js';
+import type { Command } from '../model/command.js';
+import type { Key } from '../model/key.js';
+import { Relay } from '../model/relay.js';
+import { Sink } from '../model/sink.js';
+import { Fate } from './fate.js';
+import type { MemoryBudget } from './memory-budget.js';
+import type { CommandNote } from './options.js';
+import type { Share } from './share.js';
+import type { Survey } from './survey.js';
+
+export const MOST_FAILURES = 10;
+
+export interface PassOptions {
+  now: number;
+  databases: number | undefined;
+  budget: Pick<MemoryBudget, 'isExceeded'>;
+  /** If given, only the snapshot's keys that it says are touched enter the engine. */
+  survey: Survey | undefined;
+  /** If given, only its keys do. */
+  share: Share | undefined;
+}
+
+/** One reading of a history into an engine. If memory runs out, it drops the engine and only counts the rest. */
+export class Pass extends Relay {
+  /** Undefined once memory has run out. */
+  engine: Engine | undefined;
+  readonly fate = new Fate();
+  readonly failures: CommandNote[] = [];
+  failedCommands = 0;
+  /** The command at which folding stopped, and how many came before it. */
+  unrunnable: (CommandNote & { ordinal: number }) | undefined;
+  /** Bytes of input that were meant for the engine: in all, and before memory ran out. */
+  bytes = 0;
+  bytesHeld = 0;
+  private file = '';
+  private ordinal = 0;
+  private isLoading = false;
+
+  constructor(private readonly options: PassOptions) {
+    const engine = new Engine(options);
+    super(engine);
+    this.engine = engine;
+  }
+
+  override partStart(name: string): void {
+    this.file = name;
+  }
+
+  override keyStart(key: Key): boolean {
+    const { survey, share } = this.options;
+    this.isLoading = (survey?.touches(key.name) ?? true) && (share?.holds(key.name, 0) ?? true);
+    return this.isLoading && this.next.keyStart(key);
+  }
+
+  override keyEnd(key: Key): void {
+    if (!this.isLoading) return;
+    this.bytes += key.size;
+    this.options.share?.holds(key.name, key.size);
+    this.next.keyEnd(key);
+  }
+
+  override command(whole: Command): void {
+    const ordinal = this.ordinal++;
+    if (this.unrunnable || whole.spec.kind === 'framing') return;
+    const { survey, share, databases } = this.options;
+    const command = share ? share.narrow(whole) : whole;
+    if (!command) return;
+    this.bytes += whole.size;
+    const outcome = this.engine?.apply(command);
+    if (outcome === 'cannot-run') this.unrunnable = { ...this.note(whole), ordinal };
+    else if (outcome === 'failed') {
+      if ((share?.counts(whole) ?? true) && ++this.failedCommands <= MOST_FAILURES)
+        this.failures.push(this.note(whole));
+    } else if (survey) {
+      const effect = keyspaceEffect(command, databases);
+      if (effect) this.fate.apply(effect);
+    }
+  }
+
+  override async drain(): Promise<void> {
+    if (!this.engine || !this.options.budget.isExceeded()) return;
+    this.bytesHeld = this.bytes;
+    this.release();
+  }
+
+  release(): void {
+    this.engine = undefined;
+    this.next = new Sink();
+  }
+
+  private note({ spec, offset }: Command): CommandNote {
+    return { command: spec.name, file: this.file, offset, reason: this.engine?.failure ?? '' };
+  }
+}

@@ -1,0 +1,49 @@
+import type { Command } from './command.js';
+import type { Key } from './key.js';
+import { Relay } from './relay.js';
+import type { SnapshotHeader } from './server.js';
+import type { ModuleAux, Sink } from './sink.js';
+import type { Slice } from './slice.js';
+
+/** Passes everything on, and shows a second sink the outline: all but values, hints and `keyStart`. */
+export class Tap extends Relay {
+  constructor(
+    private readonly watcher: Sink,
+    next: Sink,
+  ) {
+    super(next);
+  }
+
+  override partStart(name: string): void {
+    this.watcher.partStart(name);
+    this.next.partStart(name);
+  }
+  override snapshotStart(header: SnapshotHeader): void {
+    this.watcher.snapshotStart(header);
+    this.next.snapshotStart(header);
+  }
+  override aux(name: Slice, value: Slice): void {
+    this.watcher.aux(name, value);
+    this.next.aux(name, value);
+  }
+  override moduleAux(aux: ModuleAux): void {
+    this.watcher.moduleAux(aux);
+    this.next.moduleAux(aux);
+  }
+  override library(source: Slice): void {
+    this.watcher.library(source);
+    this.next.library(source);
+  }
+  override keyEnd(key: Key): void {
+    this.watcher.keyEnd(key);
+    this.next.keyEnd(key);
+  }
+  override command(command: Command): void {
+    this.watcher.command(command);
+    this.next.command(command);
+  }
+  override annotation(text: Slice, offset: number): void {
+    this.watcher.annotation(text, offset);
+    this.next.annotation(text, offset);
+  }
+}

@@ -1,15 +1,15 @@
 import type { Input } from '../input/input.js';
 import type { Int64 } from '../model/int64.js';
 import { Key } from '../model/key.js';
-import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { type ScanOptions, scan } from '../scan/scan.js';
 import type { Fate } from './fate.js';
+import { AfterPreamble } from './preamble.js';
 import type { Survey } from './survey.js';
 
 const SNAPSHOT_READ = Symbol('snapshot read');
 
-class Untouched extends Relay {
+class Untouched extends AfterPreamble {
   private db = 0;
   private isPassing = false;
   /** Stands in for the reader's Key if its database has been swapped. */
@@ -23,13 +23,9 @@ class Untouched extends Relay {
     super(next);
   }
 
-  // The first reading has passed these on, and the engine holds the libraries.
   override partStart(): void {}
-  override snapshotStart(): void {}
-  override aux(): void {}
-  override moduleAux(): void {}
-  override slotImport(): void {}
   override slotInfo(): void {}
+  /** The engine holds the libraries. */
   override library(): void {}
 
   override selectDb(db: number): void {

@@ -4,16 +4,14 @@ import { findSnapshot } from '../input/sniff.js';
 import { spool } from '../io/spool.js';
 import { RdbkitError } from '../model/error.js';
 import { KeyFilter } from '../model/filter.js';
-import { Relay } from '../model/relay.js';
-import type { SnapshotHeader } from '../model/server.js';
-import { type ModuleAux, Sink, type SlotImport } from '../model/sink.js';
-import type { Slice } from '../model/slice.js';
+import type { Sink } from '../model/sink.js';
 import { Tap } from '../model/tap.js';
 import { Census } from '../scan/census.js';
 import { errorFor } from '../scan/scan.js';
 import { History } from './history.js';
 import { MemoryBudget } from './memory-budget.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
+import { AfterPreamble, Preamble } from './preamble.js';
 import type { ReplayPlan } from './replay.js';
 import { Selection } from './selection.js';
 import { streamSnapshot } from './snapshot.js';
@@ -43,31 +41,6 @@ function hasCommands({ isLog, content: { seekable } }: Part): boolean {
 function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
   const isLarge = first && findSnapshot(first.head) && (first.content.seekable?.end ?? Infinity) >= BYPASS_FROM;
   return isLarge === true && !others.some(({ head }) => findSnapshot(head));
-}
-
-/** Passes on what a snapshot says about itself, which the engine does not keep. */
-class Preamble extends Relay {
-  constructor(
-    private readonly output: Sink,
-    next: Sink,
-  ) {
-    super(next);
-  }
-
-  override snapshotStart(header: SnapshotHeader): void {
-    this.output.snapshotStart(header);
-    this.next.snapshotStart(header);
-  }
-  override aux(name: Slice, value: Slice): void {
-    this.output.aux(name, value);
-    this.next.aux(name, value);
-  }
-  override moduleAux(aux: ModuleAux): void {
-    this.output.moduleAux(aux);
-  }
-  override slotImport(job: SlotImport): void {
-    this.output.slotImport(job);
-  }
 }
 
 /** Replay may need to read a log again, which a pipe does not allow. */
@@ -119,8 +92,7 @@ export async function readDataset(
   const { Replay } = await import('./replay.js');
   const fullPlan = { now, bypass: isWorthBypassing(log.parts), budget: new MemoryBudget(options.maxMemory), ...plan };
   const report = await new Replay(history, selection, options, fullPlan).run();
-  if (history.isSnapshotDamaged)
-    await streamSnapshot(log, selection, (next) => new Preamble(new Sink(), next), options);
+  if (history.isSnapshotDamaged) await streamSnapshot(log, selection, (next) => new AfterPreamble(next), options);
   await sink.drain();
   if (history.damage) throw errorFor(history.damage);
   return {

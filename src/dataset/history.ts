@@ -1,5 +1,6 @@
 import type { Input } from '../input/input.js';
 import { type Finding, isError } from '../model/finding.js';
+import type { Progress } from '../model/job.js';
 import type { Sink } from '../model/sink.js';
 import { isDamagedTail } from '../scan/advice.js';
 import { scan } from '../scan/scan.js';
@@ -23,6 +24,7 @@ export class History {
   skippedCommands = 0;
   readonly warnings: Finding[] = [];
   private travel: Travel;
+  private readonly reached = new Map<string, number>();
   private isFirstReading = true;
 
   constructor(
@@ -34,15 +36,28 @@ export class History {
     this.travel = planTravel(input, options);
   }
 
+  /** Bytes in all parts; for a compressed one, as far as it has been read. */
+  get size(): number {
+    return this.input.parts.reduce(
+      (sum, { name, content }) => sum + (content.seekable?.end ?? this.reached.get(name) ?? 0),
+      0,
+    );
+  }
+
   /** Returns false if the reading is void. */
   async read(sink: Sink, activity: string): Promise<boolean> {
     const timeline = new Timeline(sink, this.input, this.travel);
     const onFinding = (finding: Finding): void => this.judge(finding, timeline);
+    const onProgress = (progress: Progress): void => {
+      this.reached.set(progress.file, Math.max(progress.bytes, this.reached.get(progress.file) ?? 0));
+      this.options.onProgress?.(progress);
+    };
     try {
       await scan(this.input, this.isFirstReading ? this.observe(timeline) : timeline, {
         ...this.options,
         activity,
         onFinding,
+        onProgress,
       });
     } catch (thrown) {
       if (thrown !== ARRIVED) throw thrown;

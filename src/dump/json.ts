@@ -1,0 +1,87 @@
+/** A dataset as JSON records, one a line: bare (`jsonl`), or as the elements of one array (`json`). */
+import type { ByteWriter } from '../io/byte-writer.js';
+import type { Command } from '../model/command.js';
+import type { Key } from '../model/key.js';
+import { libraryName } from '../model/library.js';
+import { Relay } from '../model/relay.js';
+import { Slice } from '../model/slice.js';
+import { writeJsonString } from './json-text.js';
+import { JsonValue } from './json-value.js';
+
+export class JsonWriter extends Relay {
+  private readonly value: JsonValue;
+  private records = 0;
+
+  constructor(
+    private readonly out: ByteWriter,
+    private readonly format: 'json' | 'jsonl',
+  ) {
+    const value = new JsonValue(out);
+    super(value);
+    this.value = value;
+  }
+
+  override library(source: Slice): void {
+    this.openRecord(`{"type":"function","name":"${libraryName(source)}","value":`);
+    writeJsonString(this.out, source);
+    this.closeRecord();
+  }
+
+  override keyStart(key: Key): boolean {
+    const { out } = this;
+    this.openRecord('{"db":');
+    out.decimal(key.db);
+    out.latin1(',"key":');
+    writeJsonString(out, key.name);
+    out.latin1(',"type":"');
+    out.latin1(key.type);
+    if (key.expireAt === undefined) out.latin1('","value":');
+    else {
+      out.latin1('","expireAt":');
+      out.decimal(key.expireAt);
+      out.latin1(',"value":');
+    }
+    return this.value.keyStart(key);
+  }
+
+  override keyEnd(key: Key): void {
+    const { out, value } = this;
+    value.keyEnd();
+    value.writeExpiries(out, key.type === 'set' ? ',"memberExpireAt":{' : ',"fieldExpireAt":{', '}');
+    if (key.insertIndex !== undefined) out.latin1(`,"insertIndex":"${key.insertIndex}"`);
+    if (key.idleSeconds !== undefined) out.latin1(`,"idleSeconds":${key.idleSeconds}`);
+    if (key.frequency !== undefined) out.latin1(`,"frequency":${key.frequency}`);
+    if (key.integrity === 'incomplete') out.latin1(',"incomplete":true');
+    this.closeRecord();
+  }
+
+  /** A module's command that belongs to no key, such as FT.CREATE. */
+  override command(command: Command): void {
+    this.openRecord(`{"type":"command","db":${command.db},"value":[`);
+    const argument = new Slice();
+    for (let index = 0; index < command.count; index++) {
+      if (index > 0) this.out.latin1(',');
+      writeJsonString(this.out, command.argument(index, argument));
+    }
+    this.out.latin1(']');
+    this.closeRecord();
+  }
+
+  override drain(): Promise<void> {
+    return this.out.drain();
+  }
+
+  finish(): void {
+    if (this.format === 'json') this.out.latin1(this.records === 0 ? '[]\n' : '\n]\n');
+  }
+
+  private openRecord(opener: string): void {
+    if (this.format === 'json') this.out.latin1(this.records++ === 0 ? '[\n' : ',\n');
+    this.out.latin1(opener);
+  }
+
+  private closeRecord(): void {
+    this.out.byte(0x7d);
+    if (this.format === 'jsonl') this.out.byte(0x0a);
+  }
+}

@@ -11,6 +11,8 @@ export const EXIT = {
   NO_VERDICT: 2,
 } as const;
 
+export const EXIT_BY_VERDICT = { sound: EXIT.OK, damaged: EXIT.FAULT, unsupported: EXIT.NO_VERDICT } as const;
+
 export type ExitCode = (typeof EXIT)[keyof typeof EXIT];
 
 export type Flags = Record<string, Options>;

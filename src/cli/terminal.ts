@@ -10,6 +10,11 @@ export function isClosedPipe(error: unknown): boolean {
   return error instanceof Error && errnoOf(error.cause) === 'EPIPE';
 }
 
+/** JSON, with the controls that JSON.stringify leaves alone escaped too. */
+export function jsonLine(value: unknown): string {
+  return JSON.stringify(value).replace(/[\x7f-\x9f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`);
+}
+
 export class Terminal implements Destination {
   /** Whether standard output is a screen, where raw bytes must not go. */
   readonly isScreen = process.stdout.isTTY === true;
@@ -44,10 +49,8 @@ export class Terminal implements Destination {
     }
   }
 
-  /** Prints one line of JSON, with the controls that JSON.stringify leaves alone escaped too. */
   json(value: unknown): Promise<void> {
-    const escapeUnit = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`;
-    return this.print(JSON.stringify(value).replace(/[\x7f-\x9f]/g, escapeUnit));
+    return this.print(jsonLine(value));
   }
 
   note(text: string): void {

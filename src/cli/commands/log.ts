@@ -1,0 +1,56 @@
+import { type LogEntry, log } from '../../jobs/log.js';
+import { fromText, quote } from '../../model/text.js';
+import { formatTime } from '../../model/units.js';
+import { defineCommand, EXIT } from '../command.js';
+import { FILTER_FLAGS, listFlag, switchFlag, TEXT } from '../flags.js';
+import { style } from '../render/style.js';
+import { jsonLine } from '../terminal.js';
+
+const BATCH = 64 * 1024;
+/** On a screen, a long command is shortened. Through a pipe it is whole. */
+const SCREEN_ARGUMENTS = 12;
+const SCREEN_BYTES = 60;
+
+function word(text: string, limit: number): string {
+  const isBare = text.length <= limit && /^[!#-&(-[\]-~]+$/.test(text) && !text.startsWith('base64:');
+  return isBare ? text : quote(fromText(text), limit);
+}
+
+function render({ part, offset, db, time, command, args }: LogEntry, isScreen: boolean): string {
+  const shown = isScreen ? args.slice(0, SCREEN_ARGUMENTS) : args;
+  const words = shown.map((text) => ` ${word(text, isScreen ? SCREEN_BYTES : Infinity)}`).join('');
+  const more = args.length > shown.length ? style.dim(` … ${args.length - shown.length} more`) : '';
+  const place = `${word(part, Infinity)}:${offset}  ${time === undefined ? '' : `${formatTime(time)}  `}db${db}`;
+  return `${style.dim(place)}  ${style.bold(command)}${words}${more}`;
+}
+
+const { type: _, ...KEY_FLAGS } = FILTER_FLAGS;
+
+export const command = defineCommand({
+  operands: ['path'],
+  summary: "List a log's commands, with their places and times",
+  flags: {
+    command: listFlag(TEXT, 'Only commands of this name; may be repeated'),
+    ...KEY_FLAGS,
+    json: switchFlag('Print one JSON object a line'),
+  },
+  examples: [
+    ['log appendonlydir --command FLUSHALL', 'Find an accident, to undo with compact --skip-offset'],
+    ["log appendonly.aof --key 'user:42*'", 'The history of some keys'],
+  ],
+  async run({ paths, flags: { json, command, db, key, exclude, slots }, terminal, job }) {
+    let text = '';
+    try {
+      for await (const entry of log(paths[0], { ...job, command, db, key, exclude, slots })) {
+        text += `${json ? jsonLine(entry) : render(entry, terminal.isScreen)}\n`;
+        if (text.length < BATCH && !terminal.isScreen) continue;
+        const batch = Buffer.from(text);
+        text = '';
+        await terminal.write(batch);
+      }
+    } finally {
+      if (text !== '') await terminal.write(text);
+    }
+    return EXIT.OK;
+  },
+});

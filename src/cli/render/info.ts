@@ -1,0 +1,96 @@
+import type { InfoReport } from '../../jobs/info.js';
+import { grouped, plural, printable } from '../../model/text.js';
+import { formatDuration, formatSize, formatTime } from '../../model/units.js';
+import { KIND_NAMES, renderFindings, renderVerdict } from './findings.js';
+import { paragraph, table } from './layout.js';
+import { style } from './style.js';
+
+const TOP_COMMANDS = 8;
+/** These have rows of their own. */
+const EXPLAINED_AUX = new Set(['redis-ver', 'valkey-ver', 'ctime']);
+const CHECKSUMS = { valid: 'valid', wrong: 'WRONG', absent: 'none (saved without one)' };
+
+const counts = (entries: [string, number | undefined][]): string =>
+  entries.map(([name, count = 0]) => `${name}\u00a0${grouped(count)}`).join(', ');
+
+function facts(report: InfoReport, now: number): [name: string, value: string | undefined | false][] {
+  const { writer, createdAt, firstTime, lastTime, kind } = report;
+  const commands = Object.entries(report.commandsByName);
+  const rest = commands.length > TOP_COMMANDS ? `, and ${commands.length - TOP_COMMANDS} more` : '';
+  const isLog = kind !== 'rdb' && kind !== 'unknown';
+  return [
+    ['kind', KIND_NAMES[kind]],
+    ['size', `${formatSize(report.size)} (${plural(report.size, 'byte')})`],
+    ['format', report.format && `${report.format} (RDB version ${report.version})`],
+    ['writer', writer && `${writer.product === 'redis' ? 'Redis' : 'Valkey'} ${writer.version}`],
+    [
+      'created',
+      createdAt !== undefined &&
+        formatTime(createdAt) + (createdAt <= now ? ` (${formatDuration(now - createdAt)} ago)` : ''),
+    ],
+    ['checksum', report.checksum && CHECKSUMS[report.checksum]],
+    [
+      isLog ? 'base keys' : 'keys',
+      report.format && grouped(report.keys) + (report.keys > 0 ? `: ${counts(Object.entries(report.types))}` : ''),
+    ],
+    ['functions', report.functions.join(', ')],
+    ['modules', report.modules.join(', ')],
+    [
+      'commands',
+      isLog &&
+        grouped(report.commands) + (commands.length > 0 ? `: ${counts(commands.slice(0, TOP_COMMANDS))}${rest}` : ''),
+    ],
+    [
+      'time span',
+      isLog &&
+        (firstTime === undefined || lastTime === undefined
+          ? 'unknown (no timestamps)'
+          : `${formatTime(firstTime)} to ${formatTime(lastTime)} (${formatDuration(lastTime - firstTime)})`),
+    ],
+    ...Object.entries(report.aux).filter(([name]) => !EXPLAINED_AUX.has(name)),
+  ];
+}
+
+/** Names and values, the values wrapped to fit. */
+export function renderFacts(rows: [name: string, value: string | undefined | false][], columns: number): string[] {
+  const shown = rows.flatMap(([name, value]) => (value ? [[printable(name), printable(value)]] : []));
+  const width = Math.min(columns, 100) - 4 - Math.max(...shown.map(([name]) => name.length));
+  const wrap = (value: string): string => paragraph(value, width).join('\n').replaceAll('\u00a0', ' ');
+  return table(
+    shown.map(([name, value]) => [style.dim(name), wrap(value)]),
+    'll',
+    '  ',
+  );
+}
+
+function section(heading: string[], rows: string[][], align: string): string[] {
+  return rows.length === 0 ? [] : ['', ...table([heading.map((text) => style.bold(text)), ...rows], align, '  ')];
+}
+
+export function renderInfo(report: InfoReport, columns: number, now: number): string[] {
+  const databaseColumns = (['keys', 'expiring', 'expired', 'commands'] as const).filter((name) =>
+    name === 'commands' ? report.kind !== 'rdb' : report.format,
+  );
+  const databases = report.databases.map((database) => [
+    String(database.db),
+    ...databaseColumns.map((name) => grouped(database[name])),
+  ]);
+  const parts = report.parts.map(({ name, size, snapshotSize, commands }) => [
+    printable(name),
+    formatSize(size),
+    snapshotSize > 0 ? formatSize(snapshotSize) : '-',
+    grouped(commands),
+  ]);
+  return [
+    `${printable(report.path)}: ${renderVerdict(report.verdict)}`,
+    '',
+    ...renderFacts(facts(report, now), columns),
+    ...section(['db', ...databaseColumns], databases, 'rrrrr'),
+    ...section(
+      ['part', 'size', 'snapshot', 'commands'],
+      report.kind === 'rdb' || report.kind === 'aof' || report.kind === 'unknown' ? [] : parts,
+      'lrrr',
+    ),
+    ...renderFindings(report.findings, columns),
+  ];
+}

@@ -1,0 +1,98 @@
+import { annotationTime } from '../aof/annotation.js';
+import { commandNames } from '../dataset/travel.js';
+import type { Source } from '../input/input.js';
+import { withInput } from '../input/open.js';
+import { iterate, type Producer } from '../io/iterate.js';
+import type { Command } from '../model/command.js';
+import { RdbkitError } from '../model/error.js';
+import { KeyFilter, type KeySelection } from '../model/filter.js';
+import { isError } from '../model/finding.js';
+import type { JobOptions } from '../model/job.js';
+import type { LoadSettings } from '../model/server.js';
+import { Sink } from '../model/sink.js';
+import { Slice } from '../model/slice.js';
+import { shellWord, toText } from '../model/text.js';
+import { inspect } from '../scan/inspect.js';
+import { errorFor } from '../scan/scan.js';
+
+/** With `key`, `exclude` or `slots`, a command is listed if it names a key that passes them. */
+export interface LogOptions extends JobOptions, Omit<KeySelection, 'type'> {
+  /** Only commands of these names, in any case. */
+  command?: readonly string[];
+  settings?: LoadSettings;
+}
+
+export interface LogEntry {
+  part: string;
+  offset: number;
+  db: number;
+  /** The latest timestamp before it, in Unix milliseconds, if the log has any. */
+  time?: number;
+  /** In upper case. */
+  command: string;
+  /** Those after the name, as text or `base64:…`. */
+  args: string[];
+}
+
+class Lister extends Sink {
+  private readonly filter: KeyFilter;
+  private readonly filtersKeys: boolean;
+  private readonly names: ReadonlySet<string>;
+  private readonly argument = new Slice();
+  private part = '';
+  private time: number | undefined;
+
+  constructor(
+    private readonly producer: Producer<LogEntry>,
+    options: LogOptions,
+  ) {
+    super();
+    this.filter = new KeyFilter(options);
+    this.filtersKeys = !new KeyFilter({ ...options, db: [] }).isOpen;
+    this.names = new Set(options.command?.flatMap(commandNames));
+  }
+
+  override partStart(name: string): void {
+    this.part = name;
+  }
+
+  override annotation(text: Slice): void {
+    this.time = annotationTime(text) ?? this.time;
+  }
+
+  override command(command: Command): void {
+    const { spec, offset, db, count } = command;
+    if ((this.names.size > 0 && !this.names.has(spec.name)) || !this.filter.acceptsDb(db)) return;
+    if (this.filtersKeys && !this.namesWantedKey(command)) return;
+    const args: string[] = [];
+    for (let index = 1; index < count; index++) args.push(toText(command.argument(index, this.argument)));
+    this.producer.push({ part: this.part, offset, db, time: this.time, command: spec.name.split(' ')[0], args });
+  }
+
+  override drain(): Promise<void> {
+    return this.producer.drain();
+  }
+
+  private namesWantedKey(command: Command): boolean {
+    let isWanted = false;
+    command.spec.keys?.(command, (index) => {
+      isWanted ||= this.filter.acceptsName(command.argument(index, this.argument));
+    });
+    return isWanted;
+  }
+}
+
+/** The commands of a log, in order. It goes on past damage where it can, and then throws. */
+export function log(source: Source, options: LogOptions = {}): AsyncGenerator<LogEntry, void, void> {
+  return iterate((producer) =>
+    withInput(source, options, async (input) => {
+      const { kind, findings } = await inspect(input, new Lister(producer, options), options);
+      const error = findings.find(isError);
+      if (error) throw errorFor(error);
+      if (kind !== 'rdb') return;
+      throw new RdbkitError('usage', `${input.path} is a snapshot, which holds keys and no commands.`, {
+        remedy: `rdbkit dump ${shellWord(input.path)}`,
+      });
+    }),
+  );
+}

@@ -1,0 +1,229 @@
+import type { Command } from '../model/command.js';
+import type { Int64 } from '../model/int64.js';
+import { type Item, Key } from '../model/key.js';
+import { Relay } from '../model/relay.js';
+import type { Server, SnapshotHeader } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import type { Slice } from '../model/slice.js';
+import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
+import { Census } from '../scan/census.js';
+import { ArrayModel } from './memory/array.js';
+import { type Collection, HashModel, SetModel, type ValueModel, ZsetModel } from './memory/collections.js';
+import { addKey, addStringKey } from './memory/keyspace.js';
+import { type Layout, layoutOf } from './memory/layout.js';
+import { Ledger } from './memory/ledger.js';
+import { ListModel } from './memory/list.js';
+import { OpaqueModel } from './memory/opaque.js';
+import { StreamModel } from './memory/stream.js';
+
+/** For a plain log, which says nothing of its writer. */
+const ASSUMED_SERVER: Server = { product: 'redis', version: 700 };
+/** The usual writer of each snapshot version, from 6 on. */
+const REDIS_BY_FORMAT = [208, 302, 400, 602, 700, 702, 704, 806, 808];
+/** A development build calls itself 255.255 or 999.999. */
+const FIRST_UNRELEASED = 25_500;
+
+function writerOf({ writer, header }: Census): Server | undefined {
+  if (writer && writer.version < FIRST_UNRELEASED) return { product: writer.product, version: writer.version };
+  if (!header) return undefined;
+  if (header.dialect === 'valkey') return { product: 'valkey', version: 900 };
+  const row = Math.min(Math.max(header.version - 6, 0), REDIS_BY_FORMAT.length - 1);
+  return { product: 'redis', version: REDIS_BY_FORMAT[row] };
+}
+
+function isPacked({ encoding }: Key): boolean {
+  return encoding === 'listpack' || encoding === 'intset' || encoding === 'ziplist' || encoding === 'listpackex';
+}
+
+class Models {
+  readonly ledger: Ledger;
+  readonly list: ListModel;
+  readonly set: SetModel;
+  readonly zset: ZsetModel;
+  readonly hash: HashModel;
+  readonly stream: StreamModel;
+  readonly array: ArrayModel;
+  readonly opaque = new OpaqueModel();
+
+  constructor(readonly layout: Layout) {
+    this.ledger = new Ledger(layout);
+    this.list = new ListModel(layout);
+    this.set = new SetModel(layout);
+    this.zset = new ZsetModel(layout);
+    this.hash = new HashModel(layout);
+    this.stream = new StreamModel(layout);
+    this.array = new ArrayModel(layout);
+  }
+}
+
+/**
+ * Estimates the memory that each key takes in a server that has just loaded it, and passes every opcode on. It keeps
+ * nothing per element. The next sink reads the result in its `keyEnd`.
+ *
+ * The server has default settings, except that without a target, a value that the file stores packed stays packed:
+ * its writer's limits evidently allow that.
+ */
+export class Estimator extends Relay {
+  /** What `MEMORY USAGE key SAMPLES 0` would answer. */
+  usage = 0;
+  /** What the key adds to `used_memory`: that, with its expiry and the rounding that MEMORY USAGE leaves out. */
+  allocated = 0;
+  /** What `OBJECT ENCODING key` would answer. */
+  encoding = '';
+  /** A string's bytes, or a collection's elements. */
+  length = 0;
+
+  private readonly census = new Census(0);
+  private models: Models;
+  private writerHasShortScores = true;
+  /** Undefined for a string, which is estimated at once. */
+  private value: ValueModel | undefined;
+  private key = new Key();
+  private isWanted = false;
+  private hasKeys = false;
+
+  constructor(
+    next: Sink,
+    private readonly target?: Server,
+  ) {
+    super(next);
+    this.models = new Models(layoutOf(this.server));
+  }
+
+  /** The server that is modelled. It is settled by the first key. */
+  get server(): Server {
+    return this.target ?? writerOf(this.census) ?? ASSUMED_SERVER;
+  }
+
+  /** Whether neither a target nor the input named a server. */
+  get isServerAssumed(): boolean {
+    return this.server === ASSUMED_SERVER;
+  }
+
+  override snapshotStart(header: SnapshotHeader): void {
+    if (!this.hasKeys) this.census.snapshotStart(header);
+    this.next.snapshotStart(header);
+  }
+
+  override aux(name: Slice, value: Slice): void {
+    if (!this.hasKeys) this.census.aux(name, value);
+    this.next.aux(name, value);
+  }
+
+  override keyStart(key: Key): boolean {
+    if (!this.hasKeys) this.settleServer();
+    this.models.ledger.clear();
+    this.length = 0;
+    this.encoding = 'raw';
+    this.value = key.type === 'string' ? undefined : this.openValue(key);
+    this.isWanted = this.next.keyStart(key);
+    this.key = key;
+    return true;
+  }
+
+  override string(value: Slice): void {
+    this.encoding = addStringKey(this.models.ledger, this.key, value);
+    this.length = value.length;
+    if (this.isWanted) this.next.string(value);
+  }
+
+  override element(value: Slice, expireAt: Int64 | undefined): void {
+    const { list, set } = this.models;
+    if (this.value === list) list.add(value);
+    else set.add(value);
+    this.length++;
+    if (this.isWanted) this.next.element(value, expireAt);
+  }
+
+  override scored(member: Slice, score: number): void {
+    this.models.zset.add(member, score);
+    this.length++;
+    if (this.isWanted) this.next.scored(member, score);
+  }
+
+  override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
+    this.models.hash.add(name, value, expireAt);
+    this.length++;
+    if (this.isWanted) this.next.field(name, value, expireAt);
+  }
+
+  override cell(index: Int64, value: Slice): void {
+    this.models.array.add(index, value);
+    this.length++;
+    if (this.isWanted) this.next.cell(index, value);
+  }
+
+  override streamEntry(id: StreamId, fields: readonly Slice[]): void {
+    this.models.stream.add(id, fields);
+    this.length++;
+    if (this.isWanted) this.next.streamEntry(id, fields);
+  }
+
+  override streamState(state: StreamState): void {
+    if (this.isWanted) this.next.streamState(state);
+  }
+
+  override streamGroup(group: StreamGroup): void {
+    this.models.stream.addGroup(group);
+    if (this.isWanted) this.next.streamGroup(group);
+  }
+
+  override streamIdmp(idmp: StreamIdmp): void {
+    this.models.stream.addIdmp(idmp);
+    if (this.isWanted) this.next.streamIdmp(idmp);
+  }
+
+  override item(item: Item): void {
+    this.models.opaque.add(item);
+    this.length++;
+    if (this.isWanted) this.next.item(item);
+  }
+
+  override moduleCommand(command: Command): void {
+    for (let i = 2; i < command.count; i++) this.models.opaque.size += command.end(i) - command.start(i);
+    if (this.isWanted) this.next.moduleCommand(command);
+  }
+
+  override keyEnd(key: Key): void {
+    const { ledger } = this.models;
+    if (this.value) {
+      addKey(ledger, key);
+      this.encoding = this.value.finish(ledger);
+    }
+    this.usage = Math.round(ledger.reported);
+    this.allocated = Math.round(ledger.allocated);
+    this.next.keyEnd(key);
+  }
+
+  private settleServer(): void {
+    this.hasKeys = true;
+    this.models = new Models(layoutOf(this.server));
+    this.writerHasShortScores = layoutOf(writerOf(this.census) ?? this.server).hasShortScores;
+  }
+
+  private openValue(key: Key): ValueModel {
+    const { models } = this;
+    switch (key.type) {
+      case 'hash':
+        return this.openCollection(models.hash, key);
+      case 'list':
+        return this.openCollection(models.list, key);
+      case 'set':
+        return this.openCollection(models.set, key);
+      case 'zset':
+        models.zset.hasShortScores = isPacked(key) ? this.writerHasShortScores : models.layout.hasShortScores;
+        return this.openCollection(models.zset, key);
+      case 'stream':
+        return models.stream;
+      case 'array':
+        return models.array;
+      default:
+        return models.opaque;
+    }
+  }
+
+  private openCollection(model: Collection, key: Key): Collection {
+    model.staysPacked = this.target === undefined && isPacked(key);
+    return model;
+  }
+}

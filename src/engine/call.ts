@@ -1,9 +1,10 @@
 import type { Command } from '../model/command.js';
 import type { Int64 } from '../model/int64.js';
-import { parseDouble, parseInteger } from '../model/numbers.js';
+import { parseInteger } from '../model/numbers.js';
 import { Slice } from '../model/slice.js';
 import type { Database } from './database.js';
 import type { Dataset } from './dataset.js';
+import { parseScore } from './math/text.js';
 import { cannotRun, DONE, type Result, WRONG_TYPE } from './result.js';
 import { NONE, type Ref } from './store/arena.js';
 import type { Entries } from './store/entries.js';
@@ -82,14 +83,10 @@ export class Call {
     return value === undefined || value < least || value > most ? undefined : Number(value);
   }
 
-  /** NaN if the argument is no number, or one too large or too small for a double. */
+  /** NaN if the argument is missing or no valid score. */
   double(index: number): number {
     const { command } = this;
-    if (index >= command.count) return Number.NaN;
-    const value = parseDouble(command.buffer, command.start(index), command.end(index));
-    if ((value !== 0 && Number.isFinite(value)) || command.end(index) - command.start(index) < 5) return value;
-    const isSpelledOut = /^[+-]?(?:inf|[0.]+(?:e|$)|0x[0.]+(?:p|$))/i.test(command.latin1(index));
-    return isSpelledOut ? value : Number.NaN;
+    return index < command.count ? parseScore(command.buffer, command.start(index), command.end(index)) : Number.NaN;
   }
 
   /** The key that an argument names, or NONE. */

@@ -68,8 +68,8 @@ export class Loader extends Sink {
     this.building<'stream'>().append(id, fields);
   }
 
-  override streamState({ lastId, maxDeletedId, entriesAdded }: StreamState): void {
-    Object.assign(this.building<'stream'>(), { lastId, maxDeletedId, entriesAdded });
+  override streamState(state: StreamState): void {
+    this.building<'stream'>().restore(state);
   }
 
   override streamGroup(group: StreamGroup): void {

@@ -4,15 +4,26 @@ import type { CommandSpec } from '../../model/command.js';
 import type { Handler, Handlers } from '../call.js';
 import { applyModuleCommand } from '../module-keys.js';
 import { cannotRun, DONE, type Result } from '../result.js';
+import { ARRAY_HANDLERS } from './arrays.js';
+import { BITMAP_HANDLERS } from './bitmaps.js';
 import { COUNTER_HANDLERS } from './counters.js';
 import { EXPIRY_HANDLERS } from './expiry.js';
+import { FUNCTION_HANDLERS } from './functions.js';
+import { GEO_HANDLERS } from './geo.js';
 import { HASH_HANDLERS } from './hashes.js';
+import { HYPERLOGLOG_HANDLERS } from './hyperloglogs.js';
 import { KEY_HANDLERS } from './keys.js';
 import { LIST_HANDLERS } from './lists.js';
 import { POP_HANDLERS } from './pops.js';
+import { RESTORE_HANDLERS } from './restore.js';
 import { SET_HANDLERS } from './sets.js';
+import { SORT_HANDLERS } from './sort.js';
 import { SORTED_RANGE_HANDLERS } from './sorted-ranges.js';
 import { SORTED_SET_HANDLERS } from './sorted-sets.js';
+import { STREAM_CLAIM_HANDLERS } from './stream-claims.js';
+import { STREAM_GROUP_HANDLERS } from './stream-groups.js';
+import { IDMP_HANDLERS } from './stream-idmp.js';
+import { STREAM_HANDLERS } from './streams.js';
 import { STRING_HANDLERS } from './strings.js';
 
 export const HANDLERS: Handlers = {
@@ -26,6 +37,17 @@ export const HANDLERS: Handlers = {
   ...SORTED_SET_HANDLERS,
   ...SORTED_RANGE_HANDLERS,
   ...HASH_HANDLERS,
+  ...BITMAP_HANDLERS,
+  ...HYPERLOGLOG_HANDLERS,
+  ...GEO_HANDLERS,
+  ...SORT_HANDLERS,
+  ...STREAM_HANDLERS,
+  ...STREAM_GROUP_HANDLERS,
+  ...STREAM_CLAIM_HANDLERS,
+  ...ARRAY_HANDLERS,
+  ...IDMP_HANDLERS,
+  ...RESTORE_HANDLERS,
+  ...FUNCTION_HANDLERS,
 };
 
 /** Commands that write no key themselves, but can change the data or how the rest of a log is run. */

@@ -116,4 +116,6 @@ export const KEY_HANDLERS: Handlers = {
   SFLUSH: changeKeyspace,
   TRIMSLOTS: changeKeyspace,
   'CLUSTER FLUSHSLOT': changeKeyspace,
+  // It marks where a slot migration starts and ends. The keys that move or go are logged by themselves.
+  'CLUSTER SYNCSLOTS': () => DONE,
 };

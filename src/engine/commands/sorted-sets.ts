@@ -10,7 +10,8 @@ import { removeMembers, type SetOperation } from './sets.js';
 const NAN_SCORE = failure('the score would not be a number');
 
 const ZADD_WORDS = ['NX', 'XX', 'GT', 'LT', 'INCR', 'CH'] as const;
-export const [NX, XX, GT, LT, INCR] = [1, 2, 4, 8, 16];
+export const [NX, XX] = [1, 2];
+const [GT, LT, INCR] = [4, 8, 16];
 
 /** Adds or updates one member under ZADD's flags. */
 export function addMember(set: SortedSet, name: Slice, given: number, flags: number): Result {

@@ -10,3 +10,6 @@ export function spanOf(start: number, stop: number, size: number): Span {
   const last = Math.min(size - 1, stop < 0 ? size + stop : stop);
   return { first, count: Math.max(0, last - first + 1) };
 }
+
+/** Servers sort only part of a list for a limit, by a method that keeps equal items in order only below this many. */
+export const STABLE_PARTIAL_SORT = 7;

@@ -14,8 +14,10 @@ export interface Consumer extends StreamConsumer {
 
 export interface Delivery extends PendingEntry {
   consumer: Consumer | undefined;
-  /** For an entry that XNACK released: larger for a later release. Otherwise 0. */
-  release: number;
+  /** Whether XNACK gave it up. */
+  isReleased: boolean;
+  /** Larger for a later delivery or release, which orders those of one millisecond. */
+  turn: number;
 }
 
 const precedes = (delivery: Delivery, id: StreamId): boolean => compareIds(delivery.id, id) < 0;
@@ -48,7 +50,7 @@ export function inNameOrder<T>(named: Map<string, T>): T[] {
 export class Group {
   readonly consumers = new Map<string, Consumer>();
   readonly pending = new PendingList();
-  private releases = 0;
+  private turns = 0;
 
   constructor(
     readonly name: Buffer,
@@ -68,9 +70,11 @@ export class Group {
       );
     }
     for (const { id, consumer, deliveryTime, deliveryCount } of pending) {
-      group.assign(Object.assign(group.delivery(id), { deliveryTime, deliveryCount }), owners.get(consumer));
+      group.assign(group.delivery(id), owners.get(consumer), deliveryTime, deliveryCount);
     }
-    for (const { id } of nacked) group.release(group.delivery(id));
+    for (const { id, deliveryTime, deliveryCount } of nacked) {
+      group.release(group.delivery(id), deliveryTime, deliveryCount);
+    }
     return group;
   }
 
@@ -93,30 +97,33 @@ export class Group {
   delivery(id: StreamId): Delivery {
     let delivery = this.pending.find(id);
     if (delivery === undefined) {
-      delivery = { id, consumer: undefined, deliveryTime: 0, deliveryCount: 0, release: 0 };
+      delivery = { id, consumer: undefined, deliveryTime: 0, deliveryCount: 0, isReleased: false, turn: 0 };
       this.pending.add(delivery);
     }
     return delivery;
   }
 
-  assign(delivery: Delivery, consumer: Consumer | undefined): void {
-    delivery.release = 0;
+  assign(delivery: Delivery, consumer: Consumer | undefined, time: Int64, count: Int64): void {
+    delivery.deliveryTime = time;
+    delivery.deliveryCount = count;
+    delivery.isReleased = false;
+    delivery.turn = ++this.turns;
     if (delivery.consumer === consumer) return;
     delivery.consumer?.pending.delete(delivery);
     delivery.consumer = consumer;
     consumer?.pending.add(delivery);
   }
 
-  release(delivery: Delivery): void {
-    this.assign(delivery, undefined);
-    delivery.release = ++this.releases;
+  release(delivery: Delivery, time: Int64, count: Int64): void {
+    this.assign(delivery, undefined, time, count);
+    delivery.isReleased = true;
   }
 
   /** Returns whether the id was pending. */
   acknowledge(id: StreamId): boolean {
     const delivery = this.pending.find(id);
     if (delivery === undefined) return false;
-    this.assign(delivery, undefined);
+    delivery.consumer?.pending.delete(delivery);
     this.pending.delete(delivery);
     return true;
   }
@@ -128,9 +135,9 @@ export class Group {
       owners.set(consumer, { name: consumer.name, seenTime: consumer.seenTime, activeTime: consumer.activeTime });
     }
     const released: [number, PendingEntry][] = [];
-    const pending = this.pending.toArray().map(({ id, consumer, deliveryTime, deliveryCount, release }) => {
+    const pending = this.pending.toArray().map(({ id, consumer, deliveryTime, deliveryCount, isReleased, turn }) => {
       const entry = { id, consumer: owners.get(consumer), deliveryTime, deliveryCount };
-      if (release > 0) released.push([release, entry]);
+      if (isReleased) released.push([turn, entry]);
       return entry;
     });
     const nacked = released.sort(([a], [b]) => a - b).map(([, entry]) => entry);

@@ -39,6 +39,13 @@ export class Idmp {
     while (ages.size > this.maxSize) ids.delete(ages.remove(0));
   }
 
+  /** Forgets every producer if a setting changes. */
+  configure(durationSeconds = this.durationSeconds, maxSize = this.maxSize): void {
+    if (durationSeconds !== this.durationSeconds || maxSize !== this.maxSize) this.producers.clear();
+    this.durationSeconds = durationSeconds;
+    this.maxSize = maxSize;
+  }
+
   toModel(): StreamIdmp {
     const { durationSeconds, maxSize, added, duplicates } = this;
     const producers = inNameOrder(this.producers).map(({ name, ids }) => ({

@@ -15,6 +15,11 @@ import { writeUint64BE } from './uint64.js';
 
 const ID_BYTES = 16;
 const LENGTH_BYTES = 4;
+/** The defaults of stream-node-max-entries and stream-node-max-bytes. */
+export const NODE_ENTRIES = 100;
+const NODE_BYTES = 4096;
+/** At most what an entry takes in a server's node beyond what it takes here. */
+const NODE_OVERHEAD = 16;
 
 export class Stream extends Blocks implements Collection {
   lastId = ZERO_ID;
@@ -23,6 +28,9 @@ export class Stream extends Blocks implements Collection {
   /** By name, as latin1. */
   readonly groups = new Map<string, Group>();
   idmp: Idmp | undefined = undefined;
+  /** Upper bounds on what the stream has held since it was last empty. */
+  private heldEntries = 0;
+  private heldBytes = 0;
 
   get type(): 'stream' {
     return 'stream';
@@ -53,6 +61,18 @@ export class Stream extends Blocks implements Collection {
     return rank < this.size && compareIds(this.idAt(rank), id) === 0 ? rank : -1;
   }
 
+  /** Whether a server surely keeps all entries in one node, also if one more of `extraBytes` is added. */
+  fitsOneNode(extraBytes = 0): boolean {
+    const entries = this.heldEntries + (extraBytes > 0 ? 1 : 0);
+    return this.size === 0 || (entries <= NODE_ENTRIES && this.heldBytes + extraBytes < NODE_BYTES);
+  }
+
+  /** Takes what a snapshot says, once the entries are in. */
+  restore({ lastId, maxDeletedId, entriesAdded }: StreamState): void {
+    Object.assign(this, { lastId, maxDeletedId, entriesAdded });
+    if (entriesAdded !== this.size) this.heldBytes = Infinity;
+  }
+
   append(id: StreamId, fields: readonly Slice[]): void {
     const { arena } = this;
     let length = ID_BYTES;
@@ -68,6 +88,9 @@ export class Stream extends Blocks implements Collection {
       arena.write(entry, offset + LENGTH_BYTES, field);
       offset += LENGTH_BYTES + field.length;
     }
+    // A node repeats the field names of its first entry.
+    this.heldBytes = (this.size === 0 ? length : this.heldBytes) + length + NODE_OVERHEAD;
+    this.heldEntries = this.size === 0 ? 1 : this.heldEntries + 1;
     this.push(entry);
   }
 

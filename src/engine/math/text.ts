@@ -1,0 +1,25 @@
+/** The forms of number that only commands take. */
+import { type Int64, MAX_UINT64, toInt64 } from '../../model/int64.js';
+import { parseDouble, parseInteger } from '../../model/numbers.js';
+
+/** The shortest text that can overflow or underflow a double is `1e309`. */
+const SHORTEST_OUT_OF_RANGE = 5;
+const LONGEST_UNSIGNED = 127;
+
+/** Like `parseDouble`, but NaN also for a number too large or too small for a double. */
+export function parseScore(buffer: Buffer, start: number, end: number): number {
+  const value = parseDouble(buffer, start, end);
+  if ((value !== 0 && Number.isFinite(value)) || end - start < SHORTEST_OUT_OF_RANGE) return value;
+  const isSpelledOut = /^[+-]?(?:inf|[0.]+(?:e|$)|0x[0.]+(?:p|$))/i.test(buffer.toString('latin1', start, end));
+  return isSpelledOut ? value : Number.NaN;
+}
+
+/** A half of a stream id, or an array index. Servers use `strtoull`, so leading blanks, zeros and `+` pass. */
+export function parseUnsigned(buffer: Buffer, start: number, end: number): Int64 | undefined {
+  const canonical = parseInteger(buffer, start, end);
+  if (canonical !== undefined) return canonical < 0 ? undefined : canonical;
+  const match =
+    end - start <= LONGEST_UNSIGNED && /^[ \t-\r]*([+-]?)(\d+)$/.exec(buffer.toString('latin1', start, end));
+  if (!match || BigInt(match[2]) > MAX_UINT64) return undefined;
+  return toInt64(BigInt.asUintN(64, BigInt(match[1] + match[2])));
+}

@@ -1,0 +1,40 @@
+import { copyBytes } from '../model/bytes.js';
+
+/** Memory that a hot loop writes to directly: it calls `reserve`, fills `buffer` and sets `position`. */
+export interface Writable {
+  buffer: Buffer;
+  position: number;
+  reserve(count: number): void;
+}
+
+const INITIAL_SIZE = 16 << 10;
+/** Storage up to this size is kept for reuse by `clear`. */
+const KEPT = 8 << 20;
+
+/** Bytes that wait, in one piece, for something that must be written before them, such as their count. */
+export class Scratch implements Writable {
+  buffer: Buffer = Buffer.allocUnsafeSlow(INITIAL_SIZE);
+  position = 0;
+
+  reserve(count: number): void {
+    if (count <= this.buffer.length - this.position) return;
+    const old = this.buffer;
+    this.buffer = Buffer.allocUnsafeSlow(this.position + Math.max(count, Math.min(old.length, KEPT)) + INITIAL_SIZE);
+    old.copy(this.buffer, 0, 0, this.position);
+  }
+
+  byte(value: number): void {
+    this.reserve(1);
+    this.buffer[this.position++] = value;
+  }
+
+  bytes(source: Buffer, start: number, end: number): void {
+    this.reserve(end - start);
+    this.position = copyBytes(source, start, end, this.buffer, this.position);
+  }
+
+  clear(): void {
+    this.position = 0;
+    if (this.buffer.length > KEPT) this.buffer = Buffer.allocUnsafeSlow(INITIAL_SIZE);
+  }
+}

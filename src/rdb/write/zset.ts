@@ -1,0 +1,87 @@
+/** Sorted sets: packed and in order while they are small, and after that members and scores as they come. */
+import { formatDouble } from '../../model/numbers.js';
+import type { Server } from '../../model/server.js';
+import { Slice } from '../../model/slice.js';
+import { has } from '../../model/targets.js';
+import { TYPE } from '../format.js';
+import { FIRST_SPECIAL_SCORE } from '../values/zset.js';
+import type { Packer } from './packer.js';
+import type { RecordBuffer } from './primitives.js';
+import { Held, LONGEST_PACKED, packerFor, ranking, ValueEncoder } from './value.js';
+
+const MOST_PACKED = 128;
+
+export class ZsetEncoder extends ValueEncoder {
+  private readonly held = new Held(MOST_PACKED);
+  private readonly scores = new Float64Array(MOST_PACKED);
+  private readonly text = new Slice();
+  private readonly packer: Packer;
+  private readonly packedType: number;
+  private readonly plainType: number;
+  private isPacked = true;
+
+  constructor(target: Server) {
+    super();
+    this.packer = packerFor(target);
+    this.packedType = has(target, 'listpack') ? TYPE.ZSET_LISTPACK : TYPE.ZSET_ZIPLIST;
+    this.plainType = has(target, 'binary-score') ? TYPE.ZSET_2 : TYPE.ZSET;
+  }
+
+  override start(): void {
+    super.start();
+    this.held.clear();
+    this.isPacked = true;
+  }
+
+  override scored(member: Slice, score: number): void {
+    if (this.isPacked && (this.count === MOST_PACKED || member.length > LONGEST_PACKED)) {
+      this.isPacked = false;
+      for (let i = 0; i < this.count; i++) this.addPlain(this.held.at(i), this.scores[i]);
+    }
+    if (this.isPacked) {
+      this.held.add(member);
+      this.scores[this.count] = score;
+    } else this.addPlain(member, score);
+    this.count++;
+  }
+
+  settle(): number | undefined {
+    if (this.count === 0) return undefined;
+    return this.isPacked ? this.packedType : this.plainType;
+  }
+
+  override write(out: RecordBuffer): void {
+    if (this.isPacked) this.writePacked(out);
+    else super.write(out);
+  }
+
+  private writePacked(out: RecordBuffer): void {
+    const { held, scores, packer } = this;
+    // Two equal infinities differ by NaN, which falls through to the members as 0 does.
+    for (const i of ranking(this.count, (a, b) => scores[a] - scores[b] || held.at(a).compare(held.at(b, 1)))) {
+      packer.text(held.at(i));
+      if (Number.isSafeInteger(scores[i]) && !Object.is(scores[i], -0)) packer.integer(scores[i]);
+      else packer.text(this.spell(scores[i]));
+    }
+    packer.finish(out);
+  }
+
+  private addPlain(member: Slice, score: number): void {
+    const { body } = this;
+    body.slice(member);
+    if (this.plainType === TYPE.ZSET_2) body.double(score);
+    else if (!Number.isFinite(score)) body.byte(FIRST_SPECIAL_SCORE + (score > 0 ? 1 : 2));
+    else {
+      const { buffer, end } = this.spell(score);
+      body.byte(end);
+      body.bytes(buffer, 0, end);
+    }
+  }
+
+  private spell(score: number): Slice {
+    const digits = formatDouble(score);
+    const { buffer } = this.text.allocate(digits.length);
+    for (let i = 0; i < digits.length; i++) buffer[i] = digits.charCodeAt(i);
+    return this.text;
+  }
+}

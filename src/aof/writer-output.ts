@@ -1,0 +1,60 @@
+import type { ByteWriter } from '../io/byte-writer.js';
+import type { Command } from '../model/command.js';
+import { RdbkitError } from '../model/error.js';
+import type { LoadSettings } from '../model/server.js';
+import { Slice } from '../model/slice.js';
+import { type Argument, copyCommand, writeArgument, writeCount, writeInteger, writeSlice, writeWord } from './resp.js';
+
+/** As in a server's own rewrite. A field with its value, or a member with its score, is one item. */
+export const ITEMS_PER_COMMAND = 64;
+
+/** Where the parts of the command writer put their commands. It counts them, selects databases and renames. */
+export class CommandOutput {
+  commands = 0;
+  /** The name of the key being written. */
+  key = new Slice();
+  private db = -1;
+
+  constructor(
+    readonly bytes: ByteWriter,
+    private readonly settings: LoadSettings = {},
+  ) {}
+
+  select(db: number): void {
+    if (db === this.db) return;
+    this.db = db;
+    this.open('SELECT', 1);
+    writeInteger(this.bytes, db);
+  }
+
+  /** Starts a command, to which the caller adds `count` arguments. */
+  open(name: string, count: number): void {
+    this.commands++;
+    writeCount(this.bytes, 1 + count);
+    writeWord(this.bytes, this.spell(name));
+  }
+
+  /** Starts a command on the key, to which the caller adds `count` more arguments. */
+  openOnKey(name: string, count: number): void {
+    this.open(name, 1 + count);
+    writeSlice(this.bytes, this.key);
+  }
+
+  write(name: string, args: readonly Argument[]): void {
+    this.open(name, args.length);
+    for (const argument of args) writeArgument(this.bytes, argument);
+  }
+
+  copy(command: Command): void {
+    this.commands++;
+    copyCommand(this.bytes, command);
+  }
+
+  private spell(name: string): string {
+    const renamed = this.settings.renamedCommands?.get(name) ?? name;
+    if (renamed !== '') return renamed;
+    throw new RdbkitError('refused', `The data needs the command ${name}, which rename-command has disabled.`, {
+      remedy: 'Write a snapshot instead, with --format hybrid.',
+    });
+  }
+}

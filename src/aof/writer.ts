@@ -1,0 +1,101 @@
+/**
+ * Writing a dataset as the fewest commands that rebuild it in an empty server: FUNCTION LOAD for each library, then for
+ * each key the commands of its value and PEXPIREAT, with SELECT wherever the database changes.
+ */
+import type { ByteWriter } from '../io/byte-writer.js';
+import type { Command } from '../model/command.js';
+import { Fit } from '../model/fit.js';
+import type { Key } from '../model/key.js';
+import type { LossListener } from '../model/loss.js';
+import { Relay } from '../model/relay.js';
+import type { LoadSettings, Server } from '../model/server.js';
+import { Sink } from '../model/sink.js';
+import type { Slice } from '../model/slice.js';
+import { PayloadEncoder } from '../rdb/write/payload.js';
+import { writeInteger } from './resp.js';
+import { CommandOutput } from './writer-output.js';
+import { StreamCommands } from './writer-stream.js';
+import { ValueCommands } from './writer-values.js';
+
+export interface CommandWriterOptions {
+  /** Decides which forms of a command are used. If unknown, they are those that the most servers load. */
+  target?: Server;
+  settings?: LoadSettings;
+}
+
+/** Takes a dataset that has been through Fit, and relays each value to the writer for its type. */
+export class CommandWriter extends Relay {
+  private readonly out: CommandOutput;
+  private readonly values: ValueCommands;
+  private readonly streams: StreamCommands;
+  private readonly payloads: PayloadEncoder;
+  private commandsBeforeKey = 0;
+  /** Whether the value is on its way into a RESTORE. */
+  private isRestoring = false;
+
+  constructor(out: ByteWriter, { target, settings }: CommandWriterOptions = {}) {
+    super(new Sink());
+    this.out = new CommandOutput(out, settings);
+    this.values = new ValueCommands(this.out, target);
+    this.streams = new StreamCommands(this.out, target);
+    this.payloads = new PayloadEncoder(target);
+  }
+
+  /** How many have been written, SELECTs included. */
+  get commands(): number {
+    return this.out.commands;
+  }
+
+  override library(source: Slice): void {
+    this.out.write('FUNCTION', ['LOAD', source]);
+  }
+
+  override keyStart(key: Key): boolean {
+    const { out, values } = this;
+    out.select(key.db);
+    out.key = key.name;
+    this.commandsBeforeKey = out.commands;
+    values.expireAt = key.expireAt;
+    // Only a module knows the commands that would rebuild what it stored.
+    this.isRestoring = key.module !== undefined || key.metadata !== undefined;
+    this.next = this.isRestoring ? this.payloads : key.type === 'stream' ? this.streams : values;
+    this.next.keyStart(key);
+    return true;
+  }
+
+  override moduleCommand(command: Command): void {
+    if (this.isRestoring) this.restore();
+    this.out.copy(command);
+  }
+
+  override keyEnd(key: Key): void {
+    const { out, values } = this;
+    if (!this.isRestoring) this.next.keyEnd(key);
+    // A module would refuse half a value.
+    else if (key.integrity !== 'incomplete') this.restore();
+    if (values.expireAt === undefined || out.commands === this.commandsBeforeKey) return;
+    out.openOnKey('PEXPIREAT', 1);
+    writeInteger(out.bytes, values.expireAt);
+  }
+
+  override command(command: Command): void {
+    this.out.select(command.db);
+    this.out.copy(command);
+  }
+
+  override drain(): Promise<void> {
+    return this.out.bytes.drain();
+  }
+
+  private restore(): void {
+    this.isRestoring = false;
+    this.out.write('RESTORE', [this.out.key, 0, this.payloads.finish()]);
+  }
+}
+
+/** Writes any dataset as commands, and tells `onLoss` of what they or the target cannot carry. The caller flushes. */
+export class AofWriter extends Fit {
+  constructor(out: ByteWriter, options: CommandWriterOptions & { onLoss: LossListener }) {
+    super(new CommandWriter(out, options), { ...options, form: 'commands' });
+  }
+}

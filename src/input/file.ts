@@ -1,4 +1,4 @@
-/** Opening one file or stream for reading. */
+/** Opening one file or stream for reading, as it is. */
 import fs from 'node:fs';
 import path from 'node:path';
 import { asBuffer, type Content, MemoryContent } from '../io/content.js';
@@ -6,20 +6,27 @@ import { FileContent } from '../io/file-content.js';
 import type { Resources } from '../io/resources.js';
 import { spool } from '../io/spool.js';
 import { StreamContent } from '../io/stream-content.js';
-import { explained } from '../io/system-error.js';
+import { explained, systemError } from '../io/system-error.js';
 import type { JobOptions } from '../model/job.js';
+import type { ServerFiles } from './directory.js';
 import type { Part, Source } from './input.js';
 import { HEAD_SIZE } from './sniff.js';
 
 export interface OpenOptions extends JobOptions {
   /** Set by a job that reads more than once; a pipe is then copied to a temporary file first. */
   repeatable?: boolean;
+  /** In a directory or an archive, choose as the server with these settings would. */
+  serverFiles?: ServerFiles;
+  /** If that server would load nothing, give an input without parts rather than an error. */
+  mayBeEmpty?: boolean;
 }
 
-export type OpenFile = Pick<Part, 'name' | 'path' | 'stats' | 'content' | 'head'> & { mode: number };
+export type OpenFile = Omit<Part, 'isLog' | 'isFirst' | 'isLast'> & { mode: number };
 
 /** Data of unknown origin is treated as private. */
-const PRIVATE = 0o600;
+export const PRIVATE = 0o600;
+const ANONYMOUS = { name: '-', path: undefined, stats: undefined, modifiedAt: undefined, layers: [], mode: PRIVATE };
+const STDIN = 0;
 
 /** A copy belongs to our group. If the original's is another, ours gets only what everyone had. */
 function modeForCopy({ mode, gid }: fs.Stats): number {
@@ -27,27 +34,49 @@ function modeForCopy({ mode, gid }: fs.Stats): number {
   return mode & (0o606 | group);
 }
 
+function regularFile(fd: number, label: string, stats: fs.Stats): OpenFile {
+  const content = new FileContent(fd, label, 0, stats.size);
+  const head = content.read(0, HEAD_SIZE);
+  return { ...ANONYMOUS, stats, modifiedAt: stats.mtimeMs, mode: modeForCopy(stats), content, head };
+}
+
 export async function openFile(source: Source, resources: Resources, options: OpenOptions): Promise<OpenFile> {
-  const anonymous = { name: '-', path: undefined, stats: undefined, mode: PRIVATE };
   if (source instanceof Uint8Array) {
     const content = new MemoryContent(asBuffer(source));
-    return { ...anonymous, content, head: content.read(0, HEAD_SIZE) };
+    return { ...ANONYMOUS, content, head: content.read(0, HEAD_SIZE) };
   }
-  if (typeof source !== 'string')
-    return { ...anonymous, ...(await openStream(source, 'the stream', resources, options)) };
-  if (source === '-')
-    return { ...anonymous, ...(await openStream(process.stdin, 'standard input', resources, options)) };
+  if (typeof source !== 'string') return openStream(source, 'the stream', resources, options);
+  if (source === '-') return openStandardInput(resources, options);
 
   const handle = await explained('read', source, fs.promises.open(source, 'r'));
   resources.defer(() => handle.close());
   const stats = await handle.stat();
   const name = path.basename(source);
-  if (!stats.isFile()) {
-    const stream = handle.createReadStream({ autoClose: false });
-    return { ...anonymous, name, ...(await openStream(stream, source, resources, options)) };
+  if (stats.isFile()) return { ...regularFile(handle.fd, source, stats), name, path: source };
+  return { ...(await openStream(handle.createReadStream({ autoClose: false }), source, resources, options)), name };
+}
+
+/** A redirected file is read in place, unless some other program has already consumed its start. */
+async function openStandardInput(resources: Resources, options: OpenOptions): Promise<OpenFile> {
+  const label = 'standard input';
+  const first = Buffer.alloc(HEAD_SIZE);
+  let size = 0;
+  try {
+    const stats = fs.fstatSync(STDIN);
+    // Node cannot ask a descriptor for its position, but it can see what lies there. On a directory this throws.
+    if (stats.isFile() || stats.isDirectory()) {
+      size = fs.readSync(STDIN, first);
+      const file = regularFile(STDIN, label, stats);
+      if (file.head.equals(first.subarray(0, size))) return file;
+    }
+  } catch (error) {
+    throw systemError(error, 'read', label);
   }
-  const content = new FileContent(handle.fd, source, 0, stats.size);
-  return { name, path: source, stats, mode: modeForCopy(stats), content, head: content.read(0, HEAD_SIZE) };
+  async function* stream(): AsyncIterable<Uint8Array> {
+    yield first.subarray(0, size);
+    yield* process.stdin;
+  }
+  return openStream(stream(), label, resources, options);
 }
 
 async function openStream(
@@ -55,9 +84,10 @@ async function openStream(
   label: string,
   resources: Resources,
   { repeatable, signal }: OpenOptions,
-): Promise<{ content: Content; head: Buffer }> {
-  const content = new StreamContent(stream, label);
-  resources.defer(() => content.close());
-  const head = await content.head(HEAD_SIZE);
-  return { head, content: repeatable ? await spool(content.chunks(), resources, 0, signal) : content };
+): Promise<OpenFile> {
+  const once = new StreamContent(stream, label);
+  resources.defer(() => once.close());
+  const head = await once.head(HEAD_SIZE);
+  const content: Content = repeatable ? await spool(once.chunks(), resources, 0, signal) : once;
+  return { ...ANONYMOUS, head, content };
 }

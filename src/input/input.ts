@@ -2,6 +2,7 @@
 import type { Stats } from 'node:fs';
 import type { ManifestEntry } from '../aof/manifest.js';
 import type { Content } from '../io/content.js';
+import type { Layer } from '../io/layer.js';
 import type { Resources } from '../io/resources.js';
 import type { Finding } from '../model/finding.js';
 
@@ -15,8 +16,12 @@ export interface Part {
   readonly name: string;
   /** Set if it is a plain file on disk, which could be changed in place. */
   readonly path: string | undefined;
-  /** Of that file, when it was opened. */
+  /** Of the file on disk, plain or compressed, when it was opened. */
   readonly stats: Stats | undefined;
+  /** In Unix milliseconds, as the file system or the archive has it. */
+  readonly modifiedAt: number | undefined;
+  /** What lies around its content, the outermost first. */
+  readonly layers: readonly Layer[];
   readonly content: Content;
   /** Its first HEAD_SIZE bytes. */
   readonly head: Buffer;
@@ -26,6 +31,17 @@ export interface Part {
   readonly isLast: boolean;
 }
 
+export interface InputManifest {
+  readonly name: string;
+  /** Where it is or should be, if that is a plain file on disk. */
+  readonly path: string | undefined;
+  readonly entries: readonly ManifestEntry[];
+  /** The files beside it that are named as its parts would be, whether it lists them or not. */
+  readonly present: readonly ManifestEntry[];
+  /** Opens one of those, wherever it lies. */
+  open(file: string): Promise<Omit<Part, 'isFirst' | 'isLast'>>;
+}
+
 export interface Input {
   /** As the user gave it; `-` for bytes and streams. */
   readonly path: string;
@@ -33,8 +49,10 @@ export interface Input {
   readonly kind: InputKind;
   /** Those that exist. */
   readonly parts: readonly Part[];
-  /** For a multi-part log. `path` is where the manifest is or should be, if it is on disk. */
-  readonly manifest: { name: string; path: string | undefined; entries: readonly ManifestEntry[] } | undefined;
+  /** For a multi-part log. */
+  readonly manifest: InputManifest | undefined;
+  /** Set if a directory or an archive also holds a snapshot that lost to the log, or a log that lost to the snapshot. */
+  readonly passedOver?: { name: string; isLog: boolean; open(): Promise<Input> };
   /** What is wrong with the manifest or the directory. */
   readonly findings: readonly (Omit<Finding, 'remedy'> & Partial<Finding>)[];
   /** The permission bits that all its files share, which an output may not exceed. */

@@ -1,6 +1,7 @@
 /** Telling what a file is from its first bytes. Its name counts only where they say nothing. */
 import { HASH, STAR } from '../aof/framer.js';
 import { MANIFEST_SUFFIX } from '../aof/manifest.js';
+import { compressionOf, namedLayer } from '../io/layer.js';
 import type { SnapshotHeader } from '../model/server.js';
 import { parseHeader } from '../rdb/format.js';
 import type { InputKind } from './input.js';
@@ -36,6 +37,18 @@ export function isManifest(head: Buffer, name: string): boolean {
   const firstLine = text.split('\n').find((line) => !line.startsWith('#') && line.trim() !== '') ?? '';
   if (firstLine.startsWith('*')) return false;
   return /^\s*(?:file|seq|type)\s+\S/i.test(firstLine) || name.endsWith(MANIFEST_SUFFIX);
+}
+
+/** By its first header's checksum; failing that, by whatever is left of the header. */
+export function isTar(head: Buffer, name: string): boolean {
+  const header = head.subarray(0, 512);
+  const sum = header.reduce((total, byte, at) => total + (at >= 148 && at < 156 ? 0x20 : byte), 0);
+  const stored = /^ *([0-7]+)[ \0]+$/.exec(header.toString('latin1', 148, 156))?.[1];
+  if (findSnapshot(head) || /^(?:#TS:|\*)\d+\r\n/.test(header.toString('latin1'))) return false;
+  if (stored !== undefined && Number.parseInt(stored, 8) === sum) return true;
+  if (compressionOf(head)) return false;
+  if (header.toString('latin1', 257, 262) === 'ustar') return true;
+  return namedLayer(name) === 'tar' && header.length < 512 && (header.length === 0 || header.includes(0));
 }
 
 /** The aux field `aof-preamble` or `aof-base` with the integer 1, as servers write it. */

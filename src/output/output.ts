@@ -5,6 +5,8 @@ import path from 'node:path';
 import { MANIFEST_SUFFIX, parsePartName } from '../aof/manifest.js';
 import type { Input } from '../input/input.js';
 import type { Destination } from '../io/byte-writer.js';
+import { compressorFor } from '../io/compression/compress.js';
+import { namedLayer } from '../io/layer.js';
 import { PendingDirectory, PendingFile } from '../io/pending.js';
 import { explained } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
@@ -17,19 +19,22 @@ export interface OutputOptions extends JobOptions {
 
 /** Writes all of one file's bytes. */
 export type Fill = (destination: Destination) => Promise<void>;
-/** Reads the finished output back from its temporary path, and throws if it is not what was meant. */
+/** Reads the finished output, which may be compressed, back from its temporary path. Throws if it is not as meant. */
 export type Verify = (path: string) => Promise<void>;
+
+const UNWRITTEN_FORMATS = /\.(?:zstd?|tzst|tgz|tar(?:\.gz|\.lz4)?|zip|xz|bz2|7z)\/*$/i;
+const PACK_AFTERWARDS = 'Name a directory, and pack it with tar afterwards.';
 
 const statOf = (file: string): Promise<Stats | undefined> => fs.stat(file).catch(() => undefined);
 
 async function isPartOfInput(existing: Stats, inputs: readonly Input[]): Promise<boolean> {
-  const paths = inputs.flatMap(({ path: given, manifest, parts }) => [
+  const paths = inputs.flatMap(({ path: given, manifest }) => [
     given === '-' ? undefined : given,
     manifest?.path,
     manifest?.path && path.dirname(manifest.path),
-    ...parts.map((part) => part.path),
   ]);
   const stats = await Promise.all(paths.flatMap((file) => (file ? statOf(file) : [])));
+  stats.push(...inputs.flatMap(({ parts }) => parts.map((part) => part.stats)));
   return stats.some((other) => other?.dev === existing.dev && other.ino === existing.ino);
 }
 
@@ -44,6 +49,13 @@ export async function checkOutput(
   };
   if (output === '-')
     refuse('This output is read back before it is kept, so it cannot be standard output.', 'Name a file.');
+  if (UNWRITTEN_FORMATS.test(output)) {
+    const remedy = shape === 'file' ? 'End the name in .gz or .lz4, or pack the result afterwards.' : PACK_AFTERWARDS;
+    refuse(`${output} is named as a kind of archive that is not written here.`, remedy);
+  }
+  if (shape === 'directory' && namedLayer(path.basename(output))) {
+    refuse(`A multi-part log is a directory, so it cannot be written to ${output}.`, PACK_AFTERWARDS);
+  }
   await explained('write', output, fs.access(path.dirname(output), fs.constants.W_OK));
   const existing = await statOf(output);
   if (!existing) return;
@@ -58,7 +70,7 @@ export async function checkOutput(
 
 const sharedMode = (inputs: readonly Input[]): number => inputs.reduce((mode, input) => mode & input.mode, 0o666);
 
-/** Returns the size of the file. */
+/** A file named `.gz` or `.lz4` is compressed. Returns its size on disk. */
 export async function writeOutputFile(
   inputs: readonly Input[],
   options: OutputOptions,
@@ -67,7 +79,9 @@ export async function writeOutputFile(
 ): Promise<number> {
   await checkOutput(inputs, options, 'file');
   const file = await PendingFile.create(options.output, { mode: sharedMode(inputs) }, inputs[0].resources);
-  await fill(file);
+  const compressor = await compressorFor(options.output, file);
+  await fill(compressor);
+  await compressor.end();
   await file.seal();
   await verify?.(file.path);
   options.signal?.throwIfAborted();

@@ -1,0 +1,35 @@
+import { DUMP_FORMATS, dumpTo } from '../../jobs/dump.js';
+import { defineCommand, EXIT } from '../command.js';
+import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';
+import { FILTER_FLAGS, keySelection, NOW_FLAG, OUTPUT_FLAGS, oneOf, switchFlag, valueFlag } from '../flags.js';
+
+export const command = defineCommand({
+  operands: ['path'],
+  summary: 'Print the dataset as JSON, CSV or commands',
+  flags: {
+    format: valueFlag(oneOf(DUMP_FORMATS), 'json (the default), jsonl, csv or resp'),
+    ...OUTPUT_FLAGS,
+    'skip-expired': switchFlag('Leave out what has already expired'),
+    ...NOW_FLAG,
+    ...FILTER_FLAGS,
+    ...REPLAY_FLAGS,
+  },
+  examples: [
+    ["dump dump.rdb --key 'user:*' --type hash", 'Some keys, as JSON'],
+    ['dump appendonlydir --format csv -o keys.csv', 'Replay a log, and write a row for each key'],
+    ['dump dump.rdb --format resp | redis-cli --pipe', 'Load a snapshot into a running server'],
+  ],
+  async run({ paths, flags, terminal, job }) {
+    const { format, now } = flags;
+    const options = {
+      ...job,
+      ...keySelection(flags),
+      ...replayOptions(flags),
+      format,
+      now,
+      skipExpired: flags['skip-expired'],
+    };
+    await dumpTo(paths[0], terminal, options);
+    return EXIT.OK;
+  },
+});

@@ -1,6 +1,7 @@
 /** The process's streams: results go to standard output; notes, errors and progress to standard error. */
 import type { Destination } from '../io/byte-writer.js';
 import { errnoOf, systemError } from '../io/system-error.js';
+import { RdbkitError } from '../model/error.js';
 import type { Progress } from '../model/job.js';
 import { printable } from '../model/text.js';
 import { ProgressBar } from './progress.js';
@@ -37,6 +38,14 @@ export class Terminal implements Destination {
       process.stdout.write(chunk, (error) =>
         error ? reject(systemError(error, 'write', 'standard output')) : resolve(),
       );
+    });
+  }
+
+  /** Standard output, for bytes that are not escaped and so must not reach a screen. */
+  forBytes(): Destination {
+    if (!this.isScreen) return this;
+    throw new RdbkitError('usage', 'This format holds raw bytes, which are not written to a terminal.', {
+      remedy: 'Pipe it into redis-cli --pipe, or redirect it to a file.',
     });
   }
 

@@ -28,6 +28,11 @@ export function collectGarbage(): void {
   collector?.();
 }
 
+function heapShare(): number {
+  const { used_heap_size, heap_size_limit } = v8.getHeapStatistics();
+  return used_heap_size / (USABLE_HEAP * heap_size_limit);
+}
+
 /** Watches what the process has come to hold since the budget was made, on the heap and in buffers. */
 export class MemoryBudget {
   private readonly baseline = MemoryBudget.held();
@@ -37,6 +42,13 @@ export class MemoryBudget {
   constructor(readonly maxMemory = defaultMaxMemory()) {
     // Half, because a table that grows needs its old and its new storage at once.
     this.allowance = Math.max((maxMemory - OVERHEAD) / 2, SMALLEST_BUDGET);
+  }
+
+  /** For what cannot be split into passes, and so is limited only by the heap. Cheap while the answer is no. */
+  static isHeapFull(): boolean {
+    if (heapShare() < 1) return false;
+    collectGarbage();
+    return heapShare() > 1 - SLACK;
   }
 
   /** Cheap while the answer is no. */
@@ -56,11 +68,7 @@ export class MemoryBudget {
   }
 
   private share(): number {
-    const { used_heap_size, heap_size_limit } = v8.getHeapStatistics();
-    return Math.max(
-      (MemoryBudget.held() - this.baseline) / this.allowance,
-      used_heap_size / (USABLE_HEAP * heap_size_limit),
-    );
+    return Math.max((MemoryBudget.held() - this.baseline) / this.allowance, heapShare());
   }
 
   private static held(): number {

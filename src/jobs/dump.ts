@@ -1,21 +1,28 @@
 import { readDataset } from '../dataset/dataset.js';
 import type { ReplayOptions } from '../dataset/options.js';
-import { JsonWriter } from '../dump/json.js';
-import type { Input, Source } from '../input/input.js';
+import type { Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
+import { RdbkitError } from '../model/error.js';
 import type { KeySelection } from '../model/filter.js';
 import type { JobOptions } from '../model/job.js';
-import type { LoadSettings } from '../model/server.js';
+import type { LoadSettings, Server } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { grouped, plural } from '../model/text.js';
+import { type Output, writeTo } from '../output/stream.js';
 
 export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp'] as const;
 
 export interface DumpOptions extends JobOptions, KeySelection, ReplayOptions {
   /** The default is `json`. */
   format?: (typeof DUMP_FORMATS)[number];
+  /** Replace the output if it is a file that exists. */
+  overwrite?: boolean;
   skipExpired?: boolean;
   /** The time against which expiries are judged, in Unix milliseconds. */
   now?: number;
+  /** The server that `resp` is meant for, or whose memory `csv` estimates. */
+  target?: Server;
   settings?: LoadSettings;
 }
 
@@ -25,15 +32,64 @@ export interface DumpReport {
   failedCommands: number;
 }
 
-async function writeDump(input: Input, destination: Destination, options: DumpOptions): Promise<DumpReport> {
-  const out = new ByteWriter(destination);
-  const writer = new JsonWriter(out, options.format === 'jsonl' ? 'jsonl' : 'json');
-  const { keys, failedCommands } = await readDataset(input, writer, options);
-  writer.finish();
-  await out.flush();
-  return { keys, failedCommands };
+/** Each format's code is loaded only if it is used. */
+async function openWriter(out: ByteWriter, options: DumpOptions): Promise<{ sink: Sink; finish(): void }> {
+  const { format = 'json', target, settings, onNote } = options;
+  if (format === 'resp') {
+    const [{ AofWriter }, { LossNotes }] = await Promise.all([
+      import('../aof/writer.js'),
+      import('../output/loss-notes.js'),
+    ]);
+    const losses = new LossNotes();
+    const finish = (): void => {
+      for (const note of losses.notes()) onNote?.(note);
+    };
+    return { sink: new AofWriter(out, { target, settings, onLoss: losses.onLoss }), finish };
+  }
+  if (format === 'csv') {
+    const [{ CsvWriter }, { Estimator }] = await Promise.all([
+      import('../dump/csv.js'),
+      import('../stats/estimator.js'),
+    ]);
+    const sink = new Estimator(new CsvWriter(out, (): number => sink.usage), target);
+    return { sink, finish() {} };
+  }
+  if (format !== 'json' && format !== 'jsonl')
+    throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
+  const sink = new (await import('../dump/json.js')).JsonWriter(out, format);
+  return { sink, finish: () => sink.finish() };
 }
 
-export function dumpTo(source: Source, destination: Destination, options: DumpOptions): Promise<DumpReport> {
-  return withInput(source, options, (input) => writeDump(input, destination, options));
+/** As `dump`, but also to a Destination, which saves copying each chunk. */
+export function dumpTo(source: Source, output: Output | Destination, options: DumpOptions): Promise<DumpReport> {
+  return withInput(source, options, async (input) => {
+    const report = { keys: 0, failedCommands: 0 };
+    let damage: RdbkitError | undefined;
+    await writeTo(output, [input], options, async (destination) => {
+      const out = new ByteWriter(destination);
+      const { sink, finish } = await openWriter(out, options);
+      try {
+        const { keys, failedCommands, failures } = await readDataset(input, sink, options);
+        Object.assign(report, { keys, failedCommands });
+        for (const { command, file, offset, reason } of failures.slice(0, 1)) {
+          const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
+          options.onNote?.(
+            `${plural(failedCommands, 'command')} failed on replay, as on a server. The first: ${first}.`,
+          );
+        }
+      } catch (error) {
+        if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
+        damage = error;
+      }
+      finish();
+      await out.flush();
+    });
+    if (damage) throw damage;
+    return report;
+  });
+}
+
+/** Writes the dataset. If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
+export function dump(source: Source, output: Output, options: DumpOptions = {}): Promise<DumpReport> {
+  return dumpTo(source, output, options);
 }

@@ -3,6 +3,8 @@ import { defineCommand, EXIT } from '../command.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';
 import { FILTER_FLAGS, keySelection, NOW_FLAG, OUTPUT_FLAGS, oneOf, switchFlag, valueFlag } from '../flags.js';
 
+import { TARGET } from '../target-flag.js';
+
 export const command = defineCommand({
   operands: ['path'],
   summary: 'Print the dataset as JSON, CSV or commands',
@@ -11,6 +13,7 @@ export const command = defineCommand({
     ...OUTPUT_FLAGS,
     'skip-expired': switchFlag('Leave out what has already expired'),
     ...NOW_FLAG,
+    target: valueFlag(TARGET, 'The server that resp is for, or whose memory csv estimates'),
     ...FILTER_FLAGS,
     ...REPLAY_FLAGS,
   },
@@ -20,16 +23,19 @@ export const command = defineCommand({
     ['dump dump.rdb --format resp | redis-cli --pipe', 'Load a snapshot into a running server'],
   ],
   async run({ paths, flags, terminal, job }) {
-    const { format, now } = flags;
+    const { format, now, target, output, overwrite } = flags;
     const options = {
       ...job,
       ...keySelection(flags),
       ...replayOptions(flags),
       format,
       now,
+      target,
+      overwrite,
       skipExpired: flags['skip-expired'],
     };
-    await dumpTo(paths[0], terminal, options);
+    const file = output === '-' ? undefined : output;
+    await dumpTo(paths[0], file ?? (format === 'resp' ? terminal.forBytes() : terminal), options);
     return EXIT.OK;
   },
 });

@@ -1,0 +1,69 @@
+import type { FingerprintSet } from '../model/fingerprint-set.js';
+import type { Key } from '../model/key.js';
+import { toText } from '../model/text.js';
+import { align } from './align.js';
+import { reportedTime, type Wanted } from './describer.js';
+import type { Prints } from './prints.js';
+import type { ElementDifference, KeyDifference, KeyState, Time } from './report.js';
+
+export function stateOf({ type, expireAt }: Key): KeyState {
+  return { type, expireAt: reportedTime(expireAt) };
+}
+
+/** `tolerance` is in milliseconds; Infinity ignores expiry altogether. */
+export function isSameExpiry(a: Time | undefined, b: Time | undefined, tolerance: number): boolean {
+  return a === b || tolerance === Infinity || (tolerance > 0 && Math.abs(Number(a) - Number(b)) <= tolerance);
+}
+
+/** A key that both datasets have and that differs, while its elements are being narrowed down and fetched. */
+export class Change {
+  readonly before: Wanted = { ordinals: [], found: [] };
+  readonly after: Wanted = { ordinals: [], found: [] };
+  readonly difference: KeyDifference;
+
+  /** From the second dataset's key. `prints` is undefined if only the key's expiry differs. */
+  constructor(
+    key: Key,
+    private prints: Prints | undefined,
+  ) {
+    this.difference = { change: 'changed', db: key.db, key: toText(key.name), before: undefined, after: stateOf(key) };
+  }
+
+  /** With the first dataset's key, works out which elements of each side differ. */
+  narrow(key: Key, first: Prints, scratch: FingerprintSet): void {
+    const second = this.prints;
+    this.prints = undefined;
+    this.difference.before = stateOf(key);
+    if (!second || key.type !== this.difference.after?.type) return;
+    const equal = (a: Prints, b: Prints) => (i: number, j: number) => a.isSame(a.named + i, b, b.named + j);
+    const [left, right] = align({
+      lengths: [first.length - first.named, second.length - second.named],
+      across: equal(first, second),
+      within: [equal(first, first), equal(second, second)],
+    });
+    this.before.ordinals = first.absentFrom(second, scratch).concat(left.map((i) => first.named + i));
+    this.after.ordinals = second.absentFrom(first, scratch).concat(right.map((i) => second.named + i));
+  }
+
+  /** Pairs the fetched elements by name. Undefined if all that differed were expiries within the tolerance. */
+  finish(tolerance: number): KeyDifference | undefined {
+    const { difference } = this;
+    if (difference.before?.type !== difference.after?.type) return difference;
+    const paired = new Map<string, ElementDifference>();
+    for (const side of ['before', 'after'] as const) {
+      for (const { kind, name, ...state } of this[side].found) {
+        const id = `${kind} ${name}`;
+        paired.set(id, { kind, name, ...paired.get(id), [side]: state });
+      }
+    }
+    const elements = [...paired.values()].filter((element) => !isWithinTolerance(element, tolerance));
+    const isSame =
+      elements.length === 0 && isSameExpiry(difference.before?.expireAt, difference.after?.expireAt, tolerance);
+    return isSame ? undefined : { ...difference, elements };
+  }
+}
+
+function isWithinTolerance({ before, after }: ElementDifference, tolerance: number): boolean {
+  if (!before || !after || before.expireAt === after.expireAt) return false;
+  return before.value === after.value && isSameExpiry(before.expireAt, after.expireAt, tolerance);
+}

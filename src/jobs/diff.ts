@@ -1,0 +1,107 @@
+import { readDataset } from '../dataset/dataset.js';
+import { MemoryBudget } from '../dataset/memory-budget.js';
+import type { ReplayOptions } from '../dataset/options.js';
+import { Comparison, type Side } from '../diff/comparison.js';
+import type { DiffReport } from '../diff/report.js';
+import type { Input, Source } from '../input/input.js';
+import { openInput } from '../input/open.js';
+import { findSnapshot } from '../input/sniff.js';
+import { ByteWriter, type Destination } from '../io/byte-writer.js';
+import { withResources } from '../io/resources.js';
+import { RdbkitError } from '../model/error.js';
+import type { KeySelection } from '../model/filter.js';
+import type { JobOptions } from '../model/job.js';
+import type { LoadSettings, Server } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { firstReaderOf, has } from '../model/targets.js';
+import { type Output, writeTo } from '../output/stream.js';
+
+export interface DiffOptions extends JobOptions, KeySelection, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
+  ignoreExpiry?: boolean;
+  /** Milliseconds by which two expiries may differ and still count as equal. */
+  expiryTolerance?: number;
+  skipExpired?: boolean;
+  /** The time against which expiries are judged, in Unix milliseconds. */
+  now?: number;
+  /** Describe at most this many added, removed and changed keys each. The default is all. */
+  limit?: number;
+  /** Write here the commands that turn the first dataset into the second. */
+  patch?: Output;
+  /** The server that the patch is meant for. */
+  target?: Server;
+  settings?: LoadSettings;
+}
+
+type Options = Omit<DiffOptions, 'patch'> & { patch?: Output | Destination };
+
+function keepsStreamCounters({ parts }: Input): boolean {
+  const header = parts.length > 0 ? findSnapshot(parts[0].head)?.header : undefined;
+  return !header || has(firstReaderOf(header), 'stream-counters');
+}
+
+async function writeCommands(
+  report: DiffReport,
+  destination: Destination,
+  read: (sink: Sink) => Promise<unknown>,
+  options: Options,
+): Promise<void> {
+  const [{ AofWriter }, { writePatch }, { LossNotes }] = await Promise.all([
+    import('../aof/writer.js'),
+    import('../diff/patch.js'),
+    import('../output/loss-notes.js'),
+  ]);
+  const out = new ByteWriter(destination);
+  const losses = new LossNotes();
+  const rest = await writePatch(report, out, new AofWriter(out, { target: options.target, onLoss: losses.onLoss }));
+  if (rest) await read(rest);
+  await out.flush();
+  for (const note of losses.notes()) options.onNote?.(note);
+  for (const { type, change, name } of report.others) {
+    if (type === 'command' && change === 'removed') options.onNote?.(`The patch does not undo ${name}.`);
+  }
+}
+
+/** As `diff`, but the patch may also go to a Destination. */
+export function diffTo(before: Source, after: Source, options: Options): Promise<DiffReport> {
+  return withResources(async (resources) => {
+    if (before === '-' && after === '-') throw new RdbkitError('usage', 'Only one of the two can be standard input.');
+    const opening = { ...options, repeatable: true };
+    const inputs = {
+      before: await openInput(before, resources, opening),
+      after: await openInput(after, resources, opening),
+    };
+    const now = options.now ?? Date.now();
+    const seen = new Set<Side>();
+    const read = async (side: Side, sink: Sink): Promise<void> => {
+      const onNote = seen.has(side) ? undefined : options.onNote;
+      seen.add(side);
+      try {
+        await readDataset(inputs[side], sink, { ...options, now, onNote, activity: 'comparing' });
+      } catch (error) {
+        // Both files may well have the same name.
+        if (error instanceof RdbkitError) error.message = `Cannot compare ${inputs[side].path}. ${error.message}`;
+        throw error;
+      }
+    };
+    const checkMemory = (): void => {
+      if (!MemoryBudget.isHeapFull()) return;
+      throw new RdbkitError('limit', 'There are too many differences to hold in memory.', {
+        remedy: 'Add --limit, or compare part of the data with --db, --key or --slots.',
+      });
+    };
+    const { patch, ignoreExpiry = false, expiryTolerance: tolerance = 0 } = options;
+    const limit = patch === undefined ? (options.limit ?? Infinity) : Infinity;
+    const streamCounters = keepsStreamCounters(inputs.before) && keepsStreamCounters(inputs.after);
+    const report = await new Comparison({ read, checkMemory, ignoreExpiry, tolerance, limit, streamCounters }).run();
+    if (patch === undefined) return report;
+    await writeTo(patch, Object.values(inputs), options, (destination) =>
+      writeCommands(report, destination, (sink) => read('after', sink), options),
+    );
+    return report;
+  });
+}
+
+/** Compares two datasets, whatever their layouts, versions and encodings. It rejects if either input is damaged. */
+export function diff(before: Source, after: Source, options: DiffOptions = {}): Promise<DiffReport> {
+  return diffTo(before, after, options);
+}

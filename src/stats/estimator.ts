@@ -6,6 +6,7 @@ import type { Server, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
+import { firstReaderOf } from '../model/targets.js';
 import { Census } from '../scan/census.js';
 import { ArrayModel } from './memory/array.js';
 import { type Collection, HashModel, SetModel, type ValueModel, ZsetModel } from './memory/collections.js';
@@ -18,17 +19,11 @@ import { StreamModel } from './memory/stream.js';
 
 /** For a plain log, which says nothing of its writer. */
 const ASSUMED_SERVER: Server = { product: 'redis', version: 700 };
-/** The usual writer of each snapshot version, from 6 on. */
-const REDIS_BY_FORMAT = [208, 302, 400, 602, 700, 702, 704, 806, 808];
 /** A development build calls itself 255.255 or 999.999. */
 const FIRST_UNRELEASED = 25_500;
 
 function writerOf({ writer, header }: Census): Server | undefined {
-  if (writer && writer.version < FIRST_UNRELEASED) return { product: writer.product, version: writer.version };
-  if (!header) return undefined;
-  if (header.dialect === 'valkey') return { product: 'valkey', version: 900 };
-  const row = Math.min(Math.max(header.version - 6, 0), REDIS_BY_FORMAT.length - 1);
-  return { product: 'redis', version: REDIS_BY_FORMAT[row] };
+  return writer && writer.version < FIRST_UNRELEASED ? writer : header && firstReaderOf(header);
 }
 
 function isPacked({ encoding }: Key): boolean {
@@ -98,6 +93,12 @@ export class Estimator extends Relay {
   /** Whether neither a target nor the input named a server. */
   get isServerAssumed(): boolean {
     return this.server === ASSUMED_SERVER;
+  }
+
+  /** The `used_memory` that the snapshot's writer had, if it says. */
+  get usedMemory(): number | undefined {
+    const text = this.census.auxFields.get('used-mem') ?? '';
+    return /^\d{1,15}$/.test(text) ? Number(text) : undefined;
   }
 
   override snapshotStart(header: SnapshotHeader): void {

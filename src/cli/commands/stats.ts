@@ -1,0 +1,52 @@
+import { stats } from '../../jobs/stats.js';
+import { defineCommand, EXIT_BY_VERDICT } from '../command.js';
+import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';
+import {
+  COUNT,
+  FILTER_FLAGS,
+  JSON_FLAG,
+  keySelection,
+  NOW_FLAG,
+  OUTPUT_FLAGS,
+  PATH,
+  switchFlag,
+  TEXT,
+  valueFlag,
+} from '../flags.js';
+import { renderStats } from '../render/stats.js';
+import { TARGET } from '../target-flag.js';
+
+const TOP_IN_TERMINAL = 10;
+
+export const command = defineCommand({
+  operands: ['path'],
+  summary: 'Show where the memory goes: keys, prefixes, types, expiries',
+  flags: {
+    top: valueFlag(COUNT, 'Keys in each list (10; 100 in JSON and HTML)'),
+    separator: valueFlag(TEXT, 'What divides key names into segments (:)'),
+    depth: valueFlag(COUNT, 'The most segments in a prefix (4)'),
+    target: valueFlag(TARGET, 'Estimate memory for this server: valkey-9.0'),
+    'skip-expired': switchFlag('Leave out what has expired'),
+    ...NOW_FLAG,
+    ...JSON_FLAG,
+    html: valueFlag(PATH, 'Also write a self-contained page to this file'),
+    overwrite: OUTPUT_FLAGS.overwrite,
+    ...FILTER_FLAGS,
+    'allow-torn-tail': REPLAY_FLAGS['allow-torn-tail'],
+    'max-memory': REPLAY_FLAGS['max-memory'],
+  },
+  examples: [
+    ['stats dump.rdb', 'Memory by type, prefix and key'],
+    ['stats dump.rdb --html stats.html', 'The same as a page, with a treemap'],
+    ['stats dump.rdb --target valkey-9.1', 'What it would take in another server'],
+  ],
+  async run({ paths, flags, terminal, job }) {
+    const { top, separator, depth, target, now, html, overwrite } = flags;
+    const shared = { ...job, ...keySelection(flags), ...replayOptions(flags), skipExpired: flags['skip-expired'] };
+    const report = await stats(paths[0], { ...shared, top, separator, depth, target, now, html, overwrite });
+    await (flags.json
+      ? terminal.json(report)
+      : terminal.print(renderStats(report, top ?? TOP_IN_TERMINAL, terminal.columns)));
+    return EXIT_BY_VERDICT[report.verdict];
+  },
+});

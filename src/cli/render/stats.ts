@@ -1,0 +1,119 @@
+import { plural, printable } from '../../model/text.js';
+import { formatDuration, formatSize, formatTime } from '../../model/units.js';
+import type { LogStats, StatsReport } from '../../stats/report.js';
+import {
+  type Cell,
+  type Column,
+  caveats,
+  databaseSection,
+  expirySection,
+  keySections,
+  logSections,
+  NO_TIMELINE,
+  prefixSection,
+  type Section,
+  typeSection,
+} from '../../stats/sections.js';
+import { KIND_NAMES, renderFindings, renderVerdict } from './findings.js';
+import { paragraph, table } from './layout.js';
+import { style } from './style.js';
+
+const BAR_WIDTH = 12;
+const EIGHTHS = ' ▏▎▍▌▋▊▉';
+const HEIGHTS = '▁▂▃▄▅▆▇█';
+/** Prose is wrapped to this even in a pipe, so that it stays as narrow as the tables. */
+const PROSE_WIDTH = 80;
+const NARROWEST_NAME = 16;
+
+function bar(share: number): string {
+  const eighths = Math.round(share * BAR_WIDTH * 8);
+  return style.cyan(('█'.repeat(eighths >> 3) + EIGHTHS[eighths & 7]).trimEnd());
+}
+
+/** East Asian characters and emoji take two columns. */
+const widthOf = (character: string): number => (character >= '\u2e80' ? 2 : 1);
+
+/** Drops the middle, since names tend to differ at their ends. */
+function shorten(text: string, width: number): string {
+  const characters = [...text];
+  let excess = characters.reduce((sum, character) => sum + widthOf(character), 0) - width;
+  if (excess <= 0) return text;
+  while (excess >= 0) excess -= widthOf(characters.splice(characters.length >> 1, 1)[0]);
+  return characters.toSpliced((characters.length + 1) >> 1, 0, '…').join('');
+}
+
+function renderSection({ title, columns, rows, note }: Section, width: number): string[] {
+  if (rows.length === 0) return [];
+  const shown = columns.flatMap((column, index) => (column.isExtra ? [] : [{ ...column, index }]));
+  const hasBars = width >= PROSE_WIDTH && shown.some(({ kind }) => kind === 'share');
+  const taken = shown
+    .slice(1)
+    .map(({ title, index }) => 2 + rows.reduce((most, row) => Math.max(most, row[index].text.length), title.length))
+    .reduce((sum, columnWidth) => sum + columnWidth, hasBars ? 2 + BAR_WIDTH : 0);
+  const render = ({ kind }: Column, { text, value = 0 }: Cell): string[] => {
+    if (kind === 'name') return [shorten(text, Math.max(width - taken, NARROWEST_NAME))];
+    return kind === 'share' && hasBars ? [text, bar(value)] : [text];
+  };
+  const head = shown.map((column, index) => (index === 0 ? style.bold(title) : style.dim(column.title)));
+  const body = rows.map((row) => shown.flatMap((column) => render(column, row[column.index])));
+  const align = shown.map(({ kind }) => (kind === 'number' || kind === 'share' ? 'r' : 'l')).join('');
+  return ['', ...table([hasBars ? [...head, ''] : head, ...body], align), ...remark(note, width)];
+}
+
+function remark(text: string | undefined, width: number): string[] {
+  return text ? paragraph(text, Math.min(width, PROSE_WIDTH)).map((line) => style.dim(line)) : [];
+}
+
+function renderTimeline({ timeline }: LogStats, width: number): string[] {
+  if (!timeline) return ['', ...remark(NO_TIMELINE, width)];
+  const merged = Math.ceil(timeline.writes.length / Math.min(width, PROSE_WIDTH));
+  const steps = Array.from({ length: Math.ceil(timeline.writes.length / merged) }, (_, step) =>
+    timeline.writes.slice(step * merged, (step + 1) * merged).reduce((sum, count) => sum + count),
+  );
+  const interval = merged * timeline.interval;
+  const peak = Math.max(...steps);
+  const line = steps.map((count) => (count === 0 ? ' ' : HEIGHTS[Math.ceil((count / peak) * HEIGHTS.length) - 1]));
+  const span = `${formatTime(timeline.start)} to ${formatTime(timeline.start + steps.length * interval)}`;
+  const busiest = formatTime(timeline.start + steps.indexOf(peak) * interval);
+  return [
+    '',
+    `${style.bold('Writes over time')}  ${style.dim(span)}`,
+    style.cyan(line.join('').trimEnd()),
+    ...remark(
+      `One column is ${formatDuration(interval)}. The peak is ${plural(peak, 'write')}, from ${busiest}.`,
+      width,
+    ),
+  ];
+}
+
+function renderSummary(report: StatsReport, width: number): string[] {
+  const { kind, size, keys, log, usedMemory } = report;
+  const facts = [KIND_NAMES[kind], ...(size === undefined ? [] : [formatSize(size)]), plural(keys, 'key')];
+  if (log) facts.push(plural(log.commands, 'command'));
+  const used = usedMemory === undefined ? '' : style.dim(` (its writer used ${formatSize(usedMemory)} in all)`);
+  return [
+    `${printable(report.path)}: ${renderVerdict(report.verdict)}`,
+    `  ${facts.join(', ')}`,
+    `  about ${style.bold(formatSize(report.estimatedMemory))} of memory in ${report.server}${used}`,
+    ...caveats(report).flatMap((caveat) => paragraph(caveat, Math.min(width, PROSE_WIDTH), '  ')),
+  ];
+}
+
+/** `top` is how many rows each list of keys, commands or prefixes has. */
+export function renderStats(report: StatsReport, top: number, width: number): string[] {
+  const cut = (section: Section): Section => ({ ...section, rows: section.rows.slice(0, top) });
+  const sections = [
+    ...(report.databases.some(({ db }) => db !== 0) ? [databaseSection(report)] : []),
+    typeSection(report),
+    prefixSection(report, top),
+    expirySection(report),
+    ...keySections(report).map(cut),
+    ...(report.log ? logSections(report.log).map(cut) : []),
+  ];
+  return [
+    ...renderSummary(report, width),
+    ...sections.flatMap((section) => renderSection(section, width)),
+    ...(report.log?.commands ? renderTimeline(report.log, width) : []),
+    ...renderFindings(report.findings, width),
+  ];
+}

@@ -1,0 +1,124 @@
+import { readDataset } from '../dataset/dataset.js';
+import type { DatasetOptions, ReplayOptions } from '../dataset/options.js';
+import type { Input, Source } from '../input/input.js';
+import { withInput } from '../input/open.js';
+import { RdbkitError } from '../model/error.js';
+import { KeyFilter, type KeySelection } from '../model/filter.js';
+import type { JobOptions } from '../model/job.js';
+import { formatServer, type Server } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { fromText, grouped } from '../model/text.js';
+import { checkOutput, writeOutputFile } from '../output/output.js';
+import { verdictOf } from '../scan/inspect.js';
+import { Breakdown, type BreakdownSettings } from '../stats/breakdown.js';
+import { LogActivity } from '../stats/log-activity.js';
+import { renderPage } from '../stats/page/page.js';
+import { DEEPEST } from '../stats/prefix-tree.js';
+import type { StatsReport } from '../stats/report.js';
+
+export type * from '../stats/report.js';
+
+export interface StatsOptions extends JobOptions, KeySelection, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
+  /** How many keys each list has, up to 10,000. The default is 100. */
+  top?: number;
+  /** What divides a key's name into segments. The default is `:`. */
+  separator?: string;
+  /** How many segments a prefix may have, up to 16. The default is 4. */
+  depth?: number;
+  /** The server to estimate for. The default is the input's writer. */
+  target?: Server;
+  /** What expiries are measured from, in Unix milliseconds. */
+  now?: number;
+  /** Leave out the keys, fields and members that have expired by `now`. */
+  skipExpired?: boolean;
+  /** Also write the report to this file, as one self-contained page. */
+  html?: string;
+  /** Replace that file if it exists. */
+  overwrite?: boolean;
+}
+
+const MOST_TOP = 10_000;
+
+function inRange(name: string, value: number, least: number, most: number): number {
+  if (Number.isInteger(value) && value >= least && value <= most) return value;
+  throw new RdbkitError('usage', `The ${name} must be from ${least} to ${grouped(most)}, not ${value}.`);
+}
+
+function settingsOf({
+  top = 100,
+  separator = ':',
+  depth = 4,
+  now = Date.now(),
+  target,
+}: StatsOptions): BreakdownSettings {
+  const separatorBytes = fromText(separator);
+  if (separatorBytes.length === 0) throw new RdbkitError('usage', 'The separator cannot be empty.');
+  return {
+    top: inRange('number of top keys', top, 0, MOST_TOP),
+    separator: separatorBytes,
+    depth: inRange('depth', depth, 1, DEEPEST),
+    now,
+    target,
+  };
+}
+
+type Outcome = Pick<StatsReport, 'kind' | 'findings' | 'size'>;
+
+/** Damage ends the reading but not the job, since what came before it is still worth showing. */
+async function readUpToDamage(input: Input, sink: Sink, options: DatasetOptions): Promise<Outcome> {
+  try {
+    const { kind, warnings, size } = await readDataset(input, sink, options);
+    return { kind, findings: warnings, size };
+  } catch (error) {
+    if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
+    const size = input.parts.reduce((sum, { content }) => sum + (content.seekable?.end ?? Number.NaN), 0);
+    return { kind: input.kind, findings: [...error.findings], size: Number.isNaN(size) ? undefined : size };
+  }
+}
+
+/** A copy without undefined members, and without any of this name. */
+function plain<Value>(value: Value, unwanted?: string): Value {
+  return JSON.parse(JSON.stringify(value, (name, member) => (name === unwanted ? undefined : member)));
+}
+
+async function gather(input: Input, options: StatsOptions, settings: BreakdownSettings): Promise<StatsReport> {
+  const { now, top } = settings;
+  const breakdown = new Breakdown(settings);
+  const { estimator } = breakdown;
+  const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
+  const { kind, findings, size } = await readUpToDamage(input, estimator, {
+    ...options,
+    now,
+    observer,
+    activity: 'measuring',
+  });
+  const isLog = kind !== 'rdb' && kind !== 'unknown';
+  return plain({
+    path: input.path,
+    kind,
+    verdict: verdictOf(findings),
+    findings,
+    size,
+    now,
+    server: formatServer(estimator.server),
+    serverAssumed: estimator.isServerAssumed,
+    usedMemory: isLog ? undefined : estimator.usedMemory,
+    ...plain(breakdown.report(), isLog ? 'fileSize' : undefined),
+    log: isLog ? observer.report() : undefined,
+  });
+}
+
+/**
+ * Says where a dataset's memory goes: by database, type, prefix, expiry and key, and for a log, what it writes.
+ * Damage is a finding, not a rejection.
+ */
+export async function stats(source: Source, options: StatsOptions = {}): Promise<StatsReport> {
+  const settings = settingsOf(options);
+  const page = options.html === undefined ? undefined : { ...options, output: options.html };
+  return withInput(source, options, async (input) => {
+    if (page) await checkOutput([input], page, 'file');
+    const report = await gather(input, options, settings);
+    if (page) await writeOutputFile([input], page, async (file) => file.write(Buffer.from(await renderPage(report))));
+    return report;
+  });
+}

@@ -1,0 +1,137 @@
+import type { Key, KeyType } from '../model/key.js';
+import type { Server } from '../model/server.js';
+import { Sink } from '../model/sink.js';
+import { toText } from '../model/text.js';
+import { Estimator } from './estimator.js';
+import { keyTablesSize } from './memory/keyspace.js';
+import { layoutOf } from './memory/layout.js';
+import { PrefixTree } from './prefix-tree.js';
+import { Ranking } from './ranking.js';
+import type { KeyStats, KeyTotals, StatsReport } from './report.js';
+import { addTotals, noTotals, type Totals } from './totals.js';
+
+const MINUTE = 60_000;
+const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
+const EXPIRY_LIMITS = [MINUTE, 10 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 365 * DAY];
+
+export interface BreakdownSettings {
+  top: number;
+  separator: Buffer;
+  depth: number;
+  now: number;
+  target: Server | undefined;
+}
+
+type Lists = 'databases' | 'types' | 'prefixes' | 'expiries' | 'biggest' | 'hottest' | 'idlest';
+export type DatasetStats = KeyTotals & Pick<StatsReport, Lists | 'tableMemory' | 'prefixError'>;
+
+function entryOf<Name, Value>(map: Map<Name, Value>, name: Name, create: () => Value): Value {
+  let value = map.get(name);
+  if (value === undefined) {
+    value = create();
+    map.set(name, value);
+  }
+  return value;
+}
+
+const noEncodings = (): Map<string, Totals> => new Map();
+const optionalNumber = (value: number | bigint | undefined): number | undefined =>
+  value === undefined ? undefined : Number(value);
+
+/** Sums a dataset's keys in every way that `stats` shows. Opcodes go to `estimator`, which hands them on to this. */
+export class Breakdown extends Sink {
+  readonly estimator: Estimator;
+  private readonly databases = new Map<number, Totals>();
+  private readonly types = new Map<KeyType, Map<string, Totals>>();
+  private readonly prefixes: PrefixTree;
+  private readonly lasting = noTotals();
+  private readonly expired = noTotals();
+  private readonly upcoming = Array.from({ length: EXPIRY_LIMITS.length + 1 }, noTotals);
+  private readonly biggest: Ranking<KeyStats>;
+  private readonly hottest: Ranking<KeyStats>;
+  private readonly idlest: Ranking<KeyStats>;
+  private readonly now: number;
+  /** The current key, as a group of one. */
+  private readonly one = { ...noTotals(), keys: 1 };
+
+  constructor({ top, separator, depth, now, target }: BreakdownSettings) {
+    super();
+    this.estimator = new Estimator(this, target);
+    this.prefixes = new PrefixTree(separator, depth);
+    this.biggest = new Ranking(top);
+    this.hottest = new Ranking(top);
+    this.idlest = new Ranking(top);
+    this.now = now;
+  }
+
+  override keyEnd(key: Key): void {
+    if (key.integrity === 'incomplete') return;
+    const { one, estimator } = this;
+    one.expiring = key.expireAt === undefined ? 0 : 1;
+    one.estimatedMemory = estimator.allocated;
+    one.fileSize = key.size;
+    addTotals(entryOf(this.databases, key.db, noTotals), one);
+    addTotals(entryOf(entryOf(this.types, key.type, noEncodings), estimator.encoding, noTotals), one);
+    addTotals(this.expiryGroup(key), one);
+    this.prefixes.add(key.name, one);
+    this.rank(this.biggest, estimator.usage, key);
+    if (key.frequency !== undefined) this.rank(this.hottest, key.frequency, key);
+    if (key.idleSeconds !== undefined) this.rank(this.idlest, Number(key.idleSeconds), key);
+  }
+
+  report(): DatasetStats {
+    const layout = layoutOf(this.estimator.server);
+    const databases = [...this.databases].map(([db, totals]) => {
+      const tables = keyTablesSize(layout, totals.keys, totals.expiring);
+      return { db, ...totals, estimatedMemory: totals.estimatedMemory + tables };
+    });
+    const types = [...this.types].flatMap(([type, encodings]) =>
+      [...encodings].map(([encoding, totals]) => ({ type, encoding, ...totals })),
+    );
+    const all = databases.reduce((sum, totals) => addTotals(sum, totals), noTotals());
+    const prefixes = this.prefixes.report();
+    return {
+      ...all,
+      tableMemory: all.estimatedMemory - prefixes.estimatedMemory,
+      databases: databases.sort((a, b) => a.db - b.db),
+      types: types.sort((a, b) => b.estimatedMemory - a.estimatedMemory),
+      prefixes,
+      prefixError: this.prefixes.error,
+      expiries: {
+        none: this.lasting,
+        past: this.expired,
+        upcoming: this.upcoming.map((totals, index) => ({ within: EXPIRY_LIMITS[index], ...totals })),
+      },
+      biggest: this.biggest.items(),
+      hottest: this.hottest.items(),
+      idlest: this.idlest.items(),
+    };
+  }
+
+  private expiryGroup({ expireAt }: Key): Totals {
+    if (expireAt === undefined) return this.lasting;
+    const left = Number(expireAt) - this.now;
+    if (left < 0) return this.expired;
+    let index = 0;
+    while (index < EXPIRY_LIMITS.length && left > EXPIRY_LIMITS[index]) index++;
+    return this.upcoming[index];
+  }
+
+  private rank(ranking: Ranking<KeyStats>, score: number, key: Key): void {
+    if (!ranking.admits(score)) return;
+    const { encoding, length, usage } = this.estimator;
+    ranking.add(score, {
+      db: key.db,
+      key: toText(key.name),
+      type: key.type,
+      encoding,
+      length,
+      estimatedMemory: usage,
+      fileSize: key.size,
+      expireAt: optionalNumber(key.expireAt),
+      idleSeconds: optionalNumber(key.idleSeconds),
+      frequency: key.frequency,
+    });
+  }
+}

@@ -9,7 +9,7 @@
  */
 import type { Fault, FindingCode } from '../model/finding.js';
 import { quote } from '../model/text.js';
-import { formatWord, splitWords } from './words.js';
+import { decodeText, formatWord, splitWords } from './words.js';
 
 export interface ManifestEntry {
   file: string;
@@ -58,20 +58,12 @@ function parseEntry(line: string): ManifestEntry | string {
   return { file, seq, type, startOffset: pairs.get('startoffset'), endOffset: pairs.get('endoffset') };
 }
 
-/** The manifest's text without the marks of an editor's encoding, and the name of the mark that it had. */
-function decode(bytes: Buffer): { text: string; mark?: string } {
-  const text = bytes.toString('latin1');
-  if (text.startsWith('\xef\xbb\xbf')) return { text: text.slice(3), mark: 'UTF-8' };
-  if (/^(\xff\xfe|\xfe\xff)/.test(text)) return { text: text.slice(2).replaceAll('\0', ''), mark: 'UTF-16' };
-  return { text };
-}
-
 export function parseManifest(bytes: Buffer): Manifest {
   const manifest: Manifest = { entries: [], faults: [] };
   const fail = (code: FindingCode, offset: number, message: string): void => {
     if (manifest.faults.length < MOST_FAULTS) manifest.faults.push({ code, severity: 'error', offset, message });
   };
-  const { text, mark } = decode(bytes);
+  const { text, mark } = decodeText(bytes);
   if (mark) fail('file-byte-order-mark', 0, `The manifest was saved with a ${mark} byte-order mark (BOM).`);
   if (bytes.length === 0) fail('manifest-empty', 0, 'The manifest is empty.');
 

@@ -34,3 +34,11 @@ export function formatWord(word: string): string {
     .replace(/[^ -~]/g, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
   return `"${escaped}"`;
 }
+
+/** A file's text without the marks of an editor's encoding, and the name of the mark that it had. */
+export function decodeText(bytes: Buffer): { text: string; mark?: string } {
+  const text = bytes.toString('latin1');
+  if (text.startsWith('\xef\xbb\xbf')) return { text: text.slice(3), mark: 'UTF-8' };
+  if (/^(\xff\xfe|\xfe\xff)/.test(text)) return { text: text.slice(2).replaceAll('\0', ''), mark: 'UTF-16' };
+  return { text };
+}

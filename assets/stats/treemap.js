@@ -1,7 +1,7 @@
 /**
  * The treemap of prefixes. Names are users' text, so they reach the page only as text nodes and attribute values.
  *
- * @typedef {{ name: string, weight: number, size: string, facts: string, isRest?: boolean, children: Tile[] }} Tile
+ * @typedef {{ name: string, weight: number, size: string, facts: string[], isRest?: boolean, children: Tile[] }} Tile
  * @typedef {{ x: number, y: number, width: number, height: number }} Box
  */
 
@@ -9,9 +9,13 @@ const HUES = [222, 172, 32, 282, 348, 138, 198, 52, 252, 12];
 const GAP = 3;
 /** The room that a tile's label takes, above its children. */
 const LABEL_HEIGHT = 30;
+const LINE_HEIGHT = 18;
+const NARROWEST_LABEL = 56;
 const PADDING = 5;
 /** @type {Record<string, number>} */
 const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, Home: -Infinity, End: Infinity };
+
+const byId = (/** @type {string} */ id) => /** @type {HTMLElement} */ (document.getElementById(id));
 
 /**
  * Divides a box by weight. Tiles fill a strip along its shorter side for as long as that makes them more square.
@@ -63,18 +67,20 @@ function element(tag, className, ...children) {
 }
 
 /**
- * A tile at its place, labelled as far as there is room.
+ * A tile at its place, labelled as far as there is room. One that `isOpen` shows its children under a single line.
  * @param {string} tag
  * @param {Tile} tile
  * @param {Box} box
  */
-function drawTile(tag, tile, { x, y, width, height }) {
+function drawTile(tag, tile, { x, y, width, height }, isOpen = false) {
   const drawn = element(tag, tile.isRest ? 'tile rest' : 'tile');
   const px = (/** @type {number} */ length) => `${Math.max(length, 1)}px`;
   Object.assign(drawn.style, { left: `${x}px`, top: `${y}px`, width: px(width - GAP), height: px(height - GAP) });
-  if (width > 52 && height > LABEL_HEIGHT) {
-    drawn.append(element('span', 'label', element('b', '', tile.name), element('span', '', tile.size)));
-  }
+  if (width < NARROWEST_LABEL || height < LABEL_HEIGHT) return drawn;
+  const lines = [tile.size, ...tile.facts].slice(0, isOpen ? 1 : Math.floor((height - LABEL_HEIGHT) / LINE_HEIGHT));
+  const label = element('span', isOpen ? 'label inline' : 'label', element('b', '', tile.name));
+  label.append(...lines.map((line) => element('span', '', line)));
+  drawn.append(label);
   return drawn;
 }
 
@@ -85,9 +91,10 @@ class Treemap {
     this.path = [root];
     /** @type {HTMLElement[]} */
     this.buttons = [];
-    [this.explorer, this.trail, this.map, this.selection] = ['explorer', 'trail', 'treemap', 'selection'].map(
-      (id) => /** @type {HTMLElement} */ (document.getElementById(id)),
-    );
+    this.explorer = byId('explorer');
+    this.trail = byId('trail');
+    this.map = byId('treemap');
+    this.selection = byId('selection');
     this.explorer.hidden = false;
     this.explorer.addEventListener('keydown', (event) => this.press(event));
     this.map.addEventListener('pointerleave', () => this.describe(this.current));
@@ -126,29 +133,25 @@ class Treemap {
    * @param {Box} box
    */
   drawButton(tile, box) {
-    const button = drawTile('button', tile, box);
-    // A prefix keeps the colour of its first segment at every zoom.
-    const family = this.path[0].children.indexOf(this.path[1] ?? tile);
-    button.style.setProperty('--hue', String(HUES[family % HUES.length]));
-    button.tabIndex = -1;
-    button.title = button.ariaLabel = `${tile.name}, ${tile.size}, ${tile.facts}`;
-    for (const event of ['focus', 'pointerenter']) button.addEventListener(event, () => this.describe(tile));
-
     const inner = {
       x: PADDING,
       y: LABEL_HEIGHT,
       width: box.width - 2 * PADDING,
       height: box.height - LABEL_HEIGHT - PADDING,
     };
-    const hasRoom = inner.width > 60 && inner.height > 24;
-    if (tile.children.length === 0) {
-      if (hasRoom && inner.width > 150) button.append(element('span', 'facts', tile.facts));
-      return button;
-    }
+    const isOpen = tile.children.length > 0 && inner.width > 2 * NARROWEST_LABEL && inner.height > LABEL_HEIGHT;
+    const button = drawTile('button', tile, box, isOpen);
+    // A prefix keeps the colour of its first segment at every zoom.
+    const family = this.path[0].children.indexOf(this.path[1] ?? tile);
+    button.style.setProperty('--hue', String(HUES[family % HUES.length]));
+    button.tabIndex = -1;
+    button.title = button.ariaLabel = `${tile.name}, ${tile.size}, ${tile.facts.join(', ')}`;
+    for (const event of ['focus', 'pointerenter']) button.addEventListener(event, () => this.describe(tile));
+    if (tile.children.length === 0) return button;
+
     button.classList.add('branch');
     button.addEventListener('click', () => this.zoom([...this.path, tile], tile.children[0]));
-    if (!hasRoom) return button;
-    button.classList.add('open');
+    if (!isOpen) return button;
     button.append(
       ...squarify(tile.children, inner).map((place, index) => drawTile('span', tile.children[index], place)),
     );
@@ -168,7 +171,7 @@ class Treemap {
 
   /** @param {Tile} tile */
   describe({ name, size, facts }) {
-    this.selection.replaceChildren(element('b', '', name), ` ${size} · ${facts}`);
+    this.selection.replaceChildren(element('b', '', name), ` ${[size, ...facts].join(' · ')}`);
   }
 
   /**

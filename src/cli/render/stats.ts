@@ -103,7 +103,7 @@ function renderSummary(report: StatsReport, width: number): string[] {
 export function renderStats(report: StatsReport, top: number, width: number): string[] {
   const cut = (section: Section): Section => ({ ...section, rows: section.rows.slice(0, top) });
   const sections = [
-    ...(report.databases.some(({ db }) => db !== 0) ? [databaseSection(report)] : []),
+    databaseSection(report),
     typeSection(report),
     prefixSection(report, top),
     expirySection(report),

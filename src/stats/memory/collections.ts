@@ -73,8 +73,17 @@ export abstract class Collection implements ValueModel {
 }
 
 const LARGEST_HASH_ENTRY = 128;
-/** What an expiry adds to a field, and about what it adds to the index of expiries. */
-const FIELD_EXPIRY = { chained: { inline: 16, index: 4 }, bucketed: { inline: 8, index: 12 } };
+/** What an expiry adds to a field. */
+const FIELD_EXPIRY = { chained: 16, bucketed: 8 };
+const LONGEST_EXPIRY_VECTOR = 127;
+
+/** The index of a hash's expiries. Where it is a tree, its size depends on how the times cluster; these are spread. */
+function addExpiryIndex(ledger: Ledger, expiring: number): void {
+  if (ledger.layout.table === 'chained') ledger.add(10 * expiring, 0);
+  else if (expiring <= LONGEST_EXPIRY_VECTOR) ledger.allocate(POINTER * (expiring + 1));
+  else ledger.add(44 * expiring, POINTER * expiring);
+}
+
 const EXPIRING_HASH_HEADER = 32;
 
 export class HashModel extends Collection {
@@ -87,7 +96,7 @@ export class HashModel extends Collection {
     if (expireAt !== undefined) this.expiring++;
     if (this.staysPacked) return;
     const { loose, layout } = this;
-    const expiry = expireAt === undefined ? 0 : FIELD_EXPIRY[layout.table].inline;
+    const expiry = expireAt === undefined ? 0 : FIELD_EXPIRY[layout.table];
     const nameSize = expiry > 0 ? expiry + loose.embeddedSize(name.length) : loose.stringSize(name.length);
     if (!layout.embedsHashValues) {
       if (expiry > 0) loose.allocate(nameSize);
@@ -96,7 +105,7 @@ export class HashModel extends Collection {
     } else if (nameSize + loose.embeddedSize(value.length) <= LARGEST_HASH_ENTRY) {
       loose.allocate(nameSize + loose.embeddedSize(value.length));
     } else {
-      loose.allocate(expiry + POINTER + loose.embeddedSize(name.length));
+      loose.allocate(expiry + POINTER + loose.embeddedSize(name.length), layout.usage.roundsObjects);
       loose.string(value.length);
     }
   }
@@ -104,9 +113,9 @@ export class HashModel extends Collection {
   protected settle(ledger: Ledger): string {
     const { expiring, count, layout, packing } = this;
     this.expiring = 0;
-    if (expiring > 0) ledger.struct(EXPIRING_HASH_HEADER);
+    if (expiring > 0 && layout.packsExpiringFields) ledger.struct(EXPIRING_HASH_HEADER);
     if (!this.fitsPacked(MOST_PACKED.hash) || (expiring > 0 && !layout.packsExpiringFields && !this.staysPacked)) {
-      ledger.add(expiring * FIELD_EXPIRY[layout.table].index, 0);
+      if (expiring > 0) addExpiryIndex(ledger, expiring);
       return this.asTable(ledger, layout.embedsHashValues);
     }
     if (expiring === 0) return this.asPacked(ledger);

@@ -34,7 +34,7 @@ export interface Layout {
   /** Whether pending entries are also linked by time and indexed by entry. */
   indexesPending: boolean;
   /** Which allocations MEMORY USAGE counts at their size class, and not at the size asked for. */
-  usage: { roundsStrings: boolean; roundsPacked: boolean; roundsObjects: boolean; measuresTrees: boolean };
+  usage: { roundsStringsFrom: number; roundsPacked: boolean; roundsObjects: boolean; measuresTrees: boolean };
 }
 
 const NEVER = Infinity;
@@ -66,7 +66,8 @@ export function layoutOf({ product, version }: Server): Layout {
     hasShortScores: since(702),
     indexesPending: since(802, NEVER),
     usage: {
-      roundsStrings: since(600),
+      // An exact count goes by a string's header, and the shortest header has no room for the spare capacity.
+      roundsStringsFrom: countsExactly ? 32 : since(600) ? 0 : NEVER,
       roundsPacked: since(700) && !countsExactly,
       roundsObjects: since(700) && !countsExactly,
       measuresTrees: since(804, 801),

@@ -71,11 +71,6 @@ export class Ledger {
   }
 
   string(length: number): void {
-    const { roundsStrings, roundsPacked } = this.layout.usage;
-    // Where the figure comes from the string's own header, the shortest header has no room for the spare capacity.
-    this.allocate(
-      this.stringSize(length),
-      roundsStrings && (roundsPacked || length >= 32 || !this.layout.usage.measuresTrees),
-    );
+    this.allocate(this.stringSize(length), length >= this.layout.usage.roundsStringsFrom);
   }
 }

@@ -70,8 +70,9 @@ const STREAM = 80;
 const GROUP = 40;
 const CONSUMER = 32;
 const PENDING = 24;
-/** Where pending entries are indexed: the entry, and the list of groups that wait for it. */
-const INDEXED_PENDING = 64 + 48 + 24;
+/** Where pending entries are indexed: the entry, and the list of groups that wait for it, which MEMORY USAGE misses. */
+const INDEXED_PENDING = 64;
+const WAITING_GROUPS = 72;
 /** About what a name adds to a tree, and what an idempotent producer's record takes besides its id. */
 const NAME_NODES = 48;
 const IDMP_RECORD = 56;
@@ -129,7 +130,8 @@ export class StreamModel implements ValueModel {
     parts.add(NAME_NODES * (2 + consumers.length), parts.layout.usage.measuresTrees ? undefined : 0);
     if (!parts.layout.indexesPending) parts.struct(PENDING, pending.length);
     else {
-      parts.add(INDEXED_PENDING * pending.length);
+      parts.struct(INDEXED_PENDING, pending.length);
+      parts.add(WAITING_GROUPS * pending.length, 0);
       all.addTo(parts);
     }
   }

@@ -73,21 +73,21 @@ interface Tile {
   name: string;
   weight: number;
   size: string;
-  facts: string;
+  facts: string[];
   isRest?: boolean;
   children: Tile[];
 }
 
-export function tilesOf({ prefixes }: StatsReport): Tile {
+export function tilesOf({ prefixes, estimatedMemory: whole }: StatsReport): Tile {
   const leaf = (name: string, { keys, expiring, estimatedMemory }: KeyTotals): Tile => ({
     name,
     weight: estimatedMemory,
     size: formatSize(estimatedMemory),
     facts: [
       plural(keys, 'key'),
-      formatShare(estimatedMemory / prefixes.estimatedMemory),
+      `${formatShare(estimatedMemory / whole)} of memory`,
       `${expiring === 0 ? 'none' : expiring === keys ? 'all' : grouped(expiring)} expiring`,
-    ].join(' · '),
+    ],
     children: [],
   });
   const tile = (node: PrefixStats): Tile => ({

@@ -72,11 +72,12 @@ function tables(sections: Section[]): Markup[] {
 
 function body(report: StatsReport): Markup {
   const { path, verdict, findings, keys, log } = report;
+  const notes = caveats(report).join(' ');
   const [biggest, ...others] = keySections(report);
   return html`<header><p>rdbkit stats</p><h1>${printable(path)}</h1><strong class="verdict ${verdict}">${verdict}</strong></header>
 ${findings.map(finding)}
 ${headline(report)}
-${caveats(report).map((caveat) => html`<p class="note">${caveat}</p>`)}
+${notes && html`<p class="note">${notes}</p>`}
 ${keys > 0 && [treemap(report), expiryHistogram(report)]}
 ${tables([biggest])}
 <div class="pair">${tables([typeSection(report), databaseSection(report), ...others])}</div>

@@ -1,0 +1,98 @@
+/** Writing a copy: a single file as it is, and a multi-part log as a tar archive of its directory. */
+import path from 'node:path';
+import { formatManifest, loadOrder } from '../aof/manifest.js';
+import { DEFAULT_FILES } from '../input/directory.js';
+import type { Input, InputManifest } from '../input/input.js';
+import { withInput } from '../input/open.js';
+import type { Destination } from '../io/byte-writer.js';
+import { ChunkReader } from '../io/chunk-reader.js';
+import type { Entry } from '../io/tar/pack.js';
+import { RdbkitError } from '../model/error.js';
+import { Census } from '../scan/census.js';
+import type { PartOptions } from '../scan/part.js';
+import { scan } from '../scan/scan.js';
+import type { Survey } from './survey.js';
+
+export function suffixOf({ kind }: Survey): string {
+  return kind === 'multipart' ? '.tar' : kind === 'rdb' ? '.rdb' : '.aof';
+}
+
+async function* bytesOf(
+  { part, size }: Survey['parts'][number],
+  { signal, onProgress }: PartOptions,
+): AsyncIterable<Buffer> {
+  const reader = new ChunkReader(part.content, signal);
+  try {
+    for await (const chunk of reader.take(size)) {
+      onProgress?.({ activity: 'copying', file: part.name, bytes: reader.offset, totalBytes: size });
+      yield chunk;
+    }
+  } finally {
+    await reader.close();
+  }
+}
+
+/** The manifest comes first, so that an archive which is cut short still says what it should hold. */
+function entriesOf(
+  input: Input,
+  manifest: InputManifest,
+  { parts, omittedBytes }: Survey,
+  options: PartOptions,
+): Entry[] {
+  const dir = manifest.path ? path.basename(path.dirname(path.resolve(manifest.path))) : '';
+  const root = dir || DEFAULT_FILES.appendDirname;
+  const listed = loadOrder(manifest.entries);
+  // An end offset vouches for a whole file.
+  const text = formatManifest(
+    omittedBytes > 0 ? listed.with(-1, { ...listed[listed.length - 1], endOffset: undefined }) : listed,
+  );
+
+  // With the owners kept, root can unpack it and the server can still write.
+  const newest = parts.at(-1)?.part;
+  const header = (name: string, size: number, time = newest?.modifiedAt): Entry['header'] => ({
+    name: `${root}/${name}`,
+    size,
+    mode: input.mode,
+    mtime: new Date(time ?? 0),
+    uid: newest?.stats?.uid,
+    gid: newest?.stats?.gid,
+  });
+  return [
+    {
+      header: { ...header('', 0), type: 'directory', mode: 0o700 | input.mode | ((input.mode & 0o044) >> 2) },
+      chunks: [],
+    },
+    { header: header(manifest.name, text.length), chunks: [text] },
+    ...parts.map((item) => ({
+      header: header(item.part.name, item.size, item.part.modifiedAt),
+      chunks: bytesOf(item, options),
+    })),
+  ];
+}
+
+export async function writeCopy(
+  input: Input,
+  survey: Survey,
+  destination: Destination,
+  options: PartOptions,
+): Promise<void> {
+  if (input.manifest) {
+    const { writeArchive } = await import('../io/tar/pack.js');
+    return writeArchive(entriesOf(input, input.manifest, survey, options), destination);
+  }
+  for await (const chunk of bytesOf(survey.parts[0], options)) await destination.write(chunk);
+}
+
+/** Reads the copy as `check` would, and counts what it holds. */
+export function verifyCopy(
+  file: string,
+  survey: Survey,
+  { signal, onProgress, settings }: PartOptions,
+): Promise<Census> {
+  return withInput(file, { signal }, async (copy) => {
+    const census = new Census(0);
+    const { parts } = await scan(copy, census, { signal, onProgress, settings, activity: 'verifying' });
+    if (String(parts.map(({ size }) => size)) === String(survey.parts.map(({ size }) => size))) return census;
+    throw new RdbkitError('io', 'The copy did not read back at the size of its source, and has been removed.');
+  });
+}

@@ -1,0 +1,60 @@
+/** Checking the source, and deciding how much of each file goes into the copy. */
+import fs from 'node:fs/promises';
+import type { Input, InputKind, Part } from '../input/input.js';
+import { RdbkitError } from '../model/error.js';
+import { type Finding, type FindingCode, isError } from '../model/finding.js';
+import { Sink } from '../model/sink.js';
+import { inspect } from '../scan/inspect.js';
+import type { PartOptions } from '../scan/part.js';
+import { errorFor } from '../scan/scan.js';
+
+export interface Survey {
+  kind: InputKind;
+  /** Each part, and how many of its bytes to copy. */
+  parts: { part: Part; size: number }[];
+  /** The bytes of an unfinished command or transaction at the end. */
+  omittedBytes: number;
+  warnings: Finding[];
+}
+
+/** What a log looks like between two writes that belong together. */
+const UNFINISHED = new Set<FindingCode>(['aof-torn-command', 'aof-torn-annotation', 'aof-open-transaction']);
+/** A server that has stalled in the middle of a write for longer than this is as good as dead. */
+const RECENTLY = 60_000;
+
+/** Whether the file has grown, or a rewrite has replaced it, since it was opened. */
+export async function hasMovedOn({ path, stats }: Part): Promise<boolean> {
+  if (path === undefined || stats === undefined) return false;
+  const now = await fs.stat(path).catch(() => undefined);
+  return now?.ino !== stats.ino || now.size > stats.size;
+}
+
+async function isBeingWritten(part: Part): Promise<boolean> {
+  if (await hasMovedOn(part)) return true;
+  const file = part.content.seekable;
+  if (part.path === undefined || !file || Date.now() - (part.modifiedAt ?? 0) > RECENTLY) return false;
+  // Zeros are what a crash leaves.
+  return file.read(file.end - 1, 1)[0] !== 0;
+}
+
+function refusal(finding: Finding, remedy = finding.remedy): RdbkitError {
+  const { code, message, findings } = errorFor(finding);
+  return new RdbkitError(code, `${message}\nNo copy was made, and nothing was pruned.`, { remedy, findings });
+}
+
+/** Throws unless the source is sound, or lacks only the end of what a server is writing to it. */
+export async function survey(input: Input, options: PartOptions & { allowTornTail?: boolean }): Promise<Survey> {
+  const { kind, findings, parts } = await inspect(input, new Sink(), { ...options, activity: 'checking' });
+  const sizes = parts.map(({ part, size, cutAt }) => ({ part, size: cutAt ?? size }));
+  const warnings = findings.filter((finding) => !isError(finding));
+  const errors = findings.filter(isError);
+  if (errors.length === 0) return { kind, parts: sizes, omittedBytes: 0, warnings };
+
+  const [error] = errors;
+  const last = parts.at(-1);
+  if (errors.length > 1 || !UNFINISHED.has(error.code) || last?.cutAt === undefined) throw refusal(error);
+  if (!options.allowTornTail && !(await isBeingWritten(last.part))) {
+    throw refusal(error, 'No server seems to be writing the rest. Add --allow-torn-tail to copy all before it.');
+  }
+  return { kind, parts: sizes, omittedBytes: last.size - last.cutAt, warnings };
+}

@@ -1,0 +1,63 @@
+import { readConfig, readingOptions } from '../../config/read.js';
+import { type BackupReport, backup } from '../../jobs/backup.js';
+import { plural, printable } from '../../model/text.js';
+import { formatSize } from '../../model/units.js';
+import { defineCommand, EXIT } from '../command.js';
+import { COUNT, JSON_FLAG, NOW_FLAG, oneOf, PATH, switchFlag, valueFlag } from '../flags.js';
+import { KIND_NAMES, renderFindings } from '../render/findings.js';
+import { paragraph } from '../render/layout.js';
+import { style } from '../render/style.js';
+
+function render(report: BackupReport, columns: number): string[] {
+  const { kind, copy, omittedBytes, pruned, kept } = report;
+  const lines = [`${printable(report.path)}: ${copy ? style.green.bold('backed up') : style.yellow.bold('dry run')}`];
+  const say = (text: string): number => lines.push(...paragraph(printable(text), columns, '  '));
+  if (copy) {
+    const facts = [KIND_NAMES[kind], formatSize(copy.size)];
+    if (copy.keys > 0 || kind === 'rdb') facts.push(plural(copy.keys, 'key'));
+    if (kind !== 'rdb') facts.push(plural(copy.commands, 'command'));
+    lines.push(`  ${printable(copy.path)}`);
+    say(`${facts.join(', ')}; verified`);
+  } else say(`The ${KIND_NAMES[kind]} can be copied. Nothing was written or deleted.`);
+  if (omittedBytes > 0) say(`An unfinished write at the end (${plural(omittedBytes, 'byte')}) is left off.`);
+
+  const earlier = plural(kept, 'earlier copy', 'earlier copies');
+  if (pruned.length > 0) say(copy ? `Kept ${earlier}, and deleted:` : `Would keep ${earlier}, and delete:`);
+  else if (kept > 0) say(`${copy ? 'Kept' : 'Would keep'} ${earlier}.`);
+  for (const name of pruned) lines.push(`    ${name}`);
+  for (const name of report.altered) say(`${name} has changed since it was made, so it is left alone. Check it.`);
+  return [...lines, ...renderFindings(report.warnings, columns)];
+}
+
+export const command = defineCommand({
+  operands: ['source', 'dir'],
+  summary: 'Take a verified, dated copy, and prune old ones',
+  flags: {
+    compress: valueFlag(oneOf(['gzip', 'lz4']), 'Compress the copy: gzip or lz4'),
+    'keep-hourly': valueFlag(COUNT, 'Keep a copy for each of this many hours (48)'),
+    'keep-daily': valueFlag(COUNT, 'Keep a copy for each of this many days (30)'),
+    'dry-run': switchFlag('Check and plan, but write and delete nothing'),
+    'allow-torn-tail': switchFlag('Copy a log that a crash left with a cut-off end'),
+    config: valueFlag(PATH, 'Copy what the server with this redis.conf loads'),
+    ...NOW_FLAG,
+    ...JSON_FLAG,
+  },
+  examples: [
+    ['backup /var/lib/redis /backups --compress gzip', 'Every hour, from cron'],
+    ['backup dump.rdb /backups --keep-daily 7 --dry-run', 'See what would be pruned'],
+  ],
+  async run({ paths: [source, dir], flags, terminal, job }) {
+    const report = await backup(source, dir, {
+      ...job,
+      ...(flags.config !== undefined && readingOptions(await readConfig(flags.config))),
+      compress: flags.compress,
+      keepHourly: flags['keep-hourly'],
+      keepDaily: flags['keep-daily'],
+      dryRun: flags['dry-run'],
+      allowTornTail: flags['allow-torn-tail'],
+      now: flags.now,
+    });
+    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns)));
+    return EXIT.OK;
+  },
+});

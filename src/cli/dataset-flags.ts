@@ -11,8 +11,10 @@ const POSITION: Syntax<LogPosition> = {
   expected: 'an offset, such as 9120 or appendonly.aof.2.incr.aof:9120',
 };
 
+export const TORN_TAIL_FLAG = { 'allow-torn-tail': switchFlag('Take a cut-off end as the end of the log') };
+
 export const REPLAY_FLAGS = underHeading('Replaying a log:', {
-  'allow-torn-tail': switchFlag('Take a cut-off end as the end of the log'),
+  ...TORN_TAIL_FLAG,
   'until-time': valueFlag(TIME, 'Stop at the first timestamp after this time'),
   'until-offset': valueFlag(POSITION, 'Stop at this place: [PART:]OFFSET'),
   'skip-command': listFlag(TEXT, 'Leave out every command of this name'),

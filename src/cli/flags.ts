@@ -24,6 +24,10 @@ export const COUNT: Syntax<number> = {
   parse: (text) => (/^\d{1,15}$/.test(text) ? Number(text) : undefined),
   expected: 'a whole number',
 };
+export const PERCENT: Syntax<number> = {
+  parse: (text) => (/^\d+(?:\.\d+)?%?$/.test(text) ? Number.parseFloat(text) : undefined),
+  expected: 'a percentage, such as 20',
+};
 const SLOTS: Syntax<[number, number]> = {
   parse(text) {
     const match = /^(\d+)(?:-(\d+))?$/.exec(text);
@@ -75,8 +79,8 @@ export function switchFlag(describe: string): { type: 'boolean'; describe: strin
 
 /** Puts flags under a heading of their own in the help. */
 export function underHeading<Group extends Record<string, object>>(heading: string, flags: Group): Group {
-  for (const flag of Object.values(flags)) Object.assign(flag, { group: heading });
-  return flags;
+  const entries = Object.entries(flags).map(([name, flag]) => [name, { ...flag, group: heading }]);
+  return Object.fromEntries(entries);
 }
 
 export const JSON_FLAG = { json: switchFlag('Print the report as JSON') };

@@ -62,6 +62,13 @@ export class Terminal implements Destination {
     return this.print(jsonLine(value));
   }
 
+  /** Lines for a CI runner, which reads both streams. They stay out of standard output if that must be pure JSON. */
+  async annotate(lines: readonly string[], isJson: boolean): Promise<void> {
+    if (lines.length === 0) return;
+    if (isJson) process.stderr.write(`${lines.join('\n')}\n`);
+    else await this.print(lines);
+  }
+
   note(text: string): void {
     this.endProgress();
     process.stderr.write(`${errorStyle.dim('note:')} ${printable(text)}\n`);

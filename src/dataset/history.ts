@@ -2,8 +2,8 @@ import type { Input } from '../input/input.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { Progress } from '../model/job.js';
 import type { Sink } from '../model/sink.js';
-import { isDamagedTail } from '../scan/advice.js';
 import { scan } from '../scan/scan.js';
+import { isTornTail } from '../scan/torn-tail.js';
 import type { DatasetOptions } from './options.js';
 import { ARRIVED, Timeline } from './timeline.js';
 import { planTravel, type Travel } from './travel.js';
@@ -82,8 +82,8 @@ export class History {
       timeline.skipped++;
       return;
     }
-    const isTornTail = isDamagedTail(finding) && code !== 'aof-junk-tail' && this.input.parts[timeline.part].isLast;
-    if (!isTornTail || !this.options.allowTornTail) {
+
+    if (!isTornTail(finding, this.input) || !this.options.allowTornTail) {
       this.damage ??= finding;
       this.isSnapshotDamaged = timeline.inSnapshot;
     } else if (this.isFirstReading) {

@@ -21,6 +21,7 @@ export type FindingCode =
   | 'file-all-zero'
   | 'file-byte-order-mark'
   | 'file-unrecognized'
+  | 'file-unreadable'
   | 'file-unsupported-format'
   | 'file-replication-capture'
   | 'archive-truncated'
@@ -79,7 +80,12 @@ export type FindingCode =
 
 /** Errors that say nothing against the data: this release just cannot judge it. */
 export function isUnsupported({ code }: Pick<Finding, 'code'>): boolean {
-  return code === 'rdb-unsupported-record' || code === 'file-unsupported-format' || code === 'limit-exceeded';
+  return (
+    code === 'file-unreadable' ||
+    code === 'rdb-unsupported-record' ||
+    code === 'file-unsupported-format' ||
+    code === 'limit-exceeded'
+  );
 }
 
 export function isError({ severity }: Pick<Finding, 'severity'>): boolean {

@@ -1,31 +1,133 @@
-import { type CheckReport, check } from '../../jobs/check.js';
-import { plural, printable } from '../../model/text.js';
-import { formatSize } from '../../model/units.js';
-import { defineCommand, EXIT } from '../command.js';
-import { JSON_FLAG } from '../flags.js';
-import { KIND_NAMES, renderFindings, renderVerdict } from '../render/findings.js';
+import fs from 'node:fs/promises';
+import { basename } from 'node:path';
+import { explained } from '../../io/system-error.js';
+import { type CheckOptions, type CheckReport, check } from '../../jobs/check.js';
+import { RdbkitError } from '../../model/error.js';
+import type { Finding } from '../../model/finding.js';
+import { validatePolicy } from '../../policy/policy.js';
+import { defineCommand, EXIT, type ExitCode } from '../command.js';
+import { replayOptions, TORN_TAIL_FLAG } from '../dataset-flags.js';
+import {
+  COUNT,
+  DURATION,
+  JSON_FLAG,
+  listFlag,
+  NOW_FLAG,
+  PATH,
+  PERCENT,
+  switchFlag,
+  TEXT,
+  underHeading,
+  valueFlag,
+} from '../flags.js';
+import { renderCheck, renderSummary } from '../render/check.js';
+import { renderAnnotations } from '../render/github.js';
+import { renderJunit } from '../render/junit.js';
+import { TARGET } from '../target-flag.js';
 
-function render(report: CheckReport, columns: number): string[] {
-  const { kind, keys, commands, modules } = report;
-  const facts = [KIND_NAMES[kind], formatSize(report.size)];
-  if (keys > 0 || kind === 'rdb') facts.push(plural(keys, 'key'));
-  if (kind !== 'rdb' && kind !== 'unknown') facts.push(plural(commands, 'command'));
-  return [
-    `${printable(report.path)}: ${renderVerdict(report.verdict)}`,
-    `  ${facts.join(', ')}`,
-    ...(modules.length > 0 ? [`  needs modules: ${modules.join(', ')}`] : []),
-    ...renderFindings(report.findings, columns),
-  ];
+const POLICY_FLAGS = underHeading('Is it a good backup?', {
+  target: valueFlag(TARGET, 'It must load on this server: redis-7.2, valkey-9.0…'),
+  'max-age': valueFlag(DURATION, 'It must be no older than this: 26h'),
+  'min-keys': valueFlag(COUNT, 'It must have at least this many keys'),
+  'require-key': listFlag(TEXT, 'A key must match this glob; may be repeated'),
+  'require-checksum': switchFlag('Its snapshot must have a checksum'),
+  baseline: valueFlag(PATH, 'An earlier backup, for --max-shrink'),
+  'max-shrink': valueFlag(PERCENT, 'It may have this many percent fewer keys'),
+  'skip-expired': switchFlag('Do not count keys that have expired'),
+  strict: switchFlag('Fail on warnings too'),
+});
+
+/** A path that cannot be read still gets its report, so that the others are checked and none goes unnoticed. */
+function unreadable(path: string, { message, remedy = 'Check the path.' }: RdbkitError): CheckReport {
+  const finding: Finding = {
+    code: 'file-unreadable',
+    severity: 'error',
+    file: basename(path),
+    offset: 0,
+    message,
+    remedy,
+  };
+  return {
+    path,
+    kind: 'unknown',
+    verdict: 'unsupported',
+    passed: false,
+    findings: [finding],
+    size: 0,
+    keys: 0,
+    commands: 0,
+    modules: [],
+  };
+}
+
+function exitCodeOf(reports: CheckReport[]): ExitCode {
+  if (reports.some(({ verdict }) => verdict === 'unsupported')) return EXIT.NO_VERDICT;
+  return reports.every(({ passed }) => passed) ? EXIT.OK : EXIT.FAULT;
+}
+
+/** `check --junit *.rdb` would otherwise write its report over the first backup. */
+async function refuseToReplaceData(junit: string): Promise<void> {
+  const stats = await fs.stat(junit).catch(() => undefined);
+  if (!stats?.isFile() || stats.size === 0) return;
+  const handle = await explained('read', junit, fs.open(junit));
+  const { buffer } = await handle.read(Buffer.alloc(1), 0, 1, 0).finally(() => handle.close());
+  if (buffer.toString() === '<') return;
+  throw new RdbkitError('usage', `${junit} exists and is not an XML report, so it will not be replaced.`, {
+    remedy: 'Name the report: --junit report.xml',
+  });
 }
 
 export const command = defineCommand({
   operands: ['path..'],
   summary: 'Say whether it is sound and a server would load all of it',
-  flags: { ...JSON_FLAG },
-  examples: [['check dump.rdb', 'Check a snapshot']],
+  flags: {
+    ...TORN_TAIL_FLAG,
+    ...NOW_FLAG,
+    ...JSON_FLAG,
+    junit: valueFlag(PATH, 'Also write a JUnit XML report to this file'),
+    ...POLICY_FLAGS,
+  },
+  examples: [
+    ['check /var/lib/redis', 'Why will the server not start?'],
+    ['check dump.rdb.gz --max-age 26h --min-keys 1000 --target redis-7.2', "Is last night's backup good?"],
+    ['check shards/*.rdb --junit report.xml', 'Many files, with a summary'],
+  ],
   async run({ paths, flags, terminal, job }) {
-    const report = await check(paths[0], job);
-    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns)));
-    return { sound: EXIT.OK, damaged: EXIT.FAULT, unsupported: EXIT.NO_VERDICT }[report.verdict];
+    const { target, baseline, strict, now, json, junit } = flags;
+    const options: CheckOptions = {
+      ...job,
+      ...replayOptions(flags),
+      target,
+      baseline,
+      strict,
+      now,
+      maxAge: flags['max-age'],
+      minKeys: flags['min-keys'],
+      requireKey: flags['require-key'],
+      requireChecksum: flags['require-checksum'],
+      maxShrink: flags['max-shrink'],
+      skipExpired: flags['skip-expired'],
+    };
+    validatePolicy(options);
+    if (junit !== undefined) await refuseToReplaceData(junit);
+
+    const reports: CheckReport[] = [];
+    for (const path of paths) {
+      const report = await check(path, options).catch((error: unknown) => {
+        if (!(error instanceof RdbkitError)) throw error;
+        terminal.error(error.message, error.remedy);
+        return unreadable(path, error);
+      });
+      reports.push(report);
+      const isWorthShowing =
+        report.findings[0]?.code !== 'file-unreadable' && (paths.length === 1 || report.findings.length > 0);
+      if (json) await terminal.json(report);
+      else if (isWorthShowing)
+        await terminal.print([...renderCheck(report, terminal.columns), ...(paths.length > 1 ? [''] : [])]);
+      if (process.env.GITHUB_ACTIONS === 'true') await terminal.annotate(renderAnnotations(report), json === true);
+    }
+    if (paths.length > 1 && !json) await terminal.print(renderSummary(reports));
+    if (junit !== undefined) await explained('write', junit, fs.writeFile(junit, renderJunit(reports)));
+    return exitCodeOf(reports);
   },
 });

@@ -1,0 +1,37 @@
+import type { Source } from '../input/input.js';
+import { RdbkitError } from '../model/error.js';
+import type { Fault, FindingCode } from '../model/finding.js';
+
+/** What makes a sound file a good backup. A policy that cannot be judged fails. */
+export interface Policy {
+  /** Milliseconds. Age is read from the content, since a file's own time changes whenever it is copied. */
+  maxAge?: number;
+  minKeys?: number;
+  /** Globs, each of which must match a key in some database. */
+  requireKey?: readonly string[];
+  requireChecksum?: boolean;
+  /** An earlier backup. The input may have at most `maxShrink` percent fewer keys. */
+  baseline?: Source;
+  maxShrink?: number;
+}
+
+export type Breach = Required<Fault>;
+
+export function breach(code: Extract<FindingCode, `policy-${string}`>, message: string, remedy: string): Breach {
+  return { code, severity: 'error', offset: 0, message, remedy };
+}
+
+export function looksAtKeys({ minKeys, requireKey = [], baseline }: Policy): boolean {
+  return minKeys !== undefined || requireKey.length > 0 || baseline !== undefined;
+}
+
+export function validatePolicy({ baseline, maxShrink }: Policy): void {
+  if ((baseline === undefined) !== (maxShrink === undefined)) {
+    throw new RdbkitError('usage', '--baseline and --max-shrink go together.', {
+      remedy: 'rdbkit check PATH --baseline OLDER --max-shrink 20',
+    });
+  }
+  if (maxShrink !== undefined && !(maxShrink >= 0 && maxShrink <= 100)) {
+    throw new RdbkitError('usage', '--max-shrink is a percentage, from 0 to 100.');
+  }
+}

@@ -88,9 +88,9 @@ class ConfigReader {
     };
     switch (name) {
       case 'include':
-        return this.include(value.word(values));
+        return this.include(value.filePath(values));
       case 'dir':
-        return this.changeDir(value.word(values));
+        return this.changeDir(value.filePath(values));
       case 'save':
         return this.save(values);
       case 'rename-command':
@@ -193,7 +193,7 @@ export function readingOptions({ files, settings, problems }: ServerConfig): {
   serverFiles: ServerConfig['files'];
   settings: LoadSettings;
 } {
-  const problem = problems.find(({ kind }) => kind === 'invalid');
+  const problem = problems.find(({ kind }) => kind !== 'unknown');
   if (!problem) return { serverFiles: files, settings };
-  throw new RdbkitError('usage', problem.message, { remedy: 'Correct that line; no server starts with it.' });
+  throw new RdbkitError('usage', problem.message, { remedy: 'Correct that line.' });
 }

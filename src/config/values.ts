@@ -55,8 +55,15 @@ export function size(values: string[]): number {
   return parseSize(matching(values, /^\d*[kmg]?b?$/i, 'a size, such as 64mb')) ?? 0;
 }
 
+/** A server takes any bytes, but only UTF-8 can name a file here. */
+export function filePath(values: string[]): string {
+  const text = word(values);
+  if (text.includes('\ufffd')) throw new Objection('the name is not UTF-8, so it cannot be looked up', 'doubtful');
+  return text;
+}
+
 export function fileName(values: string[]): string {
-  return matching(values, /^[^/\\]+$/, 'a file name without a directory');
+  return matching([filePath(values)], /^[^/\\]+$/, 'a file name without a directory');
 }
 
 /** `900 1 300 10`, which may be quoted as a whole; `""` is none. */

@@ -144,6 +144,12 @@ describe('redis.conf', () => {
     expect(() => readingOptions(config)).toThrow('Line 1');
   });
 
+  test('does not guess at a name in another encoding', async () => {
+    const config = await readConfig(scratchFile('redis.conf', Buffer.from('# café\ndbfilename café.rdb', 'latin1')));
+    expect(config.problems).toMatchObject([{ kind: 'doubtful', line: 2 }]);
+    expect(() => readingOptions(config)).toThrow('not UTF-8');
+  });
+
   test('refuses a file that is absent or too large', async () => {
     const file = scratchFile('redis.conf', '');
     await expect(readConfig(`${file}x`)).rejects.toMatchObject({ code: 'io' });

@@ -72,53 +72,28 @@ const wrap = (word: bigint): bigint => BigInt.asUintN(64, word);
 const rotate64 = (word: bigint, bits: bigint): bigint => wrap(word << bits) | (wrap(word) >> (64n - bits));
 const round64 = (lane: bigint, word: bigint): bigint => wrap(rotate64(lane + word * Q2, 31n) * Q1);
 
-/** The primes in halves, for the hot loop, where BigInts would be several times slower. */
-const [Q1_LOW, Q1_HIGH, Q2_LOW, Q2_HIGH] = [Q1, Q1 >> 32n, Q2, Q2 >> 32n].map((half) =>
-  Number(BigInt.asIntN(32, half)),
-);
-
-/** The upper half of the product of two unsigned 32-bit words. */
-function carryOf(a: number, b: number): number {
-  const middle = (imul(a >>> 16, b & 0xffff) + (imul(a & 0xffff, b & 0xffff) >>> 16)) | 0;
-  const other = (imul(a & 0xffff, b >>> 16) + (middle & 0xffff)) | 0;
-  return (imul(a >>> 16, b >>> 16) + (middle >>> 16) + (other >>> 16)) | 0;
-}
-
 export class Xxh64 extends StripedHash {
-  /** The low and the high half of each lane. */
-  private readonly halves = Int32Array.from(
-    [Q1 + Q2, Q2, 0n, -Q1].flatMap((lane) => [lane, lane >> 32n]),
-    (half) => Number(BigInt.asIntN(32, half)),
-  );
+  private readonly lanes = BigUint64Array.of(Q1 + Q2, Q2, 0n, -Q1);
 
   constructor() {
     super(32);
   }
 
-  /** `round64` on each word. */
+  /** `round64` on each word, spelled out: V8 then keeps it in 64-bit registers and makes no BigInt. */
   protected absorb(stripes: DataView): void {
-    const { halves } = this;
+    const { lanes } = this;
     for (let at = 0, end = stripes.byteLength; at < end; at += 8) {
-      const lane = (at >> 2) & 6;
-      const word = stripes.getInt32(at, true);
-      const product = imul(word, Q2_LOW);
-      const low = (halves[lane] + product) | 0;
-      const carry = ((halves[lane] & product) | ((halves[lane] | product) & ~low)) >>> 31;
-      const upper = imul(word, Q2_HIGH) + imul(stripes.getInt32(at + 4, true), Q2_LOW) + carryOf(word, Q2_LOW);
-      const high = (halves[lane + 1] + upper + carry) | 0;
-      const rotatedLow = (low << 31) | (high >>> 1);
-      const rotatedHigh = (high << 31) | (low >>> 1);
-      halves[lane] = imul(rotatedLow, Q1_LOW);
-      halves[lane + 1] = imul(rotatedLow, Q1_HIGH) + imul(rotatedHigh, Q1_LOW) + carryOf(rotatedLow, Q1_LOW);
+      const lane = (at >> 3) & 3;
+      const sum = BigInt.asUintN(64, lanes[lane] + stripes.getBigUint64(at, true) * Q2);
+      lanes[lane] = BigInt.asUintN(64, (sum << 31n) | (sum >> 33n)) * Q1;
     }
   }
 
   /** The low 32 bits, which are all that a frame stores. */
   digest(): number {
-    const { rest, size, halves } = this;
+    const { rest, size, lanes } = this;
     let hash = Q5;
     if (size >= 32) {
-      const lanes = [0, 2, 4, 6].map((i) => (BigInt(halves[i + 1] >>> 0) << 32n) | BigInt(halves[i] >>> 0));
       hash = rotate64(lanes[0], 1n) + rotate64(lanes[1], 7n) + rotate64(lanes[2], 12n) + rotate64(lanes[3], 18n);
       for (const lane of lanes) hash = wrap((hash ^ round64(0n, lane)) * Q1 + Q4);
     }

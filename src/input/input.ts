@@ -22,6 +22,8 @@ export interface Part {
   readonly modifiedAt: number | undefined;
   /** What lies around its content, the outermost first. */
   readonly layers: readonly Layer[];
+  /** Set for a VCS file whose frame has a checksum, which takes the place of the snapshot's own. */
+  readonly hasFrameChecksum?: boolean;
   readonly content: Content;
   /** Its first HEAD_SIZE bytes. */
   readonly head: Buffer;

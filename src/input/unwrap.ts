@@ -7,6 +7,9 @@ import { HEAD_SIZE, isTar } from './sniff.js';
 
 /** Enough for a VCS base in a compressed tar inside another. An archive can be made to hold itself. */
 const MOST_LAYERS = 6;
+/** Past the VCS header and the frame's magic. LZ4 and Zstandard happen to use the same bit. */
+const VCS_FRAME_FLAGS = 11;
+const CONTENT_CHECKSUM = 4;
 
 export function addLayer({ name, layers }: OpenFile, layer: Layer): Layer[] {
   if (layers.length < MOST_LAYERS) return [...layers, layer];
@@ -34,5 +37,6 @@ export async function unwrap(file: OpenFile, resources: Resources, signal?: Abor
   const layers = addLayer(file, layer);
   const { decompressed } = await import('../io/compression/decompress.js');
   const inner = await withHead(decompressed(layer, file.content, signal), HEAD_SIZE, resources, signal);
-  return unwrap({ ...file, ...inner, layers, path: undefined }, resources, signal);
+  const hasFrameChecksum = layer === 'VCS' && (file.head[VCS_FRAME_FLAGS] & CONTENT_CHECKSUM) !== 0;
+  return unwrap({ ...file, ...inner, layers, hasFrameChecksum, path: undefined }, resources, signal);
 }

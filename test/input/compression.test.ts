@@ -121,6 +121,10 @@ for (const { program, layer, forms } of FORMATS) {
     test("reads it in Valkey's wrapper, and ignores what follows", async () => {
       const header = bytes('VCS', 1, program === 'lz4' ? 1 : 2, 0, 1);
       await expectWhole(bytes(header, pack(SHORT), 'anything'), SHORT);
+      const hasChecksum = (frame) =>
+        withInput(bytes(header, frame), {}, async ({ parts }) => parts[0].hasFrameChecksum);
+      const unchecked = run(`${program} -c ${program === 'lz4' ? '--no-frame-crc' : '--no-check'}`, SHORT);
+      expect([await hasChecksum(pack(SHORT)), await hasChecksum(unchecked)]).toEqual([true, false]);
       for (const size of [2, 5, 7]) expect(codes(await check(header.subarray(0, size)))[0]).toBe('archive-truncated');
       expect(codes(await check(bytes(header, 'junk')))[0]).toBe('archive-corrupt');
       await expect(check(bytes(flipped(header, 3), pack(SHORT)))).rejects.toMatchObject({ code: 'unsupported' });

@@ -119,7 +119,7 @@ class Chooser {
 
 export function ambiguous(tree: Tree, dir: string, candidates: string[]): RdbkitError {
   const remedy = tree.isOnDisk
-    ? `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}.`
+    ? `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}; \`rdbkit check\` takes many paths at once.`
     : 'Unpack it with tar, and name one of them.';
   const message = `${tree.describe(dir)} holds several candidates: ${candidates.slice(0, 5).join(', ')}.`;
   return new RdbkitError('usage', message, { remedy });

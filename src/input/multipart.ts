@@ -1,5 +1,6 @@
 /** Opening a manifest and the parts that it lists. */
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import {
   LARGEST_MANIFEST,
   loadOrder,
@@ -21,7 +22,9 @@ import type { Tree } from './tree.js';
 export type Opened = Omit<Input, 'path' | 'resources'>;
 
 /** Each rewrite changes the manifest two or three times, and opening takes a few milliseconds. */
-const MOST_ATTEMPTS = 20;
+const MOST_ATTEMPTS = 50;
+/** A server creates a part just before it lists it. */
+const SETTLING_MILLISECONDS = 100;
 
 interface ManifestFile {
   file: OpenFile;
@@ -118,7 +121,8 @@ export async function openMultipart(tree: Tree, manifestPath: string): Promise<O
   if (!tree.isOnDisk) return openParts(tree, manifestPath, found);
   for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
     const opening = openParts(tree, manifestPath, found);
-    await Promise.allSettled([opening]);
+    const opened = await opening.catch(() => undefined);
+    if (opened?.findings.some(({ code }) => code === 'manifest-unlisted-part')) await sleep(SETTLING_MILLISECONDS);
     const before = found;
     found = await readManifest(tree, manifestPath);
     if (before && found ? before.bytes.equals(found.bytes) : before === found) return opening;

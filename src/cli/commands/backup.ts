@@ -1,9 +1,9 @@
-import { readConfig, readingOptions } from '../../config/read.js';
 import { type BackupReport, backup } from '../../jobs/backup.js';
 import { plural, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
-import { defineCommand, EXIT } from '../command.js';
-import { COUNT, JSON_FLAG, NOW_FLAG, oneOf, PATH, switchFlag, valueFlag } from '../flags.js';
+import { EXIT } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
+import { COUNT, JSON_FLAG, NOW_FLAG, oneOf, switchFlag, valueFlag } from '../flags.js';
 import { KIND_NAMES, renderFindings } from '../render/findings.js';
 import { paragraph } from '../render/layout.js';
 import { style } from '../render/style.js';
@@ -29,7 +29,7 @@ function render(report: BackupReport, columns: number): string[] {
   return [...lines, ...renderFindings(report.warnings, columns)];
 }
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   operands: ['source', 'dir'],
   summary: 'Take a verified, dated copy, and prune old ones',
   flags: {
@@ -38,7 +38,6 @@ export const command = defineCommand({
     'keep-daily': valueFlag(COUNT, 'Keep a copy for each of this many days (30)'),
     'dry-run': switchFlag('Check and plan, but write and delete nothing'),
     'allow-torn-tail': switchFlag('Copy even a log that a crash cut short'),
-    config: valueFlag(PATH, 'Choose the file by this redis.conf'),
     ...NOW_FLAG,
     ...JSON_FLAG,
   },
@@ -49,7 +48,6 @@ export const command = defineCommand({
   async run({ paths: [source, dir], flags, terminal, job }) {
     const report = await backup(source, dir, {
       ...job,
-      ...(flags.config !== undefined && readingOptions(await readConfig(flags.config))),
       compress: flags.compress,
       keepHourly: flags['keep-hourly'],
       keepDaily: flags['keep-daily'],

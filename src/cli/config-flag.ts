@@ -1,0 +1,41 @@
+/** `--config redis.conf`, for any command that reads a server's files. */
+import type { ServerConfig } from '../config/config.js';
+import type { CommandDefinition, ExitCode, Flags, Invocation } from './command.js';
+import { PATH, valueFlag } from './flags.js';
+
+const CONFIG_FLAG = {
+  config: valueFlag(PATH, 'Read as the server with this redis.conf would; its dir is the default path'),
+};
+
+interface ServerCommand<Own extends Flags> extends Omit<CommandDefinition<Own>, 'run'> {
+  /** Set if the job takes the configuration whole and reports its bad lines. Otherwise they are a usage error. */
+  judgesConfig?: boolean;
+  run(invocation: Invocation<Own> & { config?: ServerConfig }): Promise<ExitCode>;
+}
+
+/**
+ * As `defineCommand`, and adds the flag. When it is given, the first path defaults to the server's `dir`,
+ * `--allow-torn-tail` follows `aof-load-truncated`, and `job` also carries `serverFiles` and `settings`.
+ */
+export function defineServerCommand<const Own extends Flags>(
+  definition: ServerCommand<Own>,
+): CommandDefinition<Own & typeof CONFIG_FLAG> {
+  const { operands, flags: own, judgesConfig, run } = definition;
+  return {
+    ...definition,
+    flags: { ...own, ...CONFIG_FLAG },
+    async run(invocation) {
+      const { paths, flags, job } = invocation;
+      if (typeof flags.config !== 'string') return run(invocation);
+      const { readConfig, readingOptions } = await import('../config/read.js');
+      const config = await readConfig(flags.config);
+      return run({
+        ...invocation,
+        config,
+        paths: paths.length < operands.length ? [config.dir, ...paths] : paths,
+        flags: judgesConfig ? flags : { 'allow-torn-tail': config.loadTruncated, ...flags },
+        job: judgesConfig ? job : { ...job, ...readingOptions(config) },
+      });
+    },
+  };
+}

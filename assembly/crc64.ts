@@ -48,3 +48,45 @@ export function update(crc: u64, length: usize): u64 {
   for (; at < end; at++) crc = lookUp(0, crc ^ (load<u8>(at) as u64)) ^ (crc >> 8);
   return crc;
 }
+
+/** Undoes one zero bit. The polynomial's top bit shows whether it was mixed in. */
+function stepBack(crc: u64): u64 {
+  return crc >> 63 ? ((crc ^ POLYNOMIAL) << 1) | 1 : crc << 1;
+}
+
+/** Table k holds the effect of undoing seven zero bytes on a register whose byte k + 1 alone is set. */
+const BACK_TABLES: usize = memory.data(7 * 256 * 8, 8);
+
+for (let entry: usize = 0; entry < 7 * 256; entry++) {
+  let crc = ((entry & 255) as u64) << ((8 + 8 * (entry >> 8)) as u64);
+  for (let bit = 0; bit < 56; bit++) crc = stepBack(crc);
+  store<u64>(BACK_TABLES + (entry << 3), crc);
+}
+
+function lookBack(table: usize, crc: u64): u64 {
+  return load<u64>(BACK_TABLES + (table << 11) + ((((crc >> ((8 + 8 * table) as u64)) as usize) & 255) << 3));
+}
+
+/** How many strides the last `rewind` took. */
+export let strides: u32 = 0;
+
+/**
+ * Runs the register backwards, seven bytes at a stride, until all its set bits lie in two adjacent bytes or `most`
+ * strides are done. Two bytes can lie in seven places in a register, so no position is stepped over.
+ */
+export function rewind(crc: u64, most: u32): u64 {
+  let done: u32 = 0;
+  for (; done < most && crc >> (ctz(crc) & 56) > 0xffff; done++) {
+    crc =
+      (crc << 56) ^
+      inline.always(lookBack(0, crc)) ^
+      inline.always(lookBack(1, crc)) ^
+      inline.always(lookBack(2, crc)) ^
+      inline.always(lookBack(3, crc)) ^
+      inline.always(lookBack(4, crc)) ^
+      inline.always(lookBack(5, crc)) ^
+      inline.always(lookBack(6, crc));
+  }
+  strides = done;
+  return crc;
+}

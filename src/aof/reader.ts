@@ -36,6 +36,11 @@ export class AofReader {
   db = 0;
   /** The offset of the MULTI that is open. */
   transactionStart: number | undefined = undefined;
+  /**
+   * A SELECT in that transaction which changes nothing. A server writes such a one only as it starts, so the commands
+   * from there on were never meant to be part of it.
+   */
+  restartAt: number | undefined = undefined;
   commands = 0;
 
   private readonly sink: Sink;
@@ -46,6 +51,8 @@ export class AofReader {
   private readonly framer = new Framer();
   private readonly command = new Command(SELECT);
   private readonly text = new Slice();
+  /** Where the MULTI that is open ends. */
+  private bodyStart = 0;
   private readonly warned = new Set<string>();
 
   constructor(
@@ -142,7 +149,11 @@ export class AofReader {
     if (command.spec === SELECT) this.select(command);
     else if (command.spec === MULTI) {
       if (command.inTransaction) this.warn('aof-irregular', 'A MULTI lies inside another; a server ignores it.');
-      this.transactionStart ??= command.offset;
+      else {
+        this.transactionStart = command.offset;
+        this.bodyStart = command.offset + command.size;
+        this.restartAt = undefined;
+      }
       command.inTransaction = true;
     } else {
       if (!command.inTransaction) this.warn('aof-irregular', 'An EXEC has no MULTI; a server ignores it.');
@@ -157,6 +168,7 @@ export class AofReader {
       this.warn('aof-irregular', 'A SELECT names no database, so the writes after it go to the one before.');
       return;
     }
+    if (command.inTransaction && db === this.db && command.offset > this.bodyStart) this.restartAt ??= command.offset;
     const fault = this.databases.check(db);
     if (fault) this.report({ ...fault, offset: command.offset });
     if (db < (this.settings.databases ?? Infinity)) this.db = db;

@@ -10,7 +10,7 @@ import { quote } from '../model/text.js';
 import { crc64 } from './crc64.js';
 import { badRecord, Damage, hex } from './damage.js';
 import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, formatHeader, OPCODE, TYPE } from './format.js';
-import { readLength, readTime, readUnsigned, StoredString } from './primitives.js';
+import { LZF, readLength, readTime, readUnsigned, StoredString } from './primitives.js';
 import { SideRecords } from './side-records.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
 import { ValueContext } from './values/context.js';
@@ -25,6 +25,8 @@ export interface ReaderOptions {
   /** Hears of faults that reading goes on after, each once its record has been emitted. */
   report: (fault: Fault) => void;
   settings?: LoadSettings;
+  /** For a caller that reads stretches more than once, or tracks the keys itself. */
+  ignoreRepeats?: boolean;
 }
 
 export class RdbReader {
@@ -32,10 +34,17 @@ export class RdbReader {
   db = 0;
   /** Where the record being read starts; for a key, that includes its expiry and the like. */
   recordStart: number;
-  /** The checksum of everything before the cursor's mark, whenever `read` has returned. */
+  /** The checksum of everything before the cursor's mark, whenever `read` has returned. Void after `resume`. */
   checksum: bigint;
   /** Once the end is read: what the file says its checksum is. 0 means that none was computed. */
   storedChecksum = 0n;
+  /** Whether `resume` has been called. */
+  hasGap = false;
+  /** The type byte of the key being read, and the offset of its value. */
+  typeByte = 0;
+  valueStart = 0;
+  /** Whether that value is one compressed string. */
+  isCompressed = false;
 
   private readonly header: SnapshotHeader;
   private readonly sink: Sink;
@@ -45,7 +54,7 @@ export class RdbReader {
   private readonly keyName = new StoredString();
   private readonly value: ValueContext;
   private readonly sideRecords: SideRecords;
-  private readonly seenKeys = new FingerprintSet();
+  private readonly seenKeys: FingerprintSet | undefined;
   /** Whether `key` has an attribute, or a name, of the key being read. */
   private prefixed = false;
   private named = false;
@@ -55,11 +64,12 @@ export class RdbReader {
   /** The cursor stands after the header. */
   constructor(
     private readonly cursor: Cursor,
-    { header, sink, report, settings = {} }: ReaderOptions,
+    { header, sink, report, settings = {}, ignoreRepeats }: ReaderOptions,
   ) {
     this.header = header;
     this.sink = sink;
     this.report = report;
+    this.seenKeys = ignoreRepeats ? undefined : new FingerprintSet();
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
     this.sideRecords = new SideRecords(this.value, header, settings, (fault) =>
@@ -74,13 +84,18 @@ export class RdbReader {
     return this.value.listpack.backlenForms;
   }
 
+  /** During `keyEnd`: what is wrong with the value, if anything. */
+  get complaint(): string | undefined {
+    return this.value.complaint?.reason;
+  }
+
   /** Reads as far as the window allows: to the snapshot's end, to the window's, or to damage that hides what follows. */
   read(): 'end' | 'more' | Damage {
     const { cursor } = this;
     const from = cursor.mark;
     const outcome = this.readRecords();
     cursor.position = cursor.mark;
-    this.checksum = crc64(cursor.buffer.subarray(from, cursor.mark), this.checksum);
+    if (!this.hasGap) this.checksum = crc64(cursor.buffer.subarray(from, cursor.mark), this.checksum);
     if (outcome === 'end') this.close();
     // The window is about to move.
     else if (this.named) this.key.name.assign(this.key.name);
@@ -97,6 +112,16 @@ export class RdbReader {
     }
     this.forgetKey();
     return subject;
+  }
+
+  /**
+   * Reads on from wherever the cursor has been put. The checksum can then no longer be judged, and earlier keys are
+   * forgotten, since what was skipped may have selected another database.
+   */
+  resume(): void {
+    this.forgetKey();
+    this.seenKeys?.clear();
+    this.hasGap = true;
   }
 
   private readRecords(): 'end' | 'more' | Damage {
@@ -139,6 +164,9 @@ export class RdbReader {
     key.encoding = encoding;
     key.offset = this.recordStart;
     this.named = true;
+    this.typeByte = byte;
+    this.valueStart = cursor.offset;
+    this.isCompressed = cursor.position < cursor.end && cursor.buffer[cursor.position] === LZF;
     this.steps = read(this.value);
     if (this.steps === undefined) this.finishKey();
   }
@@ -156,7 +184,7 @@ export class RdbReader {
     const { key, value, recordStart: offset } = this;
     this.cursor.commit();
     const { begun, complaint } = value;
-    const repeats = begun && !this.seenKeys.add(key.name, key.db);
+    const repeats = begun && this.seenKeys?.add(key.name, key.db) === false;
     if (begun) this.endKey();
     if (begun && !repeats && complaint === undefined) {
       this.forgetKey();
@@ -232,9 +260,9 @@ export class RdbReader {
     const offset = cursor.offset;
     if (this.header.version >= FIRST_VERSION_WITH_CHECKSUM) cursor.take(CHECKSUM_SIZE);
     cursor.commit();
-    const isWrong = storedChecksum !== 0n && storedChecksum !== checksum;
+    const isWrong = storedChecksum !== 0n && (this.hasGap || storedChecksum !== checksum);
     this.sink.snapshotEnd(isWrong ? 'wrong' : storedChecksum === 0n ? 'absent' : 'valid', cursor.offset);
-    if (!isWrong) return;
+    if (!isWrong || this.hasGap) return;
     const message = 'The checksum (CRC64) does not match: bytes of the snapshot have changed since it was saved.';
     this.report({ code: 'rdb-checksum-mismatch', severity: 'error', offset, message });
   }

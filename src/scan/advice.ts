@@ -2,6 +2,7 @@
 import type { Input, Part } from '../input/input.js';
 import type { Fault, FindingCode } from '../model/finding.js';
 import { shellWord } from '../model/text.js';
+import type { Diagnosis } from './diagnosis/snapshot.js';
 
 const TAIL_CODES = new Set<FindingCode>([
   'aof-torn-command',
@@ -30,10 +31,14 @@ export function salvageCommand(input: Input): string {
 }
 
 /** `isOnlyError` says that no error came before this one, so that cutting it off would leave a sound log. */
-export function advise(fault: Fault, input: Input, part: Part | undefined, isOnlyError: boolean): string {
+export function advise(fault: Diagnosis, input: Input, part: Part | undefined, isOnlyError: boolean): string {
   const path = shellWord(input.path);
   if (isDamagedTail(fault) && isOnlyError && part?.isLast) {
     return `rdbkit truncate ${part.path ? `--in-place ${path}` : `${path} -o ${beside(input, 'truncated')}`}`;
+  }
+  if (fault.outlook === 'restorable') return `${salvageCommand(input)}  # restores the original exactly`;
+  if (fault.outlook === 'lossy' && isOnlyError) {
+    return `${salvageCommand(input)} --allow-loss  # some value may be wrong; prefer another copy`;
   }
   switch (fault.code) {
     case 'file-replication-capture':

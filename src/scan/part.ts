@@ -2,9 +2,10 @@
 import { AofReader } from '../aof/reader.js';
 import type { Part } from '../input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from '../input/sniff.js';
+import type { Seekable } from '../io/content.js';
 import { Feed } from '../io/feed.js';
 import type { Resources } from '../io/resources.js';
-import { type Fault, isError } from '../model/finding.js';
+import { type Fault, isError, isUnsupported } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
@@ -12,9 +13,10 @@ import { plural } from '../model/text.js';
 import { formatHeader, HEADER_SIZE, isFromTheFuture } from '../rdb/format.js';
 import { RdbReader } from '../rdb/reader.js';
 import { diagnoseStart } from './diagnosis/accidents.js';
-import { diagnoseLog } from './diagnosis/log.js';
+import { diagnoseLog, diagnoseOpenTransaction } from './diagnosis/log.js';
 import { CommandSearch } from './diagnosis/next-command.js';
-import { diagnoseSnapshot } from './diagnosis/snapshot.js';
+import { ANY_HEADER, RecordSearch } from './diagnosis/next-record.js';
+import { diagnoseMismatch, diagnoseSnapshot, type SnapshotBreak, wrongSize } from './diagnosis/snapshot.js';
 
 export interface PartOptions extends JobOptions {
   settings?: LoadSettings;
@@ -42,10 +44,15 @@ export interface PartReport {
   cutAt: number | undefined;
 }
 
+const STRAY_END = 'A record is damaged: it reads as the end mark, but more records follow.';
+
 export class PartScan {
   private readonly feed: Feed;
   private readonly result: PartReport;
   private hasError = false;
+  private records: RecordSearch | undefined;
+  /** Held back until it is known whether the end mark that it follows is the real one. */
+  private mismatch: Fault | undefined;
 
   constructor(
     private readonly part: Part,
@@ -63,9 +70,9 @@ export class PartScan {
     const snapshot = findSnapshot(part.head);
     const isNamedSnapshot = namedKind(part.name) === 'rdb';
     if (snapshot) {
-      if (await this.readSnapshot(snapshot.header, snapshot.offset)) await this.readAfterSnapshot(snapshot.offset > 0);
+      await this.readSnapshot(snapshot.header, snapshot.offset);
     } else if (startsLikeLog(part.head) || (part.isLog && !isNamedSnapshot)) await this.readLog();
-    else this.report(await diagnoseStart(await feed.seekable(), isNamedSnapshot, this.options.signal));
+    else await this.readHeadless(isNamedSnapshot);
 
     result.size = await feed.finish();
     this.reportLayerFault();
@@ -87,7 +94,13 @@ export class PartScan {
     const { layerFault, reached } = this.feed;
     if (!layerFault) return;
     this.feed.layerFault = undefined;
-    this.report({ code: layerFault.code, severity: 'error', offset: reached, message: layerFault.message });
+    this.report({ code: layerFault.code, severity: 'error', offset: Math.max(reached, this.result.size), message: layerFault.message });
+  }
+
+  private async seekable(): Promise<Seekable> {
+    const file = await this.feed.seekable();
+    this.result.size = file.end;
+    return file;
   }
 
   private async more(): Promise<boolean> {
@@ -102,9 +115,23 @@ export class PartScan {
     return this.feed.more();
   }
 
-  /** Returns whether it reached the snapshot's end. */
-  private async readSnapshot(header: SnapshotHeader, start: number): Promise<boolean> {
-    const { feed, sink, report, options } = this;
+  private async readHeadless(isNamedSnapshot: boolean): Promise<void> {
+    const file = await this.seekable();
+    // What little came out of a damaged layer says nothing about the file.
+    if (this.feed.layerFault && file.end < HEADER_SIZE) return;
+    const fault = await diagnoseStart(file, isNamedSnapshot, this.options.signal);
+    this.report(fault);
+    if (fault.code !== 'rdb-bad-header') return;
+    const found = await (await this.recordSearch(ANY_HEADER, 0)).find(0, { kind: 'damage', offset: 0 });
+    if (!found) return;
+    const reader = this.readerFor(ANY_HEADER);
+    await this.feed.seek(found.record.start);
+    reader.resume();
+    if (await this.readRecords(reader, ANY_HEADER, 0)) await this.readAfterSnapshot(false);
+  }
+
+  private async readSnapshot(header: SnapshotHeader, start: number): Promise<void> {
+    const { feed, sink, report } = this;
     const { cursor } = feed;
     if (start > 0) {
       const message = 'The file is a replication stream saved as it came. A server loads only the snapshot inside it.';
@@ -119,25 +146,70 @@ export class PartScan {
     cursor.commit();
     sink.snapshotStart(header);
 
-    const reader = new RdbReader(cursor, { header, sink, report, settings: options.settings });
-    let outcome = reader.read();
-    while (outcome === 'more' && (await this.more())) outcome = reader.read();
-    const { recordStart, checksum, storedChecksum, backlenForms } = reader;
-    const end = outcome === 'end' ? cursor.offset : undefined;
+    const reader = this.readerFor(header);
+    const next = await this.readRecords(reader, header, start);
+    const { storedChecksum, backlenForms } = reader;
+    const end = next === 'end' ? cursor.offset : undefined;
     this.result.snapshot = { ...header, end, hasChecksum: storedChecksum !== 0n, backlenForms };
-    if (outcome === 'end') return true;
+    if (next) await this.readAfterSnapshot(start > 0);
+  }
 
-    const damage = outcome === 'more' ? undefined : outcome;
-    const stop = {
-      damage,
-      subject: reader.abandon(),
-      recordStart,
-      stepStart: cursor.offset,
-      checksum,
-      wanted: cursor.wanted,
+  private readerFor(header: SnapshotHeader): RdbReader {
+    const report = (fault: Fault): void => {
+      if (fault.code === 'rdb-checksum-mismatch') this.mismatch = fault;
+      else this.report(fault);
     };
-    report(await diagnoseSnapshot(await feed.seekable(), stop, options.signal));
-    return false;
+    return new RdbReader(this.feed.cursor, { header, sink: this.sink, report, settings: this.options.settings });
+  }
+
+  private async recordSearch(header: SnapshotHeader, start: number): Promise<RecordSearch> {
+    if (this.records) return this.records;
+    const file = await this.seekable();
+    this.records = new RecordSearch(file, header, this.options.signal);
+    if (file.start <= start) await this.records.learnFrom(start + HEADER_SIZE);
+    return this.records;
+  }
+
+  /** Reads to the snapshot's end, or failing that to the log behind it. Undefined if neither is found. */
+  private async readRecords(reader: RdbReader, header: SnapshotHeader, start: number): Promise<'end' | 'log' | undefined> {
+    const { feed, report } = this;
+    const { cursor } = feed;
+    const { signal, settings } = this.options;
+    for (;;) {
+      let outcome = reader.read();
+      while (outcome === 'more' && (await this.more())) outcome = reader.read();
+      const { mismatch } = this;
+      this.mismatch = undefined;
+      const { recordStart, checksum } = reader;
+      const { offset, wanted } = cursor;
+      if (outcome === 'end' && !reader.hasGap && !mismatch) return 'end';
+
+      const damage = typeof outcome === 'string' ? undefined : outcome;
+      const stop: SnapshotBreak = { damage, subject: reader.abandon(), recordStart, stepStart: offset, checksum, wanted };
+      const file = await this.seekable();
+      const fault = outcome === 'end' ? undefined : await diagnoseSnapshot(file, stop, signal);
+      if (fault && fault.code !== 'rdb-truncated') report(fault);
+      if (fault && isUnsupported(fault)) return undefined;
+
+      const search = await this.recordSearch(header, start);
+      const failure = { kind: outcome === 'more' ? 'cut' : 'damage', offset: recordStart } as const;
+      const isEnd = outcome === 'end' && search.isTrueEnd(offset);
+      const found = isEnd ? undefined : await search.find(Math.max(recordStart + 1, file.start), failure);
+      if (fault?.code === 'rdb-truncated') report(found ? wrongSize(stop) : fault);
+      if (found) {
+        if (!fault) report({ code: 'rdb-bad-record', severity: 'error', offset: recordStart, message: STRAY_END });
+        await feed.seek(found.record.start);
+        reader.resume();
+      } else if (outcome === 'end') {
+        if (mismatch) report(await diagnoseMismatch(mismatch, reader, offset - start, signal));
+        return 'end';
+      } else {
+        const log = this.part.isLog && (await new CommandSearch(file, settings, signal).afterSnapshot(offset + 1, outcome === 'more'));
+        if (!log) return undefined;
+        await feed.seek(log);
+        return 'log';
+      }
+    }
   }
 
   private async readAfterSnapshot(isCapture: boolean): Promise<void> {
@@ -173,19 +245,18 @@ export class PartScan {
       result.commands = reader.commands;
       if (stop.malformed === undefined && (await this.more())) continue;
       const { offset } = cursor;
-      const { transactionStart } = reader;
+      const { transactionStart, restartAt } = reader;
       if (offset === feed.reached) {
-        if (transactionStart === undefined) return;
-        const message = 'The file ends inside a transaction: its MULTI never reaches EXEC.';
-        return report({ code: 'aof-open-transaction', severity: 'error', offset: transactionStart, message });
+        if (transactionStart !== undefined) report(diagnoseOpenTransaction(transactionStart, restartAt));
+        return;
       }
 
-      const file = await feed.seekable();
+      const file = await this.seekable();
       search ??= new CommandSearch(file, options.settings, options.signal);
       const atVeryStart = offset === 0 && this.part.isFirst;
       const { fault, resumeAt } = await diagnoseLog(
         file,
-        { ...stop, offset, transactionStart, atVeryStart },
+        { ...stop, offset, transactionStart, restartAt, atVeryStart },
         search,
         options.signal,
       );

@@ -9,7 +9,7 @@ import type { Seekable } from '../../io/content.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
 import { grouped, plural, quote } from '../../model/text.js';
 import { byteOrderMark, describeForeign } from './accidents.js';
-import type { CommandSearch } from './next-command.js';
+import type { CommandResumption, CommandSearch } from './next-command.js';
 import { endOfData } from './zeros.js';
 
 export interface LogBreak extends Stop {
@@ -17,6 +17,8 @@ export interface LogBreak extends Stop {
   offset: number;
   /** The MULTI that was open there. */
   transactionStart: number | undefined;
+  /** See AofReader. */
+  restartAt?: number;
   /** Whether nothing at all precedes it, not even another part. */
   atVeryStart: boolean;
 }
@@ -25,18 +27,34 @@ export interface LogDiagnosis {
   fault: Fault;
   /** Where the next sound command starts, if there is one. */
   resumeAt?: number;
+  doubt?: CommandResumption['doubt'];
 }
 
-/** "the command SET on "key"", from as much of it as is there. */
-function describeCommand(bytes: Buffer): string {
+/** The name and first argument of a broken command, as far as they can be made out. */
+export function legibleStart(bytes: Buffer): { name: string; argument: Buffer | undefined } | undefined {
   const match = /^\*\d+\r\n\$\d+\r\n([\w.-]{1,40})\r\n(?:\$(\d{1,3})\r\n)?/.exec(bytes.toString('latin1'));
-  if (!match) return 'a command';
-  const keyEnd = match[0].length + Number(match[2]);
-  const key = bytes[keyEnd] === 0x0d ? ` ${quote(bytes.subarray(match[0].length, keyEnd), 60)}` : '';
-  return `the command ${match[1].toUpperCase()}${key}`;
+  if (!match) return undefined;
+  const end = match[0].length + Number(match[2]);
+  return { name: match[1].toUpperCase(), argument: bytes[end] === 0x0d ? bytes.subarray(match[0].length, end) : undefined };
 }
 
-function changedLineEnds(bytes: Buffer): string | undefined {
+/** "the command SET "key"". */
+function describeCommand(bytes: Buffer): string {
+  const start = legibleStart(bytes);
+  return start ? `the command ${start.name}${start.argument ? ` ${quote(start.argument, 60)}` : ''}` : 'a command';
+}
+
+/** The file ends between two commands, in a transaction. */
+export function diagnoseOpenTransaction(offset: number, restartAt: number | undefined): Fault {
+  if (restartAt === undefined) {
+    const message = 'The file ends inside a transaction: its MULTI never reaches EXEC.';
+    return { code: 'aof-open-transaction', severity: 'error', offset, message };
+  }
+  const message = `A MULTI never reaches EXEC, and a restarted server wrote on from offset ${grouped(restartAt)}, so cutting here would lose sound commands.`;
+  return { code: 'aof-damaged-middle', severity: 'error', offset, message };
+}
+
+export function changedLineEnds(bytes: Buffer): string | undefined {
   const lineEnd = /^\*\d+(\n|\r\r\n|\r)\$\d+\1/.exec(bytes.toString('latin1'))?.[1];
   return lineEnd && { '\n': 'LF', '\r\r\n': 'CR CR LF', '\r': 'CR' }[lineEnd];
 }
@@ -72,7 +90,7 @@ export async function diagnoseLog(
     };
   }
   const mark = offset === 0 && byteOrderMark(bytes);
-  if (mark) return { fault: mark, resumeAt: await search.find(0) };
+  if (mark) return { fault: mark, resumeAt: (await search.after(0, stop, file.end)).offset };
 
   const dataEnd = await endOfData(file, offset, signal);
   const endsEarly = stop.malformed === undefined || stop.at >= dataEnd;
@@ -80,17 +98,21 @@ export async function diagnoseLog(
     return { fault: fault('limit-exceeded', `At 2 GiB or more, ${describeCommand(bytes)} is too large to read.`) };
   }
 
-  // Arguments that ended where their sizes said are data, whatever they look like.
-  const from = endsEarly ? (stop.argumentStart ?? Math.min(stop.at, dataEnd)) : offset + 1;
-  const resumeAt = lacksOnlyLineEnd(file, stop, dataEnd) ? undefined : await search.find(from);
-  if (resumeAt !== undefined) {
+  const isSizeProved = lacksOnlyLineEnd(file, stop, dataEnd);
+  const { offset: resumeAt, doubt } = await search.after(offset, stop, isSizeProved ? (stop.argumentStart ?? 0) : dataEnd);
+  if (resumeAt !== undefined || doubt) {
     const what =
       stop.at === offset
         ? `${quote(bytes, 12)} stands where a command should start`
-        : `${describeCommand(bytes)} is broken`;
-    const why = stop.at === offset ? '' : ` (${stop.malformed ?? 'a size points past the end of the file'})`;
-    const rest = `Sound commands follow from offset ${grouped(resumeAt)}, so cutting here would lose them.`;
-    return { fault: fault('aof-damaged-middle', `Damage in mid-file: ${what}${why}. ${rest}`), resumeAt };
+        : `${describeCommand(bytes)} is broken (${stop.malformed ?? 'a size points past the end of the file'})`;
+    const rest =
+      resumeAt === undefined
+        ? `At offset ${grouped(doubt?.offset ?? 0)} comes ${doubt?.what}, so cutting here may lose data.`
+        : `Sound commands follow from offset ${grouped(resumeAt)}, so cutting here would lose them.`;
+    return { fault: fault('aof-damaged-middle', `Damage in mid-file: ${what}. ${rest}`), resumeAt, doubt };
+  }
+  if (transactionStart !== undefined && stop.restartAt !== undefined) {
+    return { fault: diagnoseOpenTransaction(transactionStart, stop.restartAt) };
   }
 
   if (stop.atVeryStart && (dataEnd === 0 || !endsEarly)) return { fault: await describeForeign(file, 'a log', signal) };

@@ -3,9 +3,12 @@ import type { Seekable } from '../../io/content.js';
 import { LARGEST_STEP } from '../../io/cursor.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
 import { grouped, plural } from '../../model/text.js';
-import { crc64 } from '../../rdb/crc64.js';
+import { crc64, locateChange } from '../../rdb/crc64.js';
 import type { Damage } from '../../rdb/damage.js';
 import { CHECKSUM_SIZE, OPCODE } from '../../rdb/format.js';
+
+/** `outlook` is what salvage can do about a checksum mismatch, where that is known. */
+export type Diagnosis = Fault & { outlook?: 'restorable' | 'lossy' };
 
 export interface SnapshotBreak {
   /** Undefined if the bytes ran out. */
@@ -78,4 +81,26 @@ export async function diagnoseSnapshot(file: Seekable, stop: SnapshotBreak, sign
   const lacking =
     missing > Number.MAX_SAFE_INTEGER ? 'more bytes than any file has' : `${plural(missing, 'more byte')} at least`;
   return fault('rdb-truncated', `The file ends at ${grouped(file.end)}, inside ${subject}, which needs ${lacking}.`);
+}
+
+/** A size pointed past the end of the file, yet records follow: the file is not cut, the size is wrong. */
+export function wrongSize({ subject, recordStart }: SnapshotBreak): Fault {
+  const message = `A size in ${subject} is damaged: it points past the end of the file.`;
+  return { code: 'rdb-bad-record', severity: 'error', offset: recordStart, message };
+}
+
+/** Says whether the checksum shows where the change is. `length` includes the stored checksum. */
+export async function diagnoseMismatch(
+  mismatch: Fault,
+  { checksum, storedChecksum }: { checksum: bigint; storedChecksum: bigint },
+  length: number,
+  signal?: AbortSignal,
+): Promise<Diagnosis> {
+  const stored = Buffer.alloc(CHECKSUM_SIZE);
+  stored.writeBigUInt64LE(storedChecksum);
+  const change = await locateChange(crc64(stored, checksum), length, signal);
+  if (!change) return { ...mismatch, outlook: 'lossy' };
+  const offset = mismatch.offset + CHECKSUM_SIZE - length + change.offset;
+  const place = `It locates the change: ${plural(change.mask.length, 'byte')} at offset ${grouped(offset)}.`;
+  return { ...mismatch, message: `${mismatch.message} ${place}`, outlook: 'restorable' };
 }

@@ -2,21 +2,16 @@
 import { AofReader } from '../aof/reader.js';
 import type { Part } from '../input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from '../input/sniff.js';
-import type { Seekable } from '../io/content.js';
 import { Feed } from '../io/feed.js';
 import type { Resources } from '../io/resources.js';
-import { type Fault, isError, isUnsupported } from '../model/finding.js';
+import { type Fault, isError } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import { plural } from '../model/text.js';
 import { formatHeader, HEADER_SIZE, isFromTheFuture } from '../rdb/format.js';
 import { RdbReader } from '../rdb/reader.js';
-import { diagnoseStart } from './diagnosis/accidents.js';
-import { diagnoseLog, diagnoseOpenTransaction } from './diagnosis/log.js';
-import { CommandSearch } from './diagnosis/next-command.js';
-import { ANY_HEADER, RecordSearch } from './diagnosis/next-record.js';
-import { diagnoseMismatch, diagnoseSnapshot, type SnapshotBreak, wrongSize } from './diagnosis/snapshot.js';
+import type { Detour } from './diagnosis/detour.js';
 
 export interface PartOptions extends JobOptions {
   settings?: LoadSettings;
@@ -44,13 +39,13 @@ export interface PartReport {
   cutAt: number | undefined;
 }
 
-const STRAY_END = 'A record is damaged: it reads as the end mark, but more records follow.';
-
 export class PartScan {
   private readonly feed: Feed;
   private readonly result: PartReport;
   private hasError = false;
-  private records: RecordSearch | undefined;
+  private knownDetour: Detour | undefined;
+  /** While commands are being read. */
+  private log: AofReader | undefined;
   /** Held back until it is known whether the end mark that it follows is the real one. */
   private mismatch: Fault | undefined;
 
@@ -83,9 +78,10 @@ export class PartScan {
   private report = (fault: Fault): void => {
     if (!isError(fault)) this.onFault(fault);
     else {
+      if (!this.hasError) this.result.cutAt = this.log?.boundary;
+      this.hasError = true;
       // A damaged layer is the cause of whatever is wrong inside it, so it comes first.
       this.reportLayerFault();
-      this.hasError = true;
       this.onFault(fault);
     }
   };
@@ -94,13 +90,21 @@ export class PartScan {
     const { layerFault, reached } = this.feed;
     if (!layerFault) return;
     this.feed.layerFault = undefined;
-    this.report({ code: layerFault.code, severity: 'error', offset: Math.max(reached, this.result.size), message: layerFault.message });
+    this.report({
+      code: layerFault.code,
+      severity: 'error',
+      offset: Math.max(reached, this.result.size),
+      message: layerFault.message,
+    });
   }
 
-  private async seekable(): Promise<Seekable> {
-    const file = await this.feed.seekable();
+  /** Sound files never load the code that explains damage. */
+  private async detour(): Promise<Detour> {
+    if (this.knownDetour) return this.knownDetour;
+    const [file, { Detour }] = await Promise.all([this.feed.seekable(), import('./diagnosis/detour.js')]);
     this.result.size = file.end;
-    return file;
+    this.knownDetour = new Detour(file, { ...this.options, isLog: this.part.isLog, report: this.report });
+    return this.knownDetour;
   }
 
   private async more(): Promise<boolean> {
@@ -116,18 +120,14 @@ export class PartScan {
   }
 
   private async readHeadless(isNamedSnapshot: boolean): Promise<void> {
-    const file = await this.seekable();
-    // What little came out of a damaged layer says nothing about the file.
-    if (this.feed.layerFault && file.end < HEADER_SIZE) return;
-    const fault = await diagnoseStart(file, isNamedSnapshot, this.options.signal);
-    this.report(fault);
-    if (fault.code !== 'rdb-bad-header') return;
-    const found = await (await this.recordSearch(ANY_HEADER, 0)).find(0, { kind: 'damage', offset: 0 });
+    const detour = await this.detour();
+    // What came out of a damaged layer says nothing about the file.
+    const found = !this.feed.layerFault && (await detour.atStart(isNamedSnapshot));
     if (!found) return;
-    const reader = this.readerFor(ANY_HEADER);
-    await this.feed.seek(found.record.start);
+    const reader = this.readerFor(found.header);
+    await this.feed.seek(found.offset);
     reader.resume();
-    if (await this.readRecords(reader, ANY_HEADER, 0)) await this.readAfterSnapshot(false);
+    if (await this.readRecords(reader, found.header, 0)) await this.readAfterSnapshot(false);
   }
 
   private async readSnapshot(header: SnapshotHeader, start: number): Promise<void> {
@@ -162,53 +162,34 @@ export class PartScan {
     return new RdbReader(this.feed.cursor, { header, sink: this.sink, report, settings: this.options.settings });
   }
 
-  private async recordSearch(header: SnapshotHeader, start: number): Promise<RecordSearch> {
-    if (this.records) return this.records;
-    const file = await this.seekable();
-    this.records = new RecordSearch(file, header, this.options.signal);
-    if (file.start <= start) await this.records.learnFrom(start + HEADER_SIZE);
-    return this.records;
-  }
-
   /** Reads to the snapshot's end, or failing that to the log behind it. Undefined if neither is found. */
-  private async readRecords(reader: RdbReader, header: SnapshotHeader, start: number): Promise<'end' | 'log' | undefined> {
-    const { feed, report } = this;
-    const { cursor } = feed;
-    const { signal, settings } = this.options;
+  private async readRecords(
+    reader: RdbReader,
+    header: SnapshotHeader,
+    start: number,
+  ): Promise<'end' | 'log' | undefined> {
+    const { feed } = this;
     for (;;) {
       let outcome = reader.read();
       while (outcome === 'more' && (await this.more())) outcome = reader.read();
       const { mismatch } = this;
       this.mismatch = undefined;
-      const { recordStart, checksum } = reader;
-      const { offset, wanted } = cursor;
       if (outcome === 'end' && !reader.hasGap && !mismatch) return 'end';
 
-      const damage = typeof outcome === 'string' ? undefined : outcome;
-      const stop: SnapshotBreak = { damage, subject: reader.abandon(), recordStart, stepStart: offset, checksum, wanted };
-      const file = await this.seekable();
-      const fault = outcome === 'end' ? undefined : await diagnoseSnapshot(file, stop, signal);
-      if (fault && fault.code !== 'rdb-truncated') report(fault);
-      if (fault && isUnsupported(fault)) return undefined;
-
-      const search = await this.recordSearch(header, start);
-      const failure = { kind: outcome === 'more' ? 'cut' : 'damage', offset: recordStart } as const;
-      const isEnd = outcome === 'end' && search.isTrueEnd(offset);
-      const found = isEnd ? undefined : await search.find(Math.max(recordStart + 1, file.start), failure);
-      if (fault?.code === 'rdb-truncated') report(found ? wrongSize(stop) : fault);
-      if (found) {
-        if (!fault) report({ code: 'rdb-bad-record', severity: 'error', offset: recordStart, message: STRAY_END });
-        await feed.seek(found.record.start);
-        reader.resume();
-      } else if (outcome === 'end') {
-        if (mismatch) report(await diagnoseMismatch(mismatch, reader, offset - start, signal));
-        return 'end';
-      } else {
-        const log = this.part.isLog && (await new CommandSearch(file, settings, signal).afterSnapshot(offset + 1, outcome === 'more'));
-        if (!log) return undefined;
-        await feed.seek(log);
-        return 'log';
-      }
+      const halt = {
+        recordStart: reader.recordStart,
+        checksum: reader.checksum,
+        stepStart: feed.cursor.offset,
+        wanted: feed.cursor.wanted,
+        damage: typeof outcome === 'string' ? undefined : outcome,
+        subject: reader.abandon(),
+        isAtEndMark: outcome === 'end',
+      };
+      const onward = await (await this.detour()).inSnapshot({ ...halt, mismatch, header, start }, reader);
+      if (!onward || onward.next === 'end') return onward?.next;
+      await feed.seek(onward.offset);
+      if (onward.next === 'log') return 'log';
+      reader.resume();
     }
   }
 
@@ -231,14 +212,10 @@ export class PartScan {
   }
 
   private async readLog(): Promise<void> {
-    const { feed, sink, result, options } = this;
+    const { feed, sink, report, result, options } = this;
     const { cursor } = feed;
-    const report = (fault: Fault): void => {
-      if (isError(fault) && !this.hasError) result.cutAt = reader.boundary;
-      this.report(fault);
-    };
     const reader = new AofReader(cursor, { sink, report, settings: options.settings });
-    let search: CommandSearch | undefined;
+    this.log = reader;
     result.isLog = true;
     for (;;) {
       const stop = reader.read();
@@ -246,24 +223,14 @@ export class PartScan {
       if (stop.malformed === undefined && (await this.more())) continue;
       const { offset } = cursor;
       const { transactionStart, restartAt } = reader;
-      if (offset === feed.reached) {
-        if (transactionStart !== undefined) report(diagnoseOpenTransaction(transactionStart, restartAt));
-        return;
-      }
+      if (offset === feed.reached && transactionStart === undefined) break;
 
-      const file = await this.seekable();
-      search ??= new CommandSearch(file, options.settings, options.signal);
       const atVeryStart = offset === 0 && this.part.isFirst;
-      const { fault, resumeAt } = await diagnoseLog(
-        file,
-        { ...stop, offset, transactionStart, restartAt, atVeryStart },
-        search,
-        options.signal,
-      );
-      report(fault);
-      if (resumeAt === undefined) return;
+      const resumeAt = await (await this.detour()).inLog({ ...stop, offset, transactionStart, restartAt, atVeryStart });
+      if (resumeAt === undefined) break;
       reader.transactionStart = undefined;
       await feed.seek(resumeAt);
     }
+    this.log = undefined;
   }
 }

@@ -28,7 +28,8 @@ export function isText(bytes: Buffer, start = 0, end = bytes.length): boolean {
 /** The first three bytes, with all digits alike. */
 function stemOf(bytes: Buffer, start: number, end: number): number {
   let stem = 0;
-  for (let at = start; at < Math.min(start + 3, end); at++) stem = (stem << 8) | (isDigit(bytes[at]) ? 0x30 : bytes[at]);
+  for (let at = start; at < Math.min(start + 3, end); at++)
+    stem = (stem << 8) | (isDigit(bytes[at]) ? 0x30 : bytes[at]);
   return stem;
 }
 
@@ -92,7 +93,8 @@ export class Likeness {
     switch (record.kind) {
       case 'key': {
         const { expireAt, integrity, type } = record;
-        const isChecked = isSelfChecking(record) || (integrity === 'whole' && (type === 'stream' || record.isCompressed));
+        const isChecked =
+          isSelfChecking(record) || (integrity === 'whole' && (type === 'stream' || record.isCompressed));
         const expiry = expireAt === undefined ? 0 : isLikelyTime(expireAt) ? CONVINCING : -1;
         return this.weighName(record.name) + (isChecked ? CONVINCING : 0) + expiry;
       }

@@ -35,7 +35,10 @@ export function legibleStart(bytes: Buffer): { name: string; argument: Buffer | 
   const match = /^\*\d+\r\n\$\d+\r\n([\w.-]{1,40})\r\n(?:\$(\d{1,3})\r\n)?/.exec(bytes.toString('latin1'));
   if (!match) return undefined;
   const end = match[0].length + Number(match[2]);
-  return { name: match[1].toUpperCase(), argument: bytes[end] === 0x0d ? bytes.subarray(match[0].length, end) : undefined };
+  return {
+    name: match[1].toUpperCase(),
+    argument: bytes[end] === 0x0d ? bytes.subarray(match[0].length, end) : undefined,
+  };
 }
 
 /** "the command SET "key"". */
@@ -82,6 +85,9 @@ export async function diagnoseLog(
       message: isWithin ? message + within : message,
     };
   };
+  if (offset === file.end && transactionStart !== undefined) {
+    return { fault: diagnoseOpenTransaction(transactionStart, stop.restartAt) };
+  }
   const bytes = file.read(offset, 1100);
   const lineEnds = changedLineEnds(bytes);
   if (lineEnds) {
@@ -99,7 +105,11 @@ export async function diagnoseLog(
   }
 
   const isSizeProved = lacksOnlyLineEnd(file, stop, dataEnd);
-  const { offset: resumeAt, doubt } = await search.after(offset, stop, isSizeProved ? (stop.argumentStart ?? 0) : dataEnd);
+  const { offset: resumeAt, doubt } = await search.after(
+    offset,
+    stop,
+    isSizeProved ? (stop.argumentStart ?? 0) : dataEnd,
+  );
   if (resumeAt !== undefined || doubt) {
     const what =
       stop.at === offset

@@ -125,12 +125,14 @@ export class CommandSearch {
     const isLong = commands >= LONG_RUN;
     if (debris.openValue !== undefined) {
       // Either the file was cut inside this value, or its size is wrong, or it was torn and writing went on.
-      if (start === debris.openValue) return ending === 'torn' || end + 2 >= dataEnd && ending === 'value-end' ? 'inner' : 'doubtful';
+      if (start === debris.openValue)
+        return ending === 'torn' || (end + 2 >= dataEnd && ending === 'value-end') ? 'inner' : 'doubtful';
       if (ending === 'torn' && !isLong) return 'doubtful';
     }
     if (!debris.mayHideValue) return 'own';
     if (ending === 'value-end') return isLong && end + 2 === dataEnd ? 'own' : 'doubtful';
-    const isTail = (): boolean => this.file.end - end < CHUNK_SIZE && !this.window.text(end, CHUNK_SIZE).includes('\r\n');
+    const isTail = (): boolean =>
+      this.file.end - end < CHUNK_SIZE && !this.window.text(end, CHUNK_SIZE).includes('\r\n');
     return ending === 'junk' && !isLong && !isTail() ? 'doubtful' : 'own';
   }
 
@@ -168,7 +170,8 @@ export class CommandSearch {
         const byte = bytes[at];
         if (byte > STAR) continue;
         if (byte === 0) debris.mayHideValue = true;
-        else if ((byte === STAR || byte === DOLLAR) && !(bytes[at + 1] < 0x30 || bytes[at + 1] > 0x39)) return base + at;
+        else if ((byte === STAR || byte === DOLLAR) && !(bytes[at + 1] < 0x30 || bytes[at + 1] > 0x39))
+          return base + at;
       }
       offset = base + last;
     }
@@ -192,7 +195,8 @@ export class CommandSearch {
       }
       let ending: Run['ending'] = byte === STAR || byte === HASH || byte === 0 ? 'broken' : 'junk';
       if (byte === STAR && (this.isTorn || window.base + this.framer.stoppedAt >= dataEnd)) ending = 'torn';
-      else if (byte === CR && window.byte(end + 1) === LF && /^(?:[*$#\0]|$)/.test(window.text(end + 2, 1))) ending = 'value-end';
+      else if (byte === CR && window.byte(end + 1) === LF && /^(?:[*$#\0]|$)/.test(window.text(end + 2, 1)))
+        ending = 'value-end';
       return { start, commands, end, ending };
     }
   }

@@ -70,7 +70,9 @@ export class RecordSearch {
 
   /** Whether a snapshot that ends here is followed by nothing, by padding, by a log, or by a replica's end mark. */
   isTrueEnd(offset: number): boolean {
-    return /^(?:\0*$|[*#][\dT]?\d*\r?$|\*\d+\r?\n|#TS:|[\da-f]{40}$)/.test(this.file.read(offset, 64).toString('latin1'));
+    return /^(?:\0*$|[*#][\dT]?\d*\r?$|\*\d+\r?\n|#TS:|[\da-f]{40}$)/.test(
+      this.file.read(offset, 64).toString('latin1'),
+    );
   }
 
   /** The first record at or after `from` whose run gets past the `failure`. */
@@ -84,7 +86,8 @@ export class RecordSearch {
       if (offset >= this.file.end) return fallback;
       if (parseHeader(this.window, offset - this.base)) {
         const inner = await this.follow(offset + HEADER_SIZE, new Map());
-        const isOuter = inner.ending.kind === 'end-mark' && failure.kind !== 'cut' && this.isTrueEnd(inner.ending.reach);
+        const isOuter =
+          inner.ending.kind === 'end-mark' && failure.kind !== 'cut' && this.isTrueEnd(inner.ending.reach);
         if (!isOuter) offset = inner.ending.offset;
         continue;
       }
@@ -107,7 +110,8 @@ export class RecordSearch {
       const weight = this.weigh(record, next ?? (await this.recordAt(record.end)));
       if (weight >= CONVINCING) return { record, isConvincing: true };
       if (record.kind !== 'key') continue;
-      if ((weight > 0 && this.likeness.isVaried) || (trusted.get(offset) ?? 0) > 2) return { record, isConvincing: false };
+      if ((weight > 0 && this.likeness.isVaried) || (trusted.get(offset) ?? 0) > 2)
+        return { record, isConvincing: false };
       if (weight > 0) this.passedOver.push(record);
     }
   }
@@ -150,7 +154,10 @@ export class RecordSearch {
   }
 
   /** Whether a run is the file's own. It is `perhaps` if nothing better turns up. */
-  private async judge({ records, ending }: Run, failure: Pick<Ending, 'kind' | 'offset'>): Promise<'own' | 'perhaps' | 'no'> {
+  private async judge(
+    { records, ending }: Run,
+    failure: Pick<Ending, 'kind' | 'offset'>,
+  ): Promise<'own' | 'perhaps' | 'no'> {
     const { file, likeness } = this;
     if (ending.offset <= failure.offset) return 'no';
     if (ending.kind === 'end-mark' && this.isTrueEnd(ending.reach)) return 'own';
@@ -203,7 +210,8 @@ export class RecordSearch {
       const { base } = this;
       const end = Math.min(this.window.length, CHUNK_SIZE);
       for (let at = offset - base; at < end; at++) {
-        if (this.couldOpenRecord(at, base + at < near) || (trusted.size > 0 && trusted.has(base + at))) return base + at;
+        if (this.couldOpenRecord(at, base + at < near) || (trusted.size > 0 && trusted.has(base + at)))
+          return base + at;
       }
       offset = base + end;
     }
@@ -214,7 +222,8 @@ export class RecordSearch {
     const { window } = this;
     const byte = window[at];
     if (this.isType[byte]) return this.couldBeName(at + 1, isNear);
-    if (byte === 0x52 || byte === 0x56) return window[at + 4] === (byte === 0x52 ? 0x53 : 0x45) && !!parseHeader(window, at);
+    if (byte === 0x52 || byte === 0x56)
+      return window[at + 4] === (byte === 0x52 ? 0x53 : 0x45) && !!parseHeader(window, at);
     if (byte < OPCODE.FUNCTION || at + 10 > window.length) return false;
     switch (byte) {
       case OPCODE.EXPIRETIME_MS:

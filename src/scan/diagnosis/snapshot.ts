@@ -89,6 +89,11 @@ export function wrongSize({ subject, recordStart }: SnapshotBreak): Fault {
   return { code: 'rdb-bad-record', severity: 'error', offset: recordStart, message };
 }
 
+export function strayEnd({ recordStart }: SnapshotBreak): Fault {
+  const message = 'A record is damaged: it reads as the end mark, but more records follow.';
+  return { code: 'rdb-bad-record', severity: 'error', offset: recordStart, message };
+}
+
 /** Says whether the checksum shows where the change is. `length` includes the stored checksum. */
 export async function diagnoseMismatch(
   mismatch: Fault,

@@ -42,6 +42,8 @@ export class AofReader {
    */
   restartAt: number | undefined = undefined;
   commands = 0;
+  /** The command being reported or emitted. */
+  readonly command = new Command(SELECT);
 
   private readonly sink: Sink;
   private readonly report: (fault: Fault) => void;
@@ -49,7 +51,6 @@ export class AofReader {
   private readonly table: CommandTable;
   private readonly databases: DatabaseRange;
   private readonly framer = new Framer();
-  private readonly command = new Command(SELECT);
   private readonly text = new Slice();
   /** Where the MULTI that is open ends. */
   private bodyStart = 0;

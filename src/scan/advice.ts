@@ -18,7 +18,7 @@ export function isDamagedTail({ code }: Pick<Fault, 'code'>): boolean {
 }
 
 /** A name for an output beside the input: `dump.rdb` gives `dump.salvaged.rdb`. */
-function beside({ path, manifest }: Input, word: string): string {
+export function beside({ path, manifest }: Input, word: string): string {
   if (path === '-') return word;
   const stem = manifest?.path === path ? path.replace(/[^/]*$/, '') : path;
   if (/(?:^|\/)\.{0,2}\/*$/.test(stem.replace(/(?<=[^./])\/+$/, ''))) return word;

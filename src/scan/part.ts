@@ -60,6 +60,11 @@ export class PartScan {
     this.result = { part, size: 0, snapshot: undefined, isLog: false, commands: 0, cutAt: undefined };
   }
 
+  /** How many bytes have been consumed. */
+  get offset(): number {
+    return this.feed.cursor.offset;
+  }
+
   async run(): Promise<PartReport> {
     const { part, feed, result } = this;
     const snapshot = findSnapshot(part.head);

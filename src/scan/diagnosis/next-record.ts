@@ -75,6 +75,15 @@ export class RecordSearch {
     );
   }
 
+  /** Whether the records at `start` are those that follow a header. */
+  async opensSnapshot(start: number): Promise<boolean> {
+    const records: Outline[] = [];
+    await this.charged(start, (record) => records.push(record) < 2, {});
+    const [first, next] = records;
+    if (first?.kind !== 'select') return first?.kind === 'aux' && this.likeness.weigh(first) > 0;
+    return next !== undefined && (next.kind === 'resize' || this.likeness.weigh(next) > 0);
+  }
+
   /** The first record at or after `from` whose run gets past the `failure`. */
   async find(from: number, failure: Pick<Ending, 'kind' | 'offset'>): Promise<Resumption | undefined> {
     /** Where the records of a run that is the file's own start, and how many precede each. */

@@ -1,0 +1,170 @@
+import { formatManifest, type ManifestEntry } from '../aof/manifest.js';
+import type { Input, InputKind, Source } from '../input/input.js';
+import { withInput } from '../input/open.js';
+import { RdbkitError } from '../model/error.js';
+import { isError } from '../model/finding.js';
+import type { JobOptions } from '../model/job.js';
+import type { LoadSettings } from '../model/server.js';
+import { checkOutput, type Fill, writeOutputDirectory, writeOutputFile } from '../output/output.js';
+import { Account, type SalvageLists } from '../recovery/account.js';
+import { type Recovery, readingOptions, reportProgress } from '../recovery/context.js';
+import { chooseParts, renumbered } from '../recovery/manifest.js';
+import { type SalvagedPart, salvagePart } from '../recovery/part.js';
+import { Tally } from '../recovery/tally.js';
+import { errorFor, scan } from '../scan/scan.js';
+
+export interface SalvageOptions extends JobOptions {
+  /** A file, compressed if it is named `.gz` or `.lz4`; a directory for a multi-part log. */
+  output: string;
+  overwrite?: boolean;
+  /** Keep the members that can be read of a collection that is partly lost. */
+  keepPartial?: boolean;
+  /** Go on although a checksum shows that some value is wrong and nothing shows which. */
+  allowLoss?: boolean;
+  settings?: LoadSettings;
+}
+
+/** What cutting the input at its first fault would have lost. */
+export interface SalvageTruncation {
+  file: string;
+  offset: number;
+  /** From there to the end of the last part. */
+  bytes: number;
+  /** The keys and commands in those bytes that are in the output. */
+  keys: number;
+  commands: number;
+}
+
+/** Each list holds its first 10,000 items. */
+export interface SalvageReport extends SalvageLists {
+  path: string;
+  kind: InputKind;
+  output: string;
+  /** `sound`: nothing was wrong. `repaired`: nothing is lost or in doubt. `salvaged`: the lists say what is. */
+  outcome: 'sound' | 'repaired' | 'salvaged';
+  /** In the output's snapshot. */
+  keys: number;
+  /** In the output's log, without SELECT, MULTI and EXEC. */
+  commands: number;
+  /** How many keys the snapshot says it had beyond those found, named or not. */
+  missingKeys: number;
+  /** The full length of each list. */
+  totals: Record<keyof SalvageLists, number>;
+  /** Absent if no part has a fault. */
+  truncation?: SalvageTruncation;
+}
+
+type Salvaged = SalvagedPart & { name: string; entry?: ManifestEntry };
+
+const isEmpty = ({ content }: SalvagedPart): boolean => content.every(({ start, end }) => start === end);
+
+/** Refuses to pass off an empty output as the salvage of something that never was a snapshot or a log. */
+function refuseIfNothing(parts: readonly Salvaged[], input: Input): void {
+  if (!parts.every(isEmpty)) return;
+  const cause = [...input.findings, ...parts.map(({ fault }) => fault)].find((one) => one && isError(one));
+  if (parts.length > 0 && (!cause || cause.code.startsWith('aof-'))) return;
+  throw new RdbkitError('damaged', `Nothing can be recovered from ${input.path}. ${cause?.message ?? ''}`.trim(), {
+    remedy: cause?.remedy ?? 'Use another copy.',
+  });
+}
+
+async function salvageParts(input: Input, recovery: Recovery): Promise<Salvaged[]> {
+  const { account } = recovery;
+  const { manifest, parts } = input;
+  const chosen = manifest
+    ? await chooseParts(input, manifest, account)
+    : parts.map((part) => ({ part, entry: undefined }));
+  const salvaged: Salvaged[] = [];
+  for (const { part, entry } of chosen) {
+    if (part) salvaged.push({ ...(await salvagePart(part, recovery)), name: part.name, entry });
+    else if (entry) { account.file = entry.file;
+      account.gap(0, 0, 'the whole part is missing');
+      account.loseUnknown();
+    }
+  }
+  refuseIfNothing(salvaged, input);
+  return salvaged;
+}
+
+function copier({ name, content }: Salvaged, recovery: Recovery): Fill {
+  return async (destination) => {
+    const total = content.reduce((sum, { start, end }) => sum + end - start, 0);
+    let done = 0;
+    recovery.account.file = name;
+    for (const piece of content) {
+      for await (const chunk of piece.chunks(piece.start)) {
+        recovery.signal?.throwIfAborted();
+        await destination.write(chunk);
+        done += chunk.length;
+        reportProgress(recovery, 'writing', done, total);
+      }
+    }
+  };
+}
+
+/** Returns what the output holds, from reading it back. */
+async function write(input: Input, parts: Salvaged[], options: SalvageOptions, recovery: Recovery): Promise<Tally> {
+  const tally = new Tally();
+  const verify = (path: string): Promise<void> =>
+    withInput(path, { signal: options.signal }, async (output) => {
+      await scan(output, tally, {
+        ...readingOptions(recovery, 'verifying'),
+        onFinding(finding) {
+          if (!isError(finding)) return;
+          const message = `The result would not load, so it was not kept. In it, ${errorFor(finding).message}`;
+          throw new RdbkitError('damaged', message, { remedy: 'Use another copy, and please report this.' });
+        },
+      });
+    });
+  const { manifest } = input;
+  if (!manifest) await writeOutputFile([input], options, copier(parts[0], recovery), verify);
+  else {
+    const fill = async (add: (name: string, fill: Fill) => Promise<void>): Promise<void> => {
+      for (const part of parts) await add(part.name, copier(part, recovery));
+      const entries = renumbered(parts.flatMap(({ entry }) => entry ?? []));
+      await add(manifest.name, (destination) => destination.write(formatManifest(entries)));
+    };
+    await writeOutputDirectory([input], options, fill, verify);
+  }
+  return tally;
+}
+
+function truncationOf(parts: readonly Salvaged[], kept: Tally): SalvageTruncation | undefined {
+  const first = parts.findIndex(({ fault }) => fault);
+  const offset = parts[first]?.fault?.offset;
+  if (offset === undefined) return undefined;
+  const beyond = (what: 'keys' | 'commands'): number =>
+    Math.max(
+      0,
+      parts.slice(0, first + 1).reduce((left, { sound }) => left - sound[what], kept[what]),
+    );
+  const bytes = parts.slice(first).reduce((sum, { size }) => sum + size, -offset);
+  return { file: parts[first].name, offset, bytes, keys: beyond('keys'), commands: beyond('commands') };
+}
+
+/** Writes all that can be recovered from a damaged input, in the same layout, and gives an account of the rest. */
+export function salvage(source: Source, options: SalvageOptions): Promise<SalvageReport> {
+  return withInput(source, options, async (input) => {
+    await checkOutput([input], options, input.manifest ? 'directory' : 'file');
+    const account = new Account();
+    const recovery = { ...options, account, resources: input.resources };
+    const parts = await salvageParts(input, recovery);
+    const kept = await write(input, parts, options, recovery);
+
+    const { lists, totals, missingKeys } = account;
+    const { repairs, ...worries } = totals;
+    const hasLog = kept.commands > 0 || input.kind === 'hybrid';
+    return {
+      path: input.path,
+      kind: input.manifest ? 'multipart' : !kept.snapshot ? 'aof' : hasLog ? 'hybrid' : 'rdb',
+      output: options.output,
+      outcome: Object.values(worries).some(Boolean) ? 'salvaged' : repairs > 0 ? 'repaired' : 'sound',
+      keys: kept.keys,
+      commands: kept.commands,
+      missingKeys,
+      ...lists,
+      totals,
+      truncation: truncationOf(parts, kept),
+    };
+  });
+}

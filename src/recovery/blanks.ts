@@ -1,0 +1,48 @@
+/** Runs of one byte, as a failed disk or a crash leaves them. They show exactly where damage begins and ends. */
+import { CHUNK_SIZE, type Seekable } from '../io/content.js';
+import type { Extent } from './spliced.js';
+
+/** The least that a disk loses at once. */
+export const SECTOR_SIZE = 512;
+
+/** The run of equal bytes that includes `offset`, looking back no further than `floor`. */
+export function runAround(file: Seekable, offset: number, floor: number): Extent {
+  const [fill] = file.read(offset, 1);
+  let start = offset;
+  for (let size = 64; start > floor; size = Math.min(4 * size, CHUNK_SIZE)) {
+    const from = Math.max(floor, start - size);
+    const last = file.read(from, start - from).findLastIndex((byte) => byte !== fill);
+    start = from + last + 1;
+    if (last >= 0) break;
+  }
+  let end = offset;
+  for (let size = 64; end < file.end; size = Math.min(4 * size, CHUNK_SIZE)) {
+    const block = file.read(end, size);
+    const first = block.equals(Buffer.alloc(block.length, fill)) ? -1 : block.findIndex((byte) => byte !== fill);
+    end += first < 0 ? block.length : first;
+    if (first >= 0) break;
+  }
+  return { start, end };
+}
+
+/** Each run of at least `least` zeros that begins in the extent, in order. */
+export function* zeroRuns(file: Seekable, { start, end }: Extent, least: number): Generator<Extent> {
+  const zeros = Buffer.alloc(least);
+  for (let base = start; base < end; ) {
+    const size = Math.min(CHUNK_SIZE, end - base);
+    const block = file.read(base, size + least - 1);
+    let next = base + size;
+    for (let at = block.indexOf(zeros); at >= 0; at = block.indexOf(zeros, Math.min(at, block.length))) {
+      const run = runAround(file, base + at, base + at);
+      yield run;
+      at = run.end - base;
+      next = Math.max(next, run.end);
+    }
+    base = next;
+  }
+}
+
+/** Whether a run covers whole sectors, give or take the zeros that its neighbours may have had. */
+export function isAligned({ start, end }: Extent): boolean {
+  return (start + 2) % SECTOR_SIZE <= 2 && end % SECTOR_SIZE <= 2;
+}

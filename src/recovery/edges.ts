@@ -1,0 +1,112 @@
+/**
+ * Where a gap in a snapshot really begins and ends. Decoding fails some way into the damage, if at all: a key whose
+ * last bytes were overwritten is still well formed, and debris can read as a few keys more. Likewise the first record
+ * that decodes after a gap may have lost its expiry, or have its type byte in the zeros.
+ */
+import type { Seekable } from '../io/content.js';
+import { OPCODE, TYPE } from '../rdb/format.js';
+import { CONVINCING, isSelfChecking, isText, type Likeness } from '../scan/diagnosis/likeness.js';
+import type { RecordSearch } from '../scan/diagnosis/next-record.js';
+import type { Ending, KeyOutline, Outline } from '../scan/diagnosis/record-walk.js';
+import { runAround, SECTOR_SIZE, zeroRuns } from './blanks.js';
+import type { Extent } from './spliced.js';
+
+export interface LowerEdge {
+  /** How many of the last records read are sound. */
+  sound: number;
+  /** The run of one byte that did the damage, if that is what it was. */
+  blank?: Extent;
+  /** Set if the last sound record is a key that only its looks vouch for. */
+  isDoubtful?: boolean;
+}
+
+/** Records hold shorter runs of zeros than this as a matter of course: in times, scores and stream ids. */
+const LEAST_BLANK = 32;
+const LEAST_FILL = 8;
+const TAIL_SIZE = 24;
+/** An expiry, a type and a name. */
+const LONGEST_HEAD = 96;
+const EXPIRY_SIZE = 9;
+
+export function hasLegibleName({ name }: KeyOutline, likeness: Likeness): boolean {
+  return likeness.weighName(name) >= (name.length > 2 ? 1 : CONVINCING);
+}
+
+function isBelievable(record: Outline, records: readonly Outline[], likeness: Likeness): boolean {
+  const index = records.indexOf(record);
+  if (record.kind === 'resize') return records[index - 1]?.kind === 'select';
+  if (record.kind === 'key' && hasLegibleName(record, likeness)) return true;
+  return likeness.weigh(record, records[index + 1]) >= CONVINCING;
+}
+
+function before(blank: Extent, records: readonly Outline[]): LowerEdge {
+  // A key may end in a few zeros of its own, just where a lost sector begins.
+  const edge = records.findIndex(({ end }) => end > blank.start);
+  const isAtSector = edge >= 0 && records[edge].end % SECTOR_SIZE === 0 && records[edge].end - blank.start <= 2;
+  return isAtSector ? { sound: edge + 1, blank, isDoubtful: true } : { sound: edge < 0 ? records.length : edge, blank };
+}
+
+/** `records` are the last few before the failure. */
+export function lowerEdge(file: Seekable, records: readonly Outline[], ending: Ending, likeness: Likeness): LowerEdge {
+  const { offset, key } = ending;
+  const floor = records[0]?.start ?? offset;
+  const fill = runAround(file, offset, floor);
+  if (fill.end - fill.start >= LEAST_FILL || (fill.end === file.end && fill.start < offset))
+    return before(fill, records);
+
+  const isHeadSound = key !== undefined && hasLegibleName(key, likeness);
+  const last = isHeadSound ? records.length : records.findLastIndex((one) => isBelievable(one, records, likeness));
+  const start = records[Math.max(last, 0)]?.start ?? offset;
+  const [blank] = zeroRuns(
+    file,
+    { start, end: Math.min(Math.max(ending.step, offset) + LONGEST_HEAD, file.end) },
+    LEAST_BLANK,
+  );
+  if (blank) return before(blank, records);
+  if (isHeadSound) return { sound: last };
+
+  const suspect: Outline | undefined = records[last];
+  if (suspect?.kind !== 'key' || isSelfChecking(suspect)) return { sound: last + 1 };
+  // Text right up to bytes that are not text: the damage most likely begins after it.
+  const tailStart = Math.max(suspect.valueStart + 1, suspect.end - TAIL_SIZE);
+  const tail = file.read(tailStart, suspect.end - tailStart);
+  const isIntact =
+    suspect.integrity === 'whole' &&
+    file.read(suspect.valueStart, 1)[0] < 0xc0 &&
+    isText(
+      tail,
+      suspect.end - suspect.valueStart > 64 || suspect.type === 'string' ? 0 : Math.max(0, tail.length - 4),
+    ) &&
+    !isText(file.read(suspect.end, 8));
+  return isIntact ? { sound: last + 1, isDoubtful: true } : { sound: last };
+}
+
+export type UpperEdge =
+  | { kind: 'sound' }
+  /** The key reaches into the gap. `key` is its likeliest reading. */
+  | { kind: 'lost-type' | 'lost-expiry'; key: KeyOutline }
+  /** The bytes before it cannot be seen, and may have been its expiry. */
+  | { kind: 'blank-before' | 'debris-before'; key: KeyOutline };
+
+/** Judges the first record after a gap. */
+export async function upperEdge(
+  file: Seekable,
+  key: Outline,
+  search: RecordSearch,
+  wasBlank: boolean,
+): Promise<UpperEdge> {
+  if (key.kind !== 'key' || key.expireAt !== undefined) return { kind: 'sound' };
+  const from = Math.max(file.start, key.start - 16);
+  const lead = file.read(from, key.start - from);
+  const zeros = lead.length - 1 - lead.findLastIndex(Boolean);
+  if (key.typeByte === TYPE.STRING && !key.hasUsage && zeros >= LEAST_FILL) {
+    const other = await search.retype(key.start);
+    if (other) return { kind: 'lost-type', key: other };
+  }
+  // Any time in milliseconds from 2004 to 2109 ends in one of these and two zeros.
+  const endsInTime = zeros === 2 && (lead.at(-3) ?? 0) <= 3;
+  if (endsInTime && (!wasBlank || lead.at(-EXPIRY_SIZE) === 0)) return { kind: 'lost-expiry', key };
+  const lacksUsage = search.likeness.hasUsage && !key.hasUsage;
+  if (zeros >= LEAST_FILL || lacksUsage) return { kind: 'blank-before', key };
+  return wasBlank || lead.at(-1) === OPCODE.EOF ? { kind: 'sound' } : { kind: 'debris-before', key };
+}

@@ -1,0 +1,99 @@
+/**
+ * Undoing what an editor or a transfer in text mode does to a log. The sizes in the commands still count the original
+ * bytes, so they show whether line ends inside a value were changed too.
+ */
+import { CHUNK_SIZE, type Seekable } from '../io/content.js';
+import { Window } from '../scan/diagnosis/window.js';
+
+const CRLF = '\r\n';
+/** It has to fit in a string. */
+const LONGEST_COMMAND = 250 * 2 ** 20;
+const COUNT_LINE = /^\*(\d{1,9})(\r\r\n|\r\n|\n|\r)/;
+
+const restore = (text: string, lineEnd: string): string =>
+  lineEnd === '\r\r\n' ? text.replaceAll(CRLF, '\n') : text.replaceAll(lineEnd, CRLF);
+
+/** How many stored bytes stand for `size` original ones if every line end among them was changed. */
+function storedSize(text: string, size: number, lineEnd: string): number {
+  let at = 0;
+  for (let left = size; left > 0 && at < text.length; at++, left--) {
+    if (lineEnd === '\r\r\n' && text.startsWith(CRLF, at)) at++;
+    else if (text[at] === lineEnd) left--;
+  }
+  return at;
+}
+
+/** The argument's value as it was, and where its record ends. `leads` are the bytes that may come next. */
+function readValue(
+  window: Window,
+  start: number,
+  size: number,
+  lineEnd: string,
+  leads: string,
+): [string, number] | undefined {
+  window.cover(start, size + 8);
+  const text = window.text(start, (lineEnd === '\r\r\n' ? 2 * size : size) + 8);
+  const endsAt = (at: number): boolean =>
+    text.startsWith(lineEnd, at) && leads.includes(text[at + lineEnd.length] ?? '');
+  const stored = lineEnd === CRLF ? size : storedSize(text, size, lineEnd);
+  const restored = restore(text.slice(0, stored), lineEnd);
+  // Where both readings fit, sizes cannot decide; a value without CRLF is by far the likelier.
+  if (lineEnd !== '\r\r\n' && endsAt(size)) return [text.slice(0, size), start + size + lineEnd.length];
+  return endsAt(stored) && restored.length === size ? [restored, start + stored + lineEnd.length] : undefined;
+}
+
+function readCommand(window: Window, start: number, limit: number): [string, number] | undefined {
+  const [line, count, lineEnd] = COUNT_LINE.exec(window.text(start, 16)) ?? [];
+  if (line === undefined) return undefined;
+  let command = `*${count}${CRLF}`;
+  let at = start + line.length;
+  for (let left = Number(count); left > 0; left--) {
+    const head = window.text(at, 16);
+    const digits = /^\$(\d{1,9})/.exec(head)?.[1];
+    const size = Number(digits);
+    if (!digits || !head.startsWith(lineEnd, 1 + digits.length)) return undefined;
+    if (size > 2 * (limit - at) || command.length + size > LONGEST_COMMAND) return undefined;
+    const value = readValue(
+      window,
+      at + 1 + digits.length + lineEnd.length,
+      size,
+      lineEnd,
+      left > 1 ? '$' : '*#\r\n\0',
+    );
+    if (!value) return undefined;
+    command += `$${digits}${CRLF}${value[0]}${CRLF}`;
+    at = value[1];
+  }
+  return [command, at];
+}
+
+/** The log from `start` on, with CRLF. What is no command is passed on line by line, to be dealt with as damage. */
+export async function* withLineEndsRestored(
+  file: Seekable,
+  start: number,
+  signal?: AbortSignal,
+): AsyncGenerator<Buffer> {
+  const window = new Window(file, signal);
+  let pending = '';
+  for (let at = start; at < file.end; ) {
+    if (!window.holds(at)) await window.moveTo(at);
+    const command = readCommand(window, at, file.end);
+    if (command) {
+      pending += command[0];
+      at = command[1];
+    } else {
+      const [line, text, lineEnd] = /^(.[^\r\n*]*|)(\r*\n|\r)?/.exec(window.text(at, 1024)) ?? [''];
+      pending += text + (lineEnd ? CRLF : '');
+      at += line.length;
+    }
+    if (pending.length < CHUNK_SIZE && at < file.end) continue;
+    yield Buffer.from(pending, 'latin1');
+    pending = '';
+  }
+}
+
+/** A file that was saved as UTF-16, as it was before, provided that it was valid UTF-8 then. */
+export async function* fromUtf16(file: Seekable): AsyncGenerator<Buffer> {
+  const decoder = new TextDecoder(file.read(0, 1)[0] === 0xff ? 'utf-16le' : 'utf-16be');
+  for await (const chunk of file.chunks()) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+}

@@ -1,0 +1,83 @@
+/** A repair is a list of edits to the original, so whatever is sound is copied byte for byte and never held in memory. */
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { CHUNK_SIZE, Seekable } from '../io/content.js';
+
+export interface Extent {
+  start: number;
+  end: number;
+}
+
+/** Replaces the extent with `bytes`, or with nothing. */
+export interface Edit extends Extent {
+  bytes?: Buffer;
+}
+
+interface Piece {
+  /** Where it lies in the result. */
+  at: number;
+  size: number;
+  /** Bytes of its own, or an offset in the source. */
+  from: Buffer | number;
+}
+
+/** The source as it reads with the edits applied. Edits may overlap; at one offset, insertions go first. */
+export class Spliced extends Seekable {
+  private readonly pieces: Piece[];
+
+  constructor(
+    private readonly source: Seekable,
+    edits: readonly Edit[],
+  ) {
+    const pieces: Piece[] = [];
+    let at = source.start;
+    let next = source.start;
+    const add = (from: Buffer | number, size: number): void => {
+      if (size <= 0) return;
+      pieces.push({ at, size, from });
+      at += size;
+    };
+    for (const { start, end, bytes } of edits.toSorted((a, b) => a.start - b.start || a.end - b.end)) {
+      add(next, start - next);
+      if (bytes) add(bytes, bytes.length);
+      next = Math.max(next, end);
+    }
+    add(next, source.end - next);
+    super(source.start, at);
+    this.pieces = pieces;
+  }
+
+  read(offset: number, length: number): Buffer {
+    const end = Math.min(offset + length, this.end);
+    const parts: Buffer[] = [];
+    for (let at = offset, index = this.indexAt(offset); at < end; index++) {
+      const { from, at: start, size } = this.pieces[index];
+      const skip = at - start;
+      const count = Math.min(size - skip, end - at);
+      parts.push(typeof from === 'number' ? this.source.read(from + skip, count) : from.subarray(skip, skip + count));
+      at += count;
+    }
+    return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+  }
+
+  async *chunks(from = this.start): AsyncIterableIterator<Buffer> {
+    for (let at = from; at < this.end; at += CHUNK_SIZE) {
+      yield this.read(at, CHUNK_SIZE);
+      await nextTurn();
+    }
+  }
+
+  private indexAt(offset: number): number {
+    let low = 0;
+    for (let high = this.pieces.length - 1; low < high; ) {
+      const middle = (low + high + 1) >>> 1;
+      if (this.pieces[middle].at <= offset) low = middle;
+      else high = middle - 1;
+    }
+    return low;
+  }
+}
+
+/** The source up to `end`. */
+export function upTo(source: Seekable, end: number, edits: readonly Edit[] = []): Seekable {
+  return new Spliced(source, [...edits, { start: Math.min(end, source.end), end: source.end }]);
+}

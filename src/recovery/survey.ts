@@ -1,0 +1,207 @@
+/** Walking a damaged snapshot from end to end, and dividing it into records to keep and holes. It changes nothing. */
+import type { Seekable } from '../io/content.js';
+import type { SnapshotHeader } from '../model/server.js';
+import { hex } from '../rdb/damage.js';
+import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, HEADER_SIZE, OPCODE } from '../rdb/format.js';
+import { CommandSearch } from '../scan/diagnosis/next-command.js';
+import { RecordSearch, type Resumption } from '../scan/diagnosis/next-record.js';
+import { type Ending, type KeyOutline, type Outline, RecordWalk } from '../scan/diagnosis/record-walk.js';
+import { type Recovery, reportProgress } from './context.js';
+import { hasLegibleName, type LowerEdge, lowerEdge, upperEdge } from './edges.js';
+import { type Casualty, Inventory } from './inventory.js';
+import type { Extent } from './spliced.js';
+
+export interface Snapshot {
+  file: Seekable;
+  /** Where its header is, or should be. */
+  start: number;
+  header: SnapshotHeader;
+  hasHeader: boolean;
+  /** Whether the checksum holds, so that every byte is as it was written. */
+  isSealed: boolean;
+  mayHoldLog: boolean;
+}
+
+export interface Survey {
+  inventory: Inventory;
+  /** Where the end mark is, if it was reached. */
+  endMark: number | undefined;
+  /** Just past the snapshot, or what remains of it. */
+  end: number;
+}
+
+/** How many records are held back, because damage that shows later may have begun in them. */
+const HELD_BACK = 16;
+
+export class Surveyor {
+  private readonly walk: RecordWalk;
+  private readonly search: RecordSearch;
+  private readonly inventory: Inventory;
+  private recent: Outline[] = [];
+  private nextWall = 0;
+
+  /** `blanks` are the file's long runs of zeros; `walls` those that are damage even where they decode. */
+  constructor(
+    private readonly snapshot: Snapshot,
+    blanks: readonly Extent[],
+    private readonly walls: readonly Extent[],
+    private readonly recovery: Recovery,
+  ) {
+    const { file, header } = snapshot;
+    this.walk = new RecordWalk(file, header, recovery.signal);
+    this.search = new RecordSearch(file, header, recovery.signal);
+    this.inventory = new Inventory(file, blanks);
+  }
+
+  async run(): Promise<Survey> {
+    const { snapshot, inventory, search } = this;
+    let next: number | Survey = snapshot.start + HEADER_SIZE;
+    await search.learnFrom(next);
+    if (!snapshot.hasHeader && !(await search.opensSnapshot(next))) {
+      const reason = 'the start of the file is overwritten';
+      next = await this.cross({ kind: 'damage', offset: next, step: next, reach: next, reason }, { sound: 0 });
+    }
+    while (typeof next === 'number') {
+      const { ending, wall } = await this.read(next);
+      if (ending.kind === 'end-mark' && this.isEnd(ending)) {
+        this.release(this.recent.length);
+        return { inventory, endMark: this.markBefore(ending), end: ending.reach };
+      }
+      next = await this.pass(ending, wall);
+    }
+    return next;
+  }
+
+  private markBefore({ reach }: Ending): number {
+    return reach - 1 - (this.snapshot.header.version >= FIRST_VERSION_WITH_CHECKSUM ? CHECKSUM_SIZE : 0);
+  }
+
+  private isEnd(ending: Ending): boolean {
+    const { file, isSealed } = this.snapshot;
+    const stored = file.read(this.markBefore(ending) + 1, ending.reach - this.markBefore(ending) - 1);
+    return isSealed || this.search.isTrueEnd(ending.reach) || (stored.length > 0 && !stored.some(Boolean));
+  }
+
+  private async read(start: number): Promise<{ ending: Ending; wall: Extent | undefined }> {
+    const { walls, recovery, snapshot } = this;
+    let wall: Extent | undefined;
+    let count = 0;
+    const ending = await this.walk.follow(start, (record) => {
+      if (++count % 4096 === 0) reportProgress(recovery, 'salvaging', record.end, snapshot.file.end);
+      if (this.recent.push(record) > 2 * HELD_BACK) this.release(HELD_BACK);
+      // A string's type byte is a zero, so the last one of a wall may be sound.
+      while (this.nextWall < walls.length && walls[this.nextWall].end - 1 <= record.start) this.nextWall++;
+      if (walls[this.nextWall]?.start < record.end) wall = walls[this.nextWall];
+      return wall === undefined;
+    });
+    return { ending, wall };
+  }
+
+  private release(count: number): void {
+    for (const record of this.recent.splice(0, count)) this.inventory.add(record);
+  }
+
+  /** Accounts for a failure. Returns where to read on, or the survey if the snapshot has no more. */
+  private async pass(ending: Ending, wall: Extent | undefined): Promise<number | Survey> {
+    const { snapshot, recent, search } = this;
+    const last = recent.at(-1);
+    if (wall && last) {
+      const isInside =
+        last.kind === 'key' && last.type === 'string' && last.valueStart < wall.start && wall.end < last.end;
+      if (!isInside) return this.cross({ ...ending, step: wall.start }, { sound: recent.length - 1, blank: wall });
+      recent.pop();
+      return this.skip(last, 'part of its value is overwritten with zeros');
+    }
+    const edge = lowerEdge(snapshot.file, recent, ending, search.likeness);
+    const key = !edge.blank && ending.kind !== 'stopped' && (await search.retype(ending.offset));
+    return key ? this.skip(key, 'its type byte is damaged') : this.cross(ending, edge);
+  }
+
+  /** Leaves out one key whose extent is known. */
+  private skip(key: KeyOutline, reason: string): number {
+    this.release(this.recent.length);
+    this.inventory.addHole({ start: key.start, end: key.end, reason, isBlind: false, casualties: [{ key, reason }] });
+    return key.end;
+  }
+
+  /** Leaves out everything up to the next record that can be trusted. */
+  private async cross(ending: Ending, lower: LowerEdge): Promise<number | Survey> {
+    const { snapshot, recent, search, inventory } = this;
+    const { file } = snapshot;
+    const suspect = recent[lower.sound]?.start ?? ending.offset;
+    const from = lower.blank ? Math.max(lower.blank.end - 1, suspect + 1) : suspect + 1;
+    const isShort = ending.kind === 'cut' && !lower.blank;
+    const found = await search.find(from, {
+      kind: isShort ? 'cut' : 'damage',
+      offset: Math.min(ending.step, lower.blank?.end ?? Infinity),
+    });
+    const log = found ? undefined : await this.findLog(from, isShort);
+    // With nothing after it, a record that lacks bytes is simply where the file was cut.
+    const isCut = isShort && !found && log === undefined && file.read(Math.max(file.end - 9, 0), 1)[0] !== OPCODE.EOF;
+    const edge = isCut ? { sound: recent.length } : lower;
+
+    const dropped = recent.splice(edge.sound);
+    const kept = recent.at(-1);
+    this.release(recent.length);
+    if (edge.isDoubtful && kept?.kind === 'key') inventory.doubt(kept, 'it ends where the damage begins');
+    const start = dropped[0]?.start ?? ending.offset;
+    const reason = isCut ? 'the file is cut short' : edge.blank ? this.describe(edge.blank) : ending.reason;
+    const casualties = this.casualties(dropped, ending, edge.blank, isCut);
+    const end = found ? await this.admit(found, edge.blank !== undefined, casualties) : (log ?? file.end);
+    inventory.addHole({ start, end, reason, isBlind: true, casualties });
+    return found ? end : { inventory, endMark: undefined, end };
+  }
+
+  private describe({ start }: Extent): string {
+    const [fill] = this.snapshot.file.read(start, 1);
+    return `it is overwritten with ${fill === 0 ? 'zeros' : `the byte ${hex(fill)}`}`;
+  }
+
+  private async findLog(from: number, isCut: boolean): Promise<number | undefined> {
+    const { file, mayHoldLog } = this.snapshot;
+    const { settings, signal } = this.recovery;
+    return mayHoldLog ? new CommandSearch(file, settings, signal).afterSnapshot(from, isCut) : undefined;
+  }
+
+  /** The key in which the damage begins, if its name is sound. What follows it is debris. */
+  private casualties(dropped: Outline[], ending: Ending, blank: Extent | undefined, isCut: boolean): Casualty[] {
+    const key = dropped[0] ?? ending.key;
+    if (key?.kind !== 'key' || key.valueStart > (blank?.start ?? Infinity)) return [];
+    if (!isCut && !blank && !hasLegibleName(key, this.search.likeness)) return [];
+    if (isCut) return [{ key, reason: 'the file ends inside it', soundUpTo: this.snapshot.file.end }];
+    const reason = blank
+      ? 'part of it is overwritten'
+      : dropped.length > 0
+        ? 'its end may be overwritten'
+        : ending.reason;
+    return [{ key, reason, soundUpTo: blank?.start ?? (dropped.length > 0 ? key.end - 1 : ending.step) }];
+  }
+
+  /** Where the gap ends: before the record that was found, or after it if it reaches into the gap. */
+  private async admit(
+    { record, isConvincing }: Resumption,
+    wasBlank: boolean,
+    casualties: Casualty[],
+  ): Promise<number> {
+    const { inventory, search } = this;
+    for (const key of search.passedOver)
+      casualties.push({ key, reason: 'it may be debris that only looks like a key' });
+    const edge = await upperEdge(this.snapshot.file, record, search, wasBlank);
+    if (edge.kind === 'lost-type') {
+      casualties.push({ key: edge.key, reason: 'its type byte is overwritten' });
+      return edge.key.end;
+    }
+    // Zeros can end at three places within an expiry, and at only one before a key that has none.
+    const share = inventory.expiringShare;
+    const lacksExpiry = edge.kind === 'lost-expiry' || (edge.kind === 'blank-before' && (share ?? 0) > 1 / 4);
+    if (lacksExpiry && !this.recovery.keepPartial) {
+      casualties.push({ key: edge.key, reason: 'its expiry seems to be overwritten' });
+      return record.end;
+    }
+    if (record.kind === 'key' && !isConvincing) inventory.doubt(record, 'it may be debris that only looks like a key');
+    else if (edge.kind !== 'sound' && (lacksExpiry || share !== 0)) {
+      inventory.doubt(edge.key, 'if it had an expiry, that is lost');
+    }
+    return record.start;
+  }
+}

@@ -13,7 +13,7 @@ export interface Request {
   flags: FlagValues<Flags>;
 }
 
-function version(): string {
+export function version(): string {
   const manifest: { version: string } = JSON.parse(
     readFileSync(new URL('../../package.json', import.meta.url), 'utf8'),
   );

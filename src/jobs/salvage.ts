@@ -40,7 +40,7 @@ export interface SalvageReport extends SalvageLists {
   path: string;
   kind: InputKind;
   output: string;
-  /** `sound`: nothing was wrong. `repaired`: nothing is lost or in doubt. `salvaged`: the lists say what is. */
+  /** `sound`: nothing was wrong. `repaired`: only `repairs` has items. `salvaged`: something is lost or in doubt. */
   outcome: 'sound' | 'repaired' | 'salvaged';
   /** In the output's snapshot. */
   keys: number;
@@ -77,7 +77,8 @@ async function salvageParts(input: Input, recovery: Recovery): Promise<Salvaged[
   const salvaged: Salvaged[] = [];
   for (const { part, entry } of chosen) {
     if (part) salvaged.push({ ...(await salvagePart(part, recovery)), name: part.name, entry });
-    else if (entry) { account.file = entry.file;
+    else if (entry) {
+      account.file = entry.file;
       account.gap(0, 0, 'the whole part is missing');
       account.loseUnknown();
     }

@@ -17,6 +17,11 @@ export function isDamagedTail({ code }: Pick<Fault, 'code'>): boolean {
   return TAIL_CODES.has(code);
 }
 
+/** Whether it lies among commands, so that a cut before it leaves a sound log. */
+export function isCuttable({ code }: Pick<Fault, 'code'>): boolean {
+  return code.startsWith('aof-') && code !== 'aof-line-ends';
+}
+
 /** A name for an output beside the input: `dump.rdb` gives `dump.salvaged.rdb`. */
 export function beside({ path, manifest }: Input, word: string): string {
   if (path === '-') return word;

@@ -8,7 +8,7 @@ const MOST_SHOWN = 10;
 
 const HEADLINES = {
   sound: style.green.bold('sound, and copied as it is'),
-  repaired: style.green.bold('repaired, with nothing lost'),
+  repaired: style.green.bold('repaired'),
   salvaged: style.yellow.bold('salvaged'),
 };
 

@@ -1,12 +1,21 @@
 import type { ByteWriter } from '../io/byte-writer.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
-import type { LoadSettings } from '../model/server.js';
+import type { LoadSettings, Server } from '../model/server.js';
 import { Slice } from '../model/slice.js';
+import { type Feature, has } from '../model/targets.js';
 import { type Argument, copyCommand, writeArgument, writeCount, writeInteger, writeSlice, writeWord } from './resp.js';
 
 /** As in a server's own rewrite. A field with its value, or a member with its score, is one item. */
 export const ITEMS_PER_COMMAND = 64;
+
+export interface CommandWriterOptions {
+  /** Decides which forms of a command are used. If unknown, they are those that the most servers load. */
+  target?: Server;
+  /** Further forms that the server is known to load. */
+  knownForms?: ReadonlySet<Feature>;
+  settings?: LoadSettings;
+}
 
 /** Where the parts of the command writer put their commands. It counts them, selects databases and renames. */
 export class CommandOutput {
@@ -17,8 +26,13 @@ export class CommandOutput {
 
   constructor(
     readonly bytes: ByteWriter,
-    private readonly settings: LoadSettings = {},
+    private readonly options: CommandWriterOptions,
   ) {}
+
+  mayUse(form: Feature): boolean {
+    const { target, knownForms } = this.options;
+    return (target !== undefined && has(target, form)) || knownForms?.has(form) === true;
+  }
 
   select(db: number): void {
     if (db === this.db) return;
@@ -51,7 +65,7 @@ export class CommandOutput {
   }
 
   private spell(name: string): string {
-    const renamed = this.settings.renamedCommands?.get(name) ?? name;
+    const renamed = this.options.settings?.renamedCommands?.get(name) ?? name;
     if (renamed !== '') return renamed;
     throw new RdbkitError('refused', `The data needs the command ${name}, which rename-command has disabled.`, {
       remedy: 'Write a snapshot instead, with --format hybrid.',

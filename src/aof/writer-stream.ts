@@ -49,7 +49,7 @@ export class StreamCommands extends Sink {
 
   constructor(
     private readonly out: CommandOutput,
-    private readonly target: Server | undefined,
+    target: Server | undefined,
   ) {
     super();
     this.keepsCounters = target === undefined || has(target, 'stream-counters');
@@ -102,16 +102,17 @@ export class StreamCommands extends Sink {
   }
 
   private createGroup({ name, lastDeliveredId, entriesRead }: StreamGroup): void {
-    const { out, target } = this;
+    const { out } = this;
+    const isAtOnce = out.mayUse('create-with-counter');
     const position = [out.key, name, lastDeliveredId];
     const counter = this.keepsCounters && entriesRead !== -1 ? ['ENTRIESREAD', entriesRead] : [];
-    out.write('XGROUP', ['CREATE', ...position, ...(target ? counter : [])]);
-    if (!target && counter.length > 0) out.write('XGROUP', ['SETID', ...position, ...counter]);
+    out.write('XGROUP', ['CREATE', ...position, ...(isAtOnce ? counter : [])]);
+    if (!isAtOnce && counter.length > 0) out.write('XGROUP', ['SETID', ...position, ...counter]);
   }
 
   private createConsumer(group: Buffer, consumer: Buffer): void {
-    const { out, target } = this;
-    if (target && has(target, 'create-consumer')) out.write('XGROUP', ['CREATECONSUMER', out.key, group, consumer]);
+    const { out } = this;
+    if (out.mayUse('create-consumer')) out.write('XGROUP', ['CREATECONSUMER', out.key, group, consumer]);
     // Asking for a consumer's history creates it, and delivers nothing.
     else out.write('XREADGROUP', ['GROUP', group, consumer, 'STREAMS', out.key, 0]);
   }

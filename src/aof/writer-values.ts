@@ -9,13 +9,10 @@
  * they follow their HSET as HPEXPIREAT k ms FIELDS n { field }, which Redis and Valkey both load.
  */
 import { Scratch } from '../io/scratch.js';
-import type { Int64 } from '../model/int64.js';
-import { add } from '../model/int64.js';
+import { add, type Int64 } from '../model/int64.js';
 import type { Key } from '../model/key.js';
-import type { Server } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
-import { has } from '../model/targets.js';
 import { writeInteger, writeScore, writeSlice, writeWord } from './resp.js';
 import { type CommandOutput, ITEMS_PER_COMMAND } from './writer-output.js';
 
@@ -39,14 +36,11 @@ export class ValueCommands extends Sink {
   private readonly expiries: (Int64 | undefined)[] = new Array(ITEMS_PER_COMMAND).fill(undefined);
   private hasExpiries = false;
 
-  constructor(
-    private readonly out: CommandOutput,
-    target: Server | undefined,
-  ) {
+  constructor(private readonly out: CommandOutput) {
     super();
-    this.hasSetPxat = target !== undefined && has(target, 'set-pxat');
-    this.hasHsetex = target !== undefined && has(target, 'hsetex');
-    const hash = target !== undefined && has(target, 'variadic-hset') ? 'HSET' : 'HMSET';
+    this.hasSetPxat = out.mayUse('set-pxat');
+    this.hasHsetex = out.mayUse('hsetex');
+    const hash = out.mayUse('variadic-hset') ? 'HSET' : 'HMSET';
     this.names = { list: 'RPUSH', set: 'SADD', zset: 'ZADD', array: 'ARMSET', hash };
   }
 
@@ -105,7 +99,7 @@ export class ValueCommands extends Sink {
   private flush(): void {
     const { out, batch, hasExpiries } = this;
     if (!(hasExpiries && this.hasHsetex)) {
-      out.openOnKey(this.name, this.count);
+      this.open(this.count);
       out.bytes.bytes(batch.buffer, 0, batch.position);
     }
     if (hasExpiries) this.flushByExpiry();
@@ -123,12 +117,17 @@ export class ValueCommands extends Sink {
     for (const time of new Set(expiries)) {
       if (time === undefined && !hasHsetex) continue;
       const fields = expiries.reduce<number>((sum, other) => (other === time ? sum + 1 : sum), 0);
-      if (time === undefined) out.openOnKey(this.name, 2 * fields);
+      if (time === undefined) this.open(2 * fields);
       else this.openExpiring(time, fields);
       for (let i = 0; i < expiries.length; i++) {
         if (expiries[i] === time) out.bytes.bytes(batch.buffer, starts[2 * i], starts[2 * i + width]);
       }
     }
+  }
+
+  /** Every server's HSET takes one field. */
+  private open(count: number): void {
+    this.out.openOnKey(this.name === 'HMSET' && count === 2 ? 'HSET' : this.name, count);
   }
 
   private openExpiring(time: Int64, fields: number): void {

@@ -8,20 +8,14 @@ import { Fit } from '../model/fit.js';
 import type { Key } from '../model/key.js';
 import type { LossListener } from '../model/loss.js';
 import { Relay } from '../model/relay.js';
-import type { LoadSettings, Server } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
+import { hasStoredModuleValue } from '../rdb/write/module.js';
 import { PayloadEncoder } from '../rdb/write/payload.js';
 import { writeInteger } from './resp.js';
-import { CommandOutput } from './writer-output.js';
+import { CommandOutput, type CommandWriterOptions } from './writer-output.js';
 import { StreamCommands } from './writer-stream.js';
 import { ValueCommands } from './writer-values.js';
-
-export interface CommandWriterOptions {
-  /** Decides which forms of a command are used. If unknown, they are those that the most servers load. */
-  target?: Server;
-  settings?: LoadSettings;
-}
 
 /** Takes a dataset that has been through Fit, and relays each value to the writer for its type. */
 export class CommandWriter extends Relay {
@@ -33,12 +27,12 @@ export class CommandWriter extends Relay {
   /** Whether the value is on its way into a RESTORE. */
   private isRestoring = false;
 
-  constructor(out: ByteWriter, { target, settings }: CommandWriterOptions = {}) {
+  constructor(out: ByteWriter, options: CommandWriterOptions = {}) {
     super(new Sink());
-    this.out = new CommandOutput(out, settings);
-    this.values = new ValueCommands(this.out, target);
-    this.streams = new StreamCommands(this.out, target);
-    this.payloads = new PayloadEncoder(target);
+    this.out = new CommandOutput(out, options);
+    this.values = new ValueCommands(this.out);
+    this.streams = new StreamCommands(this.out, options.target);
+    this.payloads = new PayloadEncoder(options.target);
   }
 
   /** How many have been written, SELECTs included. */
@@ -57,7 +51,7 @@ export class CommandWriter extends Relay {
     this.commandsBeforeKey = out.commands;
     values.expireAt = key.expireAt;
     // Only a module knows the commands that would rebuild what it stored.
-    this.isRestoring = key.module !== undefined || key.metadata !== undefined;
+    this.isRestoring = hasStoredModuleValue(key) || key.metadata !== undefined;
     this.next = this.isRestoring ? this.payloads : key.type === 'stream' ? this.streams : values;
     this.next.keyStart(key);
     return true;

@@ -31,7 +31,8 @@ const LAST_SHARED_FORMAT = 11;
 
 export type Since = Readonly<Partial<Record<Product, Version>>>;
 
-const both = (redis: Version): Since => ({ redis, valkey: FORK });
+/** Since a Redis release up to the fork, and so in every Valkey. */
+export const both = (redis: Version): Since => ({ redis, valkey: FORK });
 const NONE: Since = {};
 
 /** The first release of each product that has something. aof/write-commands.ts does the same for commands. */
@@ -71,6 +72,7 @@ const FEATURES = {
   'variadic-hset': both(400),
   'set-pxat': both(602),
   'create-consumer': both(602),
+  'create-with-counter': both(700),
   hsetex: { redis: 800, valkey: 900 },
   // Strictness while loading
   'skips-empty-keys': both(602),
@@ -81,6 +83,10 @@ export type Feature = keyof typeof FEATURES;
 
 export function isFeature(name: string): name is Feature {
   return Object.hasOwn(FEATURES, name);
+}
+
+export function sinceOf(feature: Feature): Since {
+  return FEATURES[feature];
 }
 
 export function hasReached({ product, version }: Server, since: Since): boolean {
@@ -106,9 +112,16 @@ export function releaseOf({ product, version }: Server): Release {
 }
 
 /** Whether the server, with its default settings, accepts a snapshot or a RESTORE payload of this format. */
-export function readsFormat(server: Server, { dialect, version }: SnapshotHeader): boolean {
+function readsFormat(server: Server, { dialect, version }: SnapshotHeader): boolean {
   const own = releaseOf(server).header;
   return dialect === own.dialect ? version <= own.version : dialect === 'redis' && version <= LAST_SHARED_FORMAT;
+}
+
+/** The first releases that accept this format. */
+export function readersOf(header: SnapshotHeader): Since {
+  const first = (product: Product): Version | undefined =>
+    RELEASES.find((release) => release.product === product && readsFormat(release, header))?.version;
+  return { redis: first('redis'), valkey: first('valkey') };
 }
 
 /** The oldest release that reads this format; for a format from the future, the newest of its product. */

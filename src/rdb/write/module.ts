@@ -46,13 +46,17 @@ export function writeKeyMetadata(out: RecordBuffer, classes: readonly KeyMetadat
   }
 }
 
-/** A key that only a module's commands have built has no stored value, and so no record. */
+/** A key that only a module's commands have built has no stored value, and the engine gives it no version. */
+export function hasStoredModuleValue(key: Key): key is Key & { module: ModuleType } {
+  return key.module !== undefined && key.module.version >= 0;
+}
+
 export class ModuleEncoder extends ValueEncoder {
   private isStored = false;
 
-  override keyStart({ module }: Key): boolean {
-    this.isStored = module !== undefined;
-    if (module) writeModuleType(this.body, module);
+  override keyStart(key: Key): boolean {
+    this.isStored = hasStoredModuleValue(key);
+    if (hasStoredModuleValue(key)) writeModuleType(this.body, key.module);
     return true;
   }
 

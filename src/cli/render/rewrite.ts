@@ -1,0 +1,79 @@
+/** The report of `compact` and `convert`. */
+
+import type { CommandNote } from '../../dataset/options.js';
+import { grouped, plural, printable } from '../../model/text.js';
+import { formatSize } from '../../model/units.js';
+import { listSubjects } from '../../output/rewrite/losses.js';
+import type { RewriteReport } from '../../output/rewrite/options.js';
+import { KIND_NAMES, renderFindings } from './findings.js';
+import { paragraph, table } from './layout.js';
+import { style } from './style.js';
+
+const MOST_FAILURES_SHOWN = 3;
+
+const describe = ({ command, file, offset, reason }: CommandNote): string =>
+  `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
+
+function change(before: number, after: number): string {
+  if (before === 0 || before === after) return '';
+  const percent = (100 * Math.abs(after - before)) / before;
+  return `${percent < 1 ? '<1' : grouped(Math.floor(percent))}% ${after < before ? 'smaller' : 'larger'}`;
+}
+
+function figures({ before, after }: RewriteReport): string[] {
+  const rows = [
+    ['', 'before', 'after', ''],
+    ['size', formatSize(before.size), formatSize(after.size), change(before.size, after.size)],
+  ];
+  if (before.commands + after.commands > 0)
+    rows.push(['commands', grouped(before.commands), grouped(after.commands), '']);
+  // The keys of a log's snapshot say nothing about how many the log holds.
+  rows.push(['keys', before.commands > 0 ? '' : grouped(before.keys), grouped(after.keys), '']);
+  return table(rows, 'lrrl', '  ');
+}
+
+function remarksOn(report: RewriteReport): string[] {
+  const { expiredKeys, skippedCommands, failedCommands, failures, unrunnable, copiedCommands } = report;
+  const remarks: string[] = [];
+  if (expiredKeys > 0) remarks.push(`Left out ${plural(expiredKeys, 'key')} that had expired.`);
+  if (skippedCommands > 0) remarks.push(`Skipped ${plural(skippedCommands, 'command')}, as asked.`);
+  if (failedCommands > 0) {
+    const first = failures.slice(0, MOST_FAILURES_SHOWN).map(describe).join('; ');
+    const more = failedCommands > MOST_FAILURES_SHOWN ? '; and more' : '';
+    remarks.push(`Left out ${plural(failedCommands, 'command')} that a server would fail too: ${first}${more}.`);
+  }
+  if (unrunnable) {
+    const copied = `Copied ${plural(copiedCommands, 'command')} unchanged from there on, and kept expired keys.`;
+    remarks.push(`Folding stopped at ${describe(unrunnable)}. ${copied}`);
+  }
+  return remarks;
+}
+
+/** `verb` says what was done; `remarks` are the command's own. */
+export function renderRewrite(
+  subject: string,
+  verb: string,
+  report: RewriteReport,
+  remarks: readonly string[],
+  columns: number,
+): string[] {
+  const { outcome, output, format, target, losses, warnings } = report;
+  const isPlan = outcome === 'planned';
+  const say = (text: string): string[] => paragraph(printable(text), columns, '  ');
+  const what = `a ${KIND_NAMES[format]}${target ? ` for ${target}` : ''}`;
+  const result = isPlan
+    ? `Nothing was written. The result would be ${what}.`
+    : `${output === undefined ? 'It is now' : `Wrote ${output}:`} ${what}, read back and verified.`;
+  const lines = [
+    `${printable(subject)}: ${isPlan ? style.yellow.bold('dry run') : style.green.bold(verb)}`,
+    ...figures(report),
+    '',
+    ...[result, ...remarks, ...remarksOn(report)].flatMap(say),
+  ];
+  for (const loss of losses) {
+    const headline = `${loss.description}: ${grouped(loss.count)}`;
+    if (!loss.isData) lines.push(...say(`Not carried over: ${loss.description}, in ${plural(loss.count, 'key')}.`));
+    else lines.push(`  ${style.red.bold('Lost')} ${headline}`, ...listSubjects(loss).map((line) => `    ${line}`));
+  }
+  return [...lines, ...renderFindings(warnings, columns)];
+}

@@ -1,0 +1,130 @@
+import type { Input, Part, Source } from '../input/input.js';
+import { withInput } from '../input/open.js';
+import { findSnapshot } from '../input/sniff.js';
+import { RdbkitError } from '../model/error.js';
+import { Sink } from '../model/sink.js';
+import { shellWord } from '../model/text.js';
+import type { Layout, RewriteOptions, RewriteReport } from '../output/rewrite/options.js';
+import { toNewPath, toNowhere } from '../output/rewrite/placement.js';
+import { chooseLayout, mayReadTwice, Plan } from '../output/rewrite/plan.js';
+import { Replacement } from '../output/rewrite/replacement.js';
+import { rewrite } from '../output/rewrite/rewrite.js';
+import { scan } from '../scan/scan.js';
+
+/** One of `output`, `inPlace` and `dryRun` is required. */
+export interface CompactOptions extends RewriteOptions {
+  /** Replace the log itself, and keep the old one beside it. */
+  inPlace?: boolean;
+  /** Do nothing unless a server would rewrite the log: it is larger than `minSize` and has grown by `percentage`. */
+  ifNeeded?: boolean;
+  /** Bytes, as `auto-aof-rewrite-min-size`. The default is 64 MiB. */
+  minSize?: number;
+  /** As `auto-aof-rewrite-percentage`, where 0 means never. The default is 100. */
+  percentage?: number;
+  /** The size that growth is measured from. The default is that of the base part, or of the leading snapshot. */
+  baseSize?: number;
+}
+
+/** The figures of the auto-rewrite rule, in bytes and percent. */
+export interface Growth {
+  size: number;
+  minSize: number;
+  /** Absent if the size alone decided. */
+  baseSize?: number;
+  percentage: number;
+}
+
+export type CompactReport = { path: string } & (
+  | (RewriteReport & { /** Where the old log is kept, after `inPlace`. */ savedTo?: string })
+  | (Growth & { outcome: 'not-needed' })
+);
+
+async function sizeOf({ content }: Part): Promise<number> {
+  if (content.seekable) return content.seekable.end;
+  let size = 0;
+  for await (const chunk of content.chunks()) size += chunk.length;
+  return size;
+}
+
+class SnapshotEnd extends Sink {
+  offset = 0;
+
+  override snapshotEnd(_checksum: unknown, end: number): void {
+    this.offset = end;
+    throw this;
+  }
+}
+
+async function baseSizeOf(input: Input, options: CompactOptions): Promise<number> {
+  const [first] = input.parts;
+  if (input.manifest) return input.manifest.entries.some(({ type }) => type === 'base') ? sizeOf(first) : 0;
+  if (!findSnapshot(first.head)) return 0;
+  const end = new SnapshotEnd();
+  await scan(input, end, { ...options, activity: 'measuring' }).catch((thrown) => {
+    if (thrown !== end) throw thrown;
+  });
+  return end.offset;
+}
+
+/** The figures, if by the server's rule the log needs no rewrite. */
+async function reasonToLeave(input: Input, options: CompactOptions): Promise<Growth | undefined> {
+  const { minSize = 64 << 20, percentage = 100 } = options;
+  let size = 0;
+  for (const part of input.parts) size += await sizeOf(part);
+  if (size <= minSize || percentage === 0) return { size, minSize, percentage };
+  const baseSize = options.baseSize ?? (await baseSizeOf(input, options));
+  const growth = Math.floor((100 * size) / (baseSize || 1)) - 100;
+  return growth < percentage ? { size, minSize, baseSize, percentage } : undefined;
+}
+
+/** In place, the server must still find what it expects: a directory, a log or a snapshot. */
+function planInPlace(input: Input, options: CompactOptions): Plan {
+  const { format } = options;
+  if (input.manifest) {
+    const base =
+      format === undefined || format === 'multipart' ? undefined : format === 'aof' ? 'commands' : 'snapshot';
+    return new Plan(chooseLayout(input, { ...options, format: 'multipart' }), options, base);
+  }
+  const layout = chooseLayout(input, options);
+  const possible: Layout[] = input.parts[0].isLog ? ['aof', 'hybrid'] : ['rdb'];
+  if (possible.includes(layout)) return new Plan(layout, options);
+  throw new RdbkitError('usage', `In place, ${input.path} can only be written as ${possible.join(' or ')}.`, {
+    remedy: `rdbkit convert ${shellWord(input.path)} --format ${layout} -o OUTPUT`,
+  });
+}
+
+function checkOptions({ output, inPlace, dryRun, ifNeeded, minSize, percentage, baseSize }: CompactOptions): void {
+  if (!ifNeeded && (minSize ?? percentage ?? baseSize) !== undefined) {
+    throw new RdbkitError('usage', '--min-size, --percentage and --base-size count only with --if-needed.');
+  }
+  if (inPlace && output !== undefined) throw new RdbkitError('usage', 'Give either --in-place or -o, not both.');
+  if (inPlace || dryRun || output !== undefined) return;
+  throw new RdbkitError('usage', 'Say where the result goes.', {
+    remedy: 'Add -o PATH for a copy, --in-place to replace the log, or --dry-run to see the saving.',
+  });
+}
+
+/**
+ * Replays a log and writes the least that rebuilds its dataset. Rejects with a LossError, and writes nothing, if the
+ * output cannot hold all of the data and `allowLoss` is not set.
+ */
+export async function compact(source: Source, options: CompactOptions): Promise<CompactReport> {
+  checkOptions(options);
+  const { output, inPlace, dryRun, ifNeeded, signal } = options;
+  const repeatable = !inPlace && (ifNeeded || mayReadTwice(options));
+  return withInput(source, { ...options, repeatable }, async (input) => {
+    const { path } = input;
+    // A faulty manifest leaves nothing to measure or to replace. A scan of no parts throws the error that explains it.
+    await scan({ ...input, kind: 'unknown', parts: [] }, new Sink());
+    const replacement = inPlace ? new Replacement(input, signal) : undefined;
+    const plan = inPlace ? planInPlace(input, options) : new Plan(chooseLayout(input, options), options);
+    const growth = ifNeeded ? await reasonToLeave(input, options) : undefined;
+    if (growth) return { path, outcome: 'not-needed', ...growth };
+
+    if (!dryRun) await replacement?.prepare();
+    const toOutput = output === undefined ? replacement?.place : toNewPath([input], { ...options, output });
+    const rewritten = await rewrite([input], plan, dryRun || !toOutput ? toNowhere : toOutput, options);
+    const { conflicts, droppedModuleKeys, ...report } = rewritten;
+    return { path, output, ...report, savedTo: replacement?.savedTo };
+  });
+}

@@ -1,0 +1,41 @@
+import type { Input, Source } from '../input/input.js';
+import { openInput } from '../input/open.js';
+import { withResources } from '../io/resources.js';
+import { RdbkitError } from '../model/error.js';
+import type { Reshaping, RewriteOptions } from '../output/rewrite/options.js';
+import { toNewPath, toNowhere } from '../output/rewrite/placement.js';
+import { chooseLayout, mayReadTwice, Plan } from '../output/rewrite/plan.js';
+import { type Rewritten, rewrite } from '../output/rewrite/rewrite.js';
+
+/** One of `output` and `dryRun` is required. */
+export interface ConvertOptions extends RewriteOptions, Reshaping {}
+
+export interface ConvertReport extends Rewritten {
+  paths: string[];
+}
+
+/**
+ * Writes the dataset of one input, or of several merged, in another layout or for another server. Rejects with a
+ * LossError, and writes nothing, if the output cannot hold all of the data and `allowLoss` is not set.
+ */
+export async function convert(sources: Source | readonly Source[], options: ConvertOptions): Promise<ConvertReport> {
+  const { output, dryRun, onConflict } = options;
+  const all: readonly Source[] = Array.isArray(sources) ? sources : [sources];
+  if (all.length === 0) throw new RdbkitError('usage', 'There is no input to convert.');
+  if (output === undefined && !dryRun) throw new RdbkitError('usage', 'Say where the result goes, with -o PATH.');
+  if (all.filter((source) => source === '-').length > 1) {
+    throw new RdbkitError('usage', 'Standard input can be only one of the inputs.');
+  }
+  if (all.length > 1 && (options.untilOffset || options.skipOffset?.length)) {
+    throw new RdbkitError('usage', 'An offset means a place in one log, so it cannot go with several inputs.');
+  }
+  return withResources(async (resources) => {
+    const inputs: Input[] = [];
+    const opening = { ...options, repeatable: mayReadTwice(options) };
+    for (const source of all) inputs.push(await openInput(source, resources, opening));
+    const plan = new Plan(chooseLayout(inputs[0], options), options);
+    const place = output === undefined || dryRun ? toNowhere : toNewPath(inputs, { ...options, output });
+    const report = await rewrite(onConflict === 'last' ? inputs.toReversed() : inputs, plan, place, options);
+    return { paths: inputs.map(({ path }) => path), output, ...report };
+  });
+}

@@ -1,0 +1,155 @@
+/**
+ * Laying a dataset out as a base and a tail.
+ *
+ *   base   the keys and libraries, as a snapshot or as commands
+ *   tail   the commands that could not be folded: modules' own, and the rest of a log from one that cannot be run
+ *
+ * The tail follows the base in the same file, or is the increment of a multi-part log.
+ */
+import { findRequirement } from '../../aof/command-support.js';
+import { makeCommand } from '../../aof/command-table.js';
+import { CommandWriter } from '../../aof/writer.js';
+import type { CommandWriterOptions } from '../../aof/writer-output.js';
+import { DatasetDigest, type DigestOptions } from '../../dataset/digest.js';
+import { ByteWriter, type Destination } from '../../io/byte-writer.js';
+import type { Command } from '../../model/command.js';
+import { RdbkitError } from '../../model/error.js';
+import { Fit } from '../../model/fit.js';
+import type { Key } from '../../model/key.js';
+import type { LossListener } from '../../model/loss.js';
+import type { Server } from '../../model/server.js';
+import { Sink } from '../../model/sink.js';
+import { Slice } from '../../model/slice.js';
+import { has, hasReached } from '../../model/targets.js';
+import { hasStoredModuleValue } from '../../rdb/write/module.js';
+import { RdbWriter } from '../../rdb/write/snapshot.js';
+import type { AuxField } from './provenance.js';
+import type { Intent } from './read-back.js';
+
+export interface Streams {
+  base: Destination;
+  /** Undefined for a layout that has no place for commands. */
+  tail: Destination | undefined;
+}
+
+export interface ComposerOptions extends CommandWriterOptions {
+  /** Set if the base is a snapshot. */
+  snapshot?: { target: Server; fields: readonly AuxField[] };
+  /** The server whose limits decide what is left out. If undefined, whatever any release holds is kept. */
+  limit: Server | undefined;
+  onLoss: LossListener;
+}
+
+export interface Composition {
+  intent: Intent;
+  size: number;
+  keys: number;
+  commands: number;
+}
+
+/** Takes a whole dataset, and digests what it writes so that the output can be checked against it. */
+export class Composer extends Fit {
+  private readonly baseBytes: ByteWriter;
+  private readonly tailBytes: ByteWriter;
+  private readonly base: RdbWriter | CommandWriter;
+  private readonly tail: CommandWriter;
+  private readonly covered: DigestOptions;
+  private readonly baseDigest: DatasetDigest;
+  private readonly tailDigest: DatasetDigest;
+  private isBaseEnded = false;
+  private isKeyInBase = true;
+  private isKeyInTail = false;
+  private keysOutsideBase = 0;
+
+  constructor(
+    private readonly streams: Streams,
+    private readonly options: ComposerOptions,
+  ) {
+    const { snapshot, limit, target, onLoss } = options;
+    super(new Sink(), { form: snapshot ? 'snapshot' : 'commands', target: limit, onLoss });
+    this.baseBytes = new ByteWriter(streams.base);
+    this.tailBytes = new ByteWriter(streams.tail ?? streams.base);
+    this.base = snapshot ? new RdbWriter(this.baseBytes, snapshot.target) : new CommandWriter(this.baseBytes, options);
+    this.tail = new CommandWriter(this.tailBytes, options);
+    this.covered = { streamCounters: !target || has(target, 'stream-counters'), consumerTimes: snapshot !== undefined };
+    this.next = this.baseDigest = new DatasetDigest(this.base, this.covered);
+    this.tailDigest = new DatasetDigest(this.tail, this.covered);
+    this.addFields(snapshot?.fields ?? []);
+  }
+
+  /** A key that only a module's commands have built cannot be in a snapshot. */
+  override keyStart(key: Key): boolean {
+    const { snapshot } = this.options;
+    this.isKeyInTail = false;
+    this.isKeyInBase =
+      key.type !== 'module' || !snapshot || !has(snapshot.target, 'module') || hasStoredModuleValue(key);
+    return !this.isKeyInBase || super.keyStart(key);
+  }
+
+  override moduleCommand(command: Command): void {
+    this.isKeyInTail = this.options.snapshot !== undefined;
+    if (this.isKeyInTail) this.addToTail(command);
+    else super.moduleCommand(command);
+  }
+
+  override keyEnd(key: Key): void {
+    if (this.isKeyInBase) super.keyEnd(key);
+    else this.keysOutsideBase++;
+    // The module's commands may have deleted the key and made it again, so its expiry comes after them.
+    if (!this.isKeyInTail || key.expireAt === undefined) return;
+    const expiry = makeCommand(['PEXPIREAT', key.name.view(), String(key.expireAt)], key.db);
+    const renamed = this.options.settings?.renamedCommands?.get('PEXPIREAT');
+    this.addToTail(renamed ? expiry.setArguments(expiry.toBuffers().with(0, Buffer.from(renamed))) : expiry);
+  }
+
+  override command(command: Command): void {
+    const { limit, onLoss } = this.options;
+    const lack = limit && findRequirement(command, (since) => !hasReached(limit, since));
+    if (lack && !lack.isIgnored) onLoss('command', lack.what);
+    else {
+      this.endBase();
+      this.addToTail(command);
+    }
+  }
+
+  /** In a file that the two share, the tail waits in memory until the base has ended. */
+  override async drain(): Promise<void> {
+    await (this.isBaseEnded ? this.baseBytes.flush() : this.baseBytes.drain());
+    if (this.isBaseEnded || this.streams.tail !== this.streams.base) await this.tailBytes.drain();
+  }
+
+  /** `closingFields` go after the keys of a snapshot that has no tail. */
+  async finish(closingFields: readonly AuxField[]): Promise<Composition> {
+    const { base, tail, baseBytes, tailBytes, baseDigest, covered } = this;
+    if (!this.isBaseEnded) this.addFields(closingFields);
+    this.endBase();
+    await baseBytes.flush();
+    await tailBytes.flush();
+    const baseCommands = base instanceof CommandWriter ? base.commands : 0;
+    return {
+      intent: { base: baseDigest.finish(), tail: this.tailDigest.finish(), baseCommands, covered },
+      size: baseBytes.size + tailBytes.size,
+      keys: baseDigest.keys + this.keysOutsideBase,
+      commands: baseCommands + tail.commands,
+    };
+  }
+
+  private addFields(fields: readonly AuxField[]): void {
+    for (const [name, value] of fields) this.base.aux(Slice.of(name), Slice.of(value));
+  }
+
+  private endBase(): void {
+    if (!this.isBaseEnded && this.base instanceof RdbWriter) this.base.finish();
+    this.isBaseEnded = true;
+  }
+
+  private addToTail(command: Command): void {
+    if (this.streams.tail) this.tailDigest.command(command);
+    else {
+      const message = `Only its module can run ${command.spec.name}, so a snapshot alone cannot hold the result.`;
+      throw new RdbkitError('unsupported', message, {
+        remedy: 'Use --format hybrid or multipart, which keep the commands, or convert with --drop-modules.',
+      });
+    }
+  }
+}

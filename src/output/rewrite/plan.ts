@@ -1,0 +1,98 @@
+/** Settling the layout and the target of a rewrite, from its options and from what its inputs turn out to be. */
+import type { Input } from '../../input/input.js';
+import { RdbkitError } from '../../model/error.js';
+import type { LossKind } from '../../model/loss.js';
+import { formatServer, type Server } from '../../model/server.js';
+import { type Feature, has, isFeature, RELEASES } from '../../model/targets.js';
+import { quote } from '../../model/text.js';
+import type { Loss } from './losses.js';
+import { LAYOUTS, type Layout, type RewriteOptions } from './options.js';
+import type { Shape } from './placement.js';
+import { defaultTarget, type Provenance } from './provenance.js';
+
+/** Whether a pipe must be kept, in case the first attempt at a snapshot is for the wrong target. */
+export function mayReadTwice({ target, format }: RewriteOptions): boolean {
+  return target === undefined && format !== 'aof';
+}
+
+const loads = (server: Server, layout: Layout): boolean => !isFeature(layout) || has(server, layout);
+
+/** The input's layout, unless another is asked for or the target needs an older one. */
+export function chooseLayout({ kind }: Input, options: RewriteOptions): Layout {
+  const { format, target, onNote } = options;
+  if (format !== undefined && !LAYOUTS.includes(format)) {
+    throw new RdbkitError('usage', `${quote(format)} is not a format; there are ${LAYOUTS.join(', ')}.`);
+  }
+  const wanted = format ?? (kind === 'unknown' ? 'rdb' : kind);
+  if (!target || loads(target, wanted)) return wanted;
+  const older = loads(target, 'hybrid') ? 'hybrid' : 'aof';
+  const reason = `${formatServer(target)} cannot load a ${wanted} log`;
+  if (format !== undefined) throw new RdbkitError('usage', `${reason}.`, { remedy: `Use --format ${older}.` });
+  onNote?.(`Writing --format ${older}, since ${reason}.`);
+  return older;
+}
+
+/**
+ * A snapshot's format is fixed by its first bytes, before the data has been seen. So without a given target, a rewrite
+ * starts with the oldest that could do, and starts again if the data turns out to need a newer one.
+ */
+export class Plan {
+  shape: Shape;
+  readonly given: Server | undefined;
+  /** The features that the target is known to need. */
+  private readonly needs = new Set<Feature>();
+  /** The inputs, as the last attempt saw them. */
+  private seen: readonly Provenance[] | undefined;
+
+  /** `base` is the form of a multi-part log's base, if the user has a wish. */
+  constructor(
+    readonly layout: Layout,
+    options: Pick<RewriteOptions, 'target'>,
+    private readonly base?: 'snapshot' | 'commands',
+  ) {
+    this.given = options.target;
+    const hasSnapshot = layout !== 'aof' && base !== 'commands';
+    this.shape = { isDirectory: layout === 'multipart', hasSnapshot, hasTail: layout !== 'rdb' };
+    if (isFeature(layout)) this.needs.add(layout);
+  }
+
+  /** For a snapshot. `inputs` need only have been read up to their first key. */
+  snapshotTarget(inputs: readonly Provenance[]): Server {
+    return this.given ?? this.oldestFor(this.seen ?? inputs) ?? RELEASES[0];
+  }
+
+  /** For commands, the forms of which can suit any server if need be. */
+  commandTarget(inputs: readonly Provenance[]): Server | undefined {
+    const isKnown = this.shape.isDirectory || (inputs.length === 1 && inputs[0].tellsRelease);
+    return this.given ?? (isKnown ? this.oldestFor(inputs) : undefined);
+  }
+
+  /** After an attempt at a snapshot for `used`: whether to make another. */
+  reconsider(used: Server, inputs: readonly Provenance[], losses: readonly Loss[]): boolean {
+    if (this.given) return false;
+    this.seen = inputs;
+    const mayHaveCounters = inputs.some((input) => input.mayHaveStreamCounters);
+    const matters = ({ kind, isData }: Loss): boolean => isData || (kind === 'stream-counters' && mayHaveCounters);
+    for (const { kind } of losses.filter(matters)) if (isHeldByAny(kind)) this.needs.add(kind);
+    const target = this.oldestFor(inputs);
+    if (target) return formatServer(target) !== formatServer(used);
+    if (this.shape.isDirectory && this.base === undefined) {
+      this.shape = { ...this.shape, hasSnapshot: false };
+      return true;
+    }
+    const message = 'Redis and Valkey store this data in different ways, and the input does not say which it is for.';
+    throw new RdbkitError('usage', message, { remedy: 'Add --target, such as redis-7.4 or valkey-9.0.' });
+  }
+
+  private oldestFor(inputs: readonly Provenance[]): Server | undefined {
+    const needs: Feature[] = [...this.needs];
+    // These are known before the first key, which saves an attempt.
+    if (inputs.some(({ hasStreams }) => hasStreams)) needs.push('stream');
+    if (inputs.some(({ isMultipart }) => isMultipart)) needs.push('multipart');
+    return defaultTarget(inputs, needs);
+  }
+}
+
+function isHeldByAny(kind: LossKind): kind is LossKind & Feature {
+  return isFeature(kind) && RELEASES.some((release) => has(release, kind));
+}

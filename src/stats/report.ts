@@ -81,7 +81,7 @@ export interface LogStats {
 export interface StatsReport extends KeyTotals {
   path: string;
   kind: InputKind;
-  /** Unless it is `sound`, the figures are of what was read before the first error. */
+  /** Unless it is `sound`, the figures cover only what could be read. */
   verdict: Verdict;
   findings: Finding[];
   /** Of all parts, after decompression. Absent if reading stopped short of an end that was not known. */

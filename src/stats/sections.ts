@@ -209,7 +209,7 @@ export function prefixNote({ prefixError }: StatsReport): string | undefined {
 export function caveats({ verdict, serverAssumed, server, keys, expiries }: StatsReport): string[] {
   const { past } = expiries;
   return [
-    verdict !== 'sound' && 'The figures cover only what was read before the error.',
+    verdict !== 'sound' && 'The figures cover only what could be read.',
     serverAssumed &&
       keys > 0 &&
       `The input does not name its server, so ${server} is assumed; --target chooses another.`,

@@ -5,6 +5,7 @@ import { handlerFor } from './commands/index.js';
 import { Dataset } from './dataset.js';
 import { emitDataset } from './emit.js';
 import { Loader } from './loader.js';
+import { Lookahead } from './lookahead.js';
 import { dependsOnDoubtfulKey, MAY_BE_GONE } from './module-keys.js';
 import { DONE, type Outcome } from './result.js';
 
@@ -20,6 +21,7 @@ export interface EngineOptions {
 /** An in-memory dataset. Snapshot opcodes load it, commands change it, and `emit` turns it back into opcodes. */
 export class Engine extends Loader {
   private readonly call: Call;
+  private readonly lookahead = new Lookahead(this.dataset.storage);
   private result = DONE;
 
   constructor({ now, databases }: EngineOptions) {
@@ -35,6 +37,7 @@ export class Engine extends Loader {
   /** Runs one command on `command.db`, as a server does while it loads a log. Its arity must have been checked. */
   apply(command: Command): Outcome {
     const call = this.call.start(command);
+    this.lookahead.advance(command, call.database);
     const isInDoubt = this.dataset.hasDoubtfulKeys && command.spec.kind === 'write' && dependsOnDoubtfulKey(call);
     this.result = isInDoubt ? MAY_BE_GONE : handlerFor(command.spec)(call);
     return this.result.outcome;

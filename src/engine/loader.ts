@@ -52,7 +52,7 @@ export class Loader extends Sink {
   }
 
   override scored(member: Slice, score: number): void {
-    this.building<'zset'>().load(member, score);
+    this.building<'zset'>().set(member, score);
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {

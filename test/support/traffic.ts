@@ -28,7 +28,8 @@ function generator(seed) {
  * `count` commands, each an array of arguments, for a server of this `serverVersion()`; versions 9.x are Valkey's.
  * Some fail, but all have a valid name and arity, and the same commands always build the same dataset.
  *
- * `wild` adds mangled arguments and commands whose result depends on the clock or on chance.
+ * `wild` adds mangled arguments, commands whose result depends on the clock or on chance, and some that only a
+ * loading server takes.
  */
 export function randomCommands(seed, count, version, { wild = false } = {}) {
   const random = generator(seed);
@@ -156,7 +157,7 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
 
     [true, 5, () => [pick('LPUSH', 'RPUSH', 'RPUSH', 'LPUSHX', 'RPUSHX'), list(), ...some(value)]],
     [true, 2, () => [pick('LPOP', 'RPOP'), list(), ...maybe(int(0, 4))]],
-    [true, 2, () => pick(['LSET', list(), index(), value()], ['LREM', list(), int(-2, 2), member()])],
+    [true, 2, () => pick(['LSET', list(), int(-6, 9), value()], ['LREM', list(), int(-2, 2), member()])],
     [true, 1, () => ['LINSERT', list(), pick('BEFORE', 'AFTER'), member(), value()]],
     [true, 1, () => ['LTRIM', list(), pick(0, 1, index()), pick(-1, -2, index())]],
     [true, 1, () => pick(['RPOPLPUSH', list(), list()], ['LMOVE', list(), list(), side(), side()])],
@@ -349,6 +350,12 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
     ],
 
     [true, 3, () => pick(expireAs('', anyKey()), expireAs('', anyKey()), ['PERSIST', anyKey()])],
+    [wild, 0.5, () => pick(['PEXPIREAT', anyKey(), 5], ['SET', str(), value(), 'PXAT', 5])],
+    [
+      wild && redis(808),
+      2,
+      () => ['XADD', stream(), ...pick(['IDMP', 'p1', member()], ['IDMPAUTO', 'p2']), newId(), 'f', member()],
+    ],
     [true, 2, () => [pick('DEL', 'UNLINK'), anyKey(), ...maybe(anyKey())]],
     [true, 1, () => [pick('RENAME', 'RENAMENX'), anyKey(), pick(out, out, anyKey)()]],
     [true, 2, () => ['COPY', anyKey(), pick(out, out, anyKey)(), ...maybe('DB', pick(0, 3, 99)), ...maybe('REPLACE')]],
@@ -365,7 +372,8 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
 
   function mangle(command) {
     const first = ['XGROUP', 'FUNCTION'].includes(command[0]) ? 2 : 1;
-    if (command[0] === 'SELECT') return command;
+    // Redis and Valkey accept different arguments around FIELDS.
+    if (command[0] === 'SELECT' || command.includes('FIELDS')) return command;
     const at = int(first, command.length);
     return command.toSpliced(at, int(0, 1), ...pick([], [pick(...JUNK)], [pick(...JUNK)], [pick(...command)]));
   }

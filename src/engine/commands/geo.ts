@@ -186,9 +186,9 @@ function searching(source: number, read: (search: Search, set: SortedSet | undef
     if (hits instanceof Result) return hits;
     const result = new SortedSet(entries);
     for (const { member, metres } of hits) {
-      result.load(entries.name(member, call.scratch), storesDistance ? metres / metresPerUnit : entries.score(member));
+      result.set(entries.name(member, call.scratch), storesDistance ? metres / metresPerUnit : entries.score(member));
     }
-    call.database.storeResult(call.name(search.store), result.finishResult());
+    call.database.storeResult(call.name(search.store), result);
     return DONE;
   };
 }

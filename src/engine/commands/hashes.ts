@@ -32,7 +32,8 @@ function parseOptions(call: Call, family: Family): FieldOptions | Result {
   const width = family === 'HSETEX' ? 2 : 1;
   const lasting = family === 'HSETEX' ? 'KEEPTTL' : 'PERSIST';
   for (let index = family === 'HEXPIRE' ? 3 : 2; index < call.count; index++) {
-    if (options.from === 0 && call.is(index, 'FIELDS')) {
+    // Valkey does not look at the keyword where nothing else can stand.
+    if (options.from === 0 && (family === 'fields only' || call.is(index, 'FIELDS'))) {
       options.from = index + 2;
       const count = call.bounded(index + 1, 1, (call.count - options.from) / width);
       if (count === undefined) return BAD_SYNTAX;

@@ -1,6 +1,6 @@
 import { Slice } from '../../model/slice.js';
 import type { Call, Handlers } from '../call.js';
-import { parseScore } from '../math/text.js';
+import { parseWeight } from '../math/text.js';
 import { BAD_SYNTAX, cannotRun, DONE, NOT_A_NUMBER, type Result, WRONG_TYPE } from '../result.js';
 import { parseSortPattern, type SortPattern } from '../sort-patterns.js';
 import { NONE } from '../store/arena.js';
@@ -105,7 +105,7 @@ function sort(call: Call): Result {
 
   const rows = elementsOf(call, source).map((element): Row => {
     const weight = by === undefined ? element : lookUp(call, by, element);
-    return { element, weight, score: weight && isSorted && !isAlpha ? parseScore(weight, 0, weight.length) : 0 };
+    return { element, weight, score: weight && isSorted && !isAlpha ? parseWeight(weight) : 0 };
   });
   if (rows.some(({ score }) => Number.isNaN(score))) return NOT_A_NUMBER;
   if (store === 0) return DONE;

@@ -5,7 +5,6 @@ import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, cannotRun, DONE, failure, NOT_AN_INTEGER, Result } from '../result.js';
 import type { Ref } from '../store/arena.js';
 import { SortedSet } from '../values/sorted-set.js';
-import { addMember } from './sorted-sets.js';
 import { type Span, spanOf } from './span.js';
 
 type RangeKind = 'BYRANK' | 'BYSCORE' | 'BYLEX';
@@ -125,10 +124,9 @@ function zrangestore(call: Call): Result {
   const result = new SortedSet(entries);
   if (source !== undefined && span !== undefined) {
     const { first, count } = applyOptions(span, source.size, options);
-    if (kind === 'BYRANK') result.expect(count);
     for (let i = 0; i < count; i++) {
-      const member = source.order.at(isReversed ? first + count - 1 - i : first + i);
-      addMember(result, entries.name(member, call.scratch), entries.score(member), 0);
+      const member = source.order.at(first + i);
+      result.set(entries.name(member, call.scratch), entries.score(member));
     }
   }
   call.database.storeResult(call.name(1), result);

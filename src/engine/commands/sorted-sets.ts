@@ -41,7 +41,6 @@ function zadd(call: Call, impliedFlags: number): Result {
 
   const set = flags & XX ? call.find(1, 'zset') : call.obtain(1, 'zset');
   if (set === undefined || set instanceof Result) return set ?? DONE;
-  set.expect(pairs);
   let result = DONE;
   for (let index = from; index < call.count; index += 2) {
     result = addMember(set, call.arg(index + 1), call.double(index), flags);
@@ -90,7 +89,7 @@ function combine(call: Call, sources: Source[], operation: SetOperation, aggrega
       entries.setScore(kept, Number.isNaN(entries.score(kept)) ? score : merge(entries.score(kept), score, aggregate));
     }
   }
-  return result.finishResult();
+  return result;
 }
 
 /** `destination numkeys key… [WEIGHTS weight…] [AGGREGATE how]` */

@@ -26,6 +26,8 @@ const PLACE_MASK = PAGE_UNITS - 1;
 const MOST_PAGES = 2 ** (32 - PLACE_BITS);
 /** A larger block has a page to itself, which goes back to the system when it is freed. */
 const MOST_SHARED_UNITS = PAGE_UNITS / 4;
+/** The block at address NONE is never given out, and reads as zeros. */
+const RESERVED_UNITS = 4;
 const RELEASED = new ArrayBuffer(0);
 
 function unitsFor(length: number): number {
@@ -44,8 +46,7 @@ export class Arena {
   /** By capacity, a chain of freed blocks, linked through their length words. */
   private readonly freed = new Int32Array(MOST_SHARED_UNITS + 1);
   private page = this.addPage(PAGE_UNITS);
-  /** The first unit of the first page stays unused: its address is NONE. */
-  private usedUnits = 1;
+  private usedUnits = RESERVED_UNITS;
 
   /** Frees every block. */
   clear(): void {
@@ -53,7 +54,7 @@ export class Arena {
     this.releasedPages = [];
     this.freed.fill(NONE);
     this.page = 0;
-    this.usedUnits = 1;
+    this.usedUnits = RESERVED_UNITS;
   }
 
   /** A block whose payload the caller fills. */
@@ -139,6 +140,13 @@ export class Arena {
       if (page[at] !== buffer[from]) return false;
     }
     return true;
+  }
+
+  /** Loads the first 48 bytes of a block into the processor's cache. */
+  touch(ref: Ref): number {
+    const words = this.words[ref >>> PLACE_BITS];
+    const first = (ref & PLACE_MASK) * 4;
+    return words[first] ^ words[(first + 11) & (PAGE_UNITS * 4 - 1)];
   }
 
   length(ref: Ref): number {

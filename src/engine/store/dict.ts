@@ -1,18 +1,22 @@
 import type { Slice } from '../../model/slice.js';
 import { NONE, type Ref } from './arena.js';
-import type { Entries } from './entries.js';
+import { type Entries, hashOf } from './entries.js';
 
 /** Entries with distinct names, in the order in which they were added. */
 export class Dict {
   size = 0;
   /** `entries.next` leads on from here. */
   first = NONE;
-  private last = NONE;
+  last = NONE;
   /** The address of an empty block, which no other Dict can have while this one lives. */
   private readonly id: Ref;
 
   constructor(readonly entries: Entries) {
     this.id = entries.arena.allocate(0);
+  }
+
+  hashOf(name: Slice): number {
+    return hashOf(this.id, name);
   }
 
   find(name: Slice): Ref {

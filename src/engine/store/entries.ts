@@ -26,12 +26,14 @@ const FIRST_SLOTS = 256;
 /** Nothing that the engine emits depends on hashes, and no file can be made to collide under an unknown seed. */
 const SEED = (Math.random() * 2 ** 32) | 0;
 
-function hashOf(owner: number, { buffer, start, end }: Slice): number {
-  let hash = SEED;
-  for (let at = start; at < end; at++) {
-    hash = Math.imul(hash ^ buffer[at], 0x2c1b3c6d);
+export function hashOf(owner: number, { buffer, start, end }: Slice): number {
+  let hash = SEED ^ (end - start);
+  let at = start;
+  for (; at + 3 <= end; at += 3) {
+    hash = Math.imul(hash ^ buffer[at] ^ (buffer[at + 1] << 8) ^ (buffer[at + 2] << 16), 0x2c1b3c6d);
     hash ^= hash >>> 15;
   }
+  if (at < end) hash = Math.imul(hash ^ (buffer[at] << 8) ^ (buffer[end - 1] << 16), 0x2c1b3c6d);
   hash = Math.imul(hash + owner, 0x85ebca6b);
   hash = Math.imul(hash ^ (hash >>> 15), 0xc2b2ae35);
   return hash ^ (hash >>> 16);
@@ -74,6 +76,20 @@ export class Entries {
     slots[slot + 1] = entry;
     if (++this.count > slots.length * 0.35) this.grow();
     return entry;
+  }
+
+  /** Loads the slot for a hash into the processor's cache. */
+  touchSlot(hash: number): number {
+    return this.slots[(hash << 1) & (this.slots.length - 1)];
+  }
+
+  /** The first entry with this hash, whatever its name; or NONE. */
+  guess(hash: number): Ref {
+    const { slots } = this;
+    const mask = slots.length - 1;
+    let slot = (hash << 1) & mask;
+    while (slots[slot + 1] !== NONE && slots[slot] !== hash) slot = (slot + 2) & mask;
+    return slots[slot + 1];
   }
 
   /** Unlinks and frees an entry, but not its value. */

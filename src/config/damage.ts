@@ -44,12 +44,10 @@ function judgeCut(config: ServerConfig, finding: Finding, report: PartReport, st
     finding.code === 'aof-damaged-middle' && 'That takes all the sound commands after the damage with it.',
     stop.leavesTransaction && 'That leaves a MULTI open, so every later write would be lost at the start after.',
   ].find(Boolean);
-  return ignores(
-    harm ? 'error' : 'warning',
-    place,
-    `That server would start, and ${cuts}. ${harm || ''}`.trim(),
-    finding.remedy,
-  );
+  const message = `That server would start, and ${cuts}.`;
+  return harm
+    ? ignores('error', place, `${message} ${harm}`, finding.remedy)
+    : { ...ignores('warning', place, message, finding.remedy), mends: finding };
 }
 
 function judgeFault(config: ServerConfig, finding: Finding, report: PartReport | undefined): Outcome {

@@ -5,6 +5,8 @@ export interface Outcome {
   /** Undefined if that cannot be told. */
   starts: boolean | undefined;
   finding?: Finding;
+  /** A fault in the data that the server cuts off by itself, losing nothing sound. */
+  mends?: Finding;
 }
 
 export type Place = Pick<Finding, 'file' | 'offset'>;

@@ -11,13 +11,20 @@ import { judgeDamage } from './damage.js';
 import { judgeModule } from './modules.js';
 import { ignores, mayStop, type Outcome, STARTS, stops } from './outcome.js';
 
+/** What a server would do if it were started now. */
 export interface Startup {
   /** Null where that cannot be told, as when it depends on the server's release. */
   starts: boolean | null;
-  /** The snapshot, log or manifest that it would load; null if it would find none. */
+  /** The snapshot, log or manifest that it would load; null if it would find none, or does not read this kind. */
   loads: string | null;
+}
+
+export interface StartupJudgement {
+  server: Startup;
   /** Of the codes `config-cannot-start` and `config-ignores-data`. */
   findings: Finding[];
+  /** The faults in the data that the server would cut off by itself, and lose nothing sound. */
+  mended: Finding[];
 }
 
 /** An input that was opened with the configuration's `files` and read with its `settings`. */
@@ -121,22 +128,31 @@ async function judgeChoice(config: ServerConfig, { input, census }: Evidence, si
   return ignores('warning', { file, offset: 0 }, `That server would start empty: it would find no ${file}.`, remedy);
 }
 
-export async function judgeStartup(config: ServerConfig, evidence: Evidence, signal?: AbortSignal): Promise<Startup> {
+export async function judgeStartup(
+  config: ServerConfig,
+  evidence: Evidence,
+  signal?: AbortSignal,
+): Promise<StartupJudgement> {
   const { input, inspection, census } = evidence;
   const damage = await judgeDamage(config, inspection, signal);
+  const kind = judgeKind(config, evidence);
   const outcomes = [
     ...config.problems.map((problem) => judgeProblem(config, census, problem)),
     ...damage,
     ...[...census.modules].sort().map((name) => judgeModule(config, name)),
-    judgeKind(config, evidence),
+    kind,
     // Files that could not be read only seem empty.
     damage.every(({ starts }) => starts) ? await judgeChoice(config, evidence, signal) : STARTS,
   ];
   const verdicts = new Set(outcomes.map(({ starts }) => starts));
-  const loaded = input.manifest ?? input.parts.at(0);
+  const isIgnored = kind.finding?.code === 'config-ignores-data';
+  const loaded = isIgnored ? undefined : (input.manifest ?? input.parts.at(0));
   return {
-    starts: verdicts.has(false) ? false : verdicts.has(undefined) ? null : true,
-    loads: loaded ? (loaded.path ?? loaded.name) : null,
+    server: {
+      starts: verdicts.has(false) ? false : verdicts.has(undefined) ? null : true,
+      loads: loaded ? (loaded.path ?? loaded.name) : null,
+    },
     findings: outcomes.flatMap(({ finding }) => finding ?? []),
+    mended: outcomes.flatMap(({ mends }) => mends ?? []),
   };
 }

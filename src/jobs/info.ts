@@ -1,10 +1,13 @@
+import type { ServerConfig } from '../config/config.js';
+import { type CrashLoss, crashLoss } from '../config/crash-loss.js';
+import type { Startup } from '../config/startup.js';
 import type { InputKind, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import type { Command, CommandSpec } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import type { KeyType } from '../model/key.js';
-import type { LoadSettings, Product } from '../model/server.js';
+import type { Product } from '../model/server.js';
 import { formatHeader } from '../rdb/format.js';
 import { Census, type DatabaseCount } from '../scan/census.js';
 import { inspect, type Verdict, verdictOf } from '../scan/inspect.js';
@@ -13,7 +16,8 @@ import type { PartReport } from '../scan/part.js';
 export interface InfoOptions extends JobOptions {
   /** The time against which expiries are judged, in Unix milliseconds. */
   now?: number;
-  settings?: LoadSettings;
+  /** From `readConfig`: describe what that server would load, and what a crash can cost it. */
+  config?: ServerConfig;
 }
 
 export interface PartInfo {
@@ -27,29 +31,39 @@ export interface PartInfo {
 
 /** Keys are those of the snapshot: the log is listed, not replayed. Times are Unix milliseconds. */
 export interface InfoReport {
+  /** As it was given; `-` for bytes and streams. */
   path: string;
   kind: InputKind;
+  /** About the data alone. */
   verdict: Verdict;
   findings: Finding[];
+  /** Bytes in all parts, after decompression. */
   size: number;
+  /** In the order in which a server loads them. */
   parts: PartInfo[];
   /** The snapshot's header, such as `REDIS0011`, and the number in it. */
   format?: string;
   version?: number;
   writer?: { product: Product; version: string };
   createdAt?: number;
+  /** Missing if there is no snapshot, or its end was not reached. */
   checksum?: 'valid' | 'wrong' | 'absent';
+  /** The snapshot's first 64 auxiliary fields, each cut to 200 bytes. */
   aux: Record<string, string>;
   keys: number;
   databases: (DatabaseCount & { commands: number })[];
   types: Partial<Record<KeyType, number>>;
+  /** The names of the function libraries. */
   functions: string[];
+  /** The modules that a server needs to load it. */
   modules: string[];
   commands: number;
   commandsByName: Record<string, number>;
   /** The first and last timestamps in the log. */
   firstTime?: number;
   lastTime?: number;
+  /** With `config`: what that server would do. */
+  server?: Startup & { crashLoss: CrashLoss };
 }
 
 class Inventory extends Census {
@@ -88,15 +102,20 @@ function ranked(counts: [name: string, count: number][]): Record<string, number>
 
 /** Describes an input. It is checked on the way; damage is reported with what could be read. */
 export function info(source: Source, options: InfoOptions = {}): Promise<InfoReport> {
-  return withInput(source, options, async (input) => {
+  const { config, signal } = options;
+  const opening = { ...options, repeatable: config !== undefined, serverFiles: config?.files, mayBeEmpty: true };
+  return withInput(source, opening, async (input) => {
     const inventory = new Inventory(options.now ?? Date.now());
-    const { kind, findings, parts } = await inspect(input, inventory, options);
+    const inspection = await inspect(input, inventory, { ...options, settings: config?.settings });
+    const evidence = { input, inspection, census: inventory };
+    const startup = config && (await (await import('../config/startup.js')).judgeStartup(config, evidence, signal));
+    const { kind, findings, parts } = inspection;
     const { header, writer } = inventory;
     return {
       path: input.path,
       kind,
       verdict: verdictOf(findings),
-      findings,
+      findings: [...findings, ...(startup?.findings ?? [])],
       size: parts.reduce((sum, { size }) => sum + size, 0),
       parts: parts.map(describePart),
       format: header && formatHeader(header),
@@ -114,6 +133,7 @@ export function info(source: Source, options: InfoOptions = {}): Promise<InfoRep
       commandsByName: ranked([...inventory.commandsBySpec].map(([{ name }, count]) => [name, count])),
       firstTime: inventory.firstTime,
       lastTime: inventory.lastTime,
+      server: config && startup && { ...startup.server, crashLoss: crashLoss(config) },
     };
   });
 }

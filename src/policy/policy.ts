@@ -6,13 +6,18 @@ import type { Fault, FindingCode } from '../model/finding.js';
 export interface Policy {
   /** Milliseconds. Age is read from the content, since a file's own time changes whenever it is copied. */
   maxAge?: number;
+  /** A log is replayed to count its keys. */
   minKeys?: number;
   /** Globs, each of which must match a key in some database. */
   requireKey?: readonly string[];
+  /** The snapshot, or the compressed frame that Valkey put around it, must have a checksum. */
   requireChecksum?: boolean;
   /** An earlier backup. The input may have at most `maxShrink` percent fewer keys. */
   baseline?: Source;
+  /** From 0 to 100. */
   maxShrink?: number;
+  /** Do not count keys that have expired. */
+  skipExpired?: boolean;
 }
 
 export type Breach = Required<Fault>;
@@ -23,6 +28,10 @@ export function breach(code: Extract<FindingCode, `policy-${string}`>, message: 
 
 export function looksAtKeys({ minKeys, requireKey = [], baseline }: Policy): boolean {
   return minKeys !== undefined || requireKey.length > 0 || baseline !== undefined;
+}
+
+export function hasGates(policy: Policy): boolean {
+  return looksAtKeys(policy) || policy.maxAge !== undefined || policy.requireChecksum === true;
 }
 
 export function validatePolicy({ baseline, maxShrink }: Policy): void {

@@ -1,22 +1,17 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { judgeStartup } from '../../src/config/startup.js';
 import { withInput } from '../../src/input/open.js';
-import { Census } from '../../src/scan/census.js';
-import { inspect } from '../../src/scan/inspect.js';
+import { check } from '../../src/jobs/check.js';
 import { flipped } from '../input/support.js';
 import { describeWithServer } from '../support/needs.js';
 import { bytes, key, snapshot, str } from '../support/rdb.js';
 import { resp } from '../support/resp.js';
 import { configured, startFrom } from './support.js';
 
-function judge(config, source = config.dir) {
-  const { files, settings } = config;
-  return withInput(source, { serverFiles: files, mayBeEmpty: true }, async (input) => {
-    const census = new Census(0);
-    return judgeStartup(config, { input, census, inspection: await inspect(input, census, { settings }) });
-  });
+async function judge(config, source = config.dir) {
+  const { server, findings } = await check(source, { config });
+  return { ...server, findings: findings.filter(({ code }) => code.startsWith('config-')) };
 }
 
 const summary = ({ findings }) => findings.map(({ severity, message }) => `${severity}: ${message}`).join('\n');
@@ -135,7 +130,9 @@ describe('start-up', () => {
 
   test('a snapshot named outright gets a warning if the server reads only logs', async () => {
     const { dir, config } = await configured(LOG, DUMP);
-    expect(summary(await judge(config, path.join(dir, 'dump.rdb')))).toMatch(/^warning: .*never reads a snapshot/);
+    const startup = await judge(config, path.join(dir, 'dump.rdb'));
+    expect(summary(startup)).toMatch(/^warning: .*never reads a snapshot/);
+    expect(startup.loads).toBe(null);
   });
 
   test('a log that is turned off gets a warning only if it is the newer', async () => {

@@ -5,7 +5,8 @@ import { type CheckOptions, type CheckReport, check } from '../../jobs/check.js'
 import { RdbkitError } from '../../model/error.js';
 import type { Finding } from '../../model/finding.js';
 import { validatePolicy } from '../../policy/policy.js';
-import { defineCommand, EXIT, type ExitCode } from '../command.js';
+import { EXIT, type ExitCode } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
 import { replayOptions, TORN_TAIL_FLAG } from '../dataset-flags.js';
 import {
   COUNT,
@@ -21,8 +22,6 @@ import {
   valueFlag,
 } from '../flags.js';
 import { renderCheck, renderSummary } from '../render/check.js';
-import { renderAnnotations } from '../render/github.js';
-import { renderJunit } from '../render/junit.js';
 import { TARGET } from '../target-flag.js';
 
 const POLICY_FLAGS = underHeading('Is it a good backup?', {
@@ -77,7 +76,7 @@ async function refuseToReplaceData(junit: string): Promise<void> {
   });
 }
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   operands: ['path..'],
   summary: 'Say whether it is sound and a server would load all of it',
   flags: {
@@ -87,16 +86,19 @@ export const command = defineCommand({
     junit: valueFlag(PATH, 'Also write a JUnit XML report to this file'),
     ...POLICY_FLAGS,
   },
+  judgesConfig: true,
   examples: [
-    ['check /var/lib/redis', 'Why will the server not start?'],
+    ['check /var/lib/redis', 'Is anything wrong with these files?'],
+    ['check --config /etc/redis/redis.conf', 'Would that server start?'],
     ['check dump.rdb.gz --max-age 26h --min-keys 1000 --target redis-7.2', "Is last night's backup good?"],
     ['check shards/*.rdb --junit report.xml', 'Many files, with a summary'],
   ],
-  async run({ paths, flags, terminal, job }) {
+  async run({ paths, flags, terminal, job, config }) {
     const { target, baseline, strict, now, json, junit } = flags;
     const options: CheckOptions = {
       ...job,
       ...replayOptions(flags),
+      config,
       target,
       baseline,
       strict,
@@ -124,10 +126,16 @@ export const command = defineCommand({
       if (json) await terminal.json(report);
       else if (isWorthShowing)
         await terminal.print([...renderCheck(report, terminal.columns), ...(paths.length > 1 ? [''] : [])]);
-      if (process.env.GITHUB_ACTIONS === 'true') await terminal.annotate(renderAnnotations(report), json === true);
+      if (process.env.GITHUB_ACTIONS === 'true') {
+        const { renderAnnotations } = await import('../render/github.js');
+        await terminal.annotate(renderAnnotations(report), json === true);
+      }
     }
     if (paths.length > 1 && !json) await terminal.print(renderSummary(reports));
-    if (junit !== undefined) await explained('write', junit, fs.writeFile(junit, renderJunit(reports)));
+    if (junit !== undefined) {
+      const { renderJunit } = await import('../render/junit.js');
+      await explained('write', junit, fs.writeFile(junit, renderJunit(reports)));
+    }
     return exitCodeOf(reports);
   },
 });

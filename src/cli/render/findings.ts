@@ -1,3 +1,4 @@
+import type { Startup } from '../../config/startup.js';
 import type { InputKind } from '../../input/input.js';
 import { type Finding, isError } from '../../model/finding.js';
 import { grouped, printable } from '../../model/text.js';
@@ -15,6 +16,18 @@ export const KIND_NAMES: Record<InputKind, string> = {
 
 export function renderVerdict(verdict: Verdict): string {
   return { sound: style.green, damaged: style.red, unsupported: style.yellow }[verdict].bold(verdict);
+}
+
+/** Only under --config: a directory in which that server finds no file is no fault in the data. */
+export function isNothing({ kind, verdict }: { kind: InputKind; verdict: Verdict }): boolean {
+  return kind === 'unknown' && verdict === 'sound';
+}
+
+/** Completes "the server…". */
+export function describeStartup({ starts, loads }: Startup): string {
+  if (starts === false) return 'would not start';
+  if (starts === null) return 'may or may not start';
+  return loads === null ? 'would start empty' : `would start, and load ${loads}`;
 }
 
 /** Each finding, and then what to do. The advice for errors, if there are any, displaces that for warnings. */

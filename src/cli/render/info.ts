@@ -1,7 +1,7 @@
 import type { InfoReport } from '../../jobs/info.js';
 import { grouped, plural, printable } from '../../model/text.js';
 import { formatDuration, formatSize, formatTime } from '../../model/units.js';
-import { KIND_NAMES, renderFindings, renderVerdict } from './findings.js';
+import { describeStartup, isNothing, KIND_NAMES, renderFindings, renderVerdict } from './findings.js';
 import { paragraph, table } from './layout.js';
 import { style } from './style.js';
 
@@ -14,13 +14,16 @@ const counts = (entries: [string, number | undefined][]): string =>
   entries.map(([name, count = 0]) => `${name}\u00a0${grouped(count)}`).join(', ');
 
 function facts(report: InfoReport, now: number): [name: string, value: string | undefined | false][] {
-  const { writer, createdAt, firstTime, lastTime, kind } = report;
+  const { writer, createdAt, firstTime, lastTime, kind, server } = report;
+  const exists = !isNothing(report);
   const commands = Object.entries(report.commandsByName);
   const rest = commands.length > TOP_COMMANDS ? `, and ${commands.length - TOP_COMMANDS} more` : '';
   const isLog = kind !== 'rdb' && kind !== 'unknown';
   return [
-    ['kind', KIND_NAMES[kind]],
-    ['size', `${formatSize(report.size)} (${plural(report.size, 'byte')})`],
+    ['server', server && describeStartup(server)],
+    ['at risk', server?.crashLoss.description],
+    ['kind', exists && KIND_NAMES[kind]],
+    ['size', exists && `${formatSize(report.size)} (${plural(report.size, 'byte')})`],
     ['format', report.format && `${report.format} (RDB version ${report.version})`],
     ['writer', writer && `${writer.product === 'redis' ? 'Redis' : 'Valkey'} ${writer.version}`],
     [
@@ -82,7 +85,7 @@ export function renderInfo(report: InfoReport, columns: number, now: number): st
     grouped(commands),
   ]);
   return [
-    `${printable(report.path)}: ${renderVerdict(report.verdict)}`,
+    `${printable(report.path)}: ${isNothing(report) ? 'nothing to load' : renderVerdict(report.verdict)}`,
     '',
     ...renderFacts(facts(report, now), columns),
     ...section(['db', ...databaseColumns], databases, 'rrrrr'),

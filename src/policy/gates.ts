@@ -1,0 +1,50 @@
+/** Judging a sound input against everything that a policy asks for. */
+import type { DatasetOptions } from '../dataset/options.js';
+import type { Input } from '../input/input.js';
+import type { Finding } from '../model/finding.js';
+import type { Sink } from '../model/sink.js';
+import { Tap } from '../model/tap.js';
+import type { Census } from '../scan/census.js';
+import type { Inspection } from '../scan/inspect.js';
+import { judgeAge } from './age.js';
+import { judgeChecksum } from './checksum.js';
+import { judgeKeys, KeyWatch } from './keys.js';
+import { type Breach, breach, looksAtKeys, type Policy } from './policy.js';
+
+export class Gates {
+  /** A snapshot's keys can be counted while it is checked. A log must be replayed afterwards. */
+  private readonly keys: KeyWatch | undefined;
+
+  constructor(
+    private readonly input: Input,
+    private readonly options: Policy & DatasetOptions & { now: number },
+  ) {
+    if (looksAtKeys(options) && input.kind === 'rdb' && !options.skipExpired) this.keys = new KeyWatch(options);
+  }
+
+  /** The sink to scan the input into. */
+  watch(next: Sink): Sink {
+    return this.keys ? new Tap(this.keys, next) : next;
+  }
+
+  async judge(inspection: Inspection, census: Census): Promise<Finding[]> {
+    const { input, options } = this;
+    const { maxAge, requireChecksum, now } = options;
+    const file = input.manifest?.name ?? input.parts.at(0)?.name ?? input.path;
+    const placed = ({ code, severity, ...rest }: Breach): Finding => ({ code, severity, file, ...rest });
+    if (input.parts.length === 0) {
+      return [
+        placed(breach('policy-cannot-judge', 'There is no file to judge.', 'Name the directory that holds the data.')),
+      ];
+    }
+    const breaches: Breach[] = [];
+    if (maxAge !== undefined) breaches.push(...judgeAge(census, maxAge, now));
+    if (requireChecksum) breaches.push(...judgeChecksum(inspection.parts));
+    if (looksAtKeys(options)) {
+      // A torn tail in a sound input has been accepted already.
+      const counting = { ...options, allowTornTail: true, onNote: undefined, activity: 'counting keys' };
+      breaches.push(...(await judgeKeys(input, options, counting, inspection.kind === 'rdb' ? this.keys : undefined)));
+    }
+    return breaches.map(placed);
+  }
+}

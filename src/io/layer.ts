@@ -62,6 +62,13 @@ export async function readExactly(input: ChunkReader, count: number, layer: Laye
   return bytes;
 }
 
+/** Reads into a buffer that is used again, until it is full or the input ends. Returns the count. */
+export async function fill(target: Buffer, input: ChunkReader): Promise<number> {
+  let size = 0;
+  for await (const piece of input.take(target.length)) size += piece.copy(target, size);
+  return size;
+}
+
 /** What lies inside a layer: it has no random access, and is produced anew for each reading. */
 export function innerContent(repeatable: boolean, chunks: () => AsyncIterableIterator<Buffer>): Content {
   return { repeatable, seekable: undefined, chunks };

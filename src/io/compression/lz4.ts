@@ -11,7 +11,7 @@ import { RdbkitError } from '../../model/error.js';
 import type { Destination } from '../byte-writer.js';
 import type { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE } from '../content.js';
-import { corrupt, cutShort, MAGIC, readExactly } from '../layer.js';
+import { corrupt, cutShort, fill, MAGIC, readExactly } from '../layer.js';
 import type { Compressor } from './compress.js';
 import { decodeBlock, encodeBlock } from './lz4-block.js';
 import { Xxh32 } from './xxhash.js';
@@ -51,13 +51,14 @@ export async function* lz4Frame(input: ChunkReader): AsyncIterableIterator<Buffe
   const readWord = async (what: string): Promise<number> => (await readExactly(input, 4, 'LZ4', what)).readUInt32LE();
   const checksumSize = flags & FLAG.BLOCK_CHECKSUM ? 4 : 0;
   const hash = flags & FLAG.CONTENT_CHECKSUM ? new Xxh32() : undefined;
+  const packed = Buffer.allocUnsafeSlow(blockSize + checksumSize);
   const output = Buffer.allocUnsafeSlow(2 * WINDOW + blockSize);
   let at = 0;
   let total = 0;
   for (let word = await readWord('a frame'); word !== 0; word = await readWord('a frame')) {
     const length = word % STORED;
     if (length > blockSize) throw corrupt('LZ4', input.offset, 'a block is larger than its frame allows');
-    const bytes = await input.read(length + checksumSize);
+    const bytes = packed.subarray(0, await fill(packed.subarray(0, length + checksumSize), input));
     const block = bytes.subarray(0, length);
     const isCut = bytes.length < length + checksumSize;
     if (checksumSize > 0 && !isCut && bytes.readUInt32LE(length) !== checksumOf(block)) {

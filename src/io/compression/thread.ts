@@ -1,50 +1,56 @@
 /**
- * Decoding on a second thread (worker.ts), a few chunks ahead of the reader. The worker is sent the input in chunks,
- * the last of them empty.
+ * Decoding on a second thread (worker.ts), a few chunks ahead of the reader. The worker is sent the size of each chunk
+ * of input, and 0 at the end. The bytes go through shared memory: buffers that were sent would pile up as garbage.
  */
 import { on } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { type ErrorCode, RdbkitError } from '../../model/error.js';
 import type { ChunkReader } from '../chunk-reader.js';
-import { asBuffer, CHUNK_SIZE, LayerFault } from '../content.js';
-import type { Compression } from '../layer.js';
+import { CHUNK_SIZE, LayerFault } from '../content.js';
+import { type Compression, fill } from '../layer.js';
+import { Ring } from './ring.js';
 
 export interface Assignment {
   layer: Compression;
-  /** One shared number: how many chunks of output the reader has yet to take. */
+  inputMemory: SharedArrayBuffer;
+  outputMemory: SharedArrayBuffer;
+  /** One shared number: how many slots of output the reader has yet to finish with. */
   untaken: Int32Array;
 }
 
 export type Message =
-  | { kind: 'output'; bytes: Uint8Array }
+  | { kind: 'output'; size: number }
   | { kind: 'wants-input' }
   | { kind: 'end' }
   | { kind: 'fault'; code: LayerFault['code']; message: string }
   | { kind: 'error'; code: ErrorCode; message: string; remedy: string | undefined };
 
-const INPUT_AHEAD = 3;
+const INPUT_SLOTS = 3;
+/** The largest LZ4 block fills four, and the reader holds one. */
+const OUTPUT_SLOTS = 5;
 /** The path is the same from src and from dist. */
 const WORKER = new URL('../../../dist/io/compression/worker.js', import.meta.url);
 
 export async function* decodeInThread(layer: Compression, input: ChunkReader): AsyncIterableIterator<Buffer> {
+  const [sent, received] = [Ring.withSlots(INPUT_SLOTS), Ring.withSlots(OUTPUT_SLOTS)];
   const untaken = new Int32Array(new SharedArrayBuffer(4));
-  const worker = new Worker(WORKER, { workerData: { layer, untaken } satisfies Assignment, execArgv: [] });
+  const workerData: Assignment = { layer, inputMemory: sent.memory, outputMemory: received.memory, untaken };
+  const worker = new Worker(WORKER, { workerData, execArgv: [] });
   const messages = on(worker, 'message') as AsyncIterable<[Message]>;
   const sendInput = async (): Promise<void> => {
-    const bytes = new Uint8Array(await input.read(CHUNK_SIZE));
-    worker.postMessage(bytes, [bytes.buffer]);
+    worker.postMessage(await fill(sent.next(CHUNK_SIZE), input));
   };
   try {
-    for (let i = 0; i < INPUT_AHEAD; i++) await sendInput();
+    for (let i = 0; i < INPUT_SLOTS; i++) await sendInput();
     for await (const [message] of messages) {
       switch (message.kind) {
         case 'wants-input':
           await sendInput();
           break;
         case 'output':
+          yield received.next(message.size);
           Atomics.sub(untaken, 0, 1);
           Atomics.notify(untaken, 0);
-          yield asBuffer(message.bytes);
           break;
         case 'end':
           return;

@@ -1,72 +1,76 @@
-import type { Input } from '../input/input.js';
+/** The keys of a snapshot that its log does not touch go straight to the output, and so never take up memory. */
 import type { Int64 } from '../model/int64.js';
 import { Key } from '../model/key.js';
-import type { Sink } from '../model/sink.js';
-import { type ScanOptions, scan } from '../scan/scan.js';
-import type { Fate } from './fate.js';
+import { Relay } from '../model/relay.js';
+import { Sink } from '../model/sink.js';
+import { Fate } from './fate.js';
 import { AfterPreamble } from './preamble.js';
 import type { Survey } from './survey.js';
 
-const SNAPSHOT_READ = Symbol('snapshot read');
-
-class Untouched extends AfterPreamble {
+/** Sends the untouched keys that `fate` spares to `output`, and everything else to `rest`. */
+export class Bypass extends Relay {
   private db = 0;
-  private isPassing = false;
   /** Stands in for the reader's Key if its database has been swapped. */
   private moved: Key | undefined;
 
   constructor(
-    next: Sink,
     private readonly survey: Survey,
-    private readonly fate: Fate,
+    private readonly output: Sink,
+    private readonly rest = new Sink(),
+    private readonly fate = new Fate(),
   ) {
-    super(next);
+    super(rest);
   }
-
-  override partStart(): void {}
-  override slotInfo(): void {}
-  /** The engine holds the libraries. */
-  override library(): void {}
 
   override selectDb(db: number): void {
     this.db = db;
     const destination = this.fate.destinationOf(db);
-    if (destination !== undefined) this.next.selectDb(destination);
+    if (destination !== undefined) this.output.selectDb(destination);
   }
 
   override resizeDb(keys: Int64, expiring: Int64): void {
-    if (this.fate.destinationOf(this.db) !== undefined) this.next.resizeDb(keys, expiring);
+    if (this.fate.destinationOf(this.db) !== undefined) this.output.resizeDb(keys, expiring);
   }
 
   override keyStart(key: Key): boolean {
     const destination = this.fate.destinationOf(key.db);
-    this.isPassing = destination !== undefined && !this.survey.touches(key.name) && !this.fate.losesSlotOf(key);
-    if (destination === undefined || !this.isPassing) return false;
-    this.moved = destination === key.db ? undefined : Object.assign(new Key(), key, { db: destination });
+    if (destination !== undefined && !this.survey.touches(key.name) && !this.fate.losesSlotOf(key)) {
+      this.next = this.output;
+      if (destination !== key.db) this.moved = Object.assign(new Key(), key, { db: destination });
+    }
     return this.next.keyStart(this.moved ?? key);
   }
 
   override keyEnd(key: Key): void {
-    if (this.moved && this.isPassing) this.moved.size = key.size;
-    if (this.isPassing) this.next.keyEnd(this.moved ?? key);
+    if (this.moved) this.moved.size = key.size;
+    this.next.keyEnd(this.moved ?? key);
+    this.next = this.rest;
+    this.moved = undefined;
   }
 
-  override snapshotEnd(): void {
-    throw SNAPSHOT_READ;
+  override async drain(): Promise<void> {
+    await this.output.drain();
+    await this.rest.drain();
   }
 }
 
-/** Streams the snapshot's keys that the log does not touch, so that they never take up memory. */
-export async function streamUntouched(
-  input: Input,
-  sink: Sink,
-  survey: Survey,
-  fate: Fate,
-  options: ScanOptions,
-): Promise<void> {
-  try {
-    await scan(input, new Untouched(sink, survey, fate), options);
-  } catch (thrown) {
-    if (thrown !== SNAPSHOT_READ) throw thrown;
+/** Lets through what a Bypass did not: the libraries, and the keys that the log touches. */
+export class Touched extends AfterPreamble {
+  private isPassing = false;
+
+  constructor(
+    private readonly survey: Survey,
+    next: Sink,
+  ) {
+    super(next);
+  }
+
+  override keyStart(key: Key): boolean {
+    this.isPassing = this.survey.touches(key.name);
+    return this.isPassing && this.next.keyStart(key);
+  }
+
+  override keyEnd(key: Key): void {
+    if (this.isPassing) this.next.keyEnd(key);
   }
 }

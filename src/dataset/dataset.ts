@@ -11,7 +11,7 @@ import { errorFor } from '../scan/scan.js';
 import { History } from './history.js';
 import { MemoryBudget } from './memory-budget.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
-import { AfterPreamble, Preamble } from './preamble.js';
+import { Preamble } from './preamble.js';
 import type { ReplayPlan } from './replay.js';
 import { Selection } from './selection.js';
 import { streamSnapshot } from './snapshot.js';
@@ -30,8 +30,9 @@ export interface DatasetReport extends ReplayReport {
   expiredKeys: number;
 }
 
-/** Below this size a snapshot is simply loaded, which saves reading the log twice. */
+/** Below this size, or this share of its log, a snapshot is simply loaded, which saves reading the log twice. */
 const BYPASS_FROM = 16 << 20;
+const BYPASS_SHARE = 1 / 8;
 
 /** A snapshot under a snapshot's name holds commands only if someone renamed a log; it then ends as a command does. */
 function hasCommands({ isLog, content: { seekable } }: Part): boolean {
@@ -39,8 +40,9 @@ function hasCommands({ isLog, content: { seekable } }: Part): boolean {
 }
 
 function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
-  const isLarge = first && findSnapshot(first.head) && (first.content.seekable?.end ?? Infinity) >= BYPASS_FROM;
-  return isLarge === true && !others.some(({ head }) => findSnapshot(head));
+  if (!first || !findSnapshot(first.head) || others.some(({ head }) => findSnapshot(head))) return false;
+  const later = others.reduce((sum, { content }) => sum + (content.seekable?.end ?? 0), 0);
+  return (first.content.seekable?.end ?? Infinity) >= Math.max(BYPASS_FROM, later * BYPASS_SHARE);
 }
 
 /** Replay may need to read a log again, which a pipe does not allow. */
@@ -84,6 +86,7 @@ export async function readDataset(
     if (travels(options))
       throw new RdbkitError('usage', `${input.path} is a snapshot, which has no history to go back in.`);
     const report = await streamSnapshot(input, selection, observe, options);
+    if (options.memo) options.memo.isSound = true;
     return { ...report, ...counts() };
   }
 
@@ -92,9 +95,12 @@ export async function readDataset(
   const { Replay } = await import('./replay.js');
   const fullPlan = { now, bypass: isWorthBypassing(log.parts), budget: new MemoryBudget(options.maxMemory), ...plan };
   const report = await new Replay(history, selection, options, fullPlan).run();
-  if (history.isSnapshotDamaged) await streamSnapshot(log, selection, (next) => new AfterPreamble(next), options);
   await sink.drain();
   if (history.damage) throw errorFor(history.damage);
+  if (options.memo) options.memo.isSound = true;
+  if (options.skipCommand?.length && report.skippedCommands === 0) {
+    options.onNote?.(`Nothing was skipped: no ${options.skipCommand.join(' or ')} is replayed.`);
+  }
   return {
     ...report,
     ...counts(),

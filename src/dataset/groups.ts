@@ -1,14 +1,16 @@
 import type { Command } from '../model/command.js';
-import { RdbkitError } from '../model/error.js';
 import { Fingerprint } from '../model/fingerprint.js';
 import { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
-import type { PatternKeys } from './survey.js';
+import { type Budget, tooLarge } from './memory-budget.js';
+import type { PatternKeys } from './pattern-keys.js';
 
 /** Groups are numbered below this. */
 export const GROUP_SPACE = 2 ** 30;
 /** Every key that a SORT pattern may read, and every key of such a SORT. */
 const PATTERN_GROUP = 0;
+/** So few take no memory to speak of. */
+const FEW_JOINS = 2 ** 16;
 /** Half of what a Map can hold. */
 const MOST_JOINS = 2 ** 23;
 
@@ -29,7 +31,10 @@ export class Groups extends Sink {
   private readonly print = new Fingerprint(1);
   private readonly name = new Slice();
 
-  constructor(private readonly patternKeys: PatternKeys) {
+  constructor(
+    private readonly patternKeys: PatternKeys,
+    private readonly budget: Budget,
+  ) {
     super();
   }
 
@@ -42,22 +47,14 @@ export class Groups extends Sink {
     let joined = this.patternKeys.note(command) ? this.root(PATTERN_GROUP) : undefined;
     command.spec.keys?.(command, (index) => {
       const group = this.of(command.argument(index, this.name));
-      if (joined !== undefined && joined !== group) this.join(joined, group);
+      if (joined !== undefined && joined !== group) this.parents.set(joined, group);
       joined = group;
     });
   }
 
-  private join(child: number, parent: number): void {
-    if (this.parents.size === MOST_JOINS) {
-      throw new RdbkitError(
-        'limit',
-        'The data does not fit in memory, and the log ties too many keys together to split it.',
-        {
-          remedy: 'Raise --max-memory, or use a larger machine.',
-        },
-      );
-    }
-    this.parents.set(child, parent);
+  override async drain(): Promise<void> {
+    if (this.parents.size < FEW_JOINS || (this.parents.size < MOST_JOINS && !this.budget.isExceeded())) return;
+    throw tooLarge(this.budget, 'the log ties too many keys together to split it');
   }
 
   private root(group: number): number {

@@ -1,7 +1,9 @@
-import type { Input } from '../input/input.js';
+import type { Input, Part } from '../input/input.js';
+import { RdbkitError } from '../model/error.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { Progress } from '../model/job.js';
 import type { Sink } from '../model/sink.js';
+import { grouped } from '../model/text.js';
 import { scan } from '../scan/scan.js';
 import { isTornTail } from '../scan/torn-tail.js';
 import type { DatasetOptions } from './options.js';
@@ -19,18 +21,21 @@ export const MOST_WARNINGS = 20;
 export class History {
   /** The error at which the history ends early. What precedes it is sound. */
   damage: Finding | undefined;
-  /** Whether that error lies in a snapshot, so that not even the start of the history is whole. */
+  /** Whether that error lies in the leading snapshot, so that not even the start of the history is whole. */
   isSnapshotDamaged = false;
   skippedCommands = 0;
   readonly warnings: Finding[] = [];
   private travel: Travel;
+  /** The damage or the torn tail, at which every reading ends. */
+  private ending: Finding | undefined;
   private readonly reached = new Map<string, number>();
-  private isFirstReading = true;
+  /** The parts that have been read before; `undefined` stands for the manifest. */
+  private readonly seen = new Set<Part | undefined>();
 
   constructor(
     readonly input: Input,
     private readonly options: DatasetOptions,
-    /** Wraps the sink of the first reading, to observe the input as it is. */
+    /** Wraps the sink of each part's first reading, to observe the input as it is. */
     private readonly observe: (sink: Sink) => Sink,
   ) {
     this.travel = planTravel(input, options);
@@ -44,51 +49,59 @@ export class History {
     );
   }
 
-  /** Returns false if the reading is void. */
-  async read(sink: Sink, activity: string): Promise<boolean> {
-    const timeline = new Timeline(sink, this.input, this.travel);
-    const onFinding = (finding: Finding): void => this.judge(finding, timeline);
-    const onProgress = (progress: Progress): void => {
-      this.reached.set(progress.file, Math.max(progress.bytes, this.reached.get(progress.file) ?? 0));
-      this.options.onProgress?.(progress);
-    };
+  /** Reads from the part of this index on. Returns false if the reading is void. */
+  async read(sink: Sink, activity: string, firstPart = 0): Promise<boolean> {
+    const isFirstReading = this.seen.size === 0;
+    const timeline = new Timeline(sink, this.input, this.travel, firstPart);
     try {
-      await scan(this.input, this.isFirstReading ? this.observe(timeline) : timeline, {
-        ...this.options,
-        activity,
-        onFinding,
-        onProgress,
-      });
+      for (const part of [undefined, ...this.input.parts.slice(firstPart)])
+        await this.readPart(part, timeline, activity);
     } catch (thrown) {
       if (thrown !== ARRIVED) throw thrown;
     }
-    if (this.isFirstReading && !this.damage) timeline.confirm();
-    this.isFirstReading = false;
+    if (isFirstReading && !this.damage) timeline.confirm();
     this.skippedCommands = timeline.skipped;
     if (!timeline.openTransaction) return true;
     this.travel = { ...this.travel, until: timeline.openTransaction };
     return false;
   }
 
-  private judge(finding: Finding, timeline: Timeline): void {
-    if (!isError(finding)) {
-      if (this.isFirstReading && this.warnings.length < MOST_WARNINGS) this.warnings.push(finding);
-      return;
-    }
-    const { code, offset } = finding;
-    const isInLog = !timeline.inSnapshot && timeline.part >= 0;
-    if (isInLog && timeline.isPastTheEnd(offset)) throw ARRIVED;
-    if ((code === 'aof-unknown-command' || code === 'aof-wrong-arity') && timeline.skipsAt(offset)) {
-      timeline.skipped++;
-      return;
-    }
+  private async readPart(part: Part | undefined, timeline: Timeline, activity: string): Promise<void> {
+    const { input, options } = this;
+    const isNew = !this.seen.has(part);
+    this.seen.add(part);
+    const onProgress = (progress: Progress): void => {
+      this.reached.set(progress.file, Math.max(progress.bytes, this.reached.get(progress.file) ?? 0));
+      options.onProgress?.(progress);
+    };
+    const onFinding = (finding: Finding): void => this.judge(finding, timeline, isNew);
+    const reading = { ...options, activity, isRereading: options.memo?.isSound || !isNew, onFinding, onProgress };
+    const piece: Input = part ? { ...input, parts: [part], findings: [] } : { ...input, kind: 'unknown', parts: [] };
+    await scan(piece, isNew ? this.observe(timeline) : timeline, reading);
+  }
 
-    if (!isTornTail(finding, this.input) || !this.options.allowTornTail) {
-      this.damage ??= finding;
-      this.isSnapshotDamaged = timeline.inSnapshot;
-    } else if (this.isFirstReading) {
+  private judge(finding: Finding, timeline: Timeline, isNew: boolean): void {
+    const { code, file, offset } = finding;
+    if (!isError(finding)) {
+      if (isNew && this.warnings.length < MOST_WARNINGS) this.warnings.push(finding);
+      return;
+    }
+    if (timeline.inLog && timeline.isPastTheEnd(offset)) throw ARRIVED;
+    if ((code === 'aof-unknown-command' || code === 'aof-wrong-arity') && timeline.skipsUnreadable(offset)) return;
+
+    if (!isNew) {
+      if (file === this.ending?.file && offset === this.ending.offset) throw ARRIVED;
+      throw new RdbkitError('io', `${file} changed while it was being read.`, {
+        remedy: 'Stop whatever is changing it, or work on a copy.',
+      });
+    }
+    this.ending = finding;
+    if (this.options.allowTornTail && isTornTail(finding, this.input)) {
       this.warnings.push({ ...finding, severity: 'warning' });
-      this.options.onNote?.(`Ignoring the torn tail of ${finding.file}, from offset ${offset}.`);
+      this.options.onNote?.(`Ignoring the torn tail of ${file}, from offset ${grouped(offset)}.`);
+    } else {
+      this.damage = finding;
+      this.isSnapshotDamaged = timeline.part === 0 && !timeline.inLog;
     }
     throw ARRIVED;
   }

@@ -1,23 +1,43 @@
 import os from 'node:os';
 import v8 from 'node:v8';
 import vm from 'node:vm';
+import { RdbkitError } from '../model/error.js';
+import { formatSize } from '../model/units.js';
 
 /** What Node, the readers and a writer need before the first key is held. */
-const OVERHEAD = 128 << 20;
+const OVERHEAD = 96 << 20;
+/** The rest is for what the allocator keeps back, and for tables that need their old and new storage as they grow. */
+const USABLE_MEMORY = 0.75;
 const SMALLEST_BUDGET = 16 << 20;
 /** V8 slows to a crawl, and then aborts, as the heap nears its limit. */
 const USABLE_HEAP = 0.7;
 /** A collection must free this share of the budget, or the next one would follow at once. */
 const SLACK = 0.2;
 
-export function defaultMaxMemory(): number {
+export interface Budget {
+  /** Bytes, for the whole process. */
+  readonly maxMemory: number;
+  /** Called before a pass, once the last one has been let go. */
+  renew(): void;
+  isExceeded(): boolean;
+  /** The most of the budget that was seen in use since it was renewed, garbage included. */
+  readonly peakShare: number;
+}
+
+export function tooLarge({ maxMemory }: Budget, reason: string): RdbkitError {
+  return new RdbkitError('limit', `The data does not fit in ${formatSize(maxMemory)}, and ${reason}.`, {
+    remedy: 'Raise --max-memory, or use a larger machine.',
+  });
+}
+
+function defaultMaxMemory(): number {
   return Math.min(os.totalmem(), process.constrainedMemory() || Infinity) / 2;
 }
 
 let collector: (() => void) | undefined;
 
 /** Only a collection tells garbage from data. Node offers one to contexts that are made while the flag is set. */
-export function collectGarbage(): void {
+function collectGarbage(): void {
   if (!collector) {
     v8.setFlagsFromString('--expose-gc');
     collector = vm.runInNewContext('gc');
@@ -33,46 +53,46 @@ function heapShare(): number {
   return used_heap_size / (USABLE_HEAP * heap_size_limit);
 }
 
+function held(): number {
+  const { used_heap_size, external_memory } = v8.getHeapStatistics();
+  return used_heap_size + external_memory;
+}
+
+/** For what cannot be split into passes, and so is limited only by the heap. Cheap while the answer is no. */
+export function isHeapFull(): boolean {
+  if (heapShare() < 1) return false;
+  collectGarbage();
+  return heapShare() > 1 - SLACK;
+}
+
 /** Watches what the process has come to hold since the budget was made, on the heap and in buffers. */
-export class MemoryBudget {
-  private readonly baseline = MemoryBudget.held();
-  private readonly allowance: number;
-  private peak = 0;
+export class MemoryBudget implements Budget {
+  peakShare = 0;
+  private baseline = held();
+  private readonly ceiling: number;
 
   constructor(readonly maxMemory = defaultMaxMemory()) {
-    // Half, because a table that grows needs its old and its new storage at once.
-    this.allowance = Math.max((maxMemory - OVERHEAD) / 2, SMALLEST_BUDGET);
+    this.ceiling = this.baseline + (maxMemory - OVERHEAD) * USABLE_MEMORY;
   }
 
-  /** For what cannot be split into passes, and so is limited only by the heap. Cheap while the answer is no. */
-  static isHeapFull(): boolean {
-    if (heapShare() < 1) return false;
+  /** What outlives a pass, such as a sink's table of keys, leaves less for the next, but never less than the least. */
+  renew(): void {
     collectGarbage();
-    return heapShare() > 1 - SLACK;
+    this.baseline = held();
+    this.peakShare = 0;
   }
 
   /** Cheap while the answer is no. */
   isExceeded(): boolean {
     const share = this.share();
-    this.peak = Math.max(this.peak, share);
+    this.peakShare = Math.max(this.peakShare, share);
     if (share < 1) return false;
     collectGarbage();
     return this.share() > 1 - SLACK;
   }
 
-  /** The most of the budget that was seen in use since the last call, garbage included. */
-  peakShare(): number {
-    const { peak } = this;
-    this.peak = 0;
-    return peak;
-  }
-
   private share(): number {
-    return Math.max((MemoryBudget.held() - this.baseline) / this.allowance, heapShare());
-  }
-
-  private static held(): number {
-    const { used_heap_size, external_memory } = v8.getHeapStatistics();
-    return used_heap_size + external_memory;
+    const allowance = Math.max(this.ceiling - this.baseline, SMALLEST_BUDGET);
+    return Math.max((held() - this.baseline) / allowance, heapShare());
   }
 }

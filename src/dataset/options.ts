@@ -3,6 +3,7 @@ import type { Finding } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import type { LoadSettings } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
+import type { Survey } from './survey.js';
 
 /** A place in a log, as `log` shows it. */
 export interface LogPosition {
@@ -27,6 +28,12 @@ export interface ReplayOptions {
   maxMemory?: number;
 }
 
+/** What one reading of an input has learned that saves the next some work. It starts as `{}`. */
+export interface Memo {
+  isSound?: boolean;
+  survey?: Survey;
+}
+
 export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions {
   /** Unix milliseconds. */
   now?: number;
@@ -39,8 +46,13 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
    * stood before that command, expired keys included, and then the rest of the log as commands.
    */
   atUnrunnable?: 'refuse' | 'copy';
-  /** Gets the input's own opcodes once, however often it is read, and without the values of keys. */
+  /**
+   * Gets the input's own opcodes once, however often it is read, and without the values of keys. The parts may come in
+   * any order, but every command comes before the dataset's first key.
+   */
   observer?: Sink;
+  /** For a job that reads one input several times, with the same options. */
+  memo?: Memo;
 }
 
 /** A command that replay did not carry out. */

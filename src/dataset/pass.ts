@@ -5,7 +5,7 @@ import type { Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import { Fate } from './fate.js';
-import type { MemoryBudget } from './memory-budget.js';
+import type { Budget } from './memory-budget.js';
 import type { CommandNote } from './options.js';
 import type { Share } from './share.js';
 import type { Survey } from './survey.js';
@@ -15,22 +15,27 @@ export const MOST_FAILURES = 10;
 export interface PassOptions {
   now: number;
   databases: number | undefined;
-  budget: Pick<MemoryBudget, 'isExceeded'>;
+  budget: Budget;
   /** If given, only the snapshot's keys that it says are touched enter the engine. */
   survey: Survey | undefined;
   /** If given, only its keys do. */
   share: Share | undefined;
+  /** The ordinal of the command at which an earlier pass had to stop. */
+  stopAt: number;
 }
+
+/** `ordinal` is how many commands came before it. */
+export type OrderedNote = CommandNote & { ordinal: number };
 
 /** One reading of a history into an engine. If memory runs out, it drops the engine and only counts the rest. */
 export class Pass extends Relay {
   /** Undefined once memory has run out. */
   engine: Engine | undefined;
   readonly fate = new Fate();
-  readonly failures: CommandNote[] = [];
+  readonly failures: OrderedNote[] = [];
   failedCommands = 0;
-  /** The command at which folding stopped, and how many came before it. */
-  unrunnable: (CommandNote & { ordinal: number }) | undefined;
+  /** The command at which folding stopped. */
+  unrunnable: OrderedNote | undefined;
   /** Bytes of input that were meant for the engine: in all, and before memory ran out. */
   bytes = 0;
   bytesHeld = 0;
@@ -55,25 +60,24 @@ export class Pass extends Relay {
   }
 
   override keyEnd(key: Key): void {
-    if (!this.isLoading) return;
+    if (!this.isLoading || key.integrity === 'incomplete') return;
     this.bytes += key.size;
     this.options.share?.holds(key.name, key.size);
     this.next.keyEnd(key);
   }
 
   override command(whole: Command): void {
-    const ordinal = this.ordinal++;
-    if (this.unrunnable || whole.spec.kind === 'framing') return;
-    const { survey, share, databases } = this.options;
+    const { survey, share, databases, stopAt } = this.options;
+    if (this.ordinal++ >= stopAt || this.unrunnable || whole.spec.kind === 'framing') return;
     const command = share ? share.narrow(whole) : whole;
     if (!command) return;
     this.bytes += whole.size;
     const outcome = this.engine?.apply(command);
-    if (outcome === 'cannot-run') this.unrunnable = { ...this.note(whole), ordinal };
+    if (outcome === 'cannot-run') this.unrunnable = this.note(whole);
     else if (outcome === 'failed') {
       if ((share?.counts(whole) ?? true) && ++this.failedCommands <= MOST_FAILURES)
         this.failures.push(this.note(whole));
-    } else if (survey) {
+    } else if (survey?.reachesUnnamedKeys) {
       const effect = keyspaceEffect(command, databases);
       if (effect) this.fate.apply(effect);
     }
@@ -90,7 +94,13 @@ export class Pass extends Relay {
     this.next = new Sink();
   }
 
-  private note({ spec, offset }: Command): CommandNote {
-    return { command: spec.name, file: this.file, offset, reason: this.engine?.failure ?? '' };
+  private note({ spec, offset }: Command): OrderedNote {
+    return {
+      command: spec.name,
+      file: this.file,
+      offset,
+      reason: this.engine?.failure ?? '',
+      ordinal: this.ordinal - 1,
+    };
   }
 }

@@ -2,38 +2,47 @@
  * From a log to its dataset, in as little memory as it takes.
  *
  * 1. Under a large snapshot, survey the log for the keys it touches. Only those will enter the engine.
- * 2. Replay. If memory runs out, split the keys into shares and replay one share at a time.
- * 3. Emit the untouched keys straight from the snapshot, then each share from its engine.
+ * 2. Replay. The untouched keys go straight to the output: during the replay if nothing can reach them, and otherwise
+ *    in a reading of their own, once it is known what flushes and swaps have done to them.
+ * 3. If memory runs out, split the keys into shares, and replay and emit one share at a time.
  * 4. If a command could not be run, copy the log from there on.
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Engine } from '../engine/engine.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
+import { isError } from '../model/finding.js';
 import { Relay } from '../model/relay.js';
-import type { Sink } from '../model/sink.js';
+import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import { grouped, quote, shellWord } from '../model/text.js';
 import { formatSize } from '../model/units.js';
-import { streamUntouched } from './bypass.js';
+import { Bypass, Touched } from './bypass.js';
 import { GROUP_SPACE, Groups } from './groups.js';
 import type { History } from './history.js';
-import { collectGarbage, type MemoryBudget } from './memory-budget.js';
+import { type Budget, tooLarge } from './memory-budget.js';
 import type { CommandNote, DatasetOptions, ReplayReport } from './options.js';
-import { MOST_FAILURES, Pass } from './pass.js';
+import { MOST_FAILURES, type OrderedNote, Pass } from './pass.js';
+import { PatternKeys } from './pattern-keys.js';
+import { AfterPreamble } from './preamble.js';
 import { Rest } from './rest.js';
 import type { Selection } from './selection.js';
 import { Share } from './share.js';
+import { endsWithSnapshot, readLeadingSnapshot, streamSnapshot } from './snapshot.js';
 import { Survey } from './survey.js';
 
 export interface ReplayPlan {
   now: number;
   bypass: boolean;
-  budget: Pick<MemoryBudget, 'isExceeded' | 'peakShare' | 'maxMemory'>;
+  budget: Budget;
 }
 
+/** A survey may hold one name for this many bytes of the budget, which keeps it to about a quarter. */
+const BYTES_PER_NAME = 128;
 /** How full a pass is meant to leave the budget. */
 const TARGET_SHARE = 0.7;
+
+const clamp = (value: number, least: number, most: number): number => Math.min(Math.max(value, least), most);
 
 /** Every pass ends with the same libraries and keyless commands. They are wanted once, and the commands last. */
 class OncePerDataset extends Relay {
@@ -49,14 +58,18 @@ class OncePerDataset extends Relay {
   }
 }
 
+const withoutOrdinal = ({ ordinal, ...note }: OrderedNote): CommandNote => note;
+
 export class Replay {
   private readonly output: OncePerDataset;
-  private readonly failures: CommandNote[] = [];
+  private readonly failures: OrderedNote[] = [];
   private failedCommands = 0;
   private passes = 0;
   private survey: Survey | undefined;
+  /** The survey, once its untouched keys have gone to the output. */
+  private bypassed: Survey | undefined;
   private groups: Groups | undefined;
-  private unrunnable: Pass['unrunnable'];
+  private unrunnable: OrderedNote | undefined;
 
   constructor(
     private readonly history: History,
@@ -67,107 +80,122 @@ export class Replay {
     this.output = new OncePerDataset(selection);
   }
 
-  /** Emits nothing if the snapshot turns out to be damaged. */
   async run(): Promise<ReplayReport> {
-    const { history, selection } = this;
-    if (this.plan.bypass) this.survey = await this.readWhole(() => new Survey());
+    const { history, selection, options } = this;
+    if (this.plan.bypass) this.survey = options.memo?.survey ?? (await this.makeSurvey());
+    if (options.memo) options.memo.survey = this.survey;
     await this.replayInShares();
+    if (history.isSnapshotDamaged) await this.emitUpToDamage();
     for (const command of this.output.commands) selection.command(command);
 
-    const { failedCommands, failures, passes } = this;
-    const report = {
+    const { unrunnable } = this;
+    const rest = unrunnable && new Rest(selection, unrunnable.ordinal);
+    if (rest) await history.read(rest, 'copying');
+    return {
       skippedCommands: history.skippedCommands,
-      failedCommands,
-      failures,
+      failedCommands: this.failedCommands,
+      failures: this.failures.map(withoutOrdinal),
+      unrunnable: unrunnable && withoutOrdinal(unrunnable),
+      copiedCommands: rest?.copied ?? 0,
       warnings: history.warnings,
-      passes,
+      passes: this.passes,
     };
-    if (!this.unrunnable) return { ...report, unrunnable: undefined, copiedCommands: 0 };
-    const { ordinal, ...unrunnable } = this.unrunnable;
-    const rest = new Rest(selection, ordinal);
-    await history.read(rest, 'copying');
-    return { ...report, unrunnable, copiedCommands: rest.copied };
   }
 
   /** Reads the history into a new sink, twice if the first reading is void. */
-  private async readWhole<Made extends Sink>(make: () => Made, activity = 'surveying'): Promise<Made> {
+  private async readWhole<Made extends Sink>(make: () => Made, firstPart = 0): Promise<Made> {
     for (;;) {
       const sink = make();
-      if (await this.history.read(sink, activity)) return sink;
-      if (sink instanceof Pass) sink.release();
+      if (await this.history.read(sink, 'surveying', firstPart)) return sink;
     }
   }
 
-  private replay(share: Share | undefined): Promise<Pass> {
+  private makeSurvey(): Promise<Survey> {
+    const { untilTime, untilOffset } = this.options;
+    const { parts } = this.history.input;
+    // Only the base can tell whether a point in the past lies before its end.
+    const skipsBase = parts.length > 1 && endsWithSnapshot(parts[0]) && untilTime === undefined && !untilOffset;
+    return this.readWhole(() => new Survey(this.plan.budget.maxMemory / BYTES_PER_NAME), skipsBase ? 1 : 0);
+  }
+
+  private async replay(share: Share | undefined): Promise<Pass> {
+    const { survey, options } = this;
     const { now, budget } = this.plan;
-    const options = { now, budget, databases: this.options.settings?.databases, survey: this.survey, share };
-    const activity = share ? `replaying, pass ${this.passes + 1}` : (this.options.activity ?? 'replaying');
-    if (share) collectGarbage();
-    return this.readWhole(() => new Pass(options), activity);
+    const stopAt = this.unrunnable?.ordinal ?? Infinity;
+    const activity = share ? `replaying, pass ${this.passes + 1}` : (options.activity ?? 'replaying');
+    if (share) budget.renew();
+    for (;;) {
+      const pass = new Pass({ now, budget, databases: options.settings?.databases, survey, share, stopAt });
+      const bypasses = survey && !survey.reachesUnnamedKeys && !this.bypassed;
+      if (bypasses) this.bypassed = survey;
+      if (await this.history.read(bypasses ? new Bypass(survey, this.output, pass) : pass, activity)) return pass;
+      pass.release();
+    }
   }
 
   /** Walks the groups in ranges, each as wide as the last pass suggests will fit. */
   private async replayInShares(): Promise<void> {
-    for (let from = 0, width = GROUP_SPACE; from < GROUP_SPACE && !this.history.isSnapshotDamaged; ) {
+    const { history } = this;
+    for (let from = 0, width = GROUP_SPACE; from < GROUP_SPACE && !history.isSnapshotDamaged; ) {
       const share = this.groups && new Share(this.groups, from, from + width);
       const pass = await this.replay(share);
-      const peak = this.plan.budget.peakShare();
+      if (history.isSnapshotDamaged) return;
       if (pass.engine) {
-        if (!this.history.isSnapshotDamaged) await this.emit(pass, pass.engine);
+        await this.emit(pass, pass.engine);
         pass.release();
         from += width;
-        width = Math.floor(width * Math.min(Math.max(TARGET_SHARE / peak, 1), 4));
+        width = Math.floor(width * clamp(TARGET_SHARE / this.plan.budget.peakShare, 1, 4));
         continue;
       }
       this.groups ??= await this.findGroups();
       if (share) await this.refuseIfIndivisible(share, this.groups);
-      width = Math.ceil(width * Math.min(Math.max((TARGET_SHARE * pass.bytesHeld) / (pass.bytes || 1), 1 / 16), 1 / 2));
+      width = Math.ceil(width * clamp((TARGET_SHARE * pass.bytesHeld) / (pass.bytes || 1), 1 / 16, 1 / 2));
     }
   }
 
   private async findGroups(): Promise<Groups> {
-    this.options.onNote?.(
-      `The data does not fit in ${formatSize(this.plan.budget.maxMemory)}; working in several passes.`,
-    );
-    const { patternKeys } = this.survey ?? (await this.readWhole(() => new Survey()));
-    return this.readWhole(() => new Groups(patternKeys));
+    const { budget } = this.plan;
+    this.options.onNote?.(`The data does not fit in ${formatSize(budget.maxMemory)}; working in several passes.`);
+    const patternKeys = this.survey?.patternKeys ?? new PatternKeys();
+    // A pattern also ties the keys that came before it, so a reading that finds one is done again.
+    for (;;) {
+      const known = patternKeys.size;
+      budget.renew();
+      const groups = await this.readWhole(() => new Groups(patternKeys, budget));
+      if (patternKeys.size === known) return groups;
+    }
   }
 
-  private async refuseIfIndivisible(
-    { from, to, isDominated, heaviest, heaviestName }: Share,
-    groups: Groups,
-  ): Promise<void> {
-    if (to - from > 1) {
-      if (!isDominated) return;
+  private async refuseIfIndivisible(share: Share, groups: Groups): Promise<void> {
+    const { heaviest, heaviestName } = share;
+    if (share.to - share.from > 1) {
+      if (!share.isDominated) return;
       const alone = await this.replay(new Share(groups, heaviest, heaviest + 1));
       const fits = alone.engine !== undefined;
       alone.release();
       if (fits) return;
     }
-    throw this.tooLarge(`the key ${quote(heaviestName)}, with any keys that commands tie to it, cannot be split`);
-  }
-
-  private tooLarge(reason: string): RdbkitError {
-    return new RdbkitError(
-      'limit',
-      `The data does not fit in ${formatSize(this.plan.budget.maxMemory)}, and ${reason}.`,
-      {
-        remedy: 'Raise --max-memory, or use a larger machine.',
-      },
+    throw tooLarge(
+      this.plan.budget,
+      heaviest < 0
+        ? 'what belongs to no key cannot be split'
+        : `the key ${quote(heaviestName)}, with any keys that commands tie to it, cannot be split`,
     );
   }
 
   private async emit(pass: Pass, engine: Engine): Promise<void> {
     const { options, output, survey } = this;
-    if (this.passes++ === 0) {
-      if (pass.unrunnable) this.stopFoldingAt(pass.unrunnable);
-      if (survey)
-        await streamUntouched(this.history.input, output, survey, pass.fate, { ...options, activity: 'copying' });
-    } else if (pass.unrunnable?.ordinal !== this.unrunnable?.ordinal) {
-      throw this.tooLarge('a command that the engine cannot run keeps it from being split');
+    if (pass.unrunnable) this.stopFoldingAt(pass.unrunnable);
+    this.passes++;
+    // A faulty manifest ends the history before its snapshot.
+    if (survey && !this.bypassed && !this.history.input.findings.some(isError)) {
+      this.bypassed = survey;
+      const bypass = new Bypass(survey, output, new Sink(), pass.fate);
+      await readLeadingSnapshot(this.history.input, bypass, { ...options, activity: 'copying' });
     }
     this.failedCommands += pass.failedCommands;
-    this.failures.push(...pass.failures.slice(0, MOST_FAILURES - this.failures.length));
+    this.failures.push(...pass.failures);
+    this.failures.sort((a, b) => a.ordinal - b.ordinal).splice(MOST_FAILURES);
     for (const _ of engine.emit(output)) {
       await output.drain();
       await nextTurn();
@@ -176,18 +204,24 @@ export class Replay {
     output.isFirstPass = false;
   }
 
-  private stopFoldingAt(unrunnable: NonNullable<Pass['unrunnable']>): void {
+  /** No command counts after a damaged snapshot. Its keys are emitted as they stand, and then this throws. */
+  private async emitUpToDamage(): Promise<void> {
+    const { bypassed } = this;
+    const unsent = (next: Sink): Sink => (bypassed ? new Touched(bypassed, next) : new AfterPreamble(next));
+    await streamSnapshot(this.history.input, this.selection, unsent, this.options);
+  }
+
+  private stopFoldingAt(unrunnable: OrderedNote): void {
     const { command, file, offset, reason } = unrunnable;
+    const what = `${file}, offset ${grouped(offset)}: ${command} cannot be replayed here (${reason})`;
     if (this.options.atUnrunnable !== 'copy' || !this.selection.filter.isOpen) {
       const place = this.history.input.manifest ? `${file}:${offset}` : String(offset);
-      throw new RdbkitError(
-        'unsupported',
-        `${file}, offset ${grouped(offset)}: ${command} cannot be replayed here (${reason}), so the final data is unknown.`,
-        {
-          remedy: `Add --until-offset ${shellWord(place)} for the data before it, or let a server load the log and SAVE.`,
-        },
-      );
+      throw new RdbkitError('unsupported', `${what}, so the final data is unknown.`, {
+        remedy: `Add --until-offset ${shellWord(place)} for the data before it, or let a server load the log and SAVE.`,
+      });
     }
+    // The earlier passes have folded commands that come after it.
+    if (this.passes > 0) throw tooLarge(this.plan.budget, `it cannot be split. ${what}`);
     this.unrunnable = unrunnable;
     // Nothing expires during a load, so the commands still to come may see, and revive, an expired key.
     this.selection.cutoff = -Infinity;

@@ -1,8 +1,9 @@
-import type { Input, InputKind } from '../input/input.js';
+import type { Input, InputKind, Part } from '../input/input.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, type FindingCode, isError } from '../model/finding.js';
 import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
+import { CHECKSUM_SIZE, OPCODE } from '../rdb/format.js';
 import { errorFor, scan } from '../scan/scan.js';
 import { MOST_WARNINGS } from './history.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
@@ -38,7 +39,29 @@ export async function streamSnapshot(
     else if (warnings.length < MOST_WARNINGS) warnings.push(finding);
     if (damage && isError(finding) && (input.parts[0].isLog || !LOCAL_ERRORS.has(finding.code))) throw errorFor(damage);
   };
-  const { kind, parts } = await scan(input, observe(new KeysOnly(sink)), { ...options, onFinding });
+  const reading = { ...options, isRereading: options.memo?.isSound, onFinding };
+  const { kind, parts } = await scan(input, observe(new KeysOnly(sink)), reading);
   if (damage) throw errorFor(damage);
   return { ...NOTHING_REPLAYED, failures: [], warnings, kind, size: parts[0].size };
+}
+
+/** Whether a part ends as a snapshot does and as no command can, which shows without reading it that it holds none. */
+export function endsWithSnapshot({ content: { seekable } }: Part): boolean {
+  const tail = seekable?.read(Math.max(seekable.end - CHECKSUM_SIZE - 1, 0), CHECKSUM_SIZE + 1);
+  return tail?.[0] === OPCODE.EOF && tail[CHECKSUM_SIZE] !== 0x0a;
+}
+
+class UntilSnapshotEnd extends Relay {
+  override snapshotEnd(): void {
+    throw this;
+  }
+}
+
+/** Reads a log's snapshot again, once it is known to be sound. */
+export async function readLeadingSnapshot(input: Input, sink: Sink, options: DatasetOptions): Promise<void> {
+  const stopper = new UntilSnapshotEnd(sink);
+  const reading = { ...options, isRereading: true };
+  await scan(input, stopper, reading).catch((thrown) => {
+    if (thrown !== stopper) throw thrown;
+  });
 }

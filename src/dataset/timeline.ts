@@ -18,12 +18,12 @@ export const ARRIVED = Symbol('arrived');
 /** Cuts a log's opcodes down to the history that is wanted: up to a time or a place, and without what is skipped. */
 export class Timeline extends Relay {
   /** The index of the current part. */
-  part = -1;
+  part: number;
   /** Where the transaction began whose commands are being passed on. If the log ends now, they must be undone. */
   openTransaction: Place | undefined;
   skipped = 0;
-  /** Whether the snapshot at the start of the current part is still being read. */
-  inSnapshot = false;
+  /** Whether reading has come to the commands of a part: past the manifest, and past any snapshot. */
+  inLog = false;
   /** The latest time that the history is known to have reached, and whether it has commands of unknown time. */
   private time: number | undefined;
   private hasUndatedCommands = false;
@@ -36,8 +36,10 @@ export class Timeline extends Relay {
     next: Sink,
     private readonly input: Input,
     private readonly travel: Travel,
+    firstPart: number,
   ) {
     super(next);
+    this.part = firstPart - 1;
     this.matches = travel.skippedPlaces.map(() => 0);
     this.skips = travel.skippedNames.size > 0 || travel.skippedPlaces.length > 0;
   }
@@ -48,13 +50,11 @@ export class Timeline extends Relay {
     return until !== undefined && (this.part > until.part || (this.part === until.part && offset >= until.offset));
   }
 
-  /** Whether the user asked to skip the command at this offset of the current part. */
-  skipsAt(offset: number): boolean {
-    const index = this.travel.skippedPlaces.findIndex(
-      (place) => place.offset === offset && (place.part < 0 || place.part === this.part),
-    );
-    if (index >= 0) this.matches[index]++;
-    return index >= 0;
+  /** Whether the user asked to skip the command at this offset, which the reader could not make sense of. */
+  skipsUnreadable(offset: number): boolean {
+    const isSkipped = this.skipsAt(offset) || this.skippingTransaction;
+    if (isSkipped) this.skipped++;
+    return isSkipped;
   }
 
   /** Once the scan has ended without damage: refuses options that turned out to mean nothing, or two things. */
@@ -78,12 +78,13 @@ export class Timeline extends Relay {
 
   override partStart(name: string): void {
     this.part++;
+    this.inLog = true;
     if (this.part > (this.travel.until?.part ?? Infinity)) throw ARRIVED;
     this.next.partStart(name);
   }
 
   override snapshotStart(header: SnapshotHeader): void {
-    this.inSnapshot = true;
+    this.inLog = false;
     this.next.snapshotStart(header);
   }
 
@@ -94,8 +95,8 @@ export class Timeline extends Relay {
   }
 
   override snapshotEnd(checksum: 'valid' | 'wrong' | 'absent', end: number): void {
-    this.inSnapshot = checksum === 'wrong';
-    if (this.isPastTheEnd(end - 1)) {
+    this.inLog = checksum !== 'wrong';
+    if (this.inLog && this.isPastTheEnd(end - 1)) {
       throw travelError(
         this.input,
         `That offset lies inside the snapshot, which ends at ${end} and has no history to go back in.`,
@@ -131,6 +132,16 @@ export class Timeline extends Relay {
       );
     }
     this.time = time;
+  }
+
+  private skipsAt(offset: number): boolean {
+    let isNamed = false;
+    for (const [index, place] of this.travel.skippedPlaces.entries()) {
+      if (place.offset !== offset || (place.part >= 0 && place.part !== this.part)) continue;
+      this.matches[index]++;
+      isNamed = true;
+    }
+    return isNamed;
   }
 
   private isSkipped(command: Command): boolean {

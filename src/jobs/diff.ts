@@ -1,5 +1,5 @@
 import { readDataset } from '../dataset/dataset.js';
-import { MemoryBudget } from '../dataset/memory-budget.js';
+import { isHeapFull } from '../dataset/memory-budget.js';
 import type { ReplayOptions } from '../dataset/options.js';
 import { Comparison, type Side } from '../diff/comparison.js';
 import type { DiffReport } from '../diff/report.js';
@@ -84,7 +84,7 @@ export function diffTo(before: Source, after: Source, options: Options): Promise
       }
     };
     const checkMemory = (): void => {
-      if (!MemoryBudget.isHeapFull()) return;
+      if (!isHeapFull()) return;
       throw new RdbkitError('limit', 'There are too many differences to hold in memory.', {
         remedy: 'Add --limit, or compare part of the data with --db, --key or --slots.',
       });

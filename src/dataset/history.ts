@@ -12,6 +12,10 @@ import { planTravel, type Travel } from './travel.js';
 
 export const MOST_WARNINGS = 20;
 
+export function tornTailNote({ file, offset }: Finding): string {
+  return `Ignoring the torn tail of ${file}, from offset ${grouped(offset)}.`;
+}
+
 /**
  * The wanted history of a log, which can be read any number of times.
  *
@@ -98,7 +102,7 @@ export class History {
     this.ending = finding;
     if (this.options.allowTornTail && isTornTail(finding, this.input)) {
       this.warnings.push({ ...finding, severity: 'warning' });
-      this.options.onNote?.(`Ignoring the torn tail of ${file}, from offset ${grouped(offset)}.`);
+      this.options.onNote?.(tornTailNote(finding));
     } else {
       this.damage = finding;
       this.isSnapshotDamaged = timeline.part === 0 && !timeline.inLog;

@@ -3,6 +3,7 @@ import type { Finding } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import type { LoadSettings } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
+import type { Groups } from './groups.js';
 import type { Survey } from './survey.js';
 
 /** A place in a log, as `log` shows it. */
@@ -32,6 +33,8 @@ export interface ReplayOptions {
 export interface Memo {
   isSound?: boolean;
   survey?: Survey;
+  /** How the keys were split, and how many groups the first share took. */
+  split?: { groups: Groups; width: number };
 }
 
 export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions {

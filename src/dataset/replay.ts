@@ -41,6 +41,8 @@ export interface ReplayPlan {
 const BYTES_PER_NAME = 128;
 /** How full a pass is meant to leave the budget. */
 const TARGET_SHARE = 0.7;
+/** If a job's earlier replay used this much of the budget, its garbage is worth a collection. */
+const LEFT_OVER_SHARE = 0.25;
 
 const clamp = (value: number, least: number, most: number): number => Math.min(Math.max(value, least), most);
 
@@ -123,7 +125,7 @@ export class Replay {
     const { now, budget } = this.plan;
     const stopAt = this.unrunnable?.ordinal ?? Infinity;
     const activity = share ? `replaying, pass ${this.passes + 1}` : (options.activity ?? 'replaying');
-    if (share) budget.renew();
+    if (share || budget.peakShare > LEFT_OVER_SHARE) budget.renew();
     for (;;) {
       const pass = new Pass({ now, budget, databases: options.settings?.databases, survey, share, stopAt });
       const bypasses = survey && !survey.reachesUnnamedKeys && !this.bypassed;
@@ -136,13 +138,16 @@ export class Replay {
   /** Walks the groups in ranges, each as wide as the last pass suggests will fit. */
   private async replayInShares(): Promise<void> {
     const { history } = this;
-    for (let from = 0, width = GROUP_SPACE; from < GROUP_SPACE && !history.isSnapshotDamaged; ) {
+    const { memo = {} } = this.options;
+    this.groups = memo.split?.groups;
+    for (let from = 0, width = memo.split?.width ?? GROUP_SPACE; from < GROUP_SPACE && !history.isSnapshotDamaged; ) {
       const share = this.groups && new Share(this.groups, from, from + width);
       const pass = await this.replay(share);
       if (history.isSnapshotDamaged) return;
       if (pass.engine) {
         await this.emit(pass, pass.engine);
         pass.release();
+        if (this.groups) memo.split ??= { groups: this.groups, width };
         from += width;
         width = Math.floor(width * clamp(TARGET_SHARE / this.plan.budget.peakShare, 1, 4));
         continue;

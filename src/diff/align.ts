@@ -1,6 +1,7 @@
 /**
- * Which positions of two lists differ, in linear time. Two readings are tried, and the one that keeps more wins:
- * an edit in place, with a common start and end; and a queue, of which one end was popped and the other pushed.
+ * Which positions of two lists differ, in linear time. Three readings are tried, and the one that keeps most wins: an
+ * edit in place, with a common start and end; a queue, of which one end was popped and the other pushed; and the
+ * shortest edit, if it is short enough to find.
  */
 
 /** Whether position i of the first list equals position j of the second. */
@@ -15,6 +16,9 @@ export interface Sequences {
 
 /** The positions in each list that have no partner in the other. */
 export type Unmatched = [number[], number[]];
+
+const MOST_EDITS = 2048;
+const STEPS_PER_ELEMENT = 32;
 
 const range = (from: number, to: number): number[] => Array.from({ length: to - from }, (_, i) => from + i);
 
@@ -33,7 +37,36 @@ function overlap(textLength: number, patternLength: number, across: Equal, withi
   return matched;
 }
 
-export function align({ lengths: [first, second], across, within }: Sequences): Unmatched {
+/**
+ * Myers' greedy search, which gives up past `mostEdits` or STEPS_PER_ELEMENT. Round d finds how far along the first list
+ * d edits can reach on each diagonal; entry n of a round is the diagonal with n removals and d - n additions.
+ */
+function shortestEdit({ lengths: [first, second], across }: Sequences, mostEdits: number): Unmatched | undefined {
+  const rounds: Int32Array[] = [];
+  const removes = (d: number, n: number): boolean => n === d || (n > 0 && rounds[d - 1][n - 1] >= rounds[d - 1][n]);
+  let steps = STEPS_PER_ELEMENT * (first + second);
+  for (let d = 0; d <= mostEdits; d++) {
+    rounds.push(new Int32Array(d + 1));
+    for (let n = 0; n <= d; n++) {
+      let i = d === 0 ? 0 : removes(d, n) ? rounds[d - 1][n - 1] + 1 : rounds[d - 1][n];
+      let j = i + d - 2 * n;
+      for (; i < first && j < second && across(i, j); i++, j++) steps--;
+      rounds[d][n] = i;
+      if (--steps < 0) return undefined;
+      if (i < first || j < second) continue;
+
+      const [removed, added]: Unmatched = [[], []];
+      for (; d > 0; d--) {
+        if (removes(d, n)) removed.push(rounds[d - 1][--n]);
+        else added.push(rounds[d - 1][n] + d - 1 - 2 * n);
+      }
+      return [removed.reverse(), added.reverse()];
+    }
+  }
+  return undefined;
+}
+
+function inPlaceOrQueue({ lengths: [first, second], across, within }: Sequences): Unmatched {
   const shorter = Math.min(first, second);
   let start = 0;
   while (start < shorter && across(start, start)) start++;
@@ -49,4 +82,10 @@ export function align({ lengths: [first, second], across, within }: Sequences): 
   const changed: number[] = [];
   for (let i = start; i < shorter - end; i++) if (!across(i, i)) changed.push(i);
   return [changed.concat(range(shorter - end, first - end)), changed.concat(range(shorter - end, second - end))];
+}
+
+export function align(sequences: Sequences): Unmatched {
+  const plain = inPlaceOrQueue(sequences);
+  // Two edits of the same lists differ in length by an even number.
+  return shortestEdit(sequences, Math.min(plain[0].length + plain[1].length - 2, MOST_EDITS)) ?? plain;
 }

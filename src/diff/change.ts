@@ -1,10 +1,12 @@
 import type { FingerprintSet } from '../model/fingerprint-set.js';
-import type { Key } from '../model/key.js';
+import type { Key, KeyType } from '../model/key.js';
 import { toText } from '../model/text.js';
 import { align } from './align.js';
 import { reportedTime, type Wanted } from './describer.js';
 import type { Prints } from './prints.js';
 import type { ElementDifference, KeyDifference, KeyState, Time } from './report.js';
+
+const ELEMENTS_PER_CHECK = 16384;
 
 export function stateOf({ type, expireAt }: Key): KeyState {
   return { type, expireAt: reportedTime(expireAt) };
@@ -19,13 +21,16 @@ export function isSameExpiry(a: Time | undefined, b: Time | undefined, tolerance
 export class Change {
   readonly before: Wanted = { ordinals: [], found: [] };
   readonly after: Wanted = { ordinals: [], found: [] };
-  readonly difference: KeyDifference;
+  /** In the second dataset. */
+  readonly type: KeyType;
+  private readonly difference: KeyDifference;
 
   /** From the second dataset's key. `prints` is undefined if only the key's expiry differs. */
   constructor(
     key: Key,
     private prints: Prints | undefined,
   ) {
+    this.type = key.type;
     this.difference = { change: 'changed', db: key.db, key: toText(key.name), before: undefined, after: stateOf(key) };
   }
 
@@ -34,7 +39,7 @@ export class Change {
     const second = this.prints;
     this.prints = undefined;
     this.difference.before = stateOf(key);
-    if (!second || key.type !== this.difference.after?.type) return;
+    if (!second || key.type !== this.type) return;
     const equal = (a: Prints, b: Prints) => (i: number, j: number) => a.isSame(a.named + i, b, b.named + j);
     const [left, right] = align({
       lengths: [first.length - first.named, second.length - second.named],
@@ -46,17 +51,19 @@ export class Change {
   }
 
   /** Pairs the fetched elements by name. Undefined if all that differed were expiries within the tolerance. */
-  finish(tolerance: number): KeyDifference | undefined {
+  finish(tolerance: number, checkMemory: () => void): KeyDifference | undefined {
     const { difference } = this;
     if (difference.before?.type !== difference.after?.type) return difference;
     const paired = new Map<string, ElementDifference>();
     for (const side of ['before', 'after'] as const) {
-      for (const { kind, name, ...state } of this[side].found) {
+      for (const { kind, name, ...state } of this[side].found.splice(0)) {
+        if (paired.size % ELEMENTS_PER_CHECK === ELEMENTS_PER_CHECK - 1) checkMemory();
         const id = `${kind} ${name}`;
         paired.set(id, { kind, name, ...paired.get(id), [side]: state });
       }
     }
     const elements = [...paired.values()].filter((element) => !isWithinTolerance(element, tolerance));
+    if (this.type === 'list') elements.sort((a, b) => Number(a.name) - Number(b.name));
     const isSame =
       elements.length === 0 && isSameExpiry(difference.before?.expireAt, difference.after?.expireAt, tolerance);
     return isSame ? undefined : { ...difference, elements };

@@ -6,7 +6,6 @@
  * 3. A: name the keys that B lacks. For changed keys, set the prints side by side to see which elements differ.
  * 4. A and B: fetch just those elements.
  */
-import type { Command } from '../model/command.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import type { Key, KeyType } from '../model/key.js';
 import type { Sink } from '../model/sink.js';
@@ -15,8 +14,9 @@ import { Change, isSameExpiry, stateOf } from './change.js';
 import { Describer, reportedTime } from './describer.js';
 import { Digester, type DigestHooks } from './digester.js';
 import { KeyTable } from './key-table.js';
+import { compareOthers } from './others.js';
 import type { PrintOptions } from './printer.js';
-import type { DiffCounts, DiffReport, KeyDifference, OtherDifference } from './report.js';
+import type { DiffCounts, DiffReport, KeyDifference } from './report.js';
 
 export type Side = 'before' | 'after';
 
@@ -25,6 +25,8 @@ export interface ComparisonOptions extends PrintOptions {
   tolerance: number;
   /** How many keys to describe for each kind of change. */
   limit: number;
+  /** Whether to leave out function libraries and keyless commands. */
+  keysOnly: boolean;
   /** Reads one dataset into a sink. */
   read(side: Side, sink: Sink): Promise<unknown>;
   /** Throws if memory has run out. */
@@ -35,6 +37,7 @@ export interface ComparisonOptions extends PrintOptions {
 const UNSEEN = 0;
 const SETTLED = 1;
 const FIRST_CHANGE = 2;
+const KEYS_PER_CHECK = 1024;
 
 const noCounts = (): DiffCounts => ({ added: 0, removed: 0, changed: 0, same: 0 });
 
@@ -45,33 +48,24 @@ export class Comparison {
   private readonly keys: KeyDifference[] = [];
   private readonly changes: Change[] = [];
   private readonly tolerance: number;
+  /** Changed keys that no tolerance can excuse. */
+  private certainChanges = 0;
 
   constructor(private readonly options: ComparisonOptions) {
     this.tolerance = options.ignoreExpiry ? Infinity : options.tolerance;
   }
 
   async run(): Promise<DiffReport> {
-    const { table, summary, changes, keys } = this;
+    const { table, summary, keys } = this;
     const first = await this.digest('before', { keepsPrints: false, onKey: (key, digest) => table.add(key, digest) });
     const second = await this.digest('after', { keepsPrints: true, onKey: (key, digest) => this.match(key, digest) });
     if (summary.same < table.size) await this.narrow();
     await this.fetch('before');
     await this.fetch('after');
-    for (const change of changes) {
-      const difference = change.finish(this.tolerance);
-      const type = change.difference.after?.type ?? 'string';
-      if (difference) keys.push(difference);
-      else {
-        this.count(type, 'changed', -1);
-        this.count(type, 'same');
-      }
-    }
+    this.listChanges();
 
     keys.sort((a, b) => a.db - b.db || (a.key < b.key ? -1 : 1));
-    const others = [
-      ...compareNamed('function', first.libraries, second.libraries),
-      ...compareNamed('command', byText(first.commands), byText(second.commands)),
-    ];
+    const others = this.options.keysOnly ? [] : compareOthers(first, second);
     const equal = summary.added + summary.removed + summary.changed + others.length === 0;
     return { equal, summary, types: this.types, keys, others };
   }
@@ -107,7 +101,8 @@ export class Comparison {
     }
     // Only the elements themselves can tell whether their expiries are within the tolerance.
     const isInDoubt = digest.hasExpiringElements && tolerance > 0;
-    if (this.count(key.type, 'changed') > this.options.limit && !isInDoubt) return;
+    this.count(key.type, 'changed');
+    if (!isInDoubt && ++this.certainChanges > this.options.limit) return;
     table.setState(row, FIRST_CHANGE + this.changes.length);
     this.changes.push(new Change(key, isSameValue ? undefined : digest.prints.copy()));
   }
@@ -143,21 +138,17 @@ export class Comparison {
     const { options } = this;
     await options.read(side, new Describer(options, (key) => this.changeOf(key)?.[side], options.checkMemory));
   }
-}
 
-function byText(commands: Command[]): Map<string, string> {
-  const texts = commands.map((command) => command.toBuffers().map(toText));
-  return new Map(texts.map((words) => [words.join(' '), JSON.stringify(words)]));
-}
-
-function compareNamed(
-  type: OtherDifference['type'],
-  first: Map<string, string>,
-  second: Map<string, string>,
-): OtherDifference[] {
-  return [...new Set([...first.keys(), ...second.keys()])].flatMap((name) => {
-    const [before, after] = [first.get(name), second.get(name)];
-    const change = before === undefined ? 'added' : after === undefined ? 'removed' : 'changed';
-    return before === after ? [] : [{ change, type, name, before, after }];
-  });
+  private listChanges(): void {
+    const { limit, checkMemory } = this.options;
+    let listed = 0;
+    for (const [index, change] of this.changes.entries()) {
+      if (index % KEYS_PER_CHECK === 0) checkMemory();
+      const difference = change.finish(this.tolerance, checkMemory);
+      if (!difference) {
+        this.count(change.type, 'changed', -1);
+        this.count(change.type, 'same');
+      } else if (listed++ < limit) this.keys.push(difference);
+    }
+  }
 }

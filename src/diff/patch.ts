@@ -1,9 +1,9 @@
 /**
  * The commands that turn the first dataset into the second. Hashes, sets, sorted sets and arrays are mended element by
- * element; any other changed value is deleted and written anew, straight from the second dataset.
+ * element; any other value is deleted and written anew, straight from the second dataset.
  */
-import { type Argument, writeCommand } from '../aof/resp.js';
-import type { ByteWriter } from '../io/byte-writer.js';
+import type { Argument } from '../aof/resp.js';
+import { type CommandOutput, ITEMS_PER_COMMAND } from '../aof/writer-output.js';
 import type { Command } from '../model/command.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import type { Key, KeyType } from '../model/key.js';
@@ -11,11 +11,10 @@ import { formatDouble } from '../model/numbers.js';
 import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
-import { fromText, toText } from '../model/text.js';
+import { fromText } from '../model/text.js';
 import { LONGEST_VALUE } from './describer.js';
+import { nameOf } from './others.js';
 import type { DiffReport, ElementDifference, KeyDifference } from './report.js';
-
-const MOST_ITEMS = 64;
 
 const MENDERS: Partial<Record<KeyType, [set: string, remove: string]>> = {
   hash: ['HMSET', 'HDEL'],
@@ -24,9 +23,10 @@ const MENDERS: Partial<Record<KeyType, [set: string, remove: string]>> = {
   array: ['ARMSET', 'ARDEL'],
 };
 
-/** Whether the report holds all that is needed to set or remove it. A value that was cut takes more characters than this. */
-function isMendable({ kind, after }: ElementDifference): boolean {
-  return kind !== 'property' && after?.expireAt === undefined && String(after?.value).length < LONGEST_VALUE / 4;
+/** Whether the report holds all that is needed to set or remove it. Even as 4-byte characters, a cut value is longer. */
+function isMendable({ kind, before, after }: ElementDifference): boolean {
+  const expires = before?.expireAt !== undefined || after?.expireAt !== undefined;
+  return kind !== 'property' && !expires && String(after?.value).length < LONGEST_VALUE / 4;
 }
 
 function itemOf(type: KeyType, { name, after }: ElementDifference): Argument[] {
@@ -38,12 +38,13 @@ function itemOf(type: KeyType, { name, after }: ElementDifference): Argument[] {
     : [bytes, fromText(String(value))];
 }
 
-/** Lets through only what the patch must write whole. */
+/** Lets through only what the patch must write whole, each key right after its DEL. */
 class Rewritten extends Relay {
   private isPassing = false;
 
   constructor(
     next: Sink,
+    private readonly out: CommandOutput,
     private readonly keys: FingerprintSet,
     private readonly commands: ReadonlySet<string>,
   ) {
@@ -55,7 +56,10 @@ class Rewritten extends Relay {
 
   override keyStart(key: Key): boolean {
     this.isPassing = this.keys.has(key.name, key.db);
-    return this.isPassing && this.next.keyStart(key);
+    if (!this.isPassing) return false;
+    this.out.select(key.db);
+    this.out.write('DEL', [key.name]);
+    return this.next.keyStart(key);
   }
 
   override keyEnd(key: Key): void {
@@ -63,55 +67,53 @@ class Rewritten extends Relay {
   }
 
   override command(command: Command): void {
-    if (this.commands.has(command.toBuffers().map(toText).join(' '))) this.next.command(command);
+    if (!this.commands.has(nameOf(command))) return;
+    this.out.select(command.db);
+    this.out.copy(command);
   }
 }
 
 /** Writes the commands that need only the report, and returns the sink that the second dataset must then be read into. */
 export async function writePatch(
   { keys, others }: DiffReport,
-  out: ByteWriter,
+  out: CommandOutput,
   writer: Sink,
 ): Promise<Sink | undefined> {
-  for (const { type, name, after } of others) {
-    if (type === 'function')
-      writeCommand(
-        out,
-        after === undefined ? ['FUNCTION', 'DELETE', name] : ['FUNCTION', 'LOAD', 'REPLACE', fromText(after)],
-      );
-  }
+  // Deleting comes first, since a function may have moved from one library to another.
+  const libraries = others.filter(({ type }) => type === 'function');
+  for (const { name, before } of libraries) if (before !== undefined) out.write('FUNCTION', ['DELETE', name]);
+  for (const { after } of libraries)
+    if (after !== undefined) out.write('FUNCTION', ['LOAD', 'REPLACE', fromText(after)]);
+
   const rewritten = new FingerprintSet();
-  let db: number | undefined;
   for (const difference of keys) {
     const name = fromText(difference.key);
-    if (difference.change !== 'added') {
-      if (difference.db !== db) writeCommand(out, ['SELECT', difference.db]);
-      db = difference.db;
-      if (mend(difference, name, out)) continue;
-      writeCommand(out, ['DEL', name]);
-    }
-    if (difference.change !== 'removed') rewritten.add(Slice.of(name), difference.db);
-    await out.drain();
+    if (difference.change === 'removed') {
+      out.select(difference.db);
+      out.write('DEL', [name]);
+    } else if (!mend(difference, name, out)) rewritten.add(Slice.of(name), difference.db);
+    await out.bytes.drain();
   }
   const commands = new Set(
     others.filter(({ type, change }) => type === 'command' && change === 'added').map(({ name }) => name),
   );
-  return rewritten.size + commands.size > 0 ? new Rewritten(writer, rewritten, commands) : undefined;
+  return rewritten.size + commands.size > 0 ? new Rewritten(writer, out, rewritten, commands) : undefined;
 }
 
-function mend({ before, after, elements }: KeyDifference, name: Buffer, out: ByteWriter): boolean {
-  if (!before || !after || !elements) return false;
+function mend({ db, before, after, elements }: KeyDifference, name: Buffer, out: CommandOutput): boolean {
+  // A key with an expiry may be gone by the time that the patch runs.
+  if (!before || !after || !elements || before.expireAt !== undefined) return false;
   const menders = MENDERS[after.type];
   if (elements.length > 0 && !(menders && elements.every(isMendable))) return false;
-  // Setting comes first, so that the key is never empty and so never loses its expiry.
+  out.select(db);
+  // Setting comes first, so that the key is never empty.
   const groups = [elements.filter((element) => element.after), elements.filter((element) => !element.after)];
   for (const [index, command] of menders?.entries() ?? []) {
-    for (let from = 0; from < groups[index].length; from += MOST_ITEMS) {
-      const items = groups[index].slice(from, from + MOST_ITEMS).flatMap((element) => itemOf(after.type, element));
-      writeCommand(out, [command, name, ...items]);
+    for (let from = 0; from < groups[index].length; from += ITEMS_PER_COMMAND) {
+      const items = groups[index].slice(from, from + ITEMS_PER_COMMAND);
+      out.write(command, [name, ...items.flatMap((element) => itemOf(after.type, element))]);
     }
   }
-  if (before.expireAt === after.expireAt) return true;
-  writeCommand(out, after.expireAt === undefined ? ['PERSIST', name] : ['PEXPIREAT', name, after.expireAt]);
+  if (after.expireAt !== undefined) out.write('PEXPIREAT', [name, after.expireAt]);
   return true;
 }

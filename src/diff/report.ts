@@ -19,14 +19,17 @@ export interface ElementDifference {
   after?: ElementState;
 }
 
+/** One side of a key. */
 export interface KeyState {
   type: KeyType;
   expireAt?: Time;
 }
 
+/** A key that was added (no `before`), removed (no `after`) or changed. */
 export interface KeyDifference {
   change: 'added' | 'removed' | 'changed';
   db: number;
+  /** As text or `base64:…`. */
   key: string;
   before?: KeyState;
   after?: KeyState;
@@ -38,7 +41,9 @@ export interface KeyDifference {
 export interface OtherDifference {
   change: 'added' | 'removed' | 'changed';
   type: 'function' | 'command';
+  /** The library's name, or the whole command. */
   name: string;
+  /** The library's source, or the command's arguments as a JSON array. */
   before?: string;
   after?: string;
 }
@@ -54,6 +59,7 @@ export interface DiffReport {
   equal: boolean;
   /** Counts of keys; always complete. */
   summary: DiffCounts;
+  /** The same counts by type. A key whose type changed counts under its new one. */
   types: Partial<Record<KeyType, DiffCounts>>;
   /** By database and key. With `limit`, at most that many of each kind of change. */
   keys: KeyDifference[];

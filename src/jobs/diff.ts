@@ -1,6 +1,6 @@
 import { readDataset } from '../dataset/dataset.js';
-import { isHeapFull } from '../dataset/memory-budget.js';
-import type { ReplayOptions } from '../dataset/options.js';
+import { isHeapFull, MemoryBudget } from '../dataset/memory-budget.js';
+import type { Memo, ReplayOptions } from '../dataset/options.js';
 import { Comparison, type Side } from '../diff/comparison.js';
 import type { DiffReport } from '../diff/report.js';
 import type { Input, Source } from '../input/input.js';
@@ -9,17 +9,20 @@ import { findSnapshot } from '../input/sniff.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
 import { withResources } from '../io/resources.js';
 import { RdbkitError } from '../model/error.js';
-import type { KeySelection } from '../model/filter.js';
+import { KeyFilter, type KeySelection } from '../model/filter.js';
 import type { JobOptions } from '../model/job.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import { firstReaderOf, has } from '../model/targets.js';
 import { type Output, writeTo } from '../output/stream.js';
 
+/** With a key filter, only keys are compared, and not function libraries. */
 export interface DiffOptions extends JobOptions, KeySelection, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
+  /** Compare no expiries, of keys or of fields. */
   ignoreExpiry?: boolean;
   /** Milliseconds by which two expiries may differ and still count as equal. */
   expiryTolerance?: number;
+  /** Leave out of both datasets what has expired by `now`. */
   skipExpired?: boolean;
   /** The time against which expiries are judged, in Unix milliseconds. */
   now?: number;
@@ -45,20 +48,31 @@ async function writeCommands(
   read: (sink: Sink) => Promise<unknown>,
   options: Options,
 ): Promise<void> {
-  const [{ AofWriter }, { writePatch }, { LossNotes }] = await Promise.all([
+  const [{ AofWriter }, { CommandOutput }, { writePatch }, { LossNotes }] = await Promise.all([
     import('../aof/writer.js'),
+    import('../aof/writer-output.js'),
     import('../diff/patch.js'),
     import('../output/loss-notes.js'),
   ]);
   const out = new ByteWriter(destination);
   const losses = new LossNotes();
-  const rest = await writePatch(report, out, new AofWriter(out, { target: options.target, onLoss: losses.onLoss }));
+  const writing = { target: options.target, settings: options.settings, onLoss: losses.onLoss };
+  const rest = await writePatch(report, new CommandOutput(out, writing), new AofWriter(out, writing));
   if (rest) await read(rest);
   await out.flush();
   for (const note of losses.notes()) options.onNote?.(note);
   for (const { type, change, name } of report.others) {
     if (type === 'command' && change === 'removed') options.onNote?.(`The patch does not undo ${name}.`);
   }
+}
+
+/** Both files may well have the same name, so an error says which side it is about. */
+function onSide({ path }: Input, error: unknown): unknown {
+  if (!(error instanceof RdbkitError) || error.code === 'io') return error;
+  const { code, message, findings } = error;
+  const isUnrunnable = code === 'unsupported' && findings.length === 0;
+  const remedy = isUnrunnable ? 'Let a server load the log and SAVE, and compare that snapshot.' : error.remedy;
+  return new RdbkitError(code, `Cannot compare ${path}. ${message}`, { remedy, findings, cause: error });
 }
 
 /** As `diff`, but the patch may also go to a Destination. */
@@ -71,17 +85,14 @@ export function diffTo(before: Source, after: Source, options: Options): Promise
       after: await openInput(after, resources, opening),
     };
     const now = options.now ?? Date.now();
-    const seen = new Set<Side>();
+    const budget = new MemoryBudget(options.maxMemory);
+    const memos: Record<Side, Memo> = { before: {}, after: {} };
     const read = async (side: Side, sink: Sink): Promise<void> => {
-      const onNote = seen.has(side) ? undefined : options.onNote;
-      seen.add(side);
-      try {
-        await readDataset(inputs[side], sink, { ...options, now, onNote, activity: 'comparing' });
-      } catch (error) {
-        // Both files may well have the same name.
-        if (error instanceof RdbkitError) error.message = `Cannot compare ${inputs[side].path}. ${error.message}`;
-        throw error;
-      }
+      const memo = memos[side];
+      const reading = { ...options, now, memo, onNote: memo.isSound ? undefined : options.onNote };
+      await readDataset(inputs[side], sink, { ...reading, activity: 'comparing' }, { budget }).catch((error) => {
+        throw onSide(inputs[side], error);
+      });
     };
     const checkMemory = (): void => {
       if (!isHeapFull()) return;
@@ -92,7 +103,8 @@ export function diffTo(before: Source, after: Source, options: Options): Promise
     const { patch, ignoreExpiry = false, expiryTolerance: tolerance = 0 } = options;
     const limit = patch === undefined ? (options.limit ?? Infinity) : Infinity;
     const streamCounters = keepsStreamCounters(inputs.before) && keepsStreamCounters(inputs.after);
-    const report = await new Comparison({ read, checkMemory, ignoreExpiry, tolerance, limit, streamCounters }).run();
+    const rules = { ignoreExpiry, tolerance, limit, streamCounters, keysOnly: !new KeyFilter(options).isOpen };
+    const report = await new Comparison({ ...rules, read, checkMemory }).run();
     if (patch === undefined) return report;
     await writeTo(patch, Object.values(inputs), options, (destination) =>
       writeCommands(report, destination, (sink) => read('after', sink), options),

@@ -1,4 +1,5 @@
 import { annotationTime } from '../aof/annotation.js';
+import { tornTailNote } from '../dataset/history.js';
 import { commandNames } from '../dataset/travel.js';
 import type { Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
@@ -14,17 +15,23 @@ import { Slice } from '../model/slice.js';
 import { shellWord, toText } from '../model/text.js';
 import { inspect } from '../scan/inspect.js';
 import { errorFor } from '../scan/scan.js';
+import { isTornTail } from '../scan/torn-tail.js';
 
 /** With `key`, `exclude` or `slots`, a command is listed if it names a key that passes them. */
 export interface LogOptions extends JobOptions, Omit<KeySelection, 'type'> {
   /** Only commands of these names, in any case. */
   command?: readonly string[];
+  /** Take a cut-off end of the last part as the end of the log. */
+  allowTornTail?: boolean;
   settings?: LoadSettings;
 }
 
 export interface LogEntry {
+  /** The name of the file that holds the command. */
   part: string;
+  /** Where it starts in that file, after decompression. */
   offset: number;
+  /** The database that it acts on; for SELECT, the one it selects. */
   db: number;
   /** The latest timestamp before it, in Unix milliseconds, if the log has any. */
   time?: number;
@@ -32,7 +39,12 @@ export interface LogEntry {
   command: string;
   /** Those after the name, as text or `base64:…`. */
   args: string[];
+  /** Set if the arguments pass 64 MiB. `args` then ends before the one that does. */
+  incomplete?: true;
 }
+
+/** Escaped as JSON, this much still fits in a string. */
+const MOST_BYTES = 64 << 20;
 
 class Lister extends Sink {
   private readonly filter: KeyFilter;
@@ -65,8 +77,12 @@ class Lister extends Sink {
     if ((this.names.size > 0 && !this.names.has(spec.name)) || !this.filter.acceptsDb(db)) return;
     if (this.filtersKeys && !this.namesWantedKey(command)) return;
     const args: string[] = [];
-    for (let index = 1; index < count; index++) args.push(toText(command.argument(index, this.argument)));
-    this.producer.push({ part: this.part, offset, db, time: this.time, command: spec.name.split(' ')[0], args });
+    for (let index = 1; index < count && command.end(index) - command.start(1) <= MOST_BYTES; index++) {
+      args.push(toText(command.argument(index, this.argument)));
+    }
+    const entry: LogEntry = { part: this.part, offset, db, time: this.time, command: spec.name.split(' ')[0], args };
+    if (args.length < count - 1) entry.incomplete = true;
+    this.producer.push(entry);
   }
 
   override drain(): Promise<void> {
@@ -88,7 +104,8 @@ export function log(source: Source, options: LogOptions = {}): AsyncGenerator<Lo
     withInput(source, options, async (input) => {
       const { kind, findings } = await inspect(input, new Lister(producer, options), options);
       const error = findings.find(isError);
-      if (error) throw errorFor(error);
+      if (error && !(options.allowTornTail && isTornTail(error, input))) throw errorFor(error);
+      if (error) options.onNote?.(tornTailNote(error));
       if (kind !== 'rdb') return;
       throw new RdbkitError('usage', `${input.path} is a snapshot, which holds keys and no commands.`, {
         remedy: `rdbkit dump ${shellWord(input.path)}`,

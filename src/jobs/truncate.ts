@@ -3,6 +3,7 @@ import type { Input, InputKind, Part, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import type { Destination } from '../io/byte-writer.js';
 import { LayerFault } from '../io/content.js';
+import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
@@ -11,15 +12,18 @@ import { Sink } from '../model/sink.js';
 import { plural, shellWord } from '../model/text.js';
 import { cutInPlace } from '../output/cut.js';
 import { partsOnDisk } from '../output/in-place.js';
-import { writeOutputDirectory, writeOutputFile } from '../output/output.js';
-import { isDamagedTail, salvageCommand } from '../scan/advice.js';
+import { checkOutput, writeOutputDirectory, writeOutputFile } from '../output/output.js';
+import { isCuttable, isDamagedTail, salvageCommand } from '../scan/advice.js';
 import type { PartReport } from '../scan/part.js';
 import { errorFor, scan } from '../scan/scan.js';
 
 /** With neither `inPlace` nor `output`, only the plan is made. */
 export interface TruncateOptions extends JobOptions {
+  /** Cut the log itself. The removed bytes are first saved beside it. */
   inPlace?: boolean;
+  /** Write a cut copy here: a file, or a directory for a multi-part log. */
   output?: string;
+  /** Replace the output if it exists. */
   overwrite?: boolean;
   /** Cut at the first error even if sound commands, or whole parts, follow it. */
   allowLoss?: boolean;
@@ -28,6 +32,7 @@ export interface TruncateOptions extends JobOptions {
   settings?: LoadSettings;
 }
 
+/** What goes from one file. Sizes are those after decompression. */
 export interface TruncateCut {
   file: string;
   keptBytes: number;
@@ -43,9 +48,11 @@ export interface TruncateReport {
   outcome: 'sound' | 'planned' | 'truncated';
   /** The error that the cut removes. */
   finding?: Finding;
+  /** One for each file that is shortened. Only `allowLoss` can make it more than one. */
   cuts: TruncateCut[];
-  /** Whole commands beyond the damage, which only `allowLoss` gives up. */
+  /** Sound commands that go with the damage, which only `allowLoss` gives up. SELECT, MULTI and EXEC do not count. */
   lostCommands: number;
+  /** Where the copy was written. */
   output?: string;
 }
 
@@ -53,9 +60,12 @@ type Plan = Pick<TruncateReport, 'kind' | 'finding' | 'lostCommands'> & { cuts: 
 
 class CommandCount extends Sink {
   commands = 0;
+  /** How many of them come before the transaction that is open. */
+  committed = 0;
 
-  override command(): void {
-    this.commands++;
+  override command({ spec, inTransaction }: Command): void {
+    if (spec.kind !== 'framing') this.commands++;
+    if (!inTransaction || spec.name === 'EXEC') this.committed = this.commands;
   }
 }
 
@@ -66,14 +76,16 @@ async function findDamage(
 ): Promise<Omit<Plan, 'cuts'> & { parts: PartReport[] }> {
   const count = new CommandCount();
   let finding: Finding | undefined;
+  let notLost = 0;
   const onFinding = (found: Finding): void => {
     if (finding || !isError(found)) return;
-    if (!found.code.startsWith('aof-') || found.code === 'aof-line-ends') throw errorFor(found);
+    if (!isCuttable(found)) throw errorFor(found);
     finding = found;
-    count.commands = 0;
+    // A transaction that a crash cut short never took effect.
+    notLost = isDamagedTail(found) ? count.commands : count.committed;
   };
   const { kind, parts } = await scan(input, count, { ...options, activity: 'checking', onFinding });
-  return { kind, parts, finding, lostCommands: finding ? count.commands : 0 };
+  return { kind, parts, finding, lostCommands: finding ? count.commands - notLost : 0 };
 }
 
 async function plan(input: Input, options: TruncateOptions): Promise<Plan> {
@@ -154,16 +166,22 @@ async function writeCopy(input: Input, { cuts }: Plan, output: string, options: 
   );
 }
 
-/** Cuts a damaged tail off a log, at the last whole command outside a transaction. */
+/**
+ * Cuts a damaged tail off a log, at the last whole command outside a transaction. Rejects, and changes nothing, if
+ * that would lose sound commands or if the damage lies in a snapshot or a manifest.
+ */
 export async function truncate(source: Source, options: TruncateOptions = {}): Promise<TruncateReport> {
   const { inPlace, output, signal } = options;
   if (inPlace && output !== undefined) throw new RdbkitError('usage', 'Give either --in-place or -o, not both.');
-  return withInput(source, { ...options, repeatable: output !== undefined }, async (input) => {
+  const copies = output !== undefined;
+  // Before a server's first start there is nothing to cut.
+  return withInput(source, { ...options, repeatable: copies, mayBeEmpty: !copies }, async (input) => {
+    if (copies) await checkOutput([input], { ...options, output }, input.manifest ? 'directory' : 'file');
     const onDisk = inPlace ? partsOnDisk(input) : [];
     const planned = await plan(input, options);
     const { kind, finding, lostCommands } = planned;
     let saved: string[] = [];
-    if (output !== undefined) await writeCopy(input, planned, output, options);
+    if (copies) await writeCopy(input, planned, output, options);
     else if (inPlace && finding) {
       const cuts = planned.cuts.map(({ part, keptBytes }) => ({
         part: onDisk[input.parts.indexOf(part)],
@@ -171,7 +189,7 @@ export async function truncate(source: Source, options: TruncateOptions = {}): P
       }));
       saved = await cutInPlace(cuts, input.resources, signal);
     }
-    const outcome = !finding ? 'sound' : inPlace || output !== undefined ? 'truncated' : 'planned';
+    const outcome = !finding ? 'sound' : inPlace || copies ? 'truncated' : 'planned';
     const cuts = planned.cuts.map(({ part, ...cut }, index) => ({ ...cut, savedTo: saved.at(index) }));
     return { path: input.path, kind, outcome, finding, cuts, lostCommands, output };
   });

@@ -1,6 +1,7 @@
 import type { DiffReport } from '../../diff/report.js';
 import { diffTo } from '../../jobs/diff.js';
-import { defineCommand, EXIT } from '../command.js';
+import { EXIT } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';
 import {
   COUNT,
@@ -29,7 +30,7 @@ async function printJson({ keys, ...rest }: DiffReport, terminal: Terminal): Pro
   }
 }
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   operands: ['a', 'b'],
   summary: 'Show how two datasets differ',
   flags: {

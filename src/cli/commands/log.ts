@@ -1,7 +1,9 @@
 import { type LogEntry, log } from '../../jobs/log.js';
 import { fromText, quote } from '../../model/text.js';
 import { formatTime } from '../../model/units.js';
-import { defineCommand, EXIT } from '../command.js';
+import { EXIT } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
+import { TORN_TAIL_FLAG } from '../dataset-flags.js';
 import { FILTER_FLAGS, listFlag, switchFlag, TEXT } from '../flags.js';
 import { style } from '../render/style.js';
 import { jsonLine } from '../terminal.js';
@@ -16,32 +18,35 @@ function word(text: string, limit: number): string {
   return isBare ? text : quote(fromText(text), limit);
 }
 
-function render({ part, offset, db, time, command, args }: LogEntry, isScreen: boolean): string {
+function render({ part, offset, db, time, command, args, incomplete }: LogEntry, isScreen: boolean): string {
   const shown = isScreen ? args.slice(0, SCREEN_ARGUMENTS) : args;
   const words = shown.map((text) => ` ${word(text, isScreen ? SCREEN_BYTES : Infinity)}`).join('');
-  const more = args.length > shown.length ? style.dim(` … ${args.length - shown.length} more`) : '';
+  const unshown = args.length - shown.length;
+  const more = incomplete ? ' … (too long to list)' : unshown > 0 ? ` … ${unshown} more` : '';
   const place = `${word(part, Infinity)}:${offset}  ${time === undefined ? '' : `${formatTime(time)}  `}db${db}`;
-  return `${style.dim(place)}  ${style.bold(command)}${words}${more}`;
+  return `${style.dim(place)}  ${style.bold(command)}${words}${style.dim(more)}`;
 }
 
 const { type: _, ...KEY_FLAGS } = FILTER_FLAGS;
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   operands: ['path'],
   summary: "List a log's commands, with their places and times",
   flags: {
     command: listFlag(TEXT, 'Only commands of this name; may be repeated'),
-    ...KEY_FLAGS,
     json: switchFlag('Print one JSON object a line'),
+    ...TORN_TAIL_FLAG,
+    ...KEY_FLAGS,
   },
   examples: [
     ['log appendonlydir --command FLUSHALL', 'Find an accident, to undo with compact --skip-offset'],
     ["log appendonly.aof --key 'user:42*'", 'The history of some keys'],
   ],
-  async run({ paths, flags: { json, command, db, key, exclude, slots }, terminal, job }) {
+  async run({ paths, flags, terminal, job }) {
+    const { json, command, db, key, exclude, slots, 'allow-torn-tail': allowTornTail } = flags;
     let text = '';
     try {
-      for await (const entry of log(paths[0], { ...job, command, db, key, exclude, slots })) {
+      for await (const entry of log(paths[0], { ...job, command, db, key, exclude, slots, allowTornTail })) {
         text += `${json ? jsonLine(entry) : render(entry, terminal.isScreen)}\n`;
         if (text.length < BATCH && !terminal.isScreen) continue;
         const batch = Buffer.from(text);

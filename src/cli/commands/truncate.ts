@@ -1,11 +1,22 @@
 import { type TruncateReport, truncate } from '../../jobs/truncate.js';
 import { grouped, plural, printable, shellWord } from '../../model/text.js';
-import { defineCommand, EXIT } from '../command.js';
+import { EXIT } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
 import { JSON_FLAG, OUTPUT_FLAGS, SIZE, switchFlag, valueFlag } from '../flags.js';
 import { paragraph } from '../render/layout.js';
 import { style } from '../render/style.js';
 
-function render({ path, outcome, finding, cuts, lostCommands, output }: TruncateReport, columns: number): string[] {
+/** The command that carries out a plan. The finding's own remedy tells whether the input can be changed in place. */
+function nextStep({ path, finding }: TruncateReport, config: string | undefined): string {
+  const remedy = finding?.remedy ?? '';
+  const line = remedy.startsWith('rdbkit truncate')
+    ? remedy
+    : `rdbkit truncate --in-place --allow-loss ${shellWord(path)}`;
+  return config === undefined ? line : `${line} --config ${shellWord(config)}`;
+}
+
+function render(report: TruncateReport, columns: number, config: string | undefined): string[] {
+  const { path, outcome, finding, cuts, lostCommands, output } = report;
   const isPlan = outcome === 'planned';
   const headline = {
     sound: style.green.bold('sound'),
@@ -22,11 +33,10 @@ function render({ path, outcome, finding, cuts, lostCommands, output }: Truncate
   if (lostCommands > 0) say(`That gives up ${plural(lostCommands, 'sound command')}.`);
   if (output !== undefined) say(`Wrote ${output}; the input is unchanged.`);
   if (!isPlan) return lines;
-  const again = `rdbkit truncate --in-place ${shellWord(path)}`;
-  return [...lines, '', `Nothing has been changed.`, `${style.bold('Next:')} ${printable(again)}`];
+  return [...lines, '', 'Nothing has been changed.', `${style.bold('Next:')} ${printable(nextStep(report, config))}`];
 }
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   operands: ['path'],
   summary: 'Cut a torn tail off a log',
   flags: {
@@ -39,8 +49,9 @@ export const command = defineCommand({
   examples: [
     ['truncate appendonlydir', 'Show what would be cut'],
     ['truncate --in-place --max-loss 1mb /var/lib/redis', 'Before every server start'],
+    ['truncate appendonly.aof.gz -o appendonly.aof', 'Write a cut copy, and leave the input alone'],
   ],
-  async run({ paths, flags, terminal, job }) {
+  async run({ paths, flags, terminal, job, config }) {
     const { output, overwrite } = flags;
     const options = {
       inPlace: flags['in-place'],
@@ -50,7 +61,7 @@ export const command = defineCommand({
       maxLoss: flags['max-loss'],
     };
     const report = await truncate(paths[0], { ...job, ...options });
-    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns)));
+    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns, config?.path)));
     return report.outcome === 'planned' ? EXIT.FAULT : EXIT.OK;
   },
 });

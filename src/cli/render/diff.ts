@@ -13,6 +13,9 @@ import { style } from './style.js';
 
 const MOST_ELEMENTS = 8;
 const SHOWN_BYTES = 32;
+/** Keys that differ only near their ends are common, so a key is shown whole even if it needs a second line. */
+const KEY_BYTES = 256;
+const PIPE_COLUMNS = 80;
 const COLUMNS = ['added', 'removed', 'changed', 'same'] as const;
 const MARKS = { added: ['+', style.green], removed: ['-', style.red], changed: ['~', style.yellow] } as const;
 
@@ -20,24 +23,31 @@ const marked = (change: KeyDifference['change'], text: string): string =>
   MARKS[change][1](`${MARKS[change][0]} ${text}`);
 const expiry = (time: Time | undefined): string => (time === undefined ? 'never' : formatTime(BigInt(time)));
 
+/** Quoted, and cut so that with its escapes it takes about `width` columns. */
+function clipped(bytes: Buffer, width: number): string {
+  let limit = width;
+  while (quote(bytes, limit).length > width + 3) limit--;
+  return quote(bytes, limit);
+}
+
 /** Two long values are shown from just before their first difference. */
 function sharedStart({ before, after }: ElementDifference): number {
   if (typeof before?.value !== 'string' || typeof after?.value !== 'string' || before.value === after.value) return 0;
   const [a, b] = [fromText(before.value), fromText(after.value)];
   let at = 0;
   while (at < a.length && a[at] === b[at]) at++;
-  if (at < SHOWN_BYTES - 4) return 0;
-  for (at -= 8; at > 0 && (a[at] & 0xc0) === 0x80; ) at--;
+  if (quote(a.subarray(0, at), SHOWN_BYTES).length < SHOWN_BYTES - 4) return 0;
+  for (at -= 6; at > 0 && (a[at] & 0xc0) === 0x80; ) at--;
   return at;
 }
 
 function renderState(element: ElementDifference, { value, expireAt }: ElementState): string {
   const words: string[] = [];
   if (Array.isArray(value))
-    words.push(...value.slice(0, 4).map((text) => quote(fromText(text), 12)), ...(value.length > 4 ? ['…'] : []));
+    words.push(...value.slice(0, 4).map((text) => clipped(fromText(text), 12)), ...(value.length > 4 ? ['…'] : []));
   else if (typeof value === 'string' && ['value', 'position', 'field', 'index'].includes(element.kind)) {
     const from = sharedStart(element);
-    words.push((from > 0 ? '…' : '') + quote(fromText(value).subarray(from), SHOWN_BYTES));
+    words.push((from > 0 ? '…' : '') + clipped(fromText(value).subarray(from), SHOWN_BYTES));
   } else if (value !== undefined) words.push(printable(String(value)));
   if (element.before?.expireAt !== element.after?.expireAt) words.push(`(expires ${expiry(expireAt)})`);
   return words.join(' ');
@@ -46,22 +56,19 @@ function renderState(element: ElementDifference, { value, expireAt }: ElementSta
 function renderElement(element: ElementDifference, columns: number): string[] {
   const { kind, name, before, after } = element;
   const shownName =
-    kind === 'field' || kind === 'member' ? quote(fromText(String(name)), SHOWN_BYTES) : printable(String(name));
+    kind === 'field' || kind === 'member' ? clipped(fromText(String(name)), SHOWN_BYTES) : printable(String(name));
   const label = name === undefined ? kind : kind === 'property' ? shownName : `${kind} ${shownName}`;
   const states = [before, after].flatMap((state) => (state && renderState(element, state)) || []);
   const change = !before ? 'added' : !after ? 'removed' : 'changed';
   const line = states.length > 0 ? `${label}: ${states.join(' → ')}` : label;
-  if (states.length < 2 || line.length + 6 <= columns) return [`    ${marked(change, line)}`];
-  return [
-    `    ${marked(change, `${label}:`)}`,
-    `        ${marked('removed', states[0])}`,
-    `        ${marked('added', states[1])}`,
-  ];
+  if (states.length === 0 || line.length + 6 <= columns) return [`    ${marked(change, line)}`];
+  const below = states.length === 1 ? states : [marked('removed', states[0]), marked('added', states[1])];
+  return [`    ${marked(change, `${label}:`)}`, ...below.map((state) => `        ${state}`)];
 }
 
 function renderKey({ change, db, key, before, after, elements = [] }: KeyDifference, columns: number): string[] {
   const types = [...new Set([before?.type, after?.type].filter(Boolean))].join(' → ');
-  const lines = [`${marked(change, `db${db} ${quote(fromText(key), 56)}`)} ${style.dim(types)}`];
+  const lines = [`${marked(change, `db${db} ${quote(fromText(key), KEY_BYTES)}`)} ${style.dim(types)}`];
   if (before && after && before.expireAt !== after.expireAt) {
     lines.push(`    ${marked('changed', `expires: ${expiry(before.expireAt)} → ${expiry(after.expireAt)}`)}`);
   }
@@ -82,13 +89,16 @@ export function renderDiff({ equal, summary, types, keys, others }: DiffReport, 
     .map(([type, counts]) => row(type, counts));
   const differing = summary.added + summary.removed + summary.changed;
   const unlisted = differing - keys.length;
+  const totals = [plural(differing, 'key')];
+  if (others.length > 0)
+    totals.push(plural(others.length, 'library or module command', 'libraries or module commands'));
   return [
     ...others.map(({ change, type, name }) => marked(change, `${type} ${quote(name, 60)}`)),
-    ...keys.flatMap((key) => renderKey(key, columns)),
+    ...keys.flatMap((key) => renderKey(key, columns === Infinity ? PIPE_COLUMNS : columns)),
     ...(unlisted > 0 ? [style.dim(`… and ${plural(unlisted, 'more key')}; --limit or --json shows them`)] : []),
     '',
     ...table([['type', ...COLUMNS].map((text) => style.bold(text)), ...rows, row('all keys', summary)], 'lrrrr'),
     '',
-    `${style.red.bold('different')}: ${[plural(differing, 'key'), ...(others.length > 0 ? [plural(others.length, 'function or module command', 'functions or module commands')] : [])].join(', ')}`,
+    `${style.red.bold('different')}: ${totals.join(', ')}`,
   ];
 }

@@ -17,7 +17,7 @@ export interface OpenOptions extends JobOptions {
   repeatable?: boolean;
   /** In a directory or an archive, choose as the server with these settings would. */
   serverFiles?: ServerFiles;
-  /** If that server would load nothing, give an input without parts rather than an error. */
+  /** If a directory holds nothing that a server would load, give an input without parts rather than an error. */
   mayBeEmpty?: boolean;
 }
 

@@ -101,7 +101,7 @@ class Opener {
       open: async () => this.finish(await this.openCandidate(tree, passedOver)),
     };
     if (!chosen) {
-      if (serverFiles && mayBeEmpty) return { ...NOTHING, passedOver: loser };
+      if (mayBeEmpty && (serverFiles || tree.isOnDisk)) return { ...NOTHING, passedOver: loser };
       throw serverFiles
         ? nothingForServer(tree.describe(dir), serverFiles, loser?.name)
         : nothingIn(tree.describe(dir));

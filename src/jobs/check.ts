@@ -1,4 +1,4 @@
-import type { ServerConfig } from '../config/config.js';
+import { openingFor, type ServerConfig } from '../config/config.js';
 import type { Startup } from '../config/startup.js';
 import type { ReplayOptions } from '../dataset/options.js';
 import type { Input, InputKind, Source } from '../input/input.js';
@@ -45,12 +45,14 @@ export interface CheckReport {
 }
 
 async function checkInput(input: Input, options: CheckOptions): Promise<CheckReport> {
-  const { now = Date.now(), config, signal } = options;
+  const { now = Date.now(), config, target, signal } = options;
   const reading = { ...options, now, settings: config?.settings, serverFiles: config?.files };
   const census = new Census(now);
   // Code is loaded only if an option needs it: most checks are of small files, and start-up is most of their time.
   const gates = hasGates(options) ? new (await import('../policy/gates.js')).Gates(input, reading) : undefined;
-  const inspection = await inspect(input, gates?.watch(census) ?? census, { ...reading, activity: 'checking' });
+  const sink = gates?.watch(census) ?? census;
+  const targetCheck = target && new (await import('../scan/target-check.js')).TargetCheck(sink, target);
+  const inspection = await inspect(input, targetCheck ?? sink, { ...reading, activity: 'checking' });
   const evidence = { input, inspection, census };
   const startup = config && (await (await import('../config/startup.js')).judgeStartup(config, evidence, signal));
 
@@ -61,7 +63,8 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
   );
   const verdict = verdictOf(own);
   const breaches = gates && verdict === 'sound' ? await gates.judge(inspection, census) : [];
-  const findings = [...own, ...(startup?.findings ?? []), ...breaches];
+  const obstacles = targetCheck?.findings(input, inspection) ?? [];
+  const findings = [...own, ...obstacles, ...(startup?.findings ?? []), ...breaches];
   return {
     path: input.path,
     kind: inspection.kind,
@@ -72,15 +75,13 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
     keys: census.keys,
     commands: census.commands,
     modules: [...census.modules].sort(),
-    server: startup?.server,
+    server: startup && { ...startup.server, ...(obstacles.some(isError) && { starts: false }) },
   };
 }
 
 /** Says whether the input is sound and a server would load all of it. Damage is a finding, not a rejection. */
 export async function check(source: Source, options: CheckOptions = {}): Promise<CheckReport> {
   validatePolicy(options);
-  const { config } = options;
-  const repeatable = config !== undefined || looksAtKeys(options);
-  const opening = { ...options, repeatable, serverFiles: config?.files, mayBeEmpty: true };
+  const opening = { ...options, repeatable: looksAtKeys(options), ...openingFor(options.config) };
   return withInput(source, opening, (input) => checkInput(input, options));
 }

@@ -1,4 +1,4 @@
-import type { ServerConfig } from '../config/config.js';
+import { openingFor, type ServerConfig } from '../config/config.js';
 import { type CrashLoss, crashLoss } from '../config/crash-loss.js';
 import type { Startup } from '../config/startup.js';
 import type { InputKind, Source } from '../input/input.js';
@@ -103,8 +103,7 @@ function ranked(counts: [name: string, count: number][]): Record<string, number>
 /** Describes an input. It is checked on the way; damage is reported with what could be read. */
 export function info(source: Source, options: InfoOptions = {}): Promise<InfoReport> {
   const { config, signal } = options;
-  const opening = { ...options, repeatable: config !== undefined, serverFiles: config?.files, mayBeEmpty: true };
-  return withInput(source, opening, async (input) => {
+  return withInput(source, { ...options, ...openingFor(config) }, async (input) => {
     const inventory = new Inventory(options.now ?? Date.now());
     const inspection = await inspect(input, inventory, { ...options, settings: config?.settings });
     const evidence = { input, inspection, census: inventory };

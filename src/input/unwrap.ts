@@ -10,6 +10,8 @@ const MOST_LAYERS = 6;
 /** Past the VCS header and the frame's magic. LZ4 and Zstandard happen to use the same bit. */
 const VCS_FRAME_FLAGS = 11;
 const CONTENT_CHECKSUM = 4;
+/** What `lz4 -l` writes. It has no checksum and no end mark, so a cut could pass for the end. */
+const LEGACY_LZ4 = Buffer.of(0x02, 0x21, 0x4c, 0x18);
 
 export function addLayer({ name, layers }: OpenFile, layer: Layer): Layer[] {
   if (layers.length < MOST_LAYERS) return [...layers, layer];
@@ -32,6 +34,11 @@ function outerCompression(file: OpenFile): Compression | undefined {
 }
 
 export async function unwrap(file: OpenFile, resources: Resources, signal?: AbortSignal): Promise<OpenFile> {
+  if (file.head.subarray(0, 4).equals(LEGACY_LZ4)) {
+    throw new RdbkitError('unsupported', `${file.name} is in the legacy LZ4 format, which is not read here.`, {
+      remedy: 'Unpack it with lz4, and give or pipe in the result.',
+    });
+  }
   const layer = outerCompression(file);
   if (!layer) return file;
   const layers = addLayer(file, layer);

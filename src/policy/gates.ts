@@ -43,7 +43,10 @@ export class Gates {
     if (looksAtKeys(options)) {
       // A torn tail in a sound input has been accepted already.
       const counting = { ...options, allowTornTail: true, onNote: undefined, activity: 'counting keys' };
-      breaches.push(...(await judgeKeys(input, options, counting, inspection.kind === 'rdb' ? this.keys : undefined)));
+      // Only reading shows that commands follow a snapshot which is not marked as a log's.
+      const parts = inspection.parts.map(({ part, isLog }) => ({ ...part, isLog }));
+      const seen = inspection.kind === 'rdb' ? this.keys : undefined;
+      breaches.push(...(await judgeKeys({ ...input, parts }, options, counting, seen)));
     }
     return breaches.map(placed);
   }

@@ -192,6 +192,10 @@ describe('layers', () => {
     expect(fault.message).toContain('a block cannot be decoded');
   });
 
+  test('the legacy LZ4 format gets no verdict, rather than being called damaged', async () => {
+    await expect(check(bytes(u32(0x184c2102), u32(2), 0x10, '*'))).rejects.toMatchObject({ code: 'unsupported' });
+  });
+
   test('a Zstandard header is not taken on trust', async () => {
     const frame = (...header) => bytes(u32(0xfd2fb528), header, 0x09, 0, 0, '*');
     await expect(check(frame(0, 20 << 3))).rejects.toMatchObject({ code: 'limit' });

@@ -1,5 +1,6 @@
 import fs from 'node:fs/promises';
-import { basename } from 'node:path';
+import { basename, dirname } from 'node:path';
+import { namedKind } from '../../input/sniff.js';
 import { explained } from '../../io/system-error.js';
 import { type CheckOptions, type CheckReport, check } from '../../jobs/check.js';
 import { RdbkitError } from '../../model/error.js';
@@ -67,10 +68,12 @@ function exitCodeOf(reports: CheckReport[]): ExitCode {
 /** `check --junit *.rdb` would otherwise write its report over the first backup. */
 async function refuseToReplaceData(junit: string): Promise<void> {
   const stats = await fs.stat(junit).catch(() => undefined);
-  if (!stats?.isFile() || stats.size === 0) return;
+  if (!stats?.isFile()) return;
   const handle = await explained('read', junit, fs.open(junit));
   const { buffer } = await handle.read(Buffer.alloc(1), 0, 1, 0).finally(() => handle.close());
-  if (buffer.toString() === '<') return;
+  // An empty log, or an error page saved as a snapshot, is still somebody's evidence.
+  const isNamedAsData = namedKind(basename(junit)) !== undefined && !junit.endsWith('.xml');
+  if ((stats.size === 0 || buffer.toString() === '<') && !isNamedAsData) return;
   throw new RdbkitError('usage', `${junit} exists and is not an XML report, so it will not be replaced.`, {
     remedy: 'Name the report: --junit report.xml',
   });
@@ -134,6 +137,7 @@ export const command = defineServerCommand({
     if (paths.length > 1 && !json) await terminal.print(renderSummary(reports));
     if (junit !== undefined) {
       const { renderJunit } = await import('../render/junit.js');
+      await explained('create', dirname(junit), fs.mkdir(dirname(junit), { recursive: true }));
       await explained('write', junit, fs.writeFile(junit, renderJunit(reports)));
     }
     return exitCodeOf(reports);

@@ -23,7 +23,7 @@ function facts(report: InfoReport, now: number): [name: string, value: string | 
     ['server', server && describeStartup(server)],
     ['at risk', server?.crashLoss.description],
     ['kind', exists && KIND_NAMES[kind]],
-    ['size', exists && `${formatSize(report.size)} (${plural(report.size, 'byte')})`],
+    ['size', exists && formatSize(report.size) + (report.size < 1024 ? '' : ` (${plural(report.size, 'byte')})`)],
     ['format', report.format && `${report.format} (RDB version ${report.version})`],
     ['writer', writer && `${writer.product === 'redis' ? 'Redis' : 'Valkey'} ${writer.version}`],
     [

@@ -5,10 +5,11 @@ import { jsonLines, rdbkit } from '../support/cli.js';
 import { fixture, scratchDir } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { bytes, str } from '../support/rdb.js';
+import { comparable, recordsOf } from '../support/records.js';
 import { resp } from '../support/resp.js';
-import { digestOf, serverVersion, startServer } from '../support/server.js';
+import { loadInServer, serverVersion, startServer } from '../support/server.js';
 import { randomCommands } from '../support/traffic.js';
-import { BASE, increment, logFile, multipart, PLANS, replayed, send, snapshotOf } from './support.js';
+import { BASE, increment, logFile, multipart, PLANS, replayed, saved, send, snapshotOf } from './support.js';
 
 const stamp = (seconds) => `#TS:${seconds}\r\n`;
 const add = (letter) => resp(`APPEND trail ${letter}`);
@@ -119,7 +120,7 @@ test('a name that matches nothing is remarked on', () => {
 describeWithServer('an accidental FLUSHALL', () => {
   test('is found with log, and undone with compact', async () => {
     const [before, after] = [1, 2].map((seed) =>
-      randomCommands(seed, 300, serverVersion()).filter(([name]) => !/^(FLUSHALL|GEO|PF)/.test(name)),
+      randomCommands(seed, 300, serverVersion()).filter(([name]) => !/^(FLUSHALL|GEO)/.test(name)),
     );
     const server = await startServer({ appendonly: 'yes' });
     await send(server, before);
@@ -137,7 +138,9 @@ describeWithServer('an accidental FLUSHALL', () => {
     const [until, skipping] = [compacted('--until-offset'), compacted('--skip-offset')];
     const dir = path.join(server.dir, 'appendonlydir');
     fs.truncateSync(path.join(dir, part), offset);
-    expect(await digestOf(until)).toBe(await digestOf(dir));
+    const loaded = async (log) => recordsOf(await saved(await loadInServer(log)));
+    const [actual, expected] = comparable(await loaded(until), await loaded(dir));
+    expect(actual).toEqual(expected);
     const { summary, keys } = JSON.parse(rdbkit(['diff', until, skipping, '--json']).stdout);
     expect([summary.changed, keys]).toMatchObject([0, [{ change: 'added', key: 'written' }]]);
   });

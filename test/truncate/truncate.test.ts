@@ -174,6 +174,7 @@ describe('the command', () => {
     const config = scratchFile('redis.conf', `dir ${dir}\nappendonly yes\nrename-command SET PUT\n`);
     const outcome = () =>
       JSON.parse(rdbkit(['truncate', dir, '--in-place', '--json', '--config', config]).stdout).outcome;
+    expect(rdbkit(['truncate', dir, '--in-place']).status).toBe(0);
     expect(outcome()).toBe('sound');
     fs.writeFileSync(path.join(dir, 'appendonly.aof'), bytes(resp('PUT a 1'), '*3'));
     expect(outcome()).toBe('truncated');

@@ -1,16 +1,17 @@
 /**
  * The treemap of prefixes. Names are users' text, so they reach the page only as text nodes and attribute values.
  *
- * @typedef {{ name: string, weight: number, size: string, facts: string[], isRest?: boolean, children: Tile[] }} Tile
+ * @typedef {{ name: string, ending: string, weight: number, size: string, facts: string[], isRest?: boolean, children: Tile[] }} Tile
  * @typedef {{ x: number, y: number, width: number, height: number }} Box
  */
 
-const HUES = [222, 172, 32, 282, 348, 138, 198, 52, 252, 12];
+const HUES = [262, 185, 305, 15, 150, 65, 228, 340, 115, 40];
 const GAP = 3;
 /** The room that a tile's label takes, above its children. */
 const LABEL_HEIGHT = 30;
 const LINE_HEIGHT = 18;
 const NARROWEST_LABEL = 56;
+const NARROWEST_FACTS = 124;
 const PADDING = 5;
 /** @type {Record<string, number>} */
 const STEPS = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1, Home: -Infinity, End: Infinity };
@@ -68,7 +69,7 @@ function element(tag, className, ...children) {
 
 /**
  * A tile at its place, labelled as far as there is room. One that `isOpen` shows its children under a single line.
- * @param {string} tag
+ * @param {'button' | 'span'} tag A span lies inside its parent, whose name it need not repeat.
  * @param {Tile} tile
  * @param {Box} box
  */
@@ -77,8 +78,10 @@ function drawTile(tag, tile, { x, y, width, height }, isOpen = false) {
   const px = (/** @type {number} */ length) => `${Math.max(length, 1)}px`;
   Object.assign(drawn.style, { left: `${x}px`, top: `${y}px`, width: px(width - GAP), height: px(height - GAP) });
   if (width < NARROWEST_LABEL || height < LABEL_HEIGHT) return drawn;
-  const lines = [tile.size, ...tile.facts].slice(0, isOpen ? 1 : Math.floor((height - LABEL_HEIGHT) / LINE_HEIGHT));
-  const label = element('span', isOpen ? 'label inline' : 'label', element('b', '', tile.name));
+  const facts = isOpen || width < NARROWEST_FACTS ? [] : tile.facts;
+  const lines = [tile.size, ...facts].slice(0, Math.floor((height - LABEL_HEIGHT) / LINE_HEIGHT));
+  const name = tag === 'span' ? tile.ending : tile.name;
+  const label = element('span', isOpen ? 'label inline' : 'label', element('b', '', name));
   label.append(...lines.map((line) => element('span', '', line)));
   drawn.append(label);
   return drawn;

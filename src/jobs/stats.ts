@@ -1,12 +1,11 @@
 import { readDataset } from '../dataset/dataset.js';
-import type { DatasetOptions, ReplayOptions } from '../dataset/options.js';
+import type { ReplayOptions } from '../dataset/options.js';
 import type { Input, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { RdbkitError } from '../model/error.js';
 import { KeyFilter, type KeySelection } from '../model/filter.js';
 import type { JobOptions } from '../model/job.js';
 import { formatServer, type Server } from '../model/server.js';
-import type { Sink } from '../model/sink.js';
 import { fromText, grouped } from '../model/text.js';
 import { checkOutput, writeOutputFile } from '../output/output.js';
 import { verdictOf } from '../scan/inspect.js';
@@ -15,10 +14,11 @@ import { LogActivity } from '../stats/log-activity.js';
 import { renderPage } from '../stats/page/page.js';
 import { DEEPEST } from '../stats/prefix-tree.js';
 import type { StatsReport } from '../stats/report.js';
+import { type Reading, readUnreplayed } from '../stats/unreplayed.js';
 
 export type * from '../stats/report.js';
 
-export interface StatsOptions extends JobOptions, KeySelection, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
+export interface StatsOptions extends JobOptions, KeySelection, ReplayOptions {
   /** How many keys each list has, up to 10,000. The default is 100. */
   top?: number;
   /** What divides a key's name into segments. The default is `:`. */
@@ -31,6 +31,8 @@ export interface StatsOptions extends JobOptions, KeySelection, Pick<ReplayOptio
   now?: number;
   /** Leave out the keys, fields and members that have expired by `now`. */
   skipExpired?: boolean;
+  /** With false, a log's commands are only counted, which is far quicker, and the keys are those of its base snapshot. */
+  replay?: boolean;
   /** Also write the report to this file, as one self-contained page. */
   html?: string;
   /** Replace that file if it exists. */
@@ -65,9 +67,9 @@ function settingsOf({
 type Outcome = Pick<StatsReport, 'kind' | 'findings' | 'size'>;
 
 /** Damage ends the reading but not the job, since what came before it is still worth showing. */
-async function readUpToDamage(input: Input, sink: Sink, options: DatasetOptions): Promise<Outcome> {
+async function readUpToDamage(input: Input, reading: Promise<Reading>): Promise<Outcome> {
   try {
-    const { kind, warnings, size } = await readDataset(input, sink, options);
+    const { kind, warnings, size } = await reading;
     return { kind, findings: warnings, size };
   } catch (error) {
     if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
@@ -86,12 +88,10 @@ async function gather(input: Input, options: StatsOptions, settings: BreakdownSe
   const breakdown = new Breakdown(settings);
   const { estimator } = breakdown;
   const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
-  const { kind, findings, size } = await readUpToDamage(input, estimator, {
-    ...options,
-    now,
-    observer,
-    activity: 'measuring',
-  });
+  const replayed = options.replay !== false || input.kind === 'rdb';
+  const read = replayed ? readDataset : readUnreplayed;
+  const reading = read(input, estimator, { ...options, now, observer, activity: 'measuring' });
+  const { kind, findings, size } = await readUpToDamage(input, reading);
   const isLog = kind !== 'rdb' && kind !== 'unknown';
   return plain({
     path: input.path,
@@ -103,8 +103,8 @@ async function gather(input: Input, options: StatsOptions, settings: BreakdownSe
     server: formatServer(estimator.server),
     serverAssumed: estimator.isServerAssumed,
     usedMemory: isLog ? undefined : estimator.usedMemory,
-    ...plain(breakdown.report(), isLog ? 'fileSize' : undefined),
-    log: isLog ? observer.report() : undefined,
+    ...plain(breakdown.report(), isLog && replayed ? 'fileSize' : undefined),
+    log: isLog ? { replayed, ...observer.report() } : undefined,
   });
 }
 

@@ -1,4 +1,4 @@
-import type { Key, KeyType } from '../model/key.js';
+import type { Key } from '../model/key.js';
 import type { Server } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import { toText } from '../model/text.js';
@@ -7,7 +7,7 @@ import { keyTablesSize } from './memory/keyspace.js';
 import { layoutOf } from './memory/layout.js';
 import { PrefixTree } from './prefix-tree.js';
 import { Ranking } from './ranking.js';
-import type { KeyStats, KeyTotals, StatsReport } from './report.js';
+import type { KeyStats, KeyTotals, StatsReport, TypeStats } from './report.js';
 import { addTotals, noTotals, type Totals } from './totals.js';
 
 const MINUTE = 60_000;
@@ -26,16 +26,6 @@ export interface BreakdownSettings {
 type Lists = 'databases' | 'types' | 'prefixes' | 'expiries' | 'biggest' | 'hottest' | 'idlest';
 export type DatasetStats = KeyTotals & Pick<StatsReport, Lists | 'tableMemory' | 'prefixError'>;
 
-function entryOf<Name, Value>(map: Map<Name, Value>, name: Name, create: () => Value): Value {
-  let value = map.get(name);
-  if (value === undefined) {
-    value = create();
-    map.set(name, value);
-  }
-  return value;
-}
-
-const noEncodings = (): Map<string, Totals> => new Map();
 const optionalNumber = (value: number | bigint | undefined): number | undefined =>
   value === undefined ? undefined : Number(value);
 
@@ -43,7 +33,9 @@ const optionalNumber = (value: number | bigint | undefined): number | undefined 
 export class Breakdown extends Sink {
   readonly estimator: Estimator;
   private readonly databases = new Map<number, Totals>();
-  private readonly types = new Map<KeyType, Map<string, Totals>>();
+  private database = { db: -1, totals: noTotals() };
+  /** So few that a search is quicker than a Map. */
+  private readonly types: (Pick<TypeStats, 'type' | 'encoding'> & { totals: Totals })[] = [];
   private readonly prefixes: PrefixTree;
   private readonly lasting = noTotals();
   private readonly expired = noTotals();
@@ -71,8 +63,8 @@ export class Breakdown extends Sink {
     one.expiring = key.expireAt === undefined ? 0 : 1;
     one.estimatedMemory = estimator.allocated;
     one.fileSize = key.size;
-    addTotals(entryOf(this.databases, key.db, noTotals), one);
-    addTotals(entryOf(entryOf(this.types, key.type, noEncodings), estimator.encoding, noTotals), one);
+    addTotals(this.databaseGroup(key), one);
+    addTotals(this.typeGroup(key), one);
     addTotals(this.expiryGroup(key), one);
     this.prefixes.add(key.name, one);
     this.rank(this.biggest, estimator.usage, key);
@@ -86,9 +78,7 @@ export class Breakdown extends Sink {
       const tables = keyTablesSize(layout, totals.keys, totals.expiring);
       return { db, ...totals, estimatedMemory: totals.estimatedMemory + tables };
     });
-    const types = [...this.types].flatMap(([type, encodings]) =>
-      [...encodings].map(([encoding, totals]) => ({ type, encoding, ...totals })),
-    );
+    const types = this.types.map(({ totals, ...names }) => ({ ...names, ...totals }));
     const all = databases.reduce((sum, totals) => addTotals(sum, totals), noTotals());
     const prefixes = this.prefixes.report();
     return {
@@ -107,6 +97,22 @@ export class Breakdown extends Sink {
       hottest: this.hottest.items(),
       idlest: this.idlest.items(),
     };
+  }
+
+  private databaseGroup({ db }: Key): Totals {
+    if (db !== this.database.db) {
+      this.database = { db, totals: this.databases.get(db) ?? noTotals() };
+      this.databases.set(db, this.database.totals);
+    }
+    return this.database.totals;
+  }
+
+  private typeGroup({ type }: Key): Totals {
+    const { encoding } = this.estimator;
+    for (const group of this.types) if (group.type === type && group.encoding === encoding) return group.totals;
+    const totals = noTotals();
+    this.types.push({ type, encoding, totals });
+    return totals;
   }
 
   private expiryGroup({ expireAt }: Key): Totals {

@@ -6,7 +6,7 @@
  * a heavy name that first appears late from being pushed out by the settled ones. Hence:
  *
  * - every name that weighs more than `error` is in the table, and its weight there is short by at most `error`;
- * - `error` is at most the sum of all weights over half the capacity.
+ * - `error` stays near or below the sum of all weights over half the capacity.
  *
  * Names may nest, and a name is dropped with its parent. Slots are numbers, so that counting allocates nothing.
  */
@@ -17,6 +17,8 @@ import type { Slice } from '../model/slice.js';
 export const NO_PARENT = -1;
 const NONE = -1;
 const LONGEST_NAME = 256;
+/** How many names are sorted to find the middle weight. */
+const SAMPLE = 512;
 const ELLIPSIS = Buffer.from('…');
 
 export class HeavyHitters {
@@ -61,7 +63,7 @@ export class HeavyHitters {
 
   /** The slot of a name, which is added if need be. */
   slotOf(name: Slice, parent: number, namespace = 0): number {
-    const { a, c } = this.hash.reset(namespace).word(parent).bytes(name).finish();
+    const { a, c } = this.hash.reset(namespace).word(parent).bytes(name);
     const { hashes, links } = this;
     for (let slot = this.buckets[c & (this.buckets.length - 1)]; slot !== NONE; slot = links[slot]) {
       if (hashes[2 * slot] === c && hashes[2 * slot + 1] === a) return slot;
@@ -109,6 +111,10 @@ export class HeavyHitters {
     return [...this.order.subarray(0, this.count)].sort((a, b) => this.sum(b) - this.sum(a));
   }
 
+  private rank(slot: number): number {
+    return this.sum(slot) + this.headStarts[slot];
+  }
+
   private link(slot: number): void {
     const bucket = this.hashes[2 * slot] & (this.buckets.length - 1);
     this.links[slot] = this.buckets[bucket];
@@ -117,15 +123,15 @@ export class HeavyHitters {
 
   private dropLighterHalf(): void {
     const { order, count, parents } = this;
-    const ranks = new Float64Array(count);
-    for (let i = 0; i < count; i++) ranks[i] = this.sum(order[i]) + this.headStarts[order[i]];
-    this.error = ranks.toSorted()[count >> 1];
+    const size = Math.min(count, SAMPLE);
+    const sample = Float64Array.from({ length: size }, (_, i) => this.rank(order[Math.floor((i * count) / size)]));
+    this.error = sample.sort()[size >> 1];
     const isKept = new Uint8Array(this.capacity);
     this.buckets.fill(NONE);
     this.count = 0;
     for (let i = 0; i < count; i++) {
       const slot = order[i];
-      if (ranks[i] <= this.error || (parents[slot] !== NO_PARENT && !isKept[parents[slot]])) continue;
+      if (this.rank(slot) <= this.error || (parents[slot] !== NO_PARENT && !isKept[parents[slot]])) continue;
       isKept[slot] = 1;
       order[i] = order[this.count];
       order[this.count++] = slot;

@@ -47,12 +47,14 @@ export function foldIds(buffer: Buffer, start: number, end: number, pattern: Sli
     let seen = 0;
     let digits = 0;
     let innerNumbers = 0;
-    for (; at < end && CLASSES[buffer[at]] !== 0; at++) {
-      const kind = CLASSES[buffer[at]];
+    for (; at < end; at++) {
+      const byte = buffer[at];
+      const kind = CLASSES[byte];
+      if (kind === 0) break;
       seen |= kind;
       if (kind !== DIGIT && digits > 0) innerNumbers++;
       digits = kind === DIGIT ? digits + 1 : 0;
-      folded[length++] = buffer[at];
+      folded[length++] = byte;
     }
     const size = length - wordStart;
     const joint = afterId === wordStart - 1 ? folded[afterId] : 0;

@@ -12,7 +12,8 @@ const COUNTED_KEYS = 1 << 16;
 
 /** Counts a log's commands by name, key and time. Under a filter, only those that name a selected key count. */
 export class LogActivity extends Sink {
-  private readonly byName = new Map<string, LogStats['byName'][number]>();
+  /** By the command's id. */
+  private readonly byName: LogStats['byName'] = [];
   private readonly keys = new HeavyHitters(COUNTED_KEYS);
   private readonly timeline = new Timeline();
   private commands = 0;
@@ -41,11 +42,11 @@ export class LogActivity extends Sink {
     if (!this.isSelected) return;
     this.commands++;
     if (isWrite(command)) this.writes++;
-    const counted = this.byName.get(spec.name);
+    const counted = this.byName[spec.id];
     if (counted) {
       counted.count++;
       counted.fileSize += command.size;
-    } else this.byName.set(spec.name, { name: spec.name, count: 1, fileSize: command.size });
+    } else this.byName[spec.id] = { name: spec.name, count: 1, fileSize: command.size };
   }
 
   override annotation(text: Slice): void {
@@ -55,13 +56,13 @@ export class LogActivity extends Sink {
     this.time = time;
   }
 
-  report(): LogStats {
+  report(): Omit<LogStats, 'replayed'> {
     const { keys, commands, writes } = this;
     this.closeSecond();
     return {
       commands,
       writes,
-      byName: [...this.byName.values()].sort((a, b) => b.count - a.count),
+      byName: Object.values(this.byName).sort((a, b) => b.count - a.count),
       mostWritten: keys
         .heaviest()
         .slice(0, this.top)

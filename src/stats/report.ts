@@ -11,7 +11,7 @@ export interface KeyTotals {
   expiring: number;
   /** What they add to the server's `used_memory`. */
   estimatedMemory: number;
-  /** Their records in the snapshot. Absent for a log, where a key has no one record. */
+  /** Their records in the snapshot. Absent for a replayed log, where a key has no one record. */
   fileSize?: number;
 }
 
@@ -66,6 +66,8 @@ export interface WrittenKey {
 }
 
 export interface LogStats {
+  /** If false, every figure outside this object is of the log's base snapshot alone. */
+  replayed: boolean;
   commands: number;
   /** Those of `commands` that may change data. */
   writes: number;

@@ -63,7 +63,7 @@ function amount<Row>(
 }
 
 function share<Row>(read: (row: Row) => number, whole: number): Field<Row> {
-  const [, cell] = amount<Row>('', (row) => (whole > 0 ? read(row) / whole : 0), formatShare);
+  const [, cell] = amount<Row>('', (row) => (whole > 0 ? Math.min(read(row) / whole, 1) : 0), formatShare);
   return [{ title: 'Share', kind: 'share' }, cell];
 }
 
@@ -135,6 +135,7 @@ export function keySections(report: StatsReport): Section[] {
     extra(amount('Expires in', ({ expireAt }) => (expireAt === undefined ? undefined : expireAt - report.now), expiry)),
     amount('In file', ({ fileSize }) => fileSize, formatSize),
   ];
+  const part = share<KeyStats>(({ estimatedMemory }) => estimatedMemory, report.estimatedMemory);
   const frequency = amount<KeyStats>('Frequency', (key) => key.frequency);
   const idle = amount<KeyStats>(
     'Idle for',
@@ -143,7 +144,7 @@ export function keySections(report: StatsReport): Section[] {
   );
   const note = "A key's memory is as MEMORY USAGE counts it: without its expiry and some of the allocator's rounding.";
   return [
-    section('Biggest keys', report.biggest, [...identity, ...details, memory], note),
+    section('Biggest keys', report.biggest, [...identity, ...details, memory, extra(part)], note),
     section('Hottest keys', report.hottest, [...identity, memory, frequency]),
     section('Idlest keys', report.idlest, [...identity, memory, idle]),
   ];
@@ -205,11 +206,18 @@ export function prefixNote({ prefixError }: StatsReport): string | undefined {
   return `There were too many prefixes to count each, so the smallest were folded into (other), and one that is shown may be short by up to ${formatSize(prefixError)}.`;
 }
 
+/** False for a log that has no base snapshot and was not replayed. */
+export function knowsKeys({ keys, log }: StatsReport): boolean {
+  return keys > 0 || log?.replayed !== false;
+}
+
 /** What the reader must know before trusting the figures. */
-export function caveats({ verdict, serverAssumed, server, keys, expiries }: StatsReport): string[] {
+export function caveats({ verdict, serverAssumed, server, keys, expiries, log }: StatsReport): string[] {
   const { past } = expiries;
   return [
     verdict !== 'sound' && 'The figures cover only what could be read.',
+    log?.replayed === false &&
+      `The log was not replayed, so ${keys > 0 ? 'keys and memory are those of its base snapshot' : 'its keys and memory are unknown'}.`,
     serverAssumed &&
       keys > 0 &&
       `The input does not name its server, so ${server} is assumed; --target chooses another.`,

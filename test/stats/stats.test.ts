@@ -64,6 +64,7 @@ describe('a log', () => {
   test('has commands by name, key and time, and no sizes in the file for its keys', async () => {
     const report = await stats(LOG, { top: 2 });
     expect(report.log).toEqual({
+      replayed: true,
       commands: 7,
       writes: 5,
       byName: [
@@ -88,6 +89,26 @@ describe('a log', () => {
     const byKey = await stats(LOG, { key: ['b'] });
     expect(byKey).toMatchObject({ keys: 1, log: { commands: 1, mostWritten: [{ key: 'b', writes: 1 }] } });
     expect(await stats(LOG, { db: [3] })).toMatchObject({ keys: 1, log: { writes: 2 } });
+  });
+
+  test('can be counted without a replay, which a script would stop', async () => {
+    const log = concat(LOG, resp(['EVAL', "redis.call('INCR', KEYS[1])", '1', 'b']));
+    await expect(stats(log)).rejects.toMatchObject({ code: 'unsupported' });
+    const report = await stats(log, { replay: false });
+    expect(report).toMatchObject({ verdict: 'sound', keys: 0, log: { replayed: false, commands: 8, writes: 6 } });
+    expect(renderStats(report, 10, 80).join('\n')).not.toMatch(/0 keys|0 B of memory/);
+  });
+
+  test('has the keys of its base if it is not replayed', async () => {
+    const dir = fixture('servers/redis-7.0/hybrid');
+    const { log, ...report } = await stats(dir, { replay: false, now: NOW });
+    const { prefixes, biggest } = await stats(path.join(dir, 'appendonly.aof.2.base.rdb'), { now: NOW });
+    expect(report).toMatchObject({ prefixes, biggest });
+    expect(log).toEqual({ ...(await stats(dir)).log, replayed: false });
+  });
+
+  test('is measured as it stood at an earlier time', async () => {
+    expect(await stats(LOG, { untilTime: NOW + 1000 })).toMatchObject({ keys: 2, log: { writes: 3 } });
   });
 
   test('says so when there are too many keys and prefixes to count', async () => {
@@ -149,8 +170,20 @@ describe('the command', () => {
     expect(stdout).toContain('Next: rdbkit');
   });
 
-  test('accepts a torn tail if told to', () => {
-    expect(rdbkit(['stats', fixture('cases/torn-command.aof'), '--allow-torn-tail']).status).toBe(0);
+  test("accepts a torn tail if told to, or if the server's configuration does", () => {
+    const torn = fixture('cases/torn-command.aof');
+    expect(rdbkit(['stats', torn, '--allow-torn-tail']).status).toBe(0);
+    expect(rdbkit(['stats', torn, '--config', scratchFile('redis.conf', 'aof-load-truncated yes\n')]).status).toBe(0);
+  });
+
+  test('has the same figure for a key as dump has in CSV', async () => {
+    const [{ db, key, estimatedMemory }] = (await stats(SNAPSHOT, { key: ['zset:[0-9]'] })).biggest;
+    const { stdout } = rdbkit(['dump', SNAPSHOT, '--format', 'csv', '--db', db, '--key', key]);
+    const [names, row] = stdout
+      .trimEnd()
+      .split('\n')
+      .map((line) => line.split(',').reverse());
+    expect(row[names.indexOf('estimatedMemory')]).toBe(String(estimatedMemory));
   });
 
   test('escapes and shortens names for the terminal', async () => {

@@ -1,5 +1,6 @@
 import { stats } from '../../jobs/stats.js';
-import { defineCommand, EXIT_BY_VERDICT } from '../command.js';
+import { EXIT_BY_VERDICT } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';
 import {
   COUNT,
@@ -11,6 +12,7 @@ import {
   PATH,
   switchFlag,
   TEXT,
+  underHeading,
   valueFlag,
 } from '../flags.js';
 import { renderStats } from '../render/stats.js';
@@ -18,7 +20,7 @@ import { TARGET } from '../target-flag.js';
 
 const TOP_IN_TERMINAL = 10;
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   operands: ['path'],
   summary: 'Show where the memory goes: keys, prefixes, types, expiries',
   flags: {
@@ -32,18 +34,20 @@ export const command = defineCommand({
     html: valueFlag(PATH, 'Also write a self-contained page to this file'),
     overwrite: OUTPUT_FLAGS.overwrite,
     ...FILTER_FLAGS,
-    'allow-torn-tail': REPLAY_FLAGS['allow-torn-tail'],
-    'max-memory': REPLAY_FLAGS['max-memory'],
+    ...REPLAY_FLAGS,
+    ...underHeading('Replaying a log:', { 'no-replay': switchFlag('Only count the commands, which is far quicker') }),
   },
   examples: [
     ['stats dump.rdb', 'Memory by type, prefix and key'],
     ['stats dump.rdb --html stats.html', 'The same as a page, with a treemap'],
     ['stats dump.rdb --target valkey-9.1', 'What it would take in another server'],
+    ['stats appendonlydir --no-replay', 'Which commands and keys fill a log'],
   ],
   async run({ paths, flags, terminal, job }) {
     const { top, separator, depth, target, now, html, overwrite } = flags;
     const shared = { ...job, ...keySelection(flags), ...replayOptions(flags), skipExpired: flags['skip-expired'] };
-    const report = await stats(paths[0], { ...shared, top, separator, depth, target, now, html, overwrite });
+    const replay = !flags['no-replay'];
+    const report = await stats(paths[0], { ...shared, top, separator, depth, target, now, replay, html, overwrite });
     await (flags.json
       ? terminal.json(report)
       : terminal.print(renderStats(report, top ?? TOP_IN_TERMINAL, terminal.columns)));

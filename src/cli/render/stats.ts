@@ -3,11 +3,11 @@ import { formatDuration, formatSize, formatTime } from '../../model/units.js';
 import type { LogStats, StatsReport } from '../../stats/report.js';
 import {
   type Cell,
-  type Column,
   caveats,
   databaseSection,
   expirySection,
   keySections,
+  knowsKeys,
   logSections,
   NO_TIMELINE,
   prefixSection,
@@ -42,22 +42,28 @@ function shorten(text: string, width: number): string {
   return characters.toSpliced((characters.length + 1) >> 1, 0, '…').join('');
 }
 
-function renderSection({ title, columns, rows, note }: Section, width: number): string[] {
-  if (rows.length === 0) return [];
-  const shown = columns.flatMap((column, index) => (column.isExtra ? [] : [{ ...column, index }]));
+/** Sections that have the same columns, as one grid, so that their figures line up. */
+function renderSections(all: Section[], width: number): string[] {
+  const sections = all.filter(({ rows }) => rows.length > 0);
+  if (sections.length === 0) return [];
+  const shown = sections[0].columns.flatMap((column, index) => (column.isExtra ? [] : [{ ...column, index }]));
   const hasBars = width >= PROSE_WIDTH && shown.some(({ kind }) => kind === 'share');
+  const allRows = sections.flatMap(({ rows }) => rows);
   const taken = shown
     .slice(1)
-    .map(({ title, index }) => 2 + rows.reduce((most, row) => Math.max(most, row[index].text.length), title.length))
+    .map(({ title, index }) => 2 + allRows.reduce((most, row) => Math.max(most, row[index].text.length), title.length))
     .reduce((sum, columnWidth) => sum + columnWidth, hasBars ? 2 + BAR_WIDTH : 0);
-  const render = ({ kind }: Column, { text, value = 0 }: Cell): string[] => {
-    if (kind === 'name') return [shorten(text, Math.max(width - taken, NARROWEST_NAME))];
+  const render = ({ kind, index }: (typeof shown)[number], { text, value = 0 }: Cell): string[] => {
+    if (index === 0) return [shorten(text, Math.max(width - taken, NARROWEST_NAME))];
     return kind === 'share' && hasBars ? [text, bar(value)] : [text];
   };
-  const head = shown.map((column, index) => (index === 0 ? style.bold(title) : style.dim(column.title)));
-  const body = rows.map((row) => shown.flatMap((column) => render(column, row[column.index])));
-  const align = shown.map(({ kind }) => (kind === 'number' || kind === 'share' ? 'r' : 'l')).join('');
-  return ['', ...table([hasBars ? [...head, ''] : head, ...body], align), ...remark(note, width)];
+  const headings = [...shown.slice(1).map(({ title }) => style.dim(title)), ...(hasBars ? [''] : [])];
+  const grid = sections.flatMap(({ title, rows }) => [
+    [style.bold(title), ...headings],
+    ...rows.map((row) => shown.flatMap((column) => render(column, row[column.index]))),
+  ]);
+  const lines = table(grid, shown.map(({ kind }) => (kind === 'number' || kind === 'share' ? 'r' : 'l')).join(''));
+  return sections.flatMap(({ rows, note }) => ['', ...lines.splice(0, 1 + rows.length), ...remark(note, width)]);
 }
 
 function remark(text: string | undefined, width: number): string[] {
@@ -88,13 +94,16 @@ function renderTimeline({ timeline }: LogStats, width: number): string[] {
 
 function renderSummary(report: StatsReport, width: number): string[] {
   const { kind, size, keys, log, usedMemory } = report;
-  const facts = [KIND_NAMES[kind], ...(size === undefined ? [] : [formatSize(size)]), plural(keys, 'key')];
+  const facts = [KIND_NAMES[kind], ...(size === undefined ? [] : [formatSize(size)])];
+  if (knowsKeys(report)) facts.push(plural(keys, 'key'));
   if (log) facts.push(plural(log.commands, 'command'));
   const used = usedMemory === undefined ? '' : style.dim(` (its writer used ${formatSize(usedMemory)} in all)`);
   return [
     `${printable(report.path)}: ${renderVerdict(report.verdict)}`,
     `  ${facts.join(', ')}`,
-    `  about ${style.bold(formatSize(report.estimatedMemory))} of memory in ${report.server}${used}`,
+    ...(keys > 0
+      ? [`  about ${style.bold(formatSize(report.estimatedMemory))} of memory in ${report.server}${used}`]
+      : []),
     ...caveats(report).flatMap((caveat) => paragraph(caveat, Math.min(width, PROSE_WIDTH), '  ')),
   ];
 }
@@ -102,17 +111,12 @@ function renderSummary(report: StatsReport, width: number): string[] {
 /** `top` is how many rows each list of keys, commands or prefixes has. */
 export function renderStats(report: StatsReport, top: number, width: number): string[] {
   const cut = (section: Section): Section => ({ ...section, rows: section.rows.slice(0, top) });
-  const sections = [
-    databaseSection(report),
-    typeSection(report),
-    prefixSection(report, top),
-    expirySection(report),
-    ...keySections(report).map(cut),
-    ...(report.log ? logSections(report.log).map(cut) : []),
-  ];
+  const groups = [databaseSection(report), typeSection(report), prefixSection(report, top), expirySection(report)];
+  const lists = [...keySections(report), ...(report.log ? logSections(report.log) : [])];
   return [
     ...renderSummary(report, width),
-    ...sections.flatMap((section) => renderSection(section, width)),
+    ...renderSections(groups, width),
+    ...lists.flatMap((list) => renderSections([cut(list)], width)),
     ...(report.log?.commands ? renderTimeline(report.log, width) : []),
     ...renderFindings(report.findings, width),
   ];

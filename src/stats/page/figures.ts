@@ -71,6 +71,8 @@ export function writesOverTime({ timeline }: LogStats): Markup {
 /** What assets/stats/treemap.js draws. Its text is made here, so that the page words things as the terminal does. */
 interface Tile {
   name: string;
+  /** What the name adds to its parent's. */
+  ending: string;
   weight: number;
   size: string;
   facts: string[];
@@ -78,9 +80,10 @@ interface Tile {
   children: Tile[];
 }
 
-export function tilesOf({ prefixes, estimatedMemory: whole }: StatsReport): Tile {
-  const leaf = (name: string, { keys, expiring, estimatedMemory }: KeyTotals): Tile => ({
+export function tilesOf({ prefixes, estimatedMemory: whole, tableMemory }: StatsReport): Tile {
+  const leaf = (name: string, { keys, expiring, estimatedMemory }: KeyTotals, above = ''): Tile => ({
     name,
+    ending: (name.startsWith(above) && name.slice(above.length)) || name,
     weight: estimatedMemory,
     size: formatSize(estimatedMemory),
     facts: [
@@ -90,9 +93,13 @@ export function tilesOf({ prefixes, estimatedMemory: whole }: StatsReport): Tile
     ],
     children: [],
   });
-  const tile = (node: PrefixStats): Tile => ({
-    ...leaf(node === prefixes ? 'All keys' : displayName(node.prefix), node),
-    children: [...node.children.map(tile), ...(node.other ? [{ ...leaf('(other)', node.other), isRest: true }] : [])],
+  const tile = (name: string, node: PrefixStats, above?: string): Tile => ({
+    ...leaf(name, node, above),
+    children: [
+      ...node.children.map((child) => tile(displayName(child.prefix), child, name)),
+      ...(node.other ? [{ ...leaf('(other)', node.other), isRest: true }] : []),
+    ],
   });
-  return tile(prefixes);
+  const root = tile('All keys', prefixes);
+  return { ...root, facts: [root.facts[0], `${formatSize(tableMemory)} more in key tables`] };
 }

@@ -13,6 +13,7 @@ import {
   databaseSection,
   formatShare,
   keySections,
+  knowsKeys,
   logSections,
   prefixSection,
   type Section,
@@ -38,8 +39,9 @@ function figure(label: string, value: string, detail: string): Markup {
 function headline(report: StatsReport): Markup {
   const { estimatedMemory, server, keys, expiring, size, log, usedMemory } = report;
   return html`<dl class="figures">${[
-    figure('Estimated memory', formatSize(estimatedMemory), `in ${server}`),
-    figure('Keys', grouped(keys), keys > 0 ? `${formatShare(expiring / keys)} with an expiry` : ''),
+    knowsKeys(report) && figure('Estimated memory', formatSize(estimatedMemory), `in ${server}`),
+    knowsKeys(report) &&
+      figure('Keys', grouped(keys), keys > 0 ? `${formatShare(expiring / keys)} with an expiry` : ''),
     size !== undefined && figure(log ? 'Log' : 'Snapshot', formatSize(size), 'in the file'),
     usedMemory !== undefined && figure("Writer's memory", formatSize(usedMemory), 'in all, when it saved'),
     log && figure('Commands', grouped(log.commands), `${grouped(log.writes)} of them write`),

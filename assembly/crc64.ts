@@ -3,14 +3,22 @@
  *
  * Slicing by 16: table k holds the effect of a byte followed by k zero bytes, so sixteen look-ups advance the
  * register by sixteen bytes at once.
+ *
+ * Most of a long input needs no look-up. The polynomial divides one that has only nine terms, at distances 0, 160, 290,
+ * 303, 353, 523, 692, 735 and 910 from its highest, and so also that one's 128th power. Clearing a block of 128 bits
+ * and XORing it into the eight blocks at those distances therefore leaves the checksum as it was. Done from the front,
+ * that leaves only the last 910 blocks.
  */
 // biome-ignore lint/correctness/noPrecisionLoss: in AssemblyScript this literal is an exact u64
 const POLYNOMIAL: u64 = 0x95ac9329ac4bc9b5;
 const TABLES: usize = memory.data(16 * 256 * 8, 8);
 
+const REACH = 910 * 16;
+
 /** Where the caller puts the bytes, and how many fit. */
-export const CAPACITY: i32 = 64 * 1024;
-export const INPUT: usize = memory.data(CAPACITY, 8);
+export const CAPACITY: i32 = 512 * 1024;
+/** REACH bytes of zeros lie before it. */
+export const INPUT: usize = memory.data(REACH + CAPACITY, 16) + REACH;
 
 function lookUp(table: usize, byte: u64): u64 {
   return load<u64>(TABLES + (table << 11) + (((byte as usize) & 255) << 3));
@@ -38,13 +46,43 @@ function fold(word: u64, zeros: usize): u64 {
   );
 }
 
-/** Advances the register over the first `length` bytes at INPUT. */
+function advance(crc: u64, low: u64, high: u64): u64 {
+  return inline.always(fold(high, 0)) ^ inline.always(fold(low ^ crc, 8));
+}
+
+function blockBefore(at: usize, blocks: usize): v128 {
+  return v128.load(at - 16 * blocks);
+}
+
+/** The block at `at`, with what the blocks before it have passed on to it. */
+function gathered(at: usize): v128 {
+  const near = v128.xor(
+    v128.xor(blockBefore(at, 160), blockBefore(at, 290)),
+    v128.xor(blockBefore(at, 303), blockBefore(at, 353)),
+  );
+  const far = v128.xor(
+    v128.xor(blockBefore(at, 523), blockBefore(at, 692)),
+    v128.xor(blockBefore(at, 735), blockBefore(at, 910)),
+  );
+  return v128.xor(v128.load(at), v128.xor(near, far));
+}
+
+/** Advances the register over the first `length` bytes at INPUT, which it overwrites. */
 export function update(crc: u64, length: usize): u64 {
   let at = INPUT;
   const end = INPUT + length;
-  for (; at + 16 <= end; at += 16) {
-    crc = inline.always(fold(load<u64>(at + 8), 0)) ^ inline.always(fold(load<u64>(at) ^ crc, 8));
+  if (length > 2 * REACH) {
+    store<u64>(at, load<u64>(at) ^ crc);
+    crc = 0;
+    for (; at + REACH + 16 <= end; at += 16) v128.store(at, inline.always(gathered(at)));
+    for (; at + 16 <= end; at += 16) {
+      const block = gathered(at);
+      // These last blocks stay where they are, so they pass nothing on.
+      v128.store(at, i64x2.splat(0));
+      crc = advance(crc, i64x2.extract_lane(block, 0), i64x2.extract_lane(block, 1));
+    }
   }
+  for (; at + 16 <= end; at += 16) crc = inline.always(advance(crc, load<u64>(at), load<u64>(at + 8)));
   for (; at < end; at++) crc = lookUp(0, crc ^ (load<u8>(at) as u64)) ^ (crc >> 8);
   return crc;
 }

@@ -8,6 +8,7 @@
  * so it loads some lines that it would never write; those are read here too, and marked irregular.
  */
 import type { Command } from '../model/command.js';
+import { Slice } from '../model/slice.js';
 
 export const STAR = 0x2a;
 export const HASH = 0x23;
@@ -15,6 +16,7 @@ export const CR = 0x0d;
 export const LF = 0x0a;
 const DOLLAR = 0x24;
 const ZERO = 0x30;
+const CRLF = CR | (LF << 8);
 
 /** A server reads a line into a buffer of this size, LF included. */
 export const LONGEST_LINE = 1023;
@@ -34,19 +36,21 @@ export class Framer {
   /** Set, and never cleared, when a line is not as a server writes it. */
   irregular = false;
   private number = 0;
+  private readonly window = new Slice();
 
   /** Fills in the command's arguments and returns the position after it, or SHORT, or MALFORMED. */
   frame(buffer: Buffer, start: number, end: number, command: Command): number {
-    let at = this.line(buffer, start, end, STAR);
+    const { words } = this.window.set(buffer, start, end);
+    let at = this.line(words, start, end, STAR);
     if (at < 0) return at;
     const count = this.number;
     if (count === 0) return this.malformed(start + 1, -1, 'a command has no arguments');
     for (let index = 0; index < count; index++) {
-      at = this.line(buffer, at, end, DOLLAR);
+      at = this.line(words, at, end, DOLLAR);
       if (at < 0) return at;
       if (this.number + 2 > end - at) return this.short(at + this.number + 2, at);
       const last = (at + this.number) | 0;
-      if (buffer[last] !== CR || buffer[last + 1] !== LF) {
+      if (words.getUint16(last, true) !== CRLF) {
         const reason = 'an argument does not end where its size says';
         return this.malformed(buffer[last] === CR ? last + 1 : last, at, reason);
       }
@@ -62,19 +66,22 @@ export class Framer {
   }
 
   /** Reads a line as servers write it: the lead byte, up to nine digits, CRLF. */
-  private line(buffer: Buffer, start: number, end: number, lead: number): number {
-    if (end - start >= 12 && buffer[start] === lead) {
+  private line(words: DataView, start: number, end: number, lead: number): number {
+    if (end - start >= 13 && words.getUint8(start) === lead) {
       let number = 0;
-      let at = start + 1;
-      for (let digit = buffer[at] - ZERO; digit >= 0 && digit <= 9 && at < start + 10; digit = buffer[++at] - ZERO) {
-        number = (number * 10 + digit) | 0;
-      }
-      if (buffer[at] === CR && buffer[at + 1] === LF && at > start + 1) {
-        this.number = number;
-        return at + 2;
+      for (let at = (start + 1) | 0; at < start + 10; at = (at + 1) | 0) {
+        // One read gives a digit and the two bytes after it.
+        const word = words.getInt32(at, true);
+        const digit = (word & 0xff) - ZERO;
+        if (digit >>> 0 > 9) break;
+        number = (Math.imul(number, 10) + digit) | 0;
+        if (((word >> 8) & 0xffff) === CRLF) {
+          this.number = number;
+          return (at + 3) | 0;
+        }
       }
     }
-    return this.anyLine(buffer, start, end, lead);
+    return this.anyLine(this.window.buffer, start, end, lead);
   }
 
   private anyLine(buffer: Buffer, start: number, end: number, lead: number): number {

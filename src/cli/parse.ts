@@ -42,7 +42,9 @@ function validate(name: string, command: CommandDefinition, paths: string[], giv
     throw usageError(`${name} has no flag ${dashes}${unknown}.${suggest(unknown, known, '--')}`, name);
   }
   const { operands } = command;
-  if (paths.length < operands.length || (paths.length > operands.length && !operands.at(-1)?.endsWith('..'))) {
+  // A server's settings say where its data is.
+  const fewest = operands.length - (given.includes('config') ? 1 : 0);
+  if (paths.length < fewest || (paths.length > operands.length && !operands.at(-1)?.endsWith('..'))) {
     throw usageError(
       `${name} takes ${plural(operands.length, 'path')}, and was given ${paths.length || 'none'}.`,
       name,

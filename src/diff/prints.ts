@@ -48,7 +48,7 @@ export class Prints {
   absentFrom(other: Prints, scratch: FingerprintSet): number[] {
     const slice = new Slice();
     const [mine, theirs] = [this, other].map(({ words }) => Buffer.from(words.buffer));
-    scratch.clear(other.named);
+    scratch.clear();
     for (let i = 0; i < other.named; i++) scratch.add(slice.set(theirs, i * BYTES, (i + 1) * BYTES));
     const absent: number[] = [];
     for (let i = 0; i < this.named; i++) if (!scratch.has(slice.set(mine, i * BYTES, (i + 1) * BYTES))) absent.push(i);

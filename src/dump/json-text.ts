@@ -1,6 +1,7 @@
 /** Bytes as JSON strings, by the rule of `toText` in model/text.ts, but without making a JavaScript string. */
 import { isUtf8 } from 'node:buffer';
 import type { ByteWriter } from '../io/byte-writer.js';
+import { WORD_SLACK } from '../model/bytes.js';
 import type { Slice } from '../model/slice.js';
 import { BASE64_PREFIX } from '../model/text.js';
 
@@ -17,11 +18,19 @@ const ESCAPES = new Uint8Array(256).fill(0x75, 0, 0x20).fill(1, 0x80);
 ESCAPES[0x7f] = 0x75;
 for (const [byte, letter] of ['""', '\\\\', '\nn', '\rr', '\tt']) ESCAPES[byte.charCodeAt(0)] = letter.charCodeAt(0);
 
+/** For each byte: the one or two that stand for it, and above them their count; or else only NO_SHORT_FORM. */
+const NO_SHORT_FORM = 0x8000;
+const SHORT_FORMS = Int32Array.from(ESCAPES, (letter, byte) => {
+  if (letter === 1 || letter === 0x75) return NO_SHORT_FORM;
+  return letter === 0 ? (1 << 16) | byte : (2 << 16) | (letter << 8) | BACKSLASH;
+});
+
 export function hasBase64Prefix({ buffer, start, end }: Slice): boolean {
   const { length } = BASE64_PREFIX;
   return (
     end - start >= length &&
     buffer[start + length - 1] === 0x3a &&
+    buffer[start + length - 2] === 0x34 &&
     buffer.toString('latin1', start, start + length) === BASE64_PREFIX
   );
 }
@@ -32,21 +41,14 @@ export function writeBase64(out: ByteWriter, { buffer, start, end }: Slice): voi
 }
 
 export function writeJsonString(out: ByteWriter, value: Slice): void {
+  if (value.length <= PIECE && !hasBase64Prefix(value) && writeSimple(out, value)) return;
   const { buffer, start, end } = value;
   out.byte(QUOTE);
-  if (end - start <= PIECE && !hasBase64Prefix(value)) {
-    // Nearly every value is short ASCII, so it is written on trust and taken back if it turns out not to be text.
-    out.reserve(LONGEST_ESCAPE * (end - start));
-    const mark = out.position;
-    if (!writeEscaped(out, buffer, start, end) && !isUtf8(value.view())) {
-      out.position = mark;
-      writeBase64(out, value);
-    }
-  } else if (hasBase64Prefix(value) || !isUtf8(value.view())) writeBase64(out, value);
+  if (hasBase64Prefix(value) || !isUtf8(value.view())) writeBase64(out, value);
   else {
     for (let at = start; at < end; ) {
       let pieceEnd = Math.min(at + PIECE, end);
-      if (buffer[pieceEnd - 1] === LEADS_C1_CONTROL) pieceEnd++;
+      if (pieceEnd < end && buffer[pieceEnd - 1] === LEADS_C1_CONTROL) pieceEnd++;
       out.reserve(LONGEST_ESCAPE * (pieceEnd - at));
       writeEscaped(out, buffer, at, pieceEnd);
       at = pieceEnd;
@@ -55,17 +57,64 @@ export function writeJsonString(out: ByteWriter, value: Slice): void {
   out.byte(QUOTE);
 }
 
-/** The room has been reserved. Returns whether all bytes were ASCII. C1 controls are escaped, for terminals' sake. */
-function writeEscaped(out: ByteWriter, source: Buffer, start: number, end: number): boolean {
+/** Has the top bit set in each byte that does not stand for itself, and perhaps in bytes after such a one. */
+function specialBytes(word: number): number {
+  const controls = word - 0x20202020;
+  const quotes = (word ^ 0x22222222) - 0x01010101;
+  const backslashes = (word ^ 0x5c5c5c5c) - 0x01010101;
+  return (word | (word + 0x01010101) | controls | quotes | backslashes) & 0x80808080;
+}
+
+/**
+ * Nearly every value is short ASCII that needs at most a backslash here and there. It is written on trust: four bytes
+ * at a time up to the first special one, and from there without a branch. Returns false, having kept nothing, if it
+ * turns out to be anything else.
+ */
+function writeSimple(out: ByteWriter, value: Slice): boolean {
+  const { buffer, words, end } = value;
+  out.reserve(2 * value.length + WORD_SLACK);
+  const target = out.words;
+  let at = value.start;
+  let to = out.position;
+  target.setUint8(to++, QUOTE);
+  if (end + 4 <= buffer.length) {
+    for (let left = end - at; ; left -= 4) {
+      const word = words.getInt32(at, true);
+      const special = specialBytes(word);
+      target.setInt32(to, word, true);
+      if (left < 4) {
+        if ((special & ((1 << (8 * left)) - 1)) !== 0) break;
+        at = end;
+        to += left;
+        break;
+      }
+      if (special !== 0) break;
+      at += 4;
+      to += 4;
+    }
+  }
+  let forms = 0;
+  for (; at < end; at++) {
+    const form = SHORT_FORMS[buffer[at]];
+    target.setUint16(to, form, true);
+    to = (to + (form >>> 16)) | 0;
+    forms |= form;
+  }
+  if (forms & NO_SHORT_FORM) return false;
+  target.setUint8(to, QUOTE);
+  out.position = to + 1;
+  return true;
+}
+
+/** The room has been reserved. C1 controls are escaped, for terminals' sake. */
+function writeEscaped(out: ByteWriter, source: Buffer, start: number, end: number): void {
   const target = out.buffer;
   let to = out.position;
-  let isAscii = true;
   for (let at = start; at < end; at++) {
     const byte = source[at];
     const letter = ESCAPES[byte];
     if (letter === 0) target[to++] = byte;
     else if (letter === 1) {
-      isAscii = false;
       if (byte === LEADS_C1_CONTROL && at + 1 < end && source[at + 1] < 0xa0)
         to = writeCodePoint(target, to, source[++at]);
       else target[to++] = byte;
@@ -76,7 +125,6 @@ function writeEscaped(out: ByteWriter, source: Buffer, start: number, end: numbe
     }
   }
   out.position = to;
-  return isAscii;
 }
 
 function writeCodePoint(target: Buffer, at: number, code: number): number {

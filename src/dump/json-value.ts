@@ -7,16 +7,11 @@ import { formatDouble } from '../model/numbers.js';
 import { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { formatId, type StreamGroup, type StreamId, type StreamIdmp, type StreamState } from '../model/stream.js';
+import { writeJsonNumber } from './json-number.js';
 import { writeJsonString } from './json-text.js';
 
 const COMMA = 0x2c;
 const COLON = 0x3a;
-
-/** JSON has no infinities, and JavaScript prints -0 as 0. */
-export function jsonNumber(value: number): string {
-  if (Number.isFinite(value)) return Object.is(value, -0) ? '-0.0' : String(value);
-  return Number.isNaN(value) ? '"nan"' : value > 0 ? '"inf"' : '"-inf"';
-}
 
 export class JsonValue extends Sink {
   /** How many elements, fields or entries the value has; for a string, bytes. */
@@ -76,7 +71,7 @@ export class JsonValue extends Sink {
     this.nextElement();
     writeJsonString(this.out, member);
     this.out.byte(COLON);
-    this.out.latin1(jsonNumber(score));
+    writeJsonNumber(this.out, score);
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {

@@ -1,16 +1,22 @@
 /** A dataset as JSON records, one a line: bare (`jsonl`), or as the elements of one array (`json`). */
 import type { ByteWriter } from '../io/byte-writer.js';
 import type { Command } from '../model/command.js';
-import type { Key } from '../model/key.js';
+import { KEY_TYPES, type Key } from '../model/key.js';
 import { libraryName } from '../model/library.js';
 import { Relay } from '../model/relay.js';
 import { Slice } from '../model/slice.js';
 import { writeJsonString } from './json-text.js';
 import { JsonValue } from './json-value.js';
 
+const TYPES = KEY_TYPES.map((type) => Slice.literal(`,"type":"${type}"`));
+const EXPIRE_AT = Slice.literal(',"expireAt":');
+const VALUE = Slice.literal(',"value":');
+
 export class JsonWriter extends Relay {
   private readonly value: JsonValue;
   private records = 0;
+  private db = -1;
+  private beforeKey = new Slice();
 
   constructor(
     private readonly out: ByteWriter,
@@ -22,25 +28,25 @@ export class JsonWriter extends Relay {
   }
 
   override library(source: Slice): void {
-    this.openRecord(`{"type":"function","name":"${libraryName(source)}","value":`);
+    this.openRecord(Slice.of(`{"type":"function","name":"${libraryName(source)}","value":`));
     writeJsonString(this.out, source);
     this.closeRecord();
   }
 
   override keyStart(key: Key): boolean {
     const { out } = this;
-    this.openRecord('{"db":');
-    out.decimal(key.db);
-    out.latin1(',"key":');
-    writeJsonString(out, key.name);
-    out.latin1(',"type":"');
-    out.latin1(key.type);
-    if (key.expireAt === undefined) out.latin1('","value":');
-    else {
-      out.latin1('","expireAt":');
-      out.decimal(key.expireAt);
-      out.latin1(',"value":');
+    if (key.db !== this.db) {
+      this.db = key.db;
+      this.beforeKey = Slice.literal(`{"db":${key.db},"key":`);
     }
+    this.openRecord(this.beforeKey);
+    writeJsonString(out, key.name);
+    out.slice(TYPES[KEY_TYPES.indexOf(key.type)]);
+    if (key.expireAt !== undefined) {
+      out.slice(EXPIRE_AT);
+      out.decimal(key.expireAt);
+    }
+    out.slice(VALUE);
     return this.value.keyStart(key);
   }
 
@@ -57,7 +63,7 @@ export class JsonWriter extends Relay {
 
   /** A module's command that belongs to no key, such as FT.CREATE. */
   override command(command: Command): void {
-    this.openRecord(`{"type":"command","db":${command.db},"value":[`);
+    this.openRecord(Slice.of(`{"type":"command","db":${command.db},"value":[`));
     const argument = new Slice();
     for (let index = 0; index < command.count; index++) {
       if (index > 0) this.out.latin1(',');
@@ -75,9 +81,9 @@ export class JsonWriter extends Relay {
     if (this.format === 'json') this.out.latin1(this.records === 0 ? '[]\n' : '\n]\n');
   }
 
-  private openRecord(opener: string): void {
+  private openRecord(opener: Slice): void {
     if (this.format === 'json') this.out.latin1(this.records++ === 0 ? '[\n' : ',\n');
-    this.out.latin1(opener);
+    this.out.slice(opener);
   }
 
   private closeRecord(): void {

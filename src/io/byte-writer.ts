@@ -1,4 +1,4 @@
-import { copyBytes, MAX_DIGITS, writeDecimal } from '../model/bytes.js';
+import { copyBytes, copyWords, MAX_DIGITS, WORD_SLACK, wordsOf, writeDecimal } from '../model/bytes.js';
 import type { Int64 } from '../model/int64.js';
 import type { Slice } from '../model/slice.js';
 
@@ -10,13 +10,16 @@ export interface Destination {
 
 const BLOCK_SIZE = 1 << 20;
 const SPARE_BLOCKS = 8;
+/** Past this, a call into native code pays. */
+const LONGEST_BY_WORDS = 256;
 
 /**
  * Collects output synchronously in reusable blocks; `drain` then hands them over and so applies back-pressure.
- * A hot loop may call `reserve`, write to `buffer` itself and set `position`.
+ * A hot loop may call `reserve`, write to `buffer` or `words` itself and set `position`.
  */
 export class ByteWriter {
   buffer: Buffer = Buffer.allocUnsafeSlow(BLOCK_SIZE);
+  words = wordsOf(this.buffer);
   position = 0;
   private full: { block: Buffer; length: number }[] = [];
   private readonly spare: Buffer[] = [];
@@ -65,8 +68,14 @@ export class ByteWriter {
     this.position = copyBytes(source, start, end, this.buffer, this.position);
   }
 
-  slice({ buffer, start, end }: Slice): void {
-    this.bytes(buffer, start, end);
+  slice(source: Slice): void {
+    const { buffer, start, end, length } = source;
+    if (length > LONGEST_BY_WORDS || end + WORD_SLACK > buffer.length) this.bytes(buffer, start, end);
+    else {
+      this.reserve(length + WORD_SLACK);
+      copyWords(source.words, start, this.words, this.position, length);
+      this.position += length;
+    }
   }
 
   get isEmpty(): boolean {
@@ -108,6 +117,7 @@ export class ByteWriter {
     this.full.push({ block: this.buffer, length: this.position });
     this.retired += this.position;
     this.buffer = (count <= BLOCK_SIZE && this.spare.pop()) || Buffer.allocUnsafeSlow(Math.max(count, BLOCK_SIZE));
+    this.words = wordsOf(this.buffer);
     this.position = 0;
   }
 }

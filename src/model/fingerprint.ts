@@ -5,11 +5,12 @@
  * about 1 in 10^11. It is not cryptographic, but the default seed is drawn anew by each process, so a file cannot be
  * prepared to collide. Give a seed where the hash itself, and not just equality, must be reproducible.
  */
+import { int32At } from './bytes.js';
 import type { Slice } from './slice.js';
 
 const PROCESS_SEED = (Math.random() * 2 ** 32) | 0;
 
-/** The three words of the state are public and hold the result after `finish`. */
+/** The three words of the state are public and hold the result. `c` is always well mixed, the others after `finish`. */
 export class Fingerprint {
   a = 0;
   b = 0;
@@ -38,14 +39,16 @@ export class Fingerprint {
 
   /** The length goes in too, so that the boundaries between strings count. */
   bytes({ buffer, start, end }: Slice): this {
-    this.word(end - start);
+    return this.range(buffer, start, end);
+  }
+
+  range(buffer: Buffer, start: number, end: number): this {
+    this.c = (this.c + Math.imul(end - start + 1, 0x27d4eb2f)) | 0;
     let at = start;
-    for (; at + 4 <= end; at += 4) {
-      this.word(buffer[at] | (buffer[at + 1] << 8) | (buffer[at + 2] << 16) | (buffer[at + 3] << 24));
-    }
-    let rest = 0;
-    for (; at < end; at++) rest = (rest << 8) | buffer[at];
-    return this.word(rest);
+    for (; at + 4 <= end; at += 4) this.word(int32At(buffer, at));
+    if (at === end) return this.word(0);
+    // Up to three bytes are left: their count and the first, middle and last of them say it all, without a loop.
+    return this.word(buffer[at] | (buffer[(at + end) >>> 1] << 8) | (buffer[end - 1] << 16) | ((end - at) << 24));
   }
 
   /** Spreads every input bit over all three words. */

@@ -1,3 +1,5 @@
+import { int32At } from './bytes.js';
+
 /**
  * A 64-bit integer, signed or not, without the cost of a BigInt in the common case: it is a `number` whenever that
  * is exact and a `bigint` only otherwise. Each value thus has one form, and `===`, `<` and `String()` all work.
@@ -26,7 +28,7 @@ export function addUnsigned(a: Int64, b: Int64): Int64 {
 }
 
 export function readInt64LE(buffer: Buffer, at: number): Int64 {
-  const value = buffer.readInt32LE(at + 4) * 2 ** 32 + buffer.readUInt32LE(at);
+  const value = int32At(buffer, at + 4) * 2 ** 32 + (int32At(buffer, at) >>> 0);
   return Number.isSafeInteger(value) ? value : buffer.readBigInt64LE(at);
 }
 

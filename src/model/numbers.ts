@@ -1,4 +1,5 @@
 /** Numbers as text, by the servers' rules. */
+import { divide } from './exact-division.js';
 import { type Int64, MAX_INT64, MIN_INT64, toInt64 } from './int64.js';
 
 const MINUS = 0x2d;
@@ -6,7 +7,8 @@ const POINT = 0x2e;
 const ZERO = 0x30;
 /** Up to this many digits, a decimal integer is exact as a double. */
 const EXACT_DIGITS = 15;
-const POWERS_OF_TEN = Array.from({ length: EXACT_DIGITS + 1 }, (_, exponent) => Number(`1e${exponent}`));
+const LARGEST_EXACT_POWER = 22;
+const POWERS_OF_TEN = Float64Array.from({ length: LARGEST_EXACT_POWER + 1 }, (_, exponent) => Number(`1e${exponent}`));
 
 /** The value of a canonical signed 64-bit decimal (no `+`, blank, leading zero or `-0`), or undefined. */
 export function parseInteger(buffer: Buffer, start: number, end: number): Int64 | undefined {
@@ -27,22 +29,25 @@ export function parseInteger(buffer: Buffer, start: number, end: number): Int64 
 
 /** The value of text that C's `strtod` consumes whole, without leading blanks; otherwise NaN. */
 export function parseDouble(buffer: Buffer, start: number, end: number): number {
-  // Short plain decimals are one exact integer divided by one exact power of ten, which rounds correctly.
+  // A plain decimal is an integer over a power of ten. `high` takes the digits that a double holds, `low` the rest.
   const negative = buffer[start] === MINUS;
   let digits = 0;
   let point = -1;
-  let value = 0;
-  let at = negative ? start + 1 : start;
-  for (; at < end && digits < EXACT_DIGITS; at++) {
+  let high = 0;
+  let low = 0;
+  for (let at = negative ? start + 1 : start; at < end; at++) {
     const digit = buffer[at] - ZERO;
-    if (digit >= 0 && digit <= 9) {
-      value = value * 10 + digit;
-      digits++;
+    if (digit >= 0 && digit <= 9 && digits < LARGEST_EXACT_POWER) {
+      if (digits++ < EXACT_DIGITS) high = high * 10 + digit;
+      else low = (low * 10 + digit) | 0;
     } else if (buffer[at] === POINT && point < 0) point = digits;
-    else break;
+    else return parseAnyDouble(buffer, start, end);
   }
-  if (at < end || digits === 0) return parseAnyDouble(buffer, start, end);
-  if (point >= 0) value /= POWERS_OF_TEN[digits - point];
+  if (digits === 0) return Number.NaN;
+  const divisor = POWERS_OF_TEN[point < 0 ? 0 : digits - point];
+  const value =
+    digits <= EXACT_DIGITS ? high / divisor : divide(high, POWERS_OF_TEN[digits - EXACT_DIGITS], low, divisor);
+  if (Number.isNaN(value)) return parseAnyDouble(buffer, start, end);
   return negative ? -value : value;
 }
 

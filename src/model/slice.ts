@@ -1,7 +1,8 @@
-import { copyBytes, MAX_DIGITS, writeDecimal } from './bytes.js';
+import { copyBytes, MAX_DIGITS, WORD_SLACK, wordsOf, writeDecimal } from './bytes.js';
 import type { Int64 } from './int64.js';
 
 const NOTHING: Buffer = Buffer.alloc(0);
+const NO_WORDS = wordsOf(NOTHING);
 
 /**
  * A range of bytes, `buffer[start]` up to `buffer[end]`.
@@ -15,6 +16,8 @@ export class Slice {
   end = 0;
   /** Holds bytes that exist nowhere else: an integer's digits, a decompressed string. */
   private own = NOTHING;
+  private viewed = NOTHING;
+  private viewedWords = NO_WORDS;
 
   /** A Slice over all of `bytes`; text is taken as UTF-8. */
   static of(bytes: Buffer | string): Slice {
@@ -22,8 +25,22 @@ export class Slice {
     return new Slice().set(buffer, 0, buffer.length);
   }
 
+  /** Text that is written again and again, with the slack after it that lets it be copied by words. */
+  static literal(text: string): Slice {
+    return new Slice().assign(Slice.of(text));
+  }
+
   get length(): number {
     return this.end - this.start;
+  }
+
+  /** All of `buffer`, to be read four bytes at a time. */
+  get words(): DataView {
+    if (this.viewed !== this.buffer) {
+      this.viewed = this.buffer;
+      this.viewedWords = wordsOf(this.buffer);
+    }
+    return this.viewedWords;
   }
 
   set(buffer: Buffer, start: number, end: number): this {
@@ -33,9 +50,10 @@ export class Slice {
     return this;
   }
 
-  /** Becomes `length` bytes of the Slice's own storage, from `buffer[0]`, for the caller to fill. */
+  /** Becomes `length` bytes of the Slice's own storage, from `buffer[0]`, for the caller to fill. WORD_SLACK follows. */
   allocate(length: number): this {
-    if (this.own.length < length) this.own = Buffer.allocUnsafeSlow(length < 1 << 20 ? 2 * length + 32 : length);
+    const room = length + WORD_SLACK;
+    if (this.own.length < room) this.own = Buffer.allocUnsafeSlow(room < 1 << 20 ? 2 * room + 16 : room);
     return this.set(this.own, 0, length);
   }
 

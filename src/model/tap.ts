@@ -38,12 +38,13 @@ export class Tap extends Relay {
     this.watcher.keyEnd(key);
     this.next.keyEnd(key);
   }
+  /** The watcher comes second, so it does not see a command at which `next` ends the reading. */
   override command(command: Command): void {
-    this.watcher.command(command);
     this.next.command(command);
+    this.watcher.command(command);
   }
   override annotation(text: Slice, offset: number): void {
-    this.watcher.annotation(text, offset);
     this.next.annotation(text, offset);
+    this.watcher.annotation(text, offset);
   }
 }

@@ -7,36 +7,52 @@
  *
  * A repeat may overlap its own output.
  */
+import { copyWords, WORD_SLACK } from '../model/bytes.js';
 import type { Slice } from '../model/slice.js';
 
 /** Three bytes can stand for at most 264. */
 export const LARGEST_EXPANSION = 88;
 
 /**
- * Whether `packed` is valid and expands to exactly `size` bytes. They are written to `output` if it is given; without
- * it only the control bytes are read, which is all that a check needs.
+ * Whether `packed` is valid and expands to exactly `size` bytes. They are written to `output`, fresh from `allocate`,
+ * if it is given; without it only the control bytes are read, which is all that a check needs.
  */
-export function expand(packed: Slice, size: number, output: Buffer | undefined): boolean {
-  const { buffer, end } = packed;
-  let from = packed.start;
+export function expand(packed: Slice, size: number, output: Slice | undefined): boolean {
+  const { buffer, words } = packed;
+  const end = packed.end | 0;
+  const target = output?.words;
+  const hasSlack = end + WORD_SLACK <= buffer.length;
+  let from = packed.start | 0;
   let to = 0;
   while (from < end) {
-    const control = buffer[from++];
+    const control = buffer[from];
+    from = (from + 1) | 0;
     if (control < 32) {
       const length = control + 1;
-      if (length > end - from || length > size - to) return false;
-      if (output !== undefined) for (let i = 0; i < length; i++) output[to + i] = buffer[from + i];
-      from += length;
+      if (length > ((end - from) | 0) || length > size - to) return false;
+      if (target !== undefined) {
+        if (hasSlack) copyWords(words, from, target, to, length);
+        else copyBytewise(words, from, target, to, length);
+      }
+      from = (from + length) | 0;
       to += length;
     } else {
       let length = (control >> 5) + 2;
       if (length === 9 && from < end) length += buffer[from++];
       if (from === end) return false;
-      const source = to - (((control & 31) << 8) | buffer[from++]) - 1;
-      if (source < 0 || length > size - to) return false;
-      if (output !== undefined) for (let i = 0; i < length; i++) output[to + i] = output[source + i];
+      const distance = (((control & 31) << 8) | buffer[from]) + 1;
+      if (distance > to || length > size - to) return false;
+      if (target !== undefined) {
+        if (distance >= 4) copyWords(target, to - distance, target, to, length);
+        else copyBytewise(target, to - distance, target, to, length);
+      }
+      from = (from + 1) | 0;
       to += length;
     }
   }
   return to === size;
+}
+
+function copyBytewise(source: DataView, from: number, target: DataView, to: number, length: number): void {
+  for (let i = 0; i < length; i++) target.setUint8(to + i, source.getUint8(from + i));
 }

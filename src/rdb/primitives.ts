@@ -9,6 +9,7 @@
  * Any other string is a length and that many bytes.
  */
 import { type Cursor, LARGEST_STEP } from '../io/cursor.js';
+import { int16At, int32At } from '../model/bytes.js';
 import { type Int64, readInt64LE, readUint64BE } from '../model/int64.js';
 import { Slice } from '../model/slice.js';
 import { badRecord, Damage, hex } from './damage.js';
@@ -60,7 +61,8 @@ export class StoredString {
     const first = cursor.byte();
     const { buffer } = cursor;
     this.plainSize = -1;
-    if (first < INT_8) this.take(cursor, Number(lengthAfter(first, cursor)));
+    if (first < 0x40) this.take(cursor, first);
+    else if (first < INT_8) this.take(cursor, Number(lengthAfter(first, cursor)));
     else if (first === LZF) {
       const packedSize = readLength(cursor);
       const plainSize = readLength(cursor);
@@ -70,8 +72,8 @@ export class StoredString {
       this.take(cursor, packedSize);
       this.plainSize = plainSize;
     } else if (first === INT_8) this.stored.setInteger(buffer.readInt8(cursor.take(1)));
-    else if (first === INT_16) this.stored.setInteger(buffer.readInt16LE(cursor.take(2)));
-    else if (first === INT_32) this.stored.setInteger(buffer.readInt32LE(cursor.take(4)));
+    else if (first === INT_16) this.stored.setInteger(int16At(buffer, cursor.take(2)));
+    else if (first === INT_32) this.stored.setInteger(int32At(buffer, cursor.take(4)));
     else throw badRecord(`the byte ${hex(first)} stands where a string is due`);
     return this;
   }
@@ -86,7 +88,7 @@ export class StoredString {
     if (this.plainSize < 0) return this.stored;
     // A large claim is proved before memory is set aside for it.
     if (this.plainSize > 1 << 20) this.verify();
-    this.expandTo(this.plain.allocate(this.plainSize).buffer);
+    this.expandTo(this.plain.allocate(this.plainSize));
     return this.plain;
   }
 
@@ -100,7 +102,7 @@ export class StoredString {
     this.stored.set(cursor.buffer, start, cursor.position);
   }
 
-  private expandTo(output: Buffer | undefined): void {
+  private expandTo(output: Slice | undefined): void {
     if (!expand(this.stored, this.plainSize, output)) {
       throw new Damage('rdb-bad-compression', 'a compressed string does not expand to its stated size');
     }

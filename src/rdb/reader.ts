@@ -1,19 +1,20 @@
 /** Turns the records of a snapshot (format.ts) into opcodes. */
 import { type Cursor, NEED_MORE, type Steps } from '../io/cursor.js';
 import type { Fault } from '../model/finding.js';
-import { FingerprintSet } from '../model/fingerprint-set.js';
 import type { Int64 } from '../model/int64.js';
 import { Key } from '../model/key.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
+import type { Slice } from '../model/slice.js';
 import { quote } from '../model/text.js';
 import { crc64 } from './crc64.js';
 import { badRecord, Damage, hex } from './damage.js';
 import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, formatHeader, OPCODE, TYPE } from './format.js';
 import { LZF, readLength, readTime, readUnsigned, StoredString } from './primitives.js';
+import { RepeatedKeys } from './repeated-keys.js';
 import { SideRecords } from './side-records.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
-import { ValueContext } from './values/context.js';
+import { type Complaint, ValueContext } from './values/context.js';
 import { readKeyMetadata } from './values/module.js';
 
 /** A server keeps the number in a C int. */
@@ -22,11 +23,20 @@ const HIGHEST_DATABASE = 2 ** 31 - 1;
 export interface ReaderOptions {
   header: SnapshotHeader;
   sink: Sink;
-  /** Hears of faults that reading goes on after, each once its record has been emitted. */
+  /** Hears, in file order, of faults that reading goes on after; of a repeated key, up to a batch of keys later. */
   report: (fault: Fault) => void;
   settings?: LoadSettings;
   /** For a caller that reads stretches more than once, or tracks the keys itself. */
   ignoreRepeats?: boolean;
+}
+
+function describeKey(name: Slice, db: number): string {
+  return `the key ${quote(name)} in database ${db}`;
+}
+
+function repeatedKey(name: Slice, db: number, offset: number): Fault {
+  const message = `The record of ${describeKey(name, db)} repeats an earlier key, which stops a server from starting.`;
+  return { code: 'rdb-repeated-key', severity: 'error', offset, message };
 }
 
 export class RdbReader {
@@ -54,7 +64,7 @@ export class RdbReader {
   private readonly keyName = new StoredString();
   private readonly value: ValueContext;
   private readonly sideRecords: SideRecords;
-  private readonly seenKeys: FingerprintSet | undefined;
+  private readonly repeats: RepeatedKeys | undefined;
   /** Whether `key` has an attribute, or a name, of the key being read. */
   private prefixed = false;
   private named = false;
@@ -68,12 +78,17 @@ export class RdbReader {
   ) {
     this.header = header;
     this.sink = sink;
-    this.report = report;
-    this.seenKeys = ignoreRepeats ? undefined : new FingerprintSet();
+    this.report = (fault) => {
+      this.repeats?.settle();
+      report(fault);
+    };
+    this.repeats = ignoreRepeats
+      ? undefined
+      : new RepeatedKeys((name, db, offset) => report(repeatedKey(name, db, offset)));
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
     this.sideRecords = new SideRecords(this.value, header, settings, (fault) =>
-      report({ ...fault, offset: cursor.base + cursor.mark }),
+      this.report({ ...fault, offset: cursor.base + cursor.mark }),
     );
     this.recordStart = cursor.offset;
     this.checksum = crc64(Buffer.from(formatHeader(header)));
@@ -104,7 +119,8 @@ export class RdbReader {
 
   /** Gives up on the current record, ending its key if it has one. Returns what to call the record in a message. */
   abandon(): string {
-    const subject = this.named ? this.describeKey() : 'a record';
+    this.repeats?.settle();
+    const subject = this.named ? describeKey(this.key.name, this.key.db) : 'a record';
     if (this.named) {
       this.key.integrity = 'incomplete';
       this.value.begin();
@@ -120,7 +136,7 @@ export class RdbReader {
    */
   resume(): void {
     this.forgetKey();
-    this.seenKeys?.clear();
+    this.repeats?.forget();
     this.hasGap = true;
   }
 
@@ -181,27 +197,24 @@ export class RdbReader {
   }
 
   private finishKey(): void {
-    const { key, value, recordStart: offset } = this;
+    const { key, value } = this;
     this.cursor.commit();
     const { begun, complaint } = value;
-    const repeats = begun && this.seenKeys?.add(key.name, key.db) === false;
     if (begun) this.endKey();
-    if (begun && !repeats && complaint === undefined) {
-      this.forgetKey();
-      return;
-    }
-
-    const subject = `The record of ${this.describeKey()}`;
     this.forgetKey();
+    if (complaint !== undefined || !begun) this.reportKey(begun, complaint);
+    if (begun) this.repeats?.note(key.name, key.db, this.recordStart);
+  }
+
+  private reportKey(begun: boolean, complaint: Complaint | undefined): void {
+    const { key, recordStart: offset } = this;
+    const subject = `The record of ${describeKey(key.name, key.db)}`;
     if (complaint) {
       const { code, severity, reason } = complaint;
       const verb = severity === 'error' ? 'is damaged' : 'is one that Redis 8.8 and later refuse';
       this.report({ code, severity, offset, message: `${subject} ${verb}: ${reason}.` });
     }
-    if (repeats) {
-      const message = `${subject} repeats an earlier key, which stops a server from starting.`;
-      this.report({ code: 'rdb-repeated-key', severity: 'error', offset, message });
-    } else if (!begun) {
+    if (!begun) {
       const message = `${subject} holds an empty ${key.type}. Servers since 6.2 skip it.`;
       this.report({ code: 'rdb-empty-key', severity: 'warning', offset, message });
     }
@@ -218,10 +231,6 @@ export class RdbReader {
     this.prefixed = false;
     this.named = false;
     this.steps = undefined;
-  }
-
-  private describeKey(): string {
-    return `the key ${quote(this.key.name)} in database ${this.key.db}`;
   }
 
   /** Reads the record if it says something about the next key. */
@@ -248,6 +257,10 @@ export class RdbReader {
       if (db > HIGHEST_DATABASE) throw badRecord(`it selects the impossible database ${db}`);
       this.db = db;
       this.sideRecords.selected(db);
+    } else if (byte === OPCODE.RESIZEDB) {
+      const keys = readUnsigned(this.cursor);
+      this.sink.resizeDb(keys, readUnsigned(this.cursor));
+      this.repeats?.expect(Number(keys));
     } else if (!this.sideRecords.read(byte)) {
       const guess = foreignRecord(this.header, byte);
       if (guess) throw new Damage('rdb-unsupported-record', `the record type ${byte} may be ${guess}`);
@@ -258,6 +271,7 @@ export class RdbReader {
   private close(): void {
     const { cursor, storedChecksum, checksum } = this;
     const offset = cursor.offset;
+    this.repeats?.settle();
     if (this.header.version >= FIRST_VERSION_WITH_CHECKSUM) cursor.take(CHECKSUM_SIZE);
     cursor.commit();
     const isWrong = storedChecksum !== 0n && (this.hasGap || storedChecksum !== checksum);

@@ -1,10 +1,9 @@
 /**
- * The records of a snapshot that are not keys.
+ * The records of a snapshot that say nothing about the keys around them.
  *
  *   AUX          name, value                  FUNCTION      a library's source
- *   RESIZEDB     keys, keys that expire       SLOT_INFO     slot, keys, keys that expire
- *   MODULE_AUX   values/module.ts             SLOT_IMPORT   job name, count, { first slot, last slot }
- *   TEMPLATE     values/template-hash.ts
+ *   MODULE_AUX   values/module.ts             SLOT_INFO     slot, keys, keys that expire
+ *   TEMPLATE     values/template-hash.ts      SLOT_IMPORT   job name, count, { first slot, last slot }
  */
 import { DatabaseRange } from '../model/database-range.js';
 import type { Fault } from '../model/finding.js';
@@ -37,7 +36,6 @@ export class SideRecords {
     const { cursor, sink, first, second } = this.value;
     const isRedis = this.header.dialect === 'redis';
     if (byte === OPCODE.AUX) sink.aux(first.read(cursor), second.read(cursor));
-    else if (byte === OPCODE.RESIZEDB) sink.resizeDb(readUnsigned(cursor), readUnsigned(cursor));
     else if (byte === OPCODE.MODULE_AUX) sink.moduleAux(readModuleAux(cursor));
     else if (byte === OPCODE.FUNCTION) this.library(first.read(cursor));
     else if (byte === OPCODE.SLOT_INFO) sink.slotInfo(readUnsigned(cursor), readUnsigned(cursor), readUnsigned(cursor));

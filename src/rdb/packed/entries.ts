@@ -8,8 +8,8 @@ import { badContainer, type Damage } from '../damage.js';
  */
 export abstract class Entries {
   abstract readonly name: string;
-  /** How many entries the header promises, at most 65535; only for sizing a table. */
-  expected = 0;
+  /** How many entries the header promises, where they have to be counted. */
+  protected expected = 0;
   /** The current entry if it is an integer. */
   integer: Int64 | undefined = undefined;
   /** The current entry otherwise. */

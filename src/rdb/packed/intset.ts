@@ -7,9 +7,10 @@
  *
  * The width is 2, 4 or 8 bytes. Members ascend strictly; a server finds them by bisection.
  */
+import { int16At, int32At } from '../../model/bytes.js';
 import { readInt64LE } from '../../model/int64.js';
 import type { Slice } from '../../model/slice.js';
-import { Entries, UNKNOWN_COUNT } from './entries.js';
+import { Entries } from './entries.js';
 
 export const INTSET_HEADER_SIZE = 8;
 
@@ -29,7 +30,7 @@ export class Intset extends Entries {
     if (count === 0) throw this.damage('is empty');
     this.buffer = buffer;
     this.width = width;
-    this.expected = Math.min(count, UNKNOWN_COUNT);
+
     this.next = start + INTSET_HEADER_SIZE;
     this.last = end;
     return this;
@@ -38,8 +39,8 @@ export class Intset extends Entries {
   advance(): boolean {
     const { buffer, next, width } = this;
     if (next === this.last) return false;
-    if (width === 2) this.integer = buffer.readInt16LE(next);
-    else this.integer = width === 4 ? buffer.readInt32LE(next) : readInt64LE(buffer, next);
+    if (width === 2) this.integer = int16At(buffer, next);
+    else this.integer = width === 4 ? int32At(buffer, next) : readInt64LE(buffer, next);
     this.next += width;
     return true;
   }

@@ -15,6 +15,7 @@
  * bit set on all but the first. At sizes of exactly 2^14 - 1, 2^21 - 1 and 2^28 - 1, Redis up to 7.4 puts a zero group
  * in front and later servers do not; each kind misreads the other.
  */
+import { int32At } from '../../model/bytes.js';
 import { readInt64LE } from '../../model/int64.js';
 import type { Slice } from '../../model/slice.js';
 import { hex } from '../damage.js';
@@ -38,7 +39,7 @@ export class Listpack extends Entries {
   private seen = 0;
 
   open({ buffer, start, end }: Slice): this {
-    if (end - start <= LISTPACK_HEADER_SIZE || buffer.readUInt32LE(start) !== end - start) {
+    if (end - start <= LISTPACK_HEADER_SIZE || int32At(buffer, start) !== end - start) {
       throw this.damage('states a size other than the one it has');
     }
     if (buffer[end - 1] !== END_BYTE) throw this.damage('lacks its end marker');
@@ -83,7 +84,9 @@ export class Listpack extends Entries {
     const width = first === 0xf0 ? 4 : INTEGER_WIDTHS[first - 0xf1];
     if (at + width >= this.last) throw this.overrun();
     if (first === 0xf0) return this.string(at, 5, this.buffer.readUInt32LE(at + 1));
-    this.integer = width === 8 ? readInt64LE(this.buffer, at + 1) : this.buffer.readIntLE(at + 1, width);
+    // A narrower integer is read as the top of the word that ends with it, and shifted down with its sign.
+    this.integer =
+      width === 8 ? readInt64LE(this.buffer, at + 1) : int32At(this.buffer, at + width - 3) >> (32 - 8 * width);
     return 1 + width;
   }
 

@@ -36,12 +36,9 @@ export class ValueContext {
   readonly name = new Slice();
   readonly text = new Slice();
   readonly listpack = new Listpack();
-  readonly containers: Record<Container, Entries> = {
-    listpack: this.listpack,
-    ziplist: new Ziplist(),
-    intset: new Intset(),
-    zipmap: new Zipmap(),
-  };
+  private readonly ziplist = new Ziplist();
+  private readonly intset = new Intset();
+  private readonly zipmap = new Zipmap();
   /** The fields of each hash template, by its id. */
   readonly templates = new Map<number, Slice[]>();
   readonly members = new FingerprintSet();
@@ -97,18 +94,24 @@ export class ValueContext {
   packed(container: Container, walk: (value: ValueContext, entries: Entries) => void): undefined {
     const blob = this.first.locate(this.cursor);
     try {
-      const entries = this.containers[container].open(blob.decode());
-      this.members.clear(entries.expected);
+      const entries = this.entriesOf(container).open(blob.decode());
+      this.members.clear();
       walk(this, entries);
     } catch (thrown) {
       this.contain(thrown);
     }
   }
 
+  private entriesOf(container: Container): Entries {
+    if (container === 'listpack') return this.listpack;
+    return container === 'intset' ? this.intset : container === 'ziplist' ? this.ziplist : this.zipmap;
+  }
+
   /** Reads a count, then runs `step` that many times. */
   *counted(step: () => void): Steps {
     const count = yield* once(this.cursor, readLength);
-    this.members.clear(count);
+    this.members.clear();
+    this.members.expect(count);
     yield* repeat(this.cursor, count, step);
   }
 

@@ -1,10 +1,9 @@
 /** The flags that `compact` and `convert` share. */
 import type { ServerConfig } from '../config/config.js';
-import { readingOptions } from '../config/read.js';
 import { LAYOUTS, type RewriteOptions } from '../output/rewrite/options.js';
 import type { FlagValues } from './command.js';
 import { REPLAY_FLAGS, replayOptions } from './dataset-flags.js';
-import { JSON_FLAG, NOW_FLAG, OUTPUT_FLAGS, oneOf, PATH, switchFlag, valueFlag } from './flags.js';
+import { JSON_FLAG, NOW_FLAG, OUTPUT_FLAGS, oneOf, switchFlag, valueFlag } from './flags.js';
 import { TARGET } from './target-flag.js';
 
 export const REWRITE_FLAGS = {
@@ -14,7 +13,6 @@ export const REWRITE_FLAGS = {
   target: valueFlag(TARGET, 'The server that must load it: redis-7.2…'),
   'allow-loss': switchFlag('Leave out what the output cannot hold'),
   'keep-expired': switchFlag('Keep what has already expired'),
-  config: valueFlag(PATH, "Use the settings in this server's redis.conf"),
   ...NOW_FLAG,
   ...JSON_FLAG,
   ...REPLAY_FLAGS,
@@ -26,13 +24,13 @@ export function rewriteOptions(
 ): RewriteOptions {
   const { output, overwrite, format, target, now } = flags;
   return {
-    ...(config && readingOptions(config)),
     ...replayOptions(flags),
     output,
     overwrite,
     format,
     target,
     now,
+    usePreamble: config?.usePreamble,
     dryRun: flags['dry-run'],
     allowLoss: flags['allow-loss'],
     keepExpired: flags['keep-expired'],

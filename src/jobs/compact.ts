@@ -2,11 +2,13 @@ import type { Input, Part, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { findSnapshot } from '../input/sniff.js';
 import { RdbkitError } from '../model/error.js';
+import { formatServer } from '../model/server.js';
 import { Sink } from '../model/sink.js';
+import { has } from '../model/targets.js';
 import { shellWord } from '../model/text.js';
 import type { Layout, RewriteOptions, RewriteReport } from '../output/rewrite/options.js';
 import { toNewPath, toNowhere } from '../output/rewrite/placement.js';
-import { chooseLayout, mayReadTwice, Plan } from '../output/rewrite/plan.js';
+import { chooseLayout, Plan } from '../output/rewrite/plan.js';
 import { Replacement } from '../output/rewrite/replacement.js';
 import { rewrite } from '../output/rewrite/rewrite.js';
 import { scan } from '../scan/scan.js';
@@ -79,17 +81,22 @@ async function reasonToLeave(input: Input, options: CompactOptions): Promise<Gro
 
 /** In place, the server must still find what it expects: a directory, a log or a snapshot. */
 function planInPlace(input: Input, options: CompactOptions): Plan {
-  const { format } = options;
+  const { format, target } = options;
+  const remedy = (flag: string): string => `rdbkit convert ${shellWord(input.path)} ${flag} -o OUTPUT`;
   if (input.manifest) {
+    if (target && !has(target, 'multipart')) {
+      const name = formatServer(target);
+      throw new RdbkitError('usage', `${name} cannot load a multi-part log.`, { remedy: remedy(`--target ${name}`) });
+    }
     const base =
       format === undefined || format === 'multipart' ? undefined : format === 'aof' ? 'commands' : 'snapshot';
-    return new Plan(chooseLayout(input, { ...options, format: 'multipart' }), options, base);
+    return new Plan('multipart', options, base);
   }
   const layout = chooseLayout(input, options);
   const possible: Layout[] = input.parts[0].isLog ? ['aof', 'hybrid'] : ['rdb'];
   if (possible.includes(layout)) return new Plan(layout, options);
   throw new RdbkitError('usage', `In place, ${input.path} can only be written as ${possible.join(' or ')}.`, {
-    remedy: `rdbkit convert ${shellWord(input.path)} --format ${layout} -o OUTPUT`,
+    remedy: remedy(`--format ${layout}`),
   });
 }
 
@@ -111,15 +118,15 @@ function checkOptions({ output, inPlace, dryRun, ifNeeded, minSize, percentage, 
 export async function compact(source: Source, options: CompactOptions): Promise<CompactReport> {
   checkOptions(options);
   const { output, inPlace, dryRun, ifNeeded, signal } = options;
-  const repeatable = !inPlace && (ifNeeded || mayReadTwice(options));
-  return withInput(source, { ...options, repeatable }, async (input) => {
+  return withInput(source, { ...options, repeatable: true, mayBeEmpty: ifNeeded }, async (input) => {
     const { path } = input;
     // A faulty manifest leaves nothing to measure or to replace. A scan of no parts throws the error that explains it.
     await scan({ ...input, kind: 'unknown', parts: [] }, new Sink());
-    const replacement = inPlace ? new Replacement(input, signal) : undefined;
-    const plan = inPlace ? planInPlace(input, options) : new Plan(chooseLayout(input, options), options);
     const growth = ifNeeded ? await reasonToLeave(input, options) : undefined;
     if (growth) return { path, outcome: 'not-needed', ...growth };
+
+    const replacement = inPlace ? new Replacement(input, signal) : undefined;
+    const plan = inPlace ? planInPlace(input, options) : new Plan(chooseLayout(input, options), options);
 
     if (!dryRun) await replacement?.prepare();
     const toOutput = output === undefined ? replacement?.place : toNewPath([input], { ...options, output });

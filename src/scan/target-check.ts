@@ -11,6 +11,7 @@ import type { Slice } from '../model/slice.js';
 import { type Feature, has, hasReached, isFeature, readersOf, type Since, sinceOf } from '../model/targets.js';
 import { grouped, shellWord } from '../model/text.js';
 import { formatHeader } from '../rdb/format.js';
+import { beside } from './advice.js';
 import type { Inspection } from './inspect.js';
 import type { PartReport } from './part.js';
 
@@ -90,7 +91,7 @@ export class TargetCheck extends Relay {
         this.note('warning', `${this.name} loads an empty collection as a key, and may crash on it.`, offset, file);
       }
     }
-    const remedy = `rdbkit convert ${shellWord(input.path)} --target ${this.name} -o OUTPUT`;
+    const remedy = `rdbkit convert ${shellWord(input.path)} --target ${this.name} -o ${beside(input, 'converted')}`;
     return [...this.obstacles.values()].map(({ severity, file, offset, message, count }) => ({
       code: 'target-cannot-load',
       severity,

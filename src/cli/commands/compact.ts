@@ -1,8 +1,8 @@
-import { readConfig } from '../../config/read.js';
 import { type CompactReport, compact, type Growth } from '../../jobs/compact.js';
 import { printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
-import { defineCommand, EXIT } from '../command.js';
+import { EXIT } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
 import { COUNT, SIZE, switchFlag, underHeading, valueFlag } from '../flags.js';
 import { paragraph } from '../render/layout.js';
 import { renderRewrite } from '../render/rewrite.js';
@@ -25,7 +25,7 @@ function render(report: CompactReport, columns: number): string[] {
   return renderRewrite(report.path, 'compacted', report, remarks, columns);
 }
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   aliases: ['rewrite'],
   operands: ['path'],
   summary: 'Rewrite a log as the least that rebuilds its dataset',
@@ -45,8 +45,7 @@ export const command = defineCommand({
     ['compact appendonlydir --skip-command FLUSHALL -o undone', 'Undo an accident'],
     ['compact appendonlydir --until-time 2026-03-01T14:30:00Z -o earlier', 'Go back in time'],
   ],
-  async run({ paths, flags, terminal, job }) {
-    const config = flags.config === undefined ? undefined : await readConfig(flags.config);
+  async run({ paths, flags, terminal, job, config }) {
     const ifNeeded = flags['if-needed'];
     const rule = ifNeeded ? config : undefined;
     const report = await compact(paths[0], {

@@ -1,8 +1,8 @@
-import { readConfig } from '../../config/read.js';
 import { type ConvertReport, convert } from '../../jobs/convert.js';
 import { plural } from '../../model/text.js';
 import { CONFLICT_RULES } from '../../output/rewrite/options.js';
-import { defineCommand, EXIT } from '../command.js';
+import { EXIT } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
 import { FILTER_FLAGS, keySelection, oneOf, switchFlag, valueFlag } from '../flags.js';
 import { renderRewrite } from '../render/rewrite.js';
 import { REWRITE_FLAGS, rewriteOptions } from '../rewrite-flags.js';
@@ -16,7 +16,7 @@ function render(report: ConvertReport, columns: number): string[] {
   return renderRewrite(plural(paths.length, 'input'), 'merged', report, remarks, columns);
 }
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   operands: ['path..'],
   summary: 'Change the layout or server version; filter, split or merge',
   flags: {
@@ -31,8 +31,7 @@ export const command = defineCommand({
     ['convert dump.rdb --db 0 --slots 0-5460 -o shard1.rdb', 'Cut a shard out for a cluster'],
     ['convert shard*.rdb --on-conflict last -o all.rdb', 'Merge snapshots'],
   ],
-  async run({ paths, flags, terminal, job }) {
-    const config = flags.config === undefined ? undefined : await readConfig(flags.config);
+  async run({ paths, flags, terminal, job, config }) {
     const report = await convert(paths, {
       ...job,
       ...rewriteOptions(flags, config),

@@ -71,9 +71,12 @@ export function renderRewrite(
     ...[result, ...remarks, ...remarksOn(report)].flatMap(say),
   ];
   for (const loss of losses) {
-    const headline = `${loss.description}: ${grouped(loss.count)}`;
     if (!loss.isData) lines.push(...say(`Not carried over: ${loss.description}, in ${plural(loss.count, 'key')}.`));
-    else lines.push(`  ${style.red.bold('Lost')} ${headline}`, ...listSubjects(loss).map((line) => `    ${line}`));
+    else
+      lines.push(
+        `  ${style.red.bold('Lost')} ${loss.description} (${grouped(loss.count)}):`,
+        ...listSubjects(loss).map((line) => `    ${line}`),
+      );
   }
   return [...lines, ...renderFindings(warnings, columns)];
 }

@@ -48,7 +48,7 @@ export class LossError extends RdbkitError {
     const lines = losses
       .filter(({ isData }) => isData)
       .flatMap((loss) => [
-        `  ${loss.description}: ${grouped(loss.count)}`,
+        `  ${loss.description} (${grouped(loss.count)}):`,
         ...listSubjects(loss).map((line) => `    ${line}`),
       ]);
     super('refused', [`Nothing was written, because ${holder} cannot hold:`, ...lines].join('\n'), { remedy });

@@ -33,6 +33,8 @@ export interface RewriteOptions extends JobOptions, ReplayOptions {
   settings?: LoadSettings;
   /** Which files of a data directory that server loads. */
   serverFiles?: ServerFiles;
+  /** Its `aof-use-rdb-preamble`. If false, a log is written as commands alone, unless `format` is `hybrid`. */
+  usePreamble?: boolean;
 }
 
 export const CONFLICT_RULES = ['fail', 'first', 'last'] as const;

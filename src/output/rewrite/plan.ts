@@ -19,13 +19,14 @@ const loads = (server: Server, layout: Layout): boolean => !isFeature(layout) ||
 
 /** The input's layout, unless another is asked for or the target needs an older one. */
 export function chooseLayout({ kind }: Input, options: RewriteOptions): Layout {
-  const { format, target, onNote } = options;
+  const { format, target, usePreamble, onNote } = options;
   if (format !== undefined && !LAYOUTS.includes(format)) {
     throw new RdbkitError('usage', `${quote(format)} is not a format; there are ${LAYOUTS.join(', ')}.`);
   }
-  const wanted = format ?? (kind === 'unknown' ? 'rdb' : kind);
+  const own = kind === 'unknown' ? 'rdb' : kind === 'hybrid' && usePreamble === false ? 'aof' : kind;
+  const wanted = format ?? own;
   if (!target || loads(target, wanted)) return wanted;
-  const older = loads(target, 'hybrid') ? 'hybrid' : 'aof';
+  const older = loads(target, 'hybrid') && usePreamble !== false ? 'hybrid' : 'aof';
   const reason = `${formatServer(target)} cannot load a ${wanted} log`;
   if (format !== undefined) throw new RdbkitError('usage', `${reason}.`, { remedy: `Use --format ${older}.` });
   onNote?.(`Writing --format ${older}, since ${reason}.`);
@@ -47,11 +48,12 @@ export class Plan {
   /** `base` is the form of a multi-part log's base, if the user has a wish. */
   constructor(
     readonly layout: Layout,
-    options: Pick<RewriteOptions, 'target'>,
+    options: Pick<RewriteOptions, 'target' | 'usePreamble'>,
     private readonly base?: 'snapshot' | 'commands',
   ) {
     this.given = options.target;
-    const hasSnapshot = layout !== 'aof' && base !== 'commands';
+    const wantsSnapshot = base ? base === 'snapshot' : options.usePreamble !== false;
+    const hasSnapshot = layout === 'multipart' ? wantsSnapshot : layout !== 'aof';
     this.shape = { isDirectory: layout === 'multipart', hasSnapshot, hasTail: layout !== 'rdb' };
     if (isFeature(layout)) this.needs.add(layout);
   }

@@ -9,8 +9,10 @@ import type { Slice } from '../../model/slice.js';
 import { type Feature, FORK, firstReaderOf, has, RELEASES, releaseOf, type Since } from '../../model/targets.js';
 import { formatHeader } from '../../rdb/format.js';
 import { Census } from '../../scan/census.js';
+import type { RewriteOptions } from './options.js';
 
 export type AuxField = readonly [name: string, value: string];
+type Clock = Pick<RewriteOptions, 'now' | 'untilTime'>;
 
 const XADD = commandNamed('XADD');
 
@@ -21,6 +23,8 @@ export class Provenance extends Sink {
   /** The newer forms of command that the log uses, which its server therefore loads. */
   readonly forms = new Set<Feature>();
   readonly isMultipart: boolean;
+  /** When the last part was last written to; unknown for a pipe. */
+  readonly modifiedAt: number | undefined;
   hasCommands = false;
   hasStreams = false;
   /** Known once the log has a command that only one product has. */
@@ -29,6 +33,7 @@ export class Provenance extends Sink {
   constructor(input: Input) {
     super();
     this.isMultipart = input.manifest !== undefined;
+    this.modifiedAt = input.parts.at(-1)?.modifiedAt;
     // Only Redis keeps replication offsets in its manifest.
     if (input.manifest?.entries.some(({ startOffset }) => startOffset !== undefined)) this.shownProduct = 'redis';
   }
@@ -107,16 +112,20 @@ export function defaultTarget(inputs: readonly Provenance[], needs: Iterable<Fea
   return isBeforeFork(redis) ? redis : undefined;
 }
 
+/** The time that the data is from. Old data must not come to look fresh, nor a log's result older than its commands. */
+function timeOf(input: Provenance, { now, untilTime = Infinity }: Clock): number | undefined {
+  return input.hasCommands ? Math.min(now ?? input.modifiedAt ?? Date.now(), untilTime) : input.preamble.createdAt;
+}
+
 /** The aux fields with which a server opens a snapshot, but for the memory that it used. */
-export function openingFields(target: Server, input: Provenance, isLog: boolean, now: number): AuxField[] {
-  const { writer, createdAt } = input.preamble;
+export function openingFields(target: Server, input: Provenance, isLog: boolean, clock: Clock): AuxField[] {
+  const { writer } = input.preamble;
   const isSame = writer?.product === target.product && writer.version === target.version;
   const release = isSame ? writer.release : `${Math.floor(target.version / 100)}.${target.version % 100}.0`;
   const fields: AuxField[] = [[`${target.product}-ver`, release]];
   if (releaseOf(target).header.dialect !== target.product) fields.unshift(['redis-ver', '7.2.4']);
   fields.push(['redis-bits', '64']);
-  // Old data must not come to look fresh, nor a log's result to look older than its last command.
-  const time = input.hasCommands ? now : createdAt;
+  const time = timeOf(input, clock);
   if (time !== undefined) fields.push(['ctime', String(Math.floor(time / 1000))]);
   if (has(target, 'hybrid')) fields.push([has(target, 'multipart') ? 'aof-base' : 'aof-preamble', isLog ? '1' : '0']);
   return fields;

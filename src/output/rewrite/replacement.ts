@@ -74,6 +74,7 @@ export class Replacement {
     await this.refuseIfDisturbed();
     const side = sidePath(real, SIDE_WORD);
     await this.keep(real, side);
+    this.removeUnlessSwitched(side, file);
     await syncDirectory(path.dirname(real));
     await file.commit(true);
     this.savedTo = side;
@@ -106,23 +107,24 @@ export class Replacement {
 
     await this.refuseIfDisturbed();
     const side = await this.keepParts(manifestPath, path.basename(names.manifest, MANIFEST_SUFFIX));
+    this.removeUnlessSwitched(side.target, pending);
+    await side.commit(false);
     for (const { file } of [names.base, names.increment]) {
       const target = path.join(dir, file);
       if (existsSync(target)) throw new RdbkitError('refused', `${target} is in the way, so nothing has been changed.`);
       await explained('write', target, fs.rename(path.join(staging.path, file), target));
-      // While the new manifest still has its temporary name, nothing lists this part.
-      resources.defer(() => existsSync(pending.path) && fs.rm(target));
+      this.removeUnlessSwitched(target, pending);
     }
     await syncDirectory(dir);
     await pending.commit(true);
-    this.savedTo = side;
+    this.savedTo = side.target;
     for (const part of this.parts) await explained('remove', part.path, fs.rm(part.path, { force: true }));
     await syncDirectory(dir);
     return size;
   }
 
   /** The old log goes into a directory of its own, where it can be read, or moved back, as it is. */
-  private async keepParts(manifestPath: string, prefix: string): Promise<string> {
+  private async keepParts(manifestPath: string, prefix: string): Promise<PendingDirectory> {
     const dir = path.dirname(manifestPath);
     const side = await PendingDirectory.create(sidePath(path.join(dir, prefix), SIDE_WORD), 0, this.input.resources);
     for (const file of new Set([manifestPath, ...this.parts.map((part) => part.path)])) {
@@ -132,8 +134,12 @@ export class Replacement {
     if (process.geteuid?.() === 0) await explained('keep the owner of', dir, fs.chown(side.path, uid, gid));
     await explained('keep the mode of', dir, fs.chmod(side.path, mode & 0o7777));
     await syncDirectory(side.path);
-    await side.commit(false);
-    return side.target;
+    return side;
+  }
+
+  /** While `pending` still has its temporary name the old log is the live one, and nothing needs `made`. */
+  private removeUnlessSwitched(made: string, pending: PendingFile): void {
+    this.input.resources.defer(() => existsSync(pending.path) && fs.rm(made, { recursive: true, force: true }));
   }
 
   private async write(target: string, like: Stats, fill: Fill): Promise<PendingFile> {

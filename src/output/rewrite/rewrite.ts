@@ -37,7 +37,8 @@ class Attempt {
   constructor(
     private readonly inputs: readonly Input[],
     private readonly plan: Plan,
-    private readonly options: RewriteOptions & Reshaping & { now: number },
+    private readonly options: RewriteOptions & Reshaping,
+    private readonly now: number,
   ) {
     this.provenances = inputs.map((input) => new Provenance(input));
   }
@@ -50,8 +51,8 @@ class Attempt {
     const sink: Sink = modules ?? merge ?? opening;
     const reading: DatasetOptions = {
       ...options,
+      now: this.now,
       skipExpired: !options.keepExpired,
-      activity: 'reading',
       // Among other inputs' keys, the rest of a log would no longer do what it did.
       atUnrunnable: plan.shape.hasTail && !merge ? 'copy' : 'refuse',
     };
@@ -103,7 +104,7 @@ class Attempt {
     }
     const target = plan.snapshotTarget(provenances);
     this.target = target;
-    const snapshot = { target, fields: openingFields(target, first, plan.shape.hasTail, options.now) };
+    const snapshot = { target, fields: openingFields(target, first, plan.shape.hasTail, options) };
     return new Composer(streams, { ...shared, target, snapshot, limit: target });
   }
 
@@ -139,7 +140,7 @@ export async function rewrite(
 ): Promise<Rewritten> {
   const now = options.now ?? Date.now();
   for (let { onNote } = options; ; onNote = undefined) {
-    const attempt = new Attempt(inputs, plan, { ...options, now, onNote });
+    const attempt = new Attempt(inputs, plan, { ...options, onNote }, now);
     let composed!: Awaited<ReturnType<Attempt['compose']>>;
     const compose = async (streams: Streams): Promise<void> => {
       composed = await attempt.compose(streams);

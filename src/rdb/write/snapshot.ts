@@ -13,6 +13,8 @@ import { writeModuleAux } from './module.js';
 
 /** A server sizes its tables by the hint, unchecked. */
 const LARGEST_HINT = 2 ** 31;
+/** A hint may count keys that are then left out, and a table this small grows in no time. */
+const SMALLEST_HINT = 10_000;
 
 /** Takes a dataset that has been through Fit. It writes the header at once, and the end when `finish` is called. */
 export class RdbWriter extends KeyEncoder {
@@ -60,7 +62,7 @@ export class RdbWriter extends KeyEncoder {
   }
 
   override resizeDb(keys: Int64, expiring: Int64): void {
-    const isUsable = has(this.target, 'aux') && keys < LARGEST_HINT && expiring <= keys;
+    const isUsable = has(this.target, 'aux') && keys >= SMALLEST_HINT && keys < LARGEST_HINT && expiring <= keys;
     if (isUsable && !this.hints.has(this.hintedDb)) this.hints.set(this.hintedDb, [keys, expiring]);
   }
 

@@ -1,4 +1,5 @@
 /** Sorted sets: packed and in order while they are small, and after that members and scores as they come. */
+import type { Key } from '../../model/key.js';
 import { formatDouble } from '../../model/numbers.js';
 import type { Server } from '../../model/server.js';
 import { Slice } from '../../model/slice.js';
@@ -19,6 +20,7 @@ export class ZsetEncoder extends ValueEncoder {
   private readonly packedType: number;
   private readonly plainType: number;
   private isPacked = true;
+  private keepsNegativeZero = true;
 
   constructor(target: Server) {
     super();
@@ -31,6 +33,12 @@ export class ZsetEncoder extends ValueEncoder {
     super.start();
     this.held.clear();
     this.isPacked = true;
+  }
+
+  /** A server that packs -0 into a listpack makes it 0. One that finds it packed already leaves it. */
+  override keyStart({ encoding }: Key): boolean {
+    this.keepsNegativeZero = this.packedType === TYPE.ZSET_ZIPLIST || encoding === 'ziplist' || encoding === 'listpack';
+    return true;
   }
 
   override scored(member: Slice, score: number): void {
@@ -60,7 +68,8 @@ export class ZsetEncoder extends ValueEncoder {
     // Two equal infinities differ by NaN, which falls through to the members as 0 does.
     for (const i of ranking(this.count, (a, b) => scores[a] - scores[b] || held.at(a).compare(held.at(b, 1)))) {
       packer.text(held.at(i));
-      if (Number.isSafeInteger(scores[i]) && !Object.is(scores[i], -0)) packer.integer(scores[i]);
+      const isSigned = this.keepsNegativeZero && Object.is(scores[i], -0);
+      if (Number.isSafeInteger(scores[i]) && !isSigned) packer.integer(scores[i]);
       else packer.text(this.spell(scores[i]));
     }
     packer.finish(out);

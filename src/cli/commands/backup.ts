@@ -1,10 +1,9 @@
 import { type BackupReport, backup } from '../../jobs/backup.js';
 import { plural, printable } from '../../model/text.js';
-import { formatSize } from '../../model/units.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { COUNT, JSON_FLAG, NOW_FLAG, oneOf, switchFlag, valueFlag } from '../flags.js';
-import { KIND_NAMES, renderFindings } from '../render/findings.js';
+import { describeContent, KIND_NAMES, renderFindings } from '../render/findings.js';
 import { paragraph } from '../render/layout.js';
 import { style } from '../render/style.js';
 
@@ -13,11 +12,8 @@ function render(report: BackupReport, columns: number): string[] {
   const lines = [`${printable(report.path)}: ${copy ? style.green.bold('backed up') : style.yellow.bold('dry run')}`];
   const say = (text: string): number => lines.push(...paragraph(printable(text), columns, '  '));
   if (copy) {
-    const facts = [KIND_NAMES[kind], formatSize(copy.size)];
-    if (copy.keys > 0 || kind === 'rdb') facts.push(plural(copy.keys, 'key'));
-    if (kind !== 'rdb') facts.push(plural(copy.commands, 'command'));
     lines.push(`  ${printable(copy.path)}`);
-    say(`${facts.join(', ')}; verified`);
+    say(`${describeContent(kind, copy)}; verified`);
   } else say(`The ${KIND_NAMES[kind]} can be copied. Nothing was written or deleted.`);
   if (omittedBytes > 0) say(`An unfinished write at the end (${plural(omittedBytes, 'byte')}) is left off.`);
 

@@ -1,9 +1,9 @@
 import type { CheckReport } from '../../jobs/check.js';
 import { isError } from '../../model/finding.js';
-import { grouped, plural, printable } from '../../model/text.js';
+import { grouped, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
-import { describeStartup, isNothing, KIND_NAMES, renderFindings, renderVerdict } from './findings.js';
-import { table } from './layout.js';
+import { describeContent, describeStartup, isNothing, renderFindings, renderVerdict } from './findings.js';
+import { paragraph, table } from './layout.js';
 import { style } from './style.js';
 
 function result(report: CheckReport): string {
@@ -14,16 +14,16 @@ function result(report: CheckReport): string {
 }
 
 export function renderCheck(report: CheckReport, columns: number): string[] {
-  const { kind, size, keys, commands, modules, server } = report;
-  const isSoundYetFailed = report.verdict === 'sound' && !report.passed && !isNothing(report);
-  const facts = [KIND_NAMES[kind], formatSize(size)];
-  if (keys > 0 || kind === 'rdb') facts.push(plural(keys, 'key'));
-  if (kind !== 'rdb' && kind !== 'unknown') facts.push(plural(commands, 'command'));
+  const { kind, size, modules, server } = report;
+  const isSound = report.verdict === 'sound' && !isNothing(report);
+  const facts = [
+    (size > 0 || isSound) && describeContent(kind, report),
+    modules.length > 0 && `needs modules: ${modules.join(', ')}`,
+    server && `the server ${describeStartup(server)}`,
+  ];
   return [
-    `${printable(report.path)}: ${result(report)}${isSoundYetFailed ? ' (the data is sound)' : ''}`,
-    ...(size > 0 || (report.verdict === 'sound' && !isNothing(report)) ? [`  ${facts.join(', ')}`] : []),
-    ...(modules.length > 0 ? [`  needs modules: ${printable(modules.join(', '))}`] : []),
-    ...(server ? [`  the server ${printable(describeStartup(server))}`] : []),
+    `${printable(report.path)}: ${result(report)}${isSound && !report.passed ? ' (the data is sound)' : ''}`,
+    ...facts.flatMap((fact) => (fact ? paragraph(printable(fact), columns, '  ') : [])),
     ...renderFindings(report.findings, columns),
   ];
 }

@@ -1,7 +1,8 @@
 import type { Startup } from '../../config/startup.js';
 import type { InputKind } from '../../input/input.js';
 import { type Finding, isError } from '../../model/finding.js';
-import { grouped, printable } from '../../model/text.js';
+import { grouped, plural, printable } from '../../model/text.js';
+import { formatSize } from '../../model/units.js';
 import type { Verdict } from '../../scan/inspect.js';
 import { paragraph } from './layout.js';
 import { style } from './style.js';
@@ -13,6 +14,17 @@ export const KIND_NAMES: Record<InputKind, string> = {
   multipart: 'multi-part log (AOF)',
   unknown: 'unknown kind of file',
 };
+
+/** "snapshot (RDB), 8.7 KiB, 223 keys". A log is not replayed for this, so its keys are only those of its base. */
+export function describeContent(
+  kind: InputKind,
+  { size, keys, commands }: Record<'size' | 'keys' | 'commands', number>,
+): string {
+  const facts = [KIND_NAMES[kind], formatSize(size)];
+  if (keys > 0 || kind === 'rdb') facts.push(plural(keys, kind === 'rdb' || kind === 'unknown' ? 'key' : 'base key'));
+  if (kind !== 'rdb' && kind !== 'unknown') facts.push(plural(commands, 'command'));
+  return facts.join(', ');
+}
 
 export function renderVerdict(verdict: Verdict): string {
   return { sound: style.green, damaged: style.red, unsupported: style.yellow }[verdict].bold(verdict);

@@ -1,5 +1,7 @@
 /** `--config redis.conf`, for any command that reads a server's files. */
+import { existsSync } from 'node:fs';
 import type { ServerConfig } from '../config/config.js';
+import { RdbkitError } from '../model/error.js';
 import type { CommandDefinition, ExitCode, Flags, Invocation } from './command.js';
 import { PATH, valueFlag } from './flags.js';
 
@@ -11,6 +13,13 @@ interface ServerCommand<Own extends Flags> extends Omit<CommandDefinition<Own>, 
   /** Set if the job takes the configuration whole and reports its bad lines. Otherwise they are a usage error. */
   judgesConfig?: boolean;
   run(invocation: Invocation<Own> & { config?: ServerConfig }): Promise<ExitCode>;
+}
+
+function dirOf({ dir, path }: ServerConfig): string {
+  if (existsSync(dir)) return dir;
+  throw new RdbkitError('io', `${path} sets dir to ${dir}, which is not found here.`, {
+    remedy: 'Give the path of the data. If this is the machine of that server, it cannot start without that directory.',
+  });
 }
 
 /**
@@ -32,7 +41,7 @@ export function defineServerCommand<const Own extends Flags>(
       return run({
         ...invocation,
         config,
-        paths: paths.length < operands.length ? [config.dir, ...paths] : paths,
+        paths: paths.length < operands.length ? [dirOf(config), ...paths] : paths,
         flags: judgesConfig ? flags : { 'allow-torn-tail': config.loadTruncated, ...flags },
         job: judgesConfig ? job : { ...job, ...readingOptions(config) },
       });

@@ -66,8 +66,9 @@ describe('a copy', () => {
 
   test('looks again when a half-written value seems to hold commands', async () => {
     const whole = bytes(logOf(2), resp(['SET', 'saved-log', logOf(50)]));
-    const source = scratchFile('appendonly.aof', whole.subarray(0, 2000));
-    let rest = whole.subarray(2000);
+    const cut = whole.indexOf('*3', 2000);
+    const source = scratchFile('appendonly.aof', whole.subarray(0, cut));
+    let rest = whole.subarray(cut);
     const onProgress = () => {
       fs.appendFileSync(source, rest);
       rest = '';

@@ -20,7 +20,9 @@ const BATCH = 48;
 const ARGUMENTS = 5;
 /** Fewer entries than this stay in the cache by themselves. */
 const FEWEST_ENTRIES = 20_000;
-const [STAR, DOLLAR, CR] = Buffer.from('*$\r');
+const LONGEST_HEADER = 12;
+const STAR = 0x2a;
+const CR = 0x0d;
 
 export class Lookahead {
   /** What the loads add up to. Keeping it stops the compiler from dropping them. */
@@ -28,7 +30,7 @@ export class Lookahead {
   /** The part of the file that the last batch covered. */
   private from = 0;
   private to = 0;
-  private position = 0;
+  private readonly counts = new Int32Array(BATCH);
   private readonly bounds = new Int32Array(2 * ARGUMENTS * BATCH);
   private readonly hashes = new Int32Array(2 * BATCH);
   private readonly refs = new Int32Array(2 * BATCH);
@@ -50,11 +52,15 @@ export class Lookahead {
     const { buffer, offset } = command;
     if ((offset >= this.from && offset < this.to) || offset < 0 || this.entries.size < FEWEST_ENTRIES) return;
     const start = command.end(command.count - 1) + 2;
-    this.position = start;
+    let end = start;
     let count = 0;
-    while (count < BATCH && this.peek(buffer, count)) count++;
+    for (; count < BATCH; count++) {
+      const next = this.peek(buffer, end, count);
+      if (next === 0) break;
+      end = next;
+    }
     this.from = offset;
-    this.to = offset + command.size + this.position - start - 1;
+    this.to = offset + command.size + end - start - 1;
 
     const { hashes } = this;
     for (let i = 0; i < count; i++) hashes[i] = database.hashOf(this.argument(buffer, i, 1));
@@ -65,34 +71,36 @@ export class Lookahead {
     this.touchValues(members);
   }
 
-  /** Notes where the first arguments of the next command lie. False if no whole command is there. */
-  private peek(buffer: Buffer, slot: number): boolean {
-    const count = this.readHeader(buffer, STAR);
-    for (let index = 0; index < count; index++) {
-      const size = this.readHeader(buffer, DOLLAR);
-      if (size < 0 || this.position + size > buffer.length) return false;
-      if (index < ARGUMENTS) this.note(slot, index, this.position, this.position + size);
-      this.position += size + 2;
+  /**
+   * Notes where the first arguments of the command at `start` lie, and returns where it ends, or 0 if no whole command is
+   * there. It checks only what keeps it inside the buffer.
+   */
+  private peek(buffer: Buffer, start: number, slot: number): number {
+    const { bounds } = this;
+    const limit = buffer.length - LONGEST_HEADER;
+    if (start >= limit || buffer[start] !== STAR) return 0;
+    let at = start;
+    let count = 0;
+    for (let index = -1; index < count; index++) {
+      if (at >= limit) return 0;
+      let number = buffer[++at] & 15;
+      for (const end = ++at + 7; at < end && buffer[at] !== CR; at++) number = (number * 10 + (buffer[at] & 15)) | 0;
+      at += 2;
+      if (index < 0) count = number;
+      else {
+        if (index < ARGUMENTS) {
+          bounds[2 * (slot * ARGUMENTS + index)] = at;
+          bounds[2 * (slot * ARGUMENTS + index) + 1] = at + number;
+        }
+        at += number + 2;
+      }
     }
-    for (let index = Math.max(count, 0); index < ARGUMENTS; index++) this.note(slot, index, 0, 0);
-    return count > 0;
-  }
-
-  private readHeader(buffer: Buffer, lead: number): number {
-    let at = this.position;
-    if (at + 12 >= buffer.length || buffer[at] !== lead) return -1;
-    let value = 0;
-    for (const end = ++at + 8; at < end && buffer[at] !== CR; at++) value = value * 10 + (buffer[at] & 15);
-    this.position = at + 2;
-    return value;
-  }
-
-  private note(slot: number, index: number, start: number, end: number): void {
-    this.bounds[2 * (slot * ARGUMENTS + index)] = start;
-    this.bounds[2 * (slot * ARGUMENTS + index) + 1] = end;
+    this.counts[slot] = count;
+    return at < limit ? at : 0;
   }
 
   private argument(buffer: Buffer, slot: number, index: number): Slice {
+    if (index >= this.counts[slot]) return this.name.set(buffer, 0, 0);
     const at = 2 * (slot * ARGUMENTS + index);
     return this.name.set(buffer, this.bounds[at], this.bounds[at + 1]);
   }
@@ -120,9 +128,8 @@ export class Lookahead {
         if (type === 'hash') hashes[members++] = collection.hashOf(this.argument(buffer, holders[i], 4));
       } else if (collection instanceof List) lists[listCount++] = collection;
     }
-    for (let i = 0; i < listCount; i++) refs[ends++] = lists[i].end(false) ?? NONE;
-    for (let i = 0; i < listCount; i++) refs[ends++] = lists[i].end(true) ?? NONE;
-    this.touchBlocks(ends);
+    for (let i = 0; i < listCount; i++) refs[ends++] = lists[i].first ?? NONE;
+        this.touchBlocks(ends);
     return members;
   }
 
@@ -150,6 +157,9 @@ export class Lookahead {
       collections += 1 - isBlock;
     }
     this.touchBlocks(blocks);
+    let residue = 0;
+    for (let i = 0; i < blocks; i++) residue ^= entries.arena.touchRest(refs[i]);
+    this.residue ^= residue;
     return collections;
   }
 

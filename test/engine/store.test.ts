@@ -72,7 +72,7 @@ test('a sequence behaves as an array, through three levels of nodes and back', (
         model.splice(index, 0, ...(action === 1 ? added : added.reverse()));
       }
       expect(sequence.toArray().join()).toBe(model.join());
-      expect([sequence.end(false), sequence.end(true)]).toEqual([model[0], model.at(-1)]);
+      expect(sequence.first).toBe(model[0]);
     }
   });
 });

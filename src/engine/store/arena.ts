@@ -149,6 +149,15 @@ export class Arena {
     return words[first] ^ words[(first + 11) & (PAGE_UNITS * 4 - 1)];
   }
 
+  /** Loads what follows, up to 512 bytes. */
+  touchRest(ref: Ref): number {
+    const words = this.words[ref >>> PLACE_BITS];
+    const first = (ref & PLACE_MASK) * 4;
+    let residue = 0;
+    for (let at = Math.min(words[first] >>> 2, 128); at > 11; at -= 16) residue ^= words[first + at];
+    return residue;
+  }
+
   length(ref: Ref): number {
     return this.word(ref, 0);
   }

@@ -73,11 +73,9 @@ export class Sequence<T> {
     return this.leafOf(index)[index - this.leafStart];
   }
 
-  /** The first or last item, or undefined; unlike `at`, this writes nothing. */
-  end(isLast: boolean): T | undefined {
-    let node = this.root;
-    while (node instanceof Branch) node = node.children[isLast ? node.children.length - 1 : 0];
-    return node[isLast ? node.length - 1 : 0];
+  /** Unlike `at(0)`, this writes nothing. */
+  get first(): T | undefined {
+    return firstOf(this.root);
   }
 
   set(index: number, item: T): void {

@@ -1,11 +1,9 @@
-import { Slice } from '../../model/slice.js';
+import type { Slice } from '../../model/slice.js';
 import type { Ref } from '../store/arena.js';
 import { Dict } from '../store/dict.js';
+import { inScoreOrder, precedes } from '../store/score-order.js';
 import { Sequence } from '../store/sequence.js';
 import type { Collection, Output } from './collection.js';
-
-const left = new Slice();
-const right = new Slice();
 
 /** Most sorted sets in a log are only added to, so the order is worked out when a command first needs it. */
 export class SortedSet extends Dict implements Collection {
@@ -23,7 +21,7 @@ export class SortedSet extends Dict implements Collection {
   get order(): Sequence<Ref> {
     if (this.ranking === undefined) {
       const ranking = new Sequence<Ref>();
-      for (const member of this.sorted()) ranking.push(member);
+      for (const member of inScoreOrder(this)) ranking.push(member);
       this.ranking = ranking;
     }
     return this.ranking;
@@ -59,25 +57,17 @@ export class SortedSet extends Dict implements Collection {
   }
 
   *emit(output: Output): Generator<void> {
-    const { entries } = this;
+    const { entries, ranking } = this;
     const { sink, name } = output;
-    for (const member of this.ranking?.toArray() ?? this.sorted()) {
+    const sorted = ranking ?? inScoreOrder(this);
+    for (let rank = 0; rank < this.size; rank++) {
+      const member = sorted.at(rank) as Ref;
       sink.scored(entries.name(member, name), entries.score(member));
       if (output.isDue(name.length)) yield;
     }
   }
 
-  private sorted(): Ref[] {
-    return this.toArray().sort((a, b) => this.compare(a, b));
-  }
-
   private rankOf(member: Ref): number {
-    return this.order.rank(member, (other, target) => this.compare(other, target) < 0);
-  }
-
-  private compare(a: Ref, b: Ref): number {
-    const { entries } = this;
-    if (entries.score(a) < entries.score(b)) return -1;
-    return entries.score(a) > entries.score(b) ? 1 : entries.name(a, left).compare(entries.name(b, right));
+    return this.order.rank(member, (other, target) => precedes(this.entries, other, target));
   }
 }

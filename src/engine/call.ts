@@ -1,5 +1,6 @@
 import type { Command } from '../model/command.js';
 import type { Int64 } from '../model/int64.js';
+import type { KeyType } from '../model/key.js';
 import { parseInteger } from '../model/numbers.js';
 import { Slice } from '../model/slice.js';
 import type { Database } from './database.js';
@@ -9,6 +10,8 @@ import { cannotRun, DONE, type Result, WRONG_TYPE } from './result.js';
 import { NONE, type Ref } from './store/arena.js';
 import type { Entries } from './store/entries.js';
 import { type AnyCollection, COLLECTIONS, type Collections } from './values/index.js';
+
+import type { PackedType } from './values/packed.js';
 
 /** Runs one command. It checks everything before it changes anything. */
 export type Handler = (call: Call) => Result;
@@ -97,7 +100,7 @@ export class Call {
   /** Like `key`, for a command that needs a string. */
   stringKey(index: number): Ref | Result {
     const key = this.key(index);
-    return key === NONE || this.entries.holdsBlock(key) ? key : mismatch(this.database.collection(key));
+    return key === NONE || this.database.isString(key) ? key : mismatch(this.database.typeOf(key));
   }
 
   /** The collection at the key that an argument names; undefined if there is no such key. */
@@ -105,7 +108,7 @@ export class Call {
     const key = this.key(index);
     if (key === NONE) return undefined;
     const collection = this.database.collection(key);
-    return collection?.type === type ? (collection as Collections[Type]) : mismatch(collection);
+    return collection?.type === type ? (collection as Collections[Type]) : mismatch(collection?.type);
   }
 
   /** Makes a key that the handler must not leave empty. */
@@ -120,6 +123,26 @@ export class Call {
     return this.find(index, type) ?? this.create(index, type);
   }
 
+  /**
+   * The short way to add the arguments from `from` on to the key of argument 1, if that is packed or new. If it returns
+   * false, nothing has changed.
+   */
+  appendPacked(type: PackedType, from: number): boolean {
+    const { database } = this;
+    const key = this.key(1);
+    if (key !== NONE && database.packedType(key) !== type) return false;
+    const draft = this.dataset.storage.packer.draft.reset();
+    let fits = true;
+    for (let index = from; fits && index < this.count; index++) {
+      if (type === 'hash') fits = draft.add(this.arg(index), this.value(++index));
+      else if (type !== 'zset') fits = draft.add(this.arg(index));
+      else fits = draft.addScored(this.arg(index + 1), this.double(index++));
+    }
+    if (fits && key !== NONE) return database.appendPacked(key, type);
+    if (fits) database.putPacked(this.name(1), type);
+    return fits;
+  }
+
   /** Ends a command that removed something: a collection goes with its last member. */
   dropIfEmpty(index: number, collection: AnyCollection): Result {
     if (collection.isEmpty) this.database.delete(this.name(index));
@@ -127,6 +150,6 @@ export class Call {
   }
 }
 
-function mismatch(found: AnyCollection | undefined): Result {
-  return found?.type === 'bitmap' ? UNKNOWN_TYPE : WRONG_TYPE;
+function mismatch(found: KeyType | undefined): Result {
+  return found === 'bitmap' ? UNKNOWN_TYPE : WRONG_TYPE;
 }

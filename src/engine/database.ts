@@ -1,15 +1,25 @@
 import type { Int64 } from '../model/int64.js';
-import type { Slice } from '../model/slice.js';
+import type { KeyType } from '../model/key.js';
+import { Slice } from '../model/slice.js';
 import { KeyAttributes } from './key-attributes.js';
 import { NONE, type Ref } from './store/arena.js';
 import { Dict } from './store/dict.js';
-import { Entries } from './store/entries.js';
+import { BYTES, Entries } from './store/entries.js';
+import { Filler } from './values/filler.js';
 import type { AnyCollection } from './values/index.js';
+import { PACKED_TYPES, type PackedType, Packer } from './values/packed.js';
+
+/** The forms of a key's value besides BYTES: an index in `Storage.collections`, or from PACKED on, a packed type. */
+export const OBJECT = 1;
+const PACKED = 2;
+
+const records = new Slice();
 
 /** The memory that all databases share, so that a value can move between them without being copied. */
 export class Storage {
   readonly entries = new Entries();
   readonly attributes = new KeyAttributes(this.entries);
+  readonly packer = new Packer(this.entries.arena);
   /** A key's entry names its collection by an index in here. */
   collections: (AnyCollection | undefined)[] = [];
   vacancies: number[] = [];
@@ -31,9 +41,47 @@ export class Database extends Dict {
     super(storage.entries);
   }
 
-  /** Undefined for a string. */
+  isString(key: Ref): boolean {
+    return this.entries.form(key) === BYTES;
+  }
+
+  /** Undefined unless the value is packed. */
+  packedType(key: Ref): PackedType | undefined {
+    const form = this.entries.form(key);
+    return form < PACKED ? undefined : PACKED_TYPES[form - PACKED];
+  }
+
+  typeOf(key: Ref): KeyType {
+    return this.packedType(key) ?? this.collection(key)?.type ?? 'string';
+  }
+
+  /** Undefined for a string. A packed value is unpacked. */
   collection(key: Ref): AnyCollection | undefined {
-    return this.entries.holdsBlock(key) ? undefined : this.storage.collections[this.entries.value(key)];
+    if (this.isString(key)) return undefined;
+    const type = this.packedType(key);
+    if (type === undefined) return this.storage.collections[this.entries.value(key)];
+    const { entries, packer } = this.storage;
+    const filler = new Filler(type, entries);
+    packer.emit(packer.read(entries.value(key), records), type, filler);
+    this.setCollection(key, filler.collection);
+    return filler.collection;
+  }
+
+  /** Adds the packer's draft to a packed key. Returns false, and changes nothing, if it does not fit. */
+  appendPacked(key: Ref, type: PackedType): boolean {
+    const { entries, packer } = this.storage;
+    const block = packer.append(entries.value(key), type);
+    if (block !== NONE) entries.setValue(key, block, entries.form(key));
+    return block !== NONE;
+  }
+
+  /** Replaces whatever has this name with the packer's draft. */
+  putPacked(name: Slice, type: PackedType, expireAt?: Int64): Ref {
+    const key = this.obtain(name);
+    this.freeValue(key);
+    this.entries.setValue(key, this.storage.packer.append(NONE, type), PACKED + PACKED_TYPES.indexOf(type));
+    this.reset(key, expireAt);
+    return key;
   }
 
   /** The bytes of a string key. The caller may change them in place. */
@@ -58,7 +106,7 @@ export class Database extends Dict {
   /** Replaces whatever has this name. */
   putString(name: Slice, value: Slice, expireAt?: Int64): Ref {
     const key = this.obtain(name);
-    if (!this.entries.holdsBlock(key)) this.freeValue(key);
+    if (!this.isString(key)) this.freeValue(key);
     this.updateString(key, value);
     this.reset(key, expireAt);
     return key;
@@ -66,12 +114,8 @@ export class Database extends Dict {
 
   /** Replaces whatever has this name. */
   putCollection(name: Slice, collection: AnyCollection, expireAt?: Int64): Ref {
-    const { collections, vacancies } = this.storage;
     const key = this.obtain(name);
-    this.freeValue(key);
-    const index = vacancies.pop() ?? collections.length;
-    collections[index] = collection;
-    this.entries.setValue(key, index, false);
+    this.setCollection(key, collection);
     this.reset(key, expireAt);
     return key;
   }
@@ -96,7 +140,7 @@ export class Database extends Dict {
     const moved = target.obtain(name);
     target.freeValue(moved);
     target.reset(moved, entries.expiry(key));
-    entries.setValue(moved, entries.value(key), entries.holdsBlock(key));
+    entries.setValue(moved, entries.value(key), entries.form(key));
     entries.setValue(key, NONE);
     this.storage.attributes.move(key, moved);
     this.remove(key);
@@ -113,10 +157,18 @@ export class Database extends Dict {
     this.storage.attributes.forget(key);
   }
 
+  private setCollection(key: Ref, collection: AnyCollection): void {
+    const { collections, vacancies } = this.storage;
+    this.freeValue(key);
+    const index = vacancies.pop() ?? collections.length;
+    collections[index] = collection;
+    this.entries.setValue(key, index, OBJECT);
+  }
+
   private freeValue(key: Ref): void {
     const { entries, collections, vacancies } = this.storage;
     const value = entries.value(key);
-    if (!entries.holdsBlock(key)) {
+    if (entries.form(key) === OBJECT) {
       collections[value]?.free();
       collections[value] = undefined;
       vacancies.push(value);

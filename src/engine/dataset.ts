@@ -60,11 +60,13 @@ export class Dataset {
   /** Fills in `key` from an entry of database `db`. */
   describe(db: number, entry: Ref, key: Key): Key {
     const { entries, attributes } = this.storage;
-    const collection = this.database(db).collection(entry);
+    const database = this.database(db);
+    const packedType = database.packedType(entry);
+    const collection = packedType ? undefined : database.collection(entry);
     key.clear();
     key.db = db;
     entries.name(entry, key.name);
-    key.type = collection?.type ?? 'string';
+    key.type = packedType ?? collection?.type ?? 'string';
     key.expireAt = entries.expiry(entry);
     attributes.restore(entry, key);
     if (collection instanceof Opaque) key.module = collection.module;

@@ -9,6 +9,7 @@ import { Opaque } from './values/opaque.js';
 export function* emitDataset(dataset: Dataset, sink: Sink): Generator<void> {
   const output = new Output(sink);
   const { value } = output;
+  const { entries, packer } = dataset.storage;
   for (const source of dataset.libraries.values()) {
     sink.library(value.set(source, 0, source.length));
     if (output.isDue(source.length)) yield;
@@ -19,11 +20,15 @@ export function* emitDataset(dataset: Dataset, sink: Sink): Generator<void> {
     const database = dataset.database(db);
     sink.selectDb(db);
     sink.resizeDb(database.size, database.expiring);
-    for (let entry = database.first; entry !== NONE; entry = database.entries.next(entry)) {
+    for (let entry = database.first; entry !== NONE; entry = entries.next(entry)) {
       let bytes = dataset.describe(db, entry, key).name.length;
       if (sink.keyStart(key)) {
-        const collection = database.collection(entry);
-        if (collection === undefined) {
+        const packedType = database.packedType(entry);
+        const collection = packedType ? undefined : database.collection(entry);
+        if (packedType) {
+          bytes += packer.read(entries.value(entry), value).length;
+          packer.emit(value, packedType, sink);
+        } else if (collection === undefined) {
           bytes += database.string(entry, value).length;
           sink.string(value);
         } else {

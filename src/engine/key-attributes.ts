@@ -2,7 +2,7 @@
  * What a snapshot says about a key besides its value and expiry. Under an eviction policy every key has an idle time
  * or a frequency, so those two are packed into the tag of the key's entry; anything rarer goes in a side table.
  *
- *   bits 0-1: which of these it is     bits 2-30: the idle seconds or the frequency
+ *   bits 0-1: which of these it is     bits 2-28: the idle seconds or the frequency
  */
 import type { Key } from '../model/key.js';
 import type { Ref } from './store/arena.js';
@@ -13,7 +13,7 @@ const IDLE = 1;
 const FREQUENCY = 2;
 const RARE = 3;
 const KIND_BITS = 2;
-const MOST_PACKED = 2 ** 29 - 1;
+const MOST_PACKED = 2 ** 27 - 1;
 
 type Attributes = Pick<Key, 'idleSeconds' | 'frequency' | 'noEvict' | 'metadata' | 'integrity'>;
 

@@ -8,8 +8,10 @@ import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/st
 import type { Dataset } from './dataset.js';
 import { keepModuleCommand } from './module-keys.js';
 import { NONE } from './store/arena.js';
+import { Filler } from './values/filler.js';
 import { type AnyCollection, COLLECTIONS, type Collections } from './values/index.js';
 import { Opaque } from './values/opaque.js';
+import type { Draft, PackedType } from './values/packed.js';
 import { Group } from './values/stream-group.js';
 import { Idmp } from './values/stream-idmp.js';
 
@@ -20,6 +22,9 @@ export class Loader extends Sink {
   private entry = NONE;
   /** It joins the database only at `keyEnd`, so the key that it replaces can be read until then. */
   private collection: AnyCollection | undefined = undefined;
+  /** A value that can be packed gathers in `draft` for as long as it fits, and then goes to `filler`. */
+  private draft: Draft | undefined = undefined;
+  private filler: Filler | undefined = undefined;
 
   constructor(protected readonly dataset: Dataset) {
     super();
@@ -33,10 +38,12 @@ export class Loader extends Sink {
     const { type } = key;
     this.key = key;
     this.entry = NONE;
-    if (type === 'string') this.collection = undefined;
-    else if (type === 'module' || type === 'bitmap' || type === 'gcra' || type === 'pathhash') {
+    this.collection = this.draft = this.filler = undefined;
+    if (type === 'module' || type === 'bitmap' || type === 'gcra' || type === 'pathhash') {
       this.collection = new Opaque(type, key.module && { ...key.module });
-    } else this.collection = new COLLECTIONS[type](this.dataset.storage.entries);
+    } else if (type === 'stream' || type === 'array') {
+      this.collection = new COLLECTIONS[type](this.dataset.storage.entries);
+    } else if (type !== 'string') this.draft = this.dataset.storage.packer.draft.reset();
     return true;
   }
 
@@ -46,18 +53,15 @@ export class Loader extends Sink {
   }
 
   override element(value: Slice, expireAt: Int64 | undefined): void {
-    const collection = this.building<'list' | 'set'>();
-    if (collection.type === 'list') collection.add(collection.size, value);
-    else collection.entries.setExpiry(collection.obtain(value), expireAt);
+    if (expireAt !== undefined || !this.draft?.add(value)) this.unpacked().element(value, expireAt);
   }
 
   override scored(member: Slice, score: number): void {
-    this.building<'zset'>().set(member, score);
+    if (!this.draft?.addScored(member, score)) this.unpacked().scored(member, score);
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
-    const hash = this.building<'hash'>();
-    hash.entries.setExpiry(hash.set(name, value), expireAt);
+    if (expireAt !== undefined || !this.draft?.add(name, value)) this.unpacked().field(name, value, expireAt);
   }
 
   override cell(index: Int64, value: Slice): void {
@@ -90,14 +94,28 @@ export class Loader extends Sink {
 
   override keyEnd(key: Key): void {
     const { collection, dataset } = this;
-    if (collection?.isEmpty) collection.free();
+    if (this.draft?.length) {
+      this.entry = dataset.database(key.db).putPacked(key.name, key.type as PackedType, key.expireAt);
+    } else if (collection?.isEmpty) collection.free();
     else if (collection !== undefined) {
       if (collection.type === 'array') collection.insertIndex = key.insertIndex;
       this.entry = dataset.database(key.db).putCollection(key.name, collection, key.expireAt);
     }
     if (this.entry !== NONE) dataset.storage.attributes.save(this.entry, key);
     this.entry = NONE;
-    this.collection = undefined;
+    this.collection = this.draft = this.filler = undefined;
+  }
+
+  private unpacked(): Filler {
+    if (this.filler === undefined) {
+      const { entries, packer } = this.dataset.storage;
+      const type = (this.key as Key).type as PackedType;
+      this.filler = new Filler(type, entries);
+      this.collection = this.filler.collection;
+      this.draft = undefined;
+      packer.emit(packer.draft, type, this.filler);
+    }
+    return this.filler;
   }
 
   /** The grammar of opcodes fixes which type an opcode can belong to. */

@@ -8,10 +8,10 @@
  */
 import type { Command } from '../model/command.js';
 import { Slice } from '../model/slice.js';
-import type { Database, Storage } from './database.js';
+import { type Database, OBJECT, type Storage } from './database.js';
 import { NONE } from './store/arena.js';
 import { Dict } from './store/dict.js';
-import type { Entries } from './store/entries.js';
+import { BYTES, type Entries } from './store/entries.js';
 import type { AnyCollection } from './values/index.js';
 import { List } from './values/list.js';
 
@@ -34,6 +34,7 @@ export class Lookahead {
   private readonly bounds = new Int32Array(2 * ARGUMENTS * BATCH);
   private readonly hashes = new Int32Array(2 * BATCH);
   private readonly refs = new Int32Array(2 * BATCH);
+  private readonly forms = new Int32Array(2 * BATCH);
   private readonly collections: (AnyCollection | undefined)[] = new Array(BATCH).fill(undefined);
   /** For each collection, the command in the batch that names it, and its index in the storage. */
   private readonly holders = new Int32Array(2 * BATCH);
@@ -129,7 +130,7 @@ export class Lookahead {
       } else if (collection instanceof List) lists[listCount++] = collection;
     }
     for (let i = 0; i < listCount; i++) refs[ends++] = lists[i].first ?? NONE;
-        this.touchBlocks(ends);
+    this.touchBlocks(ends);
     return members;
   }
 
@@ -145,12 +146,15 @@ export class Lookahead {
 
   /** Touches the values of `refs` that are blocks. Notes those that are collections, and returns how many they are. */
   private touchValues(count: number): number {
-    const { entries, refs, holders, indexes } = this;
+    const { entries, refs, forms, holders, indexes } = this;
+    const { packer } = this.storage;
     let blocks = 0;
     let collections = 0;
     for (let i = 0; i < count; i++) {
       const value = entries.value(refs[i]);
-      const isBlock = Number(entries.holdsBlock(refs[i]));
+      const form = entries.form(refs[i]);
+      const isBlock = Number(form !== OBJECT);
+      forms[blocks] = form;
       refs[blocks] = indexes[collections] = value;
       holders[collections] = i;
       blocks += isBlock;
@@ -158,7 +162,8 @@ export class Lookahead {
     }
     this.touchBlocks(blocks);
     let residue = 0;
-    for (let i = 0; i < blocks; i++) residue ^= entries.arena.touchRest(refs[i]);
+    for (let i = 0; i < blocks; i++)
+      residue ^= forms[i] === BYTES ? entries.arena.touchRest(refs[i]) : packer.touch(refs[i]);
     this.residue ^= residue;
     return collections;
   }

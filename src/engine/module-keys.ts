@@ -4,9 +4,10 @@
  */
 import type { Command } from '../model/command.js';
 import type { Call } from './call.js';
+import type { Database } from './database.js';
 import type { Dataset } from './dataset.js';
 import { cannotRun, DONE, type Result, WRONG_TYPE } from './result.js';
-import { NONE } from './store/arena.js';
+import { NONE, type Ref } from './store/arena.js';
 import { Opaque } from './values/opaque.js';
 
 const names = (text: string): Set<string> => new Set(text.split(/\s+/));
@@ -77,10 +78,10 @@ export function dependsOnDoubtfulKey(call: Call): boolean {
   if (name === 'RESTORE' && hasWord(command, 4, 'REPLACE')) return false;
   return keyIndexes(command).some((index) => {
     const key = call.key(index);
-    return key !== NONE && isDoubtful(database.collection(key));
+    return key !== NONE && isDoubtful(database, key);
   });
 }
 
-export function isDoubtful(value: unknown): boolean {
-  return value instanceof Opaque && value.mayBeGone;
+export function isDoubtful(database: Database, key: Ref): boolean {
+  return database.typeOf(key) === 'module' && (database.collection(key) as Opaque).mayBeGone;
 }

@@ -31,7 +31,7 @@ function rename(replaces: boolean): Handler {
 
 /** Ends a command that leaves an existing destination alone. */
 function blockedBy(database: Database, key: Ref): Result {
-  return isDoubtful(database.collection(key)) ? MAY_BE_GONE : DONE;
+  return isDoubtful(database, key) ? MAY_BE_GONE : DONE;
 }
 
 function move(call: Call): Result {

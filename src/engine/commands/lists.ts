@@ -10,6 +10,7 @@ type End = (typeof ENDS)[number];
 
 function push(end: End, creates: boolean): Handler {
   return (call) => {
+    if (creates && end === 'RIGHT' && call.appendPacked('list', 2)) return DONE;
     const list = creates ? call.obtain(1, 'list') : call.find(1, 'list');
     if (list === undefined || list instanceof Result) return list ?? DONE;
     for (let index = 2; index < call.count; index++) list.add(end === 'LEFT' ? 0 : list.size, call.arg(index));

@@ -2,6 +2,8 @@
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, DONE, failure, NOT_AN_INTEGER, Result } from '../result.js';
 
+import { NONE } from '../store/arena.js';
+
 type Poppable = 'list' | 'zset';
 
 export const BAD_TIMEOUT = failure('the timeout is not valid');
@@ -57,8 +59,18 @@ function multiPop(type: Poppable, isBlocking: boolean): Handler {
   };
 }
 
+const popLeft = pop('list', true);
+
+/** With RPUSH, this keeps a short queue packed. */
+function lpop(call: Call): Result {
+  const key = call.count === 2 ? call.key(1) : NONE;
+  if (key === NONE || call.database.packedType(key) !== 'list') return popLeft(call);
+  if (!call.dataset.storage.packer.shift(call.entries.value(key))) call.database.remove(key);
+  return DONE;
+}
+
 export const POP_HANDLERS: Handlers = {
-  LPOP: pop('list', true),
+  LPOP: lpop,
   RPOP: pop('list', false),
   ZPOPMIN: pop('zset', true),
   ZPOPMAX: pop('zset', false),

@@ -53,6 +53,7 @@ export const SET_HANDLERS: Handlers = {
   SDIFFSTORE: store('difference'),
 
   SADD(call) {
+    if (call.appendPacked('set', 2)) return DONE;
     const set = call.obtain(1, 'set');
     if (set instanceof Result) return set;
     for (let index = 2; index < call.count; index++) set.obtain(call.arg(index));

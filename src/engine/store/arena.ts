@@ -30,6 +30,12 @@ const MOST_SHARED_UNITS = PAGE_UNITS / 4;
 const RESERVED_UNITS = 4;
 const RELEASED = new ArrayBuffer(0);
 
+export function tooLarge(): RdbkitError {
+  return new RdbkitError('limit', 'The data is too large to replay in one pass.', {
+    remedy: 'Give --max-memory 16gb or less, so that it is replayed in several.',
+  });
+}
+
 function unitsFor(length: number): number {
   const last = (length + LENGTH_BYTES - 1) >>> 4;
   if (last < 16) return last + 1;
@@ -200,11 +206,7 @@ export class Arena {
 
   private addPage(units: number): number {
     const page = this.releasedPages.pop() ?? this.bytes.length;
-    if (page === MOST_PAGES) {
-      throw new RdbkitError('limit', 'The data is too large to replay in one pass.', {
-        remedy: 'Give --max-memory 16gb or less, so that it is replayed in several.',
-      });
-    }
+    if (page === MOST_PAGES) throw tooLarge();
     this.setPage(page, new ArrayBuffer(units * UNIT));
     return page;
   }

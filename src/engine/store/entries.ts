@@ -12,7 +12,7 @@
  */
 import type { Int64 } from '../../model/int64.js';
 import type { Slice } from '../../model/slice.js';
-import { Arena, NONE, type Ref } from './arena.js';
+import { Arena, NONE, type Ref, tooLarge } from './arena.js';
 
 const HASH = 1;
 const PREVIOUS = 2;
@@ -22,7 +22,14 @@ const TAG = 5;
 const NUMBER = 3;
 const BEFORE_NAME = 28;
 
+/** The form of a value that is a block of bytes. What other forms mean is up to the owner. */
+export const BYTES = 0;
+const FORM_BITS = 3;
+const FORM_MASK = (1 << FORM_BITS) - 1;
+
 const FIRST_SLOTS = 256;
+/** Positions in the table are 32-bit integers. */
+const MOST_SLOTS = 2 ** 30;
 /** Nothing that the engine emits depends on hashes, and no file can be made to collide under an unknown seed. */
 const SEED = (Math.random() * 2 ** 32) | 0;
 
@@ -125,23 +132,22 @@ export class Entries {
     return this.arena.word(entry, VALUE);
   }
 
-  setValue(entry: Ref, value: number, isBlock = true): void {
+  setValue(entry: Ref, value: number, form = BYTES): void {
     this.arena.setWord(entry, VALUE, value);
-    this.arena.setWord(entry, TAG, (this.arena.word(entry, TAG) & ~1) | (isBlock ? 0 : 1));
+    this.arena.setWord(entry, TAG, (this.arena.word(entry, TAG) & ~FORM_MASK) | form);
   }
 
-  /** Whether the value is the address of a block, as opposed to a number that means something to the owner. */
-  holdsBlock(entry: Ref): boolean {
-    return (this.arena.word(entry, TAG) & 1) === 0;
+  form(entry: Ref): number {
+    return this.arena.word(entry, TAG) & FORM_MASK;
   }
 
-  /** 31 bits for the owner's use. */
+  /** 29 bits for the owner's use. */
   tag(entry: Ref): number {
-    return this.arena.word(entry, TAG) >>> 1;
+    return this.arena.word(entry, TAG) >>> FORM_BITS;
   }
 
   setTag(entry: Ref, tag: number): void {
-    this.arena.setWord(entry, TAG, (tag << 1) | (this.arena.word(entry, TAG) & 1));
+    this.arena.setWord(entry, TAG, (tag << FORM_BITS) | this.form(entry));
   }
 
   /** NaN until it is set. */
@@ -197,6 +203,7 @@ export class Entries {
 
   private grow(): void {
     const old = this.slots;
+    if (old.length === 2 * MOST_SLOTS) throw tooLarge();
     const slots = new Int32Array(2 * old.length);
     const mask = slots.length - 1;
     for (let from = 0; from < old.length; from += 2) {

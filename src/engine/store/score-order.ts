@@ -1,61 +1,65 @@
 /**
- * Sorting entries by score, and then by name. `Array.prototype.sort` would fetch two scores from the arena for each
- * comparison, and hold its items on the heap. This merge sort moves the scores along with the entries, in typed arrays.
+ * Sorting members by score, and then by name. `Array.prototype.sort` would fetch two scores from the arena for each
+ * comparison, and hold its items on the heap. This merge sort moves the scores along with the members, in typed arrays.
  */
 import { Slice } from '../../model/slice.js';
-import type { Ref } from './arena.js';
-import type { Dict } from './dict.js';
-import type { Entries } from './entries.js';
+
+/** Knows the name of the member that a number stands for. */
+export interface Names {
+  name(member: number, into: Slice): Slice;
+}
 
 const left = new Slice();
 const right = new Slice();
 
-function namePrecedes(entries: Entries, a: Ref, b: Ref): boolean {
-  return entries.name(a, left).compare(entries.name(b, right)) < 0;
+export function namePrecedes(names: Names, a: number, b: number): boolean {
+  return names.name(a, left).compare(names.name(b, right)) < 0;
 }
 
-export function precedes(entries: Entries, a: Ref, b: Ref): boolean {
-  return entries.score(a) === entries.score(b) ? namePrecedes(entries, a, b) : entries.score(a) < entries.score(b);
-}
+const SMALL = 4096;
 
-class Columns {
-  readonly refs: Int32Array;
-  readonly scores: Float64Array;
+export class ScoreColumns {
+  /** Typed arrays are slow to make, so these serve every small set. */
+  private static readonly small = [new ScoreColumns(SMALL), new ScoreColumns(SMALL)];
+  private readonly members: Int32Array;
+  private readonly scores: Float64Array;
 
-  constructor(size: number) {
-    this.refs = new Int32Array(size);
+  private constructor(size: number) {
+    this.members = new Int32Array(size);
     this.scores = new Float64Array(size);
   }
-}
 
-/** Typed arrays are slow to make, so these serve every small set. */
-const SMALL = 1024;
-const SMALL_COLUMNS = [new Columns(SMALL), new Columns(SMALL)];
-
-/** Merges the sorted runs that meet at `middle`. */
-function merge(entries: Entries, from: Columns, to: Columns, start: number, middle: number, end: number): void {
-  const { refs, scores } = from;
-  for (let at = start, a = start, b = middle; at < end; at++) {
-    const takesFirst =
-      b === end ||
-      (a < middle && (scores[a] === scores[b] ? namePrecedes(entries, refs[a], refs[b]) : scores[a] < scores[b]));
-    const taken = takesFirst ? a++ : b++;
-    to.refs[at] = refs[taken];
-    to.scores[at] = scores[taken];
+  static for(size: number): ScoreColumns {
+    return size <= SMALL ? ScoreColumns.small[0] : new ScoreColumns(size);
   }
-}
 
-export function inScoreOrder({ entries, first, size }: Dict): Int32Array {
-  let [from, to] = size <= SMALL ? SMALL_COLUMNS : [new Columns(size), new Columns(size)];
-  for (let at = 0, entry = first; at < size; at++, entry = entries.next(entry)) {
-    from.refs[at] = entry;
-    from.scores[at] = entries.score(entry);
+  set(index: number, member: number, score: number): void {
+    this.members[index] = member;
+    this.scores[index] = score;
   }
-  for (let run = 1; run < size; run *= 2) {
-    for (let start = 0; start < size; start += 2 * run) {
-      merge(entries, from, to, start, Math.min(start + run, size), Math.min(start + 2 * run, size));
+
+  /** The first `size` items of the result are the members in order. It is valid until the next sort. */
+  sort(size: number, names: Names): Int32Array {
+    let from: ScoreColumns = this;
+    let to = size <= SMALL ? ScoreColumns.small[1] : new ScoreColumns(size);
+    for (let run = 1; run < size; run *= 2) {
+      for (let start = 0; start < size; start += 2 * run) {
+        from.merge(to, start, Math.min(start + run, size), Math.min(start + 2 * run, size), names);
+      }
+      [from, to] = [to, from];
     }
-    [from, to] = [to, from];
+    return from.members;
   }
-  return size <= SMALL ? from.refs.slice(0, size) : from.refs;
+
+  /** Merges the sorted runs that meet at `middle`. */
+  private merge(to: ScoreColumns, start: number, middle: number, end: number, names: Names): void {
+    const { members, scores } = this;
+    for (let at = start, a = start, b = middle; at < end; at++) {
+      const takesFirst =
+        b === end ||
+        (a < middle && (scores[a] === scores[b] ? namePrecedes(names, members[a], members[b]) : scores[a] < scores[b]));
+      const taken = takesFirst ? a++ : b++;
+      to.set(at, members[taken], scores[taken]);
+    }
+  }
 }

@@ -1,7 +1,7 @@
 import type { Slice } from '../../model/slice.js';
 import type { Ref } from '../store/arena.js';
 import { Dict } from '../store/dict.js';
-import { inScoreOrder, precedes } from '../store/score-order.js';
+import { namePrecedes, ScoreColumns } from '../store/score-order.js';
 import { Sequence } from '../store/sequence.js';
 import type { Collection, Output } from './collection.js';
 
@@ -21,7 +21,7 @@ export class SortedSet extends Dict implements Collection {
   get order(): Sequence<Ref> {
     if (this.ranking === undefined) {
       const ranking = new Sequence<Ref>();
-      for (const member of inScoreOrder(this)) ranking.push(member);
+      for (const member of this.sorted()) ranking.push(member);
       this.ranking = ranking;
     }
     return this.ranking;
@@ -59,7 +59,7 @@ export class SortedSet extends Dict implements Collection {
   *emit(output: Output): Generator<void> {
     const { entries, ranking } = this;
     const { sink, name } = output;
-    const sorted = ranking ?? inScoreOrder(this);
+    const sorted = ranking ?? this.sorted();
     for (let rank = 0; rank < this.size; rank++) {
       const member = sorted.at(rank) as Ref;
       sink.scored(entries.name(member, name), entries.score(member));
@@ -67,7 +67,20 @@ export class SortedSet extends Dict implements Collection {
     }
   }
 
+  private sorted(): Int32Array {
+    const { entries, size } = this;
+    const columns = ScoreColumns.for(size);
+    for (let i = 0, member = this.first; i < size; i++, member = entries.next(member)) {
+      columns.set(i, member, entries.score(member));
+    }
+    return columns.sort(size, entries).slice(0, size);
+  }
+
   private rankOf(member: Ref): number {
-    return this.order.rank(member, (other, target) => precedes(this.entries, other, target));
+    const { entries } = this;
+    const score = entries.score(member);
+    return this.order.rank(member, (other) =>
+      entries.score(other) === score ? namePrecedes(entries, other, member) : entries.score(other) < score,
+    );
   }
 }

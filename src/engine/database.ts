@@ -2,6 +2,7 @@ import type { Int64 } from '../model/int64.js';
 import type { KeyType } from '../model/key.js';
 import { Slice } from '../model/slice.js';
 import { KeyAttributes } from './key-attributes.js';
+import { SlotIndex } from './slot-index.js';
 import { NONE, type Ref } from './store/arena.js';
 import { Dict } from './store/dict.js';
 import { BYTES, Entries } from './store/entries.js';
@@ -13,7 +14,7 @@ import { PACKED_TYPES, type PackedType, Packer } from './values/packed.js';
 export const OBJECT = 1;
 const PACKED = 2;
 
-const records = new Slice();
+const scratch = new Slice();
 
 /** The memory that all databases share, so that a value can move between them without being copied. */
 export class Storage {
@@ -36,6 +37,8 @@ export class Storage {
 export class Database extends Dict {
   /** How many keys have an expiry. */
   expiring = 0;
+  /** Made by the first slot flush. */
+  private slots: SlotIndex | undefined = undefined;
 
   constructor(private readonly storage: Storage) {
     super(storage.entries);
@@ -62,7 +65,7 @@ export class Database extends Dict {
     if (type === undefined) return this.storage.collections[this.entries.value(key)];
     const { entries, packer } = this.storage;
     const filler = new Filler(type, entries);
-    packer.emit(packer.read(entries.value(key), records), type, filler);
+    packer.emit(packer.read(entries.value(key), scratch), type, filler);
     this.setCollection(key, filler.collection);
     return filler.collection;
   }
@@ -146,7 +149,24 @@ export class Database extends Dict {
     this.remove(key);
   }
 
+  flushSlot(slot: number): void {
+    this.slots ??= new SlotIndex(this);
+    for (let name = this.slots.anyIn(slot); name !== undefined; name = this.slots.anyIn(slot)) this.delete(name);
+  }
+
+  override obtain(name: Slice): Ref {
+    this.slots?.add(name);
+    return super.obtain(name);
+  }
+
+  override free(): void {
+    this.slots?.free();
+    this.slots = undefined;
+    super.free();
+  }
+
   override remove(key: Ref): void {
+    this.slots?.delete(this.entries.name(key, scratch));
     this.freeValue(key);
     this.reset(key, undefined);
     super.remove(key);

@@ -113,7 +113,7 @@ export class Loader extends Sink {
       this.filler = new Filler(type, entries);
       this.collection = this.filler.collection;
       this.draft = undefined;
-      packer.emit(packer.draft, type, this.filler);
+      packer.emit(packer.draft.records, type, this.filler);
     }
     return this.filler;
   }

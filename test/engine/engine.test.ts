@@ -239,6 +239,11 @@ describe('commands that reach keys which they do not name', () => {
     expect(Object.keys(keys())).toEqual(['0/bar', '1/foo', '1/bar']);
     run('CLUSTER FLUSHSLOT 5061');
     expect(Object.keys(keys())).toEqual(['1/foo']);
+    run('SADD {bar}a 1', 'SET {bar}b 1', 'RENAME {bar}b {foo}b', 'SET foo 1', 'RENAME foo bar', 'SWAPDB 0 1');
+    run('CLUSTER FLUSHSLOT 5061');
+    expect(Object.keys(keys())).toEqual(['0/foo', '1/{foo}b']);
+    run('FLUSHDB', 'SET foo 2', 'TRIMSLOTS RANGES 1 0 16383');
+    expect(Object.keys(keys())).toEqual(['1/{foo}b']);
   });
 
   test('the patterns of SORT', () => {

@@ -1,9 +1,8 @@
 /** Commands on keys of any type, and on whole databases. */
 import { Key } from '../../model/key.js';
-import { SLOT_COUNT, slotOf } from '../../model/slot.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import type { Database } from '../database.js';
-import { databaseAt, keyspaceEffect, type SlotRange } from '../keyspace-effects.js';
+import { databaseAt, keyspaceEffect } from '../keyspace-effects.js';
 import { Loader } from '../loader.js';
 import { isDoubtful, MAY_BE_GONE } from '../module-keys.js';
 import { BAD_DATABASE, BAD_SYNTAX, cannotRun, DONE, failure, NO_SUCH_KEY, type Result } from '../result.js';
@@ -77,23 +76,15 @@ function copy(call: Call): Result {
   return DONE;
 }
 
-function flushSlots(call: Call, database: Database, ranges: SlotRange[]): void {
-  const doomed = new Uint8Array(SLOT_COUNT);
-  for (const [first, last] of ranges) doomed.fill(1, first, last + 1);
-  for (let key = database.first; key !== NONE; ) {
-    const next = call.entries.next(key);
-    if (doomed[slotOf(call.entries.name(key, call.scratch))]) database.remove(key);
-    key = next;
-  }
-}
-
 function changeKeyspace(call: Call): Result {
   const { dataset } = call;
   const effect = keyspaceEffect(call.command, call.databases);
   if (effect === undefined) return call.command.spec.name === 'SWAPDB' ? BAD_DATABASE : BAD_SYNTAX;
   if (effect.kind === 'flush-slots') {
     for (const db of effect.db === undefined ? dataset.occupied() : [effect.db]) {
-      flushSlots(call, dataset.database(db), effect.ranges);
+      for (const [first, last] of effect.ranges) {
+        for (let slot = first; slot <= last; slot++) dataset.database(db).flushSlot(slot);
+      }
     }
   } else if (dataset.keylessCommands.length > 0) return MODULE_STATE;
   else if (effect.kind === 'swap') dataset.swap(effect.first, effect.second);

@@ -10,7 +10,7 @@
  * Capacities come in four steps per doubling. A freed block therefore fits a later one of about its size, and a
  * string that grows byte by byte is copied a constant number of times per byte.
  */
-import { copyBytes } from '../../model/bytes.js';
+import { copyBytes, wordsOf } from '../../model/bytes.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Slice } from '../../model/slice.js';
 
@@ -43,11 +43,25 @@ function unitsFor(length: number): number {
   return ((last >>> step) + 1) << step;
 }
 
+/** Past this length the call to a native copy pays for itself. */
+const LONGEST_COPY_BY_WORDS = 400;
+
+/** Copies to `target[at]`, of which `view` is the DataView, and returns the position after. It touches no other byte. */
+export function copySlice(value: Slice, target: Buffer, view: DataView, at: number): number {
+  const { start, end } = value;
+  if (end - start < 4 || end - start > LONGEST_COPY_BY_WORDS) return copyBytes(value.buffer, start, end, target, at);
+  const { words } = value;
+  const shift = at - start;
+  for (let from = start; from < end - 4; from += 4) view.setInt32(from + shift, words.getInt32(from, true), true);
+  view.setInt32(end - 4 + shift, words.getInt32(end - 4, true), true);
+  return end + shift;
+}
+
 export class Arena {
   /** Three views of each page. */
   private readonly bytes: Buffer[] = [];
   private readonly words: Int32Array[] = [];
-  private readonly doubles: Float64Array[] = [];
+  private readonly views: DataView[] = [];
   private releasedPages: number[] = [];
   /** By capacity, a chain of freed blocks, linked through their length words. */
   private readonly freed = new Int32Array(MOST_SHARED_UNITS + 1);
@@ -56,7 +70,7 @@ export class Arena {
 
   /** Frees every block. */
   clear(): void {
-    this.bytes.length = this.words.length = this.doubles.length = 1;
+    this.bytes.length = this.words.length = this.views.length = 1;
     this.releasedPages = [];
     this.freed.fill(NONE);
     this.page = 0;
@@ -129,7 +143,7 @@ export class Arena {
   }
 
   write(ref: Ref, offset: number, value: Slice): void {
-    copyBytes(value.buffer, value.start, value.end, this.buffer(ref), this.start(ref) + offset);
+    copySlice(value, this.buffer(ref), this.views[ref >>> PLACE_BITS], this.start(ref) + offset);
   }
 
   /** Points `into` at the payload, less its first `skip` bytes. It stays valid until the block changes. */
@@ -141,11 +155,17 @@ export class Arena {
   equals(ref: Ref, value: Slice, skip = 0): boolean {
     const { buffer, start, end } = value;
     if (this.length(ref) - skip !== end - start) return false;
-    const page = this.buffer(ref);
-    for (let from = start, at = this.start(ref) + skip; from < end; from++, at++) {
-      if (page[at] !== buffer[from]) return false;
+    const shift = this.start(ref) + skip - start;
+    const page = this.views[ref >>> PLACE_BITS];
+    if (end - start < 4) {
+      for (let at = start; at < end; at++) if (page.getUint8(at + shift) !== buffer[at]) return false;
+      return true;
     }
-    return true;
+    const { words } = value;
+    for (let at = start; at < end - 4; at += 4) {
+      if (page.getInt32(at + shift, true) !== words.getInt32(at, true)) return false;
+    }
+    return page.getInt32(end - 4 + shift, true) === words.getInt32(end - 4, true);
   }
 
   /** Loads the first 48 bytes of a block into the processor's cache. */
@@ -187,11 +207,11 @@ export class Arena {
   }
 
   double(ref: Ref, index: number): number {
-    return this.doubles[ref >>> PLACE_BITS][(ref & PLACE_MASK) * 2 + index];
+    return this.views[ref >>> PLACE_BITS].getFloat64((ref & PLACE_MASK) * UNIT + index * 8, true);
   }
 
   setDouble(ref: Ref, index: number, value: number): void {
-    this.doubles[ref >>> PLACE_BITS][(ref & PLACE_MASK) * 2 + index] = value;
+    this.views[ref >>> PLACE_BITS].setFloat64((ref & PLACE_MASK) * UNIT + index * 8, value, true);
   }
 
   private cut(units: number): Ref {
@@ -214,6 +234,6 @@ export class Arena {
   private setPage(page: number, memory: ArrayBuffer): void {
     this.bytes[page] = Buffer.from(memory);
     this.words[page] = new Int32Array(memory);
-    this.doubles[page] = new Float64Array(memory);
+    this.views[page] = wordsOf(this.bytes[page]);
   }
 }

@@ -33,14 +33,23 @@ const MOST_SLOTS = 2 ** 30;
 /** Nothing that the engine emits depends on hashes, and no file can be made to collide under an unknown seed. */
 const SEED = (Math.random() * 2 ** 32) | 0;
 
-export function hashOf(owner: number, { buffer, start, end }: Slice): number {
+/** Two rounds, since a flip of the top bit passes through one whatever the seed. */
+function mix(word: number): number {
+  const once = Math.imul(word, 0x2c1b3c6d);
+  return Math.imul(once ^ (once >>> 15), 0x297a2d39);
+}
+
+export function hashOf(owner: number, name: Slice): number {
+  const { buffer, start, end } = name;
   let hash = SEED ^ (end - start);
-  let at = start;
-  for (; at + 3 <= end; at += 3) {
-    hash = Math.imul(hash ^ buffer[at] ^ (buffer[at + 1] << 8) ^ (buffer[at + 2] << 16), 0x2c1b3c6d);
-    hash ^= hash >>> 15;
+  let last = 0;
+  if (end - start < 4) for (let at = start; at < end; at++) last = (last << 8) | buffer[at];
+  else {
+    const { words } = name;
+    for (let at = start; at < end - 4; at += 4) hash = mix(hash ^ words.getInt32(at, true));
+    last = words.getInt32(end - 4, true);
   }
-  if (at < end) hash = Math.imul(hash ^ (buffer[at] << 8) ^ (buffer[end - 1] << 16), 0x2c1b3c6d);
+  hash = mix(mix(hash) ^ last);
   hash = Math.imul(hash + owner, 0x85ebca6b);
   hash = Math.imul(hash ^ (hash >>> 15), 0xc2b2ae35);
   return hash ^ (hash >>> 16);

@@ -12,10 +12,9 @@
  * without a search, and of the records with one name the first gives the place and the last the value. The others go
  * when the block is full. A command that must look inside has the key unpacked, for good.
  */
-import { copyBytes } from '../../model/bytes.js';
 import type { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
-import { type Arena, NONE, type Ref } from '../store/arena.js';
+import { type Arena, copySlice, NONE, type Ref } from '../store/arena.js';
 import { hashOf } from '../store/entries.js';
 import { ScoreColumns } from '../store/score-order.js';
 
@@ -32,39 +31,38 @@ const MOST_BYTES = 24 * 1024;
 const MOST_RECORDS = (2 * MOST_BYTES) / SIZES_BYTES;
 
 const NOTHING = new Slice();
-const SCORE = new Float64Array(1);
-const SCORE_BYTES = Slice.of(Buffer.from(SCORE.buffer));
+const SCORE = new Slice().allocate(8);
 
 const sizeAt = (buffer: Buffer, record: number): number => SIZES_BYTES + buffer[record] + buffer[record + 1];
 
 /** Records on their way into a packed value. */
-export class Draft extends Slice {
-  constructor() {
-    super();
-    this.buffer = Buffer.allocUnsafeSlow(MOST_BYTES);
+export class Draft {
+  readonly records = new Slice().allocate(MOST_BYTES);
+
+  get length(): number {
+    return this.records.end;
   }
 
   reset(): this {
-    this.end = 0;
+    this.records.end = 0;
     return this;
   }
 
   /** Returns false, and adds nothing, if it does not fit. */
   add(name: Slice, value = NOTHING): boolean {
-    const { buffer, end } = this;
+    const { buffer, words, end } = this.records;
     if (name.length > LONGEST_STRING || value.length > LONGEST_STRING) return false;
     if (end + SIZES_BYTES + name.length + value.length > MOST_BYTES) return false;
     buffer[end] = name.length;
     buffer[end + 1] = value.length;
-    const middle = copyBytes(name.buffer, name.start, name.end, buffer, end + SIZES_BYTES);
-    this.end = copyBytes(value.buffer, value.start, value.end, buffer, middle);
+    this.records.end = copySlice(value, buffer, words, copySlice(name, buffer, words, end + SIZES_BYTES));
     return true;
   }
 
   /** -0 does not fit, since it would not replace a score of 0. */
   addScored(name: Slice, score: number): boolean {
-    SCORE[0] = score;
-    return !Object.is(score, -0) && this.add(name, SCORE_BYTES);
+    SCORE.words.setFloat64(0, score, true);
+    return !Object.is(score, -0) && this.add(name, SCORE);
   }
 }
 
@@ -89,7 +87,7 @@ export class Packer {
     else if (arena.word(block, END) + draft.length > arena.length(block)) target = this.makeRoom(block, type);
     if (target === NONE) return NONE;
     const end = arena.word(target, END);
-    arena.write(target, end, draft);
+    arena.write(target, end, draft.records);
     arena.setWord(target, END, end + draft.length);
     return target;
   }
@@ -137,9 +135,8 @@ export class Packer {
   }
 
   private score(record: number): number {
-    const start = record + SIZES_BYTES + this.buffer[record];
-    copyBytes(this.buffer, start, start + SCORE.byteLength, SCORE_BYTES.buffer, 0);
-    return SCORE[0];
+    const { words, end } = this.name(record, this.second);
+    return words.getFloat64(end, true);
   }
 
   private sortByScore(count: number): void {
@@ -167,16 +164,16 @@ export class Packer {
     for (let i = 0; i < count; i++) bytes += sizeAt(buffer, records[i]);
     if (bytes > MOST_BYTES) return NONE;
     const target = this.allocate(2 * bytes);
-    const start = arena.start(target);
-    let at = start + HEADER_BYTES;
+    let end = HEADER_BYTES;
     for (let i = 0; i < count; ) {
       // Neighbours are copied at once.
       const from = records[i];
       let to = from;
       while (i < count && records[i] === to) to += sizeAt(buffer, records[i++]);
-      at = copyBytes(buffer, from, to, arena.buffer(target), at);
+      arena.write(target, end, this.first.set(buffer, from, to));
+      end += to - from;
     }
-    arena.setWord(target, END, at - start);
+    arena.setWord(target, END, end);
     arena.free(block);
     return target;
   }

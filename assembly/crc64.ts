@@ -20,6 +20,11 @@ export const CAPACITY: i32 = 512 * 1024;
 /** REACH bytes of zeros lie before it. */
 export const INPUT: usize = memory.data(REACH + CAPACITY, 16) + REACH;
 
+/** Advances the register by one zero bit. */
+function step(crc: u64): u64 {
+  return crc & 1 ? (crc >> 1) ^ POLYNOMIAL : crc >> 1;
+}
+
 function lookUp(table: usize, byte: u64): u64 {
   return load<u64>(TABLES + (table << 11) + (((byte as usize) & 255) << 3));
 }
@@ -27,7 +32,7 @@ function lookUp(table: usize, byte: u64): u64 {
 for (let byte: usize = 0; byte < 256; byte++) {
   let crc = byte as u64;
   for (let table: usize = 0; table < 16; table++) {
-    for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >> 1) ^ POLYNOMIAL : crc >> 1;
+    for (let bit = 0; bit < 8; bit++) crc = step(crc);
     store<u64>(TABLES + (table << 11) + (byte << 3), crc);
   }
 }
@@ -85,6 +90,13 @@ export function update(crc: u64, length: usize): u64 {
   for (; at + 16 <= end; at += 16) crc = inline.always(advance(crc, load<u64>(at), load<u64>(at + 8)));
   for (; at < end; at++) crc = lookUp(0, crc ^ (load<u8>(at) as u64)) ^ (crc >> 8);
   return crc;
+}
+
+/** The product of two reflected polynomials, modulo the CRC's. */
+export function multiply(a: u64, b: u64): u64 {
+  let product: u64 = 0;
+  for (; a !== 0; a <<= 1, b = step(b)) if (a >> 63) product ^= b;
+  return product;
 }
 
 /** Undoes one zero bit. The polynomial's top bit shows whether it was mixed in. */

@@ -3,6 +3,7 @@ import type { Finding } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import type { LoadSettings } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
+import type { Split } from '../scan/stripes/split.js';
 import type { Groups } from './groups.js';
 import type { Survey } from './survey.js';
 
@@ -56,6 +57,8 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
   observer?: Sink;
   /** For a job that reads one input several times, with the same options. */
   memo?: Memo;
+  /** For an input that is only a snapshot. The keys that a second thread takes are missing from the report. */
+  snapshotSplit?: Split;
 }
 
 /** A command that replay did not carry out. */

@@ -39,7 +39,7 @@ export async function streamSnapshot(
     else if (warnings.length < MOST_WARNINGS) warnings.push(finding);
     if (damage && isError(finding) && (input.parts[0].isLog || !LOCAL_ERRORS.has(finding.code))) throw errorFor(damage);
   };
-  const reading = { ...options, isRereading: options.memo?.isSound, onFinding };
+  const reading = { ...options, split: options.snapshotSplit, isRereading: options.memo?.isSound, onFinding };
   const { kind, parts } = await scan(input, observe(new KeysOnly(sink)), reading);
   if (damage) throw errorFor(damage);
   return { ...NOTHING_REPLAYED, failures: [], warnings, kind, size: parts[0].size };

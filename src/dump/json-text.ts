@@ -71,13 +71,14 @@ function specialBytes(word: number): number {
  * turns out to be anything else.
  */
 function writeSimple(out: ByteWriter, value: Slice): boolean {
-  const { buffer, words, end } = value;
+  const { buffer, end } = value;
   out.reserve(2 * value.length + WORD_SLACK);
   const target = out.words;
   let at = value.start;
   let to = out.position;
   target.setUint8(to++, QUOTE);
   if (end + 4 <= buffer.length) {
+    const { words } = value;
     for (let left = end - at; ; left -= 4) {
       const word = words.getInt32(at, true);
       const special = specialBytes(word);

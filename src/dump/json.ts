@@ -1,5 +1,6 @@
 /** A dataset as JSON records, one a line: bare (`jsonl`), or as the elements of one array (`json`). */
 import type { ByteWriter } from '../io/byte-writer.js';
+import { asBuffer } from '../io/content.js';
 import type { Command } from '../model/command.js';
 import { KEY_TYPES, type Key } from '../model/key.js';
 import { libraryName } from '../model/library.js';
@@ -12,6 +13,11 @@ const TYPES = KEY_TYPES.map((type) => Slice.literal(`,"type":"${type}"`));
 const EXPIRE_AT = Slice.literal(',"expireAt":');
 const VALUE = Slice.literal(',"value":');
 
+export type JsonFormat = 'json' | 'jsonl';
+
+/** In an array, what comes before the first record and before each other. They are equally long. */
+const [FIRST, NEXT] = ['[\n', ',\n'];
+
 export class JsonWriter extends Relay {
   private readonly value: JsonValue;
   private records = 0;
@@ -20,7 +26,7 @@ export class JsonWriter extends Relay {
 
   constructor(
     private readonly out: ByteWriter,
-    private readonly format: 'json' | 'jsonl',
+    private readonly format: JsonFormat,
   ) {
     const value = new JsonValue(out);
     super(value);
@@ -77,12 +83,20 @@ export class JsonWriter extends Relay {
     return this.out.drain();
   }
 
+  /** Adds the unfinished output of another writer of the same format. */
+  append(pieces: readonly Uint8Array[]): void {
+    const [first, ...rest] = pieces.filter(({ length }) => length > 0).map(asBuffer);
+    if (!first) return;
+    this.openRecord(Slice.of(this.format === 'json' ? first.subarray(FIRST.length) : first));
+    for (const piece of rest) this.out.bytes(piece);
+  }
+
   finish(): void {
     if (this.format === 'json') this.out.latin1(this.records === 0 ? '[]\n' : '\n]\n');
   }
 
   private openRecord(opener: Slice): void {
-    if (this.format === 'json') this.out.latin1(this.records++ === 0 ? '[\n' : ',\n');
+    if (this.format === 'json') this.out.latin1(this.records++ === 0 ? FIRST : NEXT);
     this.out.slice(opener);
   }
 

@@ -85,7 +85,7 @@ async function openStream(
   resources: Resources,
   { repeatable, signal }: OpenOptions,
 ): Promise<OpenFile> {
-  const once = new StreamContent(stream, label);
+  const once = new StreamContent(stream, label, signal);
   resources.defer(() => once.close());
   const head = await once.head(HEAD_SIZE);
   const content: Content = repeatable ? await spool(once.chunks(), resources, 0, signal) : once;

@@ -14,7 +14,7 @@ export const NEED_MORE = Symbol('need more bytes');
 
 export class Cursor {
   buffer: Buffer;
-  /** The file offset of `buffer[0]`. */
+  /** The file offset of `buffer[0]`. A buffer is refilled only under another base, so copies of it stay true. */
   base: number;
   /** Where the current step began; bytes before it may be discarded. */
   mark = 0;

@@ -6,6 +6,9 @@ import { systemError } from './system-error.js';
 
 const read = promisify(fs.read);
 
+/** All that another thread needs to read the same bytes. */
+export type FileLocation = [fd: number, name: string, start: number, end: number, position: number];
+
 /** A stretch of an open file, whose size is fixed even if the file grows. It does not own the descriptor. */
 export class FileContent extends Seekable {
   constructor(
@@ -19,8 +22,16 @@ export class FileContent extends Seekable {
     super(start, end);
   }
 
+  get location(): FileLocation {
+    return [this.fd, this.name, this.start, this.end, this.position];
+  }
+
   read(offset: number, length: number): Buffer {
-    const buffer = Buffer.allocUnsafe(Math.max(0, Math.min(length, this.end - offset)));
+    return this.fill(Buffer.allocUnsafe(Math.max(0, Math.min(length, this.end - offset))), offset);
+  }
+
+  /** Fills the whole buffer, which must not reach past the end. */
+  fill(buffer: Buffer, offset: number): Buffer {
     try {
       for (let done = 0; done < buffer.length; ) {
         const count = Math.min(buffer.length - done, 1 << 30);

@@ -9,7 +9,11 @@ export class StreamContent implements Content {
   private readonly source: AsyncIterableIterator<Buffer>;
   private readonly peeked: Buffer[] = [];
 
-  constructor(stream: AsyncIterable<Uint8Array>, name: string) {
+  constructor(
+    stream: AsyncIterable<Uint8Array>,
+    name: string,
+    private readonly signal?: AbortSignal,
+  ) {
     this.source = inChunks(stream, name);
   }
 
@@ -17,7 +21,7 @@ export class StreamContent implements Content {
   async head(count: number): Promise<Buffer> {
     let size = this.peeked.reduce((sum, chunk) => sum + chunk.length, 0);
     while (size < count) {
-      const { done, value } = await this.source.next();
+      const { done, value } = await this.next();
       if (done) break;
       this.peeked.push(Buffer.from(value));
       size += value.length;
@@ -27,11 +31,30 @@ export class StreamContent implements Content {
 
   async *chunks(): AsyncIterableIterator<Buffer> {
     yield* this.peeked.splice(0);
-    yield* this.source;
+    for (let chunk = await this.next(); !chunk.done; chunk = await this.next()) yield chunk.value;
   }
 
   async close(): Promise<void> {
-    await this.source.return?.();
+    const closed = this.source.return?.();
+    // After an abort, a read may be waiting on a stalled stream, and closing waits behind it.
+    if (this.signal?.aborted) closed?.catch(() => {});
+    else await closed;
+  }
+
+  /** A stream can stall for ever, so the wait for it ends on an abort. */
+  private async next(): Promise<IteratorResult<Buffer>> {
+    const { signal } = this;
+    signal?.throwIfAborted();
+    let abort = (): void => {};
+    const aborted = new Promise<never>((_, reject) => {
+      abort = () => reject(signal?.reason);
+    });
+    signal?.addEventListener('abort', abort);
+    try {
+      return await Promise.race([this.source.next(), aborted]);
+    } finally {
+      signal?.removeEventListener('abort', abort);
+    }
   }
 }
 

@@ -52,7 +52,8 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
   const gates = hasGates(options) ? new (await import('../policy/gates.js')).Gates(input, reading) : undefined;
   const sink = gates?.watch(census) ?? census;
   const targetCheck = target && new (await import('../scan/target-check.js')).TargetCheck(sink, target);
-  const inspection = await inspect(input, targetCheck ?? sink, { ...reading, activity: 'checking' });
+  const split = (targetCheck ?? sink) === census ? census.split : undefined;
+  const inspection = await inspect(input, targetCheck ?? sink, { ...reading, split, activity: 'checking' });
   const evidence = { input, inspection, census };
   const startup = config && (await (await import('../config/startup.js')).judgeStartup(config, evidence, signal));
 

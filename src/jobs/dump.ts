@@ -1,5 +1,7 @@
 import { readDataset } from '../dataset/dataset.js';
 import type { ReplayOptions } from '../dataset/options.js';
+import { JsonWriter } from '../dump/json.js';
+import { JsonSplit } from '../dump/json-split.js';
 import type { Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
@@ -32,8 +34,14 @@ export interface DumpReport {
   failedCommands: number;
 }
 
-/** Each format's code is loaded only if it is used. */
-async function openWriter(out: ByteWriter, options: DumpOptions): Promise<{ sink: Sink; finish(): void }> {
+interface Writer {
+  sink: Sink;
+  split?: JsonSplit;
+  finish(): void;
+}
+
+/** The other formats' code is loaded only if it is used. */
+async function openWriter(out: ByteWriter, options: DumpOptions & { now: number }): Promise<Writer> {
   const { format = 'json', target, settings, onNote } = options;
   if (format === 'resp') {
     const [{ AofWriter }, { LossNotes }] = await Promise.all([
@@ -56,8 +64,11 @@ async function openWriter(out: ByteWriter, options: DumpOptions): Promise<{ sink
   }
   if (format !== 'json' && format !== 'jsonl')
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
-  const sink = new (await import('../dump/json.js')).JsonWriter(out, format);
-  return { sink, finish: () => sink.finish() };
+  const sink = new JsonWriter(out, format);
+  const { db, key, exclude, type, slots, skipExpired, now } = options;
+  const selection = { db, key, exclude, type, slots };
+  const split = new JsonSplit(sink, { format, selection, cutoff: skipExpired ? now : -Infinity });
+  return { sink, split, finish: () => sink.finish() };
 }
 
 /** As `dump`, but also to a Destination, which saves copying each chunk. */
@@ -67,10 +78,11 @@ export function dumpTo(source: Source, output: Output | Destination, options: Du
     let damage: RdbkitError | undefined;
     await writeTo(output, [input], options, async (destination) => {
       const out = new ByteWriter(destination);
-      const { sink, finish } = await openWriter(out, options);
+      const reading = { ...options, now: options.now ?? Date.now() };
+      const { sink, split, finish } = await openWriter(out, reading);
       try {
-        const { keys, failedCommands, failures } = await readDataset(input, sink, options);
-        Object.assign(report, { keys, failedCommands });
+        const { keys, failedCommands, failures } = await readDataset(input, sink, { ...reading, snapshotSplit: split });
+        Object.assign(report, { keys: keys + (split?.keys ?? 0), failedCommands });
         for (const { command, file, offset, reason } of failures.slice(0, 1)) {
           const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
           options.onNote?.(

@@ -52,6 +52,10 @@ export class Key {
   type: KeyType = 'string';
   /** How the snapshot stores the value (`listpack`, `hashtable`…); undefined for a key that a replay built. */
   encoding: string | undefined = undefined;
+  /** The uncompressed size of the stored string or packed container that the value begins with; 0 if unknown. */
+  blobSize = 0;
+  /** How many entries that container says it has; 0 if it does not say. */
+  blobEntries = 0;
   /** Unix milliseconds. */
   expireAt: Int64 | undefined = undefined;
   idleSeconds: Int64 | undefined = undefined;
@@ -72,6 +76,8 @@ export class Key {
   /** Forgets what is optional, ready for the next key. */
   clear(): void {
     this.encoding = undefined;
+    this.blobSize = 0;
+    this.blobEntries = 0;
     this.expireAt = undefined;
     this.idleSeconds = undefined;
     this.frequency = undefined;

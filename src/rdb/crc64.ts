@@ -2,27 +2,19 @@
  * CRC64 as the servers compute it: the Jones polynomial, reflected, starting from 0, with no final XOR.
  * "123456789" gives 0xe9c6d914c4b8d9ca. The loop itself is assembly/crc64.ts.
  */
-import { readFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { compileKernel, type Global, type Kernel } from './kernel.js';
 
-interface Kernel {
-  memory: { buffer: ArrayBuffer };
-  INPUT: { value: number };
-  CAPACITY: { value: number };
-  strides: { value: number };
+interface Exports extends Kernel {
+  INPUT: Global;
+  CAPACITY: Global;
+  strides: Global;
   update(crc: bigint, length: number): bigint;
+  multiply(a: bigint, b: bigint): bigint;
   rewind(crc: bigint, most: number): bigint;
 }
 
-/** Node has WebAssembly, but its types come only with those of the browser. */
-declare const WebAssembly: {
-  Module: new (bytes: Uint8Array) => object;
-  Instance: new (module: object) => { exports: Kernel };
-};
-
-/** The path is the same from src/rdb and from dist/rdb. */
-const binary = readFileSync(new URL('../../dist/crc64.wasm', import.meta.url));
-const kernel = new WebAssembly.Instance(new WebAssembly.Module(binary)).exports;
+const kernel = compileKernel<Exports>('crc64')();
 const input = new Uint8Array(kernel.memory.buffer, kernel.INPUT.value, kernel.CAPACITY.value);
 
 /** The checksum of `bytes`; to continue one, pass it as `previous`. */
@@ -34,6 +26,19 @@ export function crc64(bytes: Uint8Array, previous = 0n): bigint {
     crc = kernel.update(crc, piece.length);
   }
   return BigInt.asUintN(64, crc);
+}
+
+/** The polynomial x^8, reflected. To multiply a checksum by it is to add a zero byte to its input. */
+const ONE_BYTE = 1n << 55n;
+
+/** The checksum of two runs of bytes, one after the other, from the checksum of each. */
+export function joinChecksums(first: bigint, second: bigint, secondLength: number): bigint {
+  let shifted = first;
+  for (let left = secondLength, power = ONE_BYTE; left > 0; left = Math.floor(left / 2)) {
+    if (left % 2 === 1) shifted = kernel.multiply(shifted, power);
+    power = kernel.multiply(power, power);
+  }
+  return BigInt.asUintN(64, shifted) ^ second;
 }
 
 /** A change of one or two adjacent bytes: XOR with `mask` at `offset` undoes it. */

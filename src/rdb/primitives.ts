@@ -8,12 +8,12 @@
  *
  * Any other string is a length and that many bytes.
  */
-import { type Cursor, LARGEST_STEP } from '../io/cursor.js';
+import { Cursor, LARGEST_STEP } from '../io/cursor.js';
 import { int16At, int32At } from '../model/bytes.js';
 import { type Int64, readInt64LE, readUint64BE } from '../model/int64.js';
 import { Slice } from '../model/slice.js';
 import { badRecord, Damage, hex } from './damage.js';
-import { expand, LARGEST_EXPANSION } from './lzf.js';
+import { Unpacker } from './unpacker.js';
 
 export const LENGTH_32 = 0x80;
 export const LENGTH_64 = 0x81;
@@ -21,6 +21,8 @@ export const INT_8 = 0xc0;
 export const INT_16 = 0xc1;
 export const INT_32 = 0xc2;
 export const LZF = 0xc3;
+/** In LZF (assembly/lzf.ts), three bytes can stand for at most 264. */
+const LARGEST_EXPANSION = 88;
 
 function lengthAfter(first: number, cursor: Cursor): Int64 {
   if (first < 0x40) return first;
@@ -50,9 +52,16 @@ export function readDouble(cursor: Cursor): number {
   return cursor.buffer.readDoubleLE(cursor.take(8));
 }
 
+const NOWHERE = new Cursor();
+
 /** A string that has been found in the window but not yet decompressed, since nobody may want its bytes. */
 export class StoredString {
+  /** After `unpack`. */
+  unpacker = Unpacker.shared;
+  address = 0;
+  private cursor = NOWHERE;
   private readonly stored = new Slice();
+  private readonly kept = new Slice();
   private readonly plain = new Slice();
   /** -1 if it is not compressed. */
   private plainSize = -1;
@@ -78,18 +87,27 @@ export class StoredString {
     return this;
   }
 
-  /** Checks the compression, if any, without expanding it. */
-  verify(): void {
-    if (this.plainSize >= 0) this.expandTo(undefined);
+  /** How many bytes it stands for. */
+  get length(): number {
+    return this.plainSize < 0 ? this.stored.length : this.plainSize;
   }
 
-  /** The bytes, valid until the next `locate`. */
-  decode(): Slice {
+  /** Checks the compression, if any, without expanding it. */
+  verify(): void {
+    if (this.plainSize >= 0) this.expand(false);
+  }
+
+  /** The bytes, valid until any other string is decoded. */
+  glance(): Slice {
     if (this.plainSize < 0) return this.stored;
-    // A large claim is proved before memory is set aside for it.
-    if (this.plainSize > 1 << 20) this.verify();
-    this.expandTo(this.plain.allocate(this.plainSize));
-    return this.plain;
+    this.expand(true);
+    return this.plain.set(this.unpacker.output, 0, this.plainSize);
+  }
+
+  /** The bytes, valid until this one's next `locate`. */
+  decode(): Slice {
+    const bytes = this.glance();
+    return bytes.buffer === Unpacker.shared.output ? this.kept.assign(bytes) : bytes;
   }
 
   /** Locates and decodes. */
@@ -97,16 +115,40 @@ export class StoredString {
     return this.locate(cursor).decode();
   }
 
+  /** As `glance`, but the bytes lie in the memory of `unpacker`, at `address`. */
+  unpack(): Slice {
+    const { stored, cursor, plain } = this;
+    if (this.plainSize >= 0) {
+      this.glance();
+      this.address = this.unpacker.outputAddress;
+      return plain;
+    }
+    // An integer is too short to be any container, and its digits are not in the window.
+    if (stored.buffer !== cursor.buffer) return plain.set(stored.buffer, 0, 0);
+    this.unpacker = Unpacker.fitting(stored.length, 0);
+    const at = this.unpacker.place(cursor, stored.start, stored.end);
+    this.address = this.unpacker.inputAddress + at;
+    return plain.set(this.unpacker.input, at, at + stored.length);
+  }
+
   private take(cursor: Cursor, size: number): void {
     const start = cursor.take(size);
+    this.cursor = cursor;
     this.stored.set(cursor.buffer, start, cursor.position);
   }
 
-  private expandTo(output: Slice | undefined): void {
-    if (!expand(this.stored, this.plainSize, output)) {
+  private expand(isWanted: boolean): void {
+    const { stored, plainSize } = this;
+    const outputSize = isWanted && plainSize <= LARGEST_STEP ? plainSize : 0;
+    // A large claim is proved before memory is set aside for it.
+    if (outputSize > 1 << 20) this.expand(false);
+    const unpacker = Unpacker.fitting(stored.length, outputSize);
+    const from = unpacker.inputAddress + unpacker.place(this.cursor, stored.start, stored.end);
+    this.unpacker = unpacker;
+    if (!unpacker.kernel.expand(from, from + stored.length, outputSize && unpacker.outputAddress, plainSize)) {
       throw new Damage('rdb-bad-compression', 'a compressed string does not expand to its stated size');
     }
-    if (this.plainSize > LARGEST_STEP) throw new Damage('limit-exceeded', 'a string is larger than 2 GiB');
+    if (plainSize > LARGEST_STEP) throw new Damage('limit-exceeded', 'a string is larger than 2 GiB');
   }
 }
 

@@ -7,11 +7,12 @@ import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import { quote } from '../model/text.js';
-import { crc64 } from './crc64.js';
+import { crc64, joinChecksums } from './crc64.js';
 import { badRecord, Damage, hex } from './damage.js';
 import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, formatHeader, OPCODE, TYPE } from './format.js';
+import { forEachKey, type KeyList } from './key-list.js';
 import { LZF, readLength, readTime, readUnsigned, StoredString } from './primitives.js';
-import { RepeatedKeys } from './repeated-keys.js';
+import { RepeatFinder } from './repeat-finder.js';
 import { SideRecords } from './side-records.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
 import { type Complaint, ValueContext } from './values/context.js';
@@ -19,6 +20,8 @@ import { readKeyMetadata } from './values/module.js';
 
 /** A server keeps the number in a C int. */
 const HIGHEST_DATABASE = 2 ** 31 - 1;
+
+type Outcome = 'end' | 'more' | Damage;
 
 export interface ReaderOptions {
   header: SnapshotHeader;
@@ -28,6 +31,8 @@ export interface ReaderOptions {
   settings?: LoadSettings;
   /** For a caller that reads stretches more than once, or tracks the keys itself. */
   ignoreRepeats?: boolean;
+  /** Take any record for damage if it changes how later ones are read, or tells more than a size. */
+  keysOnly?: boolean;
 }
 
 function describeKey(name: Slice, db: number): string {
@@ -56,7 +61,8 @@ export class RdbReader {
   /** Whether that value is one compressed string. */
   isCompressed = false;
 
-  private readonly header: SnapshotHeader;
+  readonly header: SnapshotHeader;
+  private readonly keysOnly: boolean;
   private readonly sink: Sink;
   private readonly report: (fault: Fault) => void;
   private readonly types: (ValueType | undefined)[];
@@ -64,7 +70,7 @@ export class RdbReader {
   private readonly keyName = new StoredString();
   private readonly value: ValueContext;
   private readonly sideRecords: SideRecords;
-  private readonly repeats: RepeatedKeys | undefined;
+  private readonly repeats: RepeatFinder | undefined;
   /** Whether `key` has an attribute, or a name, of the key being read. */
   private prefixed = false;
   private named = false;
@@ -74,9 +80,10 @@ export class RdbReader {
   /** The cursor stands after the header. */
   constructor(
     private readonly cursor: Cursor,
-    { header, sink, report, settings = {}, ignoreRepeats }: ReaderOptions,
+    { header, sink, report, settings = {}, ignoreRepeats, keysOnly = false }: ReaderOptions,
   ) {
     this.header = header;
+    this.keysOnly = keysOnly;
     this.sink = sink;
     this.report = (fault) => {
       this.repeats?.settle();
@@ -84,7 +91,7 @@ export class RdbReader {
     };
     this.repeats = ignoreRepeats
       ? undefined
-      : new RepeatedKeys((name, db, offset) => report(repeatedKey(name, db, offset)));
+      : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)));
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
     this.sideRecords = new SideRecords(this.value, header, settings, (fault) =>
@@ -104,8 +111,23 @@ export class RdbReader {
     return this.value.complaint?.reason;
   }
 
+  get isAtRest(): boolean {
+    return !this.prefixed && this.steps === undefined;
+  }
+
+  isShort(outcome: Outcome): boolean {
+    return outcome === 'more';
+  }
+
+  /** Takes the keys from the cursor up to `end` as read, since another reader has. The caller moves the cursor. */
+  pass({ end, checksum, keys }: { end: number; checksum: bigint; keys: KeyList }): void {
+    const { repeats, db } = this;
+    this.checksum = joinChecksums(this.checksum, checksum, end - this.cursor.offset);
+    if (repeats) forEachKey(keys, (name, offset) => repeats.note(name, db, offset));
+  }
+
   /** Reads as far as the window allows: to the snapshot's end, to the window's, or to damage that hides what follows. */
-  read(): 'end' | 'more' | Damage {
+  read(): Outcome {
     const { cursor } = this;
     const from = cursor.mark;
     const outcome = this.readRecords();
@@ -140,7 +162,7 @@ export class RdbReader {
     this.hasGap = true;
   }
 
-  private readRecords(): 'end' | 'more' | Damage {
+  private readRecords(): Outcome {
     const { cursor } = this;
     try {
       for (;;) {
@@ -252,6 +274,7 @@ export class RdbReader {
   }
 
   private readOtherRecord(byte: number): void {
+    if (this.keysOnly && byte !== OPCODE.SLOT_INFO) throw badRecord('it is not a key');
     if (byte === OPCODE.SELECTDB) {
       const db = readLength(this.cursor);
       if (db > HIGHEST_DATABASE) throw badRecord(`it selects the impossible database ${db}`);

@@ -6,6 +6,7 @@ import { parseVersion, type Server, type SnapshotHeader } from '../model/server.
 import { type ModuleAux, Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import { toText } from '../model/text.js';
+import type { Split } from './stripes/split.js';
 
 export interface DatabaseCount {
   db: number;
@@ -14,6 +15,8 @@ export interface DatabaseCount {
   /** Those of `expiring` whose time has passed. */
   expired: number;
 }
+
+type CensusShare = Pick<Census, 'keys' | 'commands' | 'firstTime' | 'lastTime' | 'modules' | 'types' | 'databases'>;
 
 /** A file can repeat aux fields without end; KeyDB writes one per key. */
 const MOST_AUX_FIELDS = 64;
@@ -95,6 +98,28 @@ export class Census extends Sink {
   override annotation(text: Slice): void {
     this.lastTime = annotationTime(text) ?? this.lastTime;
     this.firstTime ??= this.lastTime;
+  }
+
+  /** Lets a second thread count stripes of a large file. */
+  get split(): Split<CensusShare> {
+    const worker = new URL('../../dist/scan/stripes/census-worker.js', import.meta.url);
+    return { worker, options: this.now, stripeSize: 2 << 20, depth: 48, absorb: (share) => this.absorb(share) };
+  }
+
+  private absorb(share: CensusShare): void {
+    this.keys += share.keys;
+    this.commands += share.commands;
+    this.firstTime ??= share.firstTime;
+    this.lastTime = share.lastTime ?? this.lastTime;
+    for (const name of share.modules) this.modules.add(name);
+    for (const [type, { keys }] of share.types)
+      this.types.set(type, { keys: keys + (this.types.get(type)?.keys ?? 0) });
+    for (const { db, keys, expiring, expired } of share.databases.values()) {
+      const database = this.enter(db);
+      database.keys += keys;
+      database.expiring += expiring;
+      database.expired += expired;
+    }
   }
 
   private enter(db: number): DatabaseCount {

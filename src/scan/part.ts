@@ -1,8 +1,10 @@
 /** Reading one file from end to end: its snapshot, if it begins with one, and then its commands. */
+import { availableParallelism } from 'node:os';
 import { AofReader } from '../aof/reader.js';
 import type { Part } from '../input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from '../input/sniff.js';
 import { Feed } from '../io/feed.js';
+import { FileContent } from '../io/file-content.js';
 import type { Resources } from '../io/resources.js';
 import { type Fault, isError } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
@@ -12,11 +14,17 @@ import { plural } from '../model/text.js';
 import { formatHeader, HEADER_SIZE, isFromTheFuture } from '../rdb/format.js';
 import { RdbReader } from '../rdb/reader.js';
 import type { Detour } from './diagnosis/detour.js';
+import type { Split } from './stripes/split.js';
+import type { StripeReader, Stripes } from './stripes/stripes.js';
 
 export interface PartOptions extends JobOptions {
   settings?: LoadSettings;
   /** For progress reports. */
   activity?: string;
+  /** The file has been read before and has no repeated key, so the table that finds those can be spared. */
+  isRereading?: boolean;
+  /** If the sink's work can be shared with a second thread. */
+  split?: Split;
 }
 
 export interface SnapshotReport extends SnapshotHeader {
@@ -39,10 +47,14 @@ export interface PartReport {
   cutAt: number | undefined;
 }
 
+/** A shorter file is read before a second thread has started. */
+const FEWEST_STRIPES = 16;
+
 export class PartScan {
   private readonly feed: Feed;
   private readonly result: PartReport;
   private hasError = false;
+  private stripes: Stripes | undefined;
   private knownDetour: Detour | undefined;
   /** While commands are being read. */
   private log: AofReader | undefined;
@@ -54,7 +66,7 @@ export class PartScan {
     private readonly sink: Sink,
     private readonly onFault: (fault: Fault) => void,
     private readonly options: PartOptions,
-    resources: Resources,
+    private readonly resources: Resources,
   ) {
     this.feed = new Feed(part.content, resources, options.signal);
     this.result = { part, size: 0, snapshot: undefined, isLog: false, commands: 0, cutAt: undefined };
@@ -67,6 +79,7 @@ export class PartScan {
 
   async run(): Promise<PartReport> {
     const { part, feed, result } = this;
+    this.stripes = await this.secondThread();
     const snapshot = findSnapshot(part.head);
     const isNamedSnapshot = namedKind(part.name) === 'rdb';
     if (snapshot) {
@@ -112,7 +125,25 @@ export class PartScan {
     return this.knownDetour;
   }
 
-  private async more(): Promise<boolean> {
+  private async secondThread(): Promise<Stripes | undefined> {
+    const { split, settings } = this.options;
+    const file = this.part.content.seekable;
+    if (!split || !(file instanceof FileContent)) return undefined;
+    if (file.end < FEWEST_STRIPES * split.stripeSize || availableParallelism() < 2) return undefined;
+    return new (await import('./stripes/stripes.js')).Stripes(split, file, this.feed, settings, this.resources);
+  }
+
+  /** Reads until something other than the window's end stops the reader, or the file ends. */
+  private async readOn<Outcome>(reader: StripeReader<Outcome>): Promise<Outcome> {
+    for (;;) {
+      const outcome = this.stripes ? await this.stripes.read(reader, () => this.pause()) : reader.read();
+      if (!reader.isShort(outcome)) return outcome;
+      await this.pause();
+      if (!(await this.feed.more())) return outcome;
+    }
+  }
+
+  private async pause(): Promise<void> {
     const { activity = 'reading', onProgress } = this.options;
     await this.sink.drain();
     onProgress?.({
@@ -121,7 +152,6 @@ export class PartScan {
       bytes: this.feed.reached,
       totalBytes: this.part.content.seekable?.end,
     });
-    return this.feed.more();
   }
 
   private async readHeadless(isNamedSnapshot: boolean): Promise<void> {
@@ -164,7 +194,8 @@ export class PartScan {
       if (fault.code === 'rdb-checksum-mismatch') this.mismatch = fault;
       else this.report(fault);
     };
-    return new RdbReader(this.feed.cursor, { header, sink: this.sink, report, settings: this.options.settings });
+    const { settings, isRereading: ignoreRepeats } = this.options;
+    return new RdbReader(this.feed.cursor, { header, sink: this.sink, report, settings, ignoreRepeats });
   }
 
   /** Reads to the snapshot's end, or failing that to the log behind it. Undefined if neither is found. */
@@ -175,8 +206,7 @@ export class PartScan {
   ): Promise<'end' | 'log' | undefined> {
     const { feed } = this;
     for (;;) {
-      let outcome = reader.read();
-      while (outcome === 'more' && (await this.more())) outcome = reader.read();
+      const outcome = await this.readOn(reader);
       const { mismatch } = this;
       this.mismatch = undefined;
       if (outcome === 'end' && !reader.hasGap && !mismatch) return 'end';
@@ -223,9 +253,8 @@ export class PartScan {
     this.log = reader;
     result.isLog = true;
     for (;;) {
-      const stop = reader.read();
+      const stop = await this.readOn(reader);
       result.commands = reader.commands;
-      if (stop.malformed === undefined && (await this.more())) continue;
       const { offset } = cursor;
       const { transactionStart, restartAt } = reader;
       if (offset === feed.reached && transactionStart === undefined) break;

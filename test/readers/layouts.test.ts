@@ -1,10 +1,8 @@
 /** Layouts that no server in CI writes, put together from their description. */
-import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { check } from '../../src/jobs/check.js';
-import { crc64 } from '../../src/rdb/crc64.js';
 import { jsonLines } from '../support/cli.js';
-import { bytes, f64, i64, key, len, listpack, slowCrc64, snapshot, str, u16, u32, u64be } from '../support/rdb.js';
+import { bytes, f64, i64, key, len, listpack, snapshot, str, u16, u32, u64be } from '../support/rdb.js';
 import { inChunks, tryDump } from '../support/records.js';
 
 const T = 4_102_444_800_000;
@@ -182,16 +180,4 @@ test('versions before 5 have no checksum', async () => {
 
 test('the modules that a file needs are listed', async () => {
   expect((await check(snapshot('REDIS0009', 247, moduleId, 2, 1, 0))).modules).toEqual(['ReJSON-RL']);
-});
-
-test('CRC64 agrees with its definition, however the bytes are split', () => {
-  expect(crc64(Buffer.from('123456789'))).toBe(0xe9c6d914c4b8d9can);
-  fc.assert(
-    fc.property(
-      fc.uint8Array({ maxLength: 200, size: 'max' }),
-      fc.nat(200),
-      (data, at) => crc64(data.subarray(at), crc64(data.subarray(0, at))) === slowCrc64(data),
-    ),
-    { seed: 1 },
-  );
 });

@@ -1,11 +1,12 @@
 import { DUMP_FORMATS, dumpTo } from '../../jobs/dump.js';
-import { defineCommand, EXIT } from '../command.js';
+import { EXIT } from '../command.js';
+import { defineServerCommand } from '../config-flag.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';
 import { FILTER_FLAGS, keySelection, NOW_FLAG, OUTPUT_FLAGS, oneOf, switchFlag, valueFlag } from '../flags.js';
 
 import { TARGET } from '../target-flag.js';
 
-export const command = defineCommand({
+export const command = defineServerCommand({
   operands: ['path'],
   summary: 'Print the dataset as JSON, CSV or commands',
   flags: {

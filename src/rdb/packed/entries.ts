@@ -1,6 +1,10 @@
 import type { Int64 } from '../../model/int64.js';
 import type { Slice } from '../../model/slice.js';
 import { badContainer, type Damage } from '../damage.js';
+import type { StoredString } from '../primitives.js';
+
+/** Any entries; distinct ones; distinct ones, each with a value; or those with scores, in a sorted set's order. */
+export type Shape = 'list' | 'set' | 'hash' | 'zset';
 
 /**
  * Walks a packed container: a run of strings and integers stored as one string. Every bound is checked on the way,
@@ -9,7 +13,7 @@ import { badContainer, type Damage } from '../damage.js';
 export abstract class Entries {
   abstract readonly name: string;
   /** How many entries the header promises, where they have to be counted. */
-  protected expected = 0;
+  expected = 0;
   /** The current entry if it is an integer. */
   integer: Int64 | undefined = undefined;
   /** The current entry otherwise. */
@@ -18,9 +22,17 @@ export abstract class Entries {
   buffer: Buffer = Buffer.alloc(0);
 
   /** Checks the header and stands before the first entry. */
-  abstract open(blob: Slice): this;
+  abstract open(blob: StoredString): this;
   /** Moves to the next entry; false at the end. */
   abstract advance(): boolean;
+
+  /**
+   * Straight after `open`: whether it is already known that the container is valid and not empty, and is what is asked.
+   * False says nothing; the entries must then be walked and looked at.
+   */
+  isProved(_shape: Shape): boolean {
+    return false;
+  }
 
   /** Moves to an entry that must be there. */
   expect(): this {

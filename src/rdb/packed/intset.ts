@@ -9,8 +9,8 @@
  */
 import { int16At, int32At } from '../../model/bytes.js';
 import { readInt64LE } from '../../model/int64.js';
-import type { Slice } from '../../model/slice.js';
-import { Entries } from './entries.js';
+import type { StoredString } from '../primitives.js';
+import { Entries, UNKNOWN_COUNT } from './entries.js';
 
 export const INTSET_HEADER_SIZE = 8;
 
@@ -20,7 +20,8 @@ export class Intset extends Entries {
   private next = 0;
   private last = 0;
 
-  open({ buffer, start, end }: Slice): this {
+  open(blob: StoredString): this {
+    const { buffer, start, end } = blob.glance();
     if (end - start < INTSET_HEADER_SIZE) throw this.damage('is shorter than its header');
     const width = buffer.readUInt32LE(start);
     const count = buffer.readUInt32LE(start + 4);
@@ -30,6 +31,7 @@ export class Intset extends Entries {
     if (count === 0) throw this.damage('is empty');
     this.buffer = buffer;
     this.width = width;
+    this.expected = Math.min(count, UNKNOWN_COUNT);
 
     this.next = start + INTSET_HEADER_SIZE;
     this.last = end;

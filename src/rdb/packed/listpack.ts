@@ -17,100 +17,103 @@
  */
 import { int32At } from '../../model/bytes.js';
 import { readInt64LE } from '../../model/int64.js';
-import type { Slice } from '../../model/slice.js';
 import { hex } from '../damage.js';
-import { END_BYTE, Entries, UNKNOWN_COUNT } from './entries.js';
+import type { StoredString } from '../primitives.js';
+import { Unpacker } from '../unpacker.js';
+import { END_BYTE, Entries, type Shape, UNKNOWN_COUNT } from './entries.js';
 
 export const LISTPACK_HEADER_SIZE = 6;
-const INTEGER_WIDTHS = [2, 3, 4, 8];
 
 /** Whether servers disagree on the backlen of an entry of this size. */
 export function isAmbiguousSize(size: number): boolean {
   return size === 2 ** 14 - 1 || size === 2 ** 21 - 1 || size === 2 ** 28 - 1;
 }
 
+/** What the kernel says; see assembly/listpack.ts. */
+const NARROW = -1;
+const OVERRUN = 1;
+const BAD_OPENER = 2;
+const PADDED = 1;
+const MINIMAL = 2;
+
+/** The kernel decodes the entries, a batch of rows at a time, and this walks the rows. */
 export class Listpack extends Entries {
   readonly name = 'listpack';
   /** The forms of backlen met at the ambiguous sizes, in all the listpacks walked. */
   readonly backlenForms = new Set<'padded' | 'minimal'>();
+  private unpacker = Unpacker.shared;
+  /** Where the listpack starts in the kernel's memory, and in `buffer`. */
+  private address = 0;
+  private origin = 0;
+  /** From there: the first entry after the batch, and the final FF. */
   private next = 0;
-  /** The position of the final FF. */
   private last = 0;
+  private fault = 0;
+  private row = 0;
+  private rowCount = 0;
   private seen = 0;
 
-  open({ buffer, start, end }: Slice): this {
+  open(blob: StoredString): this {
+    const { buffer, start, end } = blob.unpack();
     if (end - start <= LISTPACK_HEADER_SIZE || int32At(buffer, start) !== end - start) {
       throw this.damage('states a size other than the one it has');
     }
     if (buffer[end - 1] !== END_BYTE) throw this.damage('lacks its end marker');
     this.buffer = buffer;
+    this.unpacker = blob.unpacker;
+    this.address = blob.address;
+    this.origin = start;
     this.expected = buffer[start + 4] | (buffer[start + 5] << 8);
-    this.next = start + LISTPACK_HEADER_SIZE;
-    this.last = end - 1;
+    this.next = LISTPACK_HEADER_SIZE;
+    this.last = end - start - 1;
     this.seen = 0;
+    this.readBatch();
     return this;
   }
 
-  advance(): boolean {
-    const { buffer, next: at } = this;
-    if (at === this.last) return this.close();
-    const first = buffer[at];
-    let size: number;
-    if (first < 0x80) {
-      this.integer = first;
-      size = 1;
-    } else if (first < 0xc0) size = this.string(at, 1, first & 0x3f);
-    else if (first < 0xe0) {
-      this.integer = ((first << 27) >> 19) | buffer[at + 1];
-      size = 2;
-    } else if (first < 0xf0) size = this.string(at, 2, ((first & 0x0f) << 8) | buffer[at + 1]);
-    else size = this.wideEntry(at, first);
+  override isProved(shape: Shape): boolean {
+    const { address, rowCount } = this;
+    const { kernel } = this.unpacker;
+    if (this.next !== this.last || rowCount !== this.expected || rowCount === 0) return false;
+    if (shape === 'list') return true;
+    if (shape === 'set') return kernel.isDistinct(address, rowCount, 1) !== 0;
+    if (rowCount % 2 !== 0 || !kernel.isDistinct(address, rowCount, 2)) return false;
+    return shape === 'hash' || kernel.isAscending(address, rowCount) !== 0;
+  }
 
-    if (size >= this.last - at) throw this.overrun();
-    this.next = size < 128 && buffer[at + size] === size ? at + size + 1 : this.skipBacklen(at + size, size);
-    this.seen++;
+  advance(): boolean {
+    if (this.row === this.rowCount && !this.nextBatch()) return false;
+    const { rows } = this.unpacker;
+    const start = rows[2 * this.row];
+    const end = rows[2 * this.row++ + 1];
+    if (start >= 0) {
+      this.integer = undefined;
+      this.start = this.origin + start;
+      this.end = this.origin + end;
+    } else this.integer = start === NARROW ? end : readInt64LE(this.buffer, this.origin + end);
     return true;
   }
 
-  private string(at: number, headerSize: number, length: number): number {
-    this.integer = undefined;
-    this.start = at + headerSize;
-    this.end = (at + headerSize + length) | 0;
-    return headerSize + length;
+  private readBatch(): void {
+    const { kernel, outcome } = this.unpacker;
+    this.row = 0;
+    this.rowCount = kernel.index(this.address, this.next, this.last);
+    this.seen += this.rowCount;
+    this.next = outcome[0];
+    this.fault = outcome[1];
+    if (outcome[2] & PADDED) this.backlenForms.add('padded');
+    if (outcome[2] & MINIMAL) this.backlenForms.add('minimal');
   }
 
-  private wideEntry(at: number, first: number): number {
-    if (first > 0xf4) throw this.damage(`has an entry that opens with the byte ${hex(first)}`);
-    const width = first === 0xf0 ? 4 : INTEGER_WIDTHS[first - 0xf1];
-    if (at + width >= this.last) throw this.overrun();
-    if (first === 0xf0) return this.string(at, 5, this.buffer.readUInt32LE(at + 1));
-    // A narrower integer is read as the top of the word that ends with it, and shifted down with its sign.
-    this.integer =
-      width === 8 ? readInt64LE(this.buffer, at + 1) : int32At(this.buffer, at + width - 3) >> (32 - 8 * width);
-    return 1 + width;
-  }
-
-  private skipBacklen(from: number, size: number): number {
-    let groups = Math.ceil((32 - Math.clz32(size)) / 7);
-    if (isAmbiguousSize(size)) {
-      const isPadded = this.buffer[from] === 0;
-      this.backlenForms.add(isPadded ? 'padded' : 'minimal');
-      if (isPadded) groups++;
+  private nextBatch(): boolean {
+    if (this.next === this.last) {
+      if (this.seen === this.expected || this.expected === UNKNOWN_COUNT) return false;
+      throw this.damage(`states ${this.expected} entries and holds ${this.seen}`);
     }
-    if (from + groups > this.last) throw this.overrun();
-    for (let i = 0; i < groups; i++) {
-      const due = ((size >>> (7 * (groups - 1 - i))) & 0x7f) | (i > 0 ? 0x80 : 0);
-      if (this.buffer[from + i] !== due) throw this.damage('has an entry whose two sizes disagree');
-    }
-    return from + groups;
-  }
-
-  private overrun(): unknown {
-    return this.damage('has an entry that runs past its end');
-  }
-
-  private close(): false {
-    if (this.seen === this.expected || this.expected === UNKNOWN_COUNT) return false;
-    throw this.damage(`states ${this.expected} entries and holds ${this.seen}`);
+    if (this.fault === 0) this.readBatch();
+    if (this.row < this.rowCount) return true;
+    if (this.fault === OVERRUN) throw this.damage('has an entry that runs past its end');
+    if (this.fault !== BAD_OPENER) throw this.damage('has an entry whose two sizes disagree');
+    throw this.damage(`has an entry that opens with the byte ${hex(this.buffer[this.origin + this.next])}`);
   }
 }

@@ -12,8 +12,8 @@
  *   10...... u32        string, big-endian length
  */
 import { readInt64LE } from '../../model/int64.js';
-import type { Slice } from '../../model/slice.js';
 import { hex } from '../damage.js';
+import type { StoredString } from '../primitives.js';
 import { END_BYTE, Entries, UNKNOWN_COUNT } from './entries.js';
 
 export const ZIPLIST_HEADER_SIZE = 10;
@@ -34,7 +34,8 @@ export class Ziplist extends Entries {
   private previousSize = 0;
   private statedTail = 0;
 
-  open({ buffer, start, end }: Slice): this {
+  open(blob: StoredString): this {
+    const { buffer, start, end } = blob.glance();
     if (end - start <= ZIPLIST_HEADER_SIZE || buffer.readUInt32LE(start) !== end - start) {
       throw this.damage('states a size other than the one it has');
     }

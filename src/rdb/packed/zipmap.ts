@@ -5,7 +5,7 @@
  *
  * A size is a byte below FE, or FE and a little-endian u32. A count of FE means "too many to say".
  */
-import type { Slice } from '../../model/slice.js';
+import type { StoredString } from '../primitives.js';
 import { END_BYTE, Entries } from './entries.js';
 
 const BIG = 0xfe;
@@ -16,7 +16,8 @@ export class Zipmap extends Entries {
   private last = 0;
   private seen = 0;
 
-  open({ buffer, start, end }: Slice): this {
+  open(blob: StoredString): this {
+    const { buffer, start, end } = blob.glance();
     if (end - start < 2 || buffer[end - 1] !== END_BYTE) throw this.damage('lacks its end marker');
     if (end - start === 2) throw this.damage('is empty');
     this.buffer = buffer;

@@ -6,18 +6,22 @@ import type { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
 import { quote } from '../../model/text.js';
 import { Damage } from '../damage.js';
-import type { Entries } from '../packed/entries.js';
+import { type Entries, UNKNOWN_COUNT } from '../packed/entries.js';
 import { Intset } from '../packed/intset.js';
 import { Listpack } from '../packed/listpack.js';
 import { Ziplist } from '../packed/ziplist.js';
 import { Zipmap } from '../packed/zipmap.js';
 import { readLength, StoredString } from '../primitives.js';
+import { RepeatFinder } from '../repeat-finder.js';
 
 /**
  * Reads a value from the cursor. One that is a single stored string is read at once, in the same step as its key's
  * name. Any other returns the steps that read it.
  */
 export type ValueReader = (value: ValueContext) => Steps | undefined;
+
+/** The table for this many members no longer fits in the processor's cache. */
+const MANY = 20_000;
 
 export type Container = 'listpack' | 'ziplist' | 'intset' | 'zipmap';
 
@@ -42,6 +46,9 @@ export class ValueContext {
   /** The fields of each hash template, by its id. */
   readonly templates = new Map<number, Slice[]>();
   readonly members = new FingerprintSet();
+  /** In its place while a large collection is read. */
+  private manyMembers: RepeatFinder | undefined = undefined;
+  private noun = '';
 
   constructor(
     readonly cursor: Cursor,
@@ -53,6 +60,7 @@ export class ValueContext {
     this.begun = false;
     this.wanted = false;
     this.complaint = undefined;
+    this.manyMembers = undefined;
   }
 
   /** Emits `keyStart` if that is still to do. It waits for the first element, because servers skip an empty key. */
@@ -66,8 +74,14 @@ export class ValueContext {
 
   /** Notes a member, which must not have been seen since `members` was cleared. */
   distinct(member: Slice, noun: 'member' | 'field'): Slice {
-    if (!this.members.add(member)) this.flaw('rdb-repeated-member', `it repeats the ${noun} ${quote(member)}`);
+    this.noun = noun;
+    if (this.manyMembers) this.manyMembers.note(member, 0, 0);
+    else if (!this.members.add(member)) this.repeated(member);
     return member;
+  }
+
+  private repeated(member: Slice): void {
+    this.flaw('rdb-repeated-member', `it repeats the ${this.noun} ${quote(member)}`);
   }
 
   /** Something is wrong, but every member can still be read. */
@@ -94,8 +108,10 @@ export class ValueContext {
   packed(container: Container, walk: (value: ValueContext, entries: Entries) => void): undefined {
     const blob = this.first.locate(this.cursor);
     try {
-      const entries = this.entriesOf(container).open(blob.decode());
+      const entries = this.entriesOf(container).open(blob);
       this.members.clear();
+      this.key.blobSize = blob.length;
+      this.key.blobEntries = entries.expected < UNKNOWN_COUNT ? entries.expected : 0;
       walk(this, entries);
     } catch (thrown) {
       this.contain(thrown);
@@ -111,13 +127,15 @@ export class ValueContext {
   *counted(step: () => void): Steps {
     const count = yield* once(this.cursor, readLength);
     this.members.clear();
-    this.members.expect(count);
+    if (count > MANY) this.manyMembers = new RepeatFinder((member) => this.repeated(member));
+    this.manyMembers?.expect(count);
     yield* repeat(this.cursor, count, step);
+    this.manyMembers?.settle();
   }
 
   /** The bytes of a located string if the sink wants them; otherwise it is only checked. */
   ifWanted(string: StoredString): Slice | undefined {
-    if (this.begin()) return string.decode();
+    if (this.begin()) return string.glance();
     string.verify();
     return undefined;
   }

@@ -30,8 +30,11 @@ function emitPair(value: ValueContext, expireAt: Int64 | undefined): void {
 }
 
 function walkFields(value: ValueContext, entries: Entries): void {
+  const isProved = entries.isProved('hash');
+  if (isProved && !value.begin()) return;
   while (entries.advance()) {
-    const name = value.distinct(entries.text(value.name), 'field');
+    const name = entries.text(value.name);
+    if (!isProved) value.distinct(name, 'field');
     entries.expect();
     if (value.begin()) value.sink.field(name, entries.text(value.text), undefined);
   }

@@ -31,7 +31,8 @@ function walkIntegers(value: ValueContext, entries: Entries): void {
 }
 
 function walkMembers(value: ValueContext, entries: Entries): void {
-  while (entries.advance()) emit(value, entries.text(value.name), undefined);
+  if (!entries.isProved('set')) while (entries.advance()) emit(value, entries.text(value.name), undefined);
+  else if (value.begin()) while (entries.advance()) value.sink.element(entries.text(value.name), undefined);
 }
 
 function walkExpiringMembers(value: ValueContext, entries: Entries): void {

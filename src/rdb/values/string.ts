@@ -3,6 +3,7 @@ import type { ValueReader } from './context.js';
 /** One string. Bitmaps and HyperLogLogs are strings too. */
 export const readString: ValueReader = (value) => {
   const stored = value.first.locate(value.cursor);
+  value.key.blobSize = stored.length;
   try {
     const bytes = value.ifWanted(stored);
     if (bytes) value.sink.string(bytes);

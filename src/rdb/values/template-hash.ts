@@ -44,7 +44,7 @@ function ownNames(value: ValueContext): Slice[] {
   if (form === 1) return checked(readNames(value.cursor));
   if (form !== 0) throw badRecord(`its field names are in the unknown form ${form}`);
   const names: Slice[] = [];
-  const entries = value.listpack.open(value.first.read(value.cursor));
+  const entries = value.listpack.open(value.first.locate(value.cursor));
   while (entries.advance()) names.push(Slice.of(entries.text(value.name).copy()));
   return checked(names);
 }

@@ -30,12 +30,21 @@ function emit(value: ValueContext, member: Slice, score: number): void {
 /** Used in turn, so that the member before stays at hand. */
 const members = [new Slice(), new Slice()];
 
+function nextScore(entries: Entries): number {
+  const { integer, buffer, start, end } = entries.expect();
+  return integer === undefined ? parseDouble(buffer, start, end) : Number(integer);
+}
+
 function walkScored(value: ValueContext, entries: Entries): void {
+  if (!entries.isProved('zset')) inspectScored(value, entries);
+  else if (value.begin()) while (entries.advance()) value.sink.scored(entries.text(value.name), nextScore(entries));
+}
+
+function inspectScored(value: ValueContext, entries: Entries): void {
   let previous = Number.NaN;
   for (let turn = 0; entries.advance(); turn ^= 1) {
     const member = entries.text(members[turn]);
-    const { integer, buffer, start, end } = entries.expect();
-    const score = integer === undefined ? parseDouble(buffer, start, end) : Number(integer);
+    const score = nextScore(entries);
     if (score < previous || (score === previous && member.compare(members[turn ^ 1]) < 0)) {
       value.flaw('rdb-disorder', `its member ${quote(member)} is out of order, so ranges would come out wrong`);
     }

@@ -7,12 +7,12 @@ const BATCH = 128;
 const LONGEST_BATCHED = 256;
 
 /**
- * Finds the keys of a snapshot that repeat an earlier one.
+ * Finds the keys of a snapshot, or the members of a large collection, that repeat an earlier one.
  *
- * The table of all keys is far larger than the processor's cache, so each look-up waits for memory. Keys are therefore
+ * The table of all names is far larger than the processor's cache, so each look-up waits for memory. Names are therefore
  * noted in a batch and looked up together, which makes those waits overlap.
  */
-export class RepeatedKeys {
+export class RepeatFinder {
   private readonly seen = new FingerprintSet();
   private count = 0;
   private readonly names = Buffer.allocUnsafeSlow(BATCH * LONGEST_BATCHED + WORD_SLACK);
@@ -21,13 +21,13 @@ export class RepeatedKeys {
   private readonly bounds = new Int32Array(BATCH + 1);
   private readonly databases = new Int32Array(BATCH);
   private readonly offsets = new Float64Array(BATCH);
-  /** Three words for each key, and a last one that keeps the prefetches from being optimised away. */
+  /** Three words for each name, and a last one that keeps the prefetches from being optimised away. */
   private readonly prints = new Int32Array(3 * BATCH + 1);
 
   constructor(private readonly onRepeat: (name: Slice, db: number, offset: number) => void) {}
 
-  expect(keys: number): void {
-    this.seen.expect(this.count + keys);
+  expect(names: number): void {
+    this.seen.expect(this.count + names);
   }
 
   note(name: Slice, db: number, offset: number): void {
@@ -47,7 +47,7 @@ export class RepeatedKeys {
     if (this.count === BATCH) this.settle();
   }
 
-  /** Reports the repeats among all keys noted so far. */
+  /** Reports the repeats among all names noted so far. */
   settle(): void {
     const { seen, count, names, bounds, databases, prints } = this;
     this.count = 0;

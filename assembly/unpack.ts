@@ -1,0 +1,11 @@
+/**
+ * The kernel that opens stored strings: LZF and listpacks. src/rdb/unpacker.ts lays out its memory and calls it.
+ * Its loops may read and write up to 16 bytes past the end of a string, so the caller leaves that much room.
+ */
+
+export { index, OUTCOME, ROW_COUNT, ROWS } from './listpack';
+export { expand } from './lzf';
+export { isAscending, isDistinct } from './screens';
+
+/** The first address that is the caller's to use. */
+export const FREE: usize = __heap_base;

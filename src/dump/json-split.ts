@@ -1,0 +1,34 @@
+/** How a second thread (json-worker.ts) shares the dump of a large snapshot as JSON. */
+import type { KeySelection } from '../model/filter.js';
+import type { Split } from '../scan/stripes/split.js';
+import type { JsonFormat, JsonWriter } from './json.js';
+
+export interface JsonShareOptions {
+  format: JsonFormat;
+  selection: KeySelection;
+  /** What expires before this time is left out. */
+  cutoff: number;
+}
+
+export interface JsonShare {
+  keys: number;
+  pieces: Uint8Array[];
+}
+
+export class JsonSplit implements Split<JsonShare> {
+  readonly worker = new URL('../../dist/dump/json-worker.js', import.meta.url);
+  readonly stripeSize = 1 << 20;
+  readonly depth = 8;
+  /** Those that came from the second thread. */
+  keys = 0;
+
+  constructor(
+    private readonly writer: JsonWriter,
+    readonly options: JsonShareOptions,
+  ) {}
+
+  absorb({ keys, pieces }: JsonShare): void {
+    this.keys += keys;
+    this.writer.append(pieces);
+  }
+}

@@ -1,0 +1,75 @@
+/**
+ * The memory of the kernel that expands LZF and indexes listpacks (assembly/unpack.ts). It has two areas: `input` holds
+ * a copy of part of the reader's window, and `output` the string last expanded. Both are reused by the next string,
+ * whichever reader meets it, so a sink must not read a snapshot or a payload between `keyStart` and `keyEnd`.
+ */
+import type { Cursor } from '../io/cursor.js';
+import { compileKernel, type Global, type Kernel, PAGE_SIZE } from './kernel.js';
+
+interface Exports extends Kernel {
+  FREE: Global;
+  ROWS: Global;
+  ROW_COUNT: Global;
+  OUTCOME: Global;
+  expand(from: number, end: number, output: number, size: number): number;
+  index(pack: number, at: number, last: number): number;
+  isDistinct(pack: number, count: number, stride: number): number;
+  isAscending(pack: number, count: number): number;
+}
+
+const instantiate = compileKernel<Exports>('unpack');
+
+const SLACK = 16;
+/** A copy costs about as much as this many bytes of it, so the strings that follow are copied along. */
+const READ_AHEAD = 64 * 1024;
+/** Each area of the shared instance. Pages that are never touched cost nothing. */
+const SHARED_SIZE = 16 << 20;
+
+export class Unpacker {
+  readonly kernel = instantiate();
+  readonly input: Buffer;
+  readonly output: Buffer;
+  readonly inputAddress: number;
+  readonly outputAddress: number;
+  /** What `index` fills in. */
+  readonly rows: Int32Array;
+  readonly outcome: Int32Array;
+  /** Which bytes `input` holds: those from `from` to `to` of this window. */
+  private window: Buffer | undefined;
+  private base = 0;
+  private from = 0;
+  private to = 0;
+
+  private constructor(inputSize: number, outputSize: number) {
+    const { memory, FREE, ROWS, ROW_COUNT, OUTCOME } = this.kernel;
+    this.inputAddress = FREE.value;
+    this.outputAddress = FREE.value + inputSize + SLACK;
+    memory.grow(Math.ceil((inputSize + outputSize + 2 * SLACK) / PAGE_SIZE));
+    this.input = Buffer.from(memory.buffer, this.inputAddress, inputSize + SLACK);
+    this.output = Buffer.from(memory.buffer, this.outputAddress, outputSize + SLACK);
+    this.rows = new Int32Array(memory.buffer, ROWS.value, 2 * ROW_COUNT.value);
+    this.outcome = new Int32Array(memory.buffer, OUTCOME.value, 3);
+  }
+
+  static readonly shared = new Unpacker(SHARED_SIZE, SHARED_SIZE);
+
+  /** A memory never shrinks, so a very large string gets an instance that goes away with it. */
+  static fitting(inputSize: number, outputSize: number): Unpacker {
+    return inputSize <= SHARED_SIZE && outputSize <= SHARED_SIZE
+      ? Unpacker.shared
+      : new Unpacker(inputSize, outputSize);
+  }
+
+  /** Where in `input` these bytes of the cursor's window are. */
+  place({ buffer, base, end: windowEnd }: Cursor, start: number, end: number): number {
+    if (buffer !== this.window || base !== this.base || start < this.from || end > this.to) {
+      this.from = start;
+      this.to = Math.max(end, Math.min(start + READ_AHEAD, windowEnd, start + this.input.length));
+      this.input.set(buffer.subarray(start, this.to));
+      this.base = base;
+      // To remember a huge window would keep it alive.
+      this.window = buffer.length <= 4 * SHARED_SIZE ? buffer : undefined;
+    }
+    return start - this.from;
+  }
+}

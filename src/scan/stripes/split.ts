@@ -1,0 +1,67 @@
+/**
+ * Reading a large file on two cores.
+ *
+ * A second thread reads stripes of the file ahead of the main one, with the same reader and a sink of its own. Neither
+ * format marks where a record starts, so it has to guess, and it guesses the database too. Its work is taken only if
+ * it found nothing wrong and the main reader arrives at the very same offset in the very same state. Otherwise the main
+ * reader reads the stripe itself. So a guess can cost time but never changes a result, and every finding comes from
+ * the main reader.
+ */
+import type { FileLocation } from '../../io/file-content.js';
+import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
+import type { Sink } from '../../model/sink.js';
+import type { KeyList } from '../../rdb/key-list.js';
+
+/** How a job's sink is shared between the threads. */
+export interface Split<Share = unknown> {
+  /** A module that calls `serveStripes`. */
+  worker: URL;
+  /** Cloned for that module. */
+  options: unknown;
+  /** Bytes in a stripe, and how many stripes may be held before their turn. */
+  stripeSize: number;
+  depth: number;
+  /** Does to the main sink what the stripe's opcodes would have done. */
+  absorb(share: Share): void;
+}
+
+/** The second thread's side of a Split, for one stripe. Its sink gets whole keys, or commands and annotations. */
+export interface Sharer<Share> {
+  sink: Sink;
+  finish(): Share;
+}
+
+export interface Assignment<Options> {
+  file: FileLocation;
+  settings: LoadSettings | undefined;
+  options: Options;
+}
+
+export interface Order {
+  /** The stripe runs between the last record boundaries up to these offsets. */
+  from: number;
+  to: number;
+  /** Undefined in a log. */
+  header: SnapshotHeader | undefined;
+  /** The guess. */
+  db: number;
+}
+
+export interface Stripe {
+  start: number;
+  end: number;
+  startDb: number;
+  endDb: number;
+  /** In a log. */
+  commands: number;
+  /** In a snapshot: the checksum of the stripe alone, and its keys. */
+  checksum: bigint;
+  keys: KeyList;
+  share: unknown;
+}
+
+/** Without a stripe if none could be read. */
+export interface Reply {
+  order: Order;
+  stripe: Stripe | undefined;
+}

@@ -1,6 +1,5 @@
 /** What a server's configuration says about its files. */
 import { DEFAULT_FILES, type ServerFiles } from '../input/directory.js';
-import type { OpenOptions } from '../input/file.js';
 import { DEFAULT_DATABASES, type LoadSettings } from '../model/server.js';
 
 /** A snapshot is taken once `seconds` have passed since the last, if there were at least `changes`. */
@@ -47,11 +46,6 @@ export interface ServerConfig {
   modules: string[];
   /** A line with a problem has no effect on the rest. */
   problems: ConfigProblem[];
-}
-
-/** How to open an input in order to judge that server's start: damage is read twice, and finding no file is a result. */
-export function openingFor(config: ServerConfig | undefined): OpenOptions {
-  return config ? { serverFiles: config.files, repeatable: true, mayBeEmpty: true } : {};
 }
 
 /** As in Redis 7.0 and later, and Valkey. */

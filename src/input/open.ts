@@ -28,6 +28,11 @@ export function openInput(source: Source, resources: Resources, options: OpenOpt
   return new Opener(source, resources, options).open();
 }
 
+/** For a job that judges a server's start: it reads damage twice, and finding no file is one of its results. */
+export function asAtStartup(serverFiles: ServerFiles | undefined): OpenOptions {
+  return serverFiles ? { serverFiles, repeatable: true, mayBeEmpty: true } : {};
+}
+
 const NOTHING: Opened = { kind: 'unknown', parts: [], manifest: undefined, findings: [], mode: PRIVATE };
 
 function singlePart(file: OpenFile, name: string): Opened {

@@ -1,8 +1,8 @@
-import { openingFor, type ServerConfig } from '../config/config.js';
+import type { ServerConfig } from '../config/config.js';
 import type { Startup } from '../config/startup.js';
 import type { ReplayOptions } from '../dataset/options.js';
 import type { Input, InputKind, Source } from '../input/input.js';
-import { withInput } from '../input/open.js';
+import { asAtStartup, withInput } from '../input/open.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import type { Server } from '../model/server.js';
@@ -83,6 +83,6 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
 /** Says whether the input is sound and a server would load all of it. Damage is a finding, not a rejection. */
 export async function check(source: Source, options: CheckOptions = {}): Promise<CheckReport> {
   validatePolicy(options);
-  const opening = { ...options, repeatable: looksAtKeys(options), ...openingFor(options.config) };
+  const opening = { ...options, repeatable: looksAtKeys(options), ...asAtStartup(options.config?.files) };
   return withInput(source, opening, (input) => checkInput(input, options));
 }

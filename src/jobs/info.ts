@@ -1,8 +1,8 @@
-import { openingFor, type ServerConfig } from '../config/config.js';
+import type { ServerConfig } from '../config/config.js';
 import { type CrashLoss, crashLoss } from '../config/crash-loss.js';
 import type { Startup } from '../config/startup.js';
 import type { InputKind, Source } from '../input/input.js';
-import { withInput } from '../input/open.js';
+import { asAtStartup, withInput } from '../input/open.js';
 import type { Command, CommandSpec } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
@@ -103,7 +103,7 @@ function ranked(counts: [name: string, count: number][]): Record<string, number>
 /** Describes an input. It is checked on the way; damage is reported with what could be read. */
 export function info(source: Source, options: InfoOptions = {}): Promise<InfoReport> {
   const { config, signal } = options;
-  return withInput(source, { ...options, ...openingFor(config) }, async (input) => {
+  return withInput(source, { ...options, ...asAtStartup(config?.files) }, async (input) => {
     const inventory = new Inventory(options.now ?? Date.now());
     const inspection = await inspect(input, inventory, { ...options, settings: config?.settings });
     const evidence = { input, inspection, census: inventory };

@@ -5,7 +5,14 @@
  */
 import type { Seekable } from '../io/content.js';
 import { OPCODE, TYPE } from '../rdb/format.js';
-import { CONVINCING, isSelfChecking, isText, type Likeness } from '../scan/diagnosis/likeness.js';
+import {
+  CONVINCING,
+  hasFieldsLikeKeys,
+  isPlainString,
+  isSelfChecking,
+  isText,
+  type Likeness,
+} from '../scan/diagnosis/likeness.js';
 import type { RecordSearch } from '../scan/diagnosis/next-record.js';
 import type { Ending, KeyOutline, Outline } from '../scan/diagnosis/record-walk.js';
 import { runAround, SECTOR_SIZE, zeroRuns } from './blanks.js';
@@ -32,11 +39,16 @@ export function hasLegibleName({ name }: KeyOutline, likeness: Likeness): boolea
   return likeness.weighName(name) >= (name.length > 2 ? 1 : CONVINCING);
 }
 
-function isBelievable(record: Outline, records: readonly Outline[], likeness: Likeness): boolean {
-  const index = records.indexOf(record);
-  if (record.kind === 'resize') return records[index - 1]?.kind === 'select';
-  if (record.kind === 'key' && hasLegibleName(record, likeness)) return true;
-  return likeness.weigh(record, records[index + 1]) >= CONVINCING;
+/** The index of the last record that is no debris. One unusual name may follow a record that convinces. */
+function lastBelievable(records: readonly Outline[], likeness: Likeness): number {
+  const last = records.findLastIndex((record, index) => {
+    if (record.kind === 'resize') return records[index - 1]?.kind === 'select';
+    if (record.kind === 'key' && likeness.isVaried && hasLegibleName(record, likeness)) return true;
+    return likeness.weigh(record, records[index + 1]) >= CONVINCING;
+  });
+  const next = records.at(last + 1);
+  const isField = hasFieldsLikeKeys(records[last]) && next && isPlainString(next);
+  return next?.kind === 'key' && hasLegibleName(next, likeness) && !isField ? last + 1 : last;
 }
 
 function before(blank: Extent, records: readonly Outline[]): LowerEdge {
@@ -54,8 +66,8 @@ export function lowerEdge(file: Seekable, records: readonly Outline[], ending: E
   if (fill.end - fill.start >= LEAST_FILL || (fill.end === file.end && fill.start < offset))
     return before(fill, records);
 
-  const isHeadSound = key !== undefined && hasLegibleName(key, likeness);
-  const last = isHeadSound ? records.length : records.findLastIndex((one) => isBelievable(one, records, likeness));
+  const last = lastBelievable(key ? [...records, key] : records, likeness);
+  const isHeadSound = last === records.length;
   const start = records[Math.max(last, 0)]?.start ?? offset;
   const [blank] = zeroRuns(
     file,
@@ -93,7 +105,7 @@ export async function upperEdge(
   file: Seekable,
   key: Outline,
   search: RecordSearch,
-  wasBlank: boolean,
+  blank: Extent | undefined,
 ): Promise<UpperEdge> {
   if (key.kind !== 'key' || key.expireAt !== undefined) return { kind: 'sound' };
   const from = Math.max(file.start, key.start - 16);
@@ -101,12 +113,12 @@ export async function upperEdge(
   const zeros = lead.length - 1 - lead.findLastIndex(Boolean);
   if (key.typeByte === TYPE.STRING && !key.hasUsage && zeros >= LEAST_FILL) {
     const other = await search.retype(key.start);
-    if (other) return { kind: 'lost-type', key: other };
+    if (other && isSelfChecking(other)) return { kind: 'lost-type', key: other };
   }
   // Any time in milliseconds from 2004 to 2109 ends in one of these and two zeros.
   const endsInTime = zeros === 2 && (lead.at(-3) ?? 0) <= 3;
-  if (endsInTime && (!wasBlank || lead.at(-EXPIRY_SIZE) === 0)) return { kind: 'lost-expiry', key };
+  if (endsInTime && blank && blank.end > key.start - EXPIRY_SIZE) return { kind: 'lost-expiry', key };
   const lacksUsage = search.likeness.hasUsage && !key.hasUsage;
-  if (zeros >= LEAST_FILL || lacksUsage) return { kind: 'blank-before', key };
-  return wasBlank || lead.at(-1) === OPCODE.EOF ? { kind: 'sound' } : { kind: 'debris-before', key };
+  if ((blank && blank.end >= key.start) || lacksUsage) return { kind: 'blank-before', key };
+  return blank || lead.at(-1) === OPCODE.EOF ? { kind: 'sound' } : { kind: 'debris-before', key };
 }

@@ -47,7 +47,7 @@ export class Inventory {
   readonly kept: Extent[] = [];
   readonly holes: Hole[] = [];
   readonly doubts: { key: KeyOutline; reason: string }[] = [];
-  /** Well-formed keys that overlap a long run of zeros. */
+  /** Keys that decode, and overlap a long run of zeros. */
   readonly blanked: { key: KeyOutline; blank: Extent }[] = [];
   /** Names that occur twice under one SELECTDB, in any database. */
   readonly repeatedNames = new FingerprintSet();
@@ -136,6 +136,7 @@ export class Inventory {
     const { blanks, window, slice, span } = this;
     while (blanks[this.nextBlank]?.end - 1 <= start) this.nextBlank++;
     const blank = blanks[this.nextBlank]?.start < end ? blanks[this.nextBlank] : undefined;
+    if (blank) this.blanked.push({ key, blank });
     this.used.add(key.typeByte);
     if (key.hasUsage) this.used.add('usage');
     if (fault !== undefined) {
@@ -144,7 +145,6 @@ export class Inventory {
       return;
     }
     this.isCompressed ||= key.isCompressed;
-    if (blank) this.blanked.push({ key, blank });
 
     const size = Math.min(end - start, COMPARED_SIZE);
     window.cover(start, size);

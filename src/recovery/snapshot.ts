@@ -39,7 +39,8 @@ const COMPRESSIBLE_SHARE = 1 / 16;
 function condemn({ blanked, holes, isCompressed }: Inventory, isChanged: boolean, allowLoss = false): Extent[] {
   const isSoleSuspect = isChanged && holes.length === 0 && new Set(blanked.map(({ blank }) => blank)).size === 1;
   const isDamage = ({ key, blank }: Inventory['blanked'][number]): boolean => {
-    if (isAligned(blank) || blank.end > key.end + 3 || blank.start < key.valueStart - 1) return true;
+    if (key.fault !== undefined || isAligned(blank) || blank.end > key.end + 3 || blank.start < key.valueStart - 1)
+      return true;
     if (isSoleSuspect && (isCompressed || allowLoss)) return true;
     return isCompressed && blank.end - blank.start >= COMPRESSIBLE_SHARE * (key.end - key.start);
   };

@@ -3,9 +3,11 @@ import type { Seekable } from '../io/content.js';
 import type { SnapshotHeader } from '../model/server.js';
 import { hex } from '../rdb/damage.js';
 import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, HEADER_SIZE, OPCODE } from '../rdb/format.js';
+import { CONVINCING, hasFieldsLikeKeys } from '../scan/diagnosis/likeness.js';
 import { CommandSearch } from '../scan/diagnosis/next-command.js';
-import { RecordSearch, type Resumption } from '../scan/diagnosis/next-record.js';
+import { RecordSearch } from '../scan/diagnosis/next-record.js';
 import { type Ending, type KeyOutline, type Outline, RecordWalk } from '../scan/diagnosis/record-walk.js';
+import type { Resumption } from '../scan/diagnosis/weak-keys.js';
 import { type Recovery, reportProgress } from './context.js';
 import { hasLegibleName, type LowerEdge, lowerEdge, upperEdge } from './edges.js';
 import { type Casualty, Inventory } from './inventory.js';
@@ -32,12 +34,18 @@ export interface Survey {
 
 /** How many records are held back, because damage that shows later may have begun in them. */
 const HELD_BACK = 16;
+/** And how many at most, while none convinces. */
+const MOST_HELD_BACK = 4096;
+
+/** Three zeros read as a key without name or value. */
+const NOTHING_SIZE = 3;
+const DEBRIS = 'it may be debris that only looks like a key';
 
 export class Surveyor {
   private readonly walk: RecordWalk;
   private readonly search: RecordSearch;
   private readonly inventory: Inventory;
-  private recent: Outline[] = [];
+  private readonly recent: Outline[] = [];
   private nextWall = 0;
 
   /** `blanks` are the file's long runs of zeros; `walls` those that are damage even where they decode. */
@@ -83,16 +91,22 @@ export class Surveyor {
   }
 
   private async read(start: number): Promise<{ ending: Ending; wall: Extent | undefined }> {
-    const { walls, recovery, snapshot } = this;
+    const { walls, recovery, snapshot, recent, search } = this;
     let wall: Extent | undefined;
     let count = 0;
     const ending = await this.walk.follow(start, (record) => {
       if (++count % 4096 === 0) reportProgress(recovery, 'salvaging', record.end, snapshot.file.end);
-      if (this.recent.push(record) > 2 * HELD_BACK) this.release(HELD_BACK);
+      const previous = recent.at(-1);
+      const isWeak = (): boolean => !snapshot.isSealed && search.likeness.weigh(record) < CONVINCING;
+      if (recent.push(record) > 2 * HELD_BACK && (recent.length > MOST_HELD_BACK || !isWeak()))
+        this.release(recent.length - HELD_BACK);
       // A string's type byte is a zero, so the last one of a wall may be sound.
       while (this.nextWall < walls.length && walls[this.nextWall].end - 1 <= record.start) this.nextWall++;
       if (walls[this.nextWall]?.start < record.end) wall = walls[this.nextWall];
-      return wall === undefined;
+      // Damage that spoils a collection's members often spoils its length too, so that its tail reads as keys.
+      const isAfterFlaw = previous?.kind === 'key' && previous.integrity === 'flawed' && previous.start >= start;
+      const isDebris = record.kind === 'key' && (isAfterFlaw || record.end - record.start === NOTHING_SIZE) && isWeak();
+      return wall === undefined && !isDebris;
     });
     return { ending, wall };
   }
@@ -112,8 +126,19 @@ export class Surveyor {
       recent.pop();
       return this.skip(last, 'part of its value is overwritten with zeros');
     }
+    const flawed = recent.at(-2);
+    if (ending.kind === 'stopped' && flawed?.kind === 'key' && flawed.integrity === 'flawed') {
+      return this.cross(
+        { ...ending, step: flawed.start, reason: flawed.fault ?? ending.reason },
+        { sound: recent.length - 2 },
+      );
+    }
     const edge = lowerEdge(snapshot.file, recent, ending, search.likeness);
-    const key = !edge.blank && ending.kind !== 'stopped' && (await search.retype(ending.offset));
+    const key =
+      ending.kind !== 'stopped' &&
+      !edge.blank &&
+      edge.sound >= recent.length - 1 &&
+      (await search.retype(ending.offset));
     return key ? this.skip(key, 'its type byte is damaged') : this.cross(ending, edge);
   }
 
@@ -134,6 +159,7 @@ export class Surveyor {
     const found = await search.find(from, {
       kind: isShort ? 'cut' : 'damage',
       offset: Math.min(ending.step, lower.blank?.end ?? Infinity),
+      isAmongFields: hasFieldsLikeKeys(recent[lower.sound] ?? ending.key),
     });
     const log = found ? undefined : await this.findLog(from, isShort);
     // With nothing after it, a record that lacks bytes is simply where the file was cut.
@@ -147,7 +173,7 @@ export class Surveyor {
     const start = dropped[0]?.start ?? ending.offset;
     const reason = isCut ? 'the file is cut short' : edge.blank ? this.describe(edge.blank) : ending.reason;
     const casualties = this.casualties(dropped, ending, edge.blank, isCut);
-    const end = found ? await this.admit(found, edge.blank !== undefined, casualties) : (log ?? file.end);
+    const end = found ? await this.admit(found, edge.blank, casualties) : (log ?? file.end);
     inventory.addHole({ start, end, reason, isBlind: true, casualties });
     return found ? end : { inventory, endMark: undefined, end };
   }
@@ -179,14 +205,13 @@ export class Surveyor {
 
   /** Where the gap ends: before the record that was found, or after it if it reaches into the gap. */
   private async admit(
-    { record, isConvincing }: Resumption,
-    wasBlank: boolean,
+    { record, doubtful, passedOver }: Resumption,
+    blank: Extent | undefined,
     casualties: Casualty[],
   ): Promise<number> {
     const { inventory, search } = this;
-    for (const key of search.passedOver)
-      casualties.push({ key, reason: 'it may be debris that only looks like a key' });
-    const edge = await upperEdge(this.snapshot.file, record, search, wasBlank);
+    for (const key of passedOver) casualties.push({ key, reason: DEBRIS });
+    const edge = await upperEdge(this.snapshot.file, record, search, blank);
     if (edge.kind === 'lost-type') {
       casualties.push({ key: edge.key, reason: 'its type byte is overwritten' });
       return edge.key.end;
@@ -198,8 +223,8 @@ export class Surveyor {
       casualties.push({ key: edge.key, reason: 'its expiry seems to be overwritten' });
       return record.end;
     }
-    if (record.kind === 'key' && !isConvincing) inventory.doubt(record, 'it may be debris that only looks like a key');
-    else if (edge.kind !== 'sound' && (lacksExpiry || share !== 0)) {
+    for (const key of doubtful) inventory.doubt(key, DEBRIS);
+    if (doubtful.length === 0 && edge.kind !== 'sound' && (lacksExpiry || share !== 0)) {
       inventory.doubt(edge.key, 'if it had an expiry, that is lost');
     }
     return record.start;

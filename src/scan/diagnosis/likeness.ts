@@ -3,12 +3,15 @@
  * make a string key, so what tells them apart is the name: keys of one dataset resemble each other.
  */
 import { isUtf8 } from 'node:buffer';
+import { TYPE } from '../../rdb/format.js';
 import type { KeyOutline, Outline } from './record-walk.js';
 
 /** The weight from which a record is believed on its own. */
 export const CONVINCING = 2;
 
 const MOST_NAMES = 4096;
+/** Shorter names have the same length and punctuation by chance. */
+const LEAST_SHAPE = 12;
 /** Containers that state their own size twice over, which debris never does by chance. */
 const SELF_CHECKING = new Set(['listpack', 'listpackex', 'ziplist', 'intset', 'zipmap', 'quicklist']);
 
@@ -42,50 +45,92 @@ export function isSelfChecking({ encoding = '', integrity }: KeyOutline): boolea
   return integrity === 'whole' && SELF_CHECKING.has(encoding);
 }
 
+/** A string key with nothing before its type byte, which is a zero: the reading that debris most easily has. */
+export function isPlainString(record: Outline): record is KeyOutline {
+  return record.kind === 'key' && record.type === 'string' && record.expireAt === undefined && !record.hasUsage;
+}
+
+/** In Redis's hash table with expiries, a field without one is stored exactly as a plain string key is. */
+export function hasFieldsLikeKeys(record: Outline | undefined): boolean {
+  return record?.kind === 'key' && (record.typeByte === TYPE.HASH_TTL || record.typeByte === TYPE.HASH_TTL_PRE_GA);
+}
+
 /** From 2001 to 2286. */
 export function isLikelyTime(time: KeyOutline['expireAt']): boolean {
   return time !== undefined && time >= 1e12 && time < 1e13;
 }
 
+/** What the names with one stem are like. */
+interface Family {
+  shortest: number;
+  longest: number;
+  isText: boolean;
+}
+
+function widened(family: Family | undefined, name: Buffer): Family {
+  const { shortest = Infinity, longest = 0, isText: wasText = true } = family ?? {};
+  return {
+    shortest: Math.min(shortest, name.length),
+    longest: Math.max(longest, name.length),
+    isText: wasText && isText(name),
+  };
+}
+
+const fitsLength = (family: Family | undefined, length: number): boolean =>
+  family !== undefined && 2 * length > family.shortest && length <= 2 * family.longest + 8;
+
 export class Likeness {
-  private readonly stems = new Set<number>();
+  private readonly stems = new Map<number, Family>();
   private readonly shapes = new Set<number>();
   private readonly binaryLengths = new Map<number, number>();
+  private binary: Family | undefined;
   private names = 0;
-  private novelNames = 0;
+  private binaryNames = 0;
+  /** The stems of names that are like no other. */
+  private readonly loners = new Set<number>();
   /** Whether keys in this file carry an idle time or a frequency. */
   hasUsage = false;
+  hasFieldsLikeKeys = false;
 
   /** Whether so many names are unlike all the others that one more says nothing against a key. */
   get isVaried(): boolean {
-    return 8 * this.novelNames >= this.names;
+    return 8 * this.loners.size >= this.names;
   }
 
   learn(records: readonly Outline[]): void {
     for (const record of records) {
       if (record.kind !== 'key' || record.integrity !== 'whole' || this.names === MOST_NAMES) continue;
       const { name } = record;
-      if (this.weighName(name) < CONVINCING) this.novelNames++;
+      const stem = stemOf(name, 0, name.length);
+      if (this.weighName(name) < CONVINCING) this.loners.add(stem);
+      else this.loners.delete(stem);
       this.names++;
       this.hasUsage ||= record.hasUsage;
-      this.stems.add(stemOf(name, 0, name.length));
-      if (!isText(name)) this.binaryLengths.set(name.length, (this.binaryLengths.get(name.length) ?? 0) + 1);
-      else if (name.length >= 8) this.shapes.add(shapeOf(name));
+      this.hasFieldsLikeKeys ||= hasFieldsLikeKeys(record);
+      this.stems.set(stem, widened(this.stems.get(stem), name));
+      if (!isText(name)) {
+        this.binaryNames++;
+        this.binary = widened(this.binary, name);
+        this.binaryLengths.set(name.length, (this.binaryLengths.get(name.length) ?? 0) + 1);
+      } else if (name.length >= LEAST_SHAPE) this.shapes.add(shapeOf(name));
     }
   }
 
   /** Whether bytes are worth trying as a name. It allocates nothing, since it sees every offset of a gap. */
   admits(bytes: Buffer, start: number, end: number): boolean {
-    return isText(bytes, start, end) || this.stems.has(stemOf(bytes, start, end)) || this.isUsualLength(end - start);
+    return isText(bytes, start, end) || this.stems.has(stemOf(bytes, start, end)) || this.mayBeBinary(end - start);
   }
 
-  /** 2 for a name like others in the file, 1 for any other text, 0 for the rest. */
+  /** 2 for a name like others in the file, 1 for other text, or other bytes where those are common; else 0. */
   weighName(name: Buffer): number {
     const stem = stemOf(name, 0, name.length);
     if (stem === 0) return 0;
-    if (this.stems.has(stem)) return CONVINCING;
-    if (isText(name)) return this.shapes.has(shapeOf(name)) ? CONVINCING : 1;
-    return this.isUsualLength(name.length) ? CONVINCING : 0;
+    const family = this.stems.get(stem);
+    const isPlain = isText(name);
+    if (fitsLength(family, name.length) && (isPlain || !family?.isText)) return CONVINCING;
+    if (isPlain) return this.shapes.has(shapeOf(name)) ? CONVINCING : 1;
+    if (4 * (this.binaryLengths.get(name.length) ?? 0) > this.names) return CONVINCING;
+    return this.mayBeBinary(name.length) ? 1 : 0;
   }
 
   /** `next` is the record after it, where that is known. */
@@ -93,10 +138,11 @@ export class Likeness {
     switch (record.kind) {
       case 'key': {
         const { expireAt, integrity, type } = record;
-        const isChecked =
-          isSelfChecking(record) || (integrity === 'whole' && (type === 'stream' || record.isCompressed));
+        const name = this.weighName(record.name);
+        const isChecked = isSelfChecking(record) || (integrity === 'whole' && type === 'stream');
         const expiry = expireAt === undefined ? 0 : isLikelyTime(expireAt) ? CONVINCING : -1;
-        return this.weighName(record.name) + (isChecked ? CONVINCING : 0) + expiry;
+        // Debris can read as a long name that ends just where a real key's name does.
+        return name + (isChecked ? 1 + name : 0) + expiry;
       }
       case 'select':
         return next?.kind === 'resize' ? CONVINCING : 0;
@@ -110,7 +156,7 @@ export class Likeness {
     }
   }
 
-  private isUsualLength(length: number): boolean {
-    return 4 * (this.binaryLengths.get(length) ?? 0) > this.names;
+  private mayBeBinary(length: number): boolean {
+    return 4 * this.binaryNames > this.names && fitsLength(this.binary, length);
   }
 }

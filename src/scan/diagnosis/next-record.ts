@@ -1,23 +1,24 @@
 /**
  * A snapshot has no sync marks, so finding a record after damage is a search. An offset is taken if
  *
- * 1. its first bytes could open a record, which is cheap to see and rules out nearly all;
+ * 1. its first bytes could open a record (openings.ts);
  * 2. the run of records from it is the file's own, not that of a snapshot stored in a value; and
  * 3. its own record is convincing, since debris often decodes as a key or two and then falls into step.
+ *
+ * Keys that do not convince but lead straight up to that record are then judged together (weak-keys.ts).
  */
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
 import { DEFAULT_DATABASES, type SnapshotHeader } from '../../model/server.js';
 import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../rdb/format.js';
-import { INT_8, LENGTH_64, LZF } from '../../rdb/primitives.js';
 import { valueTypes } from '../../rdb/value-types.js';
-import { CONVINCING, isLikelyTime, isText, Likeness } from './likeness.js';
+import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Likeness } from './likeness.js';
+import { Openings } from './openings.js';
 import { type Ending, type KeyOutline, type Outline, RecordWalk, type WalkOptions } from './record-walk.js';
+import { endsInteger, type Resumption, WeakKeys } from './weak-keys.js';
 
-export interface Resumption {
-  record: Outline;
-  /** False if only the run after it speaks for the record. */
-  isConvincing: boolean;
+export interface Failure extends Pick<Ending, 'kind' | 'offset'> {
+  /** Whether it lies in a hash whose fields read as keys. */
+  isAmongFields?: boolean;
 }
 
 interface Run {
@@ -30,31 +31,29 @@ interface Run {
 export const ANY_HEADER: SnapshotHeader = { dialect: 'redis', version: 9 };
 
 const SAMPLE_SIZE = 512;
-const LONGEST_NAME = 1024;
-/** How far past the scanned part a window reaches, so that most tries need no read. */
-const OVERLAP = 64 * 1024;
+/** Debris is taken to be shorter than half of a run of this many records. */
+const LONG_RUN = 64;
 /** This near the damage any name is tried; further on, only a likely one. */
 const NEAR = 64 * 1024;
+const DEBRIS_RECORDS = 4;
 const FIRST_RESIZE_VERSION = 7;
 
 export class RecordSearch {
   readonly likeness = new Likeness();
-  /** After `find`: keys that fell into step with the run but did not convince. */
-  passedOver: KeyOutline[] = [];
   private readonly walk: RecordWalk;
   private readonly isType: boolean[];
-  private window: Buffer = Buffer.alloc(0);
-  private base = 0;
+  private readonly openings: Openings;
   /** Bytes that fruitless tries may still load or walk. It keeps the search linear. */
   private credit: number;
 
   constructor(
     private readonly file: Seekable,
     private readonly header: SnapshotHeader,
-    private readonly signal?: AbortSignal,
+    signal?: AbortSignal,
   ) {
     this.walk = new RecordWalk(file, header, signal);
     this.isType = valueTypes(header).map(Boolean);
+    this.openings = new Openings(file, this.isType, this.likeness, signal);
     this.credit = 64 * CHUNK_SIZE + 4 * (file.end - file.start);
   }
 
@@ -64,8 +63,9 @@ export class RecordSearch {
     const { kind } = await this.walk.follow(start, (record) => records.push(record) < SAMPLE_SIZE, {
       allowance: 16 * CHUNK_SIZE,
     });
-    const last = records.findLastIndex((record) => this.likeness.weigh(record) > 0);
-    this.likeness.learn(kind === 'end-mark' ? records : records.slice(0, last + 1));
+    const flaw = records.findIndex((record) => !isSound(record));
+    if (flaw >= 0) this.likeness.learn(records.slice(0, flaw));
+    else this.likeness.learn(kind === 'end-mark' || kind === 'stopped' ? records : withoutDebris(records));
   }
 
   /** Whether a snapshot that ends here is followed by nothing, by padding, by a log, or by a replica's end mark. */
@@ -85,44 +85,80 @@ export class RecordSearch {
   }
 
   /** The first record at or after `from` whose run gets past the `failure`. */
-  async find(from: number, failure: Pick<Ending, 'kind' | 'offset'>): Promise<Resumption | undefined> {
-    /** Where the records of a run that is the file's own start, and how many precede each. */
-    let trusted = new Map<number, number>();
+  async find(from: number, failure: Failure): Promise<Resumption | undefined> {
+    const { file, openings, likeness } = this;
+    const weak = new WeakKeys(file, likeness, failure.isAmongFields === true);
+    /** Where the first records of a run that is the file's own start, and where the last of those ends. */
+    let trusted = new Set<number>();
+    let trustedEnd = Infinity;
     let fallback: Resumption | undefined;
-    this.passedOver = [];
     for (let offset = from; ; offset++) {
-      offset = await this.nextCandidate(offset, from + NEAR, trusted);
-      if (offset >= this.file.end) return fallback;
-      if (parseHeader(this.window, offset - this.base)) {
-        const inner = await this.follow(offset + HEADER_SIZE, new Map());
-        const isOuter =
-          inner.ending.kind === 'end-mark' && failure.kind !== 'cut' && this.isTrueEnd(inner.ending.reach);
-        if (!isOuter) offset = inner.ending.offset;
+      offset = await openings.next(offset, from + NEAR, trusted);
+      if (offset >= trustedEnd) {
+        const found = weak.leadingTo(trustedEnd);
+        if (found) return found;
+        [trusted, trustedEnd] = [new Set(), Infinity];
+      }
+      if (offset >= file.end) return fallback;
+      if (parseHeader(openings.window, offset - openings.base)) {
+        const { ending } = await this.follow(offset + HEADER_SIZE, new Set());
+        const isOuter = ending.kind === 'end-mark' && failure.kind !== 'cut' && this.isTrueEnd(ending.reach);
+        if (!isOuter) offset = ending.offset;
         continue;
       }
 
       const run = await this.follow(offset, trusted);
-      const [record, next] = run.records;
+      const { records, ending } = run;
+      const [record, next] = records;
       if (!record || (record.kind === 'key' && record.integrity === 'incomplete')) continue;
-      if (run.ending.kind !== 'stopped') {
+      if (ending.kind !== 'stopped') {
         const verdict = await this.judge(run, failure);
         if (verdict !== 'own') {
           const isConvincing = this.weigh(record, next) >= CONVINCING;
-          if (verdict === 'perhaps' && isConvincing) fallback ??= { record, isConvincing };
-          if (isConvincing && run.records.length > 3) offset = run.ending.offset;
-          else this.credit -= run.ending.offset - offset;
+          if (verdict === 'perhaps' && isConvincing) fallback ??= { record, doubtful: [], passedOver: [] };
+          if (isConvincing && records.length > 3) offset = ending.offset;
+          else this.credit -= ending.offset - offset;
           continue;
         }
-        trusted = new Map(run.records.map(({ start }, index) => [start, index]));
-        this.likeness.learn(run.records.slice(2));
+        const fieldsEnd =
+          failure.isAmongFields || likeness.hasFieldsLikeKeys ? await this.endOfFields(records) : offset;
+        if (fieldsEnd > offset) {
+          offset = fieldsEnd - 1;
+          continue;
+        }
+        trusted = new Set(records.map(({ start }) => start));
+        trustedEnd = records[records.length - 1].end;
+        this.learnFromRun(run);
       }
-      const weight = this.weigh(record, next ?? (await this.recordAt(record.end)));
-      if (weight >= CONVINCING) return { record, isConvincing: true };
-      if (record.kind !== 'key') continue;
-      if ((weight > 0 && this.likeness.isVaried) || (trusted.get(offset) ?? 0) > 2)
-        return { record, isConvincing: false };
-      if (weight > 0) this.passedOver.push(record);
+      if (this.weigh(record, next ?? (await this.recordAt(record.end))) >= CONVINCING)
+        return weak.leadingTo(offset, record);
+      weak.add(record);
     }
+  }
+
+  /** A run may start with debris, which ends at the latest with the first record that convinces. */
+  private learnFromRun({ records, ending }: Run): void {
+    const { likeness } = this;
+    const sample = ending.kind === 'end-mark' || records.length === SAMPLE_SIZE ? records : withoutDebris(records);
+    const first = sample.findIndex((record, index) => likeness.weigh(record, sample[index + 1]) >= CONVINCING);
+    if (first >= 0) likeness.learn(sample.slice(first));
+    else if (sample.length >= LONG_RUN) likeness.learn(sample.slice(sample.length / 2));
+  }
+
+  /** Where the fields that may open the run end: at the first record that is more like the keys than like them. */
+  private async endOfFields(records: readonly Outline[]): Promise<number> {
+    const isUnlikeKeys = (record: Outline): record is KeyOutline =>
+      isPlainString(record) && this.likeness.weighName(record.name) < CONVINCING;
+    let end = records[0].start;
+    if (records.length < LONG_RUN || !records.slice(0, LONG_RUN).every(isUnlikeKeys)) return end;
+    const fields = new Likeness();
+    fields.learn(records.slice(0, LONG_RUN));
+    await this.walk.follow(end, (record) => {
+      const isField = isUnlikeKeys(record) && (fields.isVaried || fields.weighName(record.name) >= CONVINCING);
+      if (isField) end = record.end;
+      return isField;
+    });
+    return end;
   }
 
   /** The key that the record at `start` would be, with sound records after it, if its type byte were another. */
@@ -137,7 +173,7 @@ export class RecordSearch {
       const visit = (record: Outline): boolean => records.push(record) < 3 && isSound(record);
       const ending = await this.charged(start, visit, { window, base: start });
       const [key, ...rest] = records;
-      if (key?.kind !== 'key' || !isSound(key) || this.likeness.weigh(key) === 0) continue;
+      if (key?.kind !== 'key' || !isSound(key) || this.likeness.weigh(key) < CONVINCING) continue;
       const isAtEnd = ending.kind === 'end-mark' && this.isTrueEnd(ending.reach);
       if (rest.length > 0 ? this.weigh(rest[0], rest[1]) > 0 : isAtEnd) return key;
     }
@@ -145,15 +181,18 @@ export class RecordSearch {
   }
 
   private weigh(record: Outline, next: Outline | undefined): number {
-    const { likeness } = this;
+    const { file, likeness } = this;
     if (record.kind === 'select' && this.header.version < FIRST_RESIZE_VERSION) {
       return record.db < DEFAULT_DATABASES && next?.kind === 'key' ? likeness.weigh(next) : 0;
     }
-    if (record.kind === 'key' && record.hasUsage && !likeness.hasUsage) return 0;
-    // A packed container, the commonest value, ends in this byte.
-    const followsContainer = record.kind === 'key' && this.window[record.start - this.base - 1] === OPCODE.EOF;
     const weight = likeness.weigh(record, next);
-    return weight > 0 && followsContainer ? weight + 1 : weight;
+    if (record.kind !== 'key' || weight <= 0) return weight;
+    if (record.hasUsage && !likeness.hasUsage) return 0;
+    if (isSelfChecking(record) || record.expireAt !== undefined) return weight;
+    if (record.integrity !== 'whole' || endsInteger(file, record.start)) return 1;
+    // A packed container, the commonest value, ends in this byte.
+    const isAfterContainer = file.read(Math.max(record.start - 1, file.start), 1)[0] === OPCODE.EOF;
+    return isAfterContainer && isText(record.name) && !endsInteger(file, record.start - 1) ? weight + 1 : weight;
   }
 
   private async recordAt(start: number): Promise<Outline | undefined> {
@@ -163,20 +202,20 @@ export class RecordSearch {
   }
 
   /** Whether a run is the file's own. It is `perhaps` if nothing better turns up. */
-  private async judge(
-    { records, ending }: Run,
-    failure: Pick<Ending, 'kind' | 'offset'>,
-  ): Promise<'own' | 'perhaps' | 'no'> {
+  private async judge({ records, ending }: Run, failure: Failure): Promise<'own' | 'perhaps' | 'no'> {
     const { file, likeness } = this;
-    if (ending.offset <= failure.offset) return 'no';
     if (ending.kind === 'end-mark' && this.isTrueEnd(ending.reach)) return 'own';
+    if (ending.offset <= failure.offset) return 'no';
 
     // A record that runs past the file's end may just be cut short, and then all that follows lies in its value.
     const least = failure.kind === 'cut' ? CONVINCING : 1;
     const names = [...records, ...(ending.key ? [ending.key] : [])].flatMap((one) => (one.kind === 'key' ? [one] : []));
     const weights = names.map((key) => (likeness.weighName(key.name) >= least ? Math.max(likeness.weigh(key), 0) : 0));
     const isLong = failure.kind !== 'cut' && names.length >= 32;
-    if (!isLong && weights.reduce((sum, weight) => sum + weight, 0) < 2 * CONVINCING) return 'no';
+    const isWeighty =
+      weights.reduce((sum, weight) => sum + weight, 0) >= 2 * CONVINCING &&
+      weights.some((weight) => weight >= CONVINCING);
+    if (!isLong && !isWeighty) return 'no';
     if (ending.kind !== 'end-mark') return 'own';
 
     const isFill = file.read(ending.reach - CHECKSUM_SIZE, CHECKSUM_SIZE).every((byte) => byte === OPCODE.EOF);
@@ -188,14 +227,15 @@ export class RecordSearch {
   }
 
   /** Follows a run to its end, or until it joins a trusted one, and then its ending is `stopped`. */
-  private async follow(start: number, trusted: Map<number, number>): Promise<Run> {
+  private async follow(start: number, trusted: ReadonlySet<number>): Promise<Run> {
     const records: Outline[] = [];
     const visit = (record: Outline): boolean => {
       if (records.length < SAMPLE_SIZE) records.push(record);
       const isHopeless = records.length === 1 && record.kind === 'key' && record.integrity === 'incomplete';
-      return !isHopeless && !trusted.has(record.end);
+      return !isHopeless && !trusted.has(start) && !trusted.has(record.end);
     };
-    return { records, ending: await this.charged(start, visit, { window: this.window, base: this.base }) };
+    const { window, base } = this.openings;
+    return { records, ending: await this.charged(start, visit, { window, base }) };
   }
 
   /** A walk whose loads are paid for if it comes to nothing. */
@@ -207,69 +247,15 @@ export class RecordSearch {
     if (ending.kind !== 'end-mark') this.credit -= walk.loaded - before;
     return ending;
   }
-
-  private async nextCandidate(from: number, near: number, trusted: Map<number, number>): Promise<number> {
-    for (let offset = from; offset < this.file.end; ) {
-      if (offset < this.base || offset >= this.base + Math.min(this.window.length, CHUNK_SIZE)) {
-        await nextTurn();
-        this.signal?.throwIfAborted();
-        this.base = Math.max(offset - 1, this.file.start);
-        this.window = this.file.read(this.base, CHUNK_SIZE + OVERLAP);
-      }
-      const { base } = this;
-      const end = Math.min(this.window.length, CHUNK_SIZE);
-      for (let at = offset - base; at < end; at++) {
-        if (this.couldOpenRecord(at, base + at < near) || (trusted.size > 0 && trusted.has(base + at)))
-          return base + at;
-      }
-      offset = base + end;
-    }
-    return this.file.end;
-  }
-
-  private couldOpenRecord(at: number, isNear: boolean): boolean {
-    const { window } = this;
-    const byte = window[at];
-    if (this.isType[byte]) return this.couldBeName(at + 1, isNear);
-    if (byte === 0x52 || byte === 0x56)
-      return window[at + 4] === (byte === 0x52 ? 0x53 : 0x45) && !!parseHeader(window, at);
-    if (byte < OPCODE.FUNCTION || at + 10 > window.length) return false;
-    switch (byte) {
-      case OPCODE.EXPIRETIME_MS:
-        return window[at + 8] === 0 && (isNear || isLikelyTime(window.readUIntLE(at + 1, 6)));
-      case OPCODE.IDLE:
-      case OPCODE.FREQ:
-        return isNear || this.likeness.hasUsage ? this.couldFollowUsage(at + 2, isNear) : false;
-      case OPCODE.SELECTDB:
-        return isNear || window[at + 2] === OPCODE.RESIZEDB;
-      case OPCODE.AUX:
-        return window[at + 1] > 2 && window[at + 1] < 64 && isText(window, at + 2, at + 5);
-      case OPCODE.FUNCTION:
-        return window.subarray(at + 2, at + 16).includes('#!');
-      case OPCODE.MODULE_AUX:
-        return window[at + 1] === LENGTH_64 && window[at + 10] === 2;
-      default:
-        return false;
-    }
-  }
-
-  /** An idle time takes one, two or five bytes. */
-  private couldFollowUsage(at: number, isNear: boolean): boolean {
-    return [at, at + 1, at + 4].some((type) => this.isType[this.window[type]] && this.couldBeName(type + 1, isNear));
-  }
-
-  private couldBeName(at: number, isNear: boolean): boolean {
-    const { window } = this;
-    const first = window[at];
-    if (first >= INT_8) return first <= LZF && isNear;
-    if (first === 0 || first >= 0x80) return false;
-    const start = first < 0x40 ? at + 1 : at + 2;
-    const end = start + (first < 0x40 ? first : ((first & 0x3f) << 8) | window[at + 1]);
-    if (end - start > LONGEST_NAME || !(end < window.length)) return false;
-    return isNear || this.likeness.admits(window, start, end);
-  }
 }
 
 function isSound(record: Outline): boolean {
   return record.kind === 'key' ? record.integrity === 'whole' : record.kind !== 'empty';
+}
+
+/** Records that ran into damage, without the last few, which may be debris. */
+function withoutDebris(records: readonly Outline[]): Outline[] {
+  const hash = records.findLastIndex(hasFieldsLikeKeys);
+  const isInHash = hash >= 0 && records.slice(hash + 1, -DEBRIS_RECORDS).every(isPlainString);
+  return records.slice(0, isInHash ? hash + 1 : Math.max(records.length - DEBRIS_RECORDS, records.length / 2));
 }

@@ -150,7 +150,8 @@ export class RecordWalk {
       }
     } catch (thrown) {
       if (thrown !== STOP) throw thrown;
-      return this.ending(this.echoes > MOST_ECHOES ? 'damage' : 'stopped', this.offset, 'one pattern fills it');
+      if (this.echoes > MOST_ECHOES) return this.ending('damage', this.offset, 'one pattern fills it');
+      return this.ending('stopped', this.offset, 'what it holds only looks like keys');
     } finally {
       this.echoes = 0;
     }

@@ -32,8 +32,9 @@ function assignSection([first, ...rest]: Span[], limit: number, account: Account
     const { start = 0, end = 0 } = span.after ?? {};
     const subject = `The ${plural(count, 'key')} after the gap at ${grouped(start)}`;
     const hasRoom = db + 1 < limit && count > 0;
-    const overflows =
-      stated !== undefined && (keys + span.keys > stated.keys || expiring + span.expiring > stated.expiring);
+    // A long span that is only just too long is more likely to hold a key of debris than to be another database.
+    const excess = stated ? Math.max(keys + span.keys - stated.keys, expiring + span.expiring - stated.expiring) : 0;
+    const overflows = excess > Math.min(2, span.keys / 8);
     if (hasRoom && (overflows || span.conflicts > 0)) {
       const evidence = overflows ? `would be more than database ${db} says it has` : `repeat names of database ${db}`;
       const choice =

@@ -36,6 +36,7 @@ const LONG_RUN = 64;
 /** This near the damage any name is tried; further on, only a likely one. */
 const NEAR = 64 * 1024;
 const DEBRIS_RECORDS = 4;
+const MOST_REJECTED = 1 << 20;
 const FIRST_RESIZE_VERSION = 7;
 
 export class RecordSearch {
@@ -43,6 +44,8 @@ export class RecordSearch {
   private readonly walk: RecordWalk;
   private readonly isType: boolean[];
   private readonly openings: Openings;
+  /** How the runs that were not the file's own end, by the start of each of their records. */
+  private readonly rejected = new Map<number, Ending>();
   /** Bytes that fruitless tries may still load or walk. It keeps the search linear. */
   private credit: number;
 
@@ -92,6 +95,7 @@ export class RecordSearch {
     let trusted = new Set<number>();
     let trustedEnd = Infinity;
     let fallback: Resumption | undefined;
+    this.rejected.clear();
     for (let offset = from; ; offset++) {
       offset = await openings.next(offset, from + NEAR, trusted);
       if (offset >= trustedEnd) {
@@ -107,28 +111,28 @@ export class RecordSearch {
         continue;
       }
 
+      if (this.rejected.has(offset) && !trusted.has(offset)) continue;
       const run = await this.follow(offset, trusted);
       const { records, ending } = run;
       const [record, next] = records;
       if (!record || (record.kind === 'key' && record.integrity === 'incomplete')) continue;
       if (ending.kind !== 'stopped') {
-        const verdict = await this.judge(run, failure);
-        if (verdict !== 'own') {
-          const isConvincing = this.weigh(record, next) >= CONVINCING;
-          if (verdict === 'perhaps' && isConvincing) fallback ??= { record, doubtful: [], passedOver: [] };
-          if (isConvincing && records.length > 3) offset = ending.offset;
-          else this.credit -= ending.offset - offset;
-          continue;
-        }
-        const fieldsEnd =
-          failure.isAmongFields || likeness.hasFieldsLikeKeys ? await this.endOfFields(records) : offset;
+        const mayBeFields = failure.isAmongFields || likeness.hasFieldsLikeKeys;
+        const fieldsEnd = mayBeFields ? await this.endOfFields(records) : offset;
         if (fieldsEnd > offset) {
           offset = fieldsEnd - 1;
           continue;
         }
+        const verdict = await this.judge(run, failure);
+        if (verdict !== 'own') {
+          if (verdict === 'perhaps' && this.weigh(record, next) >= CONVINCING)
+            fallback ??= { record, doubtful: [], passedOver: [] };
+          offset = this.reject(run);
+          continue;
+        }
         trusted = new Set(records.map(({ start }) => start));
         trustedEnd = records[records.length - 1].end;
-        this.learnFromRun(run);
+        this.learnFromRun(run, mayBeFields);
       }
       if (this.weigh(record, next ?? (await this.recordAt(record.end))) >= CONVINCING)
         return weak.leadingTo(offset, record);
@@ -136,13 +140,23 @@ export class RecordSearch {
     }
   }
 
+  /** Sees to it that the run is not walked again, and returns the offset after which to search on. */
+  private reject({ records, ending }: Run): number {
+    // Debris never runs this long, so it is a snapshot inside a value.
+    if (records.length === SAMPLE_SIZE) return ending.offset;
+    if (this.rejected.size > MOST_REJECTED) this.rejected.clear();
+    for (const { start } of records) this.rejected.set(start, ending);
+    this.credit -= records[records.length - 1].end - records[0].start;
+    return records[0].start;
+  }
+
   /** A run may start with debris, which ends at the latest with the first record that convinces. */
-  private learnFromRun({ records, ending }: Run): void {
+  private learnFromRun({ records, ending }: Run, mayBeFields: boolean): void {
     const { likeness } = this;
     const sample = ending.kind === 'end-mark' || records.length === SAMPLE_SIZE ? records : withoutDebris(records);
     const first = sample.findIndex((record, index) => likeness.weigh(record, sample[index + 1]) >= CONVINCING);
     if (first >= 0) likeness.learn(sample.slice(first));
-    else if (sample.length >= LONG_RUN) likeness.learn(sample.slice(sample.length / 2));
+    else if (sample.length >= LONG_RUN && !mayBeFields) likeness.learn(sample.slice(sample.length / 2));
   }
 
   /** Where the fields that may open the run end: at the first record that is more like the keys than like them. */
@@ -188,7 +202,7 @@ export class RecordSearch {
     const weight = likeness.weigh(record, next);
     if (record.kind !== 'key' || weight <= 0) return weight;
     if (record.hasUsage && !likeness.hasUsage) return 0;
-    if (isSelfChecking(record) || record.expireAt !== undefined) return weight;
+    if (isSelfChecking(record) || record.expireAt !== undefined || record.hasUsage) return weight;
     if (record.integrity !== 'whole' || endsInteger(file, record.start)) return 1;
     // A packed container, the commonest value, ends in this byte.
     const isAfterContainer = file.read(Math.max(record.start - 1, file.start), 1)[0] === OPCODE.EOF;
@@ -229,13 +243,17 @@ export class RecordSearch {
   /** Follows a run to its end, or until it joins a trusted one, and then its ending is `stopped`. */
   private async follow(start: number, trusted: ReadonlySet<number>): Promise<Run> {
     const records: Outline[] = [];
+    let known: Ending | undefined;
     const visit = (record: Outline): boolean => {
       if (records.length < SAMPLE_SIZE) records.push(record);
       const isHopeless = records.length === 1 && record.kind === 'key' && record.integrity === 'incomplete';
-      return !isHopeless && !trusted.has(start) && !trusted.has(record.end);
+      if (isHopeless || trusted.has(start) || trusted.has(record.end)) return false;
+      known = this.rejected.get(record.end);
+      return !known;
     };
     const { window, base } = this.openings;
-    return { records, ending: await this.charged(start, visit, { window, base }) };
+    const ending = await this.charged(start, visit, { window, base });
+    return { records, ending: known ?? ending };
   }
 
   /** A walk whose loads are paid for if it comes to nothing. */

@@ -4,7 +4,7 @@
  * that decodes after a gap may have lost its expiry, or have its type byte in the zeros.
  */
 import type { Seekable } from '../io/content.js';
-import { OPCODE, TYPE } from '../rdb/format.js';
+import { OPCODE } from '../rdb/format.js';
 import {
   CONVINCING,
   hasFieldsLikeKeys,
@@ -33,7 +33,8 @@ const LEAST_FILL = 8;
 const TAIL_SIZE = 24;
 /** An expiry, a type and a name. */
 const LONGEST_HEAD = 96;
-const EXPIRY_SIZE = 9;
+/** With an idle time or a frequency after it. */
+const EXPIRY_SIZE = 11;
 
 export function hasLegibleName({ name }: KeyOutline, likeness: Likeness): boolean {
   return likeness.weighName(name) >= (name.length > 2 ? 1 : CONVINCING);
@@ -54,7 +55,8 @@ function lastBelievable(records: readonly Outline[], likeness: Likeness): number
 function before(blank: Extent, records: readonly Outline[]): LowerEdge {
   // A key may end in a few zeros of its own, just where a lost sector begins.
   const edge = records.findIndex(({ end }) => end > blank.start);
-  const isAtSector = edge >= 0 && records[edge].end % SECTOR_SIZE === 0 && records[edge].end - blank.start <= 2;
+  const isAtSector =
+    edge >= 0 && records[edge].end % SECTOR_SIZE === 0 && records[edge].end - blank.start <= LEAST_FILL;
   return isAtSector ? { sound: edge + 1, blank, isDoubtful: true } : { sound: edge < 0 ? records.length : edge, blank };
 }
 
@@ -63,8 +65,12 @@ export function lowerEdge(file: Seekable, records: readonly Outline[], ending: E
   const { offset, key } = ending;
   const floor = records[0]?.start ?? offset;
   const fill = runAround(file, offset, floor);
-  if (fill.end - fill.start >= LEAST_FILL || (fill.end === file.end && fill.start < offset))
-    return before(fill, records);
+  if (fill.end - fill.start >= LEAST_FILL || (fill.end === file.end && fill.start < offset)) {
+    // A record that a lost sector led astray can run on over real ones, and end in zeros that are theirs.
+    const start = records.find(({ end }) => end > fill.start)?.start ?? fill.start;
+    const [earlier] = zeroRuns(file, { start, end: fill.start }, SECTOR_SIZE);
+    return before(earlier ?? fill, records);
+  }
 
   const last = lastBelievable(key ? [...records, key] : records, likeness);
   const isHeadSound = last === records.length;
@@ -93,32 +99,20 @@ export function lowerEdge(file: Seekable, records: readonly Outline[], ending: E
   return isIntact ? { sound: last + 1, isDoubtful: true } : { sound: last };
 }
 
-export type UpperEdge =
-  | { kind: 'sound' }
-  /** The key reaches into the gap. `key` is its likeliest reading. */
-  | { kind: 'lost-type' | 'lost-expiry'; key: KeyOutline }
-  /** The bytes before it cannot be seen, and may have been its expiry. */
-  | { kind: 'blank-before' | 'debris-before'; key: KeyOutline };
-
-/** Judges the first record after a gap. */
-export async function upperEdge(
-  file: Seekable,
+/** The key that the first record after a gap really is, if zeros have turned its type byte into that of a string. */
+export async function withLostType(
   key: Outline,
-  search: RecordSearch,
   blank: Extent | undefined,
-): Promise<UpperEdge> {
-  if (key.kind !== 'key' || key.expireAt !== undefined) return { kind: 'sound' };
-  const from = Math.max(file.start, key.start - 16);
-  const lead = file.read(from, key.start - from);
-  const zeros = lead.length - 1 - lead.findLastIndex(Boolean);
-  if (key.typeByte === TYPE.STRING && !key.hasUsage && zeros >= LEAST_FILL) {
-    const other = await search.retype(key.start);
-    if (other && isSelfChecking(other)) return { kind: 'lost-type', key: other };
-  }
-  // Any time in milliseconds from 2004 to 2109 ends in one of these and two zeros.
-  const endsInTime = zeros === 2 && (lead.at(-3) ?? 0) <= 3;
-  if (endsInTime && blank && blank.end > key.start - EXPIRY_SIZE) return { kind: 'lost-expiry', key };
-  const lacksUsage = search.likeness.hasUsage && !key.hasUsage;
-  if ((blank && blank.end >= key.start) || lacksUsage) return { kind: 'blank-before', key };
-  return blank || lead.at(-1) === OPCODE.EOF ? { kind: 'sound' } : { kind: 'debris-before', key };
+  search: RecordSearch,
+): Promise<KeyOutline | undefined> {
+  const other = isPlainString(key) && blank && blank.end > key.start ? await search.retype(key.start) : undefined;
+  return other && isSelfChecking(other) ? other : undefined;
+}
+
+/** Whether the gap may have taken an expiry from the first key after it. */
+export function mayLackExpiry(file: Seekable, key: KeyOutline, blank: Extent | undefined): boolean {
+  if (key.expireAt !== undefined) return false;
+  if (blank) return blank.end > key.start - EXPIRY_SIZE;
+  // A packed container ends in this byte, and an expiry never does.
+  return file.read(key.start - 1, 1)[0] !== OPCODE.EOF;
 }

@@ -71,9 +71,9 @@ export class Inventory {
     this.span = this.open(0, 0, undefined);
   }
 
-  /** The share of the current database's keys that expire, if the file says. */
-  get expiringShare(): number | undefined {
-    return this.stated && this.stated.expiring / Math.max(this.stated.keys, 1);
+  /** False if the file says that no key of the current database expires. */
+  get mayHaveExpiries(): boolean {
+    return this.stated?.expiring !== 0;
   }
 
   /** Whether a whole key of this name is kept. */

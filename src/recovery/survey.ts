@@ -9,7 +9,7 @@ import { RecordSearch } from '../scan/diagnosis/next-record.js';
 import { type Ending, type KeyOutline, type Outline, RecordWalk } from '../scan/diagnosis/record-walk.js';
 import type { Resumption } from '../scan/diagnosis/weak-keys.js';
 import { type Recovery, reportProgress } from './context.js';
-import { hasLegibleName, type LowerEdge, lowerEdge, upperEdge } from './edges.js';
+import { hasLegibleName, type LowerEdge, lowerEdge, mayLackExpiry, withLostType } from './edges.js';
 import { type Casualty, Inventory } from './inventory.js';
 import type { Extent } from './spliced.js';
 
@@ -211,21 +211,15 @@ export class Surveyor {
   ): Promise<number> {
     const { inventory, search } = this;
     for (const key of passedOver) casualties.push({ key, reason: DEBRIS });
-    const edge = await upperEdge(this.snapshot.file, record, search, blank);
-    if (edge.kind === 'lost-type') {
-      casualties.push({ key: edge.key, reason: 'its type byte is overwritten' });
-      return edge.key.end;
-    }
-    // Zeros can end at three places within an expiry, and at only one before a key that has none.
-    const share = inventory.expiringShare;
-    const lacksExpiry = edge.kind === 'lost-expiry' || (edge.kind === 'blank-before' && (share ?? 0) > 1 / 4);
-    if (lacksExpiry && !this.recovery.keepPartial) {
-      casualties.push({ key: edge.key, reason: 'its expiry seems to be overwritten' });
-      return record.end;
+    const retyped = await withLostType(record, blank, search);
+    if (retyped) {
+      casualties.push({ key: retyped, reason: 'its type byte is overwritten' });
+      return retyped.end;
     }
     for (const key of doubtful) inventory.doubt(key, DEBRIS);
-    if (doubtful.length === 0 && edge.kind !== 'sound' && (lacksExpiry || share !== 0)) {
-      inventory.doubt(edge.key, 'if it had an expiry, that is lost');
+    const isUnflagged = record.kind === 'key' && doubtful.length === 0;
+    if (isUnflagged && inventory.mayHaveExpiries && mayLackExpiry(this.snapshot.file, record, blank)) {
+      inventory.doubt(record, 'if it had an expiry, that is lost');
     }
     return record.start;
   }

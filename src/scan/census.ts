@@ -103,10 +103,17 @@ export class Census extends Sink {
   /** Lets a second thread count stripes of a large file. */
   get split(): Split<CensusShare> {
     const worker = new URL('../../dist/scan/stripes/census-worker.js', import.meta.url);
-    return { worker, options: this.now, stripeSize: 2 << 20, depth: 48, absorb: (share) => this.absorb(share) };
+    return {
+      worker,
+      options: this.now,
+      stripeSize: 2 << 20,
+      depth: 48,
+      correctsDb: true,
+      absorb: this.absorb.bind(this),
+    };
   }
 
-  private absorb(share: CensusShare): void {
+  private absorb(share: CensusShare, db: number): void {
     this.keys += share.keys;
     this.commands += share.commands;
     this.firstTime ??= share.firstTime;
@@ -114,7 +121,7 @@ export class Census extends Sink {
     for (const name of share.modules) this.modules.add(name);
     for (const [type, { keys }] of share.types)
       this.types.set(type, { keys: keys + (this.types.get(type)?.keys ?? 0) });
-    for (const { db, keys, expiring, expired } of share.databases.values()) {
+    for (const { keys, expiring, expired } of share.databases.values()) {
       const database = this.enter(db);
       database.keys += keys;
       database.expiring += expiring;

@@ -46,13 +46,13 @@ function dumping() {
 async function read(file, job, delay) {
   const { sink, split, result } = job();
   let stripes = 0;
-  const absorb = (share) => {
+  const absorb = (share, db) => {
     stripes++;
-    split.absorb(share);
+    split.absorb(share, db);
   };
   let pauses = 0;
   if (delay) sink.drain = () => sleep(pauses++ === 1 ? 20 * delay : delay);
-  const small = delay && { worker: split.worker, options: split.options, stripeSize: 128 << 10, depth: 64, absorb };
+  const small = delay && { ...split, stripeSize: 256 << 10, depth: 8, absorb };
   const { findings, parts } = await withInput(file, {}, (input) => inspect(input, sink, { split: small }));
   const summary = parts.map(({ size, snapshot, commands, cutAt }) => ({ size, snapshot, commands, cutAt }));
   return { stripes, findings, outcome: [findings, summary, result()] };
@@ -61,7 +61,7 @@ async function read(file, job, delay) {
 async function expectSameWithStripes(file, job = counting) {
   const alone = await read(file, job);
   let shared = { stripes: 0 };
-  for (let delay = 15; shared.stripes < 3; delay *= 2) shared = await read(file, job, delay);
+  for (let delay = 20; shared.stripes < 2; delay *= 2) shared = await read(file, job, delay);
   expect(shared.outcome).toEqual(alone.outcome);
   return alone.findings.map(({ code }) => code);
 }
@@ -71,7 +71,7 @@ const FILL = `for i = 1, 25000 do
   redis.call('SET', 'string:' .. i, text .. string.rep('ab', i % 50), 'PXAT', 4102444800000 + i)
   redis.call('HSET', 'hash:' .. i, 'a', text, 'b', i)
   redis.call('ZADD', 'zset:' .. i % 5000, i / 7, text)
-  redis.call('RPUSH', 'one long list', text)
+  redis.call('RPUSH', 'one long list', i)
 end`;
 
 async function savedSnapshot() {

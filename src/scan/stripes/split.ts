@@ -21,8 +21,10 @@ export interface Split<Share = unknown> {
   /** Bytes in a stripe, and how many stripes may be held before their turn. */
   stripeSize: number;
   depth: number;
-  /** Does to the main sink what the stripe's opcodes would have done. */
-  absorb(share: Share): void;
+  /** Set if `absorb` can put a wrong guess of a snapshot's database right. */
+  correctsDb?: boolean;
+  /** Does to the main sink what the stripe's opcodes would have done. Its keys, if any, are those of `db`. */
+  absorb(share: Share, db: number): void;
 }
 
 /** The second thread's side of a Split, for one stripe. Its sink gets whole keys, or commands and annotations. */

@@ -48,7 +48,7 @@ export class Stripes {
 
   /** As `reader.read()`. `afterJump` is awaited after each stripe taken. */
   async read<Outcome>(reader: StripeReader<Outcome>, afterJump: () => Promise<void>): Promise<Outcome> {
-    const { feed } = this;
+    const { feed, split } = this;
     const { cursor } = feed;
     for (let stripe = this.next(reader); stripe; stripe = this.next(reader)) {
       const { end } = cursor;
@@ -56,8 +56,9 @@ export class Stripes {
       const outcome = reader.read();
       cursor.end = end;
       if (!reader.isShort(outcome)) return outcome;
-      if (cursor.offset !== stripe.start || reader.db !== stripe.startDb || !reader.isAtRest) continue;
-      this.split.absorb(stripe.share);
+      const fitsDb = reader.db === stripe.startDb || (reader.header && split.correctsDb);
+      if (cursor.offset !== stripe.start || !reader.isAtRest || !fitsDb) continue;
+      split.absorb(stripe.share, reader.db);
       reader.pass(stripe);
       await feed.seek(stripe.end);
       await afterJump();

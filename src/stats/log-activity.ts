@@ -8,7 +8,8 @@ import { HeavyHitters, NO_PARENT } from './heavy-hitters.js';
 import type { LogStats } from './report.js';
 import { Timeline } from './timeline.js';
 
-const COUNTED_KEYS = 1 << 16;
+/** Few enough to stay in the processor's cache. A count is then short by at most about 1 in 4,000 of all writes. */
+const COUNTED_KEYS = 1 << 13;
 
 /** Counts a log's commands by name, key and time. Under a filter, only those that name a selected key count. */
 export class LogActivity extends Sink {

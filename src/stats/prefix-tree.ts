@@ -72,6 +72,8 @@ export class PrefixTree {
     const root: Node = { prefix: Buffer.alloc(0), totals: this.totals, children: [], isSplit: true };
     const shown = new Map([[NO_PARENT, root]]);
     for (const slot of nodes.heaviest()) {
+      // Anything lighter is in the table only because it came late.
+      if (nodes.sum(slot) <= nodes.error) break;
       const parent = shown.get(nodes.parent(slot));
       if (!parent || parent.children.length === MOST_CHILDREN) continue;
       const node: Node = {

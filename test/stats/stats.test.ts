@@ -7,6 +7,7 @@ import { stats } from '../../src/jobs/stats.js';
 import { jsonLines, rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
+import { bytes, key, len, str } from '../support/rdb.js';
 import { concat, resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
 
@@ -184,6 +185,18 @@ describe('the command', () => {
       .split('\n')
       .map((line) => line.split(',').reverse());
     expect(row[names.indexOf('estimatedMemory')]).toBe(String(estimatedMemory));
+  });
+
+  test('measures a collection that is larger than the heap', () => {
+    const [count, element] = [1_000_000, str('x'.repeat(63))];
+    const list = [
+      bytes('REDIS0004', key(1, 'big', len(count))),
+      Buffer.alloc(count * element.length, element),
+      bytes(0xff),
+    ];
+    const env = { NODE_OPTIONS: '--max-old-space-size=32' };
+    const { stdout } = rdbkit(['stats', '--json', scratchFile('big.rdb', Buffer.concat(list))], { env });
+    expect(JSON.parse(stdout).biggest).toMatchObject([{ key: 'big', length: count }]);
   });
 
   test('escapes and shortens names for the terminal', async () => {

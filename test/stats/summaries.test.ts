@@ -87,7 +87,7 @@ describe('the prefix tree', () => {
     const names = Array.from({ length: 20_000 }, (_, i) => (i >= 16_000 && i % 2 ? `late:${i}` : `${wordOf(i)}:x`));
     const tree = treeOf(names, { capacity: 256 });
     const { children, other, keys } = tree.report();
-    expect(children[0].prefix).toBe('late:*');
+    expect(children.map(({ prefix }) => prefix)).toEqual(['late:*']);
     expect(children[0].estimatedMemory).toBeGreaterThanOrEqual(20_000 - tree.error);
     expect(tree.error).toBeGreaterThan(0);
     expect(tree.error).toBeLessThan(4000);

@@ -1,3 +1,4 @@
+import { MAX_DIGITS } from '../model/bytes.js';
 import type { Command } from '../model/command.js';
 import type { Int64 } from '../model/int64.js';
 import { type Item, Key } from '../model/key.js';
@@ -15,6 +16,7 @@ import { type Layout, layoutOf } from './memory/layout.js';
 import { Ledger } from './memory/ledger.js';
 import { ListModel } from './memory/list.js';
 import { OpaqueModel } from './memory/opaque.js';
+import { integerOf } from './memory/packed.js';
 import { StreamModel } from './memory/stream.js';
 
 /** For a plain log, which says nothing of its writer. */
@@ -71,10 +73,12 @@ export class Estimator extends Relay {
   private readonly census = new Census(0);
   private models: Models;
   private writerHasShortScores = true;
-  /** Undefined for a string, which is estimated at once. */
+  /** Undefined for a value that is estimated at once. */
   private value: ValueModel | undefined;
   private key = new Key();
   private isWanted = false;
+  /** Whether the key was estimated at its start, so that its value is only passed on. */
+  private isSettled = false;
   private hasKeys = false;
 
   constructor(
@@ -116,35 +120,43 @@ export class Estimator extends Relay {
     this.models.ledger.clear();
     this.length = 0;
     this.encoding = 'raw';
-    this.value = key.type === 'string' ? undefined : this.openValue(key);
-    this.isWanted = this.next.keyStart(key);
+    this.value = undefined;
     this.key = key;
+    this.isWanted = this.next.keyStart(key);
+    this.isSettled = this.estimateBySize(key);
+    if (this.isSettled) return this.isWanted;
+    if (key.type !== 'string') this.value = this.openValue(key);
     return true;
   }
 
   override string(value: Slice): void {
-    this.encoding = addStringKey(this.models.ledger, this.key, value);
-    this.length = value.length;
+    if (!this.isSettled) this.settleString(value.length, integerOf(value));
     if (this.isWanted) this.next.string(value);
   }
 
   override element(value: Slice, expireAt: Int64 | undefined): void {
-    const { list, set } = this.models;
-    if (this.value === list) list.add(value);
-    else set.add(value);
-    this.length++;
+    if (!this.isSettled) {
+      const { list, set } = this.models;
+      if (this.value === list) list.add(value);
+      else set.add(value);
+      this.length++;
+    }
     if (this.isWanted) this.next.element(value, expireAt);
   }
 
   override scored(member: Slice, score: number): void {
-    this.models.zset.add(member, score);
-    this.length++;
+    if (!this.isSettled) {
+      this.models.zset.add(member, score);
+      this.length++;
+    }
     if (this.isWanted) this.next.scored(member, score);
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
-    this.models.hash.add(name, value, expireAt);
-    this.length++;
+    if (!this.isSettled) {
+      this.models.hash.add(name, value, expireAt);
+      this.length++;
+    }
     if (this.isWanted) this.next.field(name, value, expireAt);
   }
 
@@ -200,6 +212,29 @@ export class Estimator extends Relay {
     this.hasKeys = true;
     this.models = new Models(layoutOf(this.server));
     this.writerHasShortScores = layoutOf(writerOf(this.census) ?? this.server).hasShortScores;
+  }
+
+  /** Most values are a long string, or a container that the server keeps as it is. Their size says it all. */
+  private estimateBySize(key: Key): boolean {
+    const { type, encoding, blobSize, blobEntries } = key;
+    const { ledger, layout } = this.models;
+    if (type === 'string') {
+      if (blobSize <= MAX_DIGITS) return false;
+      this.settleString(blobSize, undefined);
+      return true;
+    }
+    if (this.target || blobEntries === 0 || type === 'list') return false;
+    if (encoding !== 'intset' && encoding !== layout.container) return false;
+    addKey(ledger, key);
+    ledger.packed(blobSize);
+    this.encoding = encoding;
+    this.length = type === 'set' ? blobEntries : blobEntries >> 1;
+    return true;
+  }
+
+  private settleString(length: number, integer: Int64 | undefined): void {
+    this.encoding = addStringKey(this.models.ledger, this.key, length, integer);
+    this.length = length;
   }
 
   private openValue(key: Key): ValueModel {

@@ -4,6 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { renderStats } from '../../src/cli/render/stats.js';
 import { stats } from '../../src/jobs/stats.js';
+import { parseTarget } from '../../src/model/targets.js';
 import { jsonLines, rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
@@ -43,6 +44,16 @@ test('a snapshot names its server, and its keys account for most of its bytes', 
   expect(report.fileSize).toBeLessThan(report.size);
   expect(report).not.toHaveProperty('log');
   expect((await stats(fixture('servers/valkey-9.1/dump.rdb'))).server).toBe('valkey-9.1');
+});
+
+test.each(['redis-6.2', 'redis-7.0', 'valkey-9.1'])('sizes alone give what the elements give, in %s', async (name) => {
+  const file = fixture('servers', name, 'dump.rdb');
+  const [bySize, byElements] = await Promise.all(
+    [undefined, parseTarget(name)].map((target) => stats(file, { target, top: 10_000 })),
+  );
+  const lengths = ({ biggest }) => biggest.map(({ db, key, length }) => `${db} ${key} ${length}`).sort();
+  expect(lengths(bySize)).toEqual(lengths(byElements));
+  expect(bySize.estimatedMemory / byElements.estimatedMemory).toBeCloseTo(1, 2);
 });
 
 test('expiries are counted from the given time', async () => {
@@ -109,7 +120,10 @@ describe('a log', () => {
   });
 
   test('is measured as it stood at an earlier time', async () => {
-    expect(await stats(LOG, { untilTime: NOW + 1000 })).toMatchObject({ keys: 2, log: { writes: 3 } });
+    expect(await stats(LOG, { untilTime: NOW + 1000 })).toMatchObject({
+      keys: 2,
+      log: { writes: 3, timeline: { writes: [3] } },
+    });
   });
 
   test('says so when there are too many keys and prefixes to count', async () => {

@@ -52,7 +52,7 @@ export abstract class Collection implements ValueModel {
   }
 
   protected loosen(value: Slice): void {
-    if (this.layout.boxesElements) addStringObject(this.loose, value, true);
+    if (this.layout.boxesElements) addStringObject(this.loose, value.length, integerOf(value), true);
     else this.loose.string(value.length);
   }
 

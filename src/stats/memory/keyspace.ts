@@ -1,9 +1,8 @@
 /** What a key costs besides its collection: its object, its name, its expiry, and its place in the database. */
+import type { Int64 } from '../../model/int64.js';
 import type { Key } from '../../model/key.js';
-import type { Slice } from '../../model/slice.js';
 import type { Layout } from './layout.js';
 import { Ledger, OBJECT, POINTER } from './ledger.js';
-import { integerOf } from './packed.js';
 import { addBuckets, ENTRY } from './table.js';
 
 const SHARED_INTEGERS = 10_000;
@@ -11,19 +10,23 @@ const EXPIRY = 8;
 /** An object with a name this long has room for an expiry from the start. */
 const LONG_NAME = 128;
 
-/** A string as an object without a name. Returns its encoding. */
-export function addStringObject(ledger: Ledger, value: Slice, sharesIntegers: boolean): string {
-  const integer = integerOf(value);
+/** A string as an object without a name; `integer` is its value, if it is one. Returns its encoding. */
+export function addStringObject(
+  ledger: Ledger,
+  length: number,
+  integer: Int64 | undefined,
+  sharesIntegers: boolean,
+): string {
   if (integer !== undefined) {
     ledger.add(sharesIntegers && integer >= 0 && integer < SHARED_INTEGERS ? 0 : OBJECT, OBJECT);
     return 'int';
   }
-  if (value.length <= ledger.layout.longestEmbedded) {
-    ledger.allocate(OBJECT + ledger.embeddedSize(value.length), ledger.layout.usage.roundsObjects);
+  if (length <= ledger.layout.longestEmbedded) {
+    ledger.allocate(OBJECT + ledger.embeddedSize(length), ledger.layout.usage.roundsObjects);
     return 'embstr';
   }
   ledger.add(OBJECT);
-  ledger.string(value.length);
+  ledger.string(length);
   return 'raw';
 }
 
@@ -54,27 +57,27 @@ export function addKey(ledger: Ledger, key: Key): void {
 }
 
 /** A key with its string value. Returns the encoding. */
-export function addStringKey(ledger: Ledger, key: Key, value: Slice): string {
+export function addStringKey(ledger: Ledger, key: Key, length: number, integer: Int64 | undefined): string {
   const { layout } = ledger;
   if (layout.keyName !== 'object') {
     addEntries(ledger, key);
     // A server that evicts by age or frequency saves that with each key, and needs an object for each to keep it in.
-    return addStringObject(ledger, value, key.idleSeconds === undefined && key.frequency === undefined);
+    return addStringObject(ledger, length, integer, key.idleSeconds === undefined && key.frequency === undefined);
   }
-  if (integerOf(value) !== undefined) {
+  if (integer !== undefined) {
     addKey(ledger, key);
     return 'int';
   }
-  const embedded = ledger.embeddedSize(value.length);
+  const embedded = ledger.embeddedSize(length);
   const size = namedObjectSize(ledger, key) + embedded - (layout.reusesPointer ? POINTER : 0);
   // Redis decides without regard to the expiry.
   const decisive = layout.table === 'chained' && key.expireAt !== undefined ? size - EXPIRY : size;
-  if (value.length <= layout.longestEmbedded && decisive <= layout.largestObject) {
+  if (length <= layout.longestEmbedded && decisive <= layout.largestObject) {
     ledger.allocate(size);
     return 'embstr';
   }
   addKey(ledger, key);
-  ledger.string(value.length);
+  ledger.string(length);
   return 'raw';
 }
 

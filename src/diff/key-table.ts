@@ -20,7 +20,7 @@ export type Digest = Pick<Fingerprint, 'a' | 'b' | 'c'>;
 export class KeyTable {
   size = 0;
   private readonly pages: { words: Int32Array; doubles: Float64Array }[] = [];
-  /** Row numbers plus one; 0 is free. */
+  /** Row numbers plus one; 0 is free. Its length is a power of two. */
   private index = new Uint32Array(1024);
   private readonly print = new Fingerprint();
 
@@ -46,7 +46,8 @@ export class KeyTable {
   find(key: Key): number {
     const { index } = this;
     const name = this.print.reset(key.db).bytes(key.name).finish();
-    for (let slot = (name.a >>> 0) % index.length; index[slot] !== 0; slot = (slot + 1) % index.length) {
+    const mask = index.length - 1;
+    for (let slot = name.a & mask; index[slot] !== 0; slot = (slot + 1) & mask) {
       if (this.holds(index[slot] - 1, NAME, name)) return index[slot] - 1;
     }
     return -1;
@@ -80,8 +81,9 @@ export class KeyTable {
 
   private enter(row: number): void {
     const { index } = this;
-    let slot = (this.word(row, NAME) >>> 0) % index.length;
-    while (index[slot] !== 0) slot = (slot + 1) % index.length;
+    const mask = index.length - 1;
+    let slot = this.word(row, NAME) & mask;
+    while (index[slot] !== 0) slot = (slot + 1) & mask;
     index[slot] = row + 1;
   }
 }

@@ -17,10 +17,6 @@ const MOST_JOINS = 2 ** 23;
 /** Commands that do the same to each of their keys, whatever the others hold. */
 const SEPARABLE = new Set(['DEL', 'UNLINK', 'MSET']);
 
-export function isSeparable({ spec }: Command): boolean {
-  return SEPARABLE.has(spec.name);
-}
-
 /**
  * Divides keys into groups that can be replayed apart. A key's group is a hash of its name; a command that carries
  * data between keys, such as RENAME, joins their groups. Two names with one hash merely share a pass.
@@ -43,7 +39,7 @@ export class Groups extends Sink {
   }
 
   override command(command: Command): void {
-    if (isSeparable(command)) return;
+    if (SEPARABLE.has(command.spec.name)) return;
     let joined = this.patternKeys.note(command) ? this.root(PATTERN_GROUP) : undefined;
     command.spec.keys?.(command, (index) => {
       const group = this.of(command.argument(index, this.name));
@@ -59,6 +55,7 @@ export class Groups extends Sink {
 
   private root(group: number): number {
     const { parents } = this;
+    if (parents.size === 0) return group;
     let at = group;
     for (let parent = parents.get(at); parent !== undefined; parent = parents.get(at)) {
       const grandparent = parents.get(parent);

@@ -4,9 +4,9 @@ import { type Finding, isError } from '../model/finding.js';
 import type { Progress } from '../model/job.js';
 import type { Sink } from '../model/sink.js';
 import { grouped } from '../model/text.js';
-import { scan } from '../scan/scan.js';
 import { isTornTail } from '../scan/torn-tail.js';
 import type { DatasetOptions } from './options.js';
+import { readOnce } from './reading.js';
 import { ARRIVED, Timeline } from './timeline.js';
 import { planTravel, type Travel } from './travel.js';
 
@@ -81,7 +81,7 @@ export class History {
     const onFinding = (finding: Finding): void => this.judge(finding, timeline, isNew);
     const reading = { ...options, activity, isRereading: options.memo?.isSound || !isNew, onFinding, onProgress };
     const piece: Input = part ? { ...input, parts: [part], findings: [] } : { ...input, kind: 'unknown', parts: [] };
-    await scan(piece, isNew ? this.observe(timeline) : timeline, reading);
+    await readOnce(piece, isNew ? this.observe(timeline) : timeline, reading);
   }
 
   private judge(finding: Finding, timeline: Timeline, isNew: boolean): void {

@@ -20,7 +20,7 @@ export interface Budget {
   /** Called before a pass, once the last one has been let go. */
   renew(): void;
   isExceeded(): boolean;
-  /** The most of the budget that was seen in use since it was renewed, garbage included. */
+  /** The most of the budget that was seen in use since it was renewed. */
   readonly peakShare: number;
 }
 
@@ -53,9 +53,10 @@ function heapShare(): number {
   return used_heap_size / (USABLE_HEAP * heap_size_limit);
 }
 
+/** Without the young generation, which is mostly garbage and is part of OVERHEAD. */
 function held(): number {
-  const { used_heap_size, external_memory } = v8.getHeapStatistics();
-  return used_heap_size + external_memory;
+  const old = v8.getHeapSpaceStatistics().filter(({ space_name }) => space_name !== 'new_space');
+  return old.reduce((sum, { space_used_size }) => sum + space_used_size, v8.getHeapStatistics().external_memory);
 }
 
 /** For what cannot be split into passes, and so is limited only by the heap. Cheap while the answer is no. */
@@ -84,11 +85,14 @@ export class MemoryBudget implements Budget {
 
   /** Cheap while the answer is no. */
   isExceeded(): boolean {
-    const share = this.share();
+    let share = this.share();
+    const isInDoubt = share >= 1;
+    if (isInDoubt) {
+      collectGarbage();
+      share = this.share();
+    }
     this.peakShare = Math.max(this.peakShare, share);
-    if (share < 1) return false;
-    collectGarbage();
-    return this.share() > 1 - SLACK;
+    return isInDoubt && share > 1 - SLACK;
   }
 
   private share(): number {

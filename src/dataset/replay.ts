@@ -40,7 +40,7 @@ export interface ReplayPlan {
 /** A survey may hold one name for this many bytes of the budget, which keeps it to about a quarter. */
 const BYTES_PER_NAME = 128;
 /** How full a pass is meant to leave the budget. */
-const TARGET_SHARE = 0.7;
+const TARGET_SHARE = 0.8;
 /** If a job's earlier replay used this much of the budget, its garbage is worth a collection. */
 const LEFT_OVER_SHARE = 0.25;
 

@@ -1,7 +1,7 @@
 import { makeCommand } from '../aof/command-table.js';
 import type { Command } from '../model/command.js';
 import { Slice } from '../model/slice.js';
-import { type Groups, isSeparable } from './groups.js';
+import type { Groups } from './groups.js';
 
 /** The keys of one pass: those whose group is at least `from` and below `to`. */
 export class Share {
@@ -11,6 +11,10 @@ export class Share {
   private lead = 0;
   private weight = 0;
   private readonly name = new Slice();
+  /** The command being narrowed, how many keys it names, and how many of them are in this share. */
+  private current: Command | undefined;
+  private keys = 0;
+  private ownKeys = 0;
 
   constructor(
     private readonly groups: Groups,
@@ -39,18 +43,19 @@ export class Share {
 
   /** The part of a command that this pass must run, if any. One that names no key runs in every pass. */
   narrow(command: Command): Command | undefined {
-    const own: number[] = [];
-    let keys = 0;
-    command.spec.keys?.(command, (index) => {
-      if (this.holds(command.argument(index, this.name), keys++ === 0 ? command.size : 0)) own.push(index);
-    });
-    if (own.length === keys) return command;
-    if (own.length === 0) return undefined;
-    // Deleting another share's keys does nothing, but setting them would.
-    const isMultiSet = isSeparable(command) && command.spec.name === 'MSET' && command.count % 2 === 1;
-    if (!isMultiSet) return command;
-    const pairs = own.flatMap((index) => [command.argument(index).view(), command.argument(index + 1).view()]);
-    return makeCommand(['MSET', ...pairs], command.db);
+    this.current = command;
+    this.keys = this.ownKeys = 0;
+    command.spec.keys?.(command, this.countKey);
+    if (this.ownKeys === this.keys) return command;
+    if (this.ownKeys === 0) return undefined;
+    // Deleting another share's keys does nothing, but setting them would. With a value missing, MSET just fails.
+    if (command.spec.name !== 'MSET' || command.count % 2 === 0) return command;
+    const args: (Buffer | string)[] = ['MSET'];
+    for (let index = 1; index < command.count; index += 2) {
+      if (this.holds(command.argument(index, this.name), 0))
+        args.push(this.name.view(), command.argument(index + 1).view());
+    }
+    return makeCommand(args, command.db);
   }
 
   /** Whether this pass is the one to count the command, of all those that run it. */
@@ -61,4 +66,9 @@ export class Share {
     });
     return first === undefined ? this.from === 0 : this.holds(command.argument(first, this.name), 0);
   }
+
+  private readonly countKey = (index: number): void => {
+    const command = this.current;
+    if (command && this.holds(command.argument(index, this.name), this.keys++ === 0 ? command.size : 0)) this.ownKeys++;
+  };
 }

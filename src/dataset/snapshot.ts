@@ -4,9 +4,10 @@ import { type Finding, type FindingCode, isError } from '../model/finding.js';
 import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { CHECKSUM_SIZE, OPCODE } from '../rdb/format.js';
-import { errorFor, scan } from '../scan/scan.js';
+import { errorFor } from '../scan/scan.js';
 import { MOST_WARNINGS } from './history.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
+import { readOnce } from './reading.js';
 
 /** Errors that cast no doubt on where the next record starts, or on what it holds. */
 const LOCAL_ERRORS = new Set<FindingCode>(['rdb-repeated-key', 'rdb-repeated-member', 'rdb-disorder', 'rdb-nan-score']);
@@ -40,7 +41,7 @@ export async function streamSnapshot(
     if (damage && isError(finding) && (input.parts[0].isLog || !LOCAL_ERRORS.has(finding.code))) throw errorFor(damage);
   };
   const reading = { ...options, split: options.snapshotSplit, isRereading: options.memo?.isSound, onFinding };
-  const { kind, parts } = await scan(input, observe(new KeysOnly(sink)), reading);
+  const { kind, parts } = await readOnce(input, observe(new KeysOnly(sink)), reading);
   if (damage) throw errorFor(damage);
   return { ...NOTHING_REPLAYED, failures: [], warnings, kind, size: parts[0].size };
 }
@@ -60,8 +61,7 @@ class UntilSnapshotEnd extends Relay {
 /** Reads a log's snapshot again, once it is known to be sound. */
 export async function readLeadingSnapshot(input: Input, sink: Sink, options: DatasetOptions): Promise<void> {
   const stopper = new UntilSnapshotEnd(sink);
-  const reading = { ...options, isRereading: true };
-  await scan(input, stopper, reading).catch((thrown) => {
+  await readOnce(input, stopper, { ...options, isRereading: true }).catch((thrown) => {
     if (thrown !== stopper) throw thrown;
   });
 }

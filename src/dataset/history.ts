@@ -4,6 +4,7 @@ import { type Finding, isError } from '../model/finding.js';
 import type { Progress } from '../model/job.js';
 import type { Sink } from '../model/sink.js';
 import { grouped } from '../model/text.js';
+import { CHECKSUM_SIZE, OPCODE } from '../rdb/format.js';
 import { isTornTail } from '../scan/torn-tail.js';
 import type { DatasetOptions } from './options.js';
 import { readOnce } from './reading.js';
@@ -14,6 +15,12 @@ export const MOST_WARNINGS = 20;
 
 export function tornTailNote({ file, offset }: Finding): string {
   return `Ignoring the torn tail of ${file}, from offset ${grouped(offset)}.`;
+}
+
+/** Whether a part ends as a snapshot does and as no command can, which shows without reading it that it holds none. */
+function endsWithSnapshot({ content: { seekable } }: Part): boolean {
+  const tail = seekable?.read(Math.max(seekable.end - CHECKSUM_SIZE - 1, 0), CHECKSUM_SIZE + 1);
+  return tail?.[0] === OPCODE.EOF && tail[CHECKSUM_SIZE] !== 0x0a;
 }
 
 /**
@@ -51,6 +58,15 @@ export class History {
       (sum, { name, content }) => sum + (content.seekable?.end ?? this.reached.get(name) ?? 0),
       0,
     );
+  }
+
+  /** As `read`, for a sink that wants no keys. It passes over a base that holds nothing else. */
+  readCommands(sink: Sink, activity: string): Promise<boolean> {
+    const { untilTime, untilOffset } = this.options;
+    const { parts } = this.input;
+    // Only the base can tell whether a point in the past lies before its end.
+    const skipsBase = parts.length > 1 && untilTime === undefined && !untilOffset && endsWithSnapshot(parts[0]);
+    return this.read(sink, activity, skipsBase ? 1 : 0);
   }
 
   /** Reads from the part of this index on. Returns false if the reading is void. */

@@ -28,7 +28,7 @@ import { AfterPreamble } from './preamble.js';
 import { Rest } from './rest.js';
 import type { Selection } from './selection.js';
 import { Share } from './share.js';
-import { endsWithSnapshot, readLeadingSnapshot, streamSnapshot } from './snapshot.js';
+import { readLeadingSnapshot, streamSnapshot } from './snapshot.js';
 import { Survey } from './survey.js';
 
 export interface ReplayPlan {
@@ -84,7 +84,8 @@ export class Replay {
 
   async run(): Promise<ReplayReport> {
     const { history, selection, options } = this;
-    if (this.plan.bypass) this.survey = options.memo?.survey ?? (await this.makeSurvey());
+    const mostNames = this.plan.budget.maxMemory / BYTES_PER_NAME;
+    if (this.plan.bypass) this.survey = options.memo?.survey ?? (await this.readWhole(() => new Survey(mostNames)));
     if (options.memo) options.memo.survey = this.survey;
     await this.replayInShares();
     if (history.isSnapshotDamaged) await this.emitUpToDamage();
@@ -92,7 +93,7 @@ export class Replay {
 
     const { unrunnable } = this;
     const rest = unrunnable && new Rest(selection, unrunnable.ordinal);
-    if (rest) await history.read(rest, 'copying');
+    if (rest) await history.readCommands(rest, 'copying');
     return {
       skippedCommands: history.skippedCommands,
       failedCommands: this.failedCommands,
@@ -104,20 +105,12 @@ export class Replay {
     };
   }
 
-  /** Reads the history into a new sink, twice if the first reading is void. */
-  private async readWhole<Made extends Sink>(make: () => Made, firstPart = 0): Promise<Made> {
+  /** Reads the history's commands into a new sink, twice if the first reading is void. */
+  private async readWhole<Made extends Sink>(make: () => Made): Promise<Made> {
     for (;;) {
       const sink = make();
-      if (await this.history.read(sink, 'surveying', firstPart)) return sink;
+      if (await this.history.readCommands(sink, 'surveying')) return sink;
     }
-  }
-
-  private makeSurvey(): Promise<Survey> {
-    const { untilTime, untilOffset } = this.options;
-    const { parts } = this.history.input;
-    // Only the base can tell whether a point in the past lies before its end.
-    const skipsBase = parts.length > 1 && endsWithSnapshot(parts[0]) && untilTime === undefined && !untilOffset;
-    return this.readWhole(() => new Survey(this.plan.budget.maxMemory / BYTES_PER_NAME), skipsBase ? 1 : 0);
   }
 
   private async replay(share: Share | undefined): Promise<Pass> {
@@ -213,7 +206,7 @@ export class Replay {
   private async emitUpToDamage(): Promise<void> {
     const { bypassed } = this;
     const unsent = (next: Sink): Sink => (bypassed ? new Touched(bypassed, next) : new AfterPreamble(next));
-    await streamSnapshot(this.history.input, this.selection, unsent, this.options);
+    await streamSnapshot(this.history.input, this.selection, unsent, { ...this.options, snapshotSplit: undefined });
   }
 
   private stopFoldingAt(unrunnable: OrderedNote): void {

@@ -1,9 +1,8 @@
-import type { Input, InputKind, Part } from '../input/input.js';
+import type { Input, InputKind } from '../input/input.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, type FindingCode, isError } from '../model/finding.js';
 import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
-import { CHECKSUM_SIZE, OPCODE } from '../rdb/format.js';
 import { errorFor } from '../scan/scan.js';
 import { MOST_WARNINGS } from './history.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
@@ -44,12 +43,6 @@ export async function streamSnapshot(
   const { kind, parts } = await readOnce(input, observe(new KeysOnly(sink)), reading);
   if (damage) throw errorFor(damage);
   return { ...NOTHING_REPLAYED, failures: [], warnings, kind, size: parts[0].size };
-}
-
-/** Whether a part ends as a snapshot does and as no command can, which shows without reading it that it holds none. */
-export function endsWithSnapshot({ content: { seekable } }: Part): boolean {
-  const tail = seekable?.read(Math.max(seekable.end - CHECKSUM_SIZE - 1, 0), CHECKSUM_SIZE + 1);
-  return tail?.[0] === OPCODE.EOF && tail[CHECKSUM_SIZE] !== 0x0a;
 }
 
 class UntilSnapshotEnd extends Relay {

@@ -172,8 +172,7 @@ describe('the command', () => {
   test("takes the directory and renamed commands from redis.conf, and passes before a server's first start", () => {
     const dir = directoryOf({});
     const config = scratchFile('redis.conf', `dir ${dir}\nappendonly yes\nrename-command SET PUT\n`);
-    const outcome = () =>
-      JSON.parse(rdbkit(['truncate', dir, '--in-place', '--json', '--config', config]).stdout).outcome;
+    const outcome = () => JSON.parse(rdbkit(['truncate', '--in-place', '--json', '--config', config]).stdout).outcome;
     expect(rdbkit(['truncate', dir, '--in-place']).status).toBe(0);
     expect(outcome()).toBe('sound');
     fs.writeFileSync(path.join(dir, 'appendonly.aof'), bytes(resp('PUT a 1'), '*3'));

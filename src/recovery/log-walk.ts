@@ -54,6 +54,7 @@ export class LogWalk extends Sink {
   private dataEnd: number | undefined;
   /** The last command, if it could be dropped on its own. */
   private previous: Extent = { start: -1, end: -1 };
+  private lastEnd = -1;
   private lastSelect = -1;
   private lastMulti = -1;
   private drifting: Adrift | undefined;
@@ -90,12 +91,14 @@ export class LogWalk extends Sink {
       const at = feed.cursor.offset;
       const { transactionStart, restartAt } = reader;
       if (mayRestoreLineEnds && changedLineEnds(file.read(at, 32))) {
-        this.anchor(reader.boundary, undefined);
-        return { offset: reader.boundary, db: reader.db, isAfterGap: false, mayRestoreLineEnds: false };
+        // Annotations are read whatever their line ends, so those since the last command are restored too.
+        const start = transactionStart ?? Math.max(offset, this.lastEnd, this.drops.at(-1)?.end ?? 0);
+        this.anchor(start, undefined);
+        return { offset: start, db: reader.db, isAfterGap: false, mayRestoreLineEnds: false };
       }
       if (transactionStart !== undefined && restartAt !== undefined) {
         this.atRisk = this.atRisk.filter((key) => key.offset < restartAt);
-        this.dropTransaction(transactionStart, restartAt, 'the server stopped inside a transaction');
+        this.dropTransaction(transactionStart, restartAt, 'the server stopped inside a transaction').select = undefined;
         await feed.seek(restartAt);
       } else if (at < file.end) await feed.seek(await this.cross(at, stop));
       else {
@@ -110,6 +113,7 @@ export class LogWalk extends Sink {
   override command(command: Command): void {
     const { spec, offset, size, db } = command;
     const { account } = this.recovery;
+    this.lastEnd = offset + size;
     if (spec.kind === 'framing') {
       this.frame(command);
       return;

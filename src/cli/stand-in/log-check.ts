@@ -91,7 +91,7 @@ export class LogCheck {
     if (!report) return this.fail(error?.remedy, 'RDB preamble of AOF file is not sane, aborting.');
     if (lateAt !== undefined) return this.cutAtTime(part, label, lateAt);
     this.line += transcript.lineEnds;
-    if (error) return this.offerFix(report, label, transcript, error);
+    if (error) return this.offerFix({ ...report, part }, label, transcript, error);
 
     if (report.size === 0) await this.say(`${role} ${label} is empty`);
     else {

@@ -45,6 +45,8 @@ const LONG_RUN = 8;
 const WIPING = /^(?:FLUSH|SWAPDB|SFLUSH|TRIMSLOTS|CLUSTER FLUSH|FUNCTION (?:FLUSH|DELETE))/;
 const DELETING = /^(?:DEL|UNLINK)$/;
 const MISSING = -1;
+/** How far a run is followed to see whether the end of a value closes it. */
+const LOOKAHEAD = 64 * 1024;
 
 /** Searches one file. Successive searches that move forward read each byte a few times at most. */
 export class CommandSearch {
@@ -115,8 +117,8 @@ export class CommandSearch {
       offset = await this.nextLine(offset, end, debris);
       if (offset >= end) return undefined;
       if (this.frame(offset) === MISSING || !this.knownName()) continue;
-      const run = await this.follow(offset, this.file.end, end);
-      if (run.end > end || run.end === this.file.end) return offset;
+      const run = await this.follow(offset, this.file.end, end + LOOKAHEAD);
+      if ((run.end > end && run.ending !== 'value-end') || run.end === this.file.end) return offset;
       offset = run.end - 1;
     }
   }

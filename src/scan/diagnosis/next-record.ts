@@ -14,7 +14,7 @@ import { valueTypes } from '../../rdb/value-types.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Likeness } from './likeness.js';
 import { Openings } from './openings.js';
 import { type Ending, type KeyOutline, type Outline, RecordWalk, type WalkOptions } from './record-walk.js';
-import { endsInteger, type Resumption, WeakKeys } from './weak-keys.js';
+import { endsInteger, type Fields, type Resumption, WeakKeys } from './weak-keys.js';
 
 export interface Failure extends Pick<Ending, 'kind' | 'offset'> {
   /** Whether it lies in a hash whose fields read as keys. */
@@ -38,6 +38,7 @@ const NEAR = 64 * 1024;
 const DEBRIS_RECORDS = 4;
 const MOST_REJECTED = 1 << 20;
 const FIRST_RESIZE_VERSION = 7;
+const FIRST_HASH_TTL_VERSION = 12;
 
 export class RecordSearch {
   readonly likeness = new Likeness();
@@ -90,7 +91,9 @@ export class RecordSearch {
   /** The first record at or after `from` whose run gets past the `failure`. */
   async find(from: number, failure: Failure): Promise<Resumption | undefined> {
     const { file, openings, likeness } = this;
-    const weak = new WeakKeys(file, likeness, failure.isAmongFields === true);
+    const hasSuchHashes = this.header.dialect === 'redis' && this.header.version >= FIRST_HASH_TTL_VERSION;
+    const fields = failure.isAmongFields ? 'likely' : hasSuchHashes ? 'possible' : 'impossible';
+    const weak = new WeakKeys(file, likeness, fields);
     /** Where the first records of a run that is the file's own start, and where the last of those ends. */
     let trusted = new Set<number>();
     let trustedEnd = Infinity;
@@ -117,8 +120,7 @@ export class RecordSearch {
       const [record, next] = records;
       if (!record || (record.kind === 'key' && record.integrity === 'incomplete')) continue;
       if (ending.kind !== 'stopped') {
-        const mayBeFields = failure.isAmongFields || likeness.hasFieldsLikeKeys;
-        const fieldsEnd = mayBeFields ? await this.endOfFields(records) : offset;
+        const fieldsEnd = fields === 'impossible' ? offset : await this.endOfFields(records, fields);
         if (fieldsEnd > offset) {
           offset = fieldsEnd - 1;
           continue;
@@ -132,7 +134,7 @@ export class RecordSearch {
         }
         trusted = new Set(records.map(({ start }) => start));
         trustedEnd = records[records.length - 1].end;
-        this.learnFromRun(run, mayBeFields);
+        this.learnFromRun(run, fields === 'likely');
       }
       if (this.weigh(record, next ?? (await this.recordAt(record.end))) >= CONVINCING)
         return weak.leadingTo(offset, record);
@@ -160,19 +162,24 @@ export class RecordSearch {
   }
 
   /** Where the fields that may open the run end: at the first record that is more like the keys than like them. */
-  private async endOfFields(records: readonly Outline[]): Promise<number> {
+  private async endOfFields(records: readonly Outline[], odds: Fields): Promise<number> {
     const isUnlikeKeys = (record: Outline): record is KeyOutline =>
       isPlainString(record) && this.likeness.weighName(record.name) < CONVINCING;
     let end = records[0].start;
     if (records.length < LONG_RUN || !records.slice(0, LONG_RUN).every(isUnlikeKeys)) return end;
     const fields = new Likeness();
     fields.learn(records.slice(0, LONG_RUN));
+    let isBeforeKey = false;
     await this.walk.follow(end, (record) => {
       const isField = isUnlikeKeys(record) && (fields.isVaried || fields.weighName(record.name) >= CONVINCING);
       if (isField) end = record.end;
+      else
+        isBeforeKey =
+          record.kind === 'key' && !this.likeness.isVaried && this.likeness.weighName(record.name) >= CONVINCING;
       return isField;
     });
-    return end;
+    // Otherwise they may be the keys of another database, whose SELECTDB is lost.
+    return odds === 'likely' || isBeforeKey ? end : records[0].start;
   }
 
   /** The key that the record at `start` would be, with sound records after it, if its type byte were another. */

@@ -14,7 +14,10 @@ export interface Resumption {
   passedOver: KeyOutline[];
 }
 
-/** More unusual names in a row than this are debris, unless most names are unusual. */
+/** The odds that the debris holds the fields of a hash with expiries, which read as any number of string keys. */
+export type Fields = 'likely' | 'possible' | 'impossible';
+
+/** Other debris seldom reads as more keys in a row than this. */
 const MOST_IN_A_ROW = 2;
 
 /** Whether the byte at `offset` could be the last of a member that is stored as an integer of 1, 2 or 4 bytes. */
@@ -31,7 +34,7 @@ export class WeakKeys {
   constructor(
     private readonly file: Seekable,
     private readonly likeness: Likeness,
-    private readonly isAmongFields: boolean,
+    private readonly fields: Fields,
   ) {}
 
   /** In file order. Of two equal readings the first stands, since it explains more of the file. */
@@ -48,7 +51,7 @@ export class WeakKeys {
       if (link.record.kind === 'key') chain.push(link.record);
     }
     chain.reverse();
-    const first = this.firstBelievable(chain);
+    const first = this.firstBelievable(chain, certain);
     const record = chain[first] ?? certain;
     const passedOver = chain.slice(0, first).filter((key) => this.isPlausible(key));
     return (
@@ -60,22 +63,15 @@ export class WeakKeys {
     );
   }
 
-  private firstBelievable(chain: readonly KeyOutline[]): number {
-    const { likeness, isAmongFields } = this;
-    const mayBeField = (key: KeyOutline): boolean =>
-      isPlainString(key) &&
-      likeness.weighName(key.name) < CONVINCING &&
-      (isAmongFields || (likeness.hasFieldsLikeKeys && !likeness.isVaried));
-    const fields = chain.findIndex((key) => !mayBeField(key));
-    if (fields < 0) return chain.length;
-    if (likeness.isVaried) {
-      const first = chain.findIndex(
-        (key, index) => index >= fields && (index > MOST_IN_A_ROW || this.isPlausible(key)),
-      );
-      return first < 0 ? chain.length : first;
-    }
-    const first = Math.max(fields, chain.findLastIndex((key) => !this.isPlausible(key)) + 1);
-    return chain.length - first > MOST_IN_A_ROW ? chain.length : first;
+  private firstBelievable(chain: readonly KeyOutline[], certain: Outline | undefined): number {
+    const { likeness } = this;
+    const other = chain.findIndex((key) => !isPlainString(key) || likeness.weighName(key.name) >= CONVINCING);
+    const strings = other < 0 ? chain.length : other;
+    // Keys lie in no order within a database, so unusual names do not come in a row just before usual ones.
+    const isOdd = strings > MOST_IN_A_ROW ? certain?.kind === 'key' : likeness.hasFieldsLikeKeys;
+    const start = this.fields === 'likely' || (this.fields === 'possible' && isOdd && !likeness.isVaried) ? strings : 0;
+    const head = chain.slice(start, start + MOST_IN_A_ROW + 1);
+    return start + head.findLastIndex((key) => !this.isPlausible(key)) + 1;
   }
 
   private isPlausible(key: KeyOutline): boolean {

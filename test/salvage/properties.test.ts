@@ -1,0 +1,108 @@
+/** Seeded damage to files that real servers wrote. */
+import fs from 'node:fs';
+import { Writable } from 'node:stream';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { check } from '../../src/jobs/check.js';
+import { dump } from '../../src/jobs/dump.js';
+import { info } from '../../src/jobs/info.js';
+import { stats } from '../../src/jobs/stats.js';
+import { truncate } from '../../src/jobs/truncate.js';
+import { RdbkitError } from '../../src/model/error.js';
+import { fixture } from '../support/files.js';
+import { describeWithServer } from '../support/needs.js';
+import { loadInServer } from '../support/server.js';
+import { flipped, keysOf, outline, salvageBytes, zeroed } from './support.js';
+
+const SEED = Number(process.env.RDBKIT_SEED ?? 1);
+const SNAPSHOTS = ['redis-2.8', 'redis-5.0', 'redis-7.0', 'redis-7.4', 'redis-8.8', 'valkey-9.1'].map(
+  (server) => `${server}/dump.rdb`,
+);
+const LOGS = ['redis-2.8/log.aof', 'redis-6.2/hybrid.aof'];
+/** What Redis 7.0 can load. */
+const LOADABLE = [...SNAPSHOTS.slice(0, 3), ...LOGS];
+
+const read = (name) => fs.readFileSync(fixture('servers', name));
+const sample = (arbitrary, numRuns) => fc.sample(fc.noBias(arbitrary), { seed: SEED, numRuns });
+const offsets = (bytes, count) => sample(fc.nat(bytes.length - 1), count);
+const textsOf = (records) => records.map(({ text }) => text);
+const overlaps = (start, end) => (record) => record.start < end && record.end > start;
+
+const DAMAGE = {
+  cut: (bytes, at) => bytes.subarray(0, at),
+  flip: (bytes, at) => flipped(bytes, [at, 1 << (at % 8)]),
+  zeros: (bytes, at) => zeroed(bytes, at, 512),
+  splice: (bytes, at) => Buffer.concat([bytes.subarray(0, at), bytes.subarray((7 * at) % bytes.length)]),
+};
+
+describe.each(SNAPSHOTS)('%s', (name) => {
+  const original = read(name);
+
+  test('a flipped bit heals', async () => {
+    for (const at of offsets(original, 6)) {
+      const { bytes } = await salvageBytes('dump.rdb', DAMAGE.flip(original, at));
+      expect(bytes.equals(original), `offset ${at}`).toBe(true);
+    }
+  });
+
+  test('a cut keeps exactly the keys before it', async () => {
+    const keys = await outline(original);
+    for (const at of offsets(original, 5)) {
+      const { bytes } = await salvageBytes('dump.rdb', DAMAGE.cut(original, at));
+      expect(textsOf(await outline(bytes)), `offset ${at}`).toEqual(textsOf(keys.filter(({ end }) => end <= at)));
+    }
+  });
+
+  test('a zeroed block costs only the keys that overlap it, and any that it alters is named', async () => {
+    const keys = await outline(original);
+    const genuine = new Set(textsOf(keys));
+    for (const at of offsets(original, 12)) {
+      const report = await salvageBytes('dump.rdb', DAMAGE.zeros(original, at));
+      const found = await outline(report.bytes);
+      const present = new Set(textsOf(found));
+      const hit = keys.filter(overlaps(at, at + 512));
+      expect(keysOf(keys.filter((key) => !hit.includes(key) && !present.has(key.text))), `offset ${at}`).toEqual([]);
+      for (const { key } of found.filter(({ text }) => !genuine.has(text))) {
+        expect(keysOf(hit), `offset ${at}`).toContain(key);
+        expect(keysOf(report.doubtfulKeys), `offset ${at}`).toContain(key);
+      }
+    }
+  });
+});
+
+test.each(LOGS)('a zeroed block in %s costs only the commands and transactions that overlap it', async (name) => {
+  const original = read(name);
+  const isWrite = (record) => record.name !== undefined && record.name !== 'SELECT';
+  const units = [[]];
+  for (const command of (await outline(original)).filter(isWrite)) {
+    units.at(-1).push(command);
+    if (!command.inTransaction || command.name === 'EXEC') units.push([]);
+  }
+  for (const at of offsets(original, 8)) {
+    const { bytes } = await salvageBytes('log.aof', DAMAGE.zeros(original, at));
+    // Zeros that lie wholly inside a value leave a command that no reader can fault.
+    const isHidden = ({ text }) => text.includes('\0'.repeat(512));
+    const found = textsOf((await outline(bytes)).filter((record) => isWrite(record) && !isHidden(record)));
+    const expected = textsOf(units.filter((unit) => !unit.some(overlaps(at, at + 512))).flat());
+    expect(found.join('') === expected.join(''), `offset ${at}`).toBe(true);
+  }
+});
+
+describeWithServer('whatever the damage', () => {
+  const nowhere = () => new Writable({ write: (_chunk, _encoding, done) => done() });
+  const jobs = [check, info, stats, truncate, (bytes) => dump(bytes, nowhere())];
+
+  test.each(LOADABLE)('no job crashes on %s, and a server loads what is salvaged', async (name) => {
+    const original = read(name);
+    for (const at of offsets(original, 2)) {
+      for (const damage of Object.values(DAMAGE)) {
+        const damaged = damage(original, at);
+        for (const job of jobs) await job(damaged).catch((error) => expect(error).toBeInstanceOf(RdbkitError));
+        const { output } = await salvageBytes(name.replace('/', '-'), damaged, { allowLoss: true });
+        const server = await loadInServer(output);
+        expect(await server.call('PING')).toBe('PONG');
+        await server.stop('SIGKILL');
+      }
+    }
+  });
+});

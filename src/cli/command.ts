@@ -1,4 +1,3 @@
-import type { InferredOptionTypes, Options } from 'yargs';
 import type { JobOptions } from '../model/job.js';
 import type { Terminal } from './terminal.js';
 
@@ -15,8 +14,29 @@ export const EXIT_BY_VERDICT = { sound: EXIT.OK, damaged: EXIT.FAULT, unsupporte
 
 export type ExitCode = (typeof EXIT)[keyof typeof EXIT];
 
-export type Flags = Record<string, Options>;
-export type FlagValues<Own extends Flags> = InferredOptionTypes<Own>;
+interface AnyFlag {
+  describe: string;
+  /** One letter. */
+  alias?: string;
+  /** Its heading in the help. */
+  group?: string;
+}
+
+export interface SwitchFlag extends AnyFlag {
+  type: 'boolean';
+}
+
+export interface ValueFlag<Value> extends AnyFlag {
+  type: 'string';
+  placeholder: string;
+  /** Takes the text of each time that it was given. */
+  read(texts: readonly string[]): Value;
+}
+
+export type Flags = Record<string, SwitchFlag | ValueFlag<unknown>>;
+
+type ValueOf<Flag> = Flag extends ValueFlag<infer Value> ? Value : boolean;
+export type FlagValues<Own extends Flags> = { [Name in keyof Own]: ValueOf<Own[Name]> | undefined };
 
 export interface Invocation<Own extends Flags> {
   /** As many as `operands` asks for. */
@@ -29,7 +49,6 @@ export interface Invocation<Own extends Flags> {
 
 /** Parsing, help and completion all come from this. Each file in commands/ exports one, as `command`. */
 export interface CommandDefinition<Own extends Flags = Flags> {
-  aliases?: string[];
   /** Names for the help: `['a', 'b']`. If the last ends in `..`, it may be repeated. */
   operands: string[];
   summary: string;

@@ -1,9 +1,10 @@
 /** The flags of commands that replay a log. */
 import type { LogPosition, ReplayOptions } from '../dataset/options.js';
 import type { FlagValues } from './command.js';
-import { listFlag, SIZE, type Syntax, switchFlag, TEXT, TIME, underHeading, valueFlag } from './flags.js';
+import { listFlag, NAME, SIZE, type Syntax, switchFlag, TIME, underHeading, valueFlag } from './flags.js';
 
 const POSITION: Syntax<LogPosition> = {
+  placeholder: 'PLACE',
   parse(text) {
     const match = /^(?:(.+):)?(\d{1,15}|\d{1,3}(?:,\d{3}){1,4})$/s.exec(text);
     return match ? { part: match[1], offset: Number(match[2].replaceAll(',', '')) } : undefined;
@@ -17,7 +18,7 @@ export const REPLAY_FLAGS = underHeading('Replaying a log:', {
   ...TORN_TAIL_FLAG,
   'until-time': valueFlag(TIME, 'Stop at the first timestamp after this time'),
   'until-offset': valueFlag(POSITION, 'Stop at this place: [PART:]OFFSET'),
-  'skip-command': listFlag(TEXT, 'Leave out every command of this name'),
+  'skip-command': listFlag(NAME, 'Leave out every command of this name'),
   'skip-offset': listFlag(POSITION, 'Leave out the command at [PART:]OFFSET'),
   'max-memory': valueFlag(SIZE, 'Work in several passes to stay within this size'),
 });

@@ -4,31 +4,47 @@ import type { KeySelection } from '../model/filter.js';
 import { KEY_TYPES } from '../model/key.js';
 import { quote } from '../model/text.js';
 import { parseDuration, parseSize, parseTime } from '../model/units.js';
-import type { FlagValues } from './command.js';
+import type { FlagValues, SwitchFlag, ValueFlag } from './command.js';
 
 /** How the text of a flag is read; `expected` completes "… is not". */
 export interface Syntax<Value> {
+  /** What stands for the value in the help. */
+  placeholder: string;
   parse(text: string): Value | undefined;
   expected: string;
 }
 
-export const TEXT: Syntax<string> = { parse: (text) => text, expected: 'text' };
-export const PATH: Syntax<string> = { parse: (text) => text || undefined, expected: 'a path' };
-export const SIZE: Syntax<number> = { parse: parseSize, expected: 'a size, such as 4096, 500k or 64mb' };
-export const DURATION: Syntax<number> = { parse: parseDuration, expected: 'a duration, such as 90m, 26h or 7d' };
+export const TEXT: Syntax<string> = { placeholder: 'TEXT', parse: (text) => text, expected: 'text' };
+export const GLOB: Syntax<string> = { ...TEXT, placeholder: 'GLOB' };
+export const NAME: Syntax<string> = { ...TEXT, placeholder: 'NAME' };
+export const PATH: Syntax<string> = { placeholder: 'PATH', parse: (text) => text || undefined, expected: 'a path' };
+export const SIZE: Syntax<number> = {
+  placeholder: 'SIZE',
+  parse: parseSize,
+  expected: 'a size, such as 4096, 500k or 64mb',
+};
+export const DURATION: Syntax<number> = {
+  placeholder: 'SPAN',
+  parse: parseDuration,
+  expected: 'a duration, such as 90m, 26h or 7d',
+};
 export const TIME: Syntax<number> = {
+  placeholder: 'TIME',
   parse: parseTime,
   expected: 'a time, such as 2026-03-01T14:30:00Z, or Unix seconds or milliseconds',
 };
 export const COUNT: Syntax<number> = {
+  placeholder: 'N',
   parse: (text) => (/^\d{1,15}$/.test(text) ? Number(text) : undefined),
   expected: 'a whole number',
 };
 export const PERCENT: Syntax<number> = {
+  placeholder: 'N',
   parse: (text) => (/^\d+(?:\.\d+)?%?$/.test(text) ? Number.parseFloat(text) : undefined),
   expected: 'a percentage, such as 20',
 };
 const SLOTS: Syntax<[number, number]> = {
+  placeholder: 'A-B',
   parse(text) {
     const match = /^(\d+)(?:-(\d+))?$/.exec(text);
     return match ? [Number(match[1]), Number(match[2] ?? match[1])] : undefined;
@@ -38,6 +54,7 @@ const SLOTS: Syntax<[number, number]> = {
 
 export function oneOf<const Value extends string>(values: readonly Value[]): Syntax<Value> {
   return {
+    placeholder: 'NAME',
     parse: (text) => values.find((value) => value === text.toLowerCase()),
     expected: `one of ${values.join(', ')}`,
   };
@@ -49,31 +66,27 @@ function read<Value>({ parse, expected }: Syntax<Value>, text: string): Value {
   return value;
 }
 
-type Given = string | string[];
-
-export interface ValueFlag<Value> {
-  type: 'string';
-  requiresArg: true;
-  describe: string;
-  coerce(given: Given): Value;
-}
-
 /** A flag with one value. If it is given twice, the last counts. */
 export function valueFlag<Value>(syntax: Syntax<Value>, describe: string): ValueFlag<Value> {
-  return { type: 'string', requiresArg: true, describe, coerce: (given) => read(syntax, [given].flat().pop() ?? '') };
+  return {
+    type: 'string',
+    describe,
+    placeholder: syntax.placeholder,
+    read: (texts) => read(syntax, texts[texts.length - 1]),
+  };
 }
 
 /** A flag that may be repeated. */
 export function listFlag<Value>(syntax: Syntax<Value>, describe: string): ValueFlag<Value[]> {
   return {
     type: 'string',
-    requiresArg: true,
     describe,
-    coerce: (given) => [given].flat().map((text) => read(syntax, text)),
+    placeholder: syntax.placeholder,
+    read: (texts) => texts.map((text) => read(syntax, text)),
   };
 }
 
-export function switchFlag(describe: string): { type: 'boolean'; describe: string } {
+export function switchFlag(describe: string): SwitchFlag {
   return { type: 'boolean', describe };
 }
 
@@ -94,8 +107,8 @@ export const OUTPUT_FLAGS = {
 
 export const FILTER_FLAGS = underHeading('Selecting keys (each may be repeated):', {
   db: listFlag(COUNT, 'Only this database'),
-  key: listFlag(TEXT, 'Only keys that match this glob'),
-  exclude: listFlag(TEXT, 'No keys that match this glob'),
+  key: listFlag(GLOB, 'Only keys that match this glob'),
+  exclude: listFlag(GLOB, 'No keys that match this glob'),
   type: listFlag(oneOf(KEY_TYPES), 'Only keys of this type: string, hash, zset…'),
   slots: listFlag(SLOTS, 'Only keys in these cluster slots: 0-5460'),
 });

@@ -1,24 +1,27 @@
 import type { CommandDefinition } from './command.js';
 
-/** In the order of the help. */
-export const COMMAND_NAMES = [
-  'check',
-  'info',
-  'dump',
-  'log',
-  'stats',
-  'diff',
-  'truncate',
-  'salvage',
-  'compact',
-  'convert',
-  'backup',
-  'check-aof',
-  'check-rdb',
-];
+/** In the order of the help. A command's code is loaded only when it is needed. */
+const COMMANDS: Record<string, () => Promise<{ command: unknown }>> = {
+  check: () => import('./commands/check.js'),
+  info: () => import('./commands/info.js'),
+  dump: () => import('./commands/dump.js'),
+  log: () => import('./commands/log.js'),
+  stats: () => import('./commands/stats.js'),
+  diff: () => import('./commands/diff.js'),
+  truncate: () => import('./commands/truncate.js'),
+  salvage: () => import('./commands/salvage.js'),
+  compact: () => import('./commands/compact.js'),
+  convert: () => import('./commands/convert.js'),
+  backup: () => import('./commands/backup.js'),
+  'check-aof': () => import('./commands/check-aof.js'),
+  'check-rdb': () => import('./commands/check-rdb.js'),
+};
 
-/** A command's code is loaded only when it is needed. */
+export const COMMAND_NAMES = Object.keys(COMMANDS);
+
+/** Other names, and the commands that they stand for. */
+export const ALIASES = new Map([['rewrite', 'compact']]);
+
 export async function loadCommand(name: string): Promise<CommandDefinition> {
-  const module: { command: CommandDefinition } = await import(`./commands/${name}.js`);
-  return module.command;
+  return (await COMMANDS[name]()).command as CommandDefinition;
 }

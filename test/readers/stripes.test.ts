@@ -103,7 +103,7 @@ describeWithServer('a snapshot', () => {
   test('that is damaged gets the same findings', async () => {
     const sound = await savedSnapshot();
     const renamed = Buffer.from(sound);
-    const at = sound.toString('latin1').search(/(?<=\n)hash:1\d{4}(?![\s\S]*\nhash:1\d{4})/);
+    const at = sound.lastIndexOf('\nhash:1', -1_500_000) + 1;
     renamed.write('hash:20000', at);
     expect(await expectSameWithStripes(scratchFile('repeat.rdb', renamed))).toEqual([
       'rdb-repeated-key',

@@ -12,13 +12,13 @@ import { replayOptions, TORN_TAIL_FLAG } from '../dataset-flags.js';
 import {
   COUNT,
   DURATION,
+  GLOB,
   JSON_FLAG,
   listFlag,
   NOW_FLAG,
   PATH,
   PERCENT,
   switchFlag,
-  TEXT,
   underHeading,
   valueFlag,
 } from '../flags.js';
@@ -29,7 +29,7 @@ const POLICY_FLAGS = underHeading('Is it a good backup?', {
   target: valueFlag(TARGET, 'It must load on this server: redis-7.2, valkey-9.0…'),
   'max-age': valueFlag(DURATION, 'It must be no older than this: 26h'),
   'min-keys': valueFlag(COUNT, 'It must have at least this many keys'),
-  'require-key': listFlag(TEXT, 'A key must match this glob; may be repeated'),
+  'require-key': listFlag(GLOB, 'A key must match this glob; may be repeated'),
   'require-checksum': switchFlag('Its snapshot must have a checksum'),
   baseline: valueFlag(PATH, 'An earlier backup, for --max-shrink'),
   'max-shrink': valueFlag(PERCENT, 'It may have this many percent fewer keys'),

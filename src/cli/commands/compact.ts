@@ -26,7 +26,6 @@ function render(report: CompactReport, columns: number): string[] {
 }
 
 export const command = defineServerCommand({
-  aliases: ['rewrite'],
   operands: ['path'],
   summary: 'Rewrite a log as the least that rebuilds its dataset',
   flags: {

@@ -4,7 +4,7 @@ import { formatTime } from '../../model/units.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { TORN_TAIL_FLAG } from '../dataset-flags.js';
-import { FILTER_FLAGS, listFlag, switchFlag, TEXT } from '../flags.js';
+import { FILTER_FLAGS, listFlag, NAME, switchFlag } from '../flags.js';
 import { style } from '../render/style.js';
 import { jsonLine } from '../terminal.js';
 
@@ -33,7 +33,7 @@ export const command = defineServerCommand({
   operands: ['path'],
   summary: "List a log's commands, with their places and times",
   flags: {
-    command: listFlag(TEXT, 'Only commands of this name; may be repeated'),
+    command: listFlag(NAME, 'Only commands of this name; may be repeated'),
     json: switchFlag('Print one JSON object a line'),
     ...TORN_TAIL_FLAG,
     ...KEY_FLAGS,

@@ -2,8 +2,8 @@
 import { RdbkitError } from '../../model/error.js';
 import { printable } from '../../model/text.js';
 import { EXIT, type ExitCode } from '../command.js';
-import { version } from '../parse.js';
 import type { Terminal } from '../terminal.js';
+import { version } from '../version.js';
 
 function inOfficialWords(message: string): string {
   const [, file, reason] = /^Cannot read (.*): ([^:]+)\.$/s.exec(message) ?? [];

@@ -1,0 +1,7 @@
+import { readFileSync } from 'node:fs';
+import { packageFile } from '../io/package-file.js';
+
+export function version(): string {
+  const manifest: { version: string } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'));
+  return manifest.version;
+}

@@ -91,11 +91,10 @@ describeWithServer('after a fault at any step, a server loads the same data', ()
       if (!stderr.includes('fault injected')) break;
       const outcome = switched(log) === switched(source) ? 'old' : 'new';
       outcomes.add(outcome);
-      expect(await digestOf(log), `step ${step}`).toBe(digest);
       if (fault === 'ENOSPC' && outcome === 'old') {
         expect([status, stderr]).toEqual([2, expect.stringMatching(/space|full/i)]);
         expect(contentOf(path.dirname(log)), `step ${step}`).toEqual(before);
-      }
+      } else expect(await digestOf(log), `step ${step}`).toBe(digest);
       if (fault === 'SIGKILL') expect((await compact(log, { inPlace: true })).outcome).toBe('written');
     }
     expect([...outcomes]).toEqual(['old', 'new']);

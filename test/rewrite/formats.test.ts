@@ -38,10 +38,12 @@ describeWithServer('a real server', () => {
     for (const format of LAYOUTS.filter((layout) => !isFeature(layout) || has(target, layout))) {
       const output = outputPath(format);
       const options = { withOrphans: format !== 'aof' };
-      const { after } = await compact(log, { output, format, target });
+      const { after, unrunnable } = await compact(log, { output, format, target });
       const expected = await stateOf(original, options);
       expect(await loadedState(output, options), format).toEqual(expected);
-      expect(after.keys).toBe(Object.keys(expected).length);
+      // The traffic can corrupt a HyperLogLog. What follows is then copied, and cannot be counted or go in a snapshot.
+      if (unrunnable && format === 'multipart') break;
+      if (!unrunnable) expect(after.keys).toBe(Object.keys(expected).length);
     }
   });
 

@@ -5,6 +5,8 @@ import { rdbkit } from '../support/cli.js';
 import { scratchDir } from '../support/files.js';
 import { loadInServer, serverVersion } from '../support/server.js';
 
+const LAST_INDEX = 2n ** 64n - 2n;
+
 export const NOW = Date.UTC(2030, 0, 1);
 
 /** The release that judges these tests. Versions 9.x are Valkey's. */
@@ -54,6 +56,9 @@ async function heldIn(server, key, withOrphans) {
     const flat = await call('ZRANGE', key, 0, -1, 'WITHSCORES');
     return flat.map((item, index) => (index % 2 === 1 && String(item) === '-0' ? '0' : item.toString('latin1')));
   }
+  // The digest of an array visits every index, however sparse it is.
+  if (type === 'array')
+    return String([await server.send('ARSCAN', key, 0, LAST_INDEX), await server.send('ARNEXT', key)]);
   const digest = String(await server.send('DEBUG', 'DIGEST-VALUE', key));
   if (type !== 'stream') return digest;
   const info = (await call('XINFO', 'STREAM', key)).map(String);

@@ -5,7 +5,7 @@ import { grouped, plural, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
 import { listSubjects } from '../../output/rewrite/losses.js';
 import type { RewriteReport } from '../../output/rewrite/options.js';
-import { KIND_NAMES, renderFindings } from './findings.js';
+import { KIND_NAMES } from './findings.js';
 import { paragraph, table } from './layout.js';
 import { style } from './style.js';
 
@@ -46,6 +46,9 @@ function remarksOn(report: RewriteReport): string[] {
     const copied = `Copied ${plural(copiedCommands, 'command')} unchanged from there on, and kept expired keys.`;
     remarks.push(`Folding stopped at ${describe(unrunnable)}. ${copied}`);
   }
+  // Without their remedies, which are for the input and have now been overtaken.
+  for (const { file, offset, message } of report.warnings)
+    remarks.push(`Warning, ${file} at offset ${grouped(offset)}: ${message}`);
   return remarks;
 }
 
@@ -57,7 +60,7 @@ export function renderRewrite(
   remarks: readonly string[],
   columns: number,
 ): string[] {
-  const { outcome, output, format, target, losses, warnings } = report;
+  const { outcome, output, format, target, losses } = report;
   const isPlan = outcome === 'planned';
   const say = (text: string): string[] => paragraph(printable(text), columns, '  ');
   const what = `a ${KIND_NAMES[format]}${target ? ` for ${target}` : ''}`;
@@ -78,5 +81,5 @@ export function renderRewrite(
         ...listSubjects(loss).map((line) => `    ${line}`),
       );
   }
-  return [...lines, ...renderFindings(warnings, columns)];
+  return lines;
 }

@@ -74,9 +74,10 @@ async function sampleKeys(target) {
   return usages;
 }
 
-async function measure(binary, { server, emptyMemory }) {
-  const { estimatedMemory } = await stats(dump, { target: server });
-  const usages = await sampleKeys(server);
+/** `target` is for a snapshot that the server did not write itself. */
+async function measure(binary, { server, emptyMemory }, target) {
+  const { estimatedMemory } = await stats(dump, { target });
+  const usages = await sampleKeys(target);
   return withServer(binary, async () => {
     const totalError = (100 * estimatedMemory) / ((await settledMemory()) - emptyMemory) - 100;
     const cell = `${totalError <= -0.05 ? '−' : totalError >= 0.05 ? '+' : ''}${Math.abs(totalError).toFixed(1)}`;
@@ -102,7 +103,7 @@ async function column(binary) {
   if (values.snapshot) {
     fs.copyFileSync(values.snapshot, dump);
     // An older server cannot load it.
-    cells.push(await measure(binary, baseline).catch(() => ''));
+    cells.push(await measure(binary, baseline, server).catch(() => ''));
   }
   for (const { script, since } of SHAPES) {
     fs.rmSync(dump, { force: true });

@@ -118,7 +118,9 @@ async function write(input: Input, parts: Salvaged[], options: SalvageOptions, r
       });
     });
   const { manifest } = input;
-  if (!manifest) await writeOutputFile([input], options, copier(parts[0], recovery), verify);
+  // An empty log is sound, but only a name could say that it is one.
+  if (!manifest)
+    await writeOutputFile([input], options, copier(parts[0], recovery), isEmpty(parts[0]) ? undefined : verify);
   else {
     const fill = async (add: (name: string, fill: Fill) => Promise<void>): Promise<void> => {
       for (const part of parts) await add(part.name, copier(part, recovery));

@@ -1,7 +1,9 @@
+import fs from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../src/jobs/check.js';
+import { scratchFile } from '../support/files.js';
 import { concat, decodeCommands, resp } from '../support/resp.js';
-import { keysOf, salvageBytes, zeroed } from './support.js';
+import { keysOf, salvageBytes, salvagePath, zeroed } from './support.js';
 
 const A = resp('SET a 1');
 const Z = resp('SET z 9');
@@ -58,6 +60,11 @@ describe('commands inside a value are never run', () => {
     expect(lines).toEqual(['SET a 1', 'SET z 9']);
     expect(assumptions[0].message).toMatch(/FLUSHALL/);
   });
+});
+
+test('a log whose only command is torn gives an empty one, whatever the output is called', async () => {
+  const { output, commands } = await salvagePath(scratchFile('log.aof', A.subarray(0, -3)), {}, 'salvaged');
+  expect([fs.statSync(output).size, commands]).toEqual([0, 0]);
 });
 
 test('a lost SELECT is inferred from where the log uses the same keys', async () => {

@@ -81,6 +81,11 @@ describe('any bytes', () => {
     expect(line).toContain(String.raw`\xff" "\x1b]0;title\x07\xc2\x9b\xe2\x80\xae" "base64:AA==" "" "two words" "é\""`);
   });
 
+  test('that only look like Base64, or that need quotes, are told apart in a plain command', () => {
+    const { stdout } = rdbkit(['log', logFile(resp(['DEL', '', "it's", 'a\\b'], 'DEL base64:AA=='))]);
+    expect(stdout.match(/DEL .*/g)).toEqual([String.raw`DEL "" "it's" "a\\b"`, 'DEL "base64:AA=="']);
+  });
+
   test('past 64 MiB are left off, and the entry says so', async () => {
     const entries = await entriesOf(resp(['SET', 'big', Buffer.alloc(64 << 20)], 'DEL big'));
     expect(entries.map(({ args, incomplete }) => [args, incomplete])).toEqual([

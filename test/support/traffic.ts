@@ -372,8 +372,8 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
 
   function mangle(command) {
     const first = ['XGROUP', 'FUNCTION'].includes(command[0]) ? 2 : 1;
-    // Redis and Valkey accept different arguments around FIELDS.
-    if (command[0] === 'SELECT' || command.includes('FIELDS')) return command;
+    // Redis and Valkey accept different arguments around FIELDS, and releases differ in the arity of PFDEBUG.
+    if (['SELECT', 'PFDEBUG'].includes(command[0]) || command.includes('FIELDS')) return command;
     const at = int(first, command.length);
     return command.toSpliced(at, int(0, 1), ...pick([], [pick(...JUNK)], [pick(...JUNK)], [pick(...command)]));
   }

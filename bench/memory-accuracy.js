@@ -7,8 +7,6 @@
  * of the total against the growth in used_memory, then the median over the keys of the error against MEMORY USAGE.
  * `--snapshot` adds a row for a file of one's own. Needs redis-cli on the PATH.
  */
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
-import { once } from 'node:events';
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
@@ -22,6 +20,7 @@ import { parseTarget } from '../dist/model/targets.js';
 import { scan } from '../dist/scan/scan.js';
 import { Estimator } from '../dist/stats/estimator.js';
 import { SHAPES } from './memory-shapes.js';
+import { withServer } from './server.js';
 
 const SCALE = 2000;
 const SAMPLED_KEYS = 2000;
@@ -29,31 +28,10 @@ const NOISE = 1024;
 
 const { values, positionals } = parseArgs({ options: { snapshot: { type: 'string' } }, allowPositionals: true });
 const dir = fs.mkdtempSync(path.join(os.tmpdir(), 'rdbkit-memory-'));
-const socket = path.join(dir, 'socket');
 const dump = path.join(dir, 'dump.rdb');
 
-const cli = (args, input) => execFileSync('redis-cli', ['-s', socket, ...args], { input, encoding: 'utf8' });
-const infoField = (name) => new RegExp(`^${name}:(\\S+)`, 'm').exec(cli(['INFO']))?.[1];
-
-/** Runs `use` while a server holds the snapshot in `dir`, if there is one. */
-async function withServer(binary, use) {
-  const settings = ['--port', '0', '--unixsocket', socket, '--dir', dir, '--save', ''];
-  const child = spawn(binary, settings, { stdio: 'ignore' });
-  const closed = once(child, 'close');
-  try {
-    while (!String(spawnSync('redis-cli', ['-s', socket, 'PING']).stdout).startsWith('PONG')) {
-      if (child.exitCode !== null) throw new Error(`${binary} did not start`);
-      await sleep(20);
-    }
-    return await use();
-  } finally {
-    child.kill('SIGKILL');
-    await closed;
-  }
-}
-
 /** The first INFO allocates memory of its own, and a server may still be rehashing its tables after it has loaded. */
-async function settledMemory() {
+async function settledMemory(infoField) {
   let [before, now] = [Infinity, Number(infoField('used_memory'))];
   while (Math.abs(now - before) > NOISE || infoField('mem_overhead_db_hashtable_rehashing') > 0) {
     await sleep(150);
@@ -78,8 +56,8 @@ async function sampleKeys(target) {
 async function measure(binary, { server, emptyMemory }, target) {
   const { estimatedMemory } = await stats(dump, { target });
   const usages = await sampleKeys(target);
-  return withServer(binary, async () => {
-    const totalError = (100 * estimatedMemory) / ((await settledMemory()) - emptyMemory) - 100;
+  return withServer({ dir, binary }, async ({ cli, infoField }) => {
+    const totalError = (100 * estimatedMemory) / ((await settledMemory(infoField)) - emptyMemory) - 100;
     const cell = `${totalError <= -0.05 ? '−' : totalError >= 0.05 ? '+' : ''}${Math.abs(totalError).toFixed(1)}`;
     // MEMORY USAGE came with 4.0.
     if (server.version < 400) return cell;
@@ -92,9 +70,9 @@ async function measure(binary, { server, emptyMemory }, target) {
 
 async function column(binary) {
   fs.rmSync(dump, { force: true });
-  const baseline = await withServer(binary, async () => {
+  const baseline = await withServer({ dir, binary }, async ({ cli, infoField }) => {
     if (!infoField('mem_allocator').startsWith('jemalloc')) throw new Error(`${binary} does not use jemalloc`);
-    const emptyMemory = await settledMemory();
+    const emptyMemory = await settledMemory(infoField);
     cli(['SAVE']);
     return { server: parseTarget((await stats(dump)).server), emptyMemory };
   });
@@ -111,7 +89,7 @@ async function column(binary) {
       cells.push('');
       continue;
     }
-    await withServer(binary, () => {
+    await withServer({ dir, binary }, ({ cli }) => {
       const reply = cli(['EVAL', script, '0', String(SCALE)]).trim();
       if (reply !== '') throw new Error(reply);
       cli(['SAVE']);

@@ -7,6 +7,7 @@ import type { Resources } from '../io/resources.js';
 import { spool } from '../io/spool.js';
 import { StreamContent } from '../io/stream-content.js';
 import { explained, systemError } from '../io/system-error.js';
+import { RdbkitError } from '../model/error.js';
 import type { JobOptions } from '../model/job.js';
 import type { ServerFiles } from './directory.js';
 import type { Part, Source } from './input.js';
@@ -45,7 +46,10 @@ export async function openFile(source: Source, resources: Resources, options: Op
     const content = new MemoryContent(asBuffer(source));
     return { ...ANONYMOUS, content, head: content.read(0, HEAD_SIZE) };
   }
-  if (typeof source !== 'string') return openStream(source, 'the stream', resources, options);
+  if (typeof source !== 'string') {
+    if (Symbol.asyncIterator in Object(source)) return openStream(source, 'the stream', resources, options);
+    throw new RdbkitError('usage', 'The input must be a path, bytes or a stream.');
+  }
   if (source === '-') return openStandardInput(resources, options);
 
   const handle = await explained('read', source, fs.promises.open(source, 'r'));

@@ -1,4 +1,6 @@
 /** How a second thread (json-worker.ts) shares the dump of a large snapshot as JSON. */
+
+import { packageFile } from '../io/package-file.js';
 import type { KeySelection } from '../model/filter.js';
 import type { Split } from '../scan/stripes/split.js';
 import type { JsonFormat, JsonWriter } from './json.js';
@@ -16,7 +18,7 @@ export interface JsonShare {
 }
 
 export class JsonSplit implements Split<JsonShare> {
-  readonly worker = new URL('../../dist/dump/json-worker.js', import.meta.url);
+  readonly worker = packageFile('dist/bundle/json-worker.js');
   readonly stripeSize = 1 << 20;
   readonly depth = 8;
   /** Those that came from the second thread. */

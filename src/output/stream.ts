@@ -3,7 +3,7 @@ import type { Writable } from 'node:stream';
 import type { Input } from '../input/input.js';
 import type { Destination } from '../io/byte-writer.js';
 import { systemError } from '../io/system-error.js';
-import type { OutputOptions } from './output.js';
+import { type OutputOptions, writeOutputFile } from './output.js';
 
 /** A path, or a stream, which is left open. */
 export type Output = string | Writable;
@@ -27,6 +27,6 @@ export async function writeTo(
   fill: (destination: Destination) => Promise<void>,
 ): Promise<void> {
   if (typeof output !== 'string') return fill('end' in output ? toStream(output) : output);
-  const { writeOutputFile } = await import('./output.js');
+
   await writeOutputFile(inputs, { ...options, output }, fill);
 }

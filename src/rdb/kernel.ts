@@ -1,5 +1,6 @@
 /** Loads the WebAssembly that is built from assembly/. */
 import { readFileSync } from 'node:fs';
+import { packageFile } from '../io/package-file.js';
 
 /** Node has WebAssembly, but its types come only with those of the browser. */
 declare const WebAssembly: {
@@ -18,8 +19,8 @@ export interface Global {
 
 export const PAGE_SIZE = 64 * 1024;
 
-/** Returns what makes instances, each with a memory of its own. The path is the same from src and from dist. */
+/** Returns what makes instances, each with a memory of its own. */
 export function compileKernel<Exports extends Kernel>(name: string): () => Exports {
-  const module = new WebAssembly.Module(readFileSync(new URL(`../../dist/${name}.wasm`, import.meta.url)));
+  const module = new WebAssembly.Module(readFileSync(packageFile(`dist/${name}.wasm`)));
   return () => new WebAssembly.Instance<Exports>(module).exports;
 }

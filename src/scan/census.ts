@@ -1,4 +1,5 @@
 import { annotationTime } from '../aof/annotation.js';
+import { packageFile } from '../io/package-file.js';
 import type { Command } from '../model/command.js';
 import type { Key, KeyType } from '../model/key.js';
 import { libraryName } from '../model/library.js';
@@ -102,7 +103,7 @@ export class Census extends Sink {
 
   /** Lets a second thread count stripes of a large file. */
   get split(): Split<CensusShare> {
-    const worker = new URL('../../dist/scan/stripes/census-worker.js', import.meta.url);
+    const worker = packageFile('dist/bundle/census-worker.js');
     return {
       worker,
       options: this.now,

@@ -8,6 +8,7 @@ import { type ErrorCode, RdbkitError } from '../../model/error.js';
 import type { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, LayerFault } from '../content.js';
 import { type Compression, fill } from '../layer.js';
+import { packageFile } from '../package-file.js';
 import { Ring } from './ring.js';
 
 export interface Assignment {
@@ -28,8 +29,7 @@ export type Message =
 const INPUT_SLOTS = 3;
 /** The largest LZ4 block fills four, and the reader holds one. */
 const OUTPUT_SLOTS = 5;
-/** The path is the same from src and from dist. */
-const WORKER = new URL('../../../dist/io/compression/worker.js', import.meta.url);
+const WORKER = packageFile('dist/bundle/decompress-worker.js');
 
 export async function* decodeInThread(layer: Compression, input: ChunkReader): AsyncIterableIterator<Buffer> {
   const [sent, received] = [Ring.withSlots(INPUT_SLOTS), Ring.withSlots(OUTPUT_SLOTS)];

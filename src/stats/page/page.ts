@@ -4,6 +4,7 @@
  */
 import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
+import { packageFile } from '../../io/package-file.js';
 import type { Finding } from '../../model/finding.js';
 import { grouped, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
@@ -22,7 +23,7 @@ import {
 import { card, expiryHistogram, table, tilesOf, writesOverTime } from './figures.js';
 import { embeddedJson, html, Markup } from './markup.js';
 
-const ASSETS = new URL('../../../assets/stats/', import.meta.url);
+const ASSETS = packageFile('assets/stats/');
 const LISTED_PREFIXES = 30;
 
 /** A browser hashes an element's text after it has normalized line ends. */

@@ -1,0 +1,27 @@
+/** Joins the compiled modules into a few files, because Node takes about a millisecond to load each. */
+import path from 'node:path';
+
+export default {
+  input: {
+    index: 'dist/index.js',
+    cli: 'dist/cli/main.js',
+    'census-worker': 'dist/scan/stripes/census-worker.js',
+    'json-worker': 'dist/dump/json-worker.js',
+    'decompress-worker': 'dist/io/compression/worker.js',
+  },
+  platform: 'node',
+  external: (id) => !id.startsWith('.') && !path.isAbsolute(id) && !id.startsWith('dist/'),
+  output: {
+    dir: 'dist/bundle',
+    cleanDir: true,
+    codeSplitting: {
+      // Each takes these modules, and all that they import and no earlier group has. So `check` loads two.
+      groups: [
+        { name: 'readers', test: /dist.(jobs.check|scan.stripes.(stripes|serve))\.js$/, priority: 4 },
+        { name: 'terminal', test: /dist.cli.(parse|terminal|commands.check)\.js$/, priority: 3 },
+        { name: 'dataset', test: /dist.(jobs.dump|output.output)\.js$/, priority: 2 },
+        { name: 'writers', test: /dist.jobs.(compact|convert)\.js$/, priority: 1 },
+      ],
+    },
+  },
+};

@@ -46,7 +46,7 @@ export interface SalvageReport extends SalvageLists {
   keys: number;
   /** In the output's log, without SELECT, MULTI and EXEC. */
   commands: number;
-  /** How many keys the snapshot says it had beyond those found, named or not. */
+  /** How many more keys the snapshot says it had than were kept or named as lost. */
   missingKeys: number;
   /** The full length of each list. */
   totals: Record<keyof SalvageLists, number>;

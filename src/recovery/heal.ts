@@ -1,6 +1,6 @@
 /** Restoring a snapshot in which one or two adjacent bytes changed, through its checksum (rdb/crc64.ts). */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { HASH, STAR } from '../aof/framer.js';
+import { HASH, LF, STAR } from '../aof/framer.js';
 import { CHUNK_SIZE, type Seekable } from '../io/content.js';
 import { type Change, crc64, locateChange } from '../rdb/crc64.js';
 import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../rdb/format.js';
@@ -77,12 +77,14 @@ function undo(file: Seekable, start: number, { offset, mask }: Change): Edit {
 
 async function healFrom(file: Seekable, start: number, recovery: Recovery): Promise<Healing | undefined> {
   const { signal } = recovery;
-  const ending = await walkToEnd(file, start, signal);
+  const trailer = file.read(Math.max(file.end - TRAILER_SIZE, start), TRAILER_SIZE);
+  const isEndPlain = trailer[0] === OPCODE.EOF && trailer.at(-1) !== LF;
+  const ending = isEndPlain ? undefined : await walkToEnd(file, start, signal);
   // The end mark may be the byte that changed, and a version before 5 would have no checksum. A replica's mark is 40 long.
   const known = [file.end, ...(start > 0 ? [file.end - 40] : [])];
   if (ending) known.push(ending.step + TRAILER_SIZE, ending.offset + TRAILER_SIZE);
   for await (const [end, syndrome] of possibleEnds(file, start, known, recovery)) {
-    if (syndrome === 0n && ending) return { edit: undefined };
+    if (syndrome === 0n && parseHeader(file.read(start, HEADER_SIZE))) return { edit: undefined };
     const change = await locateChange(syndrome, end - start, signal);
     if (!change) continue;
     const edit = undo(file, start, change);

@@ -98,8 +98,8 @@ export class Inventory {
 
   addHole(hole: Hole): void {
     this.holes.push(hole);
+    for (const { key } of hole.casualties) if (key.start === hole.start) this.count(key);
     if (hole.isBlind) this.span = this.open(hole.end, this.span.db, hole);
-    else for (const { key } of hole.casualties) this.count(key);
   }
 
   add(record: Outline): void {

@@ -2,7 +2,7 @@
 import type { Command } from '../model/command.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import { Slice } from '../model/slice.js';
-import { toText } from '../model/text.js';
+import { grouped, toText } from '../model/text.js';
 
 /** A stretch of the input that is not in the output. */
 export interface SalvageGap {
@@ -116,7 +116,11 @@ export class Account {
       if (!this.isBlind && !this.lost.has(name, db)) return;
       if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) this.settled.add(name, db);
       else if (!this.settled.has(name, db) && this.touched.add(name, db)) {
-        this.add('touchedKeys', { db, key: toText(name), reason: `${spec.name} at offset ${command.offset}` });
+        this.add('touchedKeys', {
+          db,
+          key: toText(name),
+          reason: `${spec.name} in ${this.file}, offset ${grouped(command.offset)}`,
+        });
       }
     });
   }

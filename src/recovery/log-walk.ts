@@ -176,14 +176,13 @@ export class LogWalk extends Sink {
     const { file, search, previous } = this;
     const { account, signal } = this.recovery;
     this.dataEnd ??= await endOfData(file, file.start, signal);
-    const head = file.read(at, 1100);
     let start = at;
     let end: number | undefined;
-    let reason = describeBreak(head, at, stop, this.dataEnd);
+    let reason = describeBreak(file, at, stop, this.dataEnd);
     // The command before is not what it seems if it has swallowed others, or if more of its arguments follow it.
     if (stop.at === at && previous.end === at) {
       end = await search.within(previous.start, at);
-      if (end !== undefined || /^\$\d+\r\n/.test(head.toString('latin1', 0, 16))) {
+      if (end !== undefined || /^\$\d+\r\n/.test(file.read(at, 16).toString('latin1'))) {
         start = previous.start;
         reason = end === undefined ? 'a command miscounts its arguments' : 'a command is torn, and writing went on';
       }
@@ -260,9 +259,11 @@ export class LogWalk extends Sink {
   }
 }
 
-function describeBreak(head: Buffer, at: number, stop: Stop, dataEnd: number): string {
+function describeBreak(file: Seekable, at: number, stop: Stop, dataEnd: number): string {
   if (at >= dataEnd) return 'the file ends in zeros';
-  if (stop.at === at) return head[0] === 0 ? 'it is overwritten with zeros' : `${quote(head, 12)} is no command`;
+  if (stop.malformed !== undefined && stop.at < dataEnd && !file.read(stop.at, 8).some(Boolean))
+    return 'it is overwritten with zeros';
+  if (stop.at === at) return `${quote(file.read(at, 16), 12)} is no command`;
   if (stop.malformed === undefined || stop.at >= dataEnd) return 'a command is cut short, or a size in it is too large';
   return `a command is broken: ${stop.malformed}`;
 }

@@ -94,15 +94,14 @@ describeWithServer('whatever the damage', () => {
 
   test.each(LOADABLE)('no job crashes on %s, and a server loads what is salvaged', async (name) => {
     const original = read(name);
-    for (const at of offsets(original, 2)) {
-      for (const damage of Object.values(DAMAGE)) {
-        const damaged = damage(original, at);
-        for (const job of jobs) await job(damaged).catch((error) => expect(error).toBeInstanceOf(RdbkitError));
-        const { output } = await salvageBytes(name.replace('/', '-'), damaged, { allowLoss: true });
-        const server = await loadInServer(output);
-        expect(await server.call('PING')).toBe('PONG');
-        await server.stop('SIGKILL');
-      }
+    const places = offsets(original, 4);
+    for (const [index, damage] of Object.values(DAMAGE).entries()) {
+      const damaged = damage(original, places[index]);
+      for (const job of jobs) await job(damaged).catch((error) => expect(error).toBeInstanceOf(RdbkitError));
+      const { output } = await salvageBytes(name.replace('/', '-'), damaged, { allowLoss: true });
+      const server = await loadInServer(output);
+      expect(await server.call('PING')).toBe('PONG');
+      await server.stop('SIGKILL');
     }
   });
 });

@@ -1,5 +1,7 @@
 /** Joins the compiled modules into a few files, because Node takes about a millisecond to load each. */
-import path from 'node:path';
+import { readFileSync } from 'node:fs';
+
+const { dependencies } = JSON.parse(readFileSync('package.json', 'utf8'));
 
 export default {
   input: {
@@ -10,7 +12,7 @@ export default {
     'decompress-worker': 'dist/io/compression/worker.js',
   },
   platform: 'node',
-  external: (id) => !id.startsWith('.') && !path.isAbsolute(id) && !id.startsWith('dist/'),
+  external: Object.keys(dependencies).map((name) => new RegExp(`^${name}(/|$)`)),
   output: {
     dir: 'dist/bundle',
     cleanDir: true,

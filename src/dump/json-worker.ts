@@ -13,10 +13,5 @@ serveStripes(({ format, selection, cutoff }: JsonShareOptions) => {
   out.take(() => {});
   const sink = new Selection(new JsonWriter(out, format), new KeyFilter(selection));
   sink.cutoff = cutoff;
-  const finish = (): JsonShare => {
-    const pieces: Uint8Array[] = [];
-    out.take((bytes) => pieces.push(new Uint8Array(bytes)));
-    return { keys: sink.keys, pieces };
-  };
-  return { sink, finish };
+  return { sink, finish: (room): JsonShare => ({ keys: sink.keys, pieces: room.keep(out) }) };
 });

@@ -85,7 +85,7 @@ export class JsonWriter extends Relay {
 
   /** Adds the unfinished output of another writer of the same format. */
   append(pieces: readonly Uint8Array[]): void {
-    const [first, ...rest] = pieces.filter(({ length }) => length > 0).map(asBuffer);
+    const [first, ...rest] = pieces.map(asBuffer);
     if (!first) return;
     this.openRecord(Slice.of(this.format === 'json' ? first.subarray(FIRST.length) : first));
     for (const piece of rest) this.out.bytes(piece);

@@ -84,7 +84,12 @@ export class ByteWriter {
 
   /** Hands over, borrowed and in order, what has been written since it was last empty. */
   take(visit: (bytes: Buffer) => void): void {
-    if (this.full.length > 0) for (const { block, length } of this.full.splice(0)) visit(block.subarray(0, length));
+    if (this.full.length > 0) {
+      for (const { block, length } of this.full.splice(0)) {
+        visit(block.subarray(0, length));
+        this.recycle(block);
+      }
+    }
     visit(this.buffer.subarray(0, this.position));
     this.retired += this.position;
     this.position = 0;
@@ -109,8 +114,12 @@ export class ByteWriter {
   private async write(blocks: { block: Buffer; length: number }[]): Promise<void> {
     for (const { block, length } of blocks) {
       await this.destination?.write(block.subarray(0, length));
-      if (block.length === BLOCK_SIZE && this.spare.length < SPARE_BLOCKS) this.spare.push(block);
+      this.recycle(block);
     }
+  }
+
+  private recycle(block: Buffer): void {
+    if (block.length === BLOCK_SIZE && this.spare.length < SPARE_BLOCKS) this.spare.push(block);
   }
 
   private nextBlock(count: number): void {

@@ -11,6 +11,9 @@ export type FileLocation = [fd: number, name: string, start: number, end: number
 
 /** A stretch of an open file, whose size is fixed even if the file grows. It does not own the descriptor. */
 export class FileContent extends Seekable {
+  /** The buffers of the last `chunks`, for a reader that seeks often. */
+  private spare: Buffer[] | undefined;
+
   constructor(
     private readonly fd: number,
     private readonly name: string,
@@ -46,7 +49,8 @@ export class FileContent extends Seekable {
   /** Reads one chunk ahead, on the thread pool, while the caller works on the last. */
   async *chunks(from = this.start): AsyncIterableIterator<Buffer> {
     const size = Math.max(0, Math.min(CHUNK_SIZE, this.end - from));
-    const buffers = [Buffer.allocUnsafeSlow(size), Buffer.allocUnsafeSlow(size)];
+    const buffers = this.spare ?? [Buffer.allocUnsafeSlow(size), Buffer.allocUnsafeSlow(size)];
+    this.spare = undefined;
     let offset = from;
     let ahead = this.readAhead(buffers[0], offset);
     try {
@@ -61,6 +65,7 @@ export class FileContent extends Seekable {
     } finally {
       // The descriptor must not be closed under a read in flight.
       await Promise.allSettled([ahead]);
+      if (size === CHUNK_SIZE) this.spare = buffers;
     }
   }
 

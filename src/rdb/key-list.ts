@@ -1,36 +1,39 @@
+/**
+ * Keys of one database, as bytes that can pass between threads. Each piece holds whole records:
+ *
+ *   name's length u32, offset in the file f64, name      little-endian
+ */
 import { ByteWriter } from '../io/byte-writer.js';
 import { asBuffer } from '../io/content.js';
+import { WORD_SLACK } from '../model/bytes.js';
 import type { Key } from '../model/key.js';
 import { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 
-/** Keys of one database, in a form that passes between threads. Name i ends at `ends[i]`, where the next starts. */
-export interface KeyList {
-  names: Uint8Array;
-  ends: Int32Array;
-  offsets: Float64Array;
-}
+export type KeyList = readonly Uint8Array[];
+
+const HEADER_SIZE = 12;
 
 export class KeyLister extends Sink {
-  private readonly names = new ByteWriter();
-  private readonly ends: number[] = [];
-  private readonly offsets: number[] = [];
+  readonly out = new ByteWriter();
 
   override keyEnd({ name, offset }: Key): void {
-    this.names.slice(name);
-    this.ends.push(this.names.size);
-    this.offsets.push(offset);
-  }
-
-  list(): KeyList {
-    const pieces: Buffer[] = [];
-    this.names.take((bytes) => pieces.push(bytes));
-    return { names: Buffer.concat(pieces), ends: new Int32Array(this.ends), offsets: new Float64Array(this.offsets) };
+    const { out } = this;
+    out.reserve(HEADER_SIZE + name.length + WORD_SLACK);
+    out.words.setUint32(out.position, name.length, true);
+    out.words.setFloat64(out.position + 4, offset, true);
+    out.position += HEADER_SIZE;
+    out.slice(name);
   }
 }
 
-export function forEachKey({ names, ends, offsets }: KeyList, visit: (name: Slice, offset: number) => void): void {
-  const buffer = asBuffer(names);
-  const name = new Slice();
-  for (let i = 0; i < ends.length; i++) visit(name.set(buffer, name.end, ends[i]), offsets[i]);
+export function forEachKey(list: KeyList, visit: (name: Slice, offset: number) => void): void {
+  for (const piece of list) {
+    const name = new Slice().set(asBuffer(piece), 0, 0);
+    const { buffer, words } = name;
+    for (let at = 0; at < buffer.length; at = name.end) {
+      name.set(buffer, at + HEADER_SIZE, at + HEADER_SIZE + words.getUint32(at, true));
+      visit(name, words.getFloat64(at + 4, true));
+    }
+  }
 }

@@ -108,7 +108,7 @@ export class Census extends Sink {
       worker,
       options: this.now,
       stripeSize: 2 << 20,
-      depth: 48,
+      depth: 32,
       correctsDb: true,
       absorb: this.absorb.bind(this),
     };

@@ -8,6 +8,7 @@ import { Tap } from '../../model/tap.js';
 import { crc64 } from '../../rdb/crc64.js';
 import { KeyLister } from '../../rdb/key-list.js';
 import { RdbReader } from '../../rdb/reader.js';
+import type { Room } from './room.js';
 import type { Order, Sharer, Stripe } from './split.js';
 
 /** Reading starts this far before a boundary is needed. From a wrong place it soon fails, or falls into step. */
@@ -39,6 +40,7 @@ class KeyCounter extends Sink {
 
 export class StripeCutter {
   private readonly cursor = new Cursor();
+  private readonly keys = new KeyLister();
   private isFlawed = false;
   private readonly report = (): void => {
     this.isFlawed = true;
@@ -47,7 +49,13 @@ export class StripeCutter {
   constructor(private readonly settings: LoadSettings | undefined) {}
 
   /** `bytes` lie at the offset `base`, and reach from the lead-in to the order's end. */
-  cut({ from, to, header, db }: Order, bytes: Buffer, base: number, sharer: Sharer<unknown>): Stripe | undefined {
+  cut(
+    { from, to, header, db }: Order,
+    bytes: Buffer,
+    base: number,
+    sharer: Sharer<unknown>,
+    room: Room,
+  ): Stripe | undefined {
     const { cursor } = this;
     cursor.buffer = bytes;
     cursor.base = base;
@@ -56,7 +64,8 @@ export class StripeCutter {
     const end = start && this.findBoundary(probe, to, db, header === undefined);
     if (!start || !end || end.offset <= start.offset) return undefined;
 
-    const keys = new KeyLister();
+    const { keys } = this;
+    keys.out.take(() => {});
     this.isFlawed = false;
     this.frame(start.offset, end.offset);
     const reach = this.walk(header, header ? new Tap(keys, sharer.sink) : sharer.sink)(start.db);
@@ -68,8 +77,8 @@ export class StripeCutter {
       endDb: reach.db,
       commands: reach.records,
       checksum: header ? crc64(bytes.subarray(start.offset - base, end.offset - base)) : 0n,
-      keys: keys.list(),
-      share: sharer.finish(),
+      keys: room.keep(keys.out),
+      share: sharer.finish(room),
     };
   }
 

@@ -11,6 +11,7 @@ import type { FileLocation } from '../../io/file-content.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import type { Sink } from '../../model/sink.js';
 import type { KeyList } from '../../rdb/key-list.js';
+import type { Room } from './room.js';
 
 /** How a job's sink is shared between the threads. */
 export interface Split<Share = unknown> {
@@ -30,7 +31,8 @@ export interface Split<Share = unknown> {
 /** The second thread's side of a Split, for one stripe. Its sink gets whole keys, or commands and annotations. */
 export interface Sharer<Share> {
   sink: Sink;
-  finish(): Share;
+  /** Bulky parts of the share go into the room. */
+  finish(room: Room): Share;
 }
 
 export interface Assignment<Options> {
@@ -47,6 +49,8 @@ export interface Order {
   header: SnapshotHeader | undefined;
   /** The guess. */
   db: number;
+  /** Where the result goes. Whatever lay there is no longer needed. */
+  room: number;
 }
 
 export interface Stripe {

@@ -29,6 +29,8 @@ export class Stripes {
   /** By the `from` of their orders; undefined if it is still to come, or came to nothing. */
   private readonly ordered = new Map<number, Stripe | undefined>();
   private openOrders = 0;
+  /** The index of the farthest stripe that the reader has entered. No earlier one is still to be taken. */
+  private current = 0;
 
   constructor(
     private readonly split: Split,
@@ -39,7 +41,12 @@ export class Stripes {
   ) {
     const { port1, port2: port } = new MessageChannel();
     const assignment: Assignment<unknown> = { file: file.location, settings, options: split.options };
-    const worker = new Worker(split.worker, { workerData: { assignment, port }, transferList: [port], execArgv: [] });
+    const worker = new Worker(split.worker, {
+      workerData: { assignment, port },
+      transferList: [port],
+      execArgv: [],
+      resourceLimits: { maxYoungGenerationSizeMb: 3 },
+    });
     // Nothing waits for the thread, so if it fails the work is merely slower.
     worker.on('error', () => {});
     resources.defer(() => worker.terminate());
@@ -94,10 +101,12 @@ export class Stripes {
   /** Farthest first, so that the threads work towards each other and share the file by their speeds. */
   private order(db: number): void {
     const { stripeSize, depth } = this.split;
-    const current = Math.floor(this.feed.reached / stripeSize);
+    const current = Math.max(this.current, Math.floor(this.feed.cursor.offset / stripeSize));
+    this.current = current;
     const last = Math.min(current + depth, Math.floor(this.file.end / stripeSize) - 1);
-    for (let index = last; index > current + 1 && this.openOrders < OPEN_ORDERS; index--) {
-      const order: Order = { from: index * stripeSize, to: (index + 1) * stripeSize, header: this.header, db };
+    for (let index = last; index > current + 2 && this.openOrders < OPEN_ORDERS; index--) {
+      const from = index * stripeSize;
+      const order: Order = { from, to: from + stripeSize, header: this.header, db, room: index % (depth + 1) };
       if (this.ordered.has(order.from)) continue;
       this.ordered.set(order.from, undefined);
       this.openOrders++;

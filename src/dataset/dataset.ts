@@ -1,7 +1,8 @@
 /** The final dataset of any input, as opcodes: a snapshot streams straight through, and a log is replayed. */
 import type { Input, InputKind, Part } from '../input/input.js';
 import { findSnapshot } from '../input/sniff.js';
-import { spool } from '../io/spool.js';
+import { endingIn } from '../io/layer.js';
+import { spoolContent } from '../io/spool.js';
 import { RdbkitError } from '../model/error.js';
 import { KeyFilter } from '../model/filter.js';
 import type { Sink } from '../model/sink.js';
@@ -21,7 +22,7 @@ export type { CommandNote, DatasetOptions } from './options.js';
 
 export interface DatasetReport extends ReplayReport {
   kind: InputKind;
-  /** Bytes in all parts; for a compressed log, as far as it was read. */
+  /** Bytes in all parts; for a compressed log, as far as it was replayed. */
   size: number;
   /** Of the input, not of the dataset. */
   census: Census;
@@ -34,7 +35,10 @@ export interface DatasetReport extends ReplayReport {
 const BYPASS_FROM = 16 << 20;
 const BYPASS_SHARE = 1 / 8;
 
-/** A snapshot under a snapshot's name holds commands only if someone renamed a log; it then ends as a command does. */
+/**
+ * A server marks the snapshot that opens a log, so an unmarked one has commands only if someone joined two files. It
+ * then ends as a command does. Compression hides the end, and `streamSnapshot` refuses such commands when it meets them.
+ */
 function hasCommands({ isLog, content: { seekable } }: Part): boolean {
   return isLog || seekable?.read(Math.max(seekable.end - 2, 0), 2).toString('latin1') === '\r\n';
 }
@@ -49,11 +53,11 @@ function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
 async function repeatable(input: Input, signal: AbortSignal | undefined): Promise<Input> {
   const parts: Part[] = [];
   for (const part of input.parts) {
-    parts.push(
-      part.content.repeatable
-        ? part
-        : { ...part, content: await spool(part.content.chunks(), input.resources, 0, signal) },
-    );
+    if (part.content.repeatable) parts.push(part);
+    else {
+      const { file, fault } = await spoolContent(part.content, input.resources, signal);
+      parts.push({ ...part, content: fault ? endingIn(fault, file) : file });
+    }
   }
   return { ...input, parts };
 }

@@ -1,10 +1,12 @@
 import type { Input, Part } from '../input/input.js';
+import { measure } from '../io/chunk-reader.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { Progress } from '../model/job.js';
 import type { Sink } from '../model/sink.js';
 import { grouped } from '../model/text.js';
 import { CHECKSUM_SIZE, OPCODE } from '../rdb/format.js';
+import { salvageCommand } from '../scan/advice.js';
 import { isTornTail } from '../scan/torn-tail.js';
 import type { DatasetOptions } from './options.js';
 import { readOnce } from './reading.js';
@@ -30,7 +32,7 @@ function endsWithSnapshot({ content: { seekable } }: Part): boolean {
  * memory. If the history then ends inside one, that reading is void, and later ones stop before the MULTI.
  */
 export class History {
-  /** The error at which the history ends early. What precedes it is sound. */
+  /** The error at which the history ends early, or that of a layer around it. */
   damage: Finding | undefined;
   /** Whether that error lies in the leading snapshot, so that not even the start of the history is whole. */
   isSnapshotDamaged = false;
@@ -78,6 +80,7 @@ export class History {
         await this.readPart(part, timeline, activity);
     } catch (thrown) {
       if (thrown !== ARRIVED) throw thrown;
+      if (isFirstReading && !this.ending) await this.verifyLayers(timeline.part);
     }
     if (isFirstReading && !this.damage) timeline.confirm();
     this.skippedCommands = timeline.skipped;
@@ -98,6 +101,23 @@ export class History {
     const reading = { ...options, activity, isRereading: options.memo?.isSound || !isNew, onFinding, onProgress };
     const piece: Input = part ? { ...input, parts: [part], findings: [] } : { ...input, kind: 'unknown', parts: [] };
     await readOnce(piece, isNew ? this.observe(timeline) : timeline, reading);
+  }
+
+  /**
+   * A layer's checksum lies at its end, so a reading that stopped early in the part of this index has not met it. That
+   * of a tar's compression is met at the end of the last part.
+   */
+  private async verifyLayers(index: number): Promise<void> {
+    const { input, options } = this;
+    const unverified = input.parts.filter(({ isLast, layers }, i) => i === index || (isLast && layers.includes('tar')));
+    for (const { name: file, content } of unverified) {
+      const { size: offset, fault } = await measure(content, options.signal);
+      if (!fault) continue;
+      const finding = { code: fault.code, file, offset, message: fault.message, remedy: salvageCommand(input) };
+      // A cut spares the bytes before it, whereas a wrong checksum does not say which bytes changed.
+      if (fault.code === 'archive-truncated') this.warnings.push({ ...finding, severity: 'warning' });
+      else this.damage ??= { ...finding, severity: 'error' };
+    }
   }
 
   private judge(finding: Finding, timeline: Timeline, isNew: boolean): void {

@@ -37,7 +37,8 @@ export async function streamSnapshot(
   const onFinding = (finding: Finding): void => {
     if (isError(finding)) damage ??= finding;
     else if (warnings.length < MOST_WARNINGS) warnings.push(finding);
-    if (damage && isError(finding) && (input.parts[0].isLog || !LOCAL_ERRORS.has(finding.code))) throw errorFor(damage);
+    if (damage && isError(finding) && (input.parts[0]?.isLog || !LOCAL_ERRORS.has(finding.code)))
+      throw errorFor(damage);
   };
   const reading = { ...options, split: options.snapshotSplit, isRereading: options.memo?.isSound, onFinding };
   const { kind, parts } = await readOnce(input, observe(new KeysOnly(sink)), reading);

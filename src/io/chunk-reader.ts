@@ -91,3 +91,14 @@ export class ChunkReader {
     }
   }
 }
+
+/** The content's size. A layer is read to its end for that, and so verifies its checksum. */
+export async function measure(
+  content: Content,
+  signal?: AbortSignal,
+): Promise<{ size: number; fault: LayerFault | undefined }> {
+  if (content.seekable) return { size: content.seekable.end, fault: undefined };
+  const reader = new ChunkReader(content, signal);
+  await reader.skip(Infinity).finally(() => reader.close());
+  return { size: reader.offset, fault: reader.fault };
+}

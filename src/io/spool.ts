@@ -2,6 +2,8 @@
 import fs from 'node:fs/promises';
 import os from 'node:os';
 import path from 'node:path';
+import { ChunkReader } from './chunk-reader.js';
+import type { Content, LayerFault } from './content.js';
 import { FileContent } from './file-content.js';
 import type { Resources } from './resources.js';
 import { explained } from './system-error.js';
@@ -28,4 +30,15 @@ export async function spool(
     end += chunk.length;
   }
   return new FileContent(handle.fd, place, start, end);
+}
+
+/** As `spool`, for content that may end in a damaged layer: the file holds what came before the fault. */
+export async function spoolContent(
+  content: Content,
+  resources: Resources,
+  signal?: AbortSignal,
+): Promise<{ file: FileContent; fault: LayerFault | undefined }> {
+  const reader = new ChunkReader(content, signal);
+  const file = await spool(reader.take(), resources).finally(() => reader.close());
+  return { file, fault: reader.fault };
 }

@@ -1,6 +1,7 @@
 import type { Input, Part, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { findSnapshot } from '../input/sniff.js';
+import { measure } from '../io/chunk-reader.js';
 import { RdbkitError } from '../model/error.js';
 import { formatServer } from '../model/server.js';
 import { Sink } from '../model/sink.js';
@@ -41,11 +42,10 @@ export type CompactReport = { path: string } & (
   | (Growth & { outcome: 'not-needed' })
 );
 
-async function sizeOf({ content }: Part): Promise<number> {
-  if (content.seekable) return content.seekable.end;
-  let size = 0;
-  for await (const chunk of content.chunks()) size += chunk.length;
-  return size;
+/** Infinite if its compression is damaged, so that the rewrite goes ahead and reports that. */
+async function sizeOf({ content }: Part, signal: AbortSignal | undefined): Promise<number> {
+  const { size, fault } = await measure(content, signal);
+  return fault ? Infinity : size;
 }
 
 class SnapshotEnd extends Sink {
@@ -59,7 +59,8 @@ class SnapshotEnd extends Sink {
 
 async function baseSizeOf(input: Input, options: CompactOptions): Promise<number> {
   const [first] = input.parts;
-  if (input.manifest) return input.manifest.entries.some(({ type }) => type === 'base') ? sizeOf(first) : 0;
+  if (input.manifest)
+    return input.manifest.entries.some(({ type }) => type === 'base') ? sizeOf(first, options.signal) : 0;
   if (!findSnapshot(first.head)) return 0;
   const end = new SnapshotEnd();
   await scan(input, end, { ...options, activity: 'measuring' }).catch((thrown) => {
@@ -72,7 +73,8 @@ async function baseSizeOf(input: Input, options: CompactOptions): Promise<number
 async function reasonToLeave(input: Input, options: CompactOptions): Promise<Growth | undefined> {
   const { minSize = 64 << 20, percentage = 100 } = options;
   let size = 0;
-  for (const part of input.parts) size += await sizeOf(part);
+  for (const part of input.parts) size += await sizeOf(part, options.signal);
+  if (size === Infinity) return undefined;
   if (size <= minSize || percentage === 0) return { size, minSize, percentage };
   const baseSize = options.baseSize ?? (await baseSizeOf(input, options));
   const growth = Math.floor((100 * size) / (baseSize || 1)) - 100;

@@ -30,6 +30,8 @@ export interface DiffOptions extends JobOptions, KeySelection, Pick<ReplayOption
   limit?: number;
   /** Write here the commands that turn the first dataset into the second. */
   patch?: Output;
+  /** Replace the patch if it is a file that exists. */
+  overwrite?: boolean;
   /** The server that the patch is meant for. */
   target?: Server;
   settings?: LoadSettings;

@@ -11,7 +11,9 @@ import * as logJob from '../jobs/log.js';
 import * as salvageJob from '../jobs/salvage.js';
 import * as statsJob from '../jobs/stats.js';
 import * as truncateJob from '../jobs/truncate.js';
+import { RdbkitError } from '../model/error.js';
 import type { Output } from '../output/stream.js';
+import { ACCEPTED } from './accepted.js';
 import { type Given, resolve, resolveForReading } from './options.js';
 
 export type BackupOptions = Given<backupJob.BackupOptions>;
@@ -28,47 +30,50 @@ export type TruncateOptions = Given<truncateJob.TruncateOptions>;
 
 /** Says whether the input is sound and meets the policy. Damage is a finding, not a rejection. */
 export async function check(source: Source, options: CheckOptions = {}): Promise<checkJob.CheckReport> {
-  return checkJob.check(source, await resolve(options));
+  return checkJob.check(source, await resolve(options, ACCEPTED.check));
 }
 
 /** Describes the input. Damage is a finding, reported with what could be read. */
 export async function info(source: Source, options: InfoOptions = {}): Promise<infoJob.InfoReport> {
-  return infoJob.info(source, await resolve(options));
+  return infoJob.info(source, await resolve(options, ACCEPTED.info));
 }
 
 /** Writes the dataset as JSON, CSV or commands. On damage it writes what precedes it, well formed, and then rejects. */
 export async function dump(source: Source, output: Output, options: DumpOptions = {}): Promise<dumpJob.DumpReport> {
-  return dumpJob.dump(source, output, await resolveForReading(options));
+  return dumpJob.dump(source, output, await resolveForReading(options, ACCEPTED.dump));
 }
 
 /** The commands of a log, in order, as text. It goes on past damage where it can, and then throws. */
 export async function* log(source: Source, options: LogOptions = {}): AsyncGenerator<logJob.LogEntry, void, void> {
-  yield* logJob.log(source, await resolveForReading(options));
+  yield* logJob.log(source, await resolveForReading(options, ACCEPTED.log));
 }
 
 /** Estimates where a server's memory would go. */
 export async function stats(source: Source, options: StatsOptions = {}): Promise<statsJob.StatsReport> {
-  return statsJob.stats(source, await resolveForReading(options));
+  return statsJob.stats(source, await resolveForReading(options, ACCEPTED.stats));
 }
 
 /** Compares two datasets, whatever their layouts, versions and encodings. It rejects if either is damaged. */
 export async function diff(before: Source, after: Source, options: DiffOptions = {}): ReturnType<typeof diffJob.diff> {
-  return diffJob.diff(before, after, await resolveForReading(options));
+  return diffJob.diff(before, after, await resolveForReading(options, ACCEPTED.diff));
 }
 
 /** Cuts a log's damaged tail. Without `inPlace` or `output` it only plans the cut. */
 export async function truncate(source: Source, options: TruncateOptions = {}): Promise<truncateJob.TruncateReport> {
-  return truncateJob.truncate(source, await resolveForReading(options));
+  return truncateJob.truncate(source, await resolveForReading(options, ACCEPTED.truncate));
 }
 
 /** Writes everything that can be recovered from a damaged input, and accounts for the rest. */
 export async function salvage(source: Source, options: SalvageOptions): Promise<salvageJob.SalvageReport> {
-  return salvageJob.salvage(source, await resolveForReading(options));
+  const resolved = await resolveForReading(options, ACCEPTED.salvage);
+  if (resolved.output === undefined)
+    throw new RdbkitError('usage', 'Say where the result goes, with the option output.');
+  return salvageJob.salvage(source, resolved);
 }
 
 /** Replays a log and writes the least that rebuilds its dataset. */
 export async function compact(source: Source, options: CompactOptions): Promise<compactJob.CompactReport> {
-  const { config, ...resolved } = await resolveForReading(options);
+  const { config, ...resolved } = await resolveForReading(options, ACCEPTED.compact);
   const rule = options.ifNeeded ? config : undefined;
   const { minSize = rule?.rewriteMinSize, percentage = rule?.rewritePercentage } = options;
   return compactJob.compact(source, { ...resolved, minSize, percentage });
@@ -79,7 +84,7 @@ export async function convert(
   sources: Source | readonly Source[],
   options: ConvertOptions,
 ): Promise<convertJob.ConvertReport> {
-  return convertJob.convert(sources, await resolveForReading(options));
+  return convertJob.convert(sources, await resolveForReading(options, ACCEPTED.convert));
 }
 
 /** Puts a verified, dated copy into `dir`, and then prunes the old ones. */
@@ -88,5 +93,5 @@ export async function backup(
   dir: string,
   options: BackupOptions = {},
 ): Promise<backupJob.BackupReport> {
-  return backupJob.backup(source, dir, await resolveForReading(options));
+  return backupJob.backup(source, dir, await resolveForReading(options, ACCEPTED.backup));
 }

@@ -12,6 +12,7 @@ import type { Item, Key, ModuleType } from '../model/key.js';
 import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
+import { ACCEPTED } from './accepted.js';
 import { type Given, resolveForReading } from './options.js';
 
 export type KeysOptions = Given<
@@ -119,7 +120,7 @@ class Collector extends Sink {
 /** The keys of the dataset, each whole in memory; a log is replayed first. On damage it yields the sound keys before it, and throws. */
 export function keys(source: Source, options: KeysOptions = {}): AsyncGenerator<KeyRecord, void, void> {
   return iterate(async (producer) => {
-    const reading = await resolveForReading(options);
+    const reading = await resolveForReading(options, ACCEPTED.keys);
     await withInput(source, reading, (input) => readDataset(input, new Collector(producer), reading));
   });
 }

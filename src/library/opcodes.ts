@@ -11,6 +11,7 @@ import { type ModuleAux, Sink, type SlotImport } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
 import { scan } from '../scan/scan.js';
+import { ACCEPTED } from './accepted.js';
 import { type Given, resolveForReading } from './options.js';
 
 export type OpcodesOptions = Given<JobOptions>;
@@ -155,7 +156,7 @@ class Recorder extends Sink {
 /** What the input's files hold, in their order and element by element. Nothing is replayed. It throws at damage. */
 export function opcodes(source: Source, options: OpcodesOptions = {}): AsyncGenerator<Opcode, void, void> {
   return iterate(async (producer) => {
-    const reading = await resolveForReading(options);
+    const reading = await resolveForReading(options, ACCEPTED.opcodes);
     await withInput(source, reading, (input) => scan(input, new Recorder(producer), reading));
   });
 }

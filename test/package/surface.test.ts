@@ -4,7 +4,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { ALIASES, COMMAND_NAMES, loadCommand } from '../../src/cli/registry.js';
 import * as library from '../../src/index.js';
-import { OPTION_NAMES } from '../../src/library/options.js';
+import { ACCEPTED } from '../../src/library/accepted.js';
 import { ROOT } from '../support/files.js';
 
 const read = (file) => fs.readFileSync(path.join(ROOT, file), 'utf8');
@@ -39,7 +39,7 @@ test('the exports', () => {
 });
 
 test("the library's options", () => {
-  expect(OPTION_NAMES.toSorted()).toEqual(
+  expect([...new Set(Object.values(ACCEPTED).flatMap(Object.keys))].sort()).toEqual(
     words(`allowLoss allowTornTail baseSize baseline command compress config db depth dropModules dryRun exclude
       expiryTolerance format html ifNeeded ignoreExpiry inPlace keepDaily keepExpired keepHourly keepPartial key limit
       maxAge maxLoss maxMemory maxShrink minKeys minSize now onConflict onNote onProgress output overwrite patch

@@ -6,8 +6,17 @@ export class Resources {
     this.releases.push(release);
   }
 
+  /** Runs every release, even after one has failed. */
   async release(): Promise<void> {
-    for (const release of this.releases.splice(0).reverse()) await release();
+    const failures: unknown[] = [];
+    for (const release of this.releases.splice(0).reverse()) {
+      try {
+        await release();
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+    if (failures.length > 0) throw failures[0];
   }
 }
 

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { RdbkitError } from '../model/error.js';
 import { asBuffer, CHUNK_SIZE, type Content } from './content.js';
 import { systemError } from './system-error.js';
@@ -58,13 +59,22 @@ export class StreamContent implements Content {
   }
 }
 
+/** A stream whose bytes are in memory never waits, so the event loop is given its turns here. */
 async function* inChunks(stream: AsyncIterable<unknown>, name: string): AsyncIterableIterator<Buffer> {
+  let sinceTurn = 0;
   try {
     for await (const chunk of stream) {
       if (!(chunk instanceof Uint8Array)) {
         throw new RdbkitError('usage', 'The stream must yield bytes, not text or objects.');
       }
-      for (let at = 0; at < chunk.length; at += CHUNK_SIZE) yield asBuffer(chunk.subarray(at, at + CHUNK_SIZE));
+      for (let at = 0; at < chunk.length; at += CHUNK_SIZE) {
+        const piece = asBuffer(chunk.subarray(at, at + CHUNK_SIZE));
+        yield piece;
+        sinceTurn += piece.length;
+        if (sinceTurn < CHUNK_SIZE) continue;
+        sinceTurn = 0;
+        await nextTurn();
+      }
     }
   } catch (error) {
     throw systemError(error, 'read', name);

@@ -12,7 +12,7 @@ import { Slice } from '../model/slice.js';
 import { formatId, type StreamGroup, type StreamId, type StreamState } from '../model/stream.js';
 import { toText } from '../model/text.js';
 
-export const ELEMENT_KINDS = [
+const ELEMENT_KINDS = [
   'value',
   'position',
   'member',

@@ -16,7 +16,7 @@ export interface Ownership {
 }
 
 /** Servers and rdbkit alike ignore files named `temp-…`. The target's name comes last, since it hints at the kind. */
-export function temporaryPath(target: string): string {
+function temporaryPath(target: string): string {
   const name = `temp-rdbkit-${crypto.randomUUID().slice(0, 8)}-${path.basename(target).slice(-60)}`;
   return path.join(path.dirname(target), name);
 }

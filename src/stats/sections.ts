@@ -201,7 +201,7 @@ export function prefixSection(report: StatsReport, top: number): Section {
   return groupSection('Prefixes', 'Prefix', rows, report, prefixNote(report));
 }
 
-export function prefixNote({ prefixError }: StatsReport): string | undefined {
+function prefixNote({ prefixError }: StatsReport): string | undefined {
   if (prefixError === 0) return undefined;
   return `There were too many prefixes to count each, so the smallest were folded into (other), and one that is shown may be short by up to ${formatSize(prefixError)}.`;
 }

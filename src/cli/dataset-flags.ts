@@ -4,7 +4,7 @@ import type { FlagValues } from './command.js';
 import { listFlag, NAME, SIZE, type Syntax, switchFlag, TIME, underHeading, valueFlag } from './flags.js';
 
 const POSITION: Syntax<LogPosition> = {
-  placeholder: 'PLACE',
+  placeholder: '[PART:]N',
   parse(text) {
     const match = /^(?:(.+):)?(\d{1,15}|\d{1,3}(?:,\d{3}){1,4})$/s.exec(text);
     return match ? { part: match[1], offset: Number(match[2].replaceAll(',', '')) } : undefined;
@@ -17,9 +17,9 @@ export const TORN_TAIL_FLAG = { 'allow-torn-tail': switchFlag('Take a cut-off en
 export const REPLAY_FLAGS = underHeading('Replaying a log:', {
   ...TORN_TAIL_FLAG,
   'until-time': valueFlag(TIME, 'Stop at the first timestamp after this time'),
-  'until-offset': valueFlag(POSITION, 'Stop at this place: [PART:]OFFSET'),
+  'until-offset': valueFlag(POSITION, 'Stop at this offset, as log shows it'),
   'skip-command': listFlag(NAME, 'Leave out every command of this name'),
-  'skip-offset': listFlag(POSITION, 'Leave out the command at [PART:]OFFSET'),
+  'skip-offset': listFlag(POSITION, 'Leave out the command at this offset'),
   'max-memory': valueFlag(SIZE, 'Work in several passes to stay within this size'),
 });
 

@@ -39,7 +39,7 @@ export const COUNT: Syntax<number> = {
   expected: 'a whole number',
 };
 export const PERCENT: Syntax<number> = {
-  placeholder: 'N',
+  placeholder: 'PERCENT',
   parse: (text) => (/^\d+(?:\.\d+)?%?$/.test(text) ? Number.parseFloat(text) : undefined),
   expected: 'a percentage, such as 20',
 };

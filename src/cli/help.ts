@@ -10,7 +10,7 @@ An offline toolkit for Redis and Valkey persistence files.`;
 
 const EPILOGUE = `PATH is a snapshot, a log, a multi-part or data directory, an archive, or -.
 Exit 0: sound, equal or done. 1: the data is at fault. 2: no verdict.
-"rdbkit COMMAND --help" shows its flags.`;
+"rdbkit COMMAND --help" shows its flags, and "rdbkit --version" the release.`;
 
 const EXAMPLES: CommandDefinition['examples'] = [
   ['check /var/lib/redis', 'The server will not start: why, and what next?'],
@@ -40,7 +40,6 @@ function describe(
   return parser
     .usage(`Usage: rdbkit ${name} [flags] ${usage}\n\n${summary}.`)
     .options(isCompleting ? flags : asShown(flags))
-    .hide('help')
     .version(false)
     .epilogue(listExamples(examples));
 }
@@ -54,7 +53,8 @@ export async function answer(args: string[]): Promise<void> {
     .parserConfiguration({ 'boolean-negation': false })
     .detectLocale(false)
     .version(version())
-    .alias('help', 'h')
+    .hide('help')
+    .hide('version')
     .wrap(Math.min(process.stdout.columns || 80, 100))
     .exitProcess(false);
   for (const name of COMMAND_NAMES) {

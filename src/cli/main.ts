@@ -1,6 +1,6 @@
 /** The edge of the process: signals, streams and the exit code. */
 import { constants } from 'node:os';
-import { systemError } from '../io/system-error.js';
+import { errnoOf, systemError } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import type { JobOptions } from '../model/job.js';
 import { EXIT } from './command.js';
@@ -24,7 +24,13 @@ function abortOnSignals(terminal: Terminal): AbortSignal {
   return controller.signal;
 }
 
-function explain(thrown: unknown, terminal: Terminal): number {
+/** For an error that names no next step itself. */
+function fallbackRemedy({ code, cause }: RdbkitError, name: string): string | undefined {
+  if (code === 'usage') return `rdbkit ${name} --help`;
+  return errnoOf(cause) === 'ENOENT' ? 'Check the path.' : undefined;
+}
+
+function explain(thrown: unknown, terminal: Terminal, name: string): number {
   const error = systemError(
     thrown,
     'use',
@@ -41,7 +47,7 @@ function explain(thrown: unknown, terminal: Terminal): number {
   }
   // The reader of our output has seen enough.
   if (isClosedPipe(error)) return EXIT.OK;
-  terminal.error(error.message, error.remedy);
+  terminal.error(error.message, error.remedy ?? fallbackRemedy(error, name));
   return error.code === 'damaged' || error.code === 'refused' ? EXIT.FAULT : EXIT.NO_VERDICT;
 }
 
@@ -57,7 +63,7 @@ export async function main(args: string[]): Promise<void> {
     const request = await parse(args);
     process.exitCode = await request?.command.run({ ...request, terminal, job });
   } catch (error) {
-    if (!signal.aborted) process.exitCode = explain(error, terminal);
+    if (!signal.aborted) process.exitCode = explain(error, terminal, args[0]);
   } finally {
     terminal.endProgress();
   }

@@ -74,7 +74,8 @@ async function answer(args: string[]): Promise<undefined> {
 export async function parse([first, ...rest]: string[]): Promise<Request | undefined> {
   if (first === undefined) throw usageError('No command was given.');
   if (first === 'help') return parse([...rest.slice(0, 1), '--help']);
-  if (QUESTIONS.includes(first)) return answer([first, ...rest]);
+  if (QUESTIONS.includes(first)) return answer([first === '-h' ? '--help' : first, ...rest]);
+  if (/^(?:-v|-?version)$/i.test(first)) throw usageError(`There is no command ${first}. Did you mean --version?`);
   const name = ALIASES.get(first) ?? first;
   if (first.startsWith('-')) throw usageError(`The command comes before its flags, such as ${first}.`);
   if (!COMMAND_NAMES.includes(name)) {

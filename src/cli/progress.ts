@@ -23,6 +23,7 @@ export class ProgressBar {
     }
     this.latest = progress;
     if (now - this.createdAt < QUIET_MILLISECONDS) return;
+    if (!this.bar && progress.bytes === progress.totalBytes) return;
     this.bar ??= this.start();
     this.bar.update(0);
   }

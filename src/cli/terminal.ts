@@ -5,6 +5,8 @@ import { RdbkitError } from '../model/error.js';
 import type { Progress } from '../model/job.js';
 import { printable } from '../model/text.js';
 import { ProgressBar } from './progress.js';
+import { labelled, paragraph } from './render/layout.js';
+import { renderNext } from './render/next.js';
 import { errorStyle } from './render/style.js';
 
 export function isClosedPipe(error: unknown): boolean {
@@ -16,11 +18,16 @@ export function jsonLine(value: unknown): string {
   return JSON.stringify(value).replace(/[\x7f-\x9f]/g, (control) => `\\u00${control.charCodeAt(0).toString(16)}`);
 }
 
+/** Through a pipe, nothing is wrapped. */
+function widthOf({ isTTY, columns }: NodeJS.WriteStream): number {
+  return isTTY ? Math.max(40, Math.min(columns || 80, 120)) : Infinity;
+}
+
 export class Terminal implements Destination {
   /** Whether standard output is a screen, where raw bytes must not go. */
   readonly isScreen = process.stdout.isTTY === true;
   /** The width to wrap reports to. */
-  readonly columns = this.isScreen ? Math.max(40, Math.min(process.stdout.columns || 80, 120)) : Infinity;
+  readonly columns = widthOf(process.stdout);
   private readonly bar = process.stderr.isTTY ? new ProgressBar() : undefined;
   private hasResults = false;
 
@@ -70,15 +77,24 @@ export class Terminal implements Destination {
   }
 
   note(text: string): void {
-    this.endProgress();
-    process.stderr.write(`${errorStyle.dim('note:')} ${printable(text)}\n`);
+    this.tell(labelled('note:', errorStyle.dim, printable(text), widthOf(process.stderr)));
   }
 
   error(message: string, remedy?: string): void {
+    const columns = widthOf(process.stderr);
+    const [first, ...rest] = message.split('\n').map(printable);
+    this.tell([
+      ...labelled('rdbkit:', errorStyle.red.bold, first, columns),
+      ...rest.flatMap((line) =>
+        paragraph(line.trimStart(), columns, ' '.repeat(line.length - line.trimStart().length)),
+      ),
+      ...(remedy ? renderNext(remedy, columns, errorStyle.bold) : []),
+    ]);
+  }
+
+  private tell(lines: readonly string[]): void {
     this.endProgress();
-    const lines = message.split('\n').map(printable).join('\n');
-    const next = remedy ? `${errorStyle.bold('Next:')} ${printable(remedy)}\n` : '';
-    process.stderr.write(`${errorStyle.red.bold('rdbkit:')} ${lines}\n${next}`);
+    process.stderr.write(`${lines.join('\n')}\n`);
   }
 
   progress(progress: Progress): void {

@@ -32,7 +32,7 @@ const POLICY_FLAGS = underHeading('Is it a good backup?', {
   'require-key': listFlag(GLOB, 'A key must match this glob; may be repeated'),
   'require-checksum': switchFlag('Its snapshot must have a checksum'),
   baseline: valueFlag(PATH, 'An earlier backup, for --max-shrink'),
-  'max-shrink': valueFlag(PERCENT, 'It may have this many percent fewer keys'),
+  'max-shrink': valueFlag(PERCENT, "It may have lost this share of the baseline's keys"),
   'skip-expired': switchFlag('Do not count keys that have expired'),
   strict: switchFlag('Fail on warnings too'),
 });
@@ -120,8 +120,9 @@ export const command = defineServerCommand({
     for (const path of paths) {
       const report = await check(path, options).catch((error: unknown) => {
         if (!(error instanceof RdbkitError)) throw error;
-        terminal.error(error.message, error.remedy);
-        return unreadable(path, error);
+        const failed = unreadable(path, error);
+        terminal.error(error.message, failed.findings[0].remedy);
+        return failed;
       });
       reports.push(report);
       const isWorthShowing =
@@ -134,7 +135,7 @@ export const command = defineServerCommand({
         await terminal.annotate(renderAnnotations(report), json === true);
       }
     }
-    if (paths.length > 1 && !json) await terminal.print(renderSummary(reports));
+    if (paths.length > 1 && !json) await terminal.print(renderSummary(reports, terminal.columns));
     if (junit !== undefined) {
       const { renderJunit } = await import('../render/junit.js');
       await explained('create', dirname(junit), fs.mkdir(dirname(junit), { recursive: true }));

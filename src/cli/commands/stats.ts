@@ -28,7 +28,7 @@ export const command = defineServerCommand({
     separator: valueFlag(TEXT, 'What divides key names into segments (:)'),
     depth: valueFlag(COUNT, 'The most segments in a prefix (4)'),
     target: valueFlag(TARGET, 'Estimate memory for this server: valkey-9.0'),
-    'skip-expired': switchFlag('Leave out what has expired'),
+    'skip-expired': switchFlag('Leave out what has already expired'),
     ...NOW_FLAG,
     ...JSON_FLAG,
     html: valueFlag(PATH, 'Also write a self-contained page to this file'),

@@ -4,6 +4,8 @@ import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { JSON_FLAG, OUTPUT_FLAGS, SIZE, switchFlag, valueFlag } from '../flags.js';
 import { paragraph } from '../render/layout.js';
+import { renderNext } from '../render/next.js';
+import { renderPlacement } from '../render/placement.js';
 import { style } from '../render/style.js';
 
 /** The command that carries out a plan. The finding's own remedy tells whether the input can be changed in place. */
@@ -32,8 +34,8 @@ function render(report: TruncateReport, columns: number, config: string | undefi
   }
   if (lostCommands > 0) say(`That gives up ${plural(lostCommands, 'sound command')}.`);
   if (output !== undefined) say(`Wrote ${output}; the input is unchanged.`);
-  if (!isPlan) return lines;
-  return [...lines, '', 'Nothing has been changed.', `${style.bold('Next:')} ${printable(nextStep(report, config))}`];
+  if (!isPlan) return [...lines, ...renderPlacement(path, output, report.kind, columns)];
+  return [...lines, '', 'Nothing has been changed.', ...renderNext(nextStep(report, config), columns)];
 }
 
 export const command = defineServerCommand({

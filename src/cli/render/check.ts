@@ -1,3 +1,4 @@
+import { stripVTControlCharacters } from 'node:util';
 import type { CheckReport } from '../../jobs/check.js';
 import { isError } from '../../model/finding.js';
 import { grouped, printable } from '../../model/text.js';
@@ -28,7 +29,7 @@ export function renderCheck(report: CheckReport, columns: number): string[] {
   ];
 }
 
-export function renderSummary(reports: readonly CheckReport[]): string[] {
+export function renderSummary(reports: readonly CheckReport[], columns: number): string[] {
   const rows = reports.map((report) => {
     const { path, kind, size, keys, findings } = report;
     return [
@@ -42,5 +43,13 @@ export function renderSummary(reports: readonly CheckReport[]): string[] {
   });
   const failed = reports.filter(({ passed }) => !passed).length;
   const heading = ['path', 'kind', 'size', 'keys', 'result', ''].map((text) => style.bold(text));
-  return [...table([heading, ...rows], 'llrrll'), '', `${reports.length - failed} passed, ${failed} failed`];
+  const full = table([heading, ...rows], 'llrrll');
+  const fits = full.every((line) => stripVTControlCharacters(line).length <= columns);
+  // The path goes last, where a long one can run on without breaking the columns.
+  const brief = (): string[] =>
+    table(
+      [heading, ...rows].map(([path, , size, , outcome]) => [outcome, size, path]),
+      'lrl',
+    );
+  return [...(fits ? full : brief()), '', `${reports.length - failed} passed, ${failed} failed`];
 }

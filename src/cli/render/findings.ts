@@ -5,6 +5,7 @@ import { grouped, plural, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
 import type { Verdict } from '../../scan/inspect.js';
 import { paragraph } from './layout.js';
+import { renderNext } from './next.js';
 import { style } from './style.js';
 
 export const KIND_NAMES: Record<InputKind, string> = {
@@ -42,15 +43,20 @@ export function describeStartup({ starts, loads }: Startup): string {
   return loads === null ? 'would start empty' : `would start, and load ${loads}`;
 }
 
+/** A policy judges the whole input, so naming a place in it would mislead. */
+function locate({ code, file, offset }: Pick<Finding, 'code' | 'file' | 'offset'>): string {
+  return code.startsWith('policy-') ? '' : `${printable(file)}, offset ${grouped(offset)} `;
+}
+
 /** Each finding, and then what to do. The advice for errors, if there are any, displaces that for warnings. */
 export function renderFindings(findings: readonly Finding[], columns: number): string[] {
   if (findings.length === 0) return [];
   const lines = findings.flatMap(({ severity, code, file, offset, message }) => [
     '',
-    `${(severity === 'error' ? style.red : style.yellow).bold(severity)} ${printable(file)}, offset ${grouped(offset)} ${style.dim(`[${code}]`)}`,
+    `${(severity === 'error' ? style.red : style.yellow).bold(severity)} ${locate({ code, file, offset })}${style.dim(`[${code}]`)}`,
     ...paragraph(printable(message), columns, '  '),
   ]);
   const urgent = findings.some(isError) ? findings.filter(isError) : findings;
   const remedies = new Set(urgent.map(({ remedy }) => remedy));
-  return [...lines, '', ...[...remedies].map((remedy) => `${style.bold('Next:')} ${printable(remedy)}`)];
+  return [...lines, '', ...[...remedies].flatMap((remedy) => renderNext(remedy, columns))];
 }

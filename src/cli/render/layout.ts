@@ -35,3 +35,9 @@ export function paragraph(text: string, columns: number, indent = ''): string[] 
   }
   return lines;
 }
+
+/** A paragraph that opens with a coloured label, and whose other lines are indented. */
+export function labelled(label: string, paint: (text: string) => string, text: string, columns: number): string[] {
+  const [first, ...rest] = paragraph(`${label} ${text}`, columns, '  ');
+  return [paint(label) + first.slice(2 + label.length), ...rest];
+}

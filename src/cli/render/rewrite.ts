@@ -7,6 +7,7 @@ import { listSubjects } from '../../output/rewrite/losses.js';
 import type { RewriteReport } from '../../output/rewrite/options.js';
 import { KIND_NAMES } from './findings.js';
 import { paragraph, table } from './layout.js';
+import { renderPlacement } from './placement.js';
 import { style } from './style.js';
 
 const MOST_FAILURES_SHOWN = 3;
@@ -81,5 +82,5 @@ export function renderRewrite(
         ...listSubjects(loss).map((line) => `    ${line}`),
       );
   }
-  return lines;
+  return isPlan ? lines : [...lines, ...renderPlacement(subject, output, format, columns)];
 }

@@ -2,6 +2,7 @@ import type { SalvageReport } from '../../jobs/salvage.js';
 import { fromText, grouped, plural, printable, quote } from '../../model/text.js';
 import type { SalvageGap, SalvageKey, SalvageLists, SalvageNote } from '../../recovery/account.js';
 import { paragraph } from './layout.js';
+import { renderPlacement } from './placement.js';
 import { style } from './style.js';
 
 const MOST_SHOWN = 10;
@@ -65,5 +66,6 @@ export function renderSalvage(report: SalvageReport, columns: number): string[] 
     ...section('Keys that were kept and may be wrong', 'doubtfulKeys', key),
     ...section('Keys that later commands built on, and so may be wrong', 'touchedKeys', key),
     ...section('Assumed', 'assumptions', note),
+    ...renderPlacement(path, output, kind, columns),
   ];
 }

@@ -2,6 +2,8 @@
 import { existsSync } from 'node:fs';
 import type { ServerConfig } from '../config/config.js';
 import { RdbkitError } from '../model/error.js';
+import type { Finding } from '../model/finding.js';
+import { shellWord } from '../model/text.js';
 import type { CommandDefinition, ExitCode, Flags, Invocation } from './command.js';
 import { PATH, valueFlag } from './flags.js';
 
@@ -20,6 +22,20 @@ function dirOf({ dir, path }: ServerConfig): string {
   throw new RdbkitError('io', `${path} sets dir to ${dir}, which is not found here.`, {
     remedy: 'Give the path of the data. If this is the machine of that server, it cannot start without that directory.',
   });
+}
+
+/** A suggested command must read as this one did: without the flag, `salvage` would drop every renamed command. */
+export function withConfig(remedy: string, config: ServerConfig | undefined): string {
+  return config ? remedy.replace(/^rdbkit \S+/, (start) => `${start} --config ${shellWord(config.path)}`) : remedy;
+}
+
+/** The report, with the flag in each of its remedies. */
+export function advisedWithConfig<Report extends { findings: Finding[] }>(
+  report: Report,
+  config: ServerConfig | undefined,
+): Report {
+  const findings = report.findings.map((finding) => ({ ...finding, remedy: withConfig(finding.remedy, config) }));
+  return { ...report, findings };
 }
 
 /**
@@ -44,6 +60,10 @@ export function defineServerCommand<const Own extends Flags>(
         paths: paths.length < operands.length ? [dirOf(config), ...paths] : paths,
         flags: judgesConfig ? flags : { 'allow-torn-tail': config.loadTruncated, ...flags },
         job: judgesConfig ? job : { ...job, ...readingOptions(config) },
+      }).catch((error: unknown) => {
+        if (!(error instanceof RdbkitError) || error.remedy === undefined) throw error;
+        const { code, message, remedy, findings, cause } = error;
+        throw new RdbkitError(code, message, { remedy: withConfig(remedy, config), findings, cause });
       });
     },
   };

@@ -39,7 +39,9 @@ test.each([
   ['check x --max-age soon', '--max-age: "soon" is not a duration'],
   ['dump x -o --overwrite', '-o needs a value.'],
   ['diff x', 'diff takes 2 paths, and was given 1.'],
-  ['info no-such-file', 'no-such-file'],
+  ['info no-such-file', 'no-such-file: no such file or directory.\nNext: Check the path.'],
+  ['convert x', 'Next: rdbkit convert --help'],
+  ['-v', 'Did you mean --version?'],
 ])('"rdbkit %s" exits 2 with a cause', (line, message) => {
   const { status, stdout, stderr } = rdbkit(line.split(' ').filter(Boolean));
   expect([status, stdout, stderr]).toEqual([2, '', expect.stringContaining(message)]);
@@ -91,6 +93,30 @@ test('a closed pipe ends a dump quietly, and leaves a verdict standing', () => {
   expect(piped(`rdbkit check ${fixture('cases/cut.rdb')} | true`)).toMatchObject({ status: 1, stderr: '' });
 });
 
+test.each(['check', 'info', 'dump', 'truncate'])('the next step after %s --config keeps renamed commands', (name) => {
+  const cwd = scratchDir();
+  const sound = resp(...Array(20).fill('BUMP n'));
+  fs.mkdirSync(path.join(cwd, 'data'));
+  fs.writeFileSync(path.join(cwd, 'data/appendonly.aof'), Buffer.concat([sound, Buffer.alloc(50), sound]));
+  fs.writeFileSync(path.join(cwd, 'redis.conf'), 'dir data\nappendonly yes\nrename-command INCR BUMP\n');
+  const { stdout, stderr } = rdbkit([name, '--config', 'redis.conf'], { cwd });
+  const [, next] = /^Next: (rdbkit salvage .*)/m.exec(stdout + stderr);
+  expect(spawnSync('sh', ['-c', next], { cwd, env: withRdbkitOnPath() }).status).toBe(0);
+  expect(fs.readFileSync(path.join(cwd, 'data.salvaged'))).toEqual(Buffer.concat([sound, sound]));
+});
+
+test.each([
+  ['salvage cases/torn-last-part', 'its AOF directory (appendonlydir)'],
+  ['truncate cases/torn-last-part', 'its AOF directory (appendonlydir)'],
+  ['compact cases/data-directory --format aof', 'its log (appendonly.aof)'],
+  ['convert cases/data-directory --format rdb', 'its snapshot (dump.rdb)'],
+  ['salvage cases/zero-block.aof', undefined],
+])('"%s" says where in a data directory its output goes, if it came from one', (line, place) => {
+  const [name, input, ...flags] = line.split(' ');
+  const { status, stdout } = rdbkit([name, fixture(input), ...flags, '-o', 'out'], { cwd: scratchDir() });
+  expect([status, /put out inside its data directory as (.*?\))/.exec(stdout)?.[1]]).toEqual([0, place]);
+});
+
 describeWithProgram('script')('on a terminal', () => {
   const onTerminal = (command) =>
     String(
@@ -103,6 +129,16 @@ describeWithProgram('script')('on a terminal', () => {
     expect(onTerminal(`rdbkit check ${SNAPSHOT}`)).toContain('\x1b[');
     expect(onTerminal(`NO_COLOR=1 rdbkit check ${SNAPSHOT}`)).not.toContain('\x1b[');
     expect(rdbkit(['check', SNAPSHOT]).stdout).not.toContain('\x1b[');
+  });
+
+  test('errors and summaries fit 80 columns, and a command to copy stays whole', () => {
+    const shown = (line) =>
+      onTerminal(`stty cols 80; cd ${fixture('cases')}; NO_COLOR=1 rdbkit ${line} 2>&1`).split('\r\n');
+    // A progress bar may have been drawn and erased at the start of a line.
+    const isWide = (line) => line.split('\x1b[2K').at(-1).length > 80;
+    const long = `${'./'.repeat(20)}size-past-end.aof`;
+    expect(shown(`truncate ${long}`).filter(isWide)).toEqual([expect.stringMatching(/^Next: rdbkit salvage .* -o /)]);
+    expect(shown(`check ${long} data-directory`).filter(isWide)).toEqual([expect.stringMatching(/^Next: rdbkit/)]);
   });
 
   test('raw bytes are not written', () => {

@@ -7,7 +7,7 @@ import { RdbkitError } from '../../model/error.js';
 import type { Finding } from '../../model/finding.js';
 import { validatePolicy } from '../../policy/policy.js';
 import { EXIT, type ExitCode } from '../command.js';
-import { defineServerCommand } from '../config-flag.js';
+import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { replayOptions, TORN_TAIL_FLAG } from '../dataset-flags.js';
 import {
   COUNT,
@@ -118,12 +118,13 @@ export const command = defineServerCommand({
 
     const reports: CheckReport[] = [];
     for (const path of paths) {
-      const report = await check(path, options).catch((error: unknown) => {
+      const found = await check(path, options).catch((error: unknown) => {
         if (!(error instanceof RdbkitError)) throw error;
         const failed = unreadable(path, error);
         terminal.error(error.message, failed.findings[0].remedy);
         return failed;
       });
+      const report = advisedWithConfig(found, config);
       reports.push(report);
       const isWorthShowing =
         report.findings[0]?.code !== 'file-unreadable' && (paths.length === 1 || report.findings.length > 0);

@@ -1,6 +1,6 @@
 import { info } from '../../jobs/info.js';
 import { EXIT_BY_VERDICT } from '../command.js';
-import { defineServerCommand } from '../config-flag.js';
+import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { JSON_FLAG, NOW_FLAG } from '../flags.js';
 import { renderInfo } from '../render/info.js';
 
@@ -14,7 +14,7 @@ export const command = defineServerCommand({
     ['info --config /etc/redis/redis.conf', 'What that server would load, and what a crash can lose'],
   ],
   async run({ paths, flags: { now = Date.now(), json }, terminal, job, config }) {
-    const report = await info(paths[0], { ...job, now, config });
+    const report = advisedWithConfig(await info(paths[0], { ...job, now, config }), config);
     await (json ? terminal.json(report) : terminal.print(renderInfo(report, terminal.columns, now)));
     return EXIT_BY_VERDICT[report.verdict];
   },

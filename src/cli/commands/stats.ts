@@ -1,6 +1,6 @@
 import { stats } from '../../jobs/stats.js';
 import { EXIT_BY_VERDICT } from '../command.js';
-import { defineServerCommand } from '../config-flag.js';
+import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';
 import {
   COUNT,
@@ -43,11 +43,12 @@ export const command = defineServerCommand({
     ['stats dump.rdb --target valkey-9.1', 'What it would take in another server'],
     ['stats appendonlydir --no-replay', 'Which commands and keys fill a log'],
   ],
-  async run({ paths, flags, terminal, job }) {
+  async run({ paths, flags, terminal, job, config }) {
     const { top, separator, depth, target, now, html, overwrite } = flags;
     const shared = { ...job, ...keySelection(flags), ...replayOptions(flags), skipExpired: flags['skip-expired'] };
     const replay = !flags['no-replay'];
-    const report = await stats(paths[0], { ...shared, top, separator, depth, target, now, replay, html, overwrite });
+    const found = await stats(paths[0], { ...shared, top, separator, depth, target, now, replay, html, overwrite });
+    const report = advisedWithConfig(found, config);
     await (flags.json
       ? terminal.json(report)
       : terminal.print(renderStats(report, top ?? TOP_IN_TERMINAL, terminal.columns)));

@@ -1,7 +1,8 @@
+import type { ServerConfig } from '../../config/config.js';
 import { type TruncateReport, truncate } from '../../jobs/truncate.js';
 import { grouped, plural, printable, shellWord } from '../../model/text.js';
 import { EXIT } from '../command.js';
-import { defineServerCommand } from '../config-flag.js';
+import { defineServerCommand, withConfig } from '../config-flag.js';
 import { JSON_FLAG, OUTPUT_FLAGS, SIZE, switchFlag, valueFlag } from '../flags.js';
 import { paragraph } from '../render/layout.js';
 import { renderNext } from '../render/next.js';
@@ -9,15 +10,12 @@ import { renderPlacement } from '../render/placement.js';
 import { style } from '../render/style.js';
 
 /** The command that carries out a plan. The finding's own remedy tells whether the input can be changed in place. */
-function nextStep({ path, finding }: TruncateReport, config: string | undefined): string {
+function nextStep({ path, finding }: TruncateReport): string {
   const remedy = finding?.remedy ?? '';
-  const line = remedy.startsWith('rdbkit truncate')
-    ? remedy
-    : `rdbkit truncate --in-place --allow-loss ${shellWord(path)}`;
-  return config === undefined ? line : `${line} --config ${shellWord(config)}`;
+  return remedy.startsWith('rdbkit truncate') ? remedy : `rdbkit truncate --in-place --allow-loss ${shellWord(path)}`;
 }
 
-function render(report: TruncateReport, columns: number, config: string | undefined): string[] {
+function render(report: TruncateReport, columns: number, config: ServerConfig | undefined): string[] {
   const { path, outcome, finding, cuts, lostCommands, output } = report;
   const isPlan = outcome === 'planned';
   const headline = {
@@ -35,7 +33,7 @@ function render(report: TruncateReport, columns: number, config: string | undefi
   if (lostCommands > 0) say(`That gives up ${plural(lostCommands, 'sound command')}.`);
   if (output !== undefined) say(`Wrote ${output}; the input is unchanged.`);
   if (!isPlan) return [...lines, ...renderPlacement(path, output, report.kind, columns)];
-  return [...lines, '', 'Nothing has been changed.', ...renderNext(nextStep(report, config), columns)];
+  return [...lines, '', 'Nothing has been changed.', ...renderNext(withConfig(nextStep(report), config), columns)];
 }
 
 export const command = defineServerCommand({
@@ -63,7 +61,7 @@ export const command = defineServerCommand({
       maxLoss: flags['max-loss'],
     };
     const report = await truncate(paths[0], { ...job, ...options });
-    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns, config?.path)));
+    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns, config)));
     return report.outcome === 'planned' ? EXIT.FAULT : EXIT.OK;
   },
 });

@@ -1,13 +1,13 @@
-import { statSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import type { InputKind } from '../../input/input.js';
 import { renderNext } from './next.js';
 
-const AS_LOG = 'appendonly.aof, with no appendonlydir beside it';
+const AS_LOG = 'its log (appendonly.aof), with no AOF directory beside it';
 const PLACES: Partial<Record<InputKind, string>> = {
-  rdb: 'dump.rdb, which is read only under "appendonly no"',
+  rdb: 'its snapshot (dump.rdb), which is read only under "appendonly no"',
   aof: AS_LOG,
   hybrid: AS_LOG,
-  multipart: 'appendonlydir',
+  multipart: 'its AOF directory (appendonlydir)',
 };
 
 /**
@@ -16,8 +16,8 @@ const PLACES: Partial<Record<InputKind, string>> = {
  */
 export function renderPlacement(input: string, output: string | undefined, kind: InputKind, columns: number): string[] {
   const place = PLACES[kind];
-  if (output === undefined || !place || !statSync(input, { throwIfNoEntry: false })?.isDirectory()) return [];
+  if (output === undefined || !place || !existsSync(`${input}/.`)) return [];
   if (/\.(?:gz|lz4)$/i.test(output)) return [];
-  const advice = `To load it, stop the server, and move ${output} into its data directory as ${place}. Keep what it replaces, and give it the same owner.`;
+  const advice = `With the server stopped, put ${output} inside its data directory as ${place}. Keep the old one, and match its owner.`;
   return ['', ...renderNext(advice, columns)];
 }

@@ -1,5 +1,4 @@
 /** The report of `compact` and `convert`. */
-
 import type { CommandNote } from '../../dataset/options.js';
 import { grouped, plural, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';

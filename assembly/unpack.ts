@@ -6,6 +6,3 @@
 export { index, OUTCOME, ROW_COUNT, ROWS } from './listpack';
 export { expand } from './lzf';
 export { isAscending, isDistinct } from './screens';
-
-/** The first address that is the caller's to use. */
-export const FREE: usize = __heap_base;

@@ -71,40 +71,50 @@ function specialBytes(word: number): number {
  * turns out to be anything else.
  */
 function writeSimple(out: ByteWriter, value: Slice): boolean {
-  const { buffer, end } = value;
-  out.reserve(2 * value.length + WORD_SLACK);
+  const { buffer } = value;
+  const end = value.end | 0;
+  if (end + 4 > buffer.length) return false;
+  out.reserve(2 * value.length + 2 * WORD_SLACK);
+  const source = value.words;
   const target = out.words;
-  let at = value.start;
-  let to = out.position;
-  target.setUint8(to++, QUOTE);
-  if (end + 4 <= buffer.length) {
-    const { words } = value;
-    for (let left = end - at; ; left -= 4) {
-      const word = words.getInt32(at, true);
-      const special = specialBytes(word);
-      target.setInt32(to, word, true);
-      if (left < 4) {
-        if ((special & ((1 << (8 * left)) - 1)) !== 0) break;
-        at = end;
-        to += left;
-        break;
-      }
-      if (special !== 0) break;
-      at += 4;
-      to += 4;
-    }
+  let at = value.start | 0;
+  let to = (out.position + 1) | 0;
+  let word = source.getInt32(at, true);
+  for (; ((end - at) | 0) >= 4 && specialBytes(word) === 0; to = (to + 4) | 0) {
+    target.setInt32(to, word, true);
+    at = (at + 4) | 0;
+    word = source.getInt32(at, true);
   }
   let forms = 0;
-  for (; at < end; at++) {
-    const form = SHORT_FORMS[buffer[at]];
-    target.setUint16(to, form, true);
-    to = (to + (form >>> 16)) | 0;
-    forms |= form;
+  for (; ((end - at) | 0) >= 4; word = source.getInt32(at, true)) {
+    const a = SHORT_FORMS[word & 0xff];
+    const b = SHORT_FORMS[(word >> 8) & 0xff];
+    const c = SHORT_FORMS[(word >> 16) & 0xff];
+    const d = SHORT_FORMS[word >>> 24];
+    to = put(target, put(target, put(target, put(target, to, a), b), c), d);
+    forms |= a | b | c | d;
+    at = (at + 4) | 0;
+  }
+  const left = (end - at) | 0;
+  if ((specialBytes(word) & ((1 << (left << 3)) - 1)) === 0) {
+    target.setInt32(to, word, true);
+    to = (to + left) | 0;
+  } else {
+    for (; at < end; at++) {
+      forms |= SHORT_FORMS[buffer[at]];
+      to = put(target, to, SHORT_FORMS[buffer[at]]);
+    }
   }
   if (forms & NO_SHORT_FORM) return false;
+  target.setUint8(out.position, QUOTE);
   target.setUint8(to, QUOTE);
-  out.position = to + 1;
+  out.position = (to + 1) | 0;
   return true;
+}
+
+function put(target: DataView, to: number, form: number): number {
+  target.setInt16(to, form, true);
+  return (to + (form >> 16)) | 0;
 }
 
 /** The room has been reserved. C1 controls are escaped, for terminals' sake. */

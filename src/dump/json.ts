@@ -34,7 +34,7 @@ export class JsonWriter extends Relay {
   }
 
   override library(source: Slice): void {
-    this.openRecord(Slice.of(`{"type":"function","name":"${libraryName(source)}","value":`));
+    this.openRecord(Slice.of(`{"type":"function","name":"${libraryName(source) ?? ''}","value":`));
     writeJsonString(this.out, source);
     this.closeRecord();
   }

@@ -3,9 +3,9 @@
  * "123456789" gives 0xe9c6d914c4b8d9ca. The loop itself is assembly/crc64.ts.
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { compileKernel, type Global, type Kernel } from './kernel.js';
+import { compileKernel, type Global } from './kernel.js';
 
-interface Exports extends Kernel {
+interface Exports {
   INPUT: Global;
   CAPACITY: Global;
   strides: Global;
@@ -14,8 +14,8 @@ interface Exports extends Kernel {
   rewind(crc: bigint, most: number): bigint;
 }
 
-const kernel = compileKernel<Exports>('crc64')();
-const input = new Uint8Array(kernel.memory.buffer, kernel.INPUT.value, kernel.CAPACITY.value);
+const { kernel, memory } = compileKernel<Exports>('crc64')(0);
+const input = new Uint8Array(memory, kernel.INPUT.value, kernel.CAPACITY.value);
 
 /** The checksum of `bytes`; to continue one, pass it as `previous`. */
 export function crc64(bytes: Uint8Array, previous = 0n): bigint {

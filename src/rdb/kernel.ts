@@ -5,22 +5,27 @@ import { packageFile } from '../io/package-file.js';
 /** Node has WebAssembly, but its types come only with those of the browser. */
 declare const WebAssembly: {
   Module: new (bytes: Uint8Array) => object;
-  Instance: new <Exports>(module: object) => { exports: Exports };
+  Memory: new (pages: { initial: number }) => { buffer: ArrayBuffer };
+  Instance: new <Exports>(module: object, imports: object) => { exports: Exports };
 };
-
-export interface Kernel {
-  memory: { buffer: ArrayBuffer; grow(pages: number): number };
-}
 
 /** A constant or variable that a kernel exports. */
 export interface Global {
   readonly value: number;
 }
 
-export const PAGE_SIZE = 64 * 1024;
+const PAGE_SIZE = 64 * 1024;
+/** A kernel's own data lies below this address; asconfig.json says the same in pages. */
+export const FIRST_FREE = 16 * PAGE_SIZE;
 
-/** Returns what makes instances, each with a memory of its own. */
-export function compileKernel<Exports extends Kernel>(name: string): () => Exports {
+/**
+ * Returns what makes instances, each with this many bytes free. A memory is never grown: that would detach its buffer,
+ * and after any buffer has been detached, V8 checks for it at every access to every typed array.
+ */
+export function compileKernel<Exports>(name: string): (free: number) => { kernel: Exports; memory: ArrayBuffer } {
   const module = new WebAssembly.Module(readFileSync(packageFile(`dist/${name}.wasm`)));
-  return () => new WebAssembly.Instance<Exports>(module).exports;
+  return (free) => {
+    const memory = new WebAssembly.Memory({ initial: Math.ceil((FIRST_FREE + free) / PAGE_SIZE) });
+    return { kernel: new WebAssembly.Instance<Exports>(module, { env: { memory } }).exports, memory: memory.buffer };
+  };
 }

@@ -4,10 +4,9 @@
  * whichever reader meets it, so a sink must not read a snapshot or a payload between `keyStart` and `keyEnd`.
  */
 import type { Cursor } from '../io/cursor.js';
-import { compileKernel, type Global, type Kernel, PAGE_SIZE } from './kernel.js';
+import { compileKernel, FIRST_FREE, type Global } from './kernel.js';
 
-interface Exports extends Kernel {
-  FREE: Global;
+interface Exports {
   ROWS: Global;
   ROW_COUNT: Global;
   OUTCOME: Global;
@@ -26,10 +25,10 @@ const READ_AHEAD = 64 * 1024;
 const SHARED_SIZE = 16 << 20;
 
 export class Unpacker {
-  readonly kernel = instantiate();
+  readonly kernel: Exports;
   readonly input: Buffer;
   readonly output: Buffer;
-  readonly inputAddress: number;
+  readonly inputAddress = FIRST_FREE;
   readonly outputAddress: number;
   /** What `index` fills in. */
   readonly rows: Int32Array;
@@ -41,19 +40,19 @@ export class Unpacker {
   private to = 0;
 
   private constructor(inputSize: number, outputSize: number) {
-    const { memory, FREE, ROWS, ROW_COUNT, OUTCOME } = this.kernel;
-    this.inputAddress = FREE.value;
-    this.outputAddress = FREE.value + inputSize + SLACK;
-    memory.grow(Math.ceil((inputSize + outputSize + 2 * SLACK) / PAGE_SIZE));
-    this.input = Buffer.from(memory.buffer, this.inputAddress, inputSize + SLACK);
-    this.output = Buffer.from(memory.buffer, this.outputAddress, outputSize + SLACK);
-    this.rows = new Int32Array(memory.buffer, ROWS.value, 2 * ROW_COUNT.value);
-    this.outcome = new Int32Array(memory.buffer, OUTCOME.value, 3);
+    const { kernel, memory } = instantiate(inputSize + outputSize + 2 * SLACK);
+    const { ROWS, ROW_COUNT, OUTCOME } = kernel;
+    this.kernel = kernel;
+    this.outputAddress = this.inputAddress + inputSize + SLACK;
+    this.input = Buffer.from(memory, this.inputAddress, inputSize + SLACK);
+    this.output = Buffer.from(memory, this.outputAddress, outputSize + SLACK);
+    this.rows = new Int32Array(memory, ROWS.value, 2 * ROW_COUNT.value);
+    this.outcome = new Int32Array(memory, OUTCOME.value, 3);
   }
 
   static readonly shared = new Unpacker(SHARED_SIZE, SHARED_SIZE);
 
-  /** A memory never shrinks, so a very large string gets an instance that goes away with it. */
+  /** A very large string gets an instance that goes away with it. */
   static fitting(inputSize: number, outputSize: number): Unpacker {
     return inputSize <= SHARED_SIZE && outputSize <= SHARED_SIZE
       ? Unpacker.shared

@@ -130,7 +130,13 @@ export class PartScan {
     const file = this.part.content.seekable;
     if (!split || !(file instanceof FileContent)) return undefined;
     if (file.end < FEWEST_STRIPES * split.stripeSize || availableParallelism() < 2) return undefined;
-    return new (await import('./stripes/stripes.js')).Stripes(split, file, this.feed, settings, this.resources);
+    const { Stripes } = await import('./stripes/stripes.js');
+    try {
+      return new Stripes(split, file, this.feed, settings, this.resources);
+    } catch {
+      // The system allows no more threads, and one will do.
+      return undefined;
+    }
   }
 
   /** Reads until something other than the window's end stops the reader, or the file ends. */

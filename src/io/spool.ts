@@ -3,7 +3,7 @@ import fs from 'node:fs/promises';
 import os from 'node:os';
 import path from 'node:path';
 import { ChunkReader } from './chunk-reader.js';
-import type { Content, LayerFault } from './content.js';
+import type { Content, LayerFault, Seekable } from './content.js';
 import { FileContent } from './file-content.js';
 import type { Resources } from './resources.js';
 import { explained } from './system-error.js';
@@ -32,12 +32,13 @@ export async function spool(
   return new FileContent(handle.fd, place, start, end);
 }
 
-/** As `spool`, for content that may end in a damaged layer: the file holds what came before the fault. */
+/** Random access to all that can be had of some content, and the fault in a layer around it that cut it short. */
 export async function spoolContent(
   content: Content,
   resources: Resources,
   signal?: AbortSignal,
-): Promise<{ file: FileContent; fault: LayerFault | undefined }> {
+): Promise<{ file: Seekable; fault: LayerFault | undefined }> {
+  if (content.seekable) return { file: content.seekable, fault: undefined };
   const reader = new ChunkReader(content, signal);
   const file = await spool(reader.take(), resources).finally(() => reader.close());
   return { file, fault: reader.fault };

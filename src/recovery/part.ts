@@ -1,8 +1,8 @@
 /** Salvaging one file: its snapshot, if it has or had one, and then its log. */
 import type { Part } from '../input/input.js';
 import { findSnapshot, HEAD_SIZE, namedKind } from '../input/sniff.js';
-import { LayerFault, type Seekable } from '../io/content.js';
-import { spool } from '../io/spool.js';
+import type { Seekable } from '../io/content.js';
+import { spool, spoolContent } from '../io/spool.js';
 import { RdbkitError } from '../model/error.js';
 import { type Fault, isError, isUnsupported } from '../model/finding.js';
 import { plural } from '../model/text.js';
@@ -35,22 +35,6 @@ const LOG_START = /^(?:\*\d+[\r\n]+\$|#TS:)/;
 const UTF8_MARK_SIZE = 3;
 
 const startsLog = (file: Seekable, offset: number): boolean => LOG_START.test(file.read(offset, 32).toString('latin1'));
-
-/** All that can be had of the content, and the fault in a layer around it that cut it short. */
-async function unwrap({ content }: Part, recovery: Recovery): Promise<{ file: Seekable; layerFault?: LayerFault }> {
-  if (content.seekable) return { file: content.seekable };
-  let layerFault: LayerFault | undefined;
-  async function* chunks(): AsyncGenerator<Buffer> {
-    try {
-      yield* content.chunks();
-    } catch (error) {
-      if (!(error instanceof LayerFault)) throw error;
-      layerFault = error;
-    }
-  }
-  const file = await spool(chunks(), recovery.resources, 0, recovery.signal);
-  return { file, layerFault };
-}
 
 async function firstFault(part: Part, file: Seekable, recovery: Recovery): Promise<FirstLook> {
   const options = readingOptions(recovery, 'checking');
@@ -136,7 +120,7 @@ async function repair(
 export async function salvagePart(part: Part, recovery: Recovery): Promise<SalvagedPart> {
   const { account } = recovery;
   account.file = part.name;
-  const { file: original, layerFault } = await unwrap(part, recovery);
+  const { file: original, fault: layerFault } = await spoolContent(part.content, recovery.resources, recovery.signal);
   const first = await firstFault(part, original, recovery);
   const { snapshot } = first.sound;
 

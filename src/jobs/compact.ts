@@ -1,3 +1,4 @@
+import type { ServerConfig } from '../config/config.js';
 import type { Input, Part, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { findSnapshot } from '../input/sniff.js';
@@ -26,6 +27,8 @@ export interface CompactOptions extends RewriteOptions {
   percentage?: number;
   /** The size that growth is measured from. The default is that of the base part, or of the leading snapshot. */
   baseSize?: number;
+  /** From `readConfig`: the defaults of `minSize` and `percentage`. */
+  config?: ServerConfig;
 }
 
 /** The figures of the auto-rewrite rule, in bytes and percent. */
@@ -71,7 +74,11 @@ async function baseSizeOf(input: Input, options: CompactOptions): Promise<number
 
 /** The figures, if by the server's rule the log needs no rewrite. */
 async function reasonToLeave(input: Input, options: CompactOptions): Promise<Growth | undefined> {
-  const { minSize = 64 << 20, percentage = 100 } = options;
+  const {
+    config,
+    minSize = config?.rewriteMinSize ?? 64 << 20,
+    percentage = config?.rewritePercentage ?? 100,
+  } = options;
   let size = 0;
   for (const part of input.parts) size += await sizeOf(part, options.signal);
   if (size === Infinity) return undefined;

@@ -73,10 +73,7 @@ export async function salvage(source: Source, options: SalvageOptions): Promise<
 
 /** Replays a log and writes the least that rebuilds its dataset. */
 export async function compact(source: Source, options: CompactOptions): Promise<compactJob.CompactReport> {
-  const { config, ...resolved } = await resolveForReading(options, ACCEPTED.compact);
-  const rule = options.ifNeeded ? config : undefined;
-  const { minSize = rule?.rewriteMinSize, percentage = rule?.rewritePercentage } = options;
-  return compactJob.compact(source, { ...resolved, minSize, percentage });
+  return compactJob.compact(source, await resolveForReading(options, ACCEPTED.compact));
 }
 
 /** Writes the dataset of one or more inputs in another layout, or for another server. */

@@ -1,7 +1,8 @@
 import fs from 'node:fs';
 import { expect, test } from 'vitest';
 import * as rdbkit from '../../src/index.js';
-import { fixture, scratchCopy } from '../support/files.js';
+import { fixture, scratchCopy, scratchFile } from '../support/files.js';
+import { resp } from '../support/resp.js';
 
 const TORN = fixture('cases/torn-command.aof');
 
@@ -30,4 +31,12 @@ test.each([rdbkit.salvage, rdbkit.compact, rdbkit.convert])('%o without an outpu
   for (const options of [undefined, {}]) {
     await expect(job(TORN, options)).rejects.toMatchObject({ code: 'usage' });
   }
+});
+
+test("compact takes the server's rewrite rule, where no option overrides it", async () => {
+  const config = scratchFile('redis.conf', 'auto-aof-rewrite-min-size 1000\nauto-aof-rewrite-percentage 50\n');
+  const options = { config, ifNeeded: true, dryRun: true };
+  const log = resp('SET k v');
+  expect(await rdbkit.compact(log, options)).toMatchObject({ outcome: 'not-needed', minSize: 1000, percentage: 50 });
+  expect(await rdbkit.compact(log, { ...options, minSize: 1 })).toMatchObject({ outcome: 'planned' });
 });

@@ -39,6 +39,10 @@ export class Selection extends Relay {
     return (this.cutoff > -Infinity && (key.type === 'hash' || key.type === 'set')) || this.open();
   }
 
+  override valueSink(): Sink {
+    return this.cutoff === -Infinity ? this.next.valueSink() : this;
+  }
+
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
     if (!this.hasExpired(expireAt) && this.open()) this.next.field(name, value, expireAt);
   }

@@ -18,6 +18,10 @@ class KeysOnly extends Relay {
   override snapshotEnd(): void {}
   override annotation(): void {}
 
+  override valueSink(): Sink {
+    return this.next.valueSink();
+  }
+
   override command(): void {
     throw new RdbkitError('usage', 'Commands follow the snapshot, but nothing marked this input as a log.', {
       remedy: 'Save it under a name that ends in .aof, and read that.',

@@ -5,6 +5,7 @@ import type { Command } from '../model/command.js';
 import { KEY_TYPES, type Key } from '../model/key.js';
 import { libraryName } from '../model/library.js';
 import { Relay } from '../model/relay.js';
+import type { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { writeJsonString } from './json-text.js';
 import { JsonValue } from './json-value.js';
@@ -54,6 +55,10 @@ export class JsonWriter extends Relay {
     }
     out.slice(VALUE);
     return this.value.keyStart(key);
+  }
+
+  override valueSink(): Sink {
+    return this.value;
   }
 
   override keyEnd(key: Key): void {

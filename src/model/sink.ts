@@ -61,6 +61,10 @@ export class Sink {
   keyStart(_key: Key): boolean {
     return false;
   }
+  /** After `keyStart`: where the value's elements may go directly, past sinks that would only hand them on. */
+  valueSink(): Sink {
+    return this;
+  }
   string(_value: Slice): void {}
   /** Only a set's members can expire. */
   element(_value: Slice, _expireAt: Int64 | undefined): void {}

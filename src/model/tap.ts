@@ -34,6 +34,9 @@ export class Tap extends Relay {
     this.watcher.library(source);
     this.next.library(source);
   }
+  override valueSink(): Sink {
+    return this.next.valueSink();
+  }
   override keyEnd(key: Key): void {
     this.watcher.keyEnd(key);
     this.next.keyEnd(key);

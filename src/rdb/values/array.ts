@@ -45,6 +45,6 @@ export const readArray: ValueReader = function* (value) {
     const bytes = readCell(value);
     if (index <= previous) value.flaw('rdb-disorder', `its index ${index} repeats or is out of order`);
     previous = index;
-    if (value.begin()) value.sink.cell(index, bytes);
+    if (value.begin()) value.target.cell(index, bytes);
   });
 };

@@ -32,6 +32,8 @@ export class ValueContext {
   /** Whether `keyStart` has been emitted, and what it answered. */
   begun = false;
   wanted = false;
+  /** Where the elements of a wanted value go. */
+  target: Sink;
   /** The first thing found wrong with this value; an error displaces a warning. */
   complaint: Complaint | undefined = undefined;
 
@@ -54,7 +56,9 @@ export class ValueContext {
     readonly cursor: Cursor,
     public sink: Sink,
     public key: Key,
-  ) {}
+  ) {
+    this.target = sink;
+  }
 
   reset(): void {
     this.begun = false;
@@ -68,6 +72,7 @@ export class ValueContext {
     if (!this.begun) {
       this.begun = true;
       this.wanted = this.sink.keyStart(this.key);
+      if (this.wanted) this.target = this.sink.valueSink();
     }
     return this.wanted;
   }

@@ -26,7 +26,7 @@ function locatePair({ first, second, cursor }: ValueContext): void {
 function emitPair(value: ValueContext, expireAt: Int64 | undefined): void {
   const name = value.distinct(value.first.decode(), 'field');
   const bytes = value.ifWanted(value.second);
-  if (bytes) value.sink.field(name, bytes, expireAt);
+  if (bytes) value.target.field(name, bytes, expireAt);
 }
 
 function walkFields(value: ValueContext, entries: Entries): void {
@@ -36,7 +36,7 @@ function walkFields(value: ValueContext, entries: Entries): void {
     const name = entries.text(value.name);
     if (!isProved) value.distinct(name, 'field');
     entries.expect();
-    if (value.begin()) value.sink.field(name, entries.text(value.text), undefined);
+    if (value.begin()) value.target.field(name, entries.text(value.text), undefined);
   }
 }
 
@@ -48,7 +48,7 @@ function walkExpiringFields(value: ValueContext, entries: Entries): void {
     const expireAt = packedExpiry(value, entries);
     if ((expireAt ?? Infinity) < previous) value.flaw('rdb-disorder', 'its fields are not in order of expiry');
     previous = expireAt ?? Infinity;
-    if (value.begin()) value.sink.field(name, bytes, expireAt);
+    if (value.begin()) value.target.field(name, bytes, expireAt);
   }
 }
 

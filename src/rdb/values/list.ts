@@ -16,12 +16,12 @@ export const PACKED_NODE = 2;
 
 function walkElements(value: ValueContext, entries: Entries): void {
   if (entries.isProved('list') && !value.begin()) return;
-  while (entries.advance()) if (value.begin()) value.sink.element(entries.text(value.text), undefined);
+  while (entries.advance()) if (value.begin()) value.target.element(entries.text(value.text), undefined);
 }
 
 function readElement(value: ValueContext): void {
   const element = value.ifWanted(value.first.locate(value.cursor));
-  if (element) value.sink.element(element, undefined);
+  if (element) value.target.element(element, undefined);
 }
 
 export const readPlainList: ValueReader = (value) => value.counted(() => readElement(value));
@@ -39,6 +39,6 @@ export const readQuicklist2: ValueReader = (value) =>
     else {
       const element = value.first.read(cursor);
       if (element.length === 0) throw badRecord('a list node has no bytes');
-      if (value.begin()) value.sink.element(element, undefined);
+      if (value.begin()) value.target.element(element, undefined);
     }
   });

@@ -16,7 +16,7 @@ import { packedExpiry, relativeExpiry } from './expiry.js';
 
 function emit(value: ValueContext, member: Slice, expireAt: Int64 | undefined): void {
   value.distinct(member, 'member');
-  if (value.begin()) value.sink.element(member, expireAt);
+  if (value.begin()) value.target.element(member, expireAt);
 }
 
 function walkIntegers(value: ValueContext, entries: Entries): void {
@@ -26,13 +26,13 @@ function walkIntegers(value: ValueContext, entries: Entries): void {
     if (member === previous) value.flaw('rdb-repeated-member', `it repeats the member ${member}`);
     else if (member < previous) value.flaw('rdb-disorder', 'its intset is out of order, which hides members');
     previous = member;
-    if (value.begin()) value.sink.element(entries.text(value.text), undefined);
+    if (value.begin()) value.target.element(entries.text(value.text), undefined);
   }
 }
 
 function walkMembers(value: ValueContext, entries: Entries): void {
   if (!entries.isProved('set')) while (entries.advance()) emit(value, entries.text(value.name), undefined);
-  else if (value.begin()) while (entries.advance()) value.sink.element(entries.text(value.name), undefined);
+  else if (value.begin()) while (entries.advance()) value.target.element(entries.text(value.name), undefined);
 }
 
 function walkExpiringMembers(value: ValueContext, entries: Entries): void {

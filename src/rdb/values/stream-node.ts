@@ -78,6 +78,6 @@ export class NodeWalker {
     this.length++;
     if (!wanted) return;
     if (fields.length !== 2 * pairs) fields.length = 2 * pairs;
-    value.sink.streamEntry(id, fields);
+    value.target.streamEntry(id, fields);
   }
 }

@@ -6,7 +6,7 @@ export const readString: ValueReader = (value) => {
   value.key.blobSize = stored.length;
   try {
     const bytes = value.ifWanted(stored);
-    if (bytes) value.sink.string(bytes);
+    if (bytes) value.target.string(bytes);
   } catch (thrown) {
     value.contain(thrown);
   }

@@ -56,7 +56,7 @@ export function packedTemplateHash(names: 'own' | 'shared'): ValueReader {
       const id = Number(entries.expectInteger());
       for (const name of own ?? templateNames(value, id)) {
         entries.expect();
-        if (value.begin()) value.sink.field(name, entries.text(value.text), undefined);
+        if (value.begin()) value.target.field(name, entries.text(value.text), undefined);
       }
       if (entries.advance()) throw entries.damage('holds more values than its template has fields');
     });
@@ -72,7 +72,7 @@ export function plainTemplateHash(names: 'own' | 'shared'): ValueReader {
     let index = 0;
     yield* repeat(cursor, fields.length, () => {
       const bytes = value.ifWanted(value.first.locate(cursor));
-      if (bytes) value.sink.field(fields[index], bytes, undefined);
+      if (bytes) value.target.field(fields[index], bytes, undefined);
       index++;
     });
   };

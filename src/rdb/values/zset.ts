@@ -24,7 +24,7 @@ export function readTextScore(cursor: Cursor): number {
 function emit(value: ValueContext, member: Slice, score: number): void {
   if (Number.isNaN(score)) value.flaw('rdb-nan-score', `the score of ${quote(member)} is not a number (NaN)`);
   value.distinct(member, 'member');
-  if (value.begin()) value.sink.scored(member, score);
+  if (value.begin()) value.target.scored(member, score);
 }
 
 /** Used in turn, so that the member before stays at hand. */
@@ -37,7 +37,7 @@ function nextScore(entries: Entries): number {
 
 function walkScored(value: ValueContext, entries: Entries): void {
   if (!entries.isProved('zset')) inspectScored(value, entries);
-  else if (value.begin()) while (entries.advance()) value.sink.scored(entries.text(value.name), nextScore(entries));
+  else if (value.begin()) while (entries.advance()) value.target.scored(entries.text(value.name), nextScore(entries));
 }
 
 function inspectScored(value: ValueContext, entries: Entries): void {

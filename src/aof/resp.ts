@@ -37,7 +37,7 @@ export function writeCount(out: Writable, count: number): void {
   out.position = writeLine(out, STAR, count);
 }
 
-export function writeBytes(out: Writable, source: Buffer, start: number, end: number): void {
+function writeBytes(out: Writable, source: Buffer, start: number, end: number): void {
   out.reserve(LONGEST_LINE + end - start + 2);
   out.position = endLine(out.buffer, copyBytes(source, start, end, out.buffer, writeLine(out, DOLLAR, end - start)));
 }
@@ -74,12 +74,6 @@ export function writeArgument(out: Writable, argument: Argument): void {
   else if (argument instanceof Slice) writeSlice(out, argument);
   else if ('seq' in argument) writeId(out, argument);
   else writeBytes(out, argument, 0, argument.length);
-}
-
-/** A whole command, name first. */
-export function writeCommand(out: Writable, args: readonly Argument[]): void {
-  writeCount(out, args.length);
-  for (const argument of args) writeArgument(out, argument);
 }
 
 /** A command that was read, as it was spelled. */

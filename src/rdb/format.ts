@@ -18,7 +18,7 @@ export const HEADER_SIZE = 9;
 export const CHECKSUM_SIZE = 8;
 export const FIRST_VERSION_WITH_CHECKSUM = 5;
 export const FIRST_VALKEY_VERSION = 80;
-export const NEWEST_VERSION = { redis: 17, valkey: 81 } as const;
+const NEWEST_VERSION = { redis: 17, valkey: 81 } as const;
 
 export const OPCODE = {
   /** Redis Enterprise; each is followed by one length that other servers have no use for. */

@@ -13,7 +13,7 @@ import { compareIds, formatId, type StreamId } from '../../model/stream.js';
 import type { Entries } from '../packed/entries.js';
 import type { ValueContext } from './context.js';
 
-export const DELETED = 1;
+const DELETED = 1;
 export const SAME_FIELDS = 2;
 
 function expectCount(entries: Entries): number {

@@ -74,7 +74,7 @@ async function column(binary) {
     if (!infoField('mem_allocator').startsWith('jemalloc')) throw new Error(`${binary} does not use jemalloc`);
     const emptyMemory = await settledMemory(infoField);
     cli(['SAVE']);
-    return { server: parseTarget((await stats(dump)).server), emptyMemory };
+    return { server: parseTarget((await stats(dump)).target), emptyMemory };
   });
   const { server } = baseline;
   const cells = [formatServer(server)];

@@ -1,5 +1,5 @@
 /** The flags that `compact` and `convert` share. */
-import type { ServerConfig } from '../config/config.js';
+
 import { LAYOUTS, type RewriteOptions } from '../output/rewrite/options.js';
 import type { FlagValues } from './command.js';
 import { REPLAY_FLAGS, replayOptions } from './dataset-flags.js';
@@ -18,10 +18,7 @@ export const REWRITE_FLAGS = {
   ...REPLAY_FLAGS,
 };
 
-export function rewriteOptions(
-  flags: FlagValues<typeof REWRITE_FLAGS>,
-  config: ServerConfig | undefined,
-): RewriteOptions {
+export function rewriteOptions(flags: FlagValues<typeof REWRITE_FLAGS>): RewriteOptions {
   const { output, overwrite, format, target, now } = flags;
   return {
     ...replayOptions(flags),
@@ -30,7 +27,7 @@ export function rewriteOptions(
     format,
     target,
     now,
-    usePreamble: config?.usePreamble,
+
     dryRun: flags['dry-run'],
     allowLoss: flags['allow-loss'],
     keepExpired: flags['keep-expired'],

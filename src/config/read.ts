@@ -188,12 +188,13 @@ export async function readConfig(file: string): Promise<ServerConfig> {
   return { ...reader.config, settings: reader.settings };
 }
 
-/** The options that make a job read its input as this server would. Throws if a setting could not be made out. */
-export function readingOptions({ files, settings, problems }: ServerConfig): {
+/** The options that make a job read and write as this server would. Throws if a setting could not be made out. */
+export function readingOptions({ files, settings, usePreamble, problems }: ServerConfig): {
   serverFiles: ServerConfig['files'];
   settings: LoadSettings;
+  usePreamble: boolean;
 } {
   const problem = problems.find(({ kind }) => kind !== 'unknown');
-  if (!problem) return { serverFiles: files, settings };
+  if (!problem) return { serverFiles: files, settings, usePreamble };
   throw new RdbkitError('usage', problem.message, { remedy: 'Correct that line.' });
 }

@@ -30,7 +30,7 @@ const ANONYMOUS = { name: '-', path: undefined, stats: undefined, modifiedAt: un
 const STDIN = 0;
 
 /** A copy belongs to our group. If the original's is another, ours gets only what everyone had. */
-function modeForCopy({ mode, gid }: fs.Stats): number {
+export function modeForCopy({ mode, gid }: fs.Stats): number {
   const group = gid === process.getegid?.() ? 0o060 : (mode & 0o006) << 3;
   return mode & (0o606 | group);
 }

@@ -42,7 +42,7 @@ export interface InfoReport {
   /** In the order in which a server loads them. */
   parts: PartInfo[];
   /** The snapshot's header, such as `REDIS0011`, and the number in it. */
-  format?: string;
+  header?: string;
   version?: number;
   writer?: { product: Product; version: string };
   createdAt?: number;
@@ -117,7 +117,7 @@ export function info(source: Source, options: InfoOptions = {}): Promise<InfoRep
       findings: [...findings, ...(startup?.findings ?? [])],
       size: parts.reduce((sum, { size }) => sum + size, 0),
       parts: parts.map(describePart),
-      format: header && formatHeader(header),
+      header: header && formatHeader(header),
       version: header?.version,
       writer: writer && { product: writer.product, version: writer.release },
       createdAt: inventory.createdAt,

@@ -55,7 +55,7 @@ export async function resolveForReading<Options extends Named>(
   const resolved = await resolve(options, kinds);
   const { config } = resolved;
   if (!config) return resolved;
-  const defaults = { ...readingOptions(config), allowTornTail: config.loadTruncated, usePreamble: config.usePreamble };
+  const defaults = { ...readingOptions(config), allowTornTail: config.loadTruncated };
   return { ...defaults, ...withoutUndefined(resolved) };
 }
 

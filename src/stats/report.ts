@@ -91,9 +91,9 @@ export interface StatsReport extends KeyTotals {
   /** What expiries are measured from. */
   now: number;
   /** The server that the estimate is for, as `--target` spells it. */
-  server: string;
+  target: string;
   /** True if neither a target nor the input named one. */
-  serverAssumed: boolean;
+  targetAssumed: boolean;
   /** The writer's own `used_memory` when it saved, buffers included. Only for a snapshot that records it. */
   usedMemory?: number;
   /** The part of `estimatedMemory` that is the databases' hash tables, and belongs to no type, prefix or key. */

@@ -212,15 +212,15 @@ export function knowsKeys({ keys, log }: StatsReport): boolean {
 }
 
 /** What the reader must know before trusting the figures. */
-export function caveats({ verdict, serverAssumed, server, keys, expiries, log }: StatsReport): string[] {
+export function caveats({ verdict, targetAssumed, target, keys, expiries, log }: StatsReport): string[] {
   const { past } = expiries;
   return [
     verdict !== 'sound' && 'The figures cover only what could be read.',
     log?.replayed === false &&
       `The log was not replayed, so ${keys > 0 ? 'keys and memory are those of its base snapshot' : 'its keys and memory are unknown'}.`,
-    serverAssumed &&
+    targetAssumed &&
       keys > 0 &&
-      `The input does not name its server, so ${server} is assumed; --target chooses another.`,
+      `The input does not name its server, so ${target} is assumed; --target chooses another.`,
     past.keys > 0 &&
       `${plural(past.keys, 'expired key is', 'expired keys are')} counted (${formatSize(past.estimatedMemory)}); --skip-expired leaves such keys out.`,
   ].filter((caveat) => caveat !== false);

@@ -22,7 +22,7 @@ describe('info', () => {
     ['valkey-9.1', 'VALKEY080', 'valkey'],
   ])('names the format and the writer of a snapshot of %s', async (name, format, product) => {
     const report = await info(fixture('servers', name, 'dump.rdb'));
-    expect([report.format, report.writer?.product, report.checksum]).toEqual([format, product, 'valid']);
+    expect([report.header, report.writer?.product, report.checksum]).toEqual([format, product, 'valid']);
   });
 
   test("gives a log's commands, databases and time span", async () => {

@@ -74,6 +74,13 @@ describe('--junit', () => {
     expect(xml).not.toMatch(/a<|&(?!#\d+;)/);
   });
 
+  test('is as private as what it describes', () => {
+    const { cwd } = checkIn(['good.rdb']);
+    fs.chmodSync(path.join(cwd, 'cut.rdb'), 0o600);
+    rdbkit(['check', 'good.rdb', 'cut.rdb', '--junit', 'r.xml'], { cwd });
+    expect(fs.statSync(path.join(cwd, 'r.xml')).mode & 0o777).toBe(0o600);
+  });
+
   test('replaces an earlier report', () => {
     const { cwd, read } = checkIn(['cut.rdb', '--junit', 'dump.rdb.xml']);
     expect(rdbkit(['check', 'good.rdb', '--junit', 'dump.rdb.xml'], { cwd }).status).toBe(0);

@@ -92,6 +92,15 @@ describe('--config', () => {
 });
 
 describeWithServer('--config, on what a real server leaves', () => {
+  test('names a new multi-part log as that server will look for it', async () => {
+    const { dir, file } = await configured(`${LOG}appendfilename shop.aof\n`);
+    const flags = ['--config', file, '--format', 'multipart', '--target', 'redis-7.0'];
+    expect(rdbkit(['convert', '-', ...flags, '-o', path.join(dir, 'appendonlydir')], { input: SNAPSHOT }).status).toBe(
+      0,
+    );
+    expect(String(await (await startFrom(file)).call('GET', 'saved'))).toBe('value');
+  });
+
   test('follows its rewritten file, its names and its renamed commands', async () => {
     const text = `${LOG}APPENDDIRNAME "my logs"\r\nappendfsync always\r\nrename-command SET PUT\r\ndatabases 32\r\n`;
     const { dir, file } = await configured(text);

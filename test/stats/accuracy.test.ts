@@ -60,7 +60,7 @@ describeIf(BANNER.includes('malloc=jemalloc'), 'a server that uses jemalloc')('t
     for (const { script, since } of SHAPES) if (since.redis <= 700) await server.call('EVAL', script, 0, 20);
     const saved = await savedStats(server, { top: 10_000 });
     const log = fs.readdirSync(server.dir).find((name) => name.startsWith('appendonly'));
-    const replayed = await stats(path.join(server.dir, log), { top: 10_000, target: parseTarget(saved.server) });
+    const replayed = await stats(path.join(server.dir, log), { top: 10_000, target: parseTarget(saved.target) });
     expect(saved.keys).toBeGreaterThan(1000);
     expect(sizesOf(replayed)).toEqual(sizesOf(saved));
     expect(replayed.estimatedMemory).toBe(saved.estimatedMemory);
@@ -70,7 +70,7 @@ describeIf(BANNER.includes('malloc=jemalloc'), 'a server that uses jemalloc')('t
     const server = await startServer({ 'hash-max-ziplist-entries': 1000 });
     await server.call('HSET', 'wide', ...Array.from({ length: 1600 }, (_, index) => index));
     const own = await savedStats(server);
-    const moved = await savedStats(server, { target: parseTarget(own.server) });
+    const moved = await savedStats(server, { target: parseTarget(own.target) });
     expect(own.biggest[0].encoding).toBe(String(await server.call('OBJECT', 'ENCODING', 'wide')));
     expect(moved.biggest[0].encoding).toBe('hashtable');
   });

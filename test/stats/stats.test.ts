@@ -39,11 +39,11 @@ test.each(INPUTS)('every breakdown of %s adds up to its dataset', async (name) =
 
 test('a snapshot names its server, and its keys account for most of its bytes', async () => {
   const report = await stats(SNAPSHOT);
-  expect(report).toMatchObject({ server: 'redis-7.0', serverAssumed: false, size: fs.statSync(SNAPSHOT).size });
+  expect(report).toMatchObject({ target: 'redis-7.0', targetAssumed: false, size: fs.statSync(SNAPSHOT).size });
   expect(report.fileSize / report.size).toBeGreaterThan(0.95);
   expect(report.fileSize).toBeLessThan(report.size);
   expect(report).not.toHaveProperty('log');
-  expect((await stats(fixture('servers/valkey-9.1/dump.rdb'))).server).toBe('valkey-9.1');
+  expect((await stats(fixture('servers/valkey-9.1/dump.rdb'))).target).toBe('valkey-9.1');
 });
 
 test.each(['redis-6.2', 'redis-7.0', 'valkey-9.1'])('sizes alone give what the elements give, in %s', async (name) => {
@@ -92,7 +92,7 @@ describe('a log', () => {
       writesError: 0,
       timeline: { start: NOW, interval: 1000, writes: [3, 0, 2] },
     });
-    expect(report).toMatchObject({ keys: 3, serverAssumed: true });
+    expect(report).toMatchObject({ keys: 3, targetAssumed: true });
     expect(report).not.toHaveProperty('fileSize');
     expect(renderStats(report, 10, 80)).toContain('█ ▆');
   });

@@ -1,5 +1,6 @@
 import fs from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
+import { modeForCopy } from '../../input/file.js';
 import { namedKind } from '../../input/sniff.js';
 import { explained } from '../../io/system-error.js';
 import { type CheckOptions, type CheckReport, check } from '../../jobs/check.js';
@@ -79,6 +80,12 @@ async function refuseToReplaceData(junit: string): Promise<void> {
   });
 }
 
+/** The report can name keys, so it is no more widely readable than what it describes. */
+async function sharedMode(paths: readonly string[]): Promise<number> {
+  const found = await Promise.all(paths.map((path) => fs.stat(path).catch(() => undefined)));
+  return found.reduce((mode, stats) => mode & (0o600 | (stats ? modeForCopy(stats) : 0o666)), 0o666);
+}
+
 export const command = defineServerCommand({
   operands: ['path..'],
   summary: 'Say whether it is sound and a server would load all of it',
@@ -140,7 +147,7 @@ export const command = defineServerCommand({
     if (junit !== undefined) {
       const { renderJunit } = await import('../render/junit.js');
       await explained('create', dirname(junit), fs.mkdir(dirname(junit), { recursive: true }));
-      await explained('write', junit, fs.writeFile(junit, renderJunit(reports)));
+      await explained('write', junit, fs.writeFile(junit, renderJunit(reports), { mode: await sharedMode(paths) }));
     }
     return exitCodeOf(reports);
   },

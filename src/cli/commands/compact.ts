@@ -45,15 +45,14 @@ export const command = defineServerCommand({
     ['compact appendonlydir --until-time 2026-03-01T14:30:00Z -o earlier', 'Go back in time'],
   ],
   async run({ paths, flags, terminal, job, config }) {
-    const ifNeeded = flags['if-needed'];
-    const rule = ifNeeded ? config : undefined;
     const report = await compact(paths[0], {
       ...job,
-      ...rewriteOptions(flags, config),
+      ...rewriteOptions(flags),
+      config,
       inPlace: flags['in-place'],
-      ifNeeded,
-      minSize: flags['min-size'] ?? rule?.rewriteMinSize,
-      percentage: flags.percentage ?? rule?.rewritePercentage,
+      ifNeeded: flags['if-needed'],
+      minSize: flags['min-size'],
+      percentage: flags.percentage,
       baseSize: flags['base-size'],
     });
     await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns)));

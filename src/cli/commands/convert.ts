@@ -31,10 +31,10 @@ export const command = defineServerCommand({
     ['convert dump.rdb --db 0 --slots 0-5460 -o shard1.rdb', 'Cut a shard out for a cluster'],
     ['convert shard*.rdb --on-conflict last -o all.rdb', 'Merge snapshots'],
   ],
-  async run({ paths, flags, terminal, job, config }) {
+  async run({ paths, flags, terminal, job }) {
     const report = await convert(paths, {
       ...job,
-      ...rewriteOptions(flags, config),
+      ...rewriteOptions(flags),
       ...keySelection(flags),
       dropModules: flags['drop-modules'],
       onConflict: flags['on-conflict'],

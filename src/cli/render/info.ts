@@ -24,7 +24,7 @@ function facts(report: InfoReport, now: number): [name: string, value: string | 
     ['at risk', server?.crashLoss.description],
     ['kind', exists && KIND_NAMES[kind]],
     ['size', exists && formatSize(report.size) + (report.size < 1024 ? '' : ` (${plural(report.size, 'byte')})`)],
-    ['format', report.format && `${report.format} (RDB version ${report.version})`],
+    ['format', report.header && `${report.header} (RDB version ${report.version})`],
     ['writer', writer && `${writer.product === 'redis' ? 'Redis' : 'Valkey'} ${writer.version}`],
     [
       'created',
@@ -34,7 +34,7 @@ function facts(report: InfoReport, now: number): [name: string, value: string | 
     ['checksum', report.checksum && CHECKSUMS[report.checksum]],
     [
       isLog ? 'base keys' : 'keys',
-      report.format && grouped(report.keys) + (report.keys > 0 ? `: ${counts(Object.entries(report.types))}` : ''),
+      report.header && grouped(report.keys) + (report.keys > 0 ? `: ${counts(Object.entries(report.types))}` : ''),
     ],
     ['functions', report.functions.join(', ')],
     ['modules', report.modules.join(', ')],
@@ -72,7 +72,7 @@ function section(heading: string[], rows: string[][], align: string): string[] {
 
 export function renderInfo(report: InfoReport, columns: number, now: number): string[] {
   const databaseColumns = (['keys', 'expiring', 'expired', 'commands'] as const).filter((name) =>
-    name === 'commands' ? report.kind !== 'rdb' : report.format,
+    name === 'commands' ? report.kind !== 'rdb' : report.header,
   );
   const databases = report.databases.map((database) => [
     String(database.db),

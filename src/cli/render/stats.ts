@@ -102,7 +102,7 @@ function renderSummary(report: StatsReport, width: number): string[] {
     `${printable(report.path)}: ${renderVerdict(report.verdict)}`,
     `  ${facts.join(', ')}`,
     ...(keys > 0
-      ? [`  about ${style.bold(formatSize(report.estimatedMemory))} of memory in ${report.server}${used}`]
+      ? [`  about ${style.bold(formatSize(report.estimatedMemory))} of memory in ${report.target}${used}`]
       : []),
     ...caveats(report).flatMap((caveat) => paragraph(caveat, Math.min(width, PROSE_WIDTH), '  ')),
   ];

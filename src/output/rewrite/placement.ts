@@ -6,6 +6,7 @@ import { namedKind } from '../../input/sniff.js';
 import type { Destination } from '../../io/byte-writer.js';
 import { type Fill, type OutputOptions, type Verify, writeOutputDirectory, writeOutputFile } from '../output.js';
 import type { Streams } from './composer.js';
+import type { RewriteOptions } from './options.js';
 
 export interface Shape {
   isDirectory: boolean;
@@ -50,7 +51,10 @@ export async function fillDirectory(
   await add(manifest, (destination) => destination.write(formatManifest([base, ...history, increment])));
 }
 
-export function toNewPath(inputs: readonly Input[], options: OutputOptions): Placement {
+export function toNewPath(
+  inputs: readonly Input[],
+  options: OutputOptions & Pick<RewriteOptions, 'serverFiles'>,
+): Placement {
   return (shape, compose, verify) => {
     const named = namedKind(path.basename(options.output));
     if (named && (shape.isDirectory || (named === 'rdb') === shape.hasTail)) {
@@ -60,7 +64,7 @@ export function toNewPath(inputs: readonly Input[], options: OutputOptions): Pla
       );
     }
     if (!shape.isDirectory) return writeOutputFile(inputs, options, fillFile(shape, compose), verify);
-    const names = nameParts(inputs[0].manifest?.name ?? 'appendonly.aof', shape);
+    const names = nameParts(inputs[0].manifest?.name ?? options.serverFiles?.appendFilename ?? 'appendonly.aof', shape);
     return writeOutputDirectory(inputs, options, (add) => fillDirectory(add, names, compose), verify);
   };
 }

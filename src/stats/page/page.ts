@@ -38,9 +38,9 @@ function figure(label: string, value: string, detail: string): Markup {
 }
 
 function headline(report: StatsReport): Markup {
-  const { estimatedMemory, server, keys, expiring, size, log, usedMemory } = report;
+  const { estimatedMemory, target, keys, expiring, size, log, usedMemory } = report;
   return html`<dl class="figures">${[
-    knowsKeys(report) && figure('Estimated memory', formatSize(estimatedMemory), `in ${server}`),
+    knowsKeys(report) && figure('Estimated memory', formatSize(estimatedMemory), `in ${target}`),
     knowsKeys(report) &&
       figure('Keys', grouped(keys), keys > 0 ? `${formatShare(expiring / keys)} with an expiry` : ''),
     size !== undefined && figure(log ? 'Log' : 'Snapshot', formatSize(size), 'in the file'),

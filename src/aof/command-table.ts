@@ -1,9 +1,10 @@
-/** Finds what is known about a command from the bytes of its name, without making a string. */
+/** Finds what is known about a command from its name. */
 import { Command, type CommandSpec } from '../model/command.js';
 import { type LoadSettings, parseVersion } from '../model/server.js';
 import { NO_KEYS } from './command-keys.js';
 import { INERT_COMMANDS } from './inert-commands.js';
 import { knownModule, MODULE_COMMANDS } from './module-commands.js';
+import { type Meaning, Spellings } from './spellings.js';
 import { type CommandRow, FRAMING_COMMANDS, SCRIPT_COMMANDS, WRITE_COMMANDS } from './write-commands.js';
 
 const VALKEY_FORK = 702;
@@ -45,13 +46,10 @@ export function fitsArity({ spec, count }: Command): boolean {
 }
 
 interface Entry {
-  /** Upper case, as the log spells it: `rename-command` can make it differ from the spec's. */
-  word: string;
   spec: CommandSpec | undefined;
   subcommands: Map<string, CommandSpec> | undefined;
 }
 
-const SLOTS = 4096;
 const MODULE_COMMAND_NAME = /^_?[A-Z][A-Z0-9_]+(?:\.[A-Z_][A-Z0-9_-]*)+$/;
 const LONGEST_NAME = 128;
 /** A damaged file could otherwise add a name with every command. */
@@ -59,34 +57,33 @@ const MOST_LEARNED_NAMES = 1024;
 
 /** The commands that one server knows. */
 export class CommandTable {
-  /** Open addressing. */
-  private readonly slots: (Entry | undefined)[] = new Array(SLOTS).fill(undefined);
+  /** By the name in upper case, as the log spells it: `rename-command` can make it differ from the spec's. */
+  private readonly entries = new Map<string, Entry>();
+  private readonly spellings = new Spellings((command) => this.meaning(command));
   private learned = 0;
 
   constructor({ renamedCommands }: LoadSettings = {}) {
-    const entries = new Map<string, Entry>();
+    const { entries } = this;
     for (const spec of COMMANDS) {
       const [original, subcommand] = spec.name.split(' ');
       const word = renamedCommands?.get(original)?.toUpperCase() ?? original;
-      const entry = entries.get(word) ?? { word, spec: undefined, subcommands: undefined };
+      const entry = entries.get(word) ?? { spec: undefined, subcommands: undefined };
       if (subcommand === undefined) entry.spec = spec;
       else entry.subcommands = (entry.subcommands ?? new Map()).set(subcommand, spec);
       if (word !== '') entries.set(word, entry);
     }
-    for (const entry of entries.values()) this.insert(entry);
   }
 
   /** Undefined for a command that no server knows and that does not look like a module's. */
   find(command: Command): CommandSpec | undefined {
-    let slot = slotFor(command.buffer, command.start(0), command.end(0));
-    for (let entry = this.slots[slot]; entry !== undefined; entry = this.slots[slot]) {
-      if (command.is(0, entry.word)) {
-        if (entry.subcommands === undefined || command.count < 2) return entry.spec;
-        return entry.subcommands.get(wordAt(command, 1)) ?? entry.spec;
-      }
-      slot = (slot + 1) % SLOTS;
-    }
-    return this.learnModuleCommand(wordAt(command, 0));
+    return this.spellings.find(command);
+  }
+
+  private meaning(command: Command): Meaning {
+    const word = wordAt(command, 0);
+    const { spec, subcommands } = this.entries.get(word) ?? { spec: this.learnModuleCommand(word) };
+    const subcommand = subcommands && command.count > 1 ? subcommands.get(wordAt(command, 1)) : undefined;
+    return { spec: subcommand ?? spec, isFinal: spec !== undefined && subcommands === undefined };
   }
 
   /** Modules name their commands `PREFIX.NAME`. Their ids follow those of COMMANDS. */
@@ -96,26 +93,16 @@ export class CommandTable {
     const damaged = new RegExp(`^${name}$`);
     if (!knownModule(name) && COMMANDS.some((spec) => damaged.test(spec.name))) return undefined;
     const spec = makeSpec(COMMANDS.length + this.learned++, name, 'module', [name, -1, '4.0']);
-    this.insert({ word: name, spec, subcommands: undefined });
+    this.entries.set(name, { spec, subcommands: undefined });
     return spec;
   }
-
-  private insert(entry: Entry): void {
-    let slot = slotFor(Buffer.from(entry.word, 'latin1'), 0, entry.word.length);
-    while (this.slots[slot] !== undefined) slot = (slot + 1) % SLOTS;
-    this.slots[slot] = entry;
-  }
-}
-
-/** A hash that ignores case, from the length and three of the letters. */
-function slotFor(buffer: Buffer, start: number, end: number): number {
-  if (end === start) return 0;
-  const letters = (buffer[start] << 16) | (buffer[(start + end) >>> 1] << 8) | buffer[end - 1] | 0x202020;
-  return Math.imul(letters + ((end - start) << 24), 0x9e3779b1) >>> 20;
 }
 
 function wordAt(command: Command, index: number): string {
-  return command.end(index) - command.start(index) > LONGEST_NAME ? '' : command.latin1(index).toUpperCase();
+  if (command.end(index) - command.start(index) > LONGEST_NAME) return '';
+  const word = command.latin1(index);
+  // Only ASCII folds: toUpperCase would turn the byte DF into "SS".
+  return /[\x80-\xff]/.test(word) ? word.replace(/[a-z]+/g, (letters) => letters.toUpperCase()) : word.toUpperCase();
 }
 
 let defaultTable: CommandTable | undefined;

@@ -16,6 +16,7 @@ export default {
   output: {
     dir: 'dist/bundle',
     cleanDir: true,
+    comments: false,
     codeSplitting: {
       // Each takes these modules, and all that they import and no earlier group has. So `check` loads two.
       groups: [

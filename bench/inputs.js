@@ -20,7 +20,11 @@ const EVENTS = 'login browse filter compare reserve checkout refund review share
 );
 const below = (limit) => Math.floor(random() * limit);
 const event = () => EVENTS[below(EVENTS.length)];
-const token = () => below(2 ** 32).toString(36);
+/** redis-check-aof takes a log for a manifest if any line of it begins with "file". */
+const token = () =>
+  below(2 ** 32)
+    .toString(36)
+    .replace(/^file/, 'fill');
 const deadline = () => 4_100_000_000_000 + below(1e9);
 const some = (most, make) => Array.from({ length: 1 + below(most) }, make).flat();
 const ranking = (players) => [below(1e6) / 100, `player:${below(players)}`];

@@ -1,8 +1,10 @@
-/** Colour, which appears only on a terminal and never under NO_COLOR. */
-import chalk, { Chalk, type ChalkInstance, chalkStderr } from 'chalk';
+/** Colour, which appears only on a terminal and never under NO_COLOR. Elsewhere chalk is not even loaded. */
+import type { ChalkInstance } from 'chalk';
 
-const unlessDisabled = (instance: ChalkInstance, stream: NodeJS.WriteStream): ChalkInstance =>
-  process.env.NO_COLOR || !stream.isTTY ? new Chalk({ level: 0 }) : instance;
+/** Stands for every style, and changes nothing: `plain.red.bold(text)` is `text`. */
+const plain = new Proxy((text: unknown) => String(text), { get: (): unknown => plain }) as ChalkInstance;
 
-export const style = unlessDisabled(chalk, process.stdout);
-export const errorStyle = unlessDisabled(chalkStderr, process.stderr);
+const hasColour = (stream: NodeJS.WriteStream): boolean => stream.isTTY && !process.env.NO_COLOR;
+
+export const style = hasColour(process.stdout) ? (await import('chalk')).default : plain;
+export const errorStyle = hasColour(process.stderr) ? (await import('chalk')).chalkStderr : plain;

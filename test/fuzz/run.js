@@ -12,14 +12,20 @@ import os from 'node:os';
 import path from 'node:path';
 import { Writable } from 'node:stream';
 import fc from 'fast-check';
-import { check } from '../../dist/jobs/check.js';
-import { diff } from '../../dist/jobs/diff.js';
-import { dump } from '../../dist/jobs/dump.js';
-import { info } from '../../dist/jobs/info.js';
-import { salvage } from '../../dist/jobs/salvage.js';
-import { stats } from '../../dist/jobs/stats.js';
-import { truncate } from '../../dist/jobs/truncate.js';
-import { RdbkitError } from '../../dist/model/error.js';
+import {
+  backup,
+  check,
+  compact,
+  convert,
+  diff,
+  dump,
+  info,
+  log,
+  RdbkitError,
+  salvage,
+  stats,
+  truncate,
+} from '../../dist/index.js';
 import { crc64 } from '../../dist/rdb/crc64.js';
 
 const STALL_MILLISECONDS = 30_000;
@@ -126,6 +132,13 @@ const JOBS = {
   dump: (input, options) => dump(input, nowhere(), options),
   'dump as commands': (input, options) => dump(input, nowhere(), { ...options, format: 'resp' }),
   diff: (input, options, original) => diff(original, input, options),
+  log: async (input, options) => {
+    for await (const _ of log(input, options));
+  },
+  compact: (input, options) => compact(input, { ...options, output: `${input}.compacted`, allowTornTail: true }),
+  convert: (input, options) =>
+    convert(input, { ...options, output: `${input}.converted`, format: 'rdb', target: 'redis-6.2', allowLoss: true }),
+  backup: (input, options) => backup(input, `${input}.backups`, options),
   salvage: salvageAndVerify,
   'salvage --keep-partial': (input, options) => salvageAndVerify(input, { ...options, keepPartial: true }),
 };
@@ -140,7 +153,8 @@ async function tryOne(seed) {
     try {
       await job(input, { signal: AbortSignal.timeout(STALL_MILLISECONDS) }, original);
     } catch (error) {
-      if (error instanceof RdbkitError) continue;
+      if (error instanceof RdbkitError && !/read back|bug in rdbkit/i.test(`${error.message} ${error.remedy}`))
+        continue;
       console.log(`Seed ${seed}: ${name} ${input}\n${error.stack}\n`);
       return false;
     }

@@ -1,15 +1,22 @@
 /** Seeded damage to files that real servers wrote. */
 import fs from 'node:fs';
-import { Writable } from 'node:stream';
+import { Readable, Writable } from 'node:stream';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { check } from '../../src/jobs/check.js';
-import { dump } from '../../src/jobs/dump.js';
-import { info } from '../../src/jobs/info.js';
-import { stats } from '../../src/jobs/stats.js';
-import { truncate } from '../../src/jobs/truncate.js';
-import { RdbkitError } from '../../src/model/error.js';
-import { fixture } from '../support/files.js';
+import {
+  backup,
+  check,
+  compact,
+  convert,
+  diff,
+  dump,
+  info,
+  log,
+  RdbkitError,
+  stats,
+  truncate,
+} from '../../src/index.js';
+import { fixture, scratchDir } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { loadInServer } from '../support/server.js';
 import { flipped, keysOf, outline, salvageBytes, zeroed } from './support.js';
@@ -53,6 +60,20 @@ describe.each(SNAPSHOTS)('%s', (name) => {
     }
   });
 
+  test('a block of noise adds no key', async () => {
+    const genuine = new Set(keysOf(await outline(original)));
+    const noises = sample(fc.uint8Array({ minLength: 512, maxLength: 512 }), 6);
+    for (const [index, at] of offsets(original.subarray(512), noises.length).entries()) {
+      const damaged = Buffer.from(original);
+      damaged.set(noises[index], at);
+      const { bytes } = await salvageBytes('dump.rdb', damaged, { allowLoss: true });
+      expect(
+        keysOf(await outline(bytes)).filter((key) => !genuine.has(key)),
+        `offset ${at}`,
+      ).toEqual([]);
+    }
+  });
+
   test('a zeroed block costs only the keys that overlap it, and any that it alters is named', async () => {
     const keys = await outline(original);
     const genuine = new Set(textsOf(keys));
@@ -90,7 +111,15 @@ test.each(LOGS)('a zeroed block in %s costs only the commands and transactions t
 
 describeWithServer('whatever the damage', () => {
   const nowhere = () => new Writable({ write: (_chunk, _encoding, done) => done() });
-  const jobs = [check, info, stats, truncate, (bytes) => dump(bytes, nowhere())];
+  const jobs = [
+    ...[check, info, stats, truncate],
+    (bytes) => dump(bytes, nowhere()),
+    (bytes) => diff(bytes, bytes),
+    (bytes) => Readable.from(log(bytes)).toArray(),
+    (bytes) => compact(bytes, { dryRun: true }),
+    (bytes) => convert(bytes, { dryRun: true, format: 'aof' }),
+    (bytes) => backup(bytes, scratchDir()),
+  ];
 
   test.each(LOADABLE)('no job crashes on %s, and a server loads what is salvaged', async (name) => {
     const original = read(name);

@@ -1,4 +1,4 @@
-/** Compressing to LZF (lzf.ts): greedy, with one candidate for each hash of three bytes. */
+/** Compressing to LZF (assembly/lzf.ts): greedy, with one candidate for each hash of three bytes. */
 
 const HASH_BITS = 14;
 const FARTHEST = 8192;

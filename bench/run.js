@@ -56,6 +56,8 @@ async function againstPeers() {
   ];
   printHeading('Job', 'Time', 'Memory', 'Peer', 'Its time', 'Its memory', 'Times as fast');
   for (const [job, run, peer, runPeer] of rows) {
+    // Into the page cache, lest the first to run pay for the disk.
+    measure(['cat', job.endsWith('log') ? log : snapshot]);
     const [ours, theirs] = await compare(rounds, run, runPeer);
     printRow(job, ...cellsOf(ours), peer, ...cellsOf(theirs), (theirs.seconds / ours.seconds).toFixed(1));
   }

@@ -1,8 +1,8 @@
 /** Which releases can run a command as it is written: its name, its options, and the format of its payload. */
-import type { Command } from '../model/command.js';
+import type { Command, CommandSpec } from '../model/command.js';
 import { both, type Feature, readersOf, type Since, sinceOf } from '../model/targets.js';
 import { CHECKSUM_SIZE, FIRST_VALKEY_VERSION } from '../rdb/format.js';
-import { commandNamed } from './command-table.js';
+import { COMMANDS, commandNamed } from './command-table.js';
 
 /** Something in a command that not every release has. */
 export interface Requirement {
@@ -16,6 +16,7 @@ export interface Requirement {
 }
 
 type Test = (command: Command) => boolean;
+type Rule = Requirement & { test: Test };
 /** `since` may be a feature in the table of targets. */
 type Row = [names: string, what: string, since: Since | Feature, test: Test, isIgnored?: boolean];
 
@@ -27,8 +28,13 @@ const hasMoreThan =
 /** Whether one of the words is among the arguments from `from` up to `to`. */
 function among(from: number, words: string, to: (command: Command) => number = ({ count }) => count): Test {
   const list = words.split(' ');
+  // A bit for each word's length and first letter rules out nearly every argument. Shifts count modulo 32, so in any case.
+  const lengths = list.reduce((bits, word) => bits | (1 << word.length), 0);
+  const initials = list.reduce((bits, word) => bits | (1 << word.charCodeAt(0)), 0);
   return (command) => {
     for (let index = from, end = to(command); index < end; index++) {
+      const start = command.start(index);
+      if (((lengths >> (command.end(index) - start)) & (initials >> command.buffer[start]) & 1) === 0) continue;
       for (const word of list) if (command.is(index, word)) return true;
     }
     return false;
@@ -98,7 +104,7 @@ const OPTIONS: Row[] = [
 ];
 
 /** By the id of the command. */
-const rules: (Requirement & { test: Test })[][] = [];
+const rules: Rule[][] = [];
 for (const [names, option, since, test, isIgnored] of OPTIONS) {
   for (const { id, name } of names.split(' ').map((word) => commandNamed(word.replace('|', ' ')))) {
     const releases = typeof since === 'string' ? { since: sinceOf(since), form: since } : { since };
@@ -106,11 +112,10 @@ for (const [names, option, since, test, isIgnored] of OPTIONS) {
   }
 }
 
-const PAYLOAD_INDEX = new Map([
-  [commandNamed('RESTORE'), 3],
-  [commandNamed('RESTORE-ASKING'), 3],
-  [commandNamed('FUNCTION RESTORE'), 2],
-]);
+/** By the id of the command: which argument is a payload, or 0. */
+const PAYLOAD_INDEXES = Uint8Array.from(COMMANDS, ({ name }) =>
+  name === 'FUNCTION RESTORE' ? 2 : name === 'RESTORE' || name === 'RESTORE-ASKING' ? 3 : 0,
+);
 const payloadRequirements = new Map<number, Requirement>();
 
 /** rdb/payload.ts has the layout. */
@@ -125,16 +130,32 @@ function payloadRequirement(command: Command, index: number): Requirement | unde
   return payloadRequirements.get(version);
 }
 
-/** The first thing in the command that `isWanted`, its name before its options. Nothing is allocated on the way. */
-export function findRequirement(
-  command: Command,
-  isWanted: (since: Since, form?: Feature) => boolean,
-): Requirement | undefined {
-  const { spec } = command;
-  if (isWanted(spec.since)) return { what: spec.name, since: spec.since };
-  const own = rules[spec.id];
-  if (own !== undefined) for (const rule of own) if (isWanted(rule.since, rule.form) && rule.test(command)) return rule;
-  const index = spec.arity < -2 ? PAYLOAD_INDEX.get(spec) : undefined;
-  const payload = index === undefined ? undefined : payloadRequirement(command, index);
-  return payload && isWanted(payload.since) ? payload : undefined;
+/** Finds, among the things that a caller is looking out for, the first in a command: its name before its options. */
+export class RequirementFinder {
+  /** By the id of the command: the rules that are wanted, which for most commands is none. */
+  private readonly wanted = new Array<Rule[] | undefined>(COMMANDS.length).fill(undefined);
+
+  /** If its answers change, the caller must `reconsider`. */
+  constructor(private readonly isWanted: (since: Since, form?: Feature) => boolean) {}
+
+  reconsider(): void {
+    this.wanted.fill(undefined);
+  }
+
+  find(command: Command): Requirement | undefined {
+    const { spec } = command;
+    const wanted = this.wanted[spec.id] ?? this.learn(spec);
+    for (let i = 0; i < wanted.length; i++) if (wanted[i].test(command)) return wanted[i];
+    const index = PAYLOAD_INDEXES[spec.id];
+    const payload = index ? payloadRequirement(command, index) : undefined;
+    return payload && this.isWanted(payload.since) ? payload : undefined;
+  }
+
+  private learn({ id, name, since }: CommandSpec): Rule[] {
+    const all: Rule[] = [{ what: name, since, test: () => true }, ...(rules[id] ?? [])];
+    const wanted = all.filter((rule) => this.isWanted(rule.since, rule.form));
+    // The ids of modules' unknown commands differ from file to file.
+    if (id < COMMANDS.length) this.wanted[id] = wanted;
+    return wanted;
+  }
 }

@@ -7,8 +7,8 @@
  * It has no checksum and no end marker. A server reads a `*` or `$` line up to its LF and takes the leading number,
  * so it loads some lines that it would never write; those are read here too, and marked irregular.
  */
-import { wordsOf } from '../model/bytes.js';
 import type { Command } from '../model/command.js';
+import { wordsOf } from '../model/words.js';
 
 export const STAR = 0x2a;
 export const HASH = 0x23;

@@ -14,6 +14,10 @@ import { knownModule } from './module-commands.js';
 
 const SELECT = commandNamed('SELECT');
 const MULTI = commandNamed('MULTI');
+/** How many commands are framed before the first is emitted, so that a sink can see what is coming. */
+export const BATCH = 64;
+/** Only the first of a batch can be larger, so only it can come to hold much memory. */
+const LARGEST_BATCHED = 4096;
 
 /** Why reading stopped at the record under the cursor. Offsets count from the start of the file. */
 export interface Stop {
@@ -43,7 +47,7 @@ export class AofReader {
   restartAt: number | undefined = undefined;
   commands = 0;
   /** The command being reported or emitted. */
-  readonly command = new Command(SELECT);
+  command = new Command(SELECT);
 
   private readonly sink: Sink;
   private readonly report: (fault: Fault) => void;
@@ -51,6 +55,7 @@ export class AofReader {
   private readonly table: CommandTable;
   private readonly databases: DatabaseRange;
   private readonly framer = new Framer();
+  private readonly batch = [this.command];
   private readonly text = new Slice();
   /** Where the MULTI that is open ends. */
   private bodyStart = 0;
@@ -88,24 +93,49 @@ export class AofReader {
 
   /** Reads every whole record in the window, and leaves the cursor at the first that is not. */
   read(): Stop {
-    const { cursor, framer, command } = this;
+    const { cursor, framer } = this;
     const { buffer, end, base } = cursor;
     for (;;) {
       const at = cursor.position;
-      let next: number;
       if (at < end && buffer[at] === HASH) {
-        next = this.readAnnotation(at);
+        const next = this.readAnnotation(at);
         if (next < 0) return this.stop(next === SHORT ? undefined : 'an annotation has no end', this.lineLimit(at), -1);
-      } else {
-        next = framer.frame(buffer, at, end, command);
-        if (next < 0)
-          return this.stop(next === SHORT ? undefined : framer.reason, framer.stoppedAt, framer.argumentStart);
-        command.offset = base + at;
-        command.size = next - at;
-        this.accept(command);
+        cursor.mark = cursor.position = next;
+        continue;
       }
-      cursor.mark = cursor.position = next;
+      const failure = this.frameBatch();
+      if (failure)
+        return this.stop(failure === SHORT ? undefined : framer.reason, framer.stoppedAt, framer.argumentStart);
+      for (let command: Command | undefined = this.batch[0]; command !== undefined; command = command.following) {
+        command.offset = base + cursor.position;
+        this.command = command;
+        this.accept(command);
+        cursor.mark = cursor.position += command.size;
+      }
     }
+  }
+
+  /** Returns 0, or else why not even one command can be framed. Anything unusual is left to be the first of a batch. */
+  private frameBatch(): number {
+    const { framer, batch } = this;
+    const { buffer, end, position } = this.cursor;
+    let [last] = batch;
+    let at = framer.frame(buffer, position, end, last);
+    if (at < 0) return at;
+    last.size = at - position;
+    for (let count = 1; count < BATCH && !framer.irregular; count++) {
+      batch[count] ??= new Command(SELECT);
+      const next = framer.frame(buffer, at, Math.min(end, at + LARGEST_BATCHED), batch[count]);
+      if (next < 0 || framer.irregular) {
+        framer.irregular = false;
+        break;
+      }
+      last = last.following = batch[count];
+      last.size = next - at;
+      at = next;
+    }
+    last.following = undefined;
+    return 0;
   }
 
   private stop(malformed: string | undefined, at: number, argumentStart: number): Stop {

@@ -8,7 +8,7 @@ import type { Writable } from '../io/scratch.js';
 import { copyBytes, MAX_DIGITS, writeDecimal } from '../model/bytes.js';
 import type { Command } from '../model/command.js';
 import type { Int64 } from '../model/int64.js';
-import { formatDouble } from '../model/numbers.js';
+import { spellDouble } from '../model/numbers.js';
 import { Slice } from '../model/slice.js';
 import type { StreamId } from '../model/stream.js';
 
@@ -19,6 +19,7 @@ const STAR = 0x2a;
 const DOLLAR = 0x24;
 const LONGEST_LINE = 1 + MAX_DIGITS + 2;
 const digits = Buffer.alloc(2 * MAX_DIGITS + 2);
+const scoreText = new Slice();
 
 function endLine(buffer: Buffer, at: number): number {
   buffer[at] = 0x0d;
@@ -58,8 +59,7 @@ export function writeInteger(out: Writable, value: Int64): void {
 }
 
 export function writeScore(out: Writable, score: number): void {
-  if (Number.isSafeInteger(score) && score !== 0) writeInteger(out, score);
-  else writeWord(out, formatDouble(score));
+  writeSlice(out, spellDouble(score, scoreText));
 }
 
 export function writeId(out: Writable, { ms, seq }: StreamId): void {

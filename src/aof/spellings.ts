@@ -1,5 +1,6 @@
 import type { Command, CommandSpec } from '../model/command.js';
 import { Slice } from '../model/slice.js';
+import { partialWord } from '../model/words.js';
 
 export interface Meaning {
   spec: CommandSpec | undefined;
@@ -9,10 +10,6 @@ export interface Meaning {
 
 const LONGEST = 15;
 const SLOT_BITS = 10;
-/** At index 12 + n, the mask that keeps the first n bytes of a word; n may be below 0 or above 4. */
-const MASKS = Int32Array.from({ length: 28 }, (_, index) =>
-  index >= 16 ? -1 : 2 ** (8 * Math.max(index - 12, 0)) - 1,
-);
 
 /**
  * Remembers what short command names meant, by their exact bytes. A name and its length fit four words, so a look-up
@@ -28,10 +25,10 @@ export class Spellings {
   find(command: Command): CommandSpec | undefined {
     const { buffer, start, length, words } = command.argument(0, this.name);
     if (length > LONGEST || start + 16 > buffer.length) return this.meaning(command).spec;
-    const a = words.getInt32(start, true) & MASKS[length + 12];
-    const b = words.getInt32(start + 4, true) & MASKS[length + 8];
-    const c = words.getInt32(start + 8, true) & MASKS[length + 4];
-    const d = (words.getInt32(start + 12, true) & MASKS[length]) | ((length + 1) << 24);
+    const a = partialWord(words, start, length);
+    const b = partialWord(words, start + 4, length - 4);
+    const c = partialWord(words, start + 8, length - 8);
+    const d = partialWord(words, start + 12, length - 12) | ((length + 1) << 24);
     const slot = Math.imul(a ^ (b << 3) ^ (c << 5) ^ d, 0x9e3779b1) >>> (32 - SLOT_BITS);
     const { keys } = this;
     const at = slot << 2;

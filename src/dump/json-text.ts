@@ -1,9 +1,9 @@
 /** Bytes as JSON strings, by the rule of `toText` in model/text.ts, but without making a JavaScript string. */
 import { isUtf8 } from 'node:buffer';
 import type { ByteWriter } from '../io/byte-writer.js';
-import { WORD_SLACK } from '../model/bytes.js';
 import type { Slice } from '../model/slice.js';
 import { BASE64_PREFIX } from '../model/text.js';
+import { WORD_SLACK } from '../model/words.js';
 
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;

@@ -1,12 +1,13 @@
 import { Key } from '../model/key.js';
 import type { Sink } from '../model/sink.js';
 import type { Dataset } from './dataset.js';
+import type { Lookahead } from './lookahead.js';
 import { NONE } from './store/arena.js';
 import { Output } from './values/collection.js';
 import { Opaque } from './values/opaque.js';
 
 /** Libraries, then each database's keys in the order in which they were made, then the keyless module commands. */
-export function* emitDataset(dataset: Dataset, sink: Sink): Generator<void> {
+export function* emitDataset(dataset: Dataset, lookahead: Lookahead, sink: Sink): Generator<void> {
   const output = new Output(sink);
   const { value } = output;
   const { entries, packer } = dataset.storage;
@@ -20,7 +21,8 @@ export function* emitDataset(dataset: Dataset, sink: Sink): Generator<void> {
     const database = dataset.database(db);
     sink.selectDb(db);
     sink.resizeDb(database.size, database.expiring);
-    for (let entry = database.first; entry !== NONE; entry = entries.next(entry)) {
+    for (let entry = database.first, cold = entry; entry !== NONE; entry = entries.next(entry)) {
+      if (entry === cold) cold = lookahead.touchKeys(entry);
       let bytes = dataset.describe(db, entry, key).name.length;
       if (sink.keyStart(key)) {
         const packedType = database.packedType(entry);

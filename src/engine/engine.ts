@@ -50,7 +50,7 @@ export class Engine extends Loader {
 
   /** Yields every few hundred KB, so that the caller can await `sink.drain()`. Nothing may change meanwhile. */
   emit(sink: Sink): Generator<void> {
-    return emitDataset(this.dataset, sink);
+    return emitDataset(this.dataset, this.lookahead, sink);
   }
 
   /** Forgets everything, in constant time. */

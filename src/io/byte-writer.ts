@@ -1,6 +1,7 @@
-import { copyBytes, copyWords, MAX_DIGITS, WORD_SLACK, wordsOf, writeDecimal } from '../model/bytes.js';
+import { copyBytes, MAX_DIGITS, writeDecimal } from '../model/bytes.js';
 import type { Int64 } from '../model/int64.js';
 import type { Slice } from '../model/slice.js';
+import { WORD_SLACK, wordsOf } from '../model/words.js';
 
 /** Where written bytes end up. */
 export interface Destination {
@@ -10,8 +11,6 @@ export interface Destination {
 
 const BLOCK_SIZE = 1 << 20;
 const SPARE_BLOCKS = 8;
-/** Past this, a call into native code pays. */
-const LONGEST_BY_WORDS = 256;
 
 /**
  * Collects output synchronously in reusable blocks; `drain` then hands them over and so applies back-pressure.
@@ -69,13 +68,8 @@ export class ByteWriter {
   }
 
   slice(source: Slice): void {
-    const { buffer, start, end, length } = source;
-    if (length > LONGEST_BY_WORDS || end + WORD_SLACK > buffer.length) this.bytes(buffer, start, end);
-    else {
-      this.reserve(length + WORD_SLACK);
-      copyWords(source.words, start, this.words, this.position, length);
-      this.position += length;
-    }
+    this.reserve(source.length + WORD_SLACK);
+    this.position = source.copyTo(this.buffer, this.words, this.position);
   }
 
   get isEmpty(): boolean {

@@ -17,31 +17,6 @@ export function copyBytes(source: Buffer, start: number, end: number, target: Bu
   return to;
 }
 
-const views = new WeakMap<Buffer, DataView>();
-
-/** The same bytes as a DataView, which reads and writes four at once. A hot loop keeps the result. */
-export function wordsOf(buffer: Buffer): DataView {
-  let view = views.get(buffer);
-  if (view === undefined) {
-    view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
-    views.set(buffer, view);
-  }
-  return view;
-}
-
-/** How far past the last byte `copyWords` may read and write. */
-export const WORD_SLACK = 8;
-
-/** Copies forwards, eight bytes a turn, so that most short strings take one turn and no mispredicted branch. */
-export function copyWords(source: DataView, from: number, target: DataView, to: number, length: number): void {
-  let done = 0;
-  do {
-    target.setInt32(to + done, source.getInt32(from + done, true), true);
-    target.setInt32(to + done + 4, source.getInt32(from + done + 4, true), true);
-    done += 8;
-  } while (done < length);
-}
-
 /** Little-endian. Buffer's own methods check their arguments, which the caller has done. */
 export function int32At(buffer: Buffer, at: number): number {
   return buffer[at] | (buffer[at + 1] << 8) | (buffer[at + 2] << 16) | (buffer[at + 3] << 24);

@@ -37,6 +37,8 @@ export class Command {
   size = 0;
   /** True from MULTI to EXEC, both included. */
   inTransaction = false;
+  /** The next command in the file, if it has been framed already. Only its arguments are known yet. */
+  following: Command | undefined = undefined;
 
   constructor(public spec: CommandSpec) {}
 

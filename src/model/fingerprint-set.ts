@@ -44,19 +44,19 @@ export class FingerprintSet {
 
   /** `salt` separates namespaces, such as databases. */
   has(member: Slice, salt = 0): boolean {
-    const { a, b, c } = this.printOf(member.buffer, member.start, member.end, salt);
+    const { a, b, c } = this.printOf(member, salt);
     return this.slots[this.find(a, b, c | 1) + 2] !== 0;
   }
 
   /** Returns false if it was there already. */
   add(member: Slice, salt = 0): boolean {
-    const { a, b, c } = this.printOf(member.buffer, member.start, member.end, salt);
+    const { a, b, c } = this.printOf(member, salt);
     return this.addPrint(a, b, c);
   }
 
   /** The fingerprint that `addPrint` takes, valid until the next call. */
-  printOf(buffer: Buffer, start: number, end: number, salt: number): Fingerprint {
-    return this.print.reset((salt + this.generation) | 0).range(buffer, start, end);
+  printOf(member: Slice, salt: number): Fingerprint {
+    return this.print.reset((salt + this.generation) | 0).bytes(member);
   }
 
   addPrint(a: number, b: number, c: number): boolean {

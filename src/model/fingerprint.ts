@@ -5,10 +5,11 @@
  * about 1 in 10^11. It is not cryptographic, but the default seed is drawn anew by each process, so a file cannot be
  * prepared to collide. Give a seed where the hash itself, and not just equality, must be reproducible.
  */
-import { int32At } from './bytes.js';
-import type { Slice } from './slice.js';
+import { Slice } from './slice.js';
+import { partialWord } from './words.js';
 
 const PROCESS_SEED = (Math.random() * 2 ** 32) | 0;
+const spare = new Slice();
 
 /** The three words of the state are public and hold the result. `c` is always well mixed, the others after `finish`. */
 export class Fingerprint {
@@ -38,17 +39,13 @@ export class Fingerprint {
   }
 
   /** The length goes in too, so that the boundaries between strings count. */
-  bytes({ buffer, start, end }: Slice): this {
-    return this.range(buffer, start, end);
-  }
-
-  range(buffer: Buffer, start: number, end: number): this {
+  bytes(bytes: Slice): this {
+    const { words, start, end } = bytes.padded(spare);
     this.c = (this.c + Math.imul(end - start + 1, 0x27d4eb2f)) | 0;
-    let at = start;
-    for (; at + 4 <= end; at += 4) this.word(int32At(buffer, at));
-    if (at === end) return this.word(0);
-    // Up to three bytes are left: their count and the first, middle and last of them say it all, without a loop.
-    return this.word(buffer[at] | (buffer[(at + end) >>> 1] << 8) | (buffer[end - 1] << 16) | ((end - at) << 24));
+    let at = start | 0;
+    for (; end - at > 8; at = (at + 8) | 0)
+      this.word(words.getInt32(at, true)).word(words.getInt32((at + 4) | 0, true));
+    return this.word(partialWord(words, at, end - at)).word(partialWord(words, (at + 4) | 0, end - at - 4));
   }
 
   /** Spreads every input bit over all three words. */

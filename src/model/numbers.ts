@@ -1,6 +1,8 @@
 /** Numbers as text, by the servers' rules. */
+import { writeDecimal } from './bytes.js';
 import { divide } from './exact-division.js';
 import { type Int64, MAX_INT64, MIN_INT64, toInt64 } from './int64.js';
+import type { Slice } from './slice.js';
 
 const MINUS = 0x2d;
 const POINT = 0x2e;
@@ -65,6 +67,41 @@ function parseAnyDouble(buffer: Buffer, start: number, end: number): number {
   if (!match) return Number.NaN;
   const [, whole, fraction = '', exponent = '0'] = match;
   return sign * Number(`0x${whole}${fraction}`) * 2 ** (Number(exponent) - 4 * fraction.length);
+}
+
+const PLACES = 6;
+const SCALE = 10 ** PLACES;
+/** The room that `writeShortDouble` needs. */
+export const LONGEST_SHORT_DOUBLE = 17;
+
+/**
+ * Most scores are whole or have a few decimal places, and can be written without making a string. Two decimals of up to
+ * 15 digits never read as the same double, so if one of those fits, it is the shortest. Returns the position after it,
+ * or -1 for any other number.
+ */
+export function writeShortDouble(target: Buffer, at: number, value: number): number {
+  if (Number.isSafeInteger(value)) return Object.is(value, -0) ? -1 : writeDecimal(target, at, value);
+  const magnitude = Math.abs(value);
+  const scaled = Math.round(magnitude * SCALE);
+  if (scaled >= 1e15 || scaled / SCALE !== magnitude) return -1;
+  const whole = Math.floor(magnitude);
+  target[at] = MINUS;
+  const point = writeDecimal(target, value < 0 ? at + 1 : at, whole);
+  // The extra leading 1 keeps the fraction's zeros, and then makes way for the point.
+  let end = writeDecimal(target, point, scaled - whole * SCALE + SCALE);
+  target[point] = POINT;
+  while (target[end - 1] === ZERO) end--;
+  return end;
+}
+
+/** As `formatDouble`, in the Slice's own storage. */
+export function spellDouble(value: number, into: Slice): Slice {
+  into.end = writeShortDouble(into.allocate(LONGEST_SHORT_DOUBLE).buffer, 0, value);
+  if (into.end >= 0) return into;
+  const text = formatDouble(value);
+  const { buffer } = into.allocate(text.length);
+  for (let i = 0; i < text.length; i++) buffer[i] = text.charCodeAt(i);
+  return into;
 }
 
 /** The shortest text that reads back as the same double, spelled as Redis 7.2 and later spell it. */

@@ -1,5 +1,6 @@
-import { copyBytes, MAX_DIGITS, WORD_SLACK, wordsOf, writeDecimal } from './bytes.js';
+import { copyBytes, MAX_DIGITS, writeDecimal } from './bytes.js';
 import type { Int64 } from './int64.js';
+import { copyWords, LONGEST_BY_WORDS, WORD_SLACK, wordsOf } from './words.js';
 
 const NOTHING: Buffer = Buffer.alloc(0);
 const NO_WORDS = wordsOf(NOTHING);
@@ -69,6 +70,20 @@ export class Slice {
     const { buffer, start, end } = other;
     copyBytes(buffer, start, end, this.allocate(end - start).buffer, 0);
     return this;
+  }
+
+  /** The same bytes with WORD_SLACK after them: nearly always this Slice, and otherwise a copy in `spare`. */
+  padded(spare: Slice): Slice {
+    return this.end + WORD_SLACK <= this.buffer.length ? this : spare.assign(this);
+  }
+
+  /** Copies to `target[at]`, whose `words` these are, and returns the position after. It may spoil WORD_SLACK more. */
+  copyTo(target: Buffer, words: DataView, at: number): number {
+    const { buffer, start, end } = this;
+    if (end - start > LONGEST_BY_WORDS || end + WORD_SLACK > buffer.length)
+      return copyBytes(buffer, start, end, target, at);
+    copyWords(this.words, start, words, at, end - start);
+    return at + end - start;
   }
 
   /** The same bytes as a Buffer, still borrowed. */

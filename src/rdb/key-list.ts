@@ -5,10 +5,10 @@
  */
 import { ByteWriter } from '../io/byte-writer.js';
 import { asBuffer } from '../io/content.js';
-import { WORD_SLACK } from '../model/bytes.js';
 import type { Key } from '../model/key.js';
 import { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
+import { WORD_SLACK } from '../model/words.js';
 
 export type KeyList = readonly Uint8Array[];
 

@@ -1,6 +1,6 @@
-import { copyBytes, copyWords, WORD_SLACK, wordsOf } from '../model/bytes.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import { Slice } from '../model/slice.js';
+import { WORD_SLACK, wordsOf } from '../model/words.js';
 
 const BATCH = 128;
 /** A longer name is not worth copying, and is looked up at once. */
@@ -15,6 +15,7 @@ const LONGEST_BATCHED = 256;
 export class RepeatFinder {
   private readonly seen = new FingerprintSet();
   private count = 0;
+  private readonly name = new Slice();
   private readonly names = Buffer.allocUnsafeSlow(BATCH * LONGEST_BATCHED + WORD_SLACK);
   private readonly nameWords = wordsOf(this.names);
   /** Name i lies between bounds i and i + 1. */
@@ -31,17 +32,13 @@ export class RepeatFinder {
   }
 
   note(name: Slice, db: number, offset: number): void {
-    const { buffer, start, end, length } = name;
-    if (length > LONGEST_BATCHED) {
+    if (name.length > LONGEST_BATCHED) {
       this.settle();
       if (!this.seen.add(name, db)) this.onRepeat(name, db, offset);
       return;
     }
     const index = this.count++;
-    const at = this.bounds[index];
-    if (end + WORD_SLACK <= buffer.length) copyWords(name.words, start, this.nameWords, at, length);
-    else copyBytes(buffer, start, end, this.names, at);
-    this.bounds[index + 1] = at + length;
+    this.bounds[index + 1] = name.copyTo(this.names, this.nameWords, this.bounds[index]);
     this.databases[index] = db;
     this.offsets[index] = offset;
     if (this.count === BATCH) this.settle();
@@ -52,7 +49,7 @@ export class RepeatFinder {
     const { seen, count, names, bounds, databases, prints } = this;
     this.count = 0;
     for (let i = 0; i < count; i++) {
-      const { a, b, c } = seen.printOf(names, bounds[i], bounds[i + 1], databases[i]);
+      const { a, b, c } = seen.printOf(this.name.set(names, bounds[i], bounds[i + 1]), databases[i]);
       prints[3 * i] = a;
       prints[3 * i + 1] = b;
       prints[3 * i + 2] = c;

@@ -1,5 +1,5 @@
 /** Whether one release of a server would load a sound input, answered from model/targets.ts in the same pass. */
-import { findRequirement } from '../aof/command-support.js';
+import { RequirementFinder } from '../aof/command-support.js';
 import type { Input } from '../input/input.js';
 import type { Command } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
@@ -34,6 +34,7 @@ function firstReleases({ redis, valkey }: Since): string {
 export class TargetCheck extends Relay {
   private readonly obstacles = new Map<string, Obstacle>();
   private readonly name: string;
+  private readonly lacks = new RequirementFinder((since) => !hasReached(this.target, since));
   private file = '';
   private readsHeader = true;
 
@@ -74,7 +75,7 @@ export class TargetCheck extends Relay {
   }
 
   override command(command: Command): void {
-    const lack = findRequirement(command, this.isMissing);
+    const lack = this.lacks.find(command);
     if (lack?.isIgnored) this.note('warning', `${this.name} runs ${lack.what} as if it had none.`, command.offset);
     else if (lack) this.require(lack.since, lack.what, command.offset);
     this.next.command(command);
@@ -110,8 +111,6 @@ export class TargetCheck extends Relay {
       this.note('error', `${this.name} misreads ${entry} as this file's writer stored it.`, 0, part.name);
     }
   }
-
-  private readonly isMissing = (since: Since): boolean => !hasReached(this.target, since);
 
   private require(since: Since, what: string, offset: number, file = this.file): boolean {
     if (hasReached(this.target, since)) return true;

@@ -54,6 +54,21 @@ test('dicts that share a table behave as separate ordered sets', () => {
   });
 });
 
+test('names too long for a page are found, kept and freed like short ones', () => {
+  const entries = new Entries();
+  const dict = new Dict(entries);
+  const names = [65_000, 65_499, 65_500, 65_501, 65_532, 65_533, 200_000].flatMap((length) =>
+    ['a', 'b'].map((last) => Slice.of('x'.repeat(length - 1) + last)),
+  );
+  const made = names.map((name) => dict.obtain(name));
+  expect(new Set(made).size).toBe(names.length);
+  expect(names.map((name) => dict.find(name))).toEqual(made);
+  for (const name of names.filter((_, i) => i % 2 === 0)) dict.delete(name);
+  expect(dict.toArray().map((entry) => entries.name(entry, new Slice()).latin1())).toEqual(
+    names.filter((_, i) => i % 2 === 1).map((name) => name.latin1()),
+  );
+});
+
 test('a sequence behaves as an array, through three levels of nodes and back', () => {
   const place = fc.oneof(fc.constantFrom(0, 1), fc.double({ min: 0, max: 1, noNaN: true }));
   check(steps(fc.tuple(fc.nat(2), place, fc.oneof(fc.nat(300), fc.nat(20_000))), 12), 12, (script) => {

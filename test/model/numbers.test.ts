@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { addUnsigned, toInt64 } from '../../src/model/int64.js';
-import { formatDouble, parseDouble, parseInteger } from '../../src/model/numbers.js';
+import { formatDouble, parseDouble, parseInteger, spellDouble } from '../../src/model/numbers.js';
 import { Slice } from '../../src/model/slice.js';
 import { describeWithServer } from '../support/needs.js';
 import { startServer } from '../support/server.js';
@@ -37,6 +37,19 @@ test('every double goes to text and back exactly', () => {
       expect(doubleOf(formatDouble(value))).toBe(value);
     }),
     seeded,
+  );
+});
+
+test('a double is spelled alike with and without making a string', () => {
+  const decimal = fc.tuple(int64, fc.nat(8)).map(([digits, places]) => Number(`${digits}e-${places}`));
+  const round = fc
+    .tuple(fc.integer({ min: -99, max: 99 }), fc.integer({ min: -9, max: 18 }))
+    .map(([n, e]) => Number(`${n}e${e}`));
+  fc.assert(
+    fc.property(fc.oneof(fc.double(), decimal, round), (value) => {
+      expect(spellDouble(value, new Slice()).latin1()).toBe(formatDouble(value));
+    }),
+    { ...seeded, numRuns: 20_000 },
   );
 });
 

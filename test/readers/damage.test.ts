@@ -129,6 +129,12 @@ const oddLogs = [
   ['reads, and any case', resp('get k', 'Ping'), []],
 ];
 
+test.each([0, 1, 62, 63, 64, 65, 127])('an odd line after %i sound commands is reported where it is', async (count) => {
+  const before = resp(['SET', 'large', 'x'.repeat(5000)], ...new Array(count).fill('INCR n'));
+  const { findings } = await check(concat(before, '*2\n$4\nINCR\r\n$1\nn\r\n', resp('INCR n')));
+  expect(findings.map(({ code, offset }) => [code, offset])).toEqual([['aof-irregular', before.length]]);
+});
+
 test.each(oddLogs)('accepts %s', async (_, tail, codes) => {
   const { verdict, findings } = await check(concat(SOUND, tail));
   expect([verdict, findings.map(({ code }) => code)]).toEqual(['sound', codes]);

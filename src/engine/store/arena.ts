@@ -9,10 +9,14 @@
  *
  * Capacities come in four steps per doubling. A freed block therefore fits a later one of about its size, and a
  * string that grows byte by byte is copied a constant number of times per byte.
+ *
+ * A large block has only a stub in a page. Its payload is a buffer of its own, which goes back to the system when it is
+ * freed. So pages can be large and few, and the table of them stays in the processor's cache.
  */
-import { copyBytes, wordsOf } from '../../model/bytes.js';
+import { copyBytes } from '../../model/bytes.js';
 import { RdbkitError } from '../../model/error.js';
-import type { Slice } from '../../model/slice.js';
+import { Slice } from '../../model/slice.js';
+import { areEqualWords, copyExactly, LONGEST_BY_WORDS, WORD_SLACK, wordsOf } from '../../model/words.js';
 
 /** A block's address as a 32-bit integer: its page, then its place there in units of 16 bytes. */
 export type Ref = number;
@@ -20,15 +24,19 @@ export const NONE: Ref = 0;
 
 const UNIT = 16;
 const LENGTH_BYTES = 4;
-const PLACE_BITS = 14;
-const PAGE_UNITS = 1 << PLACE_BITS;
-const PLACE_MASK = PAGE_UNITS - 1;
+const PLACE_BITS = 20;
+const PLACE_MASK = (1 << PLACE_BITS) - 1;
 const MOST_PAGES = 2 ** (32 - PLACE_BITS);
-/** A larger block has a page to itself, which goes back to the system when it is freed. */
-const MOST_SHARED_UNITS = PAGE_UNITS / 4;
-/** The block at address NONE is never given out, and reads as zeros. */
+/** Pages double in size from this, up to all that a Ref can reach. */
+const FIRST_PAGE_UNITS = 1 << 15;
+const LONGEST_IN_PAGE = 64 * 1024 - LENGTH_BYTES;
+/** A stub has the words that a block's user may set, and then its index in `large`. */
+const STUB_UNITS = 3;
+const STUB_INDEX = 8;
+/** The block at address NONE is never given out, and reads as zeros. As much lies unused after each page. */
 const RESERVED_UNITS = 4;
-const RELEASED = new ArrayBuffer(0);
+const RELEASED = Buffer.alloc(0);
+const spare = new Slice();
 
 export function tooLarge(): RdbkitError {
   return new RdbkitError('limit', 'The data is too large to replay in one pass.', {
@@ -43,59 +51,48 @@ function unitsFor(length: number): number {
   return ((last >>> step) + 1) << step;
 }
 
-/** Past this length the call to a native copy pays for itself. */
-const LONGEST_COPY_BY_WORDS = 400;
-
-/** Copies to `target[at]`, of which `view` is the DataView, and returns the position after. It touches no other byte. */
-export function copySlice(value: Slice, target: Buffer, view: DataView, at: number): number {
-  const { start, end } = value;
-  if (end - start < 4 || end - start > LONGEST_COPY_BY_WORDS) return copyBytes(value.buffer, start, end, target, at);
-  const { words } = value;
-  const shift = at - start;
-  for (let from = start; from < end - 4; from += 4) view.setInt32(from + shift, words.getInt32(from, true), true);
-  view.setInt32(end - 4 + shift, words.getInt32(end - 4, true), true);
-  return end + shift;
-}
-
 export class Arena {
   /** Three views of each page. */
   private readonly bytes: Buffer[] = [];
   private readonly words: Int32Array[] = [];
   private readonly views: DataView[] = [];
-  private releasedPages: number[] = [];
+  private large: Buffer[] = [];
+  private vacancies: number[] = [];
   /** By capacity, a chain of freed blocks, linked through their length words. */
-  private readonly freed = new Int32Array(MOST_SHARED_UNITS + 1);
-  private page = this.addPage(PAGE_UNITS);
+  private readonly freed = new Int32Array(unitsFor(LONGEST_IN_PAGE) + 1);
+  /** The page being cut. */
+  private page = 0;
+  private pageUnits = FIRST_PAGE_UNITS;
   private usedUnits = RESERVED_UNITS;
+
+  constructor() {
+    this.addPage();
+  }
 
   /** Frees every block. */
   clear(): void {
     this.bytes.length = this.words.length = this.views.length = 1;
-    this.releasedPages = [];
+    this.large = [];
+    this.vacancies = [];
     this.freed.fill(NONE);
     this.page = 0;
+    this.pageUnits = FIRST_PAGE_UNITS;
     this.usedUnits = RESERVED_UNITS;
   }
 
   /** A block whose payload the caller fills. */
   allocate(length: number): Ref {
-    const units = unitsFor(length);
-    let ref = units > MOST_SHARED_UNITS ? this.addPage(units) << PLACE_BITS : this.freed[units];
-    if (ref === NONE) ref = this.cut(units);
-    else if (units <= MOST_SHARED_UNITS) this.freed[units] = this.length(ref);
+    const ref = length > LONGEST_IN_PAGE ? this.takeLarge(unitsFor(length)) : this.take(unitsFor(length));
     this.setWord(ref, 0, length);
     return ref;
   }
 
   free(ref: Ref): void {
-    const units = unitsFor(this.length(ref));
-    if (units > MOST_SHARED_UNITS) {
-      this.setPage(ref >>> PLACE_BITS, RELEASED);
-      this.releasedPages.push(ref >>> PLACE_BITS);
-    } else {
-      this.setWord(ref, 0, this.freed[units]);
-      this.freed[units] = ref;
-    }
+    const length = this.length(ref);
+    if (length > LONGEST_IN_PAGE) this.releaseLarge(this.word(ref, STUB_INDEX));
+    const units = length > LONGEST_IN_PAGE ? STUB_UNITS : unitsFor(length);
+    this.setWord(ref, 0, this.freed[units]);
+    this.freed[units] = ref;
   }
 
   /** A block holding `value`, after `skip` bytes for the caller to fill. */
@@ -124,26 +121,31 @@ export class Arena {
     let extended = ref;
     if (unitsFor(length) === unitsFor(before)) this.setWord(ref, 0, length);
     else {
-      extended = this.duplicate(ref, length);
+      extended = this.allocate(length);
+      copyBytes(
+        this.buffer(ref),
+        this.start(ref),
+        this.start(ref) + before,
+        this.buffer(extended),
+        this.start(extended),
+      );
       this.free(ref);
+      // A new buffer starts as zeros, and filling it would make the system commit it.
+      if (length > LONGEST_IN_PAGE) return extended;
     }
-    // A page of its own starts as zeros, and filling it would make the system commit it.
-    if (unitsFor(length) <= MOST_SHARED_UNITS) {
-      this.buffer(extended).fill(0, this.start(extended) + before, this.start(extended) + length);
-    } else if (extended === ref) this.buffer(ref).fill(0, LENGTH_BYTES + before, LENGTH_BYTES + length);
+    this.buffer(extended).fill(0, this.start(extended) + before, this.start(extended) + length);
     return extended;
   }
 
-  /** A new block of `length` bytes that starts with this one's payload. */
-  duplicate(ref: Ref, length = this.length(ref)): Ref {
-    const copy = this.allocate(length);
-    const start = this.start(ref);
-    copyBytes(this.buffer(ref), start, start + this.length(ref), this.buffer(copy), this.start(copy));
-    return copy;
-  }
-
+  /** Unlike `value.copyTo`, it touches no byte past the value's end, where the next block may start. */
   write(ref: Ref, offset: number, value: Slice): void {
-    copySlice(value, this.buffer(ref), this.views[ref >>> PLACE_BITS], this.start(ref) + offset);
+    const { buffer, start, end } = value;
+    if (end - start < 4 || end - start > LONGEST_BY_WORDS || this.length(ref) > LONGEST_IN_PAGE) {
+      copyBytes(buffer, start, end, this.buffer(ref), this.start(ref) + offset);
+    } else {
+      const at = (ref & PLACE_MASK) * UNIT + LENGTH_BYTES + offset;
+      copyExactly(value.words, start, this.views[ref >>> PLACE_BITS], at, end - start);
+    }
   }
 
   /** Points `into` at the payload, less its first `skip` bytes. It stays valid until the block changes. */
@@ -153,34 +155,27 @@ export class Arena {
   }
 
   equals(ref: Ref, value: Slice, skip = 0): boolean {
-    const { buffer, start, end } = value;
-    if (this.length(ref) - skip !== end - start) return false;
-    const shift = this.start(ref) + skip - start;
-    const page = this.views[ref >>> PLACE_BITS];
-    if (end - start < 4) {
-      for (let at = start; at < end; at++) if (page.getUint8(at + shift) !== buffer[at]) return false;
-      return true;
-    }
-    const { words } = value;
-    for (let at = start; at < end - 4; at += 4) {
-      if (page.getInt32(at + shift, true) !== words.getInt32(at, true)) return false;
-    }
-    return page.getInt32(end - 4 + shift, true) === words.getInt32(end - 4, true);
+    const length = this.length(ref);
+    if (length - skip !== value.length) return false;
+    const words = length > LONGEST_IN_PAGE ? wordsOf(this.buffer(ref)) : this.views[ref >>> PLACE_BITS];
+    const padded = value.padded(spare);
+    return areEqualWords(words, this.start(ref) + skip, padded.words, padded.start, padded.length);
   }
 
   /** Loads the first 48 bytes of a block into the processor's cache. */
   touch(ref: Ref): number {
     const words = this.words[ref >>> PLACE_BITS];
-    const first = (ref & PLACE_MASK) * 4;
-    return words[first] ^ words[(first + 11) & (PAGE_UNITS * 4 - 1)];
+    const first = (ref & PLACE_MASK) << 2;
+    return words[first] ^ words[first + 11];
   }
 
-  /** Loads what follows, up to 512 bytes. */
-  touchRest(ref: Ref): number {
+  /** Loads what follows, up to `most` bytes. */
+  touchRest(ref: Ref, most: number): number {
     const words = this.words[ref >>> PLACE_BITS];
-    const first = (ref & PLACE_MASK) * 4;
+    const first = (ref & PLACE_MASK) << 2;
+    const length = words[first] > LONGEST_IN_PAGE ? 0 : words[first];
     let residue = 0;
-    for (let at = Math.min(words[first] >>> 2, 128); at > 11; at -= 16) residue ^= words[first + at];
+    for (let at = Math.min(length, most) >>> 2; at > 11; at -= 16) residue ^= words[first + at];
     return residue;
   }
 
@@ -188,22 +183,26 @@ export class Arena {
     return this.word(ref, 0);
   }
 
+  /** WORD_SLACK follows every payload. */
   buffer(ref: Ref): Buffer {
-    return this.bytes[ref >>> PLACE_BITS];
+    return this.length(ref) > LONGEST_IN_PAGE ? this.large[this.word(ref, STUB_INDEX)] : this.bytes[ref >>> PLACE_BITS];
   }
 
   /** Where the payload starts in `buffer(ref)`. */
   start(ref: Ref): number {
-    return (ref & PLACE_MASK) * UNIT + LENGTH_BYTES;
+    return this.length(ref) > LONGEST_IN_PAGE ? 0 : (ref & PLACE_MASK) * UNIT + LENGTH_BYTES;
   }
 
-  /** Words and doubles count from the start of the block, so word 0 is the length. */
+  /**
+   * Words and doubles count from the start of the block, so word 0 is the length. They are for a header of up to 32
+   * bytes, which must not also be used through `buffer`.
+   */
   word(ref: Ref, index: number): number {
-    return this.words[ref >>> PLACE_BITS][(ref & PLACE_MASK) * 4 + index];
+    return this.words[ref >>> PLACE_BITS][((ref & PLACE_MASK) << 2) + index];
   }
 
   setWord(ref: Ref, index: number, value: number): void {
-    this.words[ref >>> PLACE_BITS][(ref & PLACE_MASK) * 4 + index] = value;
+    this.words[ref >>> PLACE_BITS][((ref & PLACE_MASK) << 2) + index] = value;
   }
 
   double(ref: Ref, index: number): number {
@@ -214,26 +213,42 @@ export class Arena {
     this.views[ref >>> PLACE_BITS].setFloat64((ref & PLACE_MASK) * UNIT + index * 8, value, true);
   }
 
+  private take(units: number): Ref {
+    const ref = this.freed[units];
+    if (ref === NONE) return this.cut(units);
+    this.freed[units] = this.length(ref);
+    return ref;
+  }
+
+  private takeLarge(units: number): Ref {
+    const index = this.vacancies.pop() ?? this.large.length;
+    this.large[index] = Buffer.from(new ArrayBuffer(units * UNIT + WORD_SLACK));
+    const stub = this.take(STUB_UNITS);
+    this.setWord(stub, STUB_INDEX, index);
+    return stub;
+  }
+
+  private releaseLarge(index: number): void {
+    this.large[index] = RELEASED;
+    this.vacancies.push(index);
+  }
+
   private cut(units: number): Ref {
-    if (this.usedUnits + units > PAGE_UNITS) {
-      this.page = this.addPage(PAGE_UNITS);
+    if (this.usedUnits + units > this.pageUnits) {
+      if (++this.page === MOST_PAGES) throw tooLarge();
+      this.pageUnits = Math.min(2 * this.pageUnits, 1 << PLACE_BITS);
       this.usedUnits = 0;
+      this.addPage();
     }
     const ref = (this.page << PLACE_BITS) | this.usedUnits;
     this.usedUnits += units;
     return ref;
   }
 
-  private addPage(units: number): number {
-    const page = this.releasedPages.pop() ?? this.bytes.length;
-    if (page === MOST_PAGES) throw tooLarge();
-    this.setPage(page, new ArrayBuffer(units * UNIT));
-    return page;
-  }
-
-  private setPage(page: number, memory: ArrayBuffer): void {
-    this.bytes[page] = Buffer.from(memory);
-    this.words[page] = new Int32Array(memory);
-    this.views[page] = wordsOf(this.bytes[page]);
+  private addPage(): void {
+    const bytes = Buffer.from(new ArrayBuffer((this.pageUnits + RESERVED_UNITS) * UNIT));
+    this.bytes.push(bytes);
+    this.words.push(new Int32Array(bytes.buffer));
+    this.views.push(wordsOf(bytes));
   }
 }

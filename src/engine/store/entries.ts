@@ -11,7 +11,8 @@
  * an equal name prove that the owner is the same. `number` is a score or an expiry.
  */
 import type { Int64 } from '../../model/int64.js';
-import type { Slice } from '../../model/slice.js';
+import { Slice } from '../../model/slice.js';
+import { partialWord } from '../../model/words.js';
 import { Arena, NONE, type Ref, tooLarge } from './arena.js';
 
 const HASH = 1;
@@ -39,17 +40,20 @@ function mix(word: number): number {
   return Math.imul(once ^ (once >>> 15), 0x297a2d39);
 }
 
+const spare = new Slice();
+
 export function hashOf(owner: number, name: Slice): number {
-  const { buffer, start, end } = name;
+  const { words, start, end } = name.padded(spare);
+  return hashOfWords(owner, words, start, end);
+}
+
+export function hashOfWords(owner: number, words: DataView, start: number, end: number): number {
   let hash = SEED ^ (end - start);
-  let last = 0;
-  if (end - start < 4) for (let at = start; at < end; at++) last = (last << 8) | buffer[at];
-  else {
-    const { words } = name;
-    for (let at = start; at < end - 4; at += 4) hash = mix(hash ^ words.getInt32(at, true));
-    last = words.getInt32(end - 4, true);
+  let at = start | 0;
+  for (; end - at > 8; at = (at + 8) | 0) {
+    hash = mix(mix(hash ^ words.getInt32(at, true)) ^ words.getInt32((at + 4) | 0, true));
   }
-  hash = mix(mix(hash) ^ last);
+  hash = mix(mix(hash ^ partialWord(words, at, end - at)) ^ partialWord(words, (at + 4) | 0, end - at - 4));
   hash = Math.imul(hash + owner, 0x85ebca6b);
   hash = Math.imul(hash ^ (hash >>> 15), 0xc2b2ae35);
   return hash ^ (hash >>> 16);

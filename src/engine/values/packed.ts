@@ -14,8 +14,9 @@
  */
 import type { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
-import { type Arena, copySlice, NONE, type Ref } from '../store/arena.js';
-import { hashOf } from '../store/entries.js';
+import { areEqualWords } from '../../model/words.js';
+import { type Arena, NONE, type Ref } from '../store/arena.js';
+import { hashOfWords } from '../store/entries.js';
 import { ScoreColumns } from '../store/score-order.js';
 
 export const PACKED_TYPES = ['list', 'set', 'zset', 'hash'] as const;
@@ -55,7 +56,7 @@ export class Draft {
     if (end + SIZES_BYTES + name.length + value.length > MOST_BYTES) return false;
     buffer[end] = name.length;
     buffer[end + 1] = value.length;
-    this.records.end = copySlice(value, buffer, words, copySlice(name, buffer, words, end + SIZES_BYTES));
+    this.records.end = value.copyTo(buffer, words, name.copyTo(buffer, words, end + SIZES_BYTES));
     return true;
   }
 
@@ -69,6 +70,8 @@ export class Draft {
 /** The operations on all packed values of an arena. */
 export class Packer {
   readonly draft = new Draft();
+  /** See lookahead.ts. */
+  residue = 0;
   /** The records that `select` found: their buffer, and their positions in it. */
   private buffer = NOTHING.buffer;
   private readonly records = new Int32Array(MOST_RECORDS);
@@ -158,6 +161,7 @@ export class Packer {
   /** Moves the records that count to a block of twice the size that they and the draft need. */
   private makeRoom(block: Ref, type: PackedType): Ref {
     const { arena, records } = this;
+    this.residue ^= arena.touchRest(block, MOST_BYTES);
     const count = this.select(this.read(block, this.first), type);
     const { buffer } = this;
     let bytes = this.draft.length;
@@ -179,8 +183,8 @@ export class Packer {
   }
 
   /** Finds the records that count, in order, and returns how many they are. */
-  private select({ buffer, start, end }: Slice, type: PackedType): number {
-    const { records, table, first: name, second: other } = this;
+  private select({ buffer, words, start, end }: Slice, type: PackedType): number {
+    const { records, table } = this;
     this.buffer = buffer;
     let all = 0;
     for (let record = start; record < end; record += sizeAt(buffer, record)) records[all++] = record;
@@ -191,9 +195,12 @@ export class Packer {
     let count = 0;
     for (let i = 0; i < all; i++) {
       const record = records[i];
-      let slot = hashOf(0, this.name(record, name)) & mask;
-      while (table[slot] !== 0 && name.compare(this.name(records[table[slot] - 1], other)) !== 0) {
-        slot = (slot + 1) & mask;
+      const size = buffer[record];
+      const name = record + SIZES_BYTES;
+      let slot = hashOfWords(0, words, name, name + size) & mask;
+      for (; table[slot] !== 0; slot = (slot + 1) & mask) {
+        const other = records[table[slot] - 1];
+        if (buffer[other] === size && areEqualWords(words, name, words, other + SIZES_BYTES, size)) break;
       }
       if (table[slot] === 0) table[slot] = ++count;
       records[table[slot] - 1] = record;

@@ -6,7 +6,7 @@
  *
  * The tail follows the base in the same file, or is the increment of a multi-part log.
  */
-import { findRequirement } from '../../aof/command-support.js';
+import { RequirementFinder } from '../../aof/command-support.js';
 import { makeCommand } from '../../aof/command-table.js';
 import { CommandWriter } from '../../aof/writer.js';
 import type { CommandWriterOptions } from '../../aof/writer-output.js';
@@ -56,6 +56,7 @@ export class Composer extends Fit {
   private readonly covered: DigestOptions;
   private readonly baseDigest: DatasetDigest;
   private readonly tailDigest: DatasetDigest;
+  private readonly lacks: RequirementFinder | undefined;
   private isBaseEnded = false;
   private isKeyInBase = true;
   private isKeyInTail = false;
@@ -74,6 +75,7 @@ export class Composer extends Fit {
     this.covered = { streamCounters: !target || has(target, 'stream-counters'), consumerTimes: snapshot !== undefined };
     this.next = this.baseDigest = new DatasetDigest(this.base, this.covered);
     this.tailDigest = new DatasetDigest(this.tail, this.covered);
+    this.lacks = limit && new RequirementFinder((since) => !hasReached(limit, since));
     this.addFields(snapshot?.fields ?? []);
   }
 
@@ -103,9 +105,8 @@ export class Composer extends Fit {
   }
 
   override command(command: Command): void {
-    const { limit, onLoss } = this.options;
-    const lack = limit && findRequirement(command, (since) => !hasReached(limit, since));
-    if (lack && !lack.isIgnored) onLoss('command', lack.what);
+    const lack = this.lacks?.find(command);
+    if (lack && !lack.isIgnored) this.options.onLoss('command', lack.what);
     else {
       this.endBase();
       this.addToTail(command);

@@ -1,5 +1,5 @@
 /** What inputs give away about the servers that wrote them, and the target that follows from it. */
-import { findRequirement } from '../../aof/command-support.js';
+import { RequirementFinder } from '../../aof/command-support.js';
 import { commandNamed } from '../../aof/command-table.js';
 import type { Input } from '../../input/input.js';
 import type { Command } from '../../model/command.js';
@@ -29,6 +29,11 @@ export class Provenance extends Sink {
   hasStreams = false;
   /** Known once the log has a command that only one product has. */
   private shownProduct: Product | undefined;
+  private readonly news = new RequirementFinder(
+    (since, form) =>
+      (form !== undefined && !this.forms.has(form)) ||
+      (this.shownProduct === undefined && onlyProductWith(since) !== undefined),
+  );
 
   constructor(input: Input) {
     super();
@@ -72,15 +77,12 @@ export class Provenance extends Sink {
   override command(command: Command): void {
     this.hasCommands = true;
     if (command.spec === XADD) this.hasStreams = true;
-    const requirement = findRequirement(command, this.isNews);
+    const requirement = this.news.find(command);
     if (requirement === undefined) return;
     if (requirement.form !== undefined) this.forms.add(requirement.form);
     this.shownProduct ??= onlyProductWith(requirement.since);
+    this.news.reconsider();
   }
-
-  private readonly isNews = (since: Since, form?: Feature): boolean =>
-    (form !== undefined && !this.forms.has(form)) ||
-    (this.shownProduct === undefined && onlyProductWith(since) !== undefined);
 }
 
 function onlyProductWith({ redis, valkey }: Since): Product | undefined {

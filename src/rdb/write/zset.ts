@@ -1,6 +1,6 @@
 /** Sorted sets: packed and in order while they are small, and after that members and scores as they come. */
 import type { Key } from '../../model/key.js';
-import { formatDouble } from '../../model/numbers.js';
+import { spellDouble } from '../../model/numbers.js';
 import type { Server } from '../../model/server.js';
 import { Slice } from '../../model/slice.js';
 import { has } from '../../model/targets.js';
@@ -70,7 +70,7 @@ export class ZsetEncoder extends ValueEncoder {
       packer.text(held.at(i));
       const isSigned = this.keepsNegativeZero && Object.is(scores[i], -0);
       if (Number.isSafeInteger(scores[i]) && !isSigned) packer.integer(scores[i]);
-      else packer.text(this.spell(scores[i]));
+      else packer.text(spellDouble(scores[i], this.text));
     }
     packer.finish(out);
   }
@@ -81,16 +81,9 @@ export class ZsetEncoder extends ValueEncoder {
     if (this.plainType === TYPE.ZSET_2) body.double(score);
     else if (!Number.isFinite(score)) body.byte(FIRST_SPECIAL_SCORE + (score > 0 ? 1 : 2));
     else {
-      const { buffer, end } = this.spell(score);
+      const { buffer, end } = spellDouble(score, this.text);
       body.byte(end);
       body.bytes(buffer, 0, end);
     }
-  }
-
-  private spell(score: number): Slice {
-    const digits = formatDouble(score);
-    const { buffer } = this.text.allocate(digits.length);
-    for (let i = 0; i < digits.length; i++) buffer[i] = digits.charCodeAt(i);
-    return this.text;
   }
 }

@@ -100,7 +100,8 @@ export class FingerprintSet {
     const { slots: old, capacity } = this;
     const ample = Math.ceil(1.6 * this.expected);
     this.capacity = Math.min(Math.max(ample, 2 * capacity), LARGEST_LEAP * capacity);
-    this.slots = new Int32Array(this.capacity * SLOT_WORDS);
+    // A fresh page that is read before it is written costs two faults, so each is written first.
+    this.slots = new Int32Array(this.capacity * SLOT_WORDS).fill(0);
     for (let at = 0; at < old.length; at += SLOT_WORDS) {
       if (old[at + 2] !== 0) this.insert(old[at], old[at + 1], old[at + 2]);
     }

@@ -81,6 +81,18 @@ describe('--junit', () => {
     expect(fs.statSync(path.join(cwd, 'r.xml')).mode & 0o777).toBe(0o600);
   });
 
+  test.each([
+    ['the files in a directory', '.', 0o600, 0o600],
+    ['the files in a directory, and no more', '.', 0o644, 0o644],
+    ['standard input', '-', 0o644, 0o600],
+  ])('is as private as %s', (_, source, dataMode, reportMode) => {
+    const cwd = directoryOf({ 'dump.rdb': FILES['good.rdb'] });
+    fs.chmodSync(cwd, 0o755);
+    fs.chmodSync(path.join(cwd, 'dump.rdb'), dataMode);
+    rdbkit(['check', source, '--junit', 'r.xml'], { cwd, input: FILES['good.rdb'] });
+    expect(fs.statSync(path.join(cwd, 'r.xml')).mode & 0o777).toBe(reportMode & ~process.umask());
+  });
+
   test('replaces an earlier report', () => {
     const { cwd, read } = checkIn(['cut.rdb', '--junit', 'dump.rdb.xml']);
     expect(rdbkit(['check', 'good.rdb', '--junit', 'dump.rdb.xml'], { cwd }).status).toBe(0);

@@ -1,6 +1,8 @@
 import fs from 'node:fs/promises';
 import { basename, dirname } from 'node:path';
-import { modeForCopy } from '../../input/file.js';
+import type { ServerConfig } from '../../config/config.js';
+import { modeForCopy, PRIVATE } from '../../input/file.js';
+import { asAtStartup, withInput } from '../../input/open.js';
 import { namedKind } from '../../input/sniff.js';
 import { explained } from '../../io/system-error.js';
 import { type CheckOptions, type CheckReport, check } from '../../jobs/check.js';
@@ -25,6 +27,8 @@ import {
 } from '../flags.js';
 import { renderCheck, renderSummary } from '../render/check.js';
 import { TARGET } from '../target-flag.js';
+
+const ANYONE = 0o666;
 
 const POLICY_FLAGS = underHeading('Is it a good backup?', {
   target: valueFlag(TARGET, 'It must load on this server: redis-7.2, valkey-9.0…'),
@@ -80,10 +84,20 @@ async function refuseToReplaceData(junit: string): Promise<void> {
   });
 }
 
+/** Who may read the data at a path. What cannot be opened is no restriction, since no key of it was seen. */
+async function modeOfData(path: string, config: ServerConfig | undefined): Promise<number> {
+  if (path === '-') return PRIVATE;
+  const stats = await fs.stat(path).catch(() => undefined);
+  if (!stats?.isDirectory()) return stats ? modeForCopy(stats) : ANYONE;
+  const ofFiles = await withInput(path, asAtStartup(config?.files), async ({ mode }) => mode).catch(() => ANYONE);
+  return modeForCopy(stats) & ofFiles;
+}
+
 /** The report can name keys, so it is no more widely readable than what it describes. */
-async function sharedMode(paths: readonly string[]): Promise<number> {
-  const found = await Promise.all(paths.map((path) => fs.stat(path).catch(() => undefined)));
-  return found.reduce((mode, stats) => mode & (0o600 | (stats ? modeForCopy(stats) : 0o666)), 0o666);
+async function reportMode(paths: readonly string[], config: ServerConfig | undefined): Promise<number> {
+  let mode = ANYONE;
+  for (const path of paths) mode &= await modeOfData(path, config);
+  return mode | PRIVATE;
 }
 
 export const command = defineServerCommand({
@@ -147,7 +161,8 @@ export const command = defineServerCommand({
     if (junit !== undefined) {
       const { renderJunit } = await import('../render/junit.js');
       await explained('create', dirname(junit), fs.mkdir(dirname(junit), { recursive: true }));
-      await explained('write', junit, fs.writeFile(junit, renderJunit(reports), { mode: await sharedMode(paths) }));
+      const mode = await reportMode(paths, config);
+      await explained('write', junit, fs.writeFile(junit, renderJunit(reports), { mode }));
     }
     return exitCodeOf(reports);
   },

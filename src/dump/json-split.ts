@@ -1,5 +1,4 @@
 /** How a second thread (json-worker.ts) shares the dump of a large snapshot as JSON. */
-
 import { packageFile } from '../io/package-file.js';
 import type { KeySelection } from '../model/filter.js';
 import type { Split } from '../scan/stripes/split.js';
@@ -20,7 +19,7 @@ export interface JsonShare {
 export class JsonSplit implements Split<JsonShare> {
   readonly worker = packageFile('dist/bundle/json-worker.js');
   readonly stripeSize = 1 << 20;
-  readonly depth = 8;
+  readonly depth = 14;
   /** Those that came from the second thread. */
   keys = 0;
 

@@ -1,6 +1,7 @@
 /** A dataset as JSON records, one a line: bare (`jsonl`), or as the elements of one array (`json`). */
 import type { ByteWriter } from '../io/byte-writer.js';
 import { asBuffer } from '../io/content.js';
+import { copyShared } from '../model/bytes.js';
 import type { Command } from '../model/command.js';
 import { KEY_TYPES, type Key } from '../model/key.js';
 import { libraryName } from '../model/library.js';
@@ -90,10 +91,13 @@ export class JsonWriter extends Relay {
 
   /** Adds the unfinished output of another writer of the same format. */
   append(pieces: readonly Uint8Array[]): void {
-    const [first, ...rest] = pieces.map(asBuffer);
-    if (!first) return;
-    this.openRecord(Slice.of(this.format === 'json' ? first.subarray(FIRST.length) : first));
-    for (const piece of rest) this.out.bytes(piece);
+    const { out } = this;
+    for (const [index, piece] of pieces.map(asBuffer).entries()) {
+      const opensArray = index === 0 && this.format === 'json';
+      if (opensArray) this.separate();
+      out.reserve(piece.length);
+      out.position = copyShared(opensArray ? piece.subarray(FIRST.length) : piece, out.buffer, out.position);
+    }
   }
 
   finish(): void {
@@ -101,8 +105,12 @@ export class JsonWriter extends Relay {
   }
 
   private openRecord(opener: Slice): void {
-    if (this.format === 'json') this.out.latin1(this.records++ === 0 ? FIRST : NEXT);
+    if (this.format === 'json') this.separate();
     this.out.slice(opener);
+  }
+
+  private separate(): void {
+    this.out.latin1(this.records++ === 0 ? FIRST : NEXT);
   }
 
   private closeRecord(): void {

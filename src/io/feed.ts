@@ -1,3 +1,4 @@
+import { copyShared } from '../model/bytes.js';
 import { CHUNK_SIZE, type Content, LayerFault, type Seekable } from './content.js';
 import { Cursor, LARGEST_STEP } from './cursor.js';
 import type { Resources } from './resources.js';
@@ -118,7 +119,7 @@ export class Feed {
       cursor.buffer = Buffer.allocUnsafeSlow(Math.max(size, ample) + chunk.length);
     }
     if (mark > 0 || cursor.buffer !== buffer) buffer.copy(cursor.buffer, 0, mark, end);
-    cursor.buffer.set(chunk, end - mark);
+    copyShared(chunk, cursor.buffer, end - mark);
     cursor.base += mark;
     cursor.position -= mark;
     cursor.mark = 0;

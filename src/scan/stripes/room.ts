@@ -1,12 +1,13 @@
 import type { ByteWriter } from '../../io/byte-writer.js';
+import { copyShared } from '../../model/bytes.js';
 
 /** Shared memory for the bytes of one stripe's result. Buffers that were sent would pile up as garbage. */
 export class Room {
-  private readonly memory: Uint8Array;
+  private readonly memory: Buffer;
   private used = 0;
 
   constructor(size: number) {
-    this.memory = new Uint8Array(new SharedArrayBuffer(size));
+    this.memory = Buffer.from(new SharedArrayBuffer(size));
   }
 
   clear(): this {
@@ -20,7 +21,7 @@ export class Room {
     writer.take((bytes) => {
       if (bytes.length > this.memory.length - this.used) pieces.push(new Uint8Array(bytes));
       else if (bytes.length > 0) {
-        this.memory.set(bytes, this.used);
+        copyShared(bytes, this.memory, this.used);
         pieces.push(this.memory.subarray(this.used, this.used + bytes.length));
         this.used += bytes.length;
       }

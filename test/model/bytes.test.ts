@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { copyShared } from '../../src/model/bytes.js';
 import { Fingerprint } from '../../src/model/fingerprint.js';
 import { Slice } from '../../src/model/slice.js';
 import { areEqualWords, copyExactly, WORD_SLACK, wordsOf } from '../../src/model/words.js';
@@ -26,6 +27,15 @@ test('a Slice is copied whole, however little of its buffer follows it', () => {
     const end = between(Buffer.alloc(1), value, after).copyTo(target, wordsOf(target), 3);
     expect(target.subarray(0, end)).toEqual(Buffer.concat([Buffer.alloc(3), value]));
   });
+});
+
+test('a copy into shared memory changes no byte around it, and is refused if it does not fit', () => {
+  check(bytes(0, 40), fc.nat(9), (value, at) => {
+    const target = Buffer.from(new SharedArrayBuffer(50));
+    expect(copyShared(value, target, at)).toBe(at + value.length);
+    expect(target).toEqual(Buffer.concat([Buffer.alloc(at), value], 50));
+  });
+  expect(() => copyShared(Buffer.alloc(4), Buffer.alloc(5), 2)).toThrow(RangeError);
 });
 
 test('comparing by words sees every byte of a string, and none after it', () => {

@@ -59,7 +59,7 @@ async function againstPeers() {
     // Into the page cache, lest the first to run pay for the disk.
     measure(['cat', job.endsWith('log') ? log : snapshot]);
     const [ours, theirs] = await compare(rounds, run, runPeer);
-    printRow(job, ...cellsOf(ours), peer, ...cellsOf(theirs), (theirs.seconds / ours.seconds).toFixed(1));
+    printRow(job, ...cellsOf(ours), peer, ...cellsOf(theirs), (theirs.seconds / ours.seconds).toPrecision(3));
   }
 }
 

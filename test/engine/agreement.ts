@@ -11,7 +11,7 @@ import { commandOf, Recorder, record, scanInto, session } from './support.js';
 
 const LONGEST_TTL_MS = 1.2e12;
 /** The engine runs what any release runs. These are errors only in some of the newest. */
-const OTHER_RELEASES_ACCEPT = /^"SORT".*converted into double|^"SET".*"IFEQ".*syntax error/;
+const OTHER_RELEASES_ACCEPT = /^"SORT".*converted into double|(^"SET".*"IFEQ"|"AGGREGATE" "COUNT").*syntax error/;
 
 const show = (args) => args.map((argument) => JSON.stringify(String(argument).slice(0, 30))).join(' ');
 const byName = (a, b) => Buffer.compare(...[a, b].map((item) => Buffer.from([item].flat()[0], 'latin1')));

@@ -9,6 +9,7 @@ export default {
     cli: 'dist/cli/main.js',
     'census-worker': 'dist/scan/stripes/census-worker.js',
     'json-worker': 'dist/dump/json-worker.js',
+    'stats-worker': 'dist/stats/stats-worker.js',
     'decompress-worker': 'dist/io/compression/worker.js',
   },
   platform: 'node',

@@ -14,6 +14,7 @@ import { LogActivity } from '../stats/log-activity.js';
 import { renderPage } from '../stats/page/page.js';
 import { DEEPEST } from '../stats/prefix-tree.js';
 import type { StatsReport } from '../stats/report.js';
+import { StatsSplit } from '../stats/stats-split.js';
 import { type Reading, readUnreplayed } from '../stats/unreplayed.js';
 
 export type * from '../stats/report.js';
@@ -90,7 +91,10 @@ async function gather(input: Input, options: StatsOptions, settings: BreakdownSe
   const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
   const replayed = options.replay !== false || input.kind === 'rdb';
   const read = replayed ? readDataset : readUnreplayed;
-  const reading = read(input, estimator, { ...options, now, observer, activity: 'measuring' });
+  const { db, key, exclude, type, slots, skipExpired } = options;
+  const selection = { db, key, exclude, type, slots };
+  const snapshotSplit = new StatsSplit(breakdown, { selection, cutoff: skipExpired ? now : -Infinity });
+  const reading = read(input, estimator, { ...options, now, observer, snapshotSplit, activity: 'measuring' });
   const { kind, findings, size } = await readUpToDamage(input, reading);
   const isLog = kind !== 'rdb' && kind !== 'unknown';
   return plain({

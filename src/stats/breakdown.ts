@@ -2,7 +2,7 @@ import type { Key } from '../model/key.js';
 import type { Server } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import { toText } from '../model/text.js';
-import { Estimator } from './estimator.js';
+import { type Estimate, Estimator } from './estimator.js';
 import { keyTablesSize } from './memory/keyspace.js';
 import { layoutOf } from './memory/layout.js';
 import { PrefixTree } from './prefix-tree.js';
@@ -58,18 +58,21 @@ export class Breakdown extends Sink {
   }
 
   override keyEnd(key: Key): void {
-    if (key.integrity === 'incomplete') return;
-    const { one, estimator } = this;
+    if (key.integrity !== 'incomplete') this.add(key, this.estimator);
+  }
+
+  add(key: Key, estimate: Estimate): void {
+    const { one } = this;
     one.expiring = key.expireAt === undefined ? 0 : 1;
-    one.estimatedMemory = estimator.allocated;
+    one.estimatedMemory = estimate.allocated;
     one.fileSize = key.size;
     addTotals(this.databaseGroup(key), one);
-    addTotals(this.typeGroup(key), one);
+    addTotals(this.typeGroup(key, estimate), one);
     addTotals(this.expiryGroup(key), one);
     this.prefixes.add(key.name, one);
-    this.rank(this.biggest, estimator.usage, key);
-    if (key.frequency !== undefined) this.rank(this.hottest, key.frequency, key);
-    if (key.idleSeconds !== undefined) this.rank(this.idlest, Number(key.idleSeconds), key);
+    this.rank(this.biggest, estimate.usage, key, estimate);
+    if (key.frequency !== undefined) this.rank(this.hottest, key.frequency, key, estimate);
+    if (key.idleSeconds !== undefined) this.rank(this.idlest, Number(key.idleSeconds), key, estimate);
   }
 
   report(): DatasetStats {
@@ -107,8 +110,7 @@ export class Breakdown extends Sink {
     return this.database.totals;
   }
 
-  private typeGroup({ type }: Key): Totals {
-    const { encoding } = this.estimator;
+  private typeGroup({ type }: Key, { encoding }: Estimate): Totals {
     for (const group of this.types) if (group.type === type && group.encoding === encoding) return group.totals;
     const totals = noTotals();
     this.types.push({ type, encoding, totals });
@@ -124,9 +126,9 @@ export class Breakdown extends Sink {
     return this.upcoming[index];
   }
 
-  private rank(ranking: Ranking<KeyStats>, score: number, key: Key): void {
+  private rank(ranking: Ranking<KeyStats>, score: number, key: Key, estimate: Estimate): void {
     if (!ranking.admits(score)) return;
-    const { encoding, length, usage } = this.estimator;
+    const { encoding, length, usage } = estimate;
     ranking.add(score, {
       db: key.db,
       key: toText(key.name),

@@ -19,6 +19,23 @@ import { OpaqueModel } from './memory/opaque.js';
 import { integerOf } from './memory/packed.js';
 import { StreamModel } from './memory/stream.js';
 
+export interface Estimate {
+  /** What `MEMORY USAGE key SAMPLES 0` would answer. */
+  usage: number;
+  /** What the key adds to `used_memory`: that, with its expiry and the rounding that MEMORY USAGE leaves out. */
+  allocated: number;
+  /** What `OBJECT ENCODING key` would answer. */
+  encoding: string;
+  /** A string's bytes, or a collection's elements. */
+  length: number;
+}
+
+/** All that an estimate depends on, besides the key. */
+export interface Basis {
+  target: Server | undefined;
+  writer: Server | undefined;
+}
+
 /** For a plain log, which says nothing of its writer. */
 const ASSUMED_SERVER: Server = { product: 'redis', version: 700 };
 /** A development build calls itself 255.255 or 999.999. */
@@ -60,15 +77,13 @@ class Models {
  * The server has default settings, except that without a target, a value that the file stores packed stays packed:
  * its writer's limits evidently allow that.
  */
-export class Estimator extends Relay {
-  /** What `MEMORY USAGE key SAMPLES 0` would answer. */
+export class Estimator extends Relay implements Estimate {
   usage = 0;
-  /** What the key adds to `used_memory`: that, with its expiry and the rounding that MEMORY USAGE leaves out. */
   allocated = 0;
-  /** What `OBJECT ENCODING key` would answer. */
   encoding = '';
-  /** A string's bytes, or a collection's elements. */
   length = 0;
+  /** Settled by the first key. */
+  basis: Basis | undefined = undefined;
 
   private readonly census = new Census(0);
   private models: Models;
@@ -79,11 +94,10 @@ export class Estimator extends Relay {
   private isWanted = false;
   /** Whether the key was estimated at its start, so that its value is only passed on. */
   private isSettled = false;
-  private hasKeys = false;
 
   constructor(
     next: Sink,
-    private readonly target?: Server,
+    private target?: Server,
   ) {
     super(next);
     this.models = new Models(layoutOf(this.server));
@@ -91,7 +105,7 @@ export class Estimator extends Relay {
 
   /** The server that is modelled. It is settled by the first key. */
   get server(): Server {
-    return this.target ?? writerOf(this.census) ?? ASSUMED_SERVER;
+    return this.target ?? this.basis?.writer ?? writerOf(this.census) ?? ASSUMED_SERVER;
   }
 
   /** Whether neither a target nor the input named a server. */
@@ -105,18 +119,26 @@ export class Estimator extends Relay {
     return /^\d{1,15}$/.test(text) ? Number(text) : undefined;
   }
 
+  /** For an Estimator that is to agree with another, and sees only keys. */
+  settle(basis: Basis): void {
+    this.basis = basis;
+    this.target = basis.target;
+    this.models = new Models(layoutOf(this.server));
+    this.writerHasShortScores = layoutOf(basis.writer ?? this.server).hasShortScores;
+  }
+
   override snapshotStart(header: SnapshotHeader): void {
-    if (!this.hasKeys) this.census.snapshotStart(header);
+    if (!this.basis) this.census.snapshotStart(header);
     this.next.snapshotStart(header);
   }
 
   override aux(name: Slice, value: Slice): void {
-    if (!this.hasKeys) this.census.aux(name, value);
+    if (!this.basis) this.census.aux(name, value);
     this.next.aux(name, value);
   }
 
   override keyStart(key: Key): boolean {
-    if (!this.hasKeys) this.settleServer();
+    if (!this.basis) this.settle({ target: this.target, writer: writerOf(this.census) });
     this.models.ledger.clear();
     this.length = 0;
     this.encoding = 'raw';
@@ -206,12 +228,6 @@ export class Estimator extends Relay {
     this.usage = Math.round(ledger.reported);
     this.allocated = Math.round(ledger.allocated);
     this.next.keyEnd(key);
-  }
-
-  private settleServer(): void {
-    this.hasKeys = true;
-    this.models = new Models(layoutOf(this.server));
-    this.writerHasShortScores = layoutOf(writerOf(this.census) ?? this.server).hasShortScores;
   }
 
   /** Most values are a long string, or a container that the server keeps as it is. Their size says it all. */

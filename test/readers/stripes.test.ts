@@ -9,6 +9,8 @@ import { withInput } from '../../src/input/open.js';
 import { ByteWriter } from '../../src/io/byte-writer.js';
 import { Census } from '../../src/scan/census.js';
 import { inspect } from '../../src/scan/inspect.js';
+import { Breakdown } from '../../src/stats/breakdown.js';
+import { StatsSplit } from '../../src/stats/stats-split.js';
 import { scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { concat, resp } from '../support/resp.js';
@@ -42,6 +44,12 @@ function dumping() {
   return { sink, split: new JsonSplit(sink, { format: 'json', selection: {}, cutoff: -Infinity }), result };
 }
 
+const measuring = (target) => () => {
+  const breakdown = new Breakdown({ top: 50, separator: Buffer.from(':'), depth: 4, now: NOW, target });
+  const split = new StatsSplit(breakdown, { selection: {}, cutoff: -Infinity });
+  return { sink: breakdown.estimator, split, result: () => breakdown.report() };
+};
+
 /** With `delay`, the main thread dawdles so that the second gets its turn. */
 async function read(file, job, delay) {
   const { sink, split, result } = job();
@@ -52,7 +60,7 @@ async function read(file, job, delay) {
   };
   let pauses = 0;
   if (delay) sink.drain = () => sleep(pauses++ === 1 ? 20 * delay : delay);
-  const small = delay && { ...split, stripeSize: 256 << 10, depth: 8, absorb };
+  const small = delay && Object.setPrototypeOf({ stripeSize: 256 << 10, depth: 8, absorb }, split);
   const { findings, parts } = await withInput(file, {}, (input) => inspect(input, sink, { split: small }));
   const summary = parts.map(({ size, snapshot, commands, cutAt }) => ({ size, snapshot, commands, cutAt }));
   return { stripes, findings, outcome: [findings, summary, result()] };
@@ -74,8 +82,9 @@ const FILL = `for i = 1, 25000 do
   redis.call('RPUSH', 'one long list', i)
 end`;
 
-async function savedSnapshot() {
+async function savedSnapshot(policy = 'noeviction') {
   const server = await startServer();
+  await server.call('CONFIG', 'SET', 'maxmemory-policy', policy);
   for (const db of [0, 5]) {
     await server.call('SELECT', db);
     await server.call('EVAL', FILL, 0);
@@ -98,6 +107,14 @@ describeWithServer('a snapshot', () => {
     const file = scratchFile('dump.rdb', await savedSnapshot());
     expect(await expectSameWithStripes(file)).toEqual([]);
     expect(await expectSameWithStripes(file, dumping)).toEqual([]);
+  });
+
+  test.each([
+    ['its writer', undefined, 'allkeys-lru'],
+    ['another server', { product: 'redis', version: 602 }, 'allkeys-lfu'],
+  ])('has the same stats for %s', async (_, target, policy) => {
+    const file = scratchFile('dump.rdb', await savedSnapshot(policy));
+    expect(await expectSameWithStripes(file, measuring(target))).toEqual([]);
   });
 
   test('that is damaged gets the same findings', async () => {

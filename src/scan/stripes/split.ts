@@ -17,8 +17,8 @@ import type { Room } from './room.js';
 export interface Split<Share = unknown> {
   /** A module that calls `serveStripes`. */
   worker: URL;
-  /** Cloned for that module. */
-  options: unknown;
+  /** Cloned for that module with each order. Nothing is ordered while it is undefined. */
+  readonly options: unknown;
   /** Bytes in a stripe, and how many stripes may be held before their turn. */
   stripeSize: number;
   depth: number;
@@ -35,13 +35,13 @@ export interface Sharer<Share> {
   finish(room: Room): Share;
 }
 
-export interface Assignment<Options> {
+export interface Assignment {
   file: FileLocation;
   settings: LoadSettings | undefined;
-  options: Options;
 }
 
-export interface Order {
+export interface Order<Options = unknown> {
+  options: Options;
   /** The stripe runs between the last record boundaries up to these offsets. */
   from: number;
   to: number;

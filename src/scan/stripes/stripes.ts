@@ -8,6 +8,8 @@ import type { Assignment, Order, Reply, Split, Stripe } from './split.js';
 
 /** Enough that the second thread always has its next order at hand. */
 const OPEN_ORDERS = 3;
+/** Inside one huge value no stripe comes to anything. After this many in a row, only one in so many is tried. */
+const MOST_FAILURES = 32;
 
 export interface StripeReader<Outcome> {
   /** Undefined for a log. */
@@ -29,6 +31,7 @@ export class Stripes {
   /** By the `from` of their orders; undefined if it is still to come, or came to nothing. */
   private readonly ordered = new Map<number, Stripe | undefined>();
   private openOrders = 0;
+  private failures = 0;
   /** The index of the farthest stripe that the reader has entered. No earlier one is still to be taken. */
   private current = 0;
 
@@ -40,7 +43,7 @@ export class Stripes {
     resources: Resources,
   ) {
     const { port1, port2: port } = new MessageChannel();
-    const assignment: Assignment<unknown> = { file: file.location, settings, options: split.options };
+    const assignment: Assignment = { file: file.location, settings };
     const worker = new Worker(split.worker, {
       workerData: { assignment, port },
       transferList: [port],
@@ -95,18 +98,21 @@ export class Stripes {
       const isCurrent = (order.header === undefined) === (this.header === undefined);
       if (isCurrent && this.ordered.has(order.from)) this.ordered.set(order.from, stripe);
       this.openOrders--;
+      this.failures = stripe ? 0 : this.failures + 1;
     }
   }
 
   /** Farthest first, so that the threads work towards each other and share the file by their speeds. */
   private order(db: number): void {
-    const { stripeSize, depth } = this.split;
+    const { stripeSize, depth, options } = this.split;
+    if (options === undefined) return;
     const current = Math.max(this.current, Math.floor(this.feed.cursor.offset / stripeSize));
     this.current = current;
     const last = Math.min(current + depth, Math.floor(this.file.end / stripeSize) - 1);
     for (let index = last; index > current + 2 && this.openOrders < OPEN_ORDERS; index--) {
+      if (this.failures >= MOST_FAILURES && index % MOST_FAILURES !== 0) continue;
       const from = index * stripeSize;
-      const order: Order = { from, to: from + stripeSize, header: this.header, db, room: index % (depth + 1) };
+      const order: Order = { options, from, to: from + stripeSize, header: this.header, db, room: index % (depth + 1) };
       if (this.ordered.has(order.from)) continue;
       this.ordered.set(order.from, undefined);
       this.openOrders++;

@@ -122,13 +122,7 @@ export class Arena {
     if (unitsFor(length) === unitsFor(before)) this.setWord(ref, 0, length);
     else {
       extended = this.allocate(length);
-      copyBytes(
-        this.buffer(ref),
-        this.start(ref),
-        this.start(ref) + before,
-        this.buffer(extended),
-        this.start(extended),
-      );
+      this.write(extended, 0, this.read(ref, new Slice()));
       this.free(ref);
       // A new buffer starts as zeros, and filling it would make the system commit it.
       if (length > LONGEST_IN_PAGE) return extended;

@@ -4,7 +4,6 @@ import { findSnapshot } from '../input/sniff.js';
 import { endingIn } from '../io/layer.js';
 import { spoolContent } from '../io/spool.js';
 import { RdbkitError } from '../model/error.js';
-import { KeyFilter } from '../model/filter.js';
 import type { Sink } from '../model/sink.js';
 import { Tap } from '../model/tap.js';
 import { Census } from '../scan/census.js';
@@ -14,7 +13,7 @@ import { MemoryBudget } from './memory-budget.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
 import { Preamble } from './preamble.js';
 import type { ReplayPlan } from './replay.js';
-import { Selection } from './selection.js';
+import { criteriaOf, Selection } from './selection.js';
 import { streamSnapshot } from './snapshot.js';
 import { travels } from './travel.js';
 
@@ -76,8 +75,7 @@ export async function readDataset(
   plan: Partial<ReplayPlan> = {},
 ): Promise<DatasetReport> {
   const now = options.now ?? Date.now();
-  const selection = new Selection(sink, new KeyFilter(options));
-  if (options.skipExpired) selection.cutoff = now;
+  const selection = new Selection(sink, criteriaOf(options, now));
   const census = new Census(now);
   const observe = (next: Sink): Sink => new Tap(census, options.observer ? new Tap(options.observer, next) : next);
   const counts = (): Pick<DatasetReport, 'census' | 'keys' | 'expiredKeys'> => ({

@@ -1,26 +1,36 @@
-import type { KeyFilter } from '../model/filter.js';
+import { KeyFilter, type KeySelection } from '../model/filter.js';
 import type { Int64 } from '../model/int64.js';
 import type { Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 
+/** What a Selection lets through, as plain data that can be sent to a second thread. */
+export interface Criteria extends KeySelection {
+  /** What expires before this time is dropped. */
+  cutoff: number;
+}
+
+export function criteriaOf(options: KeySelection & { skipExpired?: boolean }, now: number): Criteria {
+  const { db, key, exclude, type, slots, skipExpired } = options;
+  return { db, key, exclude, type, slots, cutoff: skipExpired ? now : -Infinity };
+}
+
 /** The last step of every dataset: lets through the keys that pass the filter and have not expired. */
 export class Selection extends Relay {
   keys = 0;
   expiredKeys = 0;
-  /** What expires before this time is dropped. */
-  cutoff = -Infinity;
+  cutoff: number;
+  readonly filter: KeyFilter;
   /** `waiting`: a hash or set that is announced only once one of its members turns out to be alive. */
   private state: 'dropped' | 'waiting' | 'open' = 'dropped';
   private wanted = false;
   private key: Key | undefined;
 
-  constructor(
-    next: Sink,
-    readonly filter: KeyFilter,
-  ) {
+  constructor(next: Sink, criteria: Criteria) {
     super(next);
+    this.filter = new KeyFilter(criteria);
+    this.cutoff = criteria.cutoff;
   }
 
   override resizeDb(keys: Int64, expiring: Int64): void {

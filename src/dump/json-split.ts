@@ -1,14 +1,12 @@
 /** How a second thread (json-worker.ts) shares the dump of a large snapshot as JSON. */
+import type { Criteria } from '../dataset/selection.js';
 import { packageFile } from '../io/package-file.js';
-import type { KeySelection } from '../model/filter.js';
 import type { Split } from '../scan/stripes/split.js';
 import type { JsonFormat, JsonWriter } from './json.js';
 
 export interface JsonShareOptions {
   format: JsonFormat;
-  selection: KeySelection;
-  /** What expires before this time is left out. */
-  cutoff: number;
+  criteria: Criteria;
 }
 
 export interface JsonShare {

@@ -1,17 +1,15 @@
 /** The second thread of a dump as JSON. */
 import { Selection } from '../dataset/selection.js';
 import { ByteWriter } from '../io/byte-writer.js';
-import { KeyFilter } from '../model/filter.js';
 import { serveStripes } from '../scan/stripes/serve.js';
 import { JsonWriter } from './json.js';
 import type { JsonShare, JsonShareOptions } from './json-split.js';
 
 const out = new ByteWriter();
 
-serveStripes(({ format, selection, cutoff }: JsonShareOptions) => {
+serveStripes(({ format, criteria }: JsonShareOptions) => {
   // What a stripe that came to nothing left behind.
-  out.take(() => {});
-  const sink = new Selection(new JsonWriter(out, format), new KeyFilter(selection));
-  sink.cutoff = cutoff;
+  out.discard();
+  const sink = new Selection(new JsonWriter(out, format), criteria);
   return { sink, finish: (room): JsonShare => ({ keys: sink.keys, pieces: room.keep(out) }) };
 });

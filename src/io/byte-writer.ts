@@ -89,6 +89,11 @@ export class ByteWriter {
     this.position = 0;
   }
 
+  /** Forgets what `take` would hand over. */
+  discard(): void {
+    this.take(() => {});
+  }
+
   /** Waits for the previous full blocks to be written and starts on the new ones, so that writing overlaps work. */
   async drain(): Promise<void> {
     if (this.full.length === 0) return;

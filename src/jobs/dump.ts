@@ -1,5 +1,6 @@
 import { readDataset } from '../dataset/dataset.js';
 import type { ReplayOptions } from '../dataset/options.js';
+import { criteriaOf } from '../dataset/selection.js';
 import { JsonWriter } from '../dump/json.js';
 import { JsonSplit } from '../dump/json-split.js';
 import type { Source } from '../input/input.js';
@@ -65,9 +66,7 @@ async function openWriter(out: ByteWriter, options: DumpOptions & { now: number 
   if (format !== 'json' && format !== 'jsonl')
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
   const sink = new JsonWriter(out, format);
-  const { db, key, exclude, type, slots, skipExpired, now } = options;
-  const selection = { db, key, exclude, type, slots };
-  const split = new JsonSplit(sink, { format, selection, cutoff: skipExpired ? now : -Infinity });
+  const split = new JsonSplit(sink, { format, criteria: criteriaOf(options, options.now) });
   return { sink, split, finish: () => sink.finish() };
 }
 

@@ -1,5 +1,6 @@
 import { readDataset } from '../dataset/dataset.js';
 import type { ReplayOptions } from '../dataset/options.js';
+import { criteriaOf } from '../dataset/selection.js';
 import type { Input, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { RdbkitError } from '../model/error.js';
@@ -91,9 +92,7 @@ async function gather(input: Input, options: StatsOptions, settings: BreakdownSe
   const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
   const replayed = options.replay !== false || input.kind === 'rdb';
   const read = replayed ? readDataset : readUnreplayed;
-  const { db, key, exclude, type, slots, skipExpired } = options;
-  const selection = { db, key, exclude, type, slots };
-  const snapshotSplit = new StatsSplit(breakdown, { selection, cutoff: skipExpired ? now : -Infinity });
+  const snapshotSplit = new StatsSplit(breakdown, criteriaOf(options, now));
   const reading = read(input, estimator, { ...options, now, observer, snapshotSplit, activity: 'measuring' });
   const { kind, findings, size } = await readUpToDamage(input, reading);
   const isLog = kind !== 'rdb' && kind !== 'unknown';

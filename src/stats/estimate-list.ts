@@ -34,7 +34,7 @@ export class EstimateLister {
   private readonly forms: EstimateList['forms'] = [];
 
   clear(): void {
-    this.out.take(() => {});
+    this.out.discard();
   }
 
   add(key: Key, { encoding, usage, allocated, length }: Estimate): void {

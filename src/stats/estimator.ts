@@ -97,7 +97,7 @@ export class Estimator extends Relay implements Estimate {
 
   constructor(
     next: Sink,
-    private target?: Server,
+    private readonly target?: Server,
   ) {
     super(next);
     this.models = new Models(layoutOf(this.server));
@@ -119,12 +119,11 @@ export class Estimator extends Relay implements Estimate {
     return /^\d{1,15}$/.test(text) ? Number(text) : undefined;
   }
 
-  /** For an Estimator that is to agree with another, and sees only keys. */
-  settle(basis: Basis): void {
-    this.basis = basis;
-    this.target = basis.target;
+  /** The first key does this, unless a caller that passes on only keys has done it already. */
+  settle(writer: Server | undefined): void {
+    this.basis = { target: this.target, writer };
     this.models = new Models(layoutOf(this.server));
-    this.writerHasShortScores = layoutOf(basis.writer ?? this.server).hasShortScores;
+    this.writerHasShortScores = layoutOf(writer ?? this.server).hasShortScores;
   }
 
   override snapshotStart(header: SnapshotHeader): void {
@@ -138,7 +137,7 @@ export class Estimator extends Relay implements Estimate {
   }
 
   override keyStart(key: Key): boolean {
-    if (!this.basis) this.settle({ target: this.target, writer: writerOf(this.census) });
+    if (!this.basis) this.settle(writerOf(this.census));
     this.models.ledger.clear();
     this.length = 0;
     this.encoding = 'raw';

@@ -2,8 +2,8 @@
  * How a second thread (stats-worker.ts) shares `stats` of a large snapshot. It only estimates. The main thread sums all
  * keys in file order, so the report does not depend on which thread read them.
  */
+import type { Criteria } from '../dataset/selection.js';
 import { packageFile } from '../io/package-file.js';
-import type { KeySelection } from '../model/filter.js';
 import type { Split } from '../scan/stripes/split.js';
 import type { Breakdown } from './breakdown.js';
 import { type EstimateList, forEachEstimate } from './estimate-list.js';
@@ -11,9 +11,7 @@ import type { Basis } from './estimator.js';
 
 export interface StatsShareOptions {
   basis: Basis;
-  selection: KeySelection;
-  /** What expires before this time is left out. */
-  cutoff: number;
+  criteria: Criteria;
 }
 
 export class StatsSplit implements Split<EstimateList> {
@@ -23,12 +21,12 @@ export class StatsSplit implements Split<EstimateList> {
 
   constructor(
     private readonly breakdown: Breakdown,
-    private readonly choice: Omit<StatsShareOptions, 'basis'>,
+    private readonly criteria: Criteria,
   ) {}
 
   get options(): StatsShareOptions | undefined {
     const { basis } = this.breakdown.estimator;
-    return basis && { ...this.choice, basis };
+    return basis && { basis, criteria: this.criteria };
   }
 
   absorb(list: EstimateList, db: number): void {

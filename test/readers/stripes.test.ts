@@ -41,12 +41,12 @@ function dumping() {
     out.take((bytes) => (text += bytes.toString('latin1')));
     return text;
   };
-  return { sink, split: new JsonSplit(sink, { format: 'json', selection: {}, cutoff: -Infinity }), result };
+  return { sink, split: new JsonSplit(sink, { format: 'json', criteria: { cutoff: -Infinity } }), result };
 }
 
 const measuring = (target) => () => {
   const breakdown = new Breakdown({ top: 50, separator: Buffer.from(':'), depth: 4, now: NOW, target });
-  const split = new StatsSplit(breakdown, { selection: {}, cutoff: -Infinity });
+  const split = new StatsSplit(breakdown, { cutoff: -Infinity });
   return { sink: breakdown.estimator, split, result: () => breakdown.report() };
 };
 

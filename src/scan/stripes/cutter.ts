@@ -65,7 +65,7 @@ export class StripeCutter {
     if (!start || !end || end.offset <= start.offset) return undefined;
 
     const { keys } = this;
-    keys.out.take(() => {});
+    keys.out.discard();
     this.isFlawed = false;
     this.frame(start.offset, end.offset);
     const reach = this.walk(header, header ? new Tap(keys, sharer.sink) : sharer.sink)(start.db);

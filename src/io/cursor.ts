@@ -65,7 +65,8 @@ export function* repeat(cursor: Cursor, count: number, step: () => void): Steps 
   for (let left = runUntilShort(cursor, count, step); left > 0; left = runUntilShort(cursor, left, step)) yield;
 }
 
-function runUntilShort(cursor: Cursor, count: number, step: () => void): number {
+/** As `repeat`, but only to the window's end. Returns how many runs are left. */
+export function runUntilShort(cursor: Cursor, count: number, step: () => void): number {
   let done = 0;
   try {
     for (; done < count; done++) {

@@ -125,7 +125,7 @@ export function info(source: Source, options: InfoOptions = {}): Promise<InfoRep
       aux: Object.fromEntries(inventory.auxFields),
       keys: inventory.keys,
       databases: databasesOf(inventory),
-      types: ranked([...inventory.types].map(([type, { keys }]) => [type, keys])),
+      types: ranked(inventory.types.map(({ type, keys }) => [type, keys])),
       functions: inventory.libraries,
       modules: [...inventory.modules].sort(),
       commands: inventory.commands,

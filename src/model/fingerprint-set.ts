@@ -1,25 +1,29 @@
 import { Fingerprint } from './fingerprint.js';
 import type { Slice } from './slice.js';
 
-/** A slot holds a fingerprint's three words. A free slot's third is 0, which a stored one never is. */
-const SLOT_WORDS = 3;
-/** This many slots stay within the processor's nearest cache. */
-const SMALLEST = 1024;
+/** The tables for this many members stay within the processor's nearest cache. */
+const SMALLEST = 512;
 /** How far one step of growth may follow `expect`, which cannot be trusted. */
 const LARGEST_LEAP = 64;
 
 /**
- * A set of byte strings that stores only their fingerprints: 16 to 32 bytes a member, outside the JavaScript heap,
+ * A set of byte strings that stores only their fingerprints: 20 to 28 bytes a member, outside the JavaScript heap,
  * however long the members are.
  *
- * Open addressing with linear probing. A fingerprint's third word, scaled to the capacity, is its home slot, so
- * members lie in hash order and growing the table is one sequential pass.
+ * The fingerprints lie in order of arrival. They are found through a table of slots that is at most half full, with
+ * linear probing. A slot is one word: a fingerprint's number from 1 in its low bits, and above that a few bits of the
+ * fingerprint itself. So a search for a new member nearly always reads one line of memory.
  */
 export class FingerprintSet {
   size = 0;
-  private capacity = SMALLEST;
-  private slots = new Int32Array(SMALLEST * SLOT_WORDS);
-  /** Slots in use, some of them by members from before the last `clear`. */
+  /** What the reads ahead add up to. Keeping it stops the compiler from dropping them. */
+  residue = 0;
+  /** Three words each. */
+  private prints = new Int32Array(3 * SMALLEST);
+  private slots = new Int32Array(2 * SMALLEST);
+  /** The bits of a slot that hold a number. */
+  private numberMask = 2 * SMALLEST - 1;
+  /** Fingerprints held, some of them from before the last `clear`. */
   private used = 0;
   private expected = 0;
   /** Added to each salt, so that changing it empties the set without touching the table. Its values lie far apart. */
@@ -31,10 +35,10 @@ export class FingerprintSet {
     if (this.size === 0) return;
     this.size = 0;
     this.generation = (this.generation + 0x61c88647) | 0;
-    if (this.used < SMALLEST / 4) return;
-    this.slots = this.capacity === SMALLEST ? this.slots.fill(0) : new Int32Array(SMALLEST * SLOT_WORDS);
-    this.capacity = SMALLEST;
+    if (this.used < SMALLEST / 2) return;
     this.used = 0;
+    if (this.slots.length === 2 * SMALLEST) this.slots.fill(0);
+    else this.resize(SMALLEST);
   }
 
   /** Announces this many more members. It only saves growth, and may be wrong. */
@@ -45,65 +49,84 @@ export class FingerprintSet {
   /** `salt` separates namespaces, such as databases. */
   has(member: Slice, salt = 0): boolean {
     const { a, b, c } = this.printOf(member, salt);
-    return this.slots[this.find(a, b, c | 1) + 2] !== 0;
+    return this.slots[this.find(a, b, c)] !== 0;
   }
 
   /** Returns false if it was there already. */
   add(member: Slice, salt = 0): boolean {
     const { a, b, c } = this.printOf(member, salt);
-    return this.addPrint(a, b, c);
+    this.reserve(1);
+    return this.insert(a, b, c);
   }
 
-  /** The fingerprint that `addPrint` takes, valid until the next call. */
-  printOf(member: Slice, salt: number): Fingerprint {
+  /**
+   * Adds fingerprints that the caller has made, three words each, and returns the indexes of those that were there
+   * already. `clear` does not remove them.
+   */
+  addAll(prints: Int32Array, count: number): number[] {
+    this.reserve(count);
+    const { slots } = this;
+    // Reads made in a row wait for memory together, so every home slot is first brought into the cache.
+    let residue = 0;
+    for (let i = 0; i < count; i++) residue |= slots[home(prints[3 * i + 2], slots)];
+    this.residue = residue;
+    const known: number[] = [];
+    for (let i = 0; i < count; i++)
+      if (!this.insert(prints[3 * i], prints[3 * i + 1], prints[3 * i + 2])) known.push(i);
+    return known;
+  }
+
+  private printOf(member: Slice, salt: number): Fingerprint {
     return this.print.reset((salt + this.generation) | 0).bytes(member);
   }
 
-  addPrint(a: number, b: number, c: number): boolean {
-    if (!this.insert(a, b, c | 1)) return false;
-    this.size++;
-    if (++this.used > this.capacity - (this.capacity >> 2)) this.grow();
-    return true;
-  }
-
-  /** Reads the home slot of a fingerprint, to have it in the cache. Reads made in a row wait for memory together. */
-  prefetch(c: number): number {
-    return this.slots[this.home(c | 1) + 2];
-  }
-
-  private home(c: number): number {
-    return (((c >>> 1) * this.capacity * 2 ** -31) | 0) * SLOT_WORDS;
-  }
-
-  /** Where the fingerprint is, or the free slot where it belongs. */
-  private find(a: number, b: number, c: number): number {
-    const { slots } = this;
-    let at = this.home(c);
-    while (slots[at + 2] !== 0 && (slots[at + 2] !== c || slots[at] !== a || slots[at + 1] !== b)) {
-      at += SLOT_WORDS;
-      if (at === slots.length) at = 0;
-    }
-    return at;
-  }
-
   private insert(a: number, b: number, c: number): boolean {
-    const { slots } = this;
-    const at = this.find(a, b, c);
-    if (slots[at + 2] !== 0) return false;
-    slots[at] = a;
-    slots[at + 1] = b;
-    slots[at + 2] = c;
+    const { prints, slots } = this;
+    const slot = this.find(a, b, c);
+    if (slots[slot] !== 0) return false;
+    const at = 3 * this.used++;
+    prints[at] = a;
+    prints[at + 1] = b;
+    prints[at + 2] = c;
+    slots[slot] = (b & ~this.numberMask) | this.used;
+    this.size++;
     return true;
   }
 
-  private grow(): void {
-    const { slots: old, capacity } = this;
-    const ample = Math.ceil(1.6 * this.expected);
-    this.capacity = Math.min(Math.max(ample, 2 * capacity), LARGEST_LEAP * capacity);
-    // A fresh page that is read before it is written costs two faults, so each is written first.
-    this.slots = new Int32Array(this.capacity * SLOT_WORDS).fill(0);
-    for (let at = 0; at < old.length; at += SLOT_WORDS) {
-      if (old[at + 2] !== 0) this.insert(old[at], old[at + 1], old[at + 2]);
+  /** The slot of the fingerprint, or the free one where it belongs. */
+  private find(a: number, b: number, c: number): number {
+    const { prints, slots, numberMask } = this;
+    for (let slot = home(c, slots); ; slot = slot + 1 === slots.length ? 0 : slot + 1) {
+      const held = slots[slot];
+      if (held === 0) return slot;
+      if (((held ^ b) & ~numberMask) !== 0) continue;
+      const at = 3 * (held & numberMask) - 3;
+      if (prints[at] === a && prints[at + 1] === b && prints[at + 2] === c) return slot;
     }
   }
+
+  private reserve(count: number): void {
+    const needed = this.used + count;
+    if (2 * needed <= this.slots.length) return;
+    this.resize(Math.min(Math.max(this.expected, this.slots.length, needed), LARGEST_LEAP * needed));
+  }
+
+  private resize(capacity: number): void {
+    const { used } = this;
+    const prints = new Int32Array(3 * capacity);
+    prints.set(this.prints.subarray(0, 3 * used));
+    this.prints = prints;
+    // A fresh page that is read before it is written costs two faults, so each is written first.
+    this.slots = new Int32Array(2 * capacity).fill(0);
+    this.numberMask = -1 >>> Math.clz32(capacity);
+    for (let i = 0; i < used; i++) {
+      const b = prints[3 * i + 1];
+      this.slots[this.find(prints[3 * i], b, prints[3 * i + 2])] = (b & ~this.numberMask) | (i + 1);
+    }
+  }
+}
+
+/** The third word is the best mixed. */
+function home(c: number, slots: Int32Array): number {
+  return ((c >>> 1) * slots.length * 2 ** -31) | 0;
 }

@@ -8,7 +8,7 @@
 import { Slice } from './slice.js';
 import { partialWord } from './words.js';
 
-const PROCESS_SEED = (Math.random() * 2 ** 32) | 0;
+export const PROCESS_SEED = (Math.random() * 2 ** 32) | 0;
 const spare = new Slice();
 
 /** The three words of the state are public and hold the result. `c` is always well mixed, the others after `finish`. */

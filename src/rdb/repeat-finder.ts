@@ -1,10 +1,25 @@
+import { PROCESS_SEED } from '../model/fingerprint.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import { Slice } from '../model/slice.js';
 import { WORD_SLACK, wordsOf } from '../model/words.js';
+import { compileKernel, type Global } from './kernel.js';
 
-const BATCH = 128;
-/** A longer name is not worth copying, and is looked up at once. */
-const LONGEST_BATCHED = 256;
+/** See assembly/prints.ts. */
+interface Exports {
+  MOST_NAMES: Global;
+  NAMES_SIZE: Global;
+  NAMES: Global;
+  ENDS: Global;
+  PRINTS: Global;
+  takePrints(count: number, seed: number, salt: number): void;
+}
+
+const { kernel, memory } = compileKernel<Exports>('prints')(0);
+const MOST_NAMES = kernel.MOST_NAMES.value;
+const NAMES_SIZE = kernel.NAMES_SIZE.value;
+const kernelNames = new Uint8Array(memory, kernel.NAMES.value, NAMES_SIZE);
+const kernelEnds = new Int32Array(memory, kernel.ENDS.value, MOST_NAMES);
+const prints = new Int32Array(memory, kernel.PRINTS.value, 3 * MOST_NAMES);
 
 /**
  * Finds the keys of a snapshot, or the members of a large collection, that repeat an earlier one.
@@ -13,17 +28,15 @@ const LONGEST_BATCHED = 256;
  * noted in a batch and looked up together, which makes those waits overlap.
  */
 export class RepeatFinder {
-  private readonly seen = new FingerprintSet();
+  private seen = new FingerprintSet();
+  /** The batch: its names are all of one database. */
+  private db = 0;
   private count = 0;
-  private readonly name = new Slice();
-  private readonly names = Buffer.allocUnsafeSlow(BATCH * LONGEST_BATCHED + WORD_SLACK);
+  private size = 0;
+  private readonly names = Buffer.allocUnsafeSlow(NAMES_SIZE + WORD_SLACK);
   private readonly nameWords = wordsOf(this.names);
-  /** Name i lies between bounds i and i + 1. */
-  private readonly bounds = new Int32Array(BATCH + 1);
-  private readonly databases = new Int32Array(BATCH);
-  private readonly offsets = new Float64Array(BATCH);
-  /** Three words for each name, and a last one that keeps the prefetches from being optimised away. */
-  private readonly prints = new Int32Array(3 * BATCH + 1);
+  private readonly ends = new Int32Array(MOST_NAMES);
+  private readonly offsets = new Float64Array(MOST_NAMES);
 
   constructor(private readonly onRepeat: (name: Slice, db: number, offset: number) => void) {}
 
@@ -32,39 +45,34 @@ export class RepeatFinder {
   }
 
   note(name: Slice, db: number, offset: number): void {
-    if (name.length > LONGEST_BATCHED) {
+    if (this.count === MOST_NAMES || this.size + name.length > NAMES_SIZE || db !== this.db) {
       this.settle();
-      if (!this.seen.add(name, db)) this.onRepeat(name, db, offset);
-      return;
+      this.db = db;
+      if (name.length > NAMES_SIZE) {
+        if (!this.seen.add(name, db)) this.onRepeat(name, db, offset);
+        return;
+      }
     }
-    const index = this.count++;
-    this.bounds[index + 1] = name.copyTo(this.names, this.nameWords, this.bounds[index]);
-    this.databases[index] = db;
-    this.offsets[index] = offset;
-    if (this.count === BATCH) this.settle();
+    this.size = name.copyTo(this.names, this.nameWords, this.size);
+    this.ends[this.count] = this.size;
+    this.offsets[this.count++] = offset;
   }
 
   /** Reports the repeats among all names noted so far. */
   settle(): void {
-    const { seen, count, names, bounds, databases, prints } = this;
-    this.count = 0;
-    for (let i = 0; i < count; i++) {
-      const { a, b, c } = seen.printOf(this.name.set(names, bounds[i], bounds[i + 1]), databases[i]);
-      prints[3 * i] = a;
-      prints[3 * i + 1] = b;
-      prints[3 * i + 2] = c;
-    }
-    let fetched = 0;
-    for (let i = 0; i < count; i++) fetched |= seen.prefetch(prints[3 * i + 2]);
-    prints[3 * BATCH] = fetched;
-    for (let i = 0; i < count; i++) {
-      if (seen.addPrint(prints[3 * i], prints[3 * i + 1], prints[3 * i + 2])) continue;
-      this.onRepeat(new Slice().set(names, bounds[i], bounds[i + 1]), databases[i], this.offsets[i]);
+    const { count, size, names, ends, db } = this;
+    if (count === 0) return;
+    this.count = this.size = 0;
+    kernelNames.set(names.subarray(0, size));
+    kernelEnds.set(ends);
+    kernel.takePrints(count, PROCESS_SEED, db);
+    for (const index of this.seen.addAll(prints, count)) {
+      this.onRepeat(new Slice().set(names, index > 0 ? ends[index - 1] : 0, ends[index]), db, this.offsets[index]);
     }
   }
 
   forget(): void {
     this.settle();
-    this.seen.clear();
+    this.seen = new FingerprintSet();
   }
 }

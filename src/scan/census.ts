@@ -17,6 +17,11 @@ export interface DatabaseCount {
   expired: number;
 }
 
+interface TypeCount {
+  type: KeyType;
+  keys: number;
+}
+
 type CensusShare = Pick<Census, 'keys' | 'commands' | 'firstTime' | 'lastTime' | 'modules' | 'types' | 'databases'>;
 
 /** A file can repeat aux fields without end; KeyDB writes one per key. */
@@ -29,7 +34,8 @@ export class Census extends Sink {
   /** The first value of each aux field, by its name in lower case. */
   readonly auxFields = new Map<string, string>();
   readonly databases = new Map<number, DatabaseCount>();
-  readonly types = new Map<KeyType, { keys: number }>();
+  /** A search of these few is quicker than a Map. */
+  readonly types: TypeCount[] = [];
   readonly libraries: string[] = [];
   readonly modules = new Set<string>();
   keys = 0;
@@ -84,9 +90,7 @@ export class Census extends Sink {
       database.expiring++;
       if (key.expireAt < this.now) database.expired++;
     }
-    const type = this.types.get(key.type);
-    if (type) type.keys++;
-    else this.types.set(key.type, { keys: 1 });
+    this.countOf(key.type).keys++;
     if (key.module) this.modules.add(key.module.name);
     if (key.metadata) for (const { name, flags } of key.metadata) if ((flags & 1) === 0) this.modules.add(name);
   }
@@ -120,14 +124,21 @@ export class Census extends Sink {
     this.firstTime ??= share.firstTime;
     this.lastTime = share.lastTime ?? this.lastTime;
     for (const name of share.modules) this.modules.add(name);
-    for (const [type, { keys }] of share.types)
-      this.types.set(type, { keys: keys + (this.types.get(type)?.keys ?? 0) });
+    for (const { type, keys } of share.types) this.countOf(type).keys += keys;
     for (const { keys, expiring, expired } of share.databases.values()) {
       const database = this.enter(db);
       database.keys += keys;
       database.expiring += expiring;
       database.expired += expired;
     }
+  }
+
+  private countOf(type: KeyType): TypeCount {
+    const { types } = this;
+    let index = 0;
+    while (index < types.length && types[index].type !== type) index++;
+    if (index === types.length) types.push({ type, keys: 0 });
+    return types[index];
   }
 
   private enter(db: number): DatabaseCount {

@@ -113,7 +113,7 @@ class Attempt {
     const { ledger, provenances, reports } = this;
     if (!provenances.some((input) => input.mayHaveStreamCounters)) ledger.forget('stream-counters');
     const keptActiveTimes = provenances.some(({ writer }) => writer && has(writer, 'consumer-active-time'));
-    const hadStreams = reports.some(({ census }) => census.types.has('stream'));
+    const hadStreams = reports.some(({ census }) => census.types.some(({ type }) => type === 'stream'));
     if (!hadStreams || (this.plan.shape.hasSnapshot && !keptActiveTimes)) ledger.forget('consumer-times');
     return ledger.list();
   }

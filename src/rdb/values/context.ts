@@ -1,4 +1,4 @@
-import { type Cursor, once, repeat, type Steps } from '../../io/cursor.js';
+import { type Cursor, repeat, runUntilShort, type Steps } from '../../io/cursor.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
 import { FingerprintSet } from '../../model/fingerprint-set.js';
 import type { Key } from '../../model/key.js';
@@ -15,8 +15,7 @@ import { readLength, StoredString } from '../primitives.js';
 import { RepeatFinder } from '../repeat-finder.js';
 
 /**
- * Reads a value from the cursor. One that is a single stored string is read at once, in the same step as its key's
- * name. Any other returns the steps that read it.
+ * Reads a value from the cursor, starting in the same step as its key's name. Returns the steps that remain, if any.
  */
 export type ValueReader = (value: ValueContext) => Steps | undefined;
 
@@ -128,14 +127,26 @@ export class ValueContext {
     return container === 'intset' ? this.intset : container === 'ziplist' ? this.ziplist : this.zipmap;
   }
 
-  /** Reads a count, then runs `step` that many times. */
-  *counted(step: () => void): Steps {
-    const count = yield* once(this.cursor, readLength);
+  /**
+   * Reads a count, which ends the current step, and then runs `step` that many times. Returns what is left to do if the
+   * window ends first. Most values are small, and this spares them a generator.
+   */
+  counted(step: () => void): Steps | undefined {
+    const { cursor } = this;
+    const count = readLength(cursor);
+    cursor.commit();
     this.members.clear();
-    if (count > MANY) this.manyMembers = new RepeatFinder((member) => this.repeated(member));
-    this.manyMembers?.expect(count);
+    if (count > MANY) return this.many(count, step);
+    const left = runUntilShort(cursor, count, step);
+    return left === 0 ? undefined : repeat(cursor, left, step);
+  }
+
+  private *many(count: number, step: () => void): Steps {
+    const finder = new RepeatFinder((member) => this.repeated(member));
+    this.manyMembers = finder;
+    finder.expect(count);
     yield* repeat(this.cursor, count, step);
-    this.manyMembers?.settle();
+    finder.settle();
   }
 
   /** The bytes of a located string if the sink wants them; otherwise it is only checked. */

@@ -11,7 +11,6 @@
  *   Redis 7.4 candidates   the same two without the earliest time, and with absolute expiries
  *   Valkey                 count, { field, value, time or -1 }
  */
-import { once } from '../../io/cursor.js';
 import type { Int64 } from '../../model/int64.js';
 import type { Entries } from '../packed/entries.js';
 import { readTime, readUnsigned } from '../primitives.js';
@@ -63,9 +62,9 @@ export function packedHash(container: Container): ValueReader {
 }
 
 export function expiringHash(release: 'candidate' | 'final'): ValueReader {
-  return function* (value) {
-    const earliest = release === 'final' ? yield* once(value.cursor, readTime) : undefined;
-    yield* value.counted(() => {
+  return (value) => {
+    const earliest = release === 'final' ? readTime(value.cursor) : undefined;
+    return value.counted(() => {
       const stored = readUnsigned(value.cursor);
       locatePair(value);
       emitPair(value, earliest === undefined ? absoluteExpiry(value, stored) : relativeExpiry(value, earliest, stored));

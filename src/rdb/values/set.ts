@@ -6,7 +6,6 @@
  *   plain with expiries   earliest time, count, { relative expiry, string }
  *   packed with expiries  earliest time, a listpack of { member, absolute expiry }
  */
-import { once } from '../../io/cursor.js';
 import type { Int64 } from '../../model/int64.js';
 import type { Slice } from '../../model/slice.js';
 import type { Entries } from '../packed/entries.js';
@@ -46,10 +45,10 @@ export const readIntset: ValueReader = (value) => value.packed('intset', walkInt
 
 export const readPackedSet: ValueReader = (value) => value.packed('listpack', walkMembers);
 
-export const readExpiringSet: ValueReader = function* (value) {
+export const readExpiringSet: ValueReader = (value) => {
   const { cursor } = value;
-  const earliest = yield* once(cursor, readTime);
-  yield* value.counted(() => {
+  const earliest = readTime(cursor);
+  return value.counted(() => {
     const stored = readUnsigned(cursor);
     emit(value, value.first.read(cursor), relativeExpiry(value, earliest, stored));
   });

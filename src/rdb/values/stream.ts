@@ -9,7 +9,7 @@
  *
  * Unlike other collections, an empty stream is a key.
  */
-import { type Cursor, once, type Steps } from '../../io/cursor.js';
+import { type Cursor, once, repeat, type Steps } from '../../io/cursor.js';
 import { compareIds, type StreamId, type StreamIdmp, type StreamState, ZERO_ID } from '../../model/stream.js';
 import { quote } from '../../model/text.js';
 import { badRecord, badValue } from '../damage.js';
@@ -24,7 +24,7 @@ const LARGEST_IDMP_SIZE = 10_000;
 function* readNodes(value: ValueContext): Steps<NodeWalker> {
   const walker = new NodeWalker(value);
   let previous: StreamId | undefined;
-  yield* value.counted(() => {
+  yield* repeat(value.cursor, yield* once(value.cursor, readLength), () => {
     const name = value.second.read(value.cursor);
     if (name.length !== RAW_ID_SIZE) throw badRecord('the id of a stream node is not 16 bytes long');
     const master = rawIdAt(name.buffer, name.start);

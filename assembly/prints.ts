@@ -1,0 +1,37 @@
+/**
+ * Fingerprints of a batch of names, for src/rdb/repeat-finder.ts. They are of the same kind and strength as those of
+ * src/model/fingerprint.ts, but 64-bit multiplication makes them in a fifth of the time.
+ */
+export const MOST_NAMES: i32 = 512;
+export const NAMES_SIZE: i32 = 16 * 1024;
+
+/** The names, one after the other, with room to read a word past the last; and the 32-bit position where each ends. */
+export const NAMES: usize = memory.data(NAMES_SIZE + 8, 8);
+export const ENDS: usize = memory.data(4 * MOST_NAMES, 4);
+/** Three 32-bit words for each name. */
+export const PRINTS: usize = memory.data(12 * MOST_NAMES, 4);
+
+// biome-ignore-start lint/correctness/noPrecisionLoss: in AssemblyScript these literals are exact
+const FIRST_FACTOR: u64 = 0x9e3779b97f4a7c15;
+const SECOND_FACTOR: u64 = 0xbf58476d1ce4e5b9;
+// biome-ignore-end lint/correctness/noPrecisionLoss: the rest are small
+
+/** The first lane feeds the second, so a difference that cancels in one lives on in the other. */
+export function takePrints(count: i32, seed: u32, salt: u32): void {
+  let at = NAMES;
+  for (let i = 0; i < count; i++) {
+    const end = NAMES + load<u32>(ENDS + 4 * i);
+    let a = (seed as u64) * SECOND_FACTOR;
+    let b = (((salt as u64) << 32) | ((end - at) as u64)) * FIRST_FACTOR;
+    for (; at < end; at += 8) {
+      const excess = 64 - 8 * (min<usize>(end - at, 8) as u64);
+      a = (a ^ ((load<u64>(at) << excess) >> excess)) * FIRST_FACTOR;
+      a ^= a >> 32;
+      b = (b + a) * SECOND_FACTOR;
+      b ^= b >> 29;
+    }
+    at = end;
+    store<u32>(PRINTS + 12 * i, a as u32);
+    store<u64>(PRINTS + 12 * i, b, 4);
+  }
+}

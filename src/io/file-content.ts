@@ -6,6 +6,14 @@ import { systemError } from './system-error.js';
 
 const read = promisify(fs.read);
 
+/**
+ * A buffer to read a file into. The allocator starts a large one 16 bytes into a page, and on AMD's Zen 3 the system
+ * takes four times as long to copy a file's pages to a place that is 1 to 31 bytes into one.
+ */
+export function inputBuffer(size: number): Buffer {
+  return Buffer.allocUnsafeSlow(size + 48).subarray(48);
+}
+
 /** All that another thread needs to read the same bytes. */
 export type FileLocation = [fd: number, name: string, start: number, end: number, position: number];
 
@@ -49,7 +57,7 @@ export class FileContent extends Seekable {
   /** Reads one chunk ahead, on the thread pool, while the caller works on the last. */
   async *chunks(from = this.start): AsyncIterableIterator<Buffer> {
     const size = Math.max(0, Math.min(CHUNK_SIZE, this.end - from));
-    const buffers = this.spare ?? [Buffer.allocUnsafeSlow(size), Buffer.allocUnsafeSlow(size)];
+    const buffers = this.spare ?? [inputBuffer(size), inputBuffer(size)];
     this.spare = undefined;
     let offset = from;
     let ahead = this.readAhead(buffers[0], offset);

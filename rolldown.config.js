@@ -10,6 +10,7 @@ export default {
     'census-worker': 'dist/scan/stripes/census-worker.js',
     'json-worker': 'dist/dump/json-worker.js',
     'stats-worker': 'dist/stats/stats-worker.js',
+    'lane-worker': 'dist/output/rewrite/lanes/worker.js',
     'decompress-worker': 'dist/io/compression/worker.js',
   },
   platform: 'node',

@@ -14,6 +14,9 @@ export function range(first: number, last = first, step = 1): KeyLocator {
   };
 }
 
+/** That of most commands. Their arity makes sure that the key is there. */
+export const FIRST_KEY = range(1);
+
 /** Argument `at` says how many keys follow it. */
 export function counted(at: number, step = 1): KeyLocator {
   return (command, visit) => {

@@ -42,7 +42,9 @@ export function commandNamed(name: string): CommandSpec {
 }
 
 export function fitsArity({ spec, count }: Command): boolean {
-  return spec.arity < 0 ? count >= -spec.arity : count === spec.arity;
+  // Without a branch on the sign, which could not be predicted from one command to the next.
+  const extra = count - Math.abs(spec.arity);
+  return extra >= 0 && (extra & ~(spec.arity >> 31)) === 0;
 }
 
 interface Entry {

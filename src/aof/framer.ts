@@ -137,7 +137,7 @@ function shortLine(words: DataView, at: number, lead: number): number {
 }
 
 function growBounds(command: Command): void {
-  const bounds = new Int32Array(2 * command.bounds.length);
+  const bounds = new Int32Array(Math.max(2 * command.bounds.length, 16));
   bounds.set(command.bounds);
   command.bounds = bounds;
 }

@@ -15,7 +15,7 @@ import { knownModule } from './module-commands.js';
 const SELECT = commandNamed('SELECT');
 const MULTI = commandNamed('MULTI');
 /** How many commands are framed before the first is emitted, so that a sink can see what is coming. */
-export const BATCH = 64;
+export const BATCH = 128;
 /** Only the first of a batch can be larger, so only it can come to hold much memory. */
 const LARGEST_BATCHED = 4096;
 
@@ -93,8 +93,8 @@ export class AofReader {
 
   /** Reads every whole record in the window, and leaves the cursor at the first that is not. */
   read(): Stop {
-    const { cursor, framer } = this;
-    const { buffer, end, base } = cursor;
+    const { cursor, framer, batch } = this;
+    const { buffer, end } = cursor;
     for (;;) {
       const at = cursor.position;
       if (at < end && buffer[at] === HASH) {
@@ -103,11 +103,11 @@ export class AofReader {
         cursor.mark = cursor.position = next;
         continue;
       }
-      const failure = this.frameBatch();
-      if (failure)
-        return this.stop(failure === SHORT ? undefined : framer.reason, framer.stoppedAt, framer.argumentStart);
-      for (let command: Command | undefined = this.batch[0]; command !== undefined; command = command.following) {
-        command.offset = base + cursor.position;
+      const count = this.frameBatch();
+      if (count < 0)
+        return this.stop(count === SHORT ? undefined : framer.reason, framer.stoppedAt, framer.argumentStart);
+      for (let i = 0; i < count; i++) {
+        const command = batch[i];
         this.command = command;
         this.accept(command);
         cursor.mark = cursor.position += command.size;
@@ -115,27 +115,28 @@ export class AofReader {
     }
   }
 
-  /** Returns 0, or else why not even one command can be framed. Anything unusual is left to be the first of a batch. */
+  /** Returns how many commands it framed, or else why it could not. Anything unusual is left to be the first of a batch. */
   private frameBatch(): number {
     const { framer, batch } = this;
-    const { buffer, end, position } = this.cursor;
-    let [last] = batch;
-    let at = framer.frame(buffer, position, end, last);
-    if (at < 0) return at;
-    last.size = at - position;
-    for (let count = 1; count < BATCH && !framer.irregular; count++) {
+    const { buffer, end, position, base } = this.cursor;
+    let count = 0;
+    for (let at = position; count < BATCH && !framer.irregular; count++) {
       batch[count] ??= new Command(SELECT);
-      const next = framer.frame(buffer, at, Math.min(end, at + LARGEST_BATCHED), batch[count]);
-      if (next < 0 || framer.irregular) {
+      const command = batch[count];
+      const next = framer.frame(buffer, at, count === 0 ? end : Math.min(end, at + LARGEST_BATCHED), command);
+      if (count === 0 && next < 0) return next;
+      if (count > 0 && (next < 0 || framer.irregular)) {
         framer.irregular = false;
         break;
       }
-      last = last.following = batch[count];
-      last.size = next - at;
+      command.offset = base + at;
+      command.size = next - at;
+      command.mark = 0;
+      if (count > 0) batch[count - 1].following = command;
       at = next;
     }
-    last.following = undefined;
-    return 0;
+    batch[count - 1].following = undefined;
+    return count;
   }
 
   private stop(malformed: string | undefined, at: number, argumentStart: number): Stop {

@@ -5,31 +5,44 @@
  *   argument = "$" size CRLF bytes CRLF
  */
 import type { Writable } from '../io/scratch.js';
-import { copyBytes, MAX_DIGITS, writeDecimal } from '../model/bytes.js';
+import { MAX_DIGITS, writeDecimal } from '../model/bytes.js';
 import type { Command } from '../model/command.js';
 import type { Int64 } from '../model/int64.js';
 import { spellDouble } from '../model/numbers.js';
 import { Slice } from '../model/slice.js';
 import type { StreamId } from '../model/stream.js';
+import { WORD_SLACK } from '../model/words.js';
 
 /** Text is ASCII; a number is an integer. */
 export type Argument = Slice | Buffer | string | Int64 | StreamId;
 
 const STAR = 0x2a;
 const DOLLAR = 0x24;
+const ZERO = 0x30;
+const CRLF = 0x0a0d;
 const LONGEST_LINE = 1 + MAX_DIGITS + 2;
-const digits = Buffer.alloc(2 * MAX_DIGITS + 2);
+const digits = new Slice().allocate(2 * MAX_DIGITS + 2);
 const scoreText = new Slice();
+const borrowed = new Slice();
 
-function endLine(buffer: Buffer, at: number): number {
-  buffer[at] = 0x0d;
-  buffer[at + 1] = 0x0a;
+function endLine({ words }: Writable, at: number): number {
+  words.setUint16(at, CRLF, true);
   return at + 2;
 }
 
-function writeLine({ buffer, position }: Writable, mark: number, number: number): number {
+function writeLine(out: Writable, mark: number, number: number): number {
+  const { buffer, words, position } = out;
+  if (number >= 100) {
+    buffer[position] = mark;
+    return endLine(out, writeDecimal(buffer, position + 1, number));
+  }
+  // Whether a size has one digit or two cannot be predicted, so both are written, and a leading zero is shifted out.
+  const tens = (number * 103) >> 10;
+  const isShort = (number - 10) >>> 31;
+  const text = ((ZERO + tens) | ((ZERO + number - 10 * tens) << 8) | (CRLF << 16)) >> (8 * isShort);
   buffer[position] = mark;
-  return endLine(buffer, writeDecimal(buffer, position + 1, number));
+  words.setInt32(position + 1, text, true);
+  return position + 5 - isShort;
 }
 
 /** Opens a command; `count` includes its name. */
@@ -38,24 +51,22 @@ export function writeCount(out: Writable, count: number): void {
   out.position = writeLine(out, STAR, count);
 }
 
-function writeBytes(out: Writable, source: Buffer, start: number, end: number): void {
-  out.reserve(LONGEST_LINE + end - start + 2);
-  out.position = endLine(out.buffer, copyBytes(source, start, end, out.buffer, writeLine(out, DOLLAR, end - start)));
-}
-
-export function writeSlice(out: Writable, { buffer, start, end }: Slice): void {
-  writeBytes(out, buffer, start, end);
+export function writeSlice(out: Writable, value: Slice): void {
+  const { length } = value;
+  out.reserve(LONGEST_LINE + length + WORD_SLACK);
+  out.position = endLine(out, value.copyTo(out.buffer, out.words, writeLine(out, DOLLAR, length)));
 }
 
 export function writeWord(out: Writable, word: string): void {
   out.reserve(LONGEST_LINE + word.length + 2);
   let at = writeLine(out, DOLLAR, word.length);
   for (let i = 0; i < word.length; i++) out.buffer[at++] = word.charCodeAt(i);
-  out.position = endLine(out.buffer, at);
+  out.position = endLine(out, at);
 }
 
 export function writeInteger(out: Writable, value: Int64): void {
-  writeBytes(out, digits, 0, writeDecimal(digits, 0, value));
+  digits.end = writeDecimal(digits.buffer, 0, value);
+  writeSlice(out, digits);
 }
 
 export function writeScore(out: Writable, score: number): void {
@@ -63,9 +74,11 @@ export function writeScore(out: Writable, score: number): void {
 }
 
 export function writeId(out: Writable, { ms, seq }: StreamId): void {
-  const dash = writeDecimal(digits, 0, ms);
-  digits[dash] = 0x2d;
-  writeBytes(out, digits, 0, writeDecimal(digits, dash + 1, seq));
+  const { buffer } = digits;
+  const dash = writeDecimal(buffer, 0, ms);
+  buffer[dash] = 0x2d;
+  digits.end = writeDecimal(buffer, dash + 1, seq);
+  writeSlice(out, digits);
 }
 
 export function writeArgument(out: Writable, argument: Argument): void {
@@ -73,11 +86,11 @@ export function writeArgument(out: Writable, argument: Argument): void {
   else if (typeof argument !== 'object') writeInteger(out, argument);
   else if (argument instanceof Slice) writeSlice(out, argument);
   else if ('seq' in argument) writeId(out, argument);
-  else writeBytes(out, argument, 0, argument.length);
+  else writeSlice(out, borrowed.set(argument, 0, argument.length));
 }
 
 /** A command that was read, as it was spelled. */
 export function copyCommand(out: Writable, command: Command): void {
   writeCount(out, command.count);
-  for (let i = 0; i < command.count; i++) writeBytes(out, command.buffer, command.start(i), command.end(i));
+  for (let i = 0; i < command.count; i++) writeSlice(out, command.argument(i, borrowed));
 }

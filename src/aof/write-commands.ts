@@ -1,5 +1,15 @@
 /** Every built-in command that can change a dataset or be logged, with its arity, first releases and keys. */
-import { after, both, counted, type KeyLocator, migrateKeys, NO_KEYS, range, streamKeys } from './command-keys.js';
+import {
+  after,
+  both,
+  counted,
+  type KeyLocator,
+  migrateKeys,
+  NO_KEYS,
+  FIRST_KEY as ONE,
+  range,
+  streamKeys,
+} from './command-keys.js';
 
 /**
  * `since` is the first Redis release. Valkey inherits what Redis had by 7.2; anything else that it has is marked with
@@ -7,7 +17,6 @@ import { after, both, counted, type KeyLocator, migrateKeys, NO_KEYS, range, str
  */
 export type CommandRow = [names: string, arity: number, since: string, keys?: KeyLocator];
 
-const ONE = range(1);
 const TWO = range(1, 2);
 const ALL = range(1, -1);
 const ALL_BEFORE_TIMEOUT = range(1, -2);

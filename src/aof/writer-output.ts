@@ -22,7 +22,7 @@ export class CommandOutput {
   commands = 0;
   /** The name of the key being written. */
   key = new Slice();
-  private db = -1;
+  db = -1;
 
   constructor(
     readonly bytes: ByteWriter,

@@ -40,6 +40,19 @@ export class CommandWriter extends Relay {
     return this.out.commands;
   }
 
+  /** The database that is selected; -1 for none. */
+  get db(): number {
+    return this.out.db;
+  }
+
+  /** Between two keys: adds commands that another writer made, which select the database `to` if `from` was selected. */
+  insert(bytes: readonly Uint8Array[], from: number, to: number): void {
+    const { out } = this;
+    if (from >= 0) out.select(from);
+    for (const chunk of bytes) out.bytes.shared(chunk);
+    if (to >= 0) out.db = to;
+  }
+
   override library(source: Slice): void {
     this.out.write('FUNCTION', ['LOAD', source]);
   }

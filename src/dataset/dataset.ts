@@ -42,7 +42,7 @@ function hasCommands({ isLog, content: { seekable } }: Part): boolean {
   return isLog || seekable?.read(Math.max(seekable.end - 2, 0), 2).toString('latin1') === '\r\n';
 }
 
-function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
+export function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
   if (!first || !findSnapshot(first.head) || others.some(({ head }) => findSnapshot(head))) return false;
   const later = others.reduce((sum, { content }) => sum + (content.seekable?.end ?? 0), 0);
   return (first.content.seekable?.end ?? Infinity) >= Math.max(BYPASS_FROM, later * BYPASS_SHARE);
@@ -63,7 +63,8 @@ async function repeatable(input: Input, signal: AbortSignal | undefined): Promis
 
 /**
  * The sink gets what the input's snapshot says about itself (`snapshotStart`, `aux`, `moduleAux`, `slotImport`), then
- * libraries and keys, then the commands that could not be folded. A database may come up more than once.
+ * libraries and keys, then the commands that could not be folded. A database may come up more than once. The
+ * sink is drained before the first key that a replay has built.
  *
  * If the input is damaged, the sink gets the data up to the damage, and then this throws.
  * `plan` overrides how a log is replayed, which never changes the dataset.
@@ -95,7 +96,8 @@ export async function readDataset(
   const log = await repeatable(input, options.signal);
   const history = new History(log, options, (next) => observe(new Preamble(selection, next)));
   const { Replay } = await import('./replay.js');
-  const fullPlan = { now, bypass: isWorthBypassing(log.parts), budget: new MemoryBudget(options.maxMemory), ...plan };
+  const bypass = !options.lane && isWorthBypassing(log.parts);
+  const fullPlan = { now, bypass, budget: new MemoryBudget(options.maxMemory), ...plan };
   const report = await new Replay(history, selection, options, fullPlan).run();
   await sink.drain();
   if (history.damage) throw errorFor(history.damage);

@@ -4,6 +4,7 @@ import { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { type Budget, tooLarge } from './memory-budget.js';
 import type { PatternKeys } from './pattern-keys.js';
+import { SEPARABLE } from './subset.js';
 
 /** Groups are numbered below this. */
 export const GROUP_SPACE = 2 ** 30;
@@ -13,9 +14,6 @@ const PATTERN_GROUP = 0;
 const FEW_JOINS = 2 ** 16;
 /** Half of what a Map can hold. */
 const MOST_JOINS = 2 ** 23;
-
-/** Commands that do the same to each of their keys, whatever the others hold. */
-const SEPARABLE = new Set(['DEL', 'UNLINK', 'MSET']);
 
 /**
  * Divides keys into groups that can be replayed apart. A key's group is a hash of its name; a command that carries

@@ -30,7 +30,7 @@ export function tooLarge({ maxMemory }: Budget, reason: string): RdbkitError {
   });
 }
 
-function defaultMaxMemory(): number {
+export function defaultMaxMemory(): number {
   return Math.min(os.totalmem(), process.constrainedMemory() || Infinity) / 2;
 }
 

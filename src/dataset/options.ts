@@ -5,6 +5,7 @@ import type { LoadSettings } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Split } from '../scan/stripes/split.js';
 import type { Groups } from './groups.js';
+import type { Lane } from './lane.js';
 import type { Survey } from './survey.js';
 
 /** A place in a log, as `log` shows it. */
@@ -57,6 +58,8 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
   observer?: Sink;
   /** For a job that reads one input several times, with the same options. */
   memo?: Memo;
+  /** For a log: replay only these keys, or throw GO_ALONE. */
+  lane?: Lane;
   /** For an input that is only a snapshot. The keys that a second thread takes are missing from the report. */
   snapshotSplit?: Split;
 }
@@ -68,6 +71,9 @@ export interface CommandNote {
   offset: number;
   reason: string;
 }
+
+/** How many failures a report lists. */
+export const MOST_FAILURES = 10;
 
 export interface ReplayReport {
   skippedCommands: number;

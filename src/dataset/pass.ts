@@ -5,12 +5,11 @@ import type { Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import { Fate } from './fate.js';
+import { GO_ALONE, Lane } from './lane.js';
 import type { Budget } from './memory-budget.js';
-import type { CommandNote } from './options.js';
-import type { Share } from './share.js';
+import { type CommandNote, MOST_FAILURES } from './options.js';
+import type { Subset } from './subset.js';
 import type { Survey } from './survey.js';
-
-export const MOST_FAILURES = 10;
 
 export interface PassOptions {
   now: number;
@@ -19,7 +18,7 @@ export interface PassOptions {
   /** If given, only the snapshot's keys that it says are touched enter the engine. */
   survey: Survey | undefined;
   /** If given, only its keys do. */
-  share: Share | undefined;
+  share: Subset | undefined;
   /** The ordinal of the command at which an earlier pass had to stop. */
   stopAt: number;
 }
@@ -73,8 +72,10 @@ export class Pass extends Relay {
     if (!command) return;
     this.bytes += whole.size;
     const outcome = this.engine?.apply(command);
-    if (outcome === 'cannot-run') this.unrunnable = this.note(whole);
-    else if (outcome === 'failed') {
+    if (outcome === 'cannot-run') {
+      if (share instanceof Lane) throw GO_ALONE;
+      this.unrunnable = this.note(whole);
+    } else if (outcome === 'failed') {
       if ((share?.counts(whole) ?? true) && ++this.failedCommands <= MOST_FAILURES)
         this.failures.push(this.note(whole));
     } else if (survey?.reachesUnnamedKeys) {
@@ -85,6 +86,7 @@ export class Pass extends Relay {
 
   override async drain(): Promise<void> {
     if (!this.engine || !this.options.budget.isExceeded()) return;
+    if (this.options.share instanceof Lane) throw GO_ALONE;
     this.bytesHeld = this.bytes;
     this.release();
   }

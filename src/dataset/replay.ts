@@ -21,8 +21,8 @@ import { Bypass, Touched } from './bypass.js';
 import { GROUP_SPACE, Groups } from './groups.js';
 import type { History } from './history.js';
 import { type Budget, tooLarge } from './memory-budget.js';
-import type { CommandNote, DatasetOptions, ReplayReport } from './options.js';
-import { MOST_FAILURES, type OrderedNote, Pass } from './pass.js';
+import { type CommandNote, type DatasetOptions, MOST_FAILURES, type ReplayReport } from './options.js';
+import { type OrderedNote, Pass } from './pass.js';
 import { PatternKeys } from './pattern-keys.js';
 import { AfterPreamble } from './preamble.js';
 import { Rest } from './rest.js';
@@ -120,7 +120,14 @@ export class Replay {
     const activity = share ? `replaying, pass ${this.passes + 1}` : (options.activity ?? 'replaying');
     if (share || budget.peakShare > LEFT_OVER_SHARE) budget.renew();
     for (;;) {
-      const pass = new Pass({ now, budget, databases: options.settings?.databases, survey, share, stopAt });
+      const pass = new Pass({
+        now,
+        budget,
+        databases: options.settings?.databases,
+        survey,
+        share: share ?? options.lane,
+        stopAt,
+      });
       const bypasses = survey && !survey.reachesUnnamedKeys && !this.bypassed;
       if (bypasses) this.bypassed = survey;
       if (await this.history.read(bypasses ? new Bypass(survey, this.output, pass) : pass, activity)) return pass;
@@ -194,6 +201,7 @@ export class Replay {
     this.failedCommands += pass.failedCommands;
     this.failures.push(...pass.failures);
     this.failures.sort((a, b) => a.ordinal - b.ordinal).splice(MOST_FAILURES);
+    await output.drain();
     for (const _ of engine.emit(output)) {
       await output.drain();
       await nextTurn();

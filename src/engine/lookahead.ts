@@ -25,9 +25,10 @@ const MOST_TOUCHED = 512;
 export class Lookahead {
   /** What the loads add up to. Keeping it stops the compiler from dropping them. */
   residue = 0;
-  /** The commands last looked at, and whether the last of them is still to come. */
+  /** The commands last looked at, and the offsets of the first and the last. */
   private readonly commands: Command[] = [];
-  private isInBatch = false;
+  private firstOffset = 0;
+  private lastOffset = -1;
   private readonly hashes = new Int32Array(2 * BATCH);
   private readonly refs = new Int32Array(2 * BATCH);
   private readonly forms = new Int32Array(2 * BATCH);
@@ -46,9 +47,8 @@ export class Lookahead {
 
   /** Call it before each command; it works once per batch. */
   advance(command: Command, database: Database): void {
-    const isFirst = !this.isInBatch;
-    this.isInBatch = command.following !== undefined;
-    if (isFirst && this.isInBatch && this.entries.size >= FEWEST_ENTRIES) this.touchBatch(command, database);
+    if (command.offset >= this.firstOffset && command.offset <= this.lastOffset) return;
+    if (command.following !== undefined && this.entries.size >= FEWEST_ENTRIES) this.touchBatch(command, database);
   }
 
   /** For a walk through a database: touches a batch of keys from this one on, and returns the key after them. */
@@ -68,6 +68,8 @@ export class Lookahead {
       commands[count] = command;
       hashes[count] = database.hashOf(this.argument(count++, 1));
     }
+    this.firstOffset = first.offset;
+    this.lastOffset = commands[count - 1].offset;
     this.touchEntries(count);
     const members = this.touchCollections(this.touchValues(count));
     this.touchEntries(members);
@@ -121,7 +123,6 @@ export class Lookahead {
   /** Touches the values of `refs` that are blocks. Notes those that are collections, and returns how many they are. */
   private touchValues(count: number, isWhole = false): number {
     const { entries, refs, forms, holders, indexes } = this;
-    const { packer } = this.storage;
     let blocks = 0;
     let collections = 0;
     for (let i = 0; i < count; i++) {
@@ -135,11 +136,18 @@ export class Lookahead {
       collections += 1 - isBlock;
     }
     this.touchBlocks(blocks);
-    let residue = 0;
-    for (let i = 0; i < blocks; i++)
-      residue ^= isWhole || forms[i] === BYTES ? entries.arena.touchRest(refs[i], MOST_TOUCHED) : packer.touch(refs[i]);
-    this.residue ^= residue;
+    if (isWhole) for (let i = 0; i < blocks; i++) this.residue ^= entries.arena.touchRest(refs[i], MOST_TOUCHED);
+    else this.touchEnds(blocks);
     return collections;
+  }
+
+  /** Touches what a command would change: the next lines of a string, or the two ends of a packed value's records. */
+  private touchEnds(count: number): void {
+    const { refs, forms } = this;
+    const { arena } = this.entries;
+    let residue = 0;
+    for (let i = 0; i < count; i++) residue ^= arena.touchEnds(refs[i], -Number(forms[i] === BYTES));
+    this.residue ^= residue;
   }
 
   private touchBlocks(count: number): void {

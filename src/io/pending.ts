@@ -33,7 +33,14 @@ export async function syncDirectory(dir: string): Promise<void> {
   await explained('sync', dir, sync().catch(unlessUnsupported));
 }
 
+/** A sync starts in the background after this many bytes, which leaves little for the last one to wait for. */
+const SYNC_EVERY = 8 << 20;
+
 export class PendingFile implements Destination {
+  private unsynced = 0;
+  /** The sync that is under way, or that has failed: the system reports a failure only once. */
+  private syncing: Promise<void> | undefined;
+
   private constructor(
     readonly target: string,
     /** Where it is until it is committed. */
@@ -53,12 +60,23 @@ export class PendingFile implements Destination {
     return new PendingFile(target, temporary, handle);
   }
 
-  write(chunk: Buffer): Promise<void> {
-    return explained('write', this.target, this.handle.writeFile(chunk));
+  async write(chunk: Buffer): Promise<void> {
+    await explained('write', this.target, this.handle.writeFile(chunk));
+    this.unsynced += chunk.length;
+    if (this.unsynced < SYNC_EVERY || this.syncing) return;
+    this.unsynced = 0;
+    this.syncing = explained('write', this.target, this.handle.datasync());
+    this.syncing.then(
+      () => {
+        this.syncing = undefined;
+      },
+      () => {},
+    );
   }
 
   /** Ends writing. The file is then on disk, ready to be read back. */
   async seal(): Promise<void> {
+    await this.syncing;
     await explained('write', this.target, this.handle.sync());
     await explained('write', this.target, this.handle.close());
   }

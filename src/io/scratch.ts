@@ -1,8 +1,11 @@
 import { copyBytes } from '../model/bytes.js';
+import { wordsOf } from '../model/words.js';
 
 /** Memory that a hot loop writes to directly: it calls `reserve`, fills `buffer` and sets `position`. */
 export interface Writable {
   buffer: Buffer;
+  /** The same bytes. */
+  words: DataView;
   position: number;
   reserve(count: number): void;
 }
@@ -14,12 +17,13 @@ const KEPT = 8 << 20;
 /** Bytes that wait, in one piece, for something that must be written before them, such as their count. */
 export class Scratch implements Writable {
   buffer: Buffer = Buffer.allocUnsafeSlow(INITIAL_SIZE);
+  words = wordsOf(this.buffer);
   position = 0;
 
   reserve(count: number): void {
     if (count <= this.buffer.length - this.position) return;
     const old = this.buffer;
-    this.buffer = Buffer.allocUnsafeSlow(this.position + Math.max(count, Math.min(old.length, KEPT)) + INITIAL_SIZE);
+    this.renew(this.position + Math.max(count, Math.min(old.length, KEPT)) + INITIAL_SIZE);
     old.copy(this.buffer, 0, 0, this.position);
   }
 
@@ -35,6 +39,11 @@ export class Scratch implements Writable {
 
   clear(): void {
     this.position = 0;
-    if (this.buffer.length > KEPT) this.buffer = Buffer.allocUnsafeSlow(INITIAL_SIZE);
+    if (this.buffer.length > KEPT) this.renew(INITIAL_SIZE);
+  }
+
+  protected renew(size: number): void {
+    this.buffer = Buffer.allocUnsafeSlow(size);
+    this.words = wordsOf(this.buffer);
   }
 }

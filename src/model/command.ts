@@ -24,11 +24,13 @@ export interface CommandSpec {
   readonly keys: ((command: Command, visit: (index: number) => void) => void) | undefined;
 }
 
+const NO_BOUNDS = new Int32Array(0);
+
 /** One command of a log. Like a Slice it is borrowed: producers reuse it, and `clone` keeps it. */
 export class Command {
   buffer: Buffer = Buffer.alloc(0);
   /** Argument i, where 0 is the name, is `buffer[bounds[2 * i]]` up to `buffer[bounds[2 * i + 1]]`. */
-  bounds = new Int32Array(32);
+  bounds = NO_BOUNDS;
   count = 0;
   /** The database that it acts on; for SELECT, the one it selects. */
   db = 0;
@@ -37,8 +39,10 @@ export class Command {
   size = 0;
   /** True from MULTI to EXEC, both included. */
   inTransaction = false;
-  /** The next command in the file, if it has been framed already. Only its arguments are known yet. */
+  /** A hint at what comes next: a later command that has been framed already. Only its place and arguments are known. */
   following: Command | undefined = undefined;
+  /** For a consumer that looks ahead, to note what it found. It is 0 when the command has just been framed. */
+  mark = 0;
 
   constructor(public spec: CommandSpec) {}
 

@@ -163,7 +163,21 @@ export class Arena {
     return words[first] ^ words[first + 11];
   }
 
-  /** Loads what follows, up to `most` bytes. */
+  /**
+   * Loads two more places in a block, chosen without a branch. If `ifString` is -1, they are its middle and its end. If
+   * it is 0, they are where words 1 and 2 point, which in a packed value are the two ends of its records.
+   */
+  touchEnds(ref: Ref, ifString: number): number {
+    const words = this.words[ref >>> PLACE_BITS];
+    const first = (ref & PLACE_MASK) << 2;
+    const length = words[first];
+    const inPage = (length - LONGEST_IN_PAGE) >> 31;
+    const near = (((length >> 1) & ifString) | (words[first + 1] & ~ifString)) & inPage;
+    const far = ((length & ifString) | ((words[first + 2] + 16) & ~ifString)) & inPage;
+    return words[first + (near >> 2)] ^ words[first + (far >> 2)];
+  }
+
+  /** Loads what follows the first 48 bytes, up to `most` bytes. */
   touchRest(ref: Ref, most: number): number {
     const words = this.words[ref >>> PLACE_BITS];
     const first = (ref & PLACE_MASK) << 2;

@@ -104,14 +104,6 @@ export class Packer {
     return next < arena.word(block, END);
   }
 
-  /** Loads the ends of the records into the processor's cache. */
-  touch(block: Ref): number {
-    const { arena } = this;
-    const buffer = arena.buffer(block);
-    const start = arena.start(block);
-    return buffer[start + arena.word(block, START)] ^ buffer[start + arena.word(block, END) - 1];
-  }
-
   /** The live records, valid until the block changes. */
   read(block: Ref, into: Slice): Slice {
     const { arena } = this;

@@ -9,7 +9,6 @@
 import { RequirementFinder } from '../../aof/command-support.js';
 import { makeCommand } from '../../aof/command-table.js';
 import { CommandWriter } from '../../aof/writer.js';
-import type { CommandWriterOptions } from '../../aof/writer-output.js';
 import { DatasetDigest, type DigestOptions } from '../../dataset/digest.js';
 import { ByteWriter, type Destination } from '../../io/byte-writer.js';
 import type { Command } from '../../model/command.js';
@@ -17,12 +16,13 @@ import { RdbkitError } from '../../model/error.js';
 import { Fit } from '../../model/fit.js';
 import type { Key } from '../../model/key.js';
 import type { LossListener } from '../../model/loss.js';
-import type { Server } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
 import { has, hasReached } from '../../model/targets.js';
 import { hasStoredModuleValue } from '../../rdb/write/module.js';
 import { RdbWriter } from '../../rdb/write/snapshot.js';
+import { type BaseFormat, type BaseWriter, baseWriter, commandsIn, coveredBy, fitFor } from './base.js';
+import type { Piece } from './lanes/protocol.js';
 import type { AuxField } from './provenance.js';
 import type { Intent } from './read-back.js';
 
@@ -32,12 +32,10 @@ export interface Streams {
   tail: Destination | undefined;
 }
 
-export interface ComposerOptions extends CommandWriterOptions {
-  /** Set if the base is a snapshot. */
-  snapshot?: { target: Server; fields: readonly AuxField[] };
-  /** The server whose limits decide what is left out. If undefined, whatever any release holds is kept. */
-  limit: Server | undefined;
+export interface ComposerOptions extends BaseFormat {
   onLoss: LossListener;
+  /** Awaited at each `drain` that comes between two keys of the base, where `insert` may be called. */
+  betweenKeys?: () => Promise<void>;
 }
 
 export interface Composition {
@@ -51,13 +49,14 @@ export interface Composition {
 export class Composer extends Fit {
   private readonly baseBytes: ByteWriter;
   private readonly tailBytes: ByteWriter;
-  private readonly base: RdbWriter | CommandWriter;
+  private readonly base: BaseWriter;
   private readonly tail: CommandWriter;
   private readonly covered: DigestOptions;
   private readonly baseDigest: DatasetDigest;
   private readonly tailDigest: DatasetDigest;
   private readonly lacks: RequirementFinder | undefined;
   private isBaseEnded = false;
+  private isInKey = false;
   private isKeyInBase = true;
   private isKeyInTail = false;
   private keysOutsideBase = 0;
@@ -66,13 +65,13 @@ export class Composer extends Fit {
     private readonly streams: Streams,
     private readonly options: ComposerOptions,
   ) {
-    const { snapshot, limit, target, onLoss } = options;
-    super(new Sink(), { form: snapshot ? 'snapshot' : 'commands', target: limit, onLoss });
+    const { snapshot, limit, onLoss } = options;
+    super(new Sink(), fitFor(options, onLoss));
     this.baseBytes = new ByteWriter(streams.base);
     this.tailBytes = new ByteWriter(streams.tail ?? streams.base);
-    this.base = snapshot ? new RdbWriter(this.baseBytes, snapshot.target) : new CommandWriter(this.baseBytes, options);
+    this.base = baseWriter(this.baseBytes, options);
     this.tail = new CommandWriter(this.tailBytes, options);
-    this.covered = { streamCounters: !target || has(target, 'stream-counters'), consumerTimes: snapshot !== undefined };
+    this.covered = coveredBy(options);
     this.next = this.baseDigest = new DatasetDigest(this.base, this.covered);
     this.tailDigest = new DatasetDigest(this.tail, this.covered);
     this.lacks = limit && new RequirementFinder((since) => !hasReached(limit, since));
@@ -82,6 +81,7 @@ export class Composer extends Fit {
   /** A key that only a module's commands have built cannot be in a snapshot. */
   override keyStart(key: Key): boolean {
     const { snapshot } = this.options;
+    this.isInKey = true;
     this.isKeyInTail = false;
     this.isKeyInBase =
       key.type !== 'module' || !snapshot || !has(snapshot.target, 'module') || hasStoredModuleValue(key);
@@ -95,6 +95,7 @@ export class Composer extends Fit {
   }
 
   override keyEnd(key: Key): void {
+    this.isInKey = false;
     if (this.isKeyInBase) super.keyEnd(key);
     else this.keysOutsideBase++;
     // The module's commands may have deleted the key and made it again, so its expiry comes after them.
@@ -115,9 +116,16 @@ export class Composer extends Fit {
 
   /** In a file that the two share, the tail waits in memory until the base has ended. */
   override async drain(): Promise<void> {
+    if (!this.isInKey && !this.isBaseEnded) await this.options.betweenKeys?.();
     await (this.isBaseEnded ? this.baseBytes.flush() : this.baseBytes.drain());
     if (this.isBaseEnded || this.streams.tail !== this.streams.base) await this.tailBytes.drain();
   }
+
+  /** Adds keys that a second thread has encoded, and that it counts and verifies itself. */
+  readonly insert = ({ bytes, dbBefore, dbAfter }: Piece): Promise<void> => {
+    this.base.insert(bytes, dbBefore, dbAfter);
+    return this.baseBytes.drain();
+  };
 
   /** `closingFields` go after the keys of a snapshot that has no tail. */
   async finish(closingFields: readonly AuxField[]): Promise<Composition> {
@@ -126,7 +134,7 @@ export class Composer extends Fit {
     this.endBase();
     await baseBytes.flush();
     await tailBytes.flush();
-    const baseCommands = base instanceof CommandWriter ? base.commands : 0;
+    const baseCommands = commandsIn(base);
     return {
       intent: { base: baseDigest.finish(), tail: this.tailDigest.finish(), baseCommands, covered },
       size: baseBytes.size + tailBytes.size,

@@ -65,6 +65,15 @@ export class LossLedger {
     if (loss.count++ < MOST_SUBJECTS) loss.subjects.push(subjectOf(subject));
   };
 
+  /** Adds what another ledger has listed. */
+  absorb(losses: readonly Loss[]): void {
+    for (const loss of losses) {
+      const { count = 0, subjects = [] } = this.losses.get(loss.kind) ?? {};
+      const all = [...subjects, ...loss.subjects];
+      this.losses.set(loss.kind, { ...loss, count: count + loss.count, subjects: all.slice(0, MOST_SUBJECTS) });
+    }
+  }
+
   forget(kind: LossKind): void {
     this.losses.delete(kind);
   }

@@ -1,5 +1,6 @@
 /** Reading a finished output as a server would, before it is given its name. */
 import { DatasetDigest, type DigestOptions } from '../../dataset/digest.js';
+import type { Lane } from '../../dataset/lane.js';
 import type { Engine } from '../../engine/engine.js';
 import { withInput } from '../../input/open.js';
 import type { Command } from '../../model/command.js';
@@ -11,11 +12,13 @@ import { Slice } from '../../model/slice.js';
 import { grouped } from '../../model/text.js';
 import type { PartOptions } from '../../scan/part.js';
 import { scan } from '../../scan/scan.js';
+import { LaneFilter } from './lanes/lane-filter.js';
 
 /** What an output is meant to hold: the digests of its base and its tail (composer.ts). */
 export interface Intent {
   base: string;
-  tail: string;
+  /** Undefined if it is another thread's to check. */
+  tail: string | undefined;
   /** How many of its commands, SELECTs included, belong to the base. */
   baseCommands: number;
   covered: DigestOptions;
@@ -70,7 +73,8 @@ class Reading extends Relay {
   finish(): void {
     this.digestBatch();
     if (this.base.finish() !== this.intent.base) throw mismatch('its keys differ.');
-    if (this.tail.finish() !== this.intent.tail) throw mismatch('its copied commands differ.');
+    const { tail } = this.intent;
+    if (tail !== undefined && this.tail.finish() !== tail) throw mismatch('its copied commands differ.');
   }
 
   private startsNextKey(command: Command): boolean {
@@ -90,18 +94,19 @@ class Reading extends Relay {
   }
 }
 
-/** Throws unless the output at `path` is sound and holds what was meant. */
+/** Throws unless the output at `path` is sound and holds what was meant, in all or in one lane. */
 export async function readBack(
   path: string,
   intent: Intent,
-  { signal, onProgress, settings }: PartOptions,
+  { signal, onProgress, settings, lane }: PartOptions & { lane?: Lane },
 ): Promise<void> {
   // Snapshots never need the engine, which is slow to load.
   const engine = intent.baseCommands > 0 ? new (await import('../../engine/engine.js')).Engine({ now: 0 }) : undefined;
   const reading = new Reading(intent, engine);
-  const options = { signal, onProgress, settings, activity: 'verifying' };
+  const options = { signal, onProgress, settings, isRereading: lane?.isFirst === false, activity: 'verifying' };
+  const sink = lane ? new LaneFilter(lane, reading) : reading;
   try {
-    await withInput(path, { signal }, (output) => scan(output, reading, options));
+    await withInput(path, { signal }, (output) => scan(output, sink, options));
   } catch (error) {
     const isOwnFault = error instanceof RdbkitError && (error.code === 'damaged' || error.code === 'unsupported');
     throw isOwnFault ? mismatch(error.message, error) : error;

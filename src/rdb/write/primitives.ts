@@ -120,7 +120,7 @@ export class RecordBuffer extends Scratch {
 
   private cut(nextSize: number): void {
     this.pieces.push(this.buffer.subarray(0, this.position));
-    this.buffer = Buffer.allocUnsafeSlow(nextSize);
+    this.renew(nextSize);
     this.position = 0;
   }
 

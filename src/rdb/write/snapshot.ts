@@ -18,8 +18,9 @@ const SMALLEST_HINT = 10_000;
 
 /** Takes a dataset that has been through Fit. It writes the header at once, and the end when `finish` is called. */
 export class RdbWriter extends KeyEncoder {
+  /** The database that is selected; -1 for none. */
+  db = -1;
   private checksum = 0n;
-  private db = -1;
   private readonly lateAux: ModuleAux[] = [];
   /** The size hint for each database; null once its first key has been written. */
   private readonly hints = new Map<number, [keys: Int64, expiring: Int64] | null>();
@@ -85,6 +86,14 @@ export class RdbWriter extends KeyEncoder {
     this.handOver();
   }
 
+  /** Between two keys: adds records that another writer made, which select the database `to` if `from` was selected. */
+  insert(bytes: readonly Uint8Array[], from: number, to: number): void {
+    if (from >= 0 && from !== this.db) this.enter(from);
+    this.handOver();
+    for (const chunk of bytes) this.checksum = crc64(this.out.shared(chunk), this.checksum);
+    if (to >= 0) this.db = to;
+  }
+
   protected override writePrefix(key: Key): void {
     if (key.db !== this.db) this.enter(key.db);
     super.writePrefix(key);
@@ -102,7 +111,8 @@ export class RdbWriter extends KeyEncoder {
     for (const count of hint) records.length(count);
   }
 
-  private handOver(): void {
+  /** Between two keys: leaves nothing behind that has not gone to the ByteWriter. */
+  handOver(): void {
     this.records.flush((chunk) => {
       this.checksum = crc64(chunk, this.checksum);
       this.out.bytes(chunk);

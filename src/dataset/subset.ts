@@ -1,0 +1,61 @@
+import { FIRST_KEY } from '../aof/command-keys.js';
+import { makeCommand } from '../aof/command-table.js';
+import type { Command } from '../model/command.js';
+import { Slice } from '../model/slice.js';
+
+/** Commands that do the same to each of their keys, whatever the others hold. */
+export const SEPARABLE = new Set(['DEL', 'UNLINK', 'MSET']);
+
+/** Some of a dataset's keys, chosen by name, that are replayed apart from the rest. */
+export abstract class Subset {
+  private readonly name = new Slice();
+  /** The command being narrowed, how many keys it names, and how many of them are in the subset. */
+  private current: Command | undefined;
+  private keys = 0;
+  private ownKeys = 0;
+
+  /** Whether it is the one, of all subsets, that answers for what belongs to no key. */
+  abstract readonly isFirst: boolean;
+
+  /** `size` is that of the record which names the key. */
+  abstract holds(name: Slice, size: number): boolean;
+
+  /** The part of a command that must be run for these keys, if any. One that names no key is run for every subset. */
+  narrow(command: Command): Command | undefined {
+    if (command.spec.keys === FIRST_KEY) {
+      return this.holds(command.argument(1, this.name), command.size) ? command : undefined;
+    }
+    this.current = command;
+    this.keys = this.ownKeys = 0;
+    command.spec.keys?.(command, this.countKey);
+    if (this.ownKeys === this.keys) return command;
+    return this.ownKeys === 0 ? undefined : this.separate(command);
+  }
+
+  /** Whether this subset is the one to count the command, of all those that run it. */
+  counts(command: Command): boolean {
+    if (command.spec.keys === FIRST_KEY) return this.holds(command.argument(1, this.name), 0);
+    let first: number | undefined;
+    command.spec.keys?.(command, (index) => {
+      first ??= index;
+    });
+    return first === undefined ? this.isFirst : this.holds(command.argument(first, this.name), 0);
+  }
+
+  /** For a command that also names keys outside the subset. It must be SEPARABLE. */
+  protected separate(command: Command): Command {
+    // Deleting the other keys does nothing, but setting them would. With a value missing, MSET just fails.
+    if (command.spec.name !== 'MSET' || command.count % 2 === 0) return command;
+    const args: (Buffer | string)[] = ['MSET'];
+    for (let index = 1; index < command.count; index += 2) {
+      if (this.holds(command.argument(index, this.name), 0))
+        args.push(this.name.view(), command.argument(index + 1).view());
+    }
+    return makeCommand(args, command.db);
+  }
+
+  private readonly countKey = (index: number): void => {
+    const command = this.current;
+    if (command && this.holds(command.argument(index, this.name), this.keys++ === 0 ? command.size : 0)) this.ownKeys++;
+  };
+}

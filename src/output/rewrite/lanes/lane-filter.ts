@@ -1,0 +1,47 @@
+import type { Lane } from '../../../dataset/lane.js';
+import type { Command } from '../../../model/command.js';
+import type { Key } from '../../../model/key.js';
+import { Relay } from '../../../model/relay.js';
+import type { ModuleAux, Sink, SlotImport } from '../../../model/sink.js';
+import type { Slice } from '../../../model/slice.js';
+
+/** For reading an output back: lets through the keys of a lane; for the first lane, also what belongs to no key. */
+export class LaneFilter extends Relay {
+  private isOwnKey = false;
+
+  constructor(
+    private readonly lane: Lane,
+    next: Sink,
+  ) {
+    super(next);
+  }
+
+  override moduleAux(aux: ModuleAux): void {
+    if (this.lane.isFirst) this.next.moduleAux(aux);
+  }
+
+  override slotImport(job: SlotImport): void {
+    if (this.lane.isFirst) this.next.slotImport(job);
+  }
+
+  override library(source: Slice): void {
+    if (this.lane.isFirst) this.next.library(source);
+  }
+
+  override keyStart(key: Key): boolean {
+    this.isOwnKey = this.lane.holds(key.name);
+    return this.isOwnKey && this.next.keyStart(key);
+  }
+
+  override valueSink(): Sink {
+    return this.next.valueSink();
+  }
+
+  override keyEnd(key: Key): void {
+    if (this.isOwnKey) this.next.keyEnd(key);
+  }
+
+  override command(command: Command): void {
+    if (this.lane.counts(command)) this.next.command(command);
+  }
+}

@@ -9,6 +9,7 @@
  */
 import { BATCH } from '../aof/reader.js';
 import type { Command } from '../model/command.js';
+import { PREFETCH_SLACK } from '../model/prefetch.js';
 import { Slice } from '../model/slice.js';
 import { type Database, OBJECT, type Storage } from './database.js';
 import { NONE, type Ref } from './store/arena.js';
@@ -23,15 +24,15 @@ const FEWEST_ENTRIES = 20_000;
 const MOST_TOUCHED = 512;
 
 export class Lookahead {
-  /** What the loads add up to. Keeping it stops the compiler from dropping them. */
+  /** See model/prefetch.ts. */
   residue = 0;
   /** The commands last looked at, and the offsets of the first and the last. */
   private readonly commands: Command[] = [];
   private firstOffset = 0;
   private lastOffset = -1;
   private readonly hashes = new Int32Array(2 * BATCH);
-  private readonly refs = new Int32Array(2 * BATCH);
-  private readonly forms = new Int32Array(2 * BATCH);
+  private readonly refs = new Int32Array(2 * BATCH + PREFETCH_SLACK);
+  private readonly ifString = new Int32Array(2 * BATCH + PREFETCH_SLACK);
   private readonly collections: (AnyCollection | undefined)[] = new Array(BATCH).fill(undefined);
   /** For each collection, the command in the batch that names it, and its index in the storage. */
   private readonly holders = new Int32Array(2 * BATCH);
@@ -110,26 +111,22 @@ export class Lookahead {
     return members;
   }
 
-  /** From `hashes` to `refs`. A loop that waits for memory must not branch on what it loads. */
+  /** From `hashes` to `refs`. */
   private touchEntries(count: number): void {
-    const { entries, hashes, refs } = this;
-    let residue = 0;
-    for (let i = 0; i < count; i++) residue ^= entries.touchSlot(hashes[i]);
-    for (let i = 0; i < count; i++) refs[i] = entries.guess(hashes[i]);
-    this.residue ^= residue;
+    this.residue ^= this.entries.guessAll(this.hashes, this.refs, count);
     this.touchBlocks(count);
   }
 
   /** Touches the values of `refs` that are blocks. Notes those that are collections, and returns how many they are. */
   private touchValues(count: number, isWhole = false): number {
-    const { entries, refs, forms, holders, indexes } = this;
+    const { entries, refs, ifString, holders, indexes } = this;
     let blocks = 0;
     let collections = 0;
     for (let i = 0; i < count; i++) {
       const value = entries.value(refs[i]);
       const form = entries.form(refs[i]);
       const isBlock = Number(form !== OBJECT);
-      forms[blocks] = form;
+      ifString[blocks] = 0 - Number(form === BYTES);
       refs[blocks] = indexes[collections] = value;
       holders[collections] = i;
       blocks += isBlock;
@@ -137,24 +134,11 @@ export class Lookahead {
     }
     this.touchBlocks(blocks);
     if (isWhole) for (let i = 0; i < blocks; i++) this.residue ^= entries.arena.touchRest(refs[i], MOST_TOUCHED);
-    else this.touchEnds(blocks);
+    else this.residue ^= entries.arena.touchEnds(refs, ifString, blocks);
     return collections;
   }
 
-  /** Touches what a command would change: the next lines of a string, or the two ends of a packed value's records. */
-  private touchEnds(count: number): void {
-    const { refs, forms } = this;
-    const { arena } = this.entries;
-    let residue = 0;
-    for (let i = 0; i < count; i++) residue ^= arena.touchEnds(refs[i], -Number(forms[i] === BYTES));
-    this.residue ^= residue;
-  }
-
   private touchBlocks(count: number): void {
-    const { refs } = this;
-    const { arena } = this.entries;
-    let residue = 0;
-    for (let i = 0; i < count; i++) residue ^= arena.touch(refs[i]);
-    this.residue ^= residue;
+    this.residue ^= this.entries.arena.touchHeads(this.refs, count);
   }
 }

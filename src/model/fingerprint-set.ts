@@ -1,10 +1,13 @@
 import { Fingerprint } from './fingerprint.js';
+import { PREFETCH_SLACK, prefetch } from './prefetch.js';
 import type { Slice } from './slice.js';
 
 /** The tables for this many members stay within the processor's nearest cache. */
 const SMALLEST = 512;
 /** How far one step of growth may follow `expect`, which cannot be trusted. */
 const LARGEST_LEAP = 64;
+
+let homes = new Int32Array(0);
 
 /**
  * A set of byte strings that stores only their fingerprints: 20 to 28 bytes a member, outside the JavaScript heap,
@@ -16,7 +19,7 @@ const LARGEST_LEAP = 64;
  */
 export class FingerprintSet {
   size = 0;
-  /** What the reads ahead add up to. Keeping it stops the compiler from dropping them. */
+  /** See prefetch.ts. */
   residue = 0;
   /** Three words each. */
   private prints = new Int32Array(3 * SMALLEST);
@@ -65,11 +68,10 @@ export class FingerprintSet {
    */
   addAll(prints: Int32Array, count: number): number[] {
     this.reserve(count);
+    if (homes.length < count + PREFETCH_SLACK) homes = new Int32Array(count + PREFETCH_SLACK);
     const { slots } = this;
-    // Reads made in a row wait for memory together, so every home slot is first brought into the cache.
-    let residue = 0;
-    for (let i = 0; i < count; i++) residue |= slots[home(prints[3 * i + 2], slots)];
-    this.residue = residue;
+    for (let i = 0; i < count; i++) homes[i] = home(prints[3 * i + 2], slots);
+    this.residue = prefetch(slots, homes, count);
     const known: number[] = [];
     for (let i = 0; i < count; i++)
       if (!this.insert(prints[3 * i], prints[3 * i + 1], prints[3 * i + 2])) known.push(i);

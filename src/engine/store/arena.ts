@@ -15,6 +15,7 @@
  */
 import { copyBytes } from '../../model/bytes.js';
 import { RdbkitError } from '../../model/error.js';
+import { padPlaces } from '../../model/prefetch.js';
 import { Slice } from '../../model/slice.js';
 import { areEqualWords, copyExactly, LONGEST_BY_WORDS, WORD_SLACK, wordsOf } from '../../model/words.js';
 
@@ -49,6 +50,22 @@ function unitsFor(length: number): number {
   if (last < 16) return last + 1;
   const step = 29 - Math.clz32(last);
   return ((last >>> step) + 1) << step;
+}
+
+function ends(pages: DataView[], ref: Ref, ifString: number): number {
+  const page = pages[ref >>> PLACE_BITS];
+  const start = (ref & PLACE_MASK) << 4;
+  const length = page.getInt32(start, true);
+  const ifInPage = ((length - LONGEST_IN_PAGE) | 0) >> 31;
+  const near = (((length >> 1) & ifString) | (page.getInt32(start + 4, true) & ~ifString)) & ifInPage;
+  const far = ((length & ifString) | ((page.getInt32(start + 8, true) + 16) & ~ifString)) & ifInPage;
+  return page.getInt8((start + near) | 0) ^ page.getInt8((start + far) | 0);
+}
+
+function head(pages: DataView[], ref: Ref): number {
+  const page = pages[ref >>> PLACE_BITS];
+  const start = (ref & PLACE_MASK) << 4;
+  return page.getInt32(start, true) ^ page.getInt32(start + 44, true);
 }
 
 export class Arena {
@@ -156,25 +173,28 @@ export class Arena {
     return areEqualWords(words, this.start(ref) + skip, padded.words, padded.start, padded.length);
   }
 
-  /** Loads the first 48 bytes of a block into the processor's cache. */
-  touch(ref: Ref): number {
-    const words = this.words[ref >>> PLACE_BITS];
-    const first = (ref & PLACE_MASK) << 2;
-    return words[first] ^ words[first + 11];
+  /** Prefetches (model/prefetch.ts) the first 48 bytes of each block. */
+  touchHeads(refs: Int32Array, count: number): number {
+    const { views } = this;
+    padPlaces(refs, count);
+    let residue = 0;
+    for (let i = 0; i < count; i += 4) {
+      residue ^= head(views, refs[i]) ^ head(views, refs[i + 1]) ^ head(views, refs[i + 2]) ^ head(views, refs[i + 3]);
+    }
+    return residue;
   }
 
   /**
-   * Loads two more places in a block, chosen without a branch. If `ifString` is -1, they are its middle and its end. If
-   * it is 0, they are where words 1 and 2 point, which in a packed value are the two ends of its records.
+   * Prefetches two more places in each block. Where `ifString` is -1, they are its middle and its end. Where it is 0,
+   * they are where words 1 and 2 point, which in a packed value are the two ends of its records.
    */
-  touchEnds(ref: Ref, ifString: number): number {
-    const words = this.words[ref >>> PLACE_BITS];
-    const first = (ref & PLACE_MASK) << 2;
-    const length = words[first];
-    const inPage = (length - LONGEST_IN_PAGE) >> 31;
-    const near = (((length >> 1) & ifString) | (words[first + 1] & ~ifString)) & inPage;
-    const far = ((length & ifString) | ((words[first + 2] + 16) & ~ifString)) & inPage;
-    return words[first + (near >> 2)] ^ words[first + (far >> 2)];
+  touchEnds(refs: Int32Array, ifString: Int32Array, count: number): number {
+    const { views } = this;
+    padPlaces(refs, count);
+    let residue = 0;
+    for (let i = 0; i < count; i += 2)
+      residue ^= ends(views, refs[i], ifString[i]) ^ ends(views, refs[i + 1], ifString[i + 1]);
+    return residue;
   }
 
   /** Loads what follows the first 48 bytes, up to `most` bytes. */

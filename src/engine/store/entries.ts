@@ -11,6 +11,7 @@
  * an equal name prove that the owner is the same. `number` is a score or an expiry.
  */
 import type { Int64 } from '../../model/int64.js';
+import { prefetch } from '../../model/prefetch.js';
 import { Slice } from '../../model/slice.js';
 import { partialWord } from '../../model/words.js';
 import { Arena, NONE, type Ref, tooLarge } from './arena.js';
@@ -98,13 +99,16 @@ export class Entries {
     return entry;
   }
 
-  /** Loads the slot for a hash into the processor's cache. */
-  touchSlot(hash: number): number {
-    return this.slots[(hash << 1) & (this.slots.length - 1)];
+  /** For each hash, puts in `refs` the first entry that has it, whatever its name; or NONE. Returns as `prefetch` does. */
+  guessAll(hashes: Int32Array, refs: Int32Array, count: number): number {
+    const { slots } = this;
+    for (let i = 0; i < count; i++) refs[i] = (hashes[i] << 1) & (slots.length - 1);
+    const residue = prefetch(slots, refs, count);
+    for (let i = 0; i < count; i++) refs[i] = this.guess(hashes[i]);
+    return residue;
   }
 
-  /** The first entry with this hash, whatever its name; or NONE. */
-  guess(hash: number): Ref {
+  private guess(hash: number): Ref {
     const { slots } = this;
     const mask = slots.length - 1;
     let slot = (hash << 1) & mask;

@@ -118,25 +118,32 @@ export class AofReader {
   /** Returns how many commands it framed, or else why it could not. Anything unusual is left to be the first of a batch. */
   private frameBatch(): number {
     const { framer, batch } = this;
-    const { buffer, end, position, base } = this.cursor;
-    let count = 0;
-    for (let at = position; count < BATCH && !framer.irregular; count++) {
-      batch[count] ??= new Command(SELECT);
+    const { buffer, end, position } = this.cursor;
+    let [last] = batch;
+    let at = framer.frame(buffer, position, end, last);
+    if (at < 0) return at;
+    this.place(last, position, at);
+    let count = 1;
+    for (; count < BATCH && !framer.irregular; count++) {
+      if (count === batch.length) batch.push(new Command(SELECT));
       const command = batch[count];
-      const next = framer.frame(buffer, at, count === 0 ? end : Math.min(end, at + LARGEST_BATCHED), command);
-      if (count === 0 && next < 0) return next;
-      if (count > 0 && (next < 0 || framer.irregular)) {
+      const next = framer.frame(buffer, at, Math.min(end, at + LARGEST_BATCHED), command);
+      if (next < 0 || framer.irregular) {
         framer.irregular = false;
         break;
       }
-      command.offset = base + at;
-      command.size = next - at;
-      command.mark = 0;
-      if (count > 0) batch[count - 1].following = command;
+      this.place(command, at, next);
+      last = last.following = command;
       at = next;
     }
-    batch[count - 1].following = undefined;
+    last.following = undefined;
     return count;
+  }
+
+  private place(command: Command, start: number, end: number): void {
+    command.offset = this.cursor.base + start;
+    command.size = end - start;
+    command.mark = 0;
   }
 
   private stop(malformed: string | undefined, at: number, argumentStart: number): Stop {

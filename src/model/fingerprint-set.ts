@@ -6,6 +6,7 @@ import type { Slice } from './slice.js';
 const SMALLEST = 512;
 /** How far one step of growth may follow `expect`, which cannot be trusted. */
 const LARGEST_LEAP = 64;
+const BATCH = 256;
 
 let homes = new Int32Array(0);
 
@@ -46,7 +47,8 @@ export class FingerprintSet {
 
   /** Announces this many more members. It only saves growth, and may be wrong. */
   expect(count: number): void {
-    this.expected = this.used + count;
+    // A few more must not double the table.
+    this.expected = Math.ceil(1.05 * (this.used + count));
   }
 
   /** `salt` separates namespaces, such as databases. */
@@ -68,14 +70,18 @@ export class FingerprintSet {
    */
   addAll(prints: Int32Array, count: number): number[] {
     this.reserve(count);
-    if (homes.length < count + PREFETCH_SLACK) homes = new Int32Array(count + PREFETCH_SLACK);
-    const { slots } = this;
-    for (let i = 0; i < count; i++) homes[i] = home(prints[3 * i + 2], slots);
-    this.residue = prefetch(slots, homes, count);
+    this.prefetchHomes(prints, 0, count);
     const known: number[] = [];
     for (let i = 0; i < count; i++)
       if (!this.insert(prints[3 * i], prints[3 * i + 1], prints[3 * i + 2])) known.push(i);
     return known;
+  }
+
+  private prefetchHomes(prints: Int32Array, from: number, count: number): void {
+    const { slots } = this;
+    if (homes.length < count + PREFETCH_SLACK) homes = new Int32Array(count + PREFETCH_SLACK);
+    for (let i = 0; i < count; i++) homes[i] = home(prints[3 * (from + i) + 2], slots);
+    this.residue = prefetch(slots, homes, count);
   }
 
   private printOf(member: Slice, salt: number): Fingerprint {
@@ -122,6 +128,7 @@ export class FingerprintSet {
     this.slots = new Int32Array(2 * capacity).fill(0);
     this.numberMask = -1 >>> Math.clz32(capacity);
     for (let i = 0; i < used; i++) {
+      if (i % BATCH === 0) this.prefetchHomes(prints, i, Math.min(BATCH, used - i));
       const b = prints[3 * i + 1];
       this.slots[this.find(prints[3 * i], b, prints[3 * i + 2])] = (b & ~this.numberMask) | (i + 1);
     }

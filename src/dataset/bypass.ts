@@ -1,14 +1,14 @@
 /** The keys of a snapshot that its log does not touch go straight to the output, and so never take up memory. */
 import type { Int64 } from '../model/int64.js';
 import { Key } from '../model/key.js';
-import { Relay } from '../model/relay.js';
+import { OutlineRelay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import { Fate } from './fate.js';
 import { AfterPreamble } from './preamble.js';
 import type { Survey } from './survey.js';
 
 /** Sends the untouched keys that `fate` spares to `output`, and everything else to `rest`. */
-export class Bypass extends Relay {
+export class Bypass extends OutlineRelay {
   private db = 0;
   /** Stands in for the reader's Key if its database has been swapped. */
   private moved: Key | undefined;

@@ -1,11 +1,11 @@
 /** What a snapshot says about itself, which the engine does not keep. It goes to the output once, ahead of the keys. */
-import { Relay } from '../model/relay.js';
+import { OutlineRelay } from '../model/relay.js';
 import type { SnapshotHeader } from '../model/server.js';
 import type { ModuleAux, Sink, SlotImport } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 
 /** For the first reading: copies the preamble to `output`. */
-export class Preamble extends Relay {
+export class Preamble extends OutlineRelay {
   constructor(
     private readonly output: Sink,
     next: Sink,
@@ -30,7 +30,7 @@ export class Preamble extends Relay {
 }
 
 /** For later readings: drops it. */
-export class AfterPreamble extends Relay {
+export class AfterPreamble extends OutlineRelay {
   override snapshotStart(): void {}
   override aux(): void {}
   override moduleAux(): void {}

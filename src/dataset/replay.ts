@@ -12,7 +12,7 @@ import type { Engine } from '../engine/engine.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
-import { Relay } from '../model/relay.js';
+import { OutlineRelay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import { grouped, quote, shellWord } from '../model/text.js';
@@ -47,7 +47,7 @@ const LEFT_OVER_SHARE = 0.25;
 const clamp = (value: number, least: number, most: number): number => Math.min(Math.max(value, least), most);
 
 /** Every pass ends with the same libraries and keyless commands. They are wanted once, and the commands last. */
-class OncePerDataset extends Relay {
+class OncePerDataset extends OutlineRelay {
   isFirstPass = true;
   readonly commands: Command[] = [];
 

@@ -50,7 +50,7 @@ export class Selection extends Relay {
   }
 
   override valueSink(): Sink {
-    return this.cutoff === -Infinity ? this.next.valueSink() : this;
+    return this.state === 'open' ? this.next.valueSink() : this;
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {

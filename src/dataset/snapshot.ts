@@ -1,7 +1,7 @@
 import type { Input, InputKind } from '../input/input.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, type FindingCode, isError } from '../model/finding.js';
-import { Relay } from '../model/relay.js';
+import { OutlineRelay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { errorFor } from '../scan/scan.js';
 import { MOST_WARNINGS } from './history.js';
@@ -13,14 +13,10 @@ const LOCAL_ERRORS = new Set<FindingCode>(['rdb-repeated-key', 'rdb-repeated-mem
 
 const NOTHING_REPLAYED = { skippedCommands: 0, failedCommands: 0, unrunnable: undefined, copiedCommands: 0, passes: 1 };
 
-class KeysOnly extends Relay {
+class KeysOnly extends OutlineRelay {
   override partStart(): void {}
   override snapshotEnd(): void {}
   override annotation(): void {}
-
-  override valueSink(): Sink {
-    return this.next.valueSink();
-  }
 
   override command(): void {
     throw new RdbkitError('usage', 'Commands follow the snapshot, but nothing marked this input as a log.', {
@@ -50,7 +46,7 @@ export async function streamSnapshot(
   return { ...NOTHING_REPLAYED, failures: [], warnings, kind, size: parts[0].size };
 }
 
-class UntilSnapshotEnd extends Relay {
+class UntilSnapshotEnd extends OutlineRelay {
   override snapshotEnd(): void {
     throw this;
   }

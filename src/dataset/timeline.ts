@@ -2,7 +2,7 @@ import { annotationTime } from '../aof/annotation.js';
 import { commandNamed } from '../aof/command-table.js';
 import type { Input } from '../input/input.js';
 import type { Command } from '../model/command.js';
-import { Relay } from '../model/relay.js';
+import { OutlineRelay } from '../model/relay.js';
 import type { SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
@@ -16,7 +16,7 @@ const EXEC = commandNamed('EXEC');
 export const ARRIVED = Symbol('arrived');
 
 /** Cuts a log's opcodes down to the history that is wanted: up to a time or a place, and without what is skipped. */
-export class Timeline extends Relay {
+export class Timeline extends OutlineRelay {
   /** The index of the current part. */
   part: number;
   /** Where the transaction began whose commands are being passed on. If the log ends now, they must be undone. */

@@ -29,10 +29,10 @@ export function* emitDataset(dataset: Dataset, lookahead: Lookahead, sink: Sink)
         const collection = packedType ? undefined : database.collection(entry);
         if (packedType) {
           bytes += packer.read(entries.value(entry), value).length;
-          packer.emit(value, packedType, sink);
+          packer.emit(value, packedType, sink.valueSink());
         } else if (collection === undefined) {
           bytes += database.string(entry, value).length;
-          sink.string(value);
+          sink.valueSink().string(value);
         } else {
           if (collection instanceof Opaque) collection.follow(key);
           yield* collection.emit(output);

@@ -1,5 +1,6 @@
 import { copyBytes } from '../model/bytes.js';
-import { wordsOf } from '../model/words.js';
+import { Slice } from '../model/slice.js';
+import { WORD_SLACK, wordsOf } from '../model/words.js';
 
 /** Memory that a hot loop writes to directly: it calls `reserve`, fills `buffer` and sets `position`. */
 export interface Writable {
@@ -19,6 +20,7 @@ export class Scratch implements Writable {
   buffer: Buffer = Buffer.allocUnsafeSlow(INITIAL_SIZE);
   words = wordsOf(this.buffer);
   position = 0;
+  private readonly lent = new Slice();
 
   reserve(count: number): void {
     if (count <= this.buffer.length - this.position) return;
@@ -35,6 +37,17 @@ export class Scratch implements Writable {
   bytes(source: Buffer, start: number, end: number): void {
     this.reserve(end - start);
     this.position = copyBytes(source, start, end, this.buffer, this.position);
+  }
+
+  /** As `bytes`, and quicker for a short string. */
+  put(source: Slice): void {
+    this.reserve(source.length + WORD_SLACK);
+    this.position = source.copyTo(this.buffer, this.words, this.position);
+  }
+
+  /** What has been written, borrowed. */
+  get content(): Slice {
+    return this.lent.set(this.buffer, 0, this.position);
   }
 
   clear(): void {

@@ -91,3 +91,10 @@ export class Relay extends Sink {
     return this.next.drain();
   }
 }
+
+/** A Relay that has no interest in the elements of values, and so lets them go past it. */
+export class OutlineRelay extends Relay {
+  override valueSink(): Sink {
+    return this.next.valueSink();
+  }
+}

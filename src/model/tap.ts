@@ -1,12 +1,12 @@
 import type { Command } from './command.js';
 import type { Key } from './key.js';
-import { Relay } from './relay.js';
+import { OutlineRelay } from './relay.js';
 import type { SnapshotHeader } from './server.js';
 import type { ModuleAux, Sink } from './sink.js';
 import type { Slice } from './slice.js';
 
 /** Passes everything on, and shows a second sink the outline: all but values, hints and `keyStart`. */
-export class Tap extends Relay {
+export class Tap extends OutlineRelay {
   constructor(
     private readonly watcher: Sink,
     next: Sink,
@@ -33,9 +33,6 @@ export class Tap extends Relay {
   override library(source: Slice): void {
     this.watcher.library(source);
     this.next.library(source);
-  }
-  override valueSink(): Sink {
-    return this.next.valueSink();
   }
   override keyEnd(key: Key): void {
     this.watcher.keyEnd(key);

@@ -2,8 +2,9 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { check } from '../../src/jobs/check.js';
+import { Slice } from '../../src/model/slice.js';
 import { crc64, joinChecksums } from '../../src/rdb/crc64.js';
-import { compress, compressionBound } from '../../src/rdb/lzf-compress.js';
+import { compress } from '../../src/rdb/lzf-compress.js';
 import { bytes, i64, key, len, listpack, slowCrc64, str } from '../support/rdb.js';
 import { valuesOf } from '../support/records.js';
 
@@ -20,9 +21,8 @@ function noise(size) {
 }
 
 function compressed(plain) {
-  const packed = Buffer.alloc(compressionBound(plain.length));
-  const size = compress(plain, 0, plain.length, packed, 0);
-  return bytes(0xc3, len(size), len(plain.length), packed.subarray(0, size));
+  const packed = compress(Slice.of(plain));
+  return bytes(0xc3, len(packed.length), len(plain.length), packed.copy());
 }
 
 test('CRC64 agrees with its definition, however the bytes are split', () => {
@@ -65,6 +65,18 @@ test('compressed strings expand exactly, with repeats at every distance', async 
     seeded,
   );
 });
+
+test.each([1, 2, 3, 31, 32, 33, 8191, 8192, 8193, 262_143, 262_144, 300_001])(
+  'noise of %i bytes, twice over, is compressed alike whatever came before, and expands exactly',
+  async (size) => {
+    const plain = Buffer.concat([noise(size), noise(size)]);
+    const stored = compressed(plain);
+    compressed(plain.subarray(1));
+    expect(compressed(plain).equals(stored)).toBe(true);
+    const { k: value } = await valuesOf(unsealed(key(0, 'k', stored)));
+    expect(value === (await valuesOf(unsealed(key(0, 'k', str(plain))))).k).toBe(true);
+  },
+);
 
 test('a compressed string larger than the shared memory expands too', async () => {
   const text = 'twenty megabytes... '.repeat(1 << 20);
@@ -129,7 +141,7 @@ test('a packed sorted set is flawed exactly if it does not ascend', async () => 
 });
 
 test('a repeat is found among many keys, and among the members of a large set', async () => {
-  const names = Array.from({ length: 30_000 }, (_, i) => `${i}`.padEnd(i % 1000 ? 0 : 300, '.'));
+  const names = Array.from({ length: 30_000 }, (_, i) => `${i}`.padEnd(i % 1000 ? i % 19 : 17_000, '.'));
   const keys = names.map((name) => key(0, name, str('v')));
   const set = (...more) => key(2, 'set', len(names.length + more.length), [...names, ...more].map(str));
   expect(await codesOf(keys, set())).toEqual([]);
@@ -138,5 +150,14 @@ test('a repeat is found among many keys, and among the members of a large set', 
     const { findings } = await check(unsealed(keys, key(0, name, str('v')), key(2, 'empty', len(0))));
     expect(findings.map(({ code }) => code)).toEqual(['rdb-repeated-key', 'rdb-empty-key']);
     expect(findings[0].offset).toBe(9 + bytes(keys).length);
+  }
+});
+
+test('names repeat only within a database, and only if every byte and the length are the same', async () => {
+  const names = ['', '\0', '\0\0', 'abcdefgh', 'abcdefgh\0', 'abcdefgi', 'x'.repeat(16_384), 'x'.repeat(16_385)];
+  const inDb = (db, ...chosen) => [0xfe, len(db), chosen.map((name) => key(0, name, str('v')))];
+  expect(await codesOf(inDb(0, ...names), inDb(1, ...names))).toEqual([]);
+  for (const name of names) {
+    expect(await codesOf(inDb(0, ...names), inDb(1, 'other'), inDb(0, name))).toEqual(['rdb-repeated-key']);
   }
 });

@@ -1,6 +1,6 @@
 import type { Command } from '../../model/command.js';
 import type { Key } from '../../model/key.js';
-import { Relay } from '../../model/relay.js';
+import { OutlineRelay } from '../../model/relay.js';
 import { type ModuleAux, Sink, type SlotImport } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
 
@@ -11,7 +11,7 @@ const CARRIED_FIELDS = new Set(['lua', 'keydb-subexpire-key']);
  * Puts off making the writer until the data begins, since its format depends on what the input says about itself.
  * What comes before that is held, and handed over then.
  */
-export class Opening<Writer extends Sink> extends Relay {
+export class Opening<Writer extends Sink> extends OutlineRelay {
   private writer: Writer | undefined;
   private readonly held: (() => void)[] = [];
 

@@ -6,7 +6,7 @@ import { withInput } from '../../input/open.js';
 import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Key } from '../../model/key.js';
-import { Relay } from '../../model/relay.js';
+import { OutlineRelay } from '../../model/relay.js';
 import { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
 import { grouped } from '../../model/text.js';
@@ -40,7 +40,7 @@ function mismatch(reason: string, cause?: unknown): RdbkitError {
   });
 }
 
-class Reading extends Relay {
+class Reading extends OutlineRelay {
   private readonly base: DatasetDigest;
   private readonly tail: DatasetDigest;
   private commands = 0;

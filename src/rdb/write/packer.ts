@@ -1,9 +1,9 @@
 /** Building listpacks and ziplists; ../packed/ has their layouts. */
 import { Scratch } from '../../io/scratch.js';
-import { copyBytes } from '../../model/bytes.js';
 import type { Int64 } from '../../model/int64.js';
 import { parseInteger } from '../../model/numbers.js';
 import type { Slice } from '../../model/slice.js';
+import { WORD_SLACK } from '../../model/words.js';
 import { END_BYTE, UNKNOWN_COUNT } from '../packed/entries.js';
 import { isAmbiguousSize, LISTPACK_HEADER_SIZE } from '../packed/listpack.js';
 import { LONG_PREVIOUS, ZIPLIST_HEADER_SIZE, ZIPLIST_INTEGER_WIDTHS } from '../packed/ziplist.js';
@@ -28,12 +28,12 @@ export abstract class Packer extends Scratch {
   }
 
   /** Text that spells an integer is stored as one, since a server's look-ups rely on that. */
-  text({ buffer, start, end }: Slice): void {
-    const value = parseInteger(buffer, start, end);
+  text(text: Slice): void {
+    const value = parseInteger(text.buffer, text.start, text.end);
     if (value !== undefined) this.integer(value);
     else {
-      this.reserve(OVERHEAD + end - start);
-      this.putString(buffer, start, end);
+      this.reserve(OVERHEAD + text.length + WORD_SLACK);
+      this.putString(text);
       this.count++;
     }
   }
@@ -49,7 +49,7 @@ export abstract class Packer extends Scratch {
     this.byte(END_BYTE);
     putInteger(this.buffer, 0, this.position, 4);
     putInteger(this.buffer, this.headerSize - 2, Math.min(this.count, UNKNOWN_COUNT), 2);
-    out.string(this.buffer, 0, this.position);
+    out.slice(this.content);
     this.clear();
   }
 
@@ -59,7 +59,7 @@ export abstract class Packer extends Scratch {
     this.count = 0;
   }
 
-  protected abstract putString(source: Buffer, start: number, end: number): void;
+  protected abstract putString(text: Slice): void;
   protected abstract putInteger(value: Int64): void;
 }
 
@@ -73,9 +73,9 @@ export class ListpackPacker extends Packer {
     super(LISTPACK_HEADER_SIZE);
   }
 
-  protected putString(source: Buffer, start: number, end: number): void {
+  protected putString(text: Slice): void {
     const { buffer } = this;
-    const length = end - start;
+    const { length } = text;
     let at = this.position;
     if (length < 64) buffer[at++] = 0x80 | length;
     else if (length < 4096) at = buffer.writeUInt16BE(0xe000 | length, at);
@@ -83,7 +83,7 @@ export class ListpackPacker extends Packer {
       buffer[at] = 0xf0;
       at = putInteger(buffer, at + 1, length, 4);
     }
-    this.endEntry(copyBytes(source, start, end, buffer, at));
+    this.endEntry(text.copyTo(buffer, this.words, at));
   }
 
   protected putInteger(value: Int64): void {
@@ -133,9 +133,9 @@ export class ZiplistPacker extends Packer {
     this.lastStart = ZIPLIST_HEADER_SIZE;
   }
 
-  protected putString(source: Buffer, start: number, end: number): void {
+  protected putString(text: Slice): void {
     const { buffer } = this;
-    const length = end - start;
+    const { length } = text;
     let at = this.startEntry();
     if (length < 64) buffer[at++] = length;
     else if (length < 16384) at = buffer.writeUInt16BE(0x4000 | length, at);
@@ -143,7 +143,7 @@ export class ZiplistPacker extends Packer {
       buffer[at] = 0x80;
       at = buffer.writeUInt32BE(length, at + 1);
     }
-    this.position = copyBytes(source, start, end, buffer, at);
+    this.position = text.copyTo(buffer, this.words, at);
   }
 
   protected putInteger(value: Int64): void {

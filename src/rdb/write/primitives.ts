@@ -2,8 +2,8 @@
 import { Scratch } from '../../io/scratch.js';
 import type { Int64 } from '../../model/int64.js';
 import { parseInteger } from '../../model/numbers.js';
-import type { Slice } from '../../model/slice.js';
-import { compress, compressionBound } from '../lzf-compress.js';
+import { Slice } from '../../model/slice.js';
+import { compress } from '../lzf-compress.js';
 import { INT_8, INT_16, INT_32, LENGTH_32, LENGTH_64, LZF } from '../primitives.js';
 
 /** Servers compress a string that is longer than this, and keep the result if it saves that much. */
@@ -11,8 +11,6 @@ const LONGEST_UNCOMPRESSED = 20;
 const LEAST_SAVING = 4;
 const LONGEST_INT_32 = 11;
 const PIECE_SIZE = 1 << 20;
-
-const packed = new Scratch();
 
 /** Writes the low `width` bytes of an integer, signed or not, little-endian; `width` is 1 to 4, or 8. */
 export function putInteger(buffer: Buffer, at: number, value: Int64, width: number): number {
@@ -82,16 +80,16 @@ export class RecordBuffer extends Scratch {
     this.position = this.buffer.writeDoubleLE(value, this.position);
   }
 
-  slice({ buffer, start, end }: Slice): void {
-    this.string(buffer, start, end);
+  slice(value: Slice): void {
+    const { buffer, start, end, length } = value;
+    if (length <= LONGEST_INT_32 && this.integerString(parseInteger(buffer, start, end))) return;
+    if (length > LONGEST_UNCOMPRESSED && this.compressedString(value)) return;
+    this.length(length);
+    this.put(value);
   }
 
   string(source: Buffer, start = 0, end = source.length): void {
-    const size = end - start;
-    if (size <= LONGEST_INT_32 && this.integerString(parseInteger(source, start, end))) return;
-    if (size > LONGEST_UNCOMPRESSED && this.compressedString(source, start, end)) return;
-    this.length(size);
-    this.bytes(source, start, end);
+    this.slice(new Slice().set(source, start, end));
   }
 
   /** Moves all of `other` to the end of this. */
@@ -100,7 +98,7 @@ export class RecordBuffer extends Scratch {
       this.cut(PIECE_SIZE);
       this.pieces = this.pieces.concat(other.pieces);
     }
-    this.bytes(other.buffer, 0, other.position);
+    this.put(other.content);
     other.clear();
   }
 
@@ -132,17 +130,13 @@ export class RecordBuffer extends Scratch {
     return true;
   }
 
-  private compressedString(source: Buffer, start: number, end: number): boolean {
-    packed.reserve(compressionBound(end - start));
-    const size = compress(source, start, end, packed.buffer, 0);
-    const isWorthIt = size <= end - start - LEAST_SAVING;
-    if (isWorthIt) {
-      this.byte(LZF);
-      this.length(size);
-      this.length(end - start);
-      this.bytes(packed.buffer, 0, size);
-    }
-    packed.clear();
-    return isWorthIt;
+  private compressedString(plain: Slice): boolean {
+    const packed = compress(plain);
+    if (packed.length > plain.length - LEAST_SAVING) return false;
+    this.byte(LZF);
+    this.length(packed.length);
+    this.length(plain.length);
+    this.put(packed);
+    return true;
   }
 }

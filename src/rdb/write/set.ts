@@ -74,6 +74,8 @@ export class SetEncoder extends ValueEncoder {
     intset.reserve(INTSET_HEADER_SIZE + width * count);
     let at = putInteger(intset.buffer, putInteger(intset.buffer, 0, width, 4), count, 4);
     for (const index of order) at = putInteger(intset.buffer, at, integers[index], width);
-    out.string(intset.buffer, 0, at);
+    intset.position = at;
+    out.slice(intset.content);
+    intset.clear();
   }
 }

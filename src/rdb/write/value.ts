@@ -52,8 +52,8 @@ export class Held {
     this.bounds = new Int32Array(capacity + 1);
   }
 
-  add({ buffer, start, end }: Slice): void {
-    this.bytes.bytes(buffer, start, end);
+  add(value: Slice): void {
+    this.bytes.put(value);
     this.bounds[++this.count] = this.bytes.position;
   }
 

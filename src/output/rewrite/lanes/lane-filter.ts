@@ -1,12 +1,12 @@
 import type { Lane } from '../../../dataset/lane.js';
 import type { Command } from '../../../model/command.js';
 import type { Key } from '../../../model/key.js';
-import { Relay } from '../../../model/relay.js';
+import { OutlineRelay } from '../../../model/relay.js';
 import type { ModuleAux, Sink, SlotImport } from '../../../model/sink.js';
 import type { Slice } from '../../../model/slice.js';
 
 /** For reading an output back: lets through the keys of a lane; for the first lane, also what belongs to no key. */
-export class LaneFilter extends Relay {
+export class LaneFilter extends OutlineRelay {
   private isOwnKey = false;
 
   constructor(
@@ -31,10 +31,6 @@ export class LaneFilter extends Relay {
   override keyStart(key: Key): boolean {
     this.isOwnKey = this.lane.holds(key.name);
     return this.isOwnKey && this.next.keyStart(key);
-  }
-
-  override valueSink(): Sink {
-    return this.next.valueSink();
   }
 
   override keyEnd(key: Key): void {

@@ -5,7 +5,7 @@ import { readDataset } from '../../../dataset/dataset.js';
 import { Lane } from '../../../dataset/lane.js';
 import { type Resources, withResources } from '../../../io/resources.js';
 import { RdbkitError } from '../../../model/error.js';
-import { Relay } from '../../../model/relay.js';
+import { OutlineRelay } from '../../../model/relay.js';
 import { Sink } from '../../../model/sink.js';
 import { commandsIn } from '../base.js';
 import { LossLedger } from '../losses.js';
@@ -27,7 +27,7 @@ async function awaitOrder<Kind extends Order['kind']>(kind: Kind): Promise<Order
 }
 
 /** Drops what precedes the keys. At the `drain` before the first of them, it waits to be told their format. */
-class Output extends Relay {
+class Output extends OutlineRelay {
   readonly ledger = new LossLedger();
   private writer: LaneWriter | undefined;
 

@@ -40,17 +40,15 @@ export class CommandWriter extends Relay {
     return this.out.commands;
   }
 
-  /** The database that is selected; -1 for none. */
-  get db(): number {
-    return this.out.db;
+  /** For keys that will be given to another writer's `insert`, which selects their database. */
+  assumeSelected(db: number): void {
+    this.out.db = db;
   }
 
-  /** Between two keys: adds commands that another writer made, which select the database `to` if `from` was selected. */
-  insert(bytes: readonly Uint8Array[], from: number, to: number): void {
-    const { out } = this;
-    if (from >= 0) out.select(from);
-    for (const chunk of bytes) out.bytes.shared(chunk);
-    if (to >= 0) out.db = to;
+  /** Adds the commands of a key of this database, or the next part of them. Only a SELECT is counted. */
+  insert(db: number, bytes: Slice): void {
+    this.out.select(db);
+    this.out.bytes.slice(bytes);
   }
 
   override library(source: Slice): void {

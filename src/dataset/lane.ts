@@ -11,8 +11,10 @@ export const GO_ALONE = Symbol('go alone');
 
 const FACTOR = 0x9e3779b1;
 const SORT = commandNamed('SORT');
-/** The mark of a command whose first argument, taken as a key, is in this lane. Others are marked 2. */
+/** The marks that say where a command's first argument belongs, taken as a key. */
+const UNMARKED = 0;
 const OWN = 1;
+const FOREIGN = 2;
 const spare = new Slice();
 
 /** 0 or 1, the same in every thread and run. It is no stronger than an even split needs. WORD_SLACK follows the name. */
@@ -34,43 +36,73 @@ const mix = (hash: number, low: number, high: number): number =>
  */
 export class Lane extends Subset {
   private readonly index: number;
-  private readonly own: Command[] = [];
+  private readonly ownCommands: Command[] = [];
+  /** Runs alike in both lanes: it counts the snapshot's keys, and then the bytes of commands. */
+  private clock = 0;
+  private nextTime = 0;
+  private isSharingCommand = false;
 
   constructor(readonly isFirst: boolean) {
     super();
     this.index = isFirst ? 0 : 1;
   }
 
+  /** Both lanes make keys of one MSET, which then rank by their places in it. Otherwise ties are within one lane. */
+  override readonly rankOf = (name: Slice): number =>
+    this.clock + (this.isSharingCommand ? name.start - this.own.start(0) : 0);
+
   holds(name: Slice): boolean {
     const { words, start, end } = name.padded(spare);
     return laneOf(words, start, end) === this.index;
   }
 
+  override loads(name: Slice): boolean {
+    this.tick(1);
+    return this.holds(name);
+  }
+
+  override fallShort(): void {
+    throw GO_ALONE;
+  }
+
   override narrow(command: Command): Command | undefined {
     const { spec } = command;
-    if (command.mark === 0) this.markBatch(command);
-    if (spec.keys === FIRST_KEY && command.mark !== 0) return command.mark === OWN ? command : undefined;
+    this.tick(command.size);
+    if (command.mark === UNMARKED) this.markBatch(command);
+    if (spec.keys === FIRST_KEY && command.mark !== UNMARKED) return command.mark === OWN ? command : undefined;
     if (spec.kind === 'module' || (spec === SORT && sortPatterns(command).length > 0)) throw GO_ALONE;
     return super.narrow(command);
   }
 
   protected override separate(command: Command): Command {
     if (!SEPARABLE.has(command.spec.name)) throw GO_ALONE;
-    return super.separate(command);
+    const part = super.separate(command);
+    this.isSharingCommand = part === this.own;
+    return part;
   }
 
-  /** Marks the commands that have been framed, and links this lane's, so that the engine looks ahead at no others. */
+  private tick(length: number): void {
+    this.clock = this.nextTime;
+    this.nextTime += length;
+    this.isSharingCommand = false;
+  }
+
+  /**
+   * Marks the commands that have been framed, and links this lane's, so that the engine looks ahead at no others. One
+   * stays unmarked if it has no argument, or no slack after it.
+   */
   private markBatch(first: Command): void {
-    const { own, index } = this;
+    const { ownCommands: own, index } = this;
     const words = wordsOf(first.buffer);
     const last = first.buffer.length - WORD_SLACK;
     let count = 0;
     for (let command: Command | undefined = first; command !== undefined; command = command.following) {
       if (command.count < 2 || command.end(1) > last) continue;
-      const isForeign = laneOf(words, command.start(1), command.end(1)) ^ index;
-      command.mark = OWN + isForeign;
+      // 0 or 1, as arithmetic, since a branch on it would be wrong half of the time.
+      const isOwn = laneOf(words, command.start(1), command.end(1)) ^ index ^ 1;
+      command.mark = FOREIGN - isOwn;
       own[count] = command;
-      count += 1 - isForeign;
+      count += isOwn;
     }
     for (let i = 0; i < count; i++) own[i].following = i + 1 < count ? own[i + 1] : undefined;
   }

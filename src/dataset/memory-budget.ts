@@ -37,15 +37,16 @@ export function defaultMaxMemory(): number {
 let collector: (() => void) | undefined;
 
 /** Only a collection tells garbage from data. Node offers one to contexts that are made while the flag is set. */
-function collectGarbage(): void {
-  if (!collector) {
+export function collectGarbage(): void {
+  // The flag belongs to the process, so another thread can clear it at the wrong moment.
+  while (!collector) {
     v8.setFlagsFromString('--expose-gc');
-    collector = vm.runInNewContext('gc');
+    collector = vm.runInNewContext('globalThis.gc');
     v8.setFlagsFromString('--no-expose-gc');
   }
-  collector?.();
+  collector();
   // Buffers are released in the background, and counted as free only once the next collection has waited for that.
-  collector?.();
+  collector();
 }
 
 function heapShare(): number {

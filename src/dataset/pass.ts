@@ -5,7 +5,6 @@ import type { Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import { Fate } from './fate.js';
-import { GO_ALONE, Lane } from './lane.js';
 import type { Budget } from './memory-budget.js';
 import { type CommandNote, MOST_FAILURES } from './options.js';
 import type { Subset } from './subset.js';
@@ -18,7 +17,7 @@ export interface PassOptions {
   /** If given, only the snapshot's keys that it says are touched enter the engine. */
   survey: Survey | undefined;
   /** If given, only its keys do. */
-  share: Subset | undefined;
+  subset: Subset | undefined;
   /** The ordinal of the command at which an earlier pass had to stop. */
   stopAt: number;
 }
@@ -43,7 +42,7 @@ export class Pass extends Relay {
   private isLoading = false;
 
   constructor(private readonly options: PassOptions) {
-    const engine = new Engine(options);
+    const engine = new Engine({ ...options, rankOf: options.subset?.rankOf });
     super(engine);
     this.engine = engine;
   }
@@ -53,30 +52,30 @@ export class Pass extends Relay {
   }
 
   override keyStart(key: Key): boolean {
-    const { survey, share } = this.options;
-    this.isLoading = (survey?.touches(key.name) ?? true) && (share?.holds(key.name, 0) ?? true);
+    const { survey, subset } = this.options;
+    this.isLoading = (survey?.touches(key.name) ?? true) && (subset?.loads(key.name) ?? true);
     return this.isLoading && this.next.keyStart(key);
   }
 
   override keyEnd(key: Key): void {
     if (!this.isLoading || key.integrity === 'incomplete') return;
     this.bytes += key.size;
-    this.options.share?.holds(key.name, key.size);
+    this.options.subset?.holds(key.name, key.size);
     this.next.keyEnd(key);
   }
 
   override command(whole: Command): void {
-    const { survey, share, databases, stopAt } = this.options;
+    const { survey, subset, databases, stopAt } = this.options;
     if (this.ordinal++ >= stopAt || this.unrunnable || whole.spec.kind === 'framing') return;
-    const command = share ? share.narrow(whole) : whole;
+    const command = subset ? subset.narrow(whole) : whole;
     if (!command) return;
     this.bytes += whole.size;
     const outcome = this.engine?.apply(command);
     if (outcome === 'cannot-run') {
-      if (share instanceof Lane) throw GO_ALONE;
+      subset?.fallShort();
       this.unrunnable = this.note(whole);
     } else if (outcome === 'failed') {
-      if ((share?.counts(whole) ?? true) && ++this.failedCommands <= MOST_FAILURES)
+      if ((subset?.counts(whole) ?? true) && ++this.failedCommands <= MOST_FAILURES)
         this.failures.push(this.note(whole));
     } else if (survey?.reachesUnnamedKeys) {
       const effect = keyspaceEffect(command, databases);
@@ -86,7 +85,7 @@ export class Pass extends Relay {
 
   override async drain(): Promise<void> {
     if (!this.engine || !this.options.budget.isExceeded()) return;
-    if (this.options.share instanceof Lane) throw GO_ALONE;
+    this.options.subset?.fallShort();
     this.bytesHeld = this.bytes;
     this.release();
   }

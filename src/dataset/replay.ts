@@ -125,7 +125,7 @@ export class Replay {
         budget,
         databases: options.settings?.databases,
         survey,
-        share: share ?? options.lane,
+        subset: share ?? options.lane,
         stopAt,
       });
       const bypasses = survey && !survey.reachesUnnamedKeys && !this.bypassed;

@@ -5,7 +5,7 @@ import { KeyAttributes } from './key-attributes.js';
 import { SlotIndex } from './slot-index.js';
 import { NONE, type Ref } from './store/arena.js';
 import { Dict } from './store/dict.js';
-import { BYTES, Entries } from './store/entries.js';
+import { BYTES, type Entries } from './store/entries.js';
 import { Filler } from './values/filler.js';
 import type { AnyCollection } from './values/index.js';
 import { PACKED_TYPES, type PackedType, Packer } from './values/packed.js';
@@ -18,12 +18,16 @@ const scratch = new Slice();
 
 /** The memory that all databases share, so that a value can move between them without being copied. */
 export class Storage {
-  readonly entries = new Entries();
-  readonly attributes = new KeyAttributes(this.entries);
-  readonly packer = new Packer(this.entries.arena);
+  readonly attributes: KeyAttributes;
+  readonly packer: Packer;
   /** A key's entry names its collection by an index in here. */
   collections: (AnyCollection | undefined)[] = [];
   vacancies: number[] = [];
+
+  constructor(readonly entries: Entries) {
+    this.attributes = new KeyAttributes(entries);
+    this.packer = new Packer(entries.arena);
+  }
 
   clear(): void {
     this.entries.clear();

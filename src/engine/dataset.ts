@@ -2,11 +2,12 @@ import type { Command } from '../model/command.js';
 import type { Key } from '../model/key.js';
 import { Database, Storage } from './database.js';
 import type { Ref } from './store/arena.js';
+import { Entries, type Ranker } from './store/entries.js';
 import { Opaque } from './values/opaque.js';
 
 /** Everything that a replay builds. */
 export class Dataset {
-  readonly storage = new Storage();
+  readonly storage: Storage;
   /** Function libraries' source, by name. */
   libraries = new Map<string, Buffer>();
   /** Module commands that name no key, in order. */
@@ -17,6 +18,10 @@ export class Dataset {
   /** Logs seldom change database, so the last one is kept at hand. */
   private recentIndex = -1;
   private recent: Database | undefined = undefined;
+
+  constructor(rankOf?: Ranker) {
+    this.storage = new Storage(new Entries(rankOf));
+  }
 
   database(index: number): Database {
     if (this.recent === undefined || index !== this.recentIndex) {
@@ -67,6 +72,7 @@ export class Dataset {
     key.db = db;
     entries.name(entry, key.name);
     key.type = packedType ?? collection?.type ?? 'string';
+    key.rank = entries.rank(entry);
     key.expireAt = entries.expiry(entry);
     attributes.restore(entry, key);
     if (collection instanceof Opaque) key.module = collection.module;

@@ -8,6 +8,7 @@ import { Loader } from './loader.js';
 import { Lookahead } from './lookahead.js';
 import { dependsOnDoubtfulKey, MAY_BE_GONE } from './module-keys.js';
 import { DONE, type Outcome } from './result.js';
+import type { Ranker } from './store/entries.js';
 
 export type { Outcome };
 
@@ -16,6 +17,8 @@ export interface EngineOptions {
   now: number;
   /** The server's `databases`. If unknown, any database number is taken to fit. */
   databases?: number;
+  /** For one of several engines whose keys are to be merged into the order in which they were made. */
+  rankOf?: Ranker;
 }
 
 /** An in-memory dataset. Snapshot opcodes load it, commands change it, and `emit` turns it back into opcodes. */
@@ -24,8 +27,8 @@ export class Engine extends Loader {
   private readonly lookahead = new Lookahead(this.dataset.storage);
   private result = DONE;
 
-  constructor({ now, databases }: EngineOptions) {
-    super(new Dataset());
+  constructor({ now, databases, rankOf }: EngineOptions) {
+    super(new Dataset(rankOf));
     this.call = new Call(this.dataset, now, databases);
   }
 

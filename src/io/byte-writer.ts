@@ -1,8 +1,7 @@
-import { copyBytes, copyShared, MAX_DIGITS, writeDecimal } from '../model/bytes.js';
+import { copyBytes, MAX_DIGITS, writeDecimal } from '../model/bytes.js';
 import type { Int64 } from '../model/int64.js';
 import type { Slice } from '../model/slice.js';
 import { WORD_SLACK, wordsOf } from '../model/words.js';
-import { asBuffer } from './content.js';
 
 /** Where written bytes end up. */
 export interface Destination {
@@ -66,14 +65,6 @@ export class ByteWriter {
   bytes(source: Buffer, start = 0, end = source.length): void {
     this.reserve(end - start);
     this.position = copyBytes(source, start, end, this.buffer, this.position);
-  }
-
-  /** Bytes that may lie in memory which threads share. Returns their copy, borrowed. */
-  shared(source: Uint8Array): Buffer {
-    this.reserve(source.length);
-    const start = this.position;
-    this.position = copyShared(asBuffer(source), this.buffer, start);
-    return this.buffer.subarray(start, this.position);
   }
 
   slice(source: Slice): void {

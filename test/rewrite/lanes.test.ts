@@ -1,21 +1,20 @@
-/** Two lanes never change the data: each log is rewritten with and without them, though far smaller than they are for. */
+/** Two lanes never change a byte: each log is rewritten with and without them, though far smaller than they are for. */
 import fs from 'node:fs';
 import path from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { makeCommand } from '../../src/aof/command-table.js';
 import { GO_ALONE, Lane } from '../../src/dataset/lane.js';
 import { withInput } from '../../src/input/open.js';
 import { Slice } from '../../src/model/slice.js';
 import { parseTarget } from '../../src/model/targets.js';
-import { isWorthLanes } from '../../src/output/rewrite/lanes/partner.js';
+import { isWorthLanes, Partner } from '../../src/output/rewrite/lanes/partner.js';
 import { toNewPath } from '../../src/output/rewrite/placement.js';
 import { Plan } from '../../src/output/rewrite/plan.js';
 import { rewrite } from '../../src/output/rewrite/rewrite.js';
 import { logFile, multipart, send, snapshotOf } from '../dataset/support.js';
 import { fixture, scratchCopy } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
-import { recordsOf } from '../support/records.js';
-import { bytesOf, concat, decodeCommands, resp } from '../support/resp.js';
+import { bytesOf, concat, resp } from '../support/resp.js';
 import { serverVersion, startServer } from '../support/server.js';
 import { randomCommands } from '../support/traffic.js';
 import { contentOf, loadedState, NOW, outputPath, serverTarget } from './support.js';
@@ -44,23 +43,15 @@ async function rewritten(source, hasLanes, { format = 'aof', spoil, ...given } =
   return { report, output: options.output };
 }
 
-/** What does not depend on the order of keys. */
-const gist = ({ after, losses, ...report }) => ({
-  ...report,
-  keys: after.keys,
-  losses: losses.map(({ kind, count }) => `${kind} ${count}`).sort(),
-});
-
-async function linesOf(source) {
-  return (await recordsOf(source, { now: NOW })).map((record) => JSON.stringify(record)).sort();
-}
-
-/** Returns the output, and whether lanes wrote it, which shows in the order of its keys. */
+/** Returns the output, and whether two lanes saw it through. */
 async function expectSameInLanes(source, options = {}) {
+  const verify = vi.spyOn(Partner.prototype, 'verify');
   const [alone, shared] = [await rewritten(source, false, options), await rewritten(source, true, options)];
-  expect(gist(shared.report)).toEqual(gist(alone.report));
-  expect(await linesOf(shared.output)).toEqual(await linesOf(alone.output));
-  return { ...shared, usedLanes: JSON.stringify(contentOf(shared.output)) !== JSON.stringify(contentOf(alone.output)) };
+  const usedLanes = verify.mock.calls.length > 0;
+  verify.mockRestore();
+  expect(shared.report).toEqual(alone.report);
+  expect(JSON.stringify(contentOf(shared.output)) === JSON.stringify(contentOf(alone.output))).toBe(true);
+  return { ...shared, usedLanes };
 }
 
 function staysInItsLane(command) {
@@ -99,12 +90,9 @@ describe('two lanes', () => {
     `RPOP ${name}`,
   ]);
 
-  test.each(FORMATS)('take many turns in several databases, and inside huge keys, as %s', async (format) => {
+  test.each(FORMATS)('merge many pieces, of several databases and of huge keys, as %s', async (format) => {
     const log = logFile(respOf([...many, 'SELECT 1', ...huge]));
-    const { output, usedLanes, report } = await expectSameInLanes(log, { format });
-    expect(usedLanes).toBe(true);
-    expect(contentOf((await rewritten(log, true, { format })).output)).toEqual(contentOf(output));
-    if (format === 'aof') expect(report.after.commands).toBe(decodeCommands(fs.readFileSync(output)).length);
+    expect((await expectSameInLanes(log, { format })).usedLanes).toBe(true);
   });
 
   test('share DEL, MSET and flushes, and count each failure once', async () => {
@@ -130,10 +118,27 @@ describe('two lanes', () => {
     expect([report.target, usedLanes]).toEqual(['redis-8.8', true]);
   });
 
-  test('refuse a loss in either lane', async () => {
-    const log = logFile(resp(`SET ${A} 1`, `XADD ${B} 1-1 f v`));
-    const options = { target: parseTarget('redis-4.0') };
-    await expect(rewritten(log, true, options)).rejects.toMatchObject({ losses: [{ subjects: [{ name: B }] }] });
+  test('keep the order in which keys were made, made again or made by one MSET', async () => {
+    const names = times(40, (i) => `key${i}`);
+    const mset = (chosen) => ['MSET', ...chosen.flatMap((name) => [name, 1])];
+    const log = logFile(resp(mset(names), ['DEL', ...names.slice(5, 30)], mset(names.toReversed()), `SET ${B} 2`));
+    expect((await expectSameInLanes(log)).usedLanes).toBe(true);
+  });
+
+  test('give a snapshot one hint for each database, and take names of any length', async () => {
+    const keys = times(12_000, (i) => ['SET', `key${i}`.padEnd(i % 3000 ? 0 : 70_000, '.'), i, 'PXAT', NOW + i - 50]);
+    const log = logFile(respOf([...keys, 'SELECT 2', `SET ${B} 1`, 'SELECT 5', ...keys, 'SELECT 7', `SET ${A} 1`]));
+    expect((await expectSameInLanes(log, { format: 'rdb' })).usedLanes).toBe(true);
+  });
+
+  test('list losses in the order of the dataset, and refuse one in either lane', async () => {
+    const streams = times(300, (i) => `XADD s${i} 1-1 f v`);
+    const target = parseTarget('redis-4.0');
+    const log = logFile(resp(`ARSET ${B} 0 v`, ...streams, `ARSET ${A} 0 v`));
+    const { report, usedLanes } = await expectSameInLanes(log, { target, allowLoss: true });
+    expect([report.losses.map(({ count }) => count), usedLanes]).toEqual([[2, 300], true]);
+    const refused = rewritten(logFile(resp(`SET ${A} 1`, `XADD ${B} 1-1 f v`)), true, { target });
+    await expect(refused).rejects.toMatchObject({ losses: [{ subjects: [{ name: B }] }] });
   });
 
   test('go back in time, skip commands, filter keys and undo a torn transaction alike', async () => {
@@ -157,10 +162,9 @@ describe('two lanes', () => {
     ['the second cannot run', `SETRANGE ${B2} 600000000 x`],
   ])('give way to one thread at a command that %s', async (_, command) => {
     const log = logFile(resp(`SET ${A} 1`, `SET ${B} 2`, `SET ${A2} 3`, command, `SET ${B} 4`));
-    const [alone, shared] = [await rewritten(log, false), await rewritten(log, true)];
-    expect(shared.report).toEqual(alone.report);
-    expect(contentOf(shared.output)).toEqual(contentOf(alone.output));
-    expect(fs.readdirSync(path.dirname(shared.output))).toEqual(['out.aof']);
+    const { usedLanes, output } = await expectSameInLanes(log);
+    expect(usedLanes).toBe(false);
+    expect(fs.readdirSync(path.dirname(output))).toEqual(['out.aof']);
   });
 
   test('give way to passes when memory runs out', async () => {
@@ -178,6 +182,11 @@ describe('two lanes', () => {
     expect(expected.code).toBe('damaged');
     await expect(rewritten(log, true, { output })).rejects.toEqual(expected);
     expect(fs.readdirSync(path.dirname(output))).toEqual([]);
+  });
+
+  test('report what the second lane met before the damage', async () => {
+    const log = logFile(concat(resp(`SETRANGE ${B} 600000000 x`), '*2\r\n$3\r\nDEL'));
+    await expect(rewritten(log, true, { format: 'rdb' })).rejects.toMatchObject({ code: 'unsupported' });
   });
 
   test.each([A, B])('do not keep an output in which the value of %s has changed', async (name) => {

@@ -33,7 +33,7 @@ const FIRST_PAGE_UNITS = 1 << 15;
 const LONGEST_IN_PAGE = 64 * 1024 - LENGTH_BYTES;
 /** A stub has the words that a block's user may set, and then its index in `large`. */
 const STUB_UNITS = 3;
-const STUB_INDEX = 8;
+const STUB_INDEX = 10;
 /** The block at address NONE is never given out, and reads as zeros. As much lies unused after each page. */
 const RESERVED_UNITS = 4;
 const RELEASED = Buffer.alloc(0);
@@ -65,7 +65,7 @@ function ends(pages: DataView[], ref: Ref, ifString: number): number {
 function head(pages: DataView[], ref: Ref): number {
   const page = pages[ref >>> PLACE_BITS];
   const start = (ref & PLACE_MASK) << 4;
-  return page.getInt32(start, true) ^ page.getInt32(start + 44, true);
+  return page.getInt32(start, true) ^ page.getInt32(start + 60, true);
 }
 
 export class Arena {
@@ -173,7 +173,7 @@ export class Arena {
     return areEqualWords(words, this.start(ref) + skip, padded.words, padded.start, padded.length);
   }
 
-  /** Prefetches (model/prefetch.ts) the first 48 bytes of each block. */
+  /** Prefetches (model/prefetch.ts) the first 64 bytes of each block. */
   touchHeads(refs: Int32Array, count: number): number {
     const { views } = this;
     padPlaces(refs, count);
@@ -197,13 +197,13 @@ export class Arena {
     return residue;
   }
 
-  /** Loads what follows the first 48 bytes, up to `most` bytes. */
+  /** Loads what follows the first 64 bytes, up to `most` bytes. */
   touchRest(ref: Ref, most: number): number {
     const words = this.words[ref >>> PLACE_BITS];
     const first = (ref & PLACE_MASK) << 2;
     const length = words[first] > LONGEST_IN_PAGE ? 0 : words[first];
     let residue = 0;
-    for (let at = Math.min(length, most) >>> 2; at > 11; at -= 16) residue ^= words[first + at];
+    for (let at = Math.min(length, most) >>> 2; at > 15; at -= 16) residue ^= words[first + at];
     return residue;
   }
 
@@ -222,7 +222,7 @@ export class Arena {
   }
 
   /**
-   * Words and doubles count from the start of the block, so word 0 is the length. They are for a header of up to 32
+   * Words and doubles count from the start of the block, so word 0 is the length. They are for a header of up to 40
    * bytes, which must not also be used through `buffer`.
    */
   word(ref: Ref, index: number): number {

@@ -8,7 +8,8 @@
  *   +--------+------+----------+------+-------+-----+--------+------+
  *
  * The hash is of the name and of its owner, a Dict. For one name it is one-to-one in the owner, so an equal hash and
- * an equal name prove that the owner is the same. `number` is a score or an expiry.
+ * an equal name prove that the owner is the same. `number` is a score or an expiry. If entries are ranked, a second
+ * double lies before the name.
  */
 import type { Int64 } from '../../model/int64.js';
 import { prefetch } from '../../model/prefetch.js';
@@ -22,7 +23,10 @@ const NEXT = 3;
 const VALUE = 4;
 const TAG = 5;
 const NUMBER = 3;
-const BEFORE_NAME = 28;
+const RANK = 4;
+
+/** Gives an entry that is being made a number to keep. */
+export type Ranker = (name: Slice) => number;
 
 /** The form of a value that is a block of bytes. What other forms mean is up to the owner. */
 export const BYTES = 0;
@@ -67,6 +71,12 @@ export class Entries {
   private count = 0;
   /** Expiries that a double cannot hold exactly. Their `number` is infinite. */
   private readonly distantExpiries = new Map<Ref, bigint>();
+  /** Bytes of the payload. */
+  private readonly beforeName: number;
+
+  constructor(private readonly rankOf?: Ranker) {
+    this.beforeName = rankOf ? 36 : 28;
+  }
 
   clear(): void {
     this.arena.clear();
@@ -85,13 +95,14 @@ export class Entries {
     const hash = hashOf(owner, name);
     const slot = this.probe(hash, name);
     if (slots[slot + 1] !== NONE) return slots[slot + 1];
-    const entry = arena.put(name, BEFORE_NAME);
+    const entry = arena.put(name, this.beforeName);
     arena.setWord(entry, HASH, hash);
     arena.setWord(entry, PREVIOUS, last);
     arena.setWord(entry, NEXT, NONE);
     arena.setWord(entry, VALUE, NONE);
     arena.setWord(entry, TAG, 0);
     arena.setDouble(entry, NUMBER, Number.NaN);
+    if (this.rankOf) arena.setDouble(entry, RANK, this.rankOf(name));
     if (last !== NONE) arena.setWord(last, NEXT, entry);
     slots[slot] = hash;
     slots[slot + 1] = entry;
@@ -134,7 +145,11 @@ export class Entries {
   }
 
   name(entry: Ref, into: Slice): Slice {
-    return this.arena.read(entry, into, BEFORE_NAME);
+    return this.arena.read(entry, into, this.beforeName);
+  }
+
+  rank(entry: Ref): number {
+    return this.rankOf ? this.arena.double(entry, RANK) : 0;
   }
 
   previous(entry: Ref): Ref {
@@ -195,7 +210,7 @@ export class Entries {
     let slot = (hash << 1) & mask;
     while (
       slots[slot + 1] !== NONE &&
-      !(slots[slot] === hash && this.arena.equals(slots[slot + 1], name, BEFORE_NAME))
+      !(slots[slot] === hash && this.arena.equals(slots[slot + 1], name, this.beforeName))
     ) {
       slot = (slot + 2) & mask;
     }

@@ -9,7 +9,7 @@ import type { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, LayerFault } from '../content.js';
 import { type Compression, fill } from '../layer.js';
 import { packageFile } from '../package-file.js';
-import { Ring } from './ring.js';
+import { Ring } from '../ring.js';
 
 export interface Assignment {
   layer: Compression;

@@ -5,8 +5,8 @@ import { RdbkitError } from '../../model/error.js';
 import { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, LayerFault } from '../content.js';
 import { innerContent } from '../layer.js';
+import { Ring } from '../ring.js';
 import { decodeFrames } from './frames.js';
-import { Ring } from './ring.js';
 import type { Assignment, Message } from './thread.js';
 
 const { layer, inputMemory, outputMemory, untaken }: Assignment = workerData;

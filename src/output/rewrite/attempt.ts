@@ -2,6 +2,7 @@ import { type DatasetOptions, type DatasetReport, readDataset } from '../../data
 import { GO_ALONE } from '../../dataset/lane.js';
 import { MOST_FAILURES } from '../../dataset/options.js';
 import type { Input } from '../../input/input.js';
+import { RdbkitError } from '../../model/error.js';
 import { formatServer, type Server } from '../../model/server.js';
 import type { Sink } from '../../model/sink.js';
 import { has } from '../../model/targets.js';
@@ -59,12 +60,19 @@ export class Attempt {
     const sink: Sink = modules ?? merge ?? opening;
     for (const [index, input] of inputs.entries()) {
       merge?.nextInput();
-      reports.push(await readDataset(input, sink, { ...reading, observer: provenances[index] }));
+      try {
+        reports.push(await readDataset(input, sink, { ...reading, observer: provenances[index] }));
+      } catch (error) {
+        // The second lane may have met something else before the damage.
+        if (partner && error instanceof RdbkitError && error.code === 'damaged') await opening.open().endLanes();
+        throw error;
+      }
     }
     merge?.finish((options.onConflict ?? 'fail') === 'fail');
 
     const composer = opening.open();
-    const other = await partner?.takeRest(composer.insert);
+    await composer.endLanes();
+    const other = partner?.summary;
     if (other) this.absorb(other);
     const losses = this.losses();
     if (plan.shape.hasSnapshot && this.target && plan.reconsider(this.target, provenances, losses)) throw TRY_AGAIN;
@@ -73,13 +81,11 @@ export class Attempt {
     const [{ keys, census }] = reports;
     const isSameData =
       plan.layout === 'rdb' && !merge && !modules && !losesData && !census.commands && keys === census.keys;
-    const { intent, size, ...counts } = await composer.finish(isSameData ? replicationFields(provenances[0]) : []);
-    const { keys: moreKeys = 0, commands: moreCommands = 0 } = other ?? {};
+    const composition = await composer.finish(isSameData ? replicationFields(provenances[0]) : []);
     return {
-      intent: { ...intent, baseCommands: intent.baseCommands + moreCommands },
-      size,
-      keys: counts.keys + moreKeys,
-      commands: counts.commands + moreCommands,
+      ...composition,
+      keys: composition.keys + (other?.keys ?? 0),
+      commands: composition.commands + (other?.commands ?? 0),
       conflicts: merge?.conflicts.count ?? 0,
       droppedModuleKeys: modules?.keys ?? 0,
     };
@@ -87,7 +93,7 @@ export class Attempt {
 
   verify(path: string, intent: Intent): Promise<void> {
     const check = (): Promise<void> => readBack(path, intent, this.reading);
-    return this.partner ? this.partner.verify(path, intent.baseCommands, check) : check();
+    return this.partner ? this.partner.verify(path, check) : check();
   }
 
   async end(): Promise<void> {
@@ -131,9 +137,7 @@ export class Attempt {
     const format = this.chooseFormat();
     this.target = format.target;
     partner?.announce(format);
-    const betweenKeys = partner && ((): Promise<void> => partner.takeTurn(composer.insert));
-    const composer = new Composer(streams, { ...format, onLoss: this.ledger.note, betweenKeys });
-    return composer;
+    return new Composer(streams, { ...format, onLoss: this.ledger.note, otherLane: partner?.nextPiece });
   }
 
   private chooseFormat(): BaseFormat {

@@ -24,8 +24,6 @@ export function baseWriter(out: ByteWriter, format: BaseFormat): BaseWriter {
   return format.snapshot ? new RdbWriter(out, format.snapshot.target) : new CommandWriter(out, format);
 }
 
-export const commandsIn = (base: BaseWriter): number => (base instanceof CommandWriter ? base.commands : 0);
-
 export function fitFor({ snapshot, limit }: BaseFormat, onLoss: LossListener): FitOptions {
   return { form: snapshot ? 'snapshot' : 'commands', target: limit, onLoss };
 }

@@ -21,8 +21,8 @@ import { Slice } from '../../model/slice.js';
 import { has, hasReached } from '../../model/targets.js';
 import { hasStoredModuleValue } from '../../rdb/write/module.js';
 import { RdbWriter } from '../../rdb/write/snapshot.js';
-import { type BaseFormat, type BaseWriter, baseWriter, commandsIn, coveredBy, fitFor } from './base.js';
-import type { Piece } from './lanes/protocol.js';
+import { type BaseFormat, type BaseWriter, baseWriter, coveredBy, fitFor } from './base.js';
+import { Merger, type PieceSource } from './lanes/merger.js';
 import type { AuxField } from './provenance.js';
 import type { Intent } from './read-back.js';
 
@@ -34,8 +34,8 @@ export interface Streams {
 
 export interface ComposerOptions extends BaseFormat {
   onLoss: LossListener;
-  /** Awaited at each `drain` that comes between two keys of the base, where `insert` may be called. */
-  betweenKeys?: () => Promise<void>;
+  /** Set if the composer gets only the first lane's keys. The second thread counts and verifies its own. */
+  otherLane?: PieceSource;
 }
 
 export interface Composition {
@@ -50,13 +50,13 @@ export class Composer extends Fit {
   private readonly baseBytes: ByteWriter;
   private readonly tailBytes: ByteWriter;
   private readonly base: BaseWriter;
+  private readonly merger: Merger | undefined;
   private readonly tail: CommandWriter;
   private readonly covered: DigestOptions;
   private readonly baseDigest: DatasetDigest;
   private readonly tailDigest: DatasetDigest;
   private readonly lacks: RequirementFinder | undefined;
   private isBaseEnded = false;
-  private isInKey = false;
   private isKeyInBase = true;
   private isKeyInTail = false;
   private keysOutsideBase = 0;
@@ -65,14 +65,15 @@ export class Composer extends Fit {
     private readonly streams: Streams,
     private readonly options: ComposerOptions,
   ) {
-    const { snapshot, limit, onLoss } = options;
+    const { snapshot, limit, onLoss, otherLane } = options;
     super(new Sink(), fitFor(options, onLoss));
     this.baseBytes = new ByteWriter(streams.base);
     this.tailBytes = new ByteWriter(streams.tail ?? streams.base);
     this.base = baseWriter(this.baseBytes, options);
+    this.merger = otherLane && new Merger(this.base, options, otherLane);
     this.tail = new CommandWriter(this.tailBytes, options);
     this.covered = coveredBy(options);
-    this.next = this.baseDigest = new DatasetDigest(this.base, this.covered);
+    this.next = this.baseDigest = new DatasetDigest(this.merger ?? this.base, this.covered);
     this.tailDigest = new DatasetDigest(this.tail, this.covered);
     this.lacks = limit && new RequirementFinder((since) => !hasReached(limit, since));
     this.addFields(snapshot?.fields ?? []);
@@ -81,7 +82,6 @@ export class Composer extends Fit {
   /** A key that only a module's commands have built cannot be in a snapshot. */
   override keyStart(key: Key): boolean {
     const { snapshot } = this.options;
-    this.isInKey = true;
     this.isKeyInTail = false;
     this.isKeyInBase =
       key.type !== 'module' || !snapshot || !has(snapshot.target, 'module') || hasStoredModuleValue(key);
@@ -95,7 +95,6 @@ export class Composer extends Fit {
   }
 
   override keyEnd(key: Key): void {
-    this.isInKey = false;
     if (this.isKeyInBase) super.keyEnd(key);
     else this.keysOutsideBase++;
     // The module's commands may have deleted the key and made it again, so its expiry comes after them.
@@ -116,16 +115,15 @@ export class Composer extends Fit {
 
   /** In a file that the two share, the tail waits in memory until the base has ended. */
   override async drain(): Promise<void> {
-    if (!this.isInKey && !this.isBaseEnded) await this.options.betweenKeys?.();
+    await this.merger?.drain();
     await (this.isBaseEnded ? this.baseBytes.flush() : this.baseBytes.drain());
     if (this.isBaseEnded || this.streams.tail !== this.streams.base) await this.tailBytes.drain();
   }
 
-  /** Adds keys that a second thread has encoded, and that it counts and verifies itself. */
-  readonly insert = ({ bytes, dbBefore, dbAfter }: Piece): Promise<void> => {
-    this.base.insert(bytes, dbBefore, dbAfter);
-    return this.baseBytes.drain();
-  };
+  /** Once this lane's keys are all in: waits for the rest of the other's. */
+  async endLanes(): Promise<void> {
+    await this.merger?.finish();
+  }
 
   /** `closingFields` go after the keys of a snapshot that has no tail. */
   async finish(closingFields: readonly AuxField[]): Promise<Composition> {
@@ -134,7 +132,7 @@ export class Composer extends Fit {
     this.endBase();
     await baseBytes.flush();
     await tailBytes.flush();
-    const baseCommands = commandsIn(base);
+    const baseCommands = (base instanceof CommandWriter ? base.commands : 0) + (this.merger?.commands ?? 0);
     return {
       intent: { base: baseDigest.finish(), tail: this.tailDigest.finish(), baseCommands, covered },
       size: baseBytes.size + tailBytes.size,

@@ -55,31 +55,64 @@ export class LossError extends RdbkitError {
   }
 }
 
+/** A loss, and where each of its subjects stands in the dataset: its database and its rank, or -1 if it is no key. */
+export interface Entry {
+  loss: Loss;
+  places: Place[];
+}
+
+type Place = [db: number, rank: number];
+
+const compare = (a: Place, b: Place): number => a[0] - b[0] || a[1] - b[1];
+
 export class LossLedger {
-  private readonly losses = new Map<LossKind, Loss>();
+  private ledger = new Map<LossKind, Entry>();
 
   readonly note: LossListener = (kind, subject) => {
-    const [weight, description] = LOSSES[kind];
-    const loss = this.losses.get(kind) ?? { kind, description, isData: weight === 'data', count: 0, subjects: [] };
-    this.losses.set(kind, loss);
-    if (loss.count++ < MOST_SUBJECTS) loss.subjects.push(subjectOf(subject));
+    const { loss, places } = this.entryFor(kind);
+    if (loss.count++ >= MOST_SUBJECTS) return;
+    loss.subjects.push(subjectOf(subject));
+    places.push(typeof subject === 'string' ? [-1, -1] : [subject.db, subject.rank]);
   };
 
-  /** Adds what another ledger has listed. */
-  absorb(losses: readonly Loss[]): void {
-    for (const loss of losses) {
-      const { count = 0, subjects = [] } = this.losses.get(loss.kind) ?? {};
-      const all = [...subjects, ...loss.subjects];
-      this.losses.set(loss.kind, { ...loss, count: count + loss.count, subjects: all.slice(0, MOST_SUBJECTS) });
+  /** For another ledger's `absorb`. */
+  entries(): Entry[] {
+    return [...this.ledger.values()];
+  }
+
+  /** Adds the losses of the other lane, as if all had been noted here in the order of the dataset. */
+  absorb(entries: readonly Entry[]): void {
+    for (const other of entries) {
+      const entry = this.entryFor(other.loss.kind);
+      const first = [entry, other]
+        .flatMap(({ loss, places }) => places.map((place, index) => ({ place, subject: loss.subjects[index] })))
+        .sort((a, b) => compare(a.place, b.place))
+        .slice(0, MOST_SUBJECTS);
+      entry.loss.count += other.loss.count;
+      entry.loss.subjects = first.map(({ subject }) => subject);
+      entry.places = first.map(({ place }) => place);
     }
+    this.ledger = new Map([...this.ledger].sort(([, a], [, b]) => compare(a.places[0], b.places[0])));
   }
 
   forget(kind: LossKind): void {
-    this.losses.delete(kind);
+    this.ledger.delete(kind);
   }
 
   /** Data before bookkeeping. */
   list(): Loss[] {
-    return [...this.losses.values()].sort((a, b) => Number(b.isData) - Number(a.isData));
+    return this.entries()
+      .map(({ loss }) => loss)
+      .sort((a, b) => Number(b.isData) - Number(a.isData));
+  }
+
+  private entryFor(kind: LossKind): Entry {
+    const [weight, description] = LOSSES[kind];
+    const entry = this.ledger.get(kind) ?? {
+      loss: { kind, description, isData: weight === 'data', count: 0, subjects: [] },
+      places: [],
+    };
+    this.ledger.set(kind, entry);
+    return entry;
   }
 }

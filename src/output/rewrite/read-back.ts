@@ -17,8 +17,7 @@ import { LaneFilter } from './lanes/lane-filter.js';
 /** What an output is meant to hold: the digests of its base and its tail (composer.ts). */
 export interface Intent {
   base: string;
-  /** Undefined if it is another thread's to check. */
-  tail: string | undefined;
+  tail: string;
   /** How many of its commands, SELECTs included, belong to the base. */
   baseCommands: number;
   covered: DigestOptions;
@@ -73,8 +72,7 @@ class Reading extends OutlineRelay {
   finish(): void {
     this.digestBatch();
     if (this.base.finish() !== this.intent.base) throw mismatch('its keys differ.');
-    const { tail } = this.intent;
-    if (tail !== undefined && this.tail.finish() !== tail) throw mismatch('its copied commands differ.');
+    if (this.tail.finish() !== this.intent.tail) throw mismatch('its copied commands differ.');
   }
 
   private startsNextKey(command: Command): boolean {
@@ -94,7 +92,7 @@ class Reading extends OutlineRelay {
   }
 }
 
-/** Throws unless the output at `path` is sound and holds what was meant, in all or in one lane. */
+/** Throws unless the output at `path` is sound and holds what was meant, in all or in one lane; SELECTs are the first lane's. */
 export async function readBack(
   path: string,
   intent: Intent,

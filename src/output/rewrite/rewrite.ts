@@ -1,4 +1,5 @@
 import { GO_ALONE } from '../../dataset/lane.js';
+import { collectGarbage } from '../../dataset/memory-budget.js';
 import type { Input } from '../../input/input.js';
 import { Attempt, type Rewritten, TRY_AGAIN } from './attempt.js';
 import type { Streams } from './composer.js';
@@ -9,7 +10,7 @@ import type { Plan } from './plan.js';
 
 export type { Rewritten };
 
-/** `inputs` are in order of precedence. `triesLanes` changes only the time taken and the order of keys. */
+/** `inputs` are in order of precedence. `triesLanes` changes nothing but the time taken. */
 export async function rewrite(
   inputs: readonly Input[],
   plan: Plan,
@@ -45,5 +46,7 @@ export async function rewrite(
     } finally {
       await attempt.end();
     }
+    // Otherwise the next attempt would take this one's engine for memory that was in use before the job.
+    collectGarbage();
   }
 }

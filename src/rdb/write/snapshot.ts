@@ -18,9 +18,8 @@ const SMALLEST_HINT = 10_000;
 
 /** Takes a dataset that has been through Fit. It writes the header at once, and the end when `finish` is called. */
 export class RdbWriter extends KeyEncoder {
-  /** The database that is selected; -1 for none. */
-  db = -1;
   private checksum = 0n;
+  private db = -1;
   private readonly lateAux: ModuleAux[] = [];
   /** The size hint for each database; null once its first key has been written. */
   private readonly hints = new Map<number, [keys: Int64, expiring: Int64] | null>();
@@ -86,12 +85,11 @@ export class RdbWriter extends KeyEncoder {
     this.handOver();
   }
 
-  /** Between two keys: adds records that another writer made, which select the database `to` if `from` was selected. */
-  insert(bytes: readonly Uint8Array[], from: number, to: number): void {
-    if (from >= 0 && from !== this.db) this.enter(from);
-    this.handOver();
-    for (const chunk of bytes) this.checksum = crc64(this.out.shared(chunk), this.checksum);
-    if (to >= 0) this.db = to;
+  /** Adds a key of this database that a KeyEncoder has encoded, or the next part of one. */
+  insert(db: number, bytes: Slice): void {
+    if (db !== this.db) this.enter(db);
+    this.records.put(bytes);
+    if (this.records.isFull) this.handOver();
   }
 
   protected override writePrefix(key: Key): void {
@@ -111,8 +109,7 @@ export class RdbWriter extends KeyEncoder {
     for (const count of hint) records.length(count);
   }
 
-  /** Between two keys: leaves nothing behind that has not gone to the ByteWriter. */
-  handOver(): void {
+  private handOver(): void {
     this.records.flush((chunk) => {
       this.checksum = crc64(chunk, this.checksum);
       this.out.bytes(chunk);

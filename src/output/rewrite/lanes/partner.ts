@@ -8,9 +8,11 @@ import { defaultMaxMemory } from '../../../dataset/memory-budget.js';
 import type { DatasetOptions } from '../../../dataset/options.js';
 import type { Input } from '../../../input/input.js';
 import { packageFile } from '../../../io/package-file.js';
+import { RdbkitError } from '../../../model/error.js';
 import type { BaseFormat } from '../base.js';
+import type { PieceSource } from './merger.js';
 import { toPortable } from './portable-input.js';
-import type { Assignment, Order, Piece, Reply, Summary } from './protocol.js';
+import type { Assignment, Order, Reply, Summary } from './protocol.js';
 
 /** A smaller log is done before a second thread has paid for its start. */
 const SMALLEST_LOG = 96 << 20;
@@ -32,6 +34,7 @@ export class Partner {
   private readonly replies: AsyncIterator<[Reply]>;
   private readonly controller = new AbortController();
   private readonly callerSignal: AbortSignal | undefined;
+  private holdsPiece = false;
   /** The reply that came after the last piece. */
   private ending: Reply | undefined;
 
@@ -62,30 +65,28 @@ export class Partner {
     this.order({ kind: 'format', format });
   }
 
-  /** Hands on the pieces of the second thread's next turn, if it has one left. */
-  async takeTurn(insert: (piece: Piece) => Promise<void>): Promise<void> {
-    while (!this.ending) {
-      const reply = await this.nextReply();
-      if (reply.kind !== 'piece') this.ending = reply;
-      else {
-        await insert(reply.piece);
-        this.order({ kind: 'taken' });
-        if (reply.piece.endsTurn) return;
-      }
-    }
-  }
+  readonly nextPiece: PieceSource = async () => {
+    if (this.holdsPiece) this.order({ kind: 'taken' });
+    const reply = await this.nextReply();
+    this.holdsPiece = reply.kind === 'piece';
+    if (reply.kind === 'piece') return reply.piece;
+    this.ending = reply;
+    return undefined;
+  };
 
-  async takeRest(insert: (piece: Piece) => Promise<void>): Promise<Summary> {
-    while (!this.ending) await this.takeTurn(insert);
-    if (this.ending.kind !== 'summary') throw GO_ALONE;
+  /** After the last piece. */
+  get summary(): Summary {
+    if (this.ending?.kind !== 'summary') throw GO_ALONE;
     return this.ending.summary;
   }
 
   /** Runs `ownCheck` while the second thread reads its keys back. */
-  async verify(path: string, baseCommands: number, ownCheck: () => Promise<void>): Promise<void> {
-    this.order({ kind: 'verify', path, baseCommands });
+  async verify(path: string, ownCheck: () => Promise<void>): Promise<void> {
+    this.order({ kind: 'verify', path });
     await ownCheck();
-    if ((await this.nextReply()).kind !== 'verified') throw GO_ALONE;
+    const reply = await this.nextReply();
+    if (reply.kind !== 'verdict') throw GO_ALONE;
+    if (reply.error) throw new RdbkitError(reply.error.code, reply.error.message, { remedy: reply.error.remedy });
   }
 
   /** It must have stopped before the input's files are closed. */

@@ -1,25 +1,27 @@
 /**
  * Rewriting a large log on two cores.
  *
- * Each of two threads reads the whole log and replays one lane: half of the keys (dataset/lane.ts). Each encodes its own
- * keys, and they go into the output by turns. Then each reads the whole output back and verifies its own keys.
+ * Each of two threads reads the whole log, and replays and encodes one lane: half of the keys (dataset/lane.ts). The
+ * main thread merges them into the order in which the keys were made. Then each reads the whole output back and verifies
+ * its own keys.
  *
  *   main thread (partner.ts)                      second thread (worker.ts)
  *                            ── Assignment ──►
  *   replays                                       replays
  *                            ──── format ────►
- *   writes                   ◄──── piece ─────    encodes
+ *   encodes and merges       ◄──── piece ─────    encodes
  *                            ──── taken ─────►
  *                            ◄─── summary ────
  *                            ──── verify ────►
- *   reads back               ◄─── verified ───    reads back
+ *   reads back               ◄─── verdict ────    reads back
  *
- * If a command ties the lanes together, or anything else goes wrong in the second thread, the output is dropped and the
- * main thread starts again alone. So lanes can cost time and change the order of keys, but never change the data.
+ * If a command ties the lanes together, or anything else stops the second thread, the output is dropped and the main
+ * thread starts again alone. So lanes can cost time, but never change a byte of the output or of the report.
  */
 import type { CommandNote, DatasetOptions } from '../../../dataset/options.js';
+import type { RdbkitError } from '../../../model/error.js';
 import type { BaseFormat } from '../base.js';
-import type { Loss } from '../losses.js';
+import type { Entry } from '../losses.js';
 import type { PortableInput } from './portable-input.js';
 
 export interface Assignment {
@@ -27,17 +29,15 @@ export interface Assignment {
   options: DatasetOptions;
 }
 
-export type Order =
-  { kind: 'format'; format: BaseFormat } | { kind: 'taken' } | { kind: 'verify'; path: string; baseCommands: number };
+export type Order = { kind: 'format'; format: BaseFormat } | { kind: 'taken' } | { kind: 'verify'; path: string };
 
-/** Encoded keys. The bytes are valid until they have been `taken`. */
+/** Encoded keys of one lane. One that the second thread has sent is valid until it has been `taken`. */
 export interface Piece {
-  bytes: Uint8Array[];
-  /** The database that is selected before and after them; -1 for none. */
-  dbBefore: number;
-  dbAfter: number;
-  /** False if the next piece must follow at once, because this one ends inside a key. */
-  endsTurn: boolean;
+  bytes: Uint8Array;
+  /** Three numbers for each key: its database, its rank and its size. The last may go on in the next piece. */
+  runs: Float64Array;
+  /** For each database that the lane has come to, how many keys it has there. */
+  hints: { db: number; keys: number; expiring: number }[];
 }
 
 export interface Summary {
@@ -48,13 +48,13 @@ export interface Summary {
   expiredKeys: number;
   failedCommands: number;
   failures: CommandNote[];
-  losses: Loss[];
+  losses: Entry[];
 }
 
 export type Reply =
   | { kind: 'piece'; piece: Piece }
   | { kind: 'summary'; summary: Summary }
-  | { kind: 'verified' }
-  /** The input is damaged, which the main thread is about to find and to report. */
+  /** In place of the summary. The main thread finds the same damage, and reports it. */
   | { kind: 'damaged' }
+  | { kind: 'verdict'; error?: Pick<RdbkitError, 'code' | 'message' | 'remedy'> }
   | { kind: 'failed' };

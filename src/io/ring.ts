@@ -1,5 +1,5 @@
 /** Chunks on their way from one thread to another, in shared memory that is used over and over. */
-import { CHUNK_SIZE } from '../content.js';
+import { CHUNK_SIZE } from './content.js';
 
 /** Each thread has its own Ring over the same memory, and only writes or only reads. Sizes travel as messages. */
 export class Ring {

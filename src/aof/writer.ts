@@ -7,7 +7,7 @@ import type { Command } from '../model/command.js';
 import { Fit } from '../model/fit.js';
 import type { Key } from '../model/key.js';
 import type { LossListener } from '../model/loss.js';
-import { Relay } from '../model/relay.js';
+import { OutlineRelay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import { hasStoredModuleValue } from '../rdb/write/module.js';
@@ -18,7 +18,7 @@ import { StreamCommands } from './writer-stream.js';
 import { ValueCommands } from './writer-values.js';
 
 /** Takes a dataset that has been through Fit, and relays each value to the writer for its type. */
-export class CommandWriter extends Relay {
+export class CommandWriter extends OutlineRelay {
   private readonly out: CommandOutput;
   private readonly values: ValueCommands;
   private readonly streams: StreamCommands;

@@ -83,6 +83,7 @@ export class DatasetDigest extends Relay {
   private readonly piece = new Fingerprint();
   private readonly pieces = new Sum();
   private isOrdered = false;
+  private values = this.next;
 
   constructor(
     next: Sink,
@@ -118,28 +119,30 @@ export class DatasetDigest extends Relay {
     addNumber(addNumber(addNumber(addNumber(print, key.expireAt), key.idleSeconds), key.frequency), key.insertIndex);
     if (key.module) addModule(print, key.module, []);
     if (key.metadata) for (const one of key.metadata) addModule(print, one, one.items);
-    return this.next.keyStart(key);
+    const isWanted = this.next.keyStart(key);
+    this.values = this.next.valueSink();
+    return isWanted;
   }
 
   override string(value: Slice): void {
     this.key.bytes(value);
-    this.next.string(value);
+    this.values.string(value);
   }
 
   override element(value: Slice, expireAt: Int64 | undefined): void {
     if (this.isOrdered) this.key.bytes(value);
     else this.addMember(this.piece.reset(SALT.member).bytes(value), expireAt);
-    this.next.element(value, expireAt);
+    this.values.element(value, expireAt);
   }
 
   override scored(member: Slice, score: number): void {
     this.addMember(this.piece.reset(SALT.member).bytes(member), score);
-    this.next.scored(member, score);
+    this.values.scored(member, score);
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
     this.addMember(this.piece.reset(SALT.member).bytes(name).bytes(value), expireAt);
-    this.next.field(name, value, expireAt);
+    this.values.field(name, value, expireAt);
   }
 
   override cell(index: Int64, value: Slice): void {

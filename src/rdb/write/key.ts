@@ -1,7 +1,7 @@
 /** Encoding keys as the records of ../format.ts. */
 import { RdbkitError } from '../../model/error.js';
 import type { Key, KeyType } from '../../model/key.js';
-import { Relay } from '../../model/relay.js';
+import { OutlineRelay } from '../../model/relay.js';
 import type { Server } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
 import type { Slice } from '../../model/slice.js';
@@ -48,7 +48,7 @@ export function valueEncoder(type: KeyType, target: Server): ValueEncoder {
  * Adds a record to `records` at each `keyEnd`, from its expiry to its value, unless the value is empty. What the target
  * cannot hold must have been taken out (model/fit.ts), and members must not repeat.
  */
-export class KeyEncoder extends Relay {
+export class KeyEncoder extends OutlineRelay {
   readonly records = new RecordBuffer();
   private readonly encoders: Partial<Record<KeyType, ValueEncoder>> = {};
   private value: ValueEncoder | undefined;

@@ -1,5 +1,5 @@
 import { asBuffer } from '../../../io/content.js';
-import { Relay } from '../../../model/relay.js';
+import { OutlineRelay } from '../../../model/relay.js';
 import { type ModuleAux, Sink, type SlotImport } from '../../../model/sink.js';
 import { Slice } from '../../../model/slice.js';
 import type { BaseFormat, BaseWriter } from '../base.js';
@@ -26,7 +26,7 @@ class Runs {
   }
 
   get db(): number {
-    return this.runs[this.at];
+    return this.runs[this.at] | 0;
   }
 
   precedes(other: Runs): boolean {
@@ -35,13 +35,15 @@ class Runs {
 
   writeFirst(base: BaseWriter): void {
     const { bytes } = this;
-    base.insert(this.db, bytes.set(bytes.buffer, bytes.end, bytes.end + this.runs[this.at + 2]));
+    // As an integer: one double in one Slice would make V8 store the bounds of all of them as doubles.
+    const size = this.runs[this.at + 2] | 0;
+    base.insert(this.db, bytes.set(bytes.buffer, bytes.end, bytes.end + size));
     this.at += 3;
   }
 }
 
 /** Takes the first lane's dataset, and gives `base` the keys of both lanes in the order that one engine would emit. */
-export class Merger extends Relay {
+export class Merger extends OutlineRelay {
   private readonly writer: PieceWriter;
   private theirs = new Runs({ runs: new Float64Array(0), bytes: new Uint8Array(0) });
   private hasEnded = false;

@@ -3,14 +3,14 @@ import { ByteWriter } from '../../../io/byte-writer.js';
 import { CHUNK_SIZE } from '../../../io/content.js';
 import type { Int64 } from '../../../model/int64.js';
 import type { Key } from '../../../model/key.js';
-import { Relay } from '../../../model/relay.js';
+import { OutlineRelay } from '../../../model/relay.js';
 import { Sink } from '../../../model/sink.js';
 import { KeyEncoder } from '../../../rdb/write/key.js';
 import type { BaseFormat } from '../base.js';
 import type { Piece } from './protocol.js';
 
 /** Encodes one lane's keys, which have been through Fit, each by itself. It selects no database. */
-export class PieceWriter extends Relay {
+export class PieceWriter extends OutlineRelay {
   private readonly bytes = new ByteWriter({ write: (block) => this.sendBlock(block) });
   private readonly encoder: KeyEncoder | CommandWriter;
   /** As in a Piece, for the bytes that have not been sent; those before `sent` have been. */

@@ -15,7 +15,7 @@ import { toPortable } from './portable-input.js';
 import type { Assignment, Order, Reply, Summary } from './protocol.js';
 
 /** A smaller log is done before a second thread has paid for its start. */
-const SMALLEST_LOG = 96 << 20;
+const SMALLEST_LOG = 128 << 20;
 /** Each lane has half of the memory, and needs this much to be of use. */
 const LEAST_MEMORY = 256 << 20;
 

@@ -63,8 +63,8 @@ async function repeatable(input: Input, signal: AbortSignal | undefined): Promis
 
 /**
  * The sink gets what the input's snapshot says about itself (`snapshotStart`, `aux`, `moduleAux`, `slotImport`), then
- * libraries and keys, then the commands that could not be folded. A database may come up more than once. The
- * sink is drained before the first key that a replay has built.
+ * libraries and keys, then the commands that could not be folded. A database may come up more than once. The sink
+ * is drained before the first key that a replay has built.
  *
  * If the input is damaged, the sink gets the data up to the damage, and then this throws.
  * `plan` overrides how a log is replayed, which never changes the dataset.

@@ -116,18 +116,12 @@ export class Replay {
   private async replay(share: Share | undefined): Promise<Pass> {
     const { survey, options } = this;
     const { now, budget } = this.plan;
+    const subset = share ?? options.lane;
     const stopAt = this.unrunnable?.ordinal ?? Infinity;
     const activity = share ? `replaying, pass ${this.passes + 1}` : (options.activity ?? 'replaying');
     if (share || budget.peakShare > LEFT_OVER_SHARE) budget.renew();
     for (;;) {
-      const pass = new Pass({
-        now,
-        budget,
-        databases: options.settings?.databases,
-        survey,
-        subset: share ?? options.lane,
-        stopAt,
-      });
+      const pass = new Pass({ now, budget, databases: options.settings?.databases, survey, subset, stopAt });
       const bypasses = survey && !survey.reachesUnnamedKeys && !this.bypassed;
       if (bypasses) this.bypassed = survey;
       if (await this.history.read(bypasses ? new Bypass(survey, this.output, pass) : pass, activity)) return pass;

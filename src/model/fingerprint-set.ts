@@ -1,11 +1,15 @@
+import { RdbkitError } from './error.js';
 import { Fingerprint } from './fingerprint.js';
 import { PREFETCH_SLACK, prefetch } from './prefetch.js';
 import type { Slice } from './slice.js';
 
 /** The tables for this many members stay within the processor's nearest cache. */
 const SMALLEST = 512;
+/** Positions in the table of slots are 32-bit integers. */
+const LARGEST = 2 ** 30;
 /** How far one step of growth may follow `expect`, which cannot be trusted. */
 const LARGEST_LEAP = 64;
+/** How many slots are prefetched at a time when the table is rebuilt. */
 const BATCH = 256;
 
 let homes = new Int32Array(0);
@@ -116,7 +120,8 @@ export class FingerprintSet {
   private reserve(count: number): void {
     const needed = this.used + count;
     if (2 * needed <= this.slots.length) return;
-    this.resize(Math.min(Math.max(this.expected, this.slots.length, needed), LARGEST_LEAP * needed));
+    if (needed > LARGEST) throw new RdbkitError('limit', 'There are more than 2^30 keys, or members of one key.');
+    this.resize(Math.min(Math.max(this.expected, this.slots.length, needed), LARGEST_LEAP * needed, LARGEST));
   }
 
   private resize(capacity: number): void {

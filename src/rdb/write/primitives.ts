@@ -88,8 +88,8 @@ export class RecordBuffer extends Scratch {
     this.put(value);
   }
 
-  string(source: Buffer, start = 0, end = source.length): void {
-    this.slice(new Slice().set(source, start, end));
+  string(source: Buffer): void {
+    this.slice(Slice.of(source));
   }
 
   /** Moves all of `other` to the end of this. */

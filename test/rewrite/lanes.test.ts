@@ -5,9 +5,11 @@ import { describe, expect, test, vi } from 'vitest';
 import { makeCommand } from '../../src/aof/command-table.js';
 import { GO_ALONE, Lane } from '../../src/dataset/lane.js';
 import { withInput } from '../../src/input/open.js';
+import { Key } from '../../src/model/key.js';
 import { Slice } from '../../src/model/slice.js';
 import { parseTarget } from '../../src/model/targets.js';
 import { isWorthLanes, Partner } from '../../src/output/rewrite/lanes/partner.js';
+import { LossLedger } from '../../src/output/rewrite/losses.js';
 import { toNewPath } from '../../src/output/rewrite/placement.js';
 import { Plan } from '../../src/output/rewrite/plan.js';
 import { rewrite } from '../../src/output/rewrite/rewrite.js';
@@ -139,6 +141,19 @@ describe('two lanes', () => {
     expect([report.losses.map(({ count }) => count), usedLanes]).toEqual([[2, 300], true]);
     const refused = rewritten(logFile(resp(`SET ${A} 1`, `XADD ${B} 1-1 f v`)), true, { target });
     await expect(refused).rejects.toMatchObject({ losses: [{ subjects: [{ name: B }] }] });
+  });
+
+  test('list the losses of one key in the order in which they arose', () => {
+    const [earlier, later] = [1, 2].map((rank) => Object.assign(new Key(), { rank }));
+    const [first, second] = [new LossLedger(), new LossLedger()];
+    second.note('stream-counters', earlier);
+    second.note('deleted-entry-ids', earlier);
+    first.note('deleted-entry-ids', later);
+    first.absorb(second.entries());
+    expect(first.list().map(({ kind, count }) => `${kind} ${count}`)).toEqual([
+      'stream-counters 1',
+      'deleted-entry-ids 2',
+    ]);
   });
 
   test('go back in time, skip commands, filter keys and undo a torn transaction alike', async () => {

@@ -55,24 +55,27 @@ export class LossError extends RdbkitError {
   }
 }
 
-/** A loss, and where each of its subjects stands in the dataset: its database and its rank, or -1 if it is no key. */
+/** A loss, and where each of its subjects stands in the dataset. */
 export interface Entry {
   loss: Loss;
   places: Place[];
 }
 
-type Place = [db: number, rank: number];
+/** The first two are -1 for what is no key. `serial` counts within one ledger, and orders the losses of one key. */
+type Place = [db: number, rank: number, serial: number];
 
-const compare = (a: Place, b: Place): number => a[0] - b[0] || a[1] - b[1];
+const compare = (a: Place, b: Place): number => a[0] - b[0] || a[1] - b[1] || a[2] - b[2];
 
 export class LossLedger {
   private ledger = new Map<LossKind, Entry>();
+  private notes = 0;
 
   readonly note: LossListener = (kind, subject) => {
     const { loss, places } = this.entryFor(kind);
     if (loss.count++ >= MOST_SUBJECTS) return;
     loss.subjects.push(subjectOf(subject));
-    places.push(typeof subject === 'string' ? [-1, -1] : [subject.db, subject.rank]);
+    const serial = this.notes++;
+    places.push(typeof subject === 'string' ? [-1, -1, serial] : [subject.db, subject.rank, serial]);
   };
 
   /** For another ledger's `absorb`. */

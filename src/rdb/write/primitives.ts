@@ -29,6 +29,11 @@ export class RecordBuffer extends Scratch {
     return this.pieces.length > 0 || this.position >= PIECE_SIZE / 4;
   }
 
+  /** In bytes. */
+  get size(): number {
+    return this.pieces.reduce((sum, { length }) => sum + length, this.position);
+  }
+
   override reserve(count: number): void {
     if (count <= this.buffer.length - this.position) return;
     if (this.position + count <= PIECE_SIZE) super.reserve(count);

@@ -51,23 +51,21 @@ export class PieceWriter extends OutlineRelay {
   }
 
   override keyEnd(key: Key): void {
-    const { encoder } = this;
-    encoder.keyEnd(key);
-    if (encoder instanceof KeyEncoder) encoder.records.flush(this.keep);
+    this.encoder.keyEnd(key);
     this.endRun();
   }
 
   override async drain(): Promise<void> {
     this.endRun();
+    if (this.encoder instanceof KeyEncoder) this.encoder.records.flush((chunk) => this.bytes.bytes(chunk));
     await this.bytes.flush();
     if (this.hints.length > 0) await this.sendPiece(Buffer.alloc(0));
     this.runs.length = this.sent = 0;
   }
 
-  private readonly keep = (chunk: Buffer): void => this.bytes.bytes(chunk);
-
   private endRun(): void {
-    const { size } = this.bytes;
+    const { bytes, encoder } = this;
+    const size = bytes.size + (encoder instanceof KeyEncoder ? encoder.records.size : 0);
     if (size > this.listed) this.runs.push(this.db, this.rank, size - this.listed);
     this.listed = size;
   }
@@ -88,6 +86,6 @@ export class PieceWriter extends OutlineRelay {
       runs[at + 2] -= size;
       if (runs[at + 2] === 0) this.sent += 3;
     }
-    return this.send({ bytes, runs: Float64Array.from(covering), hints: this.hints.splice(0) });
+    return this.send({ bytes, runs: new Float64Array(covering), hints: this.hints.splice(0) });
   }
 }

@@ -14,9 +14,9 @@ export const STAR = 0x2a;
 export const HASH = 0x23;
 export const CR = 0x0d;
 export const LF = 0x0a;
-const DOLLAR = 0x24;
-const ZERO = 0x30;
-const CRLF = CR | (LF << 8);
+export const DOLLAR = 0x24;
+export const ZERO = 0x30;
+export const CRLF = CR | (LF << 8);
 
 /** A server reads a line into a buffer of this size, LF included. */
 export const LONGEST_LINE = 1023;

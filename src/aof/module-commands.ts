@@ -1,7 +1,5 @@
 /** The commands of widely used modules, as far as their keys are known. */
-import { both, counted, type KeyLocator, NO_KEYS, range } from './command-keys.js';
-
-const ONE = range(1);
+import { both, counted, type KeyLocator, NO_KEYS, FIRST_KEY as ONE, range } from './command-keys.js';
 
 export const MODULE_COMMANDS: [names: string, keys: KeyLocator][] = [
   ['VADD VREM VSETATTR', ONE],

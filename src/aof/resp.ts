@@ -12,14 +12,11 @@ import { spellDouble } from '../model/numbers.js';
 import { Slice } from '../model/slice.js';
 import type { StreamId } from '../model/stream.js';
 import { WORD_SLACK } from '../model/words.js';
+import { CRLF, DOLLAR, STAR, ZERO } from './framer.js';
 
 /** Text is ASCII; a number is an integer. */
 export type Argument = Slice | Buffer | string | Int64 | StreamId;
 
-const STAR = 0x2a;
-const DOLLAR = 0x24;
-const ZERO = 0x30;
-const CRLF = 0x0a0d;
 const LONGEST_LINE = 1 + MAX_DIGITS + 2;
 const digits = new Slice().allocate(2 * MAX_DIGITS + 2);
 const scoreText = new Slice();
@@ -32,15 +29,12 @@ function endLine({ words }: Writable, at: number): number {
 
 function writeLine(out: Writable, mark: number, number: number): number {
   const { buffer, words, position } = out;
-  if (number >= 100) {
-    buffer[position] = mark;
-    return endLine(out, writeDecimal(buffer, position + 1, number));
-  }
+  buffer[position] = mark;
+  if (number >= 100) return endLine(out, writeDecimal(buffer, position + 1, number));
   // Whether a size has one digit or two cannot be predicted, so both are written, and a leading zero is shifted out.
   const tens = (number * 103) >> 10;
   const isShort = (number - 10) >>> 31;
   const text = ((ZERO + tens) | ((ZERO + number - 10 * tens) << 8) | (CRLF << 16)) >> (8 * isShort);
-  buffer[position] = mark;
   words.setInt32(position + 1, text, true);
   return position + 5 - isShort;
 }

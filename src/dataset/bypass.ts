@@ -4,7 +4,6 @@ import { Key } from '../model/key.js';
 import { OutlineRelay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import { Fate } from './fate.js';
-import { AfterPreamble } from './preamble.js';
 import type { Survey } from './survey.js';
 
 /** Sends the untouched keys that `fate` spares to `output`, and everything else to `rest`. */
@@ -51,26 +50,5 @@ export class Bypass extends OutlineRelay {
   override async drain(): Promise<void> {
     await this.output.drain();
     await this.rest.drain();
-  }
-}
-
-/** Lets through what a Bypass did not: the libraries, and the keys that the log touches. */
-export class Touched extends AfterPreamble {
-  private isPassing = false;
-
-  constructor(
-    private readonly survey: Survey,
-    next: Sink,
-  ) {
-    super(next);
-  }
-
-  override keyStart(key: Key): boolean {
-    this.isPassing = this.survey.touches(key.name);
-    return this.isPassing && this.next.keyStart(key);
-  }
-
-  override keyEnd(key: Key): void {
-    if (this.isPassing) this.next.keyEnd(key);
   }
 }

@@ -67,10 +67,10 @@ export class Lane extends Subset {
 
   override narrow(command: Command): Command | undefined {
     const { spec } = command;
+    if (spec.kind === 'module' || (spec === SORT && sortPatterns(command).length > 0)) throw GO_ALONE;
     this.tick(command.size);
     if (command.mark === UNMARKED) this.markBatch(command);
     if (spec.keys === FIRST_KEY && command.mark !== UNMARKED) return command.mark === OWN ? command : undefined;
-    if (spec.kind === 'module' || (spec === SORT && sortPatterns(command).length > 0)) throw GO_ALONE;
     return super.narrow(command);
   }
 

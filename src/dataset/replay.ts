@@ -12,12 +12,13 @@ import type { Engine } from '../engine/engine.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
+import { KeyGate } from '../model/key-gate.js';
 import { OutlineRelay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import { grouped, quote, shellWord } from '../model/text.js';
 import { formatSize } from '../model/units.js';
-import { Bypass, Touched } from './bypass.js';
+import { Bypass } from './bypass.js';
 import { GROUP_SPACE, Groups } from './groups.js';
 import type { History } from './history.js';
 import { type Budget, tooLarge } from './memory-budget.js';
@@ -207,7 +208,9 @@ export class Replay {
   /** No command counts after a damaged snapshot. Its keys are emitted as they stand, and then this throws. */
   private async emitUpToDamage(): Promise<void> {
     const { bypassed } = this;
-    const unsent = (next: Sink): Sink => (bypassed ? new Touched(bypassed, next) : new AfterPreamble(next));
+    // The keys that the log does not touch may have gone to the output already.
+    const unsent = (next: Sink): Sink =>
+      new AfterPreamble(new KeyGate((name) => bypassed?.touches(name) ?? true, next));
     await streamSnapshot(this.history.input, this.selection, unsent, { ...this.options, snapshotSplit: undefined });
   }
 

@@ -36,9 +36,6 @@ export abstract class Subset {
 
   /** The part of a command that must be run for these keys, if any. One that names no key is run for every subset. */
   narrow(command: Command): Command | undefined {
-    if (command.spec.keys === FIRST_KEY) {
-      return this.holds(command.argument(1, this.name), command.size) ? command : undefined;
-    }
     this.current = command;
     this.keys = this.ownKeys = 0;
     command.spec.keys?.(command, this.countKey);

@@ -1,13 +1,12 @@
-/** The writer for the base of an output: its keys and libraries, as a snapshot or as commands. */
-import { CommandWriter } from '../../aof/writer.js';
+/** The format of the base of an output: its keys and libraries, as a snapshot or as commands. */
+import type { CommandWriter } from '../../aof/writer.js';
 import type { CommandWriterOptions } from '../../aof/writer-output.js';
 import type { DigestOptions } from '../../dataset/digest.js';
-import type { ByteWriter } from '../../io/byte-writer.js';
 import type { FitOptions } from '../../model/fit.js';
 import type { LossListener } from '../../model/loss.js';
 import type { Server } from '../../model/server.js';
 import { has } from '../../model/targets.js';
-import { RdbWriter } from '../../rdb/write/snapshot.js';
+import type { RdbWriter } from '../../rdb/write/snapshot.js';
 import type { AuxField } from './provenance.js';
 
 /** Plain data, which can be sent to a second thread. */
@@ -19,10 +18,6 @@ export interface BaseFormat extends CommandWriterOptions {
 }
 
 export type BaseWriter = RdbWriter | CommandWriter;
-
-export function baseWriter(out: ByteWriter, format: BaseFormat): BaseWriter {
-  return format.snapshot ? new RdbWriter(out, format.snapshot.target) : new CommandWriter(out, format);
-}
 
 export function fitFor({ snapshot, limit }: BaseFormat, onLoss: LossListener): FitOptions {
   return { form: snapshot ? 'snapshot' : 'commands', target: limit, onLoss };

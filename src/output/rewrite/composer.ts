@@ -21,7 +21,7 @@ import { Slice } from '../../model/slice.js';
 import { has, hasReached } from '../../model/targets.js';
 import { hasStoredModuleValue } from '../../rdb/write/module.js';
 import { RdbWriter } from '../../rdb/write/snapshot.js';
-import { type BaseFormat, type BaseWriter, baseWriter, coveredBy, fitFor } from './base.js';
+import { type BaseFormat, type BaseWriter, coveredBy, fitFor } from './base.js';
 import { Merger, type PieceSource } from './lanes/merger.js';
 import type { AuxField } from './provenance.js';
 import type { Intent } from './read-back.js';
@@ -69,7 +69,7 @@ export class Composer extends Fit {
     super(new Sink(), fitFor(options, onLoss));
     this.baseBytes = new ByteWriter(streams.base);
     this.tailBytes = new ByteWriter(streams.tail ?? streams.base);
-    this.base = baseWriter(this.baseBytes, options);
+    this.base = snapshot ? new RdbWriter(this.baseBytes, snapshot.target) : new CommandWriter(this.baseBytes, options);
     this.merger = otherLane && new Merger(this.base, options, otherLane);
     this.tail = new CommandWriter(this.tailBytes, options);
     this.covered = coveredBy(options);

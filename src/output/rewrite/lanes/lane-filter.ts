@@ -1,19 +1,16 @@
 import type { Lane } from '../../../dataset/lane.js';
 import type { Command } from '../../../model/command.js';
-import type { Key } from '../../../model/key.js';
-import { OutlineRelay } from '../../../model/relay.js';
+import { KeyGate } from '../../../model/key-gate.js';
 import type { ModuleAux, Sink, SlotImport } from '../../../model/sink.js';
 import type { Slice } from '../../../model/slice.js';
 
 /** For reading an output back: lets through the keys of a lane; for the first lane, also what belongs to no key. */
-export class LaneFilter extends OutlineRelay {
-  private isOwnKey = false;
-
+export class LaneFilter extends KeyGate {
   constructor(
     private readonly lane: Lane,
     next: Sink,
   ) {
-    super(next);
+    super((name) => lane.holds(name), next);
   }
 
   override moduleAux(aux: ModuleAux): void {
@@ -26,15 +23,6 @@ export class LaneFilter extends OutlineRelay {
 
   override library(source: Slice): void {
     if (this.lane.isFirst) this.next.library(source);
-  }
-
-  override keyStart(key: Key): boolean {
-    this.isOwnKey = this.lane.holds(key.name);
-    return this.isOwnKey && this.next.keyStart(key);
-  }
-
-  override keyEnd(key: Key): void {
-    if (this.isOwnKey) this.next.keyEnd(key);
   }
 
   override command(command: Command): void {

@@ -29,6 +29,7 @@ export class PieceWriter extends OutlineRelay {
   ) {
     super(new Sink());
     this.encoder = format.snapshot ? new KeyEncoder(format.snapshot.target) : new CommandWriter(this.bytes, format);
+    this.next = this.encoder;
   }
 
   get commands(): number {
@@ -46,7 +47,6 @@ export class PieceWriter extends OutlineRelay {
 
   override keyStart(key: Key): boolean {
     this.rank = key.rank;
-    this.next = this.encoder;
     return this.encoder.keyStart(key);
   }
 

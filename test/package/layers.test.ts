@@ -12,7 +12,7 @@ const LAYERS = [
   'aof',
   'input engine',
   'scan',
-  'config dataset',
+  'config dataset write',
   'backup diff dump output policy recovery stats',
   'jobs',
   'library cli',

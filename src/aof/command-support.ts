@@ -1,7 +1,8 @@
 /** Which releases can run a command as it is written: its name, its options, and the format of its payload. */
 import type { Command, CommandSpec } from '../model/command.js';
-import { both, type Feature, readersOf, type Since, sinceOf } from '../model/targets.js';
-import { CHECKSUM_SIZE, FIRST_VALKEY_VERSION } from '../rdb/format.js';
+import { type Feature, headerOf, isFeature, parseSince, readersOf, sinceOf } from '../model/releases.js';
+import type { Since } from '../model/server.js';
+import { CHECKSUM_SIZE } from '../rdb/format.js';
 import { COMMANDS, commandNamed } from './command-table.js';
 
 /** Something in a command that not every release has. */
@@ -17,8 +18,8 @@ export interface Requirement {
 
 type Test = (command: Command) => boolean;
 type Rule = Requirement & { test: Test };
-/** `since` may be a feature in the table of targets. */
-type Row = [names: string, what: string, since: Since | Feature, test: Test, isIgnored?: boolean];
+/** `since` is as in write-commands.ts, or else a feature in the table of releases. */
+type Row = [names: string, what: string, since: Feature | `${string}.${string}`, test: Test, isIgnored?: boolean];
 
 const hasMoreThan =
   (count: number): Test =>
@@ -70,36 +71,36 @@ const aggregatesByCount: Test = (command) =>
   command.is(command.count - 2, 'AGGREGATE') && command.is(command.count - 1, 'COUNT');
 
 const OPTIONS: Row[] = [
-  ['SET', 'KEEPTTL', both(600), among(3, 'KEEPTTL')],
+  ['SET', 'KEEPTTL', '6.0', among(3, 'KEEPTTL')],
   ['SET', 'PXAT', 'set-pxat', among(3, 'PXAT')],
-  ['SET', 'EXAT or GET', both(602), among(3, 'EXAT GET')],
-  ['SET', 'IFEQ', { redis: 804, valkey: 801 }, among(3, 'IFEQ')],
-  ['SET', 'IFNE, IFDEQ or IFDNE', { redis: 804 }, among(3, 'IFNE IFDEQ IFDNE')],
-  ['EXPIRE EXPIREAT PEXPIRE PEXPIREAT', 'a condition', both(700), hasMoreThan(3), true],
-  ['RESTORE RESTORE-ASKING', 'REPLACE', both(300), among(4, 'REPLACE')],
-  ['RESTORE RESTORE-ASKING', 'ABSTTL, IDLETIME or FREQ', both(500), among(4, 'ABSTTL IDLETIME FREQ')],
-  ['FLUSHALL FLUSHDB', 'ASYNC', both(400), among(1, 'ASYNC'), true],
-  ['FLUSHALL FLUSHDB', 'SYNC', both(602), among(1, 'SYNC')],
-  ['BITOP', 'DIFF, DIFF1, ANDOR or ONE', { redis: 802 }, among(1, 'DIFF DIFF1 ANDOR ONE', () => 2)],
-  ['LPUSHX RPUSHX', 'several elements', both(400), hasMoreThan(3)],
-  ['LPOP RPOP', 'a count', both(602), hasMoreThan(2)],
-  ['SPOP', 'a count', both(302), hasMoreThan(2)],
-  ['ZADD', 'NX, XX, CH or INCR', both(300), among(2, 'NX XX CH INCR', zaddScore)],
-  ['ZADD', 'GT or LT', both(602), among(2, 'GT LT', zaddScore)],
-  ['ZINTERSTORE ZUNIONSTORE', 'AGGREGATE COUNT', { redis: 808 }, aggregatesByCount],
-  ['GEOADD', 'NX, XX or CH', both(602), among(2, 'NX XX CH', () => 3)],
-  ['GEORADIUS GEORADIUSBYMEMBER', 'ANY', both(602), among(5, 'ANY')],
-  ['GEOSEARCHSTORE', 'BYPOLYGON', { valkey: 900 }, among(3, 'BYPOLYGON')],
+  ['SET', 'EXAT or GET', '6.2', among(3, 'EXAT GET')],
+  ['SET', 'IFEQ', '8.4/8.1', among(3, 'IFEQ')],
+  ['SET', 'IFNE, IFDEQ or IFDNE', '8.4', among(3, 'IFNE IFDEQ IFDNE')],
+  ['EXPIRE EXPIREAT PEXPIRE PEXPIREAT', 'a condition', '7.0', hasMoreThan(3), true],
+  ['RESTORE RESTORE-ASKING', 'REPLACE', '3.0', among(4, 'REPLACE')],
+  ['RESTORE RESTORE-ASKING', 'ABSTTL, IDLETIME or FREQ', '5.0', among(4, 'ABSTTL IDLETIME FREQ')],
+  ['FLUSHALL FLUSHDB', 'ASYNC', '4.0', among(1, 'ASYNC'), true],
+  ['FLUSHALL FLUSHDB', 'SYNC', '6.2', among(1, 'SYNC')],
+  ['BITOP', 'DIFF, DIFF1, ANDOR or ONE', '8.2', among(1, 'DIFF DIFF1 ANDOR ONE', () => 2)],
+  ['LPUSHX RPUSHX', 'several elements', '4.0', hasMoreThan(3)],
+  ['LPOP RPOP', 'a count', '6.2', hasMoreThan(2)],
+  ['SPOP', 'a count', '3.2', hasMoreThan(2)],
+  ['ZADD', 'NX, XX, CH or INCR', '3.0', among(2, 'NX XX CH INCR', zaddScore)],
+  ['ZADD', 'GT or LT', '6.2', among(2, 'GT LT', zaddScore)],
+  ['ZINTERSTORE ZUNIONSTORE', 'AGGREGATE COUNT', '8.8', aggregatesByCount],
+  ['GEOADD', 'NX, XX or CH', '6.2', among(2, 'NX XX CH', () => 3)],
+  ['GEORADIUS GEORADIUSBYMEMBER', 'ANY', '6.2', among(5, 'ANY')],
+  ['GEOSEARCHSTORE', 'BYPOLYGON', '/9.0', among(3, 'BYPOLYGON')],
   ['HSET', 'several fields', 'variadic-hset', hasMoreThan(4)],
   ['HSETEX', 'fields', 'hsetex', () => true],
-  ['HSETEX', 'NX or XX', { valkey: 901 }, among(2, 'NX XX', () => 4)],
-  ['XADD XTRIM', 'NOMKSTREAM, MINID or LIMIT', both(602), among(2, 'NOMKSTREAM MINID LIMIT', xaddId)],
-  ['XADD XTRIM', 'KEEPREF, DELREF or ACKED', { redis: 802 }, among(2, 'KEEPREF DELREF ACKED', xaddId)],
+  ['HSETEX', 'NX or XX', '/9.1', among(2, 'NX XX', () => 4)],
+  ['XADD XTRIM', 'NOMKSTREAM, MINID or LIMIT', '6.2', among(2, 'NOMKSTREAM MINID LIMIT', xaddId)],
+  ['XADD XTRIM', 'KEEPREF, DELREF or ACKED', '8.2', among(2, 'KEEPREF DELREF ACKED', xaddId)],
   ['XADD', 'IDMP or IDMPAUTO', 'stream-idmp', among(2, 'IDMP IDMPAUTO', xaddId)],
-  ['XADD', 'an id of the form ms-*', both(700), hasOpenSequence],
+  ['XADD', 'an id of the form ms-*', '7.0', hasOpenSequence],
   ['XSETID', 'counters', 'stream-counters', hasMoreThan(3), true],
   ['XGROUP|CREATE', 'ENTRIESREAD', 'create-with-counter', among(5, 'ENTRIESREAD')],
-  ['XGROUP|SETID', 'ENTRIESREAD', both(700), among(5, 'ENTRIESREAD')],
+  ['XGROUP|SETID', 'ENTRIESREAD', '7.0', among(5, 'ENTRIESREAD')],
   ['XGROUP|CREATECONSUMER', 'a name', 'create-consumer', () => true],
 ];
 
@@ -107,7 +108,7 @@ const OPTIONS: Row[] = [
 const rules: Rule[][] = [];
 for (const [names, option, since, test, isIgnored] of OPTIONS) {
   for (const { id, name } of names.split(' ').map((word) => commandNamed(word.replace('|', ' ')))) {
-    const releases = typeof since === 'string' ? { since: sinceOf(since), form: since } : { since };
+    const releases = isFeature(since) ? { since: sinceOf(since), form: since } : { since: parseSince(since) };
     rules[id] = [...(rules[id] ?? []), { what: `${name} with ${option}`, ...releases, isIgnored, test }];
   }
 }
@@ -124,7 +125,7 @@ function payloadRequirement(command: Command, index: number): Requirement | unde
   if (at < command.start(index)) return undefined;
   const version = command.buffer.readUInt16LE(at);
   if (!payloadRequirements.has(version)) {
-    const since = readersOf({ dialect: version >= FIRST_VALKEY_VERSION ? 'valkey' : 'redis', version });
+    const since = readersOf(headerOf(version));
     payloadRequirements.set(version, { what: `a RESTORE payload of RDB version ${version}`, since });
   }
   return payloadRequirements.get(version);

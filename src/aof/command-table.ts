@@ -1,21 +1,19 @@
 /** Finds what is known about a command from its name. */
 import { Command, type CommandSpec } from '../model/command.js';
-import { type LoadSettings, parseVersion } from '../model/server.js';
+import { parseSince } from '../model/releases.js';
+import type { LoadSettings } from '../model/server.js';
 import { NO_KEYS } from './command-keys.js';
 import { INERT_COMMANDS } from './inert-commands.js';
 import { knownModule, MODULE_COMMANDS } from './module-commands.js';
 import { type Meaning, Spellings } from './spellings.js';
 import { type CommandRow, FRAMING_COMMANDS, SCRIPT_COMMANDS, WRITE_COMMANDS } from './write-commands.js';
 
-const VALKEY_FORK = 702;
 const specsByName = new Map<string, CommandSpec>();
 
 function makeSpec(id: number, name: string, kind: CommandSpec['kind'], row: CommandRow): CommandSpec {
-  const [, arity, releases, keys] = row;
-  const [redis, valkey] = releases.split('/').map(parseVersion);
-  const since = { redis, valkey: redis !== undefined && redis <= VALKEY_FORK ? VALKEY_FORK : valkey };
+  const [, arity, since, keys] = row;
   const module = kind === 'module' ? (knownModule(name) ?? name.split('.')[0].toLowerCase()) : undefined;
-  return { id, name, arity, kind, module, since, keys };
+  return { id, name, arity, kind, module, since: parseSince(since), keys };
 }
 
 function define(kind: CommandSpec['kind'], row: CommandRow): void {

@@ -1,9 +1,9 @@
 import type { ByteWriter } from '../io/byte-writer.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
+import { type Feature, has } from '../model/releases.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import { Slice } from '../model/slice.js';
-import { type Feature, has } from '../model/targets.js';
 import { type Argument, copyCommand, writeArgument, writeCount, writeInteger, writeSlice, writeWord } from './resp.js';
 
 /** As in a server's own rewrite. A field with its value, or a member with its score, is one item. */

@@ -9,6 +9,8 @@
  * For an unknown target, the counters of Redis 7.0 go where an older server that loads them loses nothing else: as
  * arguments that its XSETID ignores, and in an XGROUP SETID of their own.
  */
+
+import { has } from '../model/releases.js';
 import type { Server } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
@@ -22,7 +24,6 @@ import {
   type StreamState,
   ZERO_ID,
 } from '../model/stream.js';
-import { has } from '../model/targets.js';
 import { writeId, writeSlice } from './resp.js';
 import { type CommandOutput, ITEMS_PER_COMMAND } from './writer-output.js';
 

@@ -1,9 +1,14 @@
-import type { Server } from '../model/server.js';
-import { parseTarget } from '../model/targets.js';
+import { parseTarget, releasesOf } from '../model/releases.js';
+import { formatServer, type Product, type Server } from '../model/server.js';
 import type { Syntax } from './flags.js';
+
+function range(product: Product): string {
+  const names = releasesOf(product).map(formatServer);
+  return `${names[0]} to ${names.at(-1)}`;
+}
 
 export const TARGET: Syntax<Server> = {
   placeholder: 'SERVER',
   parse: parseTarget,
-  expected: 'a known server: redis-2.8 to redis-8.8, or valkey-7.2 to valkey-9.1',
+  expected: `a known server: ${range('redis')}, or ${range('valkey')}`,
 };

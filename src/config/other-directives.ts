@@ -1,5 +1,5 @@
 /**
- * The directives that have no bearing on persistence, from Redis 2.8 to 8.8 and Valkey to 9.1. A server stops at one
+ * The directives that have no bearing on persistence, of every release in model/releases.ts. A server stops at one
  * that it does not know, so their names matter, and the form of their values. Ranges and choices are not judged.
  */
 

@@ -1,8 +1,8 @@
 /** Whether the server with a given configuration would start on an input, and what it would leave out. */
 import type { Input } from '../input/input.js';
 import type { Finding } from '../model/finding.js';
+import { releaseOf } from '../model/releases.js';
 import { Sink } from '../model/sink.js';
-import { releaseOf } from '../model/targets.js';
 import type { Census } from '../scan/census.js';
 import type { Inspection } from '../scan/inspect.js';
 import { scan } from '../scan/scan.js';

@@ -11,9 +11,9 @@ import { withResources } from '../io/resources.js';
 import { RdbkitError } from '../model/error.js';
 import { KeyFilter, type KeySelection } from '../model/filter.js';
 import type { JobOptions } from '../model/job.js';
+import { firstReaderOf, has } from '../model/releases.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
-import { firstReaderOf, has } from '../model/targets.js';
 import { type Output, writeTo } from '../output/stream.js';
 
 /** With a key filter, only keys are compared, and not function libraries. */

@@ -2,8 +2,8 @@
 import type { ServerConfig } from '../config/config.js';
 import { readConfig, readingOptions } from '../config/read.js';
 import { RdbkitError } from '../model/error.js';
+import { parseTarget } from '../model/releases.js';
 import type { Server } from '../model/server.js';
-import { parseTarget } from '../model/targets.js';
 import { type Kinds, validate } from './kinds.js';
 
 /** What a job takes from a configuration or a target's name, and callers therefore do not give. */

@@ -1,4 +1,4 @@
-import type { Version } from './server.js';
+import type { Since } from './server.js';
 import { Slice } from './slice.js';
 
 /** What is known about a command name; aof/command-table.ts has one for each. */
@@ -18,8 +18,7 @@ export interface CommandSpec {
    */
   readonly kind: 'write' | 'framing' | 'script' | 'module' | 'inert';
   readonly module: string | undefined;
-  /** The first release of each product that has it; undefined if none has. */
-  readonly since: { readonly redis: Version | undefined; readonly valkey: Version | undefined };
+  readonly since: Since;
   /** Calls `visit` with the index of each argument that is a key. Undefined where the keys cannot be known. */
   readonly keys: ((command: Command, visit: (index: number) => void) => void) | undefined;
 }

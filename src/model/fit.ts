@@ -4,12 +4,12 @@ import type { Key, KeyType } from './key.js';
 import { libraryName } from './library.js';
 import type { LossKind, LossListener } from './loss.js';
 import { Relay } from './relay.js';
+import { type Feature, has, RELEASES } from './releases.js';
 import type { Server } from './server.js';
 import type { ModuleAux, Sink, SlotImport } from './sink.js';
 import type { Slice } from './slice.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from './stream.js';
 import { StreamFit } from './stream-fit.js';
-import { type Feature, has, RELEASES } from './targets.js';
 
 export interface FitOptions {
   form: 'snapshot' | 'commands';
@@ -43,7 +43,7 @@ export class Fit extends Relay {
     for (const type of OPTIONAL_TYPES) if (!this.holds(type)) this.missingTypes[type] = type;
     this.holdsFieldExpiry = this.holds('field-expiry');
     this.holdsEvictionData = this.isSnapshot && this.holds('eviction-data');
-    this.latestFieldExpiry = target?.product === 'redis' ? LATEST_REDIS_FIELD_EXPIRY : Infinity;
+    this.latestFieldExpiry = this.holds('any-field-expiry') ? Infinity : LATEST_REDIS_FIELD_EXPIRY;
     this.stream = new StreamFit(this.isSnapshot, this.holds, (kind) => this.lose(kind));
   }
 

@@ -1,4 +1,4 @@
-/** Server releases. */
+/** How a server, its RDB header and its settings are named. What each release can do is in releases.ts. */
 
 export type Product = 'redis' | 'valkey';
 
@@ -9,6 +9,9 @@ export interface Server {
   readonly product: Product;
   readonly version: Version;
 }
+
+/** The first release of each product that has something. */
+export type Since = Readonly<Partial<Record<Product, Version>>>;
 
 /** The version in text such as `7.4` or `7.4.1`. */
 export function parseVersion(text: string): Version | undefined {

@@ -1,6 +1,7 @@
 /** The part of fit.ts that concerns streams, where releases and forms differ most. */
 import type { Int64 } from './int64.js';
 import type { LossKind } from './loss.js';
+import type { Feature } from './releases.js';
 import {
   compareIds,
   DEFAULT_IDMP,
@@ -11,7 +12,6 @@ import {
   type StreamState,
   ZERO_ID,
 } from './stream.js';
-import type { Feature } from './targets.js';
 
 const EMPTY: StreamState = { length: 0, firstId: ZERO_ID, lastId: ZERO_ID, maxDeletedId: ZERO_ID, entriesAdded: 0 };
 

@@ -12,13 +12,11 @@
  *
  * Records have no length and no marker, so each must be decoded to find the next.
  */
+import { FIRST_VALKEY_RDB, rdbHas } from '../model/releases.js';
 import type { SnapshotHeader } from '../model/server.js';
 
 export const HEADER_SIZE = 9;
 export const CHECKSUM_SIZE = 8;
-export const FIRST_VERSION_WITH_CHECKSUM = 5;
-export const FIRST_VALKEY_VERSION = 80;
-const NEWEST_VERSION = { redis: 17, valkey: 81 } as const;
 
 export const OPCODE = {
   /** Redis Enterprise; each is followed by one length that other servers have no use for. */
@@ -82,7 +80,7 @@ export function parseHeader(bytes: Buffer, at = 0): SnapshotHeader | undefined {
   if (!match) return undefined;
   const dialect = match[1] ? 'redis' : 'valkey';
   const version = Number(match[1] ?? match[2]);
-  return version >= (dialect === 'redis' ? 1 : FIRST_VALKEY_VERSION) ? { dialect, version } : undefined;
+  return version >= (dialect === 'redis' ? 1 : FIRST_VALKEY_RDB) ? { dialect, version } : undefined;
 }
 
 export function formatHeader({ dialect, version }: SnapshotHeader): string {
@@ -90,6 +88,7 @@ export function formatHeader({ dialect, version }: SnapshotHeader): string {
   return magic + String(version).padStart(HEADER_SIZE - magic.length, '0');
 }
 
-export function isFromTheFuture({ dialect, version }: SnapshotHeader): boolean {
-  return version > NEWEST_VERSION[dialect];
+/** How many bytes follow the EOF opcode. */
+export function checksumSize(header: SnapshotHeader): number {
+  return rdbHas(header, 'checksum') ? CHECKSUM_SIZE : 0;
 }

@@ -8,12 +8,13 @@
  */
 import { Cursor, NEED_MORE } from '../io/cursor.js';
 import { Key } from '../model/key.js';
+import { headerOf, isFromTheFuture } from '../model/releases.js';
 import type { SnapshotHeader } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import { crc64 } from './crc64.js';
 import { Damage } from './damage.js';
-import { CHECKSUM_SIZE, FIRST_VALKEY_VERSION, isFromTheFuture, OPCODE } from './format.js';
+import { CHECKSUM_SIZE, OPCODE } from './format.js';
 import { readBuffer } from './primitives.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
 import { ValueContext } from './values/context.js';
@@ -26,8 +27,7 @@ function unseal(payload: Slice): { header: SnapshotHeader; body: Buffer } | unde
   if (bytes.length < FOOTER_SIZE) return undefined;
   const stored = bytes.readBigUInt64LE(bytes.length - CHECKSUM_SIZE);
   if (stored !== 0n && stored !== crc64(bytes.subarray(0, -CHECKSUM_SIZE))) return undefined;
-  const version = bytes.readUInt16LE(bytes.length - FOOTER_SIZE);
-  const header = { dialect: version >= FIRST_VALKEY_VERSION ? 'valkey' : 'redis', version } as const;
+  const header = headerOf(bytes.readUInt16LE(bytes.length - FOOTER_SIZE));
   return { header, body: bytes.subarray(0, -FOOTER_SIZE) };
 }
 

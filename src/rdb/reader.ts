@@ -3,13 +3,14 @@ import { type Cursor, NEED_MORE, type Steps } from '../io/cursor.js';
 import type { Fault } from '../model/finding.js';
 import type { Int64 } from '../model/int64.js';
 import { Key } from '../model/key.js';
+import { rdbHas } from '../model/releases.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import { quote } from '../model/text.js';
 import { crc64, joinChecksums } from './crc64.js';
 import { badRecord, Damage, hex } from './damage.js';
-import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, formatHeader, OPCODE, TYPE } from './format.js';
+import { CHECKSUM_SIZE, checksumSize, formatHeader, OPCODE, TYPE } from './format.js';
 import { forEachKey, type KeyList } from './key-list.js';
 import { LZF, readLength, readTime, readUnsigned, StoredString } from './primitives.js';
 import { RepeatFinder } from './repeat-finder.js';
@@ -179,9 +180,9 @@ export class RdbReader {
         else this.readOtherRecord(byte);
         cursor.commit();
       }
-      const hasChecksum = this.header.version >= FIRST_VERSION_WITH_CHECKSUM;
       const afterEof = cursor.position;
-      if (hasChecksum) this.storedChecksum = cursor.buffer.readBigUInt64LE(cursor.take(CHECKSUM_SIZE));
+      if (rdbHas(this.header, 'checksum'))
+        this.storedChecksum = cursor.buffer.readBigUInt64LE(cursor.take(CHECKSUM_SIZE));
       cursor.mark = afterEof;
       return 'end';
     } catch (thrown) {
@@ -264,7 +265,7 @@ export class RdbReader {
     else if (byte === OPCODE.IDLE) key.idleSeconds = readUnsigned(cursor);
     else if (byte === OPCODE.FREQ) key.frequency = cursor.byte();
     else if (byte === OPCODE.KEY_META && isRedis) key.metadata = readKeyMetadata(cursor);
-    else if (byte === OPCODE.KEY_NOEVICT && isRedis && this.header.version >= 16) key.noEvict = true;
+    else if (byte === OPCODE.KEY_NOEVICT && rdbHas(this.header, 'no-evict')) key.noEvict = true;
     else return false;
     return true;
   }
@@ -295,7 +296,7 @@ export class RdbReader {
     const { cursor, storedChecksum, checksum } = this;
     const offset = cursor.offset;
     this.repeats?.settle();
-    if (this.header.version >= FIRST_VERSION_WITH_CHECKSUM) cursor.take(CHECKSUM_SIZE);
+    cursor.take(checksumSize(this.header));
     cursor.commit();
     const isWrong = storedChecksum !== 0n && (this.hasGap || storedChecksum !== checksum);
     this.sink.snapshotEnd(isWrong ? 'wrong' : storedChecksum === 0n ? 'absent' : 'valid', cursor.offset);

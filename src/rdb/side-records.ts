@@ -8,6 +8,7 @@
 import { DatabaseRange } from '../model/database-range.js';
 import type { Fault } from '../model/finding.js';
 import { libraryName } from '../model/library.js';
+import { rdbHas } from '../model/releases.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Slice } from '../model/slice.js';
 import { quote } from '../model/text.js';
@@ -42,8 +43,8 @@ export class SideRecords {
     else if (byte === OPCODE.KEY_META && !isRedis) {
       const job = readBuffer(cursor);
       sink.slotImport({ job, ranges: readList(cursor, () => [readLength(cursor), readLength(cursor)]) });
-    } else if (byte === OPCODE.HASH_TEMPLATE && isRedis && this.header.version >= 15) readTemplate(this.value);
-    else if (byte === OPCODE.HASH_TEMPLATE && !isRedis && this.header.version > 80) {
+    } else if (byte === OPCODE.HASH_TEMPLATE && rdbHas(this.header, 'hash-template')) readTemplate(this.value);
+    else if (byte === OPCODE.HASH_TEMPLATE && rdbHas(this.header, 'replica-command')) {
       throw new Damage('rdb-unsupported-record', 'it holds a command that Valkey sends only to a syncing replica');
     } else if (isRedis && (byte === OPCODE.ENTERPRISE_RAM_LRU || byte === OPCODE.ENTERPRISE_HINT)) readUnsigned(cursor);
     else return false;

@@ -9,16 +9,18 @@
  */
 import { MemoryContent, type Seekable } from '../io/content.js';
 import { RdbkitError } from '../model/error.js';
-import type { SnapshotHeader } from '../model/server.js';
+import { headerOf, RDB_RECORDS, RELEASES, rdbHas } from '../model/releases.js';
+import type { Since, SnapshotHeader } from '../model/server.js';
 import { Slice } from '../model/slice.js';
 import { plural, quote } from '../model/text.js';
 import { crc64 } from '../rdb/crc64.js';
-import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, formatHeader, HEADER_SIZE, OPCODE } from '../rdb/format.js';
+import { CHECKSUM_SIZE, formatHeader, HEADER_SIZE, OPCODE } from '../rdb/format.js';
+import { valueTypes } from '../rdb/value-types.js';
+import { ANY_HEADER } from '../scan/diagnosis/next-record.js';
 import { type KeyOutline, RecordWalk } from '../scan/diagnosis/record-walk.js';
 import { isAligned, SECTOR_SIZE, zeroRuns } from './blanks.js';
 import { type Recovery, reportProgress } from './context.js';
 import { assignDatabases } from './databases.js';
-import { headerFor } from './header.js';
 import type { Casualty, Inventory } from './inventory.js';
 import { mend } from './mend.js';
 import { type Edit, type Extent, upTo } from './spliced.js';
@@ -145,9 +147,17 @@ function refuseToReseal({ blanked }: Inventory, { account }: Recovery): never {
   });
 }
 
-async function trailerFor(body: Seekable, { version }: SnapshotHeader, recovery: Recovery): Promise<Buffer> {
+/** For a snapshot that has lost its header: the oldest that has everything used, so that the most servers load it. */
+function headerFor(used: Inventory['used']): SnapshotHeader {
+  const types = valueTypes(ANY_HEADER);
+  const records: Partial<Record<string, Since>> = RDB_RECORDS;
+  const versions = [...used].map((one) => (typeof one === 'number' ? types[one]?.since : records[one]?.redis) ?? 0);
+  return headerOf(Math.max(RELEASES[0].header.version, ...versions));
+}
+
+async function trailerFor(body: Seekable, header: SnapshotHeader, recovery: Recovery): Promise<Buffer> {
   const trailer = Buffer.alloc(1 + CHECKSUM_SIZE, OPCODE.EOF);
-  if (version < FIRST_VERSION_WITH_CHECKSUM) return trailer.subarray(0, 1);
+  if (!rdbHas(header, 'checksum')) return trailer.subarray(0, 1);
   let crc = 0n;
   let done = 0;
   for await (const chunk of body.chunks()) {

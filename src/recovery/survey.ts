@@ -2,7 +2,7 @@
 import type { Seekable } from '../io/content.js';
 import type { SnapshotHeader } from '../model/server.js';
 import { hex } from '../rdb/damage.js';
-import { CHECKSUM_SIZE, FIRST_VERSION_WITH_CHECKSUM, HEADER_SIZE, OPCODE } from '../rdb/format.js';
+import { checksumSize, HEADER_SIZE, OPCODE } from '../rdb/format.js';
 import { CONVINCING, hasFieldsLikeKeys } from '../scan/diagnosis/likeness.js';
 import { CommandSearch } from '../scan/diagnosis/next-command.js';
 import { RecordSearch } from '../scan/diagnosis/next-record.js';
@@ -81,7 +81,7 @@ export class Surveyor {
   }
 
   private markBefore({ reach }: Ending): number {
-    return reach - 1 - (this.snapshot.header.version >= FIRST_VERSION_WITH_CHECKSUM ? CHECKSUM_SIZE : 0);
+    return reach - 1 - checksumSize(this.snapshot.header);
   }
 
   private isEnd(ending: Ending): boolean {

@@ -1,14 +1,14 @@
-/** Whether one release of a server would load a sound input, answered from model/targets.ts in the same pass. */
+/** Whether one release of a server would load a sound input, answered from model/releases.ts in the same pass. */
 import { RequirementFinder } from '../aof/command-support.js';
 import type { Input } from '../input/input.js';
 import type { Command } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
 import type { Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
-import { formatServer, type Server, type SnapshotHeader } from '../model/server.js';
+import { type Feature, has, hasReached, isFeature, readersOf, sinceOf } from '../model/releases.js';
+import { formatServer, type Server, type Since, type SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
-import { type Feature, has, hasReached, isFeature, readersOf, type Since, sinceOf } from '../model/targets.js';
 import { grouped, shellWord } from '../model/text.js';
 import { formatHeader } from '../rdb/format.js';
 import { beside } from './advice.js';
@@ -104,7 +104,8 @@ export class TargetCheck extends Relay {
   }
 
   private judgePart({ part, snapshot, isLog }: PartReport): void {
-    if (part.layers.includes('VCS')) this.require({}, 'a file that Valkey compressed as a whole', 0, part.name);
+    if (part.layers.includes('VCS'))
+      this.require(sinceOf('compressed-file'), 'a file that Valkey compressed as a whole', 0, part.name);
     if (snapshot && isLog) this.require(sinceOf('hybrid'), 'a log that begins with a snapshot', 0, part.name);
     if (snapshot?.backlenForms.has(has(this.target, 'minimal-backlen') ? 'padded' : 'minimal')) {
       const entry = 'a list or stream element of 16,378 bytes (or 2,097,146, or 268,435,450)';

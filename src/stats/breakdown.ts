@@ -1,10 +1,10 @@
 import type { Key } from '../model/key.js';
+import { memoryLayoutOf } from '../model/releases.js';
 import type { Server } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import { toText } from '../model/text.js';
 import { type Estimate, Estimator } from './estimator.js';
 import { keyTablesSize } from './memory/keyspace.js';
-import { layoutOf } from './memory/layout.js';
 import { PrefixTree } from './prefix-tree.js';
 import { Ranking } from './ranking.js';
 import type { KeyStats, KeyTotals, StatsReport, TypeStats } from './report.js';
@@ -76,7 +76,7 @@ export class Breakdown extends Sink {
   }
 
   report(): DatasetStats {
-    const layout = layoutOf(this.estimator.server);
+    const layout = memoryLayoutOf(this.estimator.server);
     const databases = [...this.databases].map(([db, totals]) => {
       const tables = keyTablesSize(layout, totals.keys, totals.expiring);
       return { db, ...totals, estimatedMemory: totals.estimatedMemory + tables };

@@ -3,16 +3,15 @@ import type { Command } from '../model/command.js';
 import type { Int64 } from '../model/int64.js';
 import { type Item, Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
+import { firstReaderOf, type MemoryLayout, memoryLayoutOf } from '../model/releases.js';
 import type { Server, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Slice } from '../model/slice.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
-import { firstReaderOf } from '../model/targets.js';
 import { Census } from '../scan/census.js';
 import { ArrayModel } from './memory/array.js';
 import { type Collection, HashModel, SetModel, type ValueModel, ZsetModel } from './memory/collections.js';
 import { addKey, addStringKey } from './memory/keyspace.js';
-import { type Layout, layoutOf } from './memory/layout.js';
 import { Ledger } from './memory/ledger.js';
 import { ListModel } from './memory/list.js';
 import { OpaqueModel } from './memory/opaque.js';
@@ -59,7 +58,7 @@ class Models {
   readonly array: ArrayModel;
   readonly opaque = new OpaqueModel();
 
-  constructor(readonly layout: Layout) {
+  constructor(readonly layout: MemoryLayout) {
     this.ledger = new Ledger(layout);
     this.list = new ListModel(layout);
     this.set = new SetModel(layout);
@@ -100,7 +99,7 @@ export class Estimator extends Relay implements Estimate {
     private readonly target?: Server,
   ) {
     super(next);
-    this.models = new Models(layoutOf(this.server));
+    this.models = new Models(memoryLayoutOf(this.server));
   }
 
   /** The server that is modelled. It is settled by the first key. */
@@ -122,8 +121,8 @@ export class Estimator extends Relay implements Estimate {
   /** The first key does this, unless a caller that passes on only keys has done it already. */
   settle(writer: Server | undefined): void {
     this.basis = { target: this.target, writer };
-    this.models = new Models(layoutOf(this.server));
-    this.writerHasShortScores = layoutOf(writer ?? this.server).hasShortScores;
+    this.models = new Models(memoryLayoutOf(this.server));
+    this.writerHasShortScores = memoryLayoutOf(writer ?? this.server).hasShortScores;
   }
 
   override snapshotStart(header: SnapshotHeader): void {

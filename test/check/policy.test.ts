@@ -3,7 +3,7 @@ import path from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../src/jobs/check.js';
-import { parseTarget } from '../../src/model/targets.js';
+import { parseTarget } from '../../src/model/releases.js';
 import { codes, directoryOf, piped, run } from '../input/support.js';
 import { rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchFile } from '../support/files.js';

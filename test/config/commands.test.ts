@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../src/jobs/check.js';
-import { parseTarget } from '../../src/model/targets.js';
+import { parseTarget } from '../../src/model/releases.js';
 import { codes, piped } from '../input/support.js';
 import { rdbkit } from '../support/cli.js';
 import { scratchDir } from '../support/files.js';

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { compact } from '../../src/jobs/compact.js';
 import { convert } from '../../src/jobs/convert.js';
-import { has, isFeature, parseTarget } from '../../src/model/targets.js';
+import { has, isFeature, parseTarget } from '../../src/model/releases.js';
 import { LAYOUTS } from '../../src/output/rewrite/options.js';
 import { rdbkit } from '../support/cli.js';
 import { fixture } from '../support/files.js';

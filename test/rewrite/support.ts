@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import { parseTarget } from '../../src/model/targets.js';
+import { parseTarget } from '../../src/model/releases.js';
 import { rdbkit } from '../support/cli.js';
 import { scratchDir } from '../support/files.js';
 import { loadInServer, serverVersion } from '../support/server.js';

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { SHAPES } from '../../bench/memory-shapes.js';
 import { stats } from '../../src/jobs/stats.js';
-import { parseTarget } from '../../src/model/targets.js';
+import { parseTarget } from '../../src/model/releases.js';
 import { describeIf } from '../support/needs.js';
 import { loadInServer, SERVER_BINARY, serverVersion, startServer } from '../support/server.js';
 

@@ -4,7 +4,7 @@ import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { renderStats } from '../../src/cli/render/stats.js';
 import { stats } from '../../src/jobs/stats.js';
-import { parseTarget } from '../../src/model/targets.js';
+import { parseTarget } from '../../src/model/releases.js';
 import { jsonLines, rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';

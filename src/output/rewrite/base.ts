@@ -4,8 +4,8 @@ import type { CommandWriterOptions } from '../../aof/writer-output.js';
 import type { DigestOptions } from '../../dataset/digest.js';
 import type { FitOptions } from '../../model/fit.js';
 import type { LossListener } from '../../model/loss.js';
+import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
-import { has } from '../../model/targets.js';
 import type { RdbWriter } from '../../rdb/write/snapshot.js';
 import type { AuxField } from './provenance.js';
 

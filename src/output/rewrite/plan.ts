@@ -2,8 +2,8 @@
 import type { Input } from '../../input/input.js';
 import { RdbkitError } from '../../model/error.js';
 import type { LossKind } from '../../model/loss.js';
+import { type Feature, has, isFeature, RELEASES } from '../../model/releases.js';
 import { formatServer, type Server } from '../../model/server.js';
-import { type Feature, has, isFeature, RELEASES } from '../../model/targets.js';
 import { quote } from '../../model/text.js';
 import type { Loss } from './losses.js';
 import { LAYOUTS, type Layout, type RewriteOptions } from './options.js';

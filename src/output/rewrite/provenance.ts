@@ -3,10 +3,18 @@ import { RequirementFinder } from '../../aof/command-support.js';
 import { commandNamed } from '../../aof/command-table.js';
 import type { Input } from '../../input/input.js';
 import type { Command } from '../../model/command.js';
-import type { Product, Server, SnapshotHeader } from '../../model/server.js';
+import {
+  type Feature,
+  firstReaderOf,
+  has,
+  isBeforeFork,
+  releaseOf,
+  releasesOf,
+  succeeds,
+} from '../../model/releases.js';
+import type { Product, Server, Since, SnapshotHeader } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
 import type { Slice } from '../../model/slice.js';
-import { type Feature, FORK, firstReaderOf, has, RELEASES, releaseOf, type Since } from '../../model/targets.js';
 import { formatHeader } from '../../rdb/format.js';
 import { Census } from '../../scan/census.js';
 import type { RewriteOptions } from './options.js';
@@ -90,11 +98,6 @@ function onlyProductWith({ redis, valkey }: Since): Product | undefined {
   return redis === undefined ? 'valkey' : 'redis';
 }
 
-const isBeforeFork = ({ product, version }: Server): boolean => product === 'redis' && version <= FORK;
-
-const succeeds = (release: Server, writer: Server): boolean =>
-  release.product === writer.product ? release.version >= writer.version : isBeforeFork(writer);
-
 /**
  * The oldest release that has these features and is no older than any input's writer. Undefined if that could as well
  * be a Redis as a Valkey, and the two would not read each other's snapshot.
@@ -104,8 +107,7 @@ export function defaultTarget(inputs: readonly Provenance[], needs: Iterable<Fea
   const features = [...needs];
   const fits = (release: Server): boolean =>
     writers.every((writer) => succeeds(release, writer)) && features.every((feature) => has(release, feature));
-  const oldest = (product: Product): Server | undefined =>
-    RELEASES.find((release) => release.product === product && fits(release));
+  const oldest = (product: Product): Server | undefined => releasesOf(product).find(fits);
 
   const [product, otherProduct] = new Set(inputs.flatMap((input) => input.product ?? []));
   if (product && !otherProduct) return oldest(product) ?? releaseOf({ product, version: Infinity });

@@ -1,9 +1,9 @@
 /** Hashes: packed while they are small, and plain after that; with field expiry, in the target's own dialect. */
 import { Cursor } from '../../io/cursor.js';
 import type { Int64 } from '../../model/int64.js';
+import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import type { Slice } from '../../model/slice.js';
-import { has } from '../../model/targets.js';
 import { TYPE } from '../format.js';
 import { StoredString } from '../primitives.js';
 import type { Packer } from './packer.js';

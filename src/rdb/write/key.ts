@@ -2,10 +2,10 @@
 import { RdbkitError } from '../../model/error.js';
 import type { Key, KeyType } from '../../model/key.js';
 import { OutlineRelay } from '../../model/relay.js';
+import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
 import type { Slice } from '../../model/slice.js';
-import { has } from '../../model/targets.js';
 import { OPCODE, TYPE } from '../format.js';
 import { ArrayEncoder } from './array.js';
 import { HashEncoder } from './hash.js';

@@ -1,7 +1,8 @@
 /** Lists: nodes of 8 KiB, or before Redis 3.2 one ziplist if the list is small and plain strings if not. */
+
+import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import type { Slice } from '../../model/slice.js';
-import { has } from '../../model/targets.js';
 import { TYPE } from '../format.js';
 import { PACKED_NODE, PLAIN_NODE } from '../values/list.js';
 import { isAmbiguousString, type Packer, ZiplistPacker } from './packer.js';

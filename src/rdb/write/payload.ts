@@ -1,9 +1,9 @@
 /** Encoding a value as RESTORE takes it; ../payload.ts has the layout. */
 import type { Key } from '../../model/key.js';
 import { Relay } from '../../model/relay.js';
+import { type Feature, has, RELEASES, type Release, releaseOf } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
-import { type Feature, has, RELEASES, type Release, releaseOf } from '../../model/targets.js';
 import { crc64 } from '../crc64.js';
 import { CHECKSUM_SIZE, TYPE } from '../format.js';
 import { valueEncoder } from './key.js';

@@ -2,9 +2,9 @@
 import { Scratch } from '../../io/scratch.js';
 import type { Int64 } from '../../model/int64.js';
 import { parseInteger } from '../../model/numbers.js';
+import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import type { Slice } from '../../model/slice.js';
-import { has } from '../../model/targets.js';
 import { TYPE } from '../format.js';
 import { INTSET_HEADER_SIZE } from '../packed/intset.js';
 import { type Packer, widthOf } from './packer.js';

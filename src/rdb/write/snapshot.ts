@@ -2,10 +2,10 @@
 import type { ByteWriter } from '../../io/byte-writer.js';
 import type { Int64 } from '../../model/int64.js';
 import type { Key } from '../../model/key.js';
+import { has, releaseOf } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import type { ModuleAux, SlotImport } from '../../model/sink.js';
 import type { Slice } from '../../model/slice.js';
-import { has, releaseOf } from '../../model/targets.js';
 import { crc64 } from '../crc64.js';
 import { CHECKSUM_SIZE, formatHeader, HEADER_SIZE, OPCODE } from '../format.js';
 import { KeyEncoder } from './key.js';

@@ -1,5 +1,6 @@
 /** Streams, in the newest layout that the target reads. Nodes are rebuilt from the live entries, so none is empty. */
 import { type Int64, MAX_UINT64, toInt64 } from '../../model/int64.js';
+import { type Feature, has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import { Slice } from '../../model/slice.js';
 import {
@@ -11,7 +12,6 @@ import {
   type StreamState,
   ZERO_ID,
 } from '../../model/stream.js';
-import { type Feature, has } from '../../model/targets.js';
 import { TYPE } from '../format.js';
 import { LISTPACK_HEADER_SIZE } from '../packed/listpack.js';
 import { RAW_ID_SIZE } from '../values/stream-group.js';

@@ -1,8 +1,8 @@
 import { Scratch } from '../../io/scratch.js';
+import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
-import { has } from '../../model/targets.js';
 import { ListpackPacker, type Packer, ZiplistPacker } from './packer.js';
 import { RecordBuffer } from './primitives.js';
 

@@ -1,9 +1,9 @@
 /** Sorted sets: packed and in order while they are small, and after that members and scores as they come. */
 import type { Key } from '../../model/key.js';
 import { spellDouble } from '../../model/numbers.js';
+import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import { Slice } from '../../model/slice.js';
-import { has } from '../../model/targets.js';
 import { TYPE } from '../format.js';
 import { FIRST_SPECIAL_SCORE } from '../values/zset.js';
 import type { Packer } from './packer.js';

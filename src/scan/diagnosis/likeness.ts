@@ -148,8 +148,8 @@ export class Likeness {
         return next?.kind === 'resize' ? CONVINCING : 0;
       case 'aux':
         return /^[a-z][\w-]{2,}$/.test(record.name) ? CONVINCING : 0;
-      case 'library':
-      case 'module':
+      case 'function':
+      case 'module-aux':
         return CONVINCING;
       default:
         return 0;

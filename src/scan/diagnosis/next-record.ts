@@ -8,6 +8,7 @@
  * Keys that do not convince but lead straight up to that record are then judged together (weak-keys.ts).
  */
 import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
+import { rdbHas } from '../../model/releases.js';
 import { DEFAULT_DATABASES, type SnapshotHeader } from '../../model/server.js';
 import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../rdb/format.js';
 import { valueTypes } from '../../rdb/value-types.js';
@@ -37,8 +38,6 @@ const LONG_RUN = 64;
 const NEAR = 64 * 1024;
 const DEBRIS_RECORDS = 4;
 const MOST_REJECTED = 1 << 20;
-const FIRST_RESIZE_VERSION = 7;
-const FIRST_HASH_TTL_VERSION = 12;
 
 export class RecordSearch {
   readonly likeness = new Likeness();
@@ -91,7 +90,7 @@ export class RecordSearch {
   /** The first record at or after `from` whose run gets past the `failure`. */
   async find(from: number, failure: Failure): Promise<Resumption | undefined> {
     const { file, openings, likeness } = this;
-    const hasSuchHashes = this.header.dialect === 'redis' && this.header.version >= FIRST_HASH_TTL_VERSION;
+    const hasSuchHashes = rdbHas(this.header, 'hash-with-earliest-expiry');
     const fields = failure.isAmongFields ? 'likely' : hasSuchHashes ? 'possible' : 'impossible';
     const weak = new WeakKeys(file, likeness, fields);
     /** Where the first records of a run that is the file's own start, and where the last of those ends. */
@@ -203,7 +202,7 @@ export class RecordSearch {
 
   private weigh(record: Outline, next: Outline | undefined): number {
     const { file, likeness } = this;
-    if (record.kind === 'select' && this.header.version < FIRST_RESIZE_VERSION) {
+    if (record.kind === 'select' && !rdbHas(this.header, 'resize')) {
       return record.db < DEFAULT_DATABASES && next?.kind === 'key' ? likeness.weigh(next) : 0;
     }
     const weight = likeness.weigh(record, next);

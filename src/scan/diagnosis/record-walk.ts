@@ -31,7 +31,7 @@ type SideOutline =
   | { kind: 'select'; db: number }
   | { kind: 'resize'; keys: number; expiring: number }
   | { kind: 'aux'; name: string }
-  | { kind: 'library' | 'module' | 'slot' | 'empty' }
+  | { kind: 'function' | 'module-aux' | 'slot-info' | 'empty' }
   | { kind: 'bad-library'; fault: string };
 
 export type Outline = KeyOutline | (Extent & SideOutline);
@@ -74,10 +74,10 @@ class Outliner extends Sink {
     this.onSide({ kind: 'aux', name: name.view().toString('latin1', 0, 64) });
   }
   override moduleAux(): void {
-    this.onSide({ kind: 'module' });
+    this.onSide({ kind: 'module-aux' });
   }
   override library(): void {
-    this.onSide({ kind: 'library' });
+    this.onSide({ kind: 'function' });
   }
   override selectDb(db: number): void {
     this.onSide({ kind: 'select', db });
@@ -86,10 +86,10 @@ class Outliner extends Sink {
     this.onSide({ kind: 'resize', keys: Number(keys), expiring: Number(expiring) });
   }
   override slotInfo(): void {
-    this.onSide({ kind: 'slot' });
+    this.onSide({ kind: 'slot-info' });
   }
   override slotImport(): void {
-    this.onSide({ kind: 'slot' });
+    this.onSide({ kind: 'slot-info' });
   }
   override keyEnd(key: Key): void {
     this.onKey(key);

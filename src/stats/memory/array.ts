@@ -1,9 +1,9 @@
 /** Sparse arrays: a directory of slices, each of which holds up to 4096 cells as tagged words. */
 import type { Int64 } from '../../model/int64.js';
 import { parseDouble } from '../../model/numbers.js';
+import type { MemoryLayout } from '../../model/releases.js';
 import type { Slice } from '../../model/slice.js';
 import type { ValueModel } from './collections.js';
-import type { Layout } from './layout.js';
 import { Ledger, POINTER } from './ledger.js';
 import { powerOfTwo } from './table.js';
 
@@ -25,7 +25,7 @@ export class ArrayModel implements ValueModel {
   private first = 0;
   private last = 0;
 
-  constructor(layout: Layout) {
+  constructor(layout: MemoryLayout) {
     this.parts = new Ledger(layout);
   }
 

@@ -3,9 +3,9 @@
  * both the packed form and the table as the elements pass.
  */
 import type { Int64 } from '../../model/int64.js';
+import type { MemoryLayout } from '../../model/releases.js';
 import type { Slice } from '../../model/slice.js';
 import { addStringObject } from './keyspace.js';
-import type { Layout } from './layout.js';
 import { Ledger, POINTER } from './ledger.js';
 import { entrySize, integerOf, intsetWidth, PACKINGS, type Packing, scoreSize } from './packed.js';
 import { addTable } from './table.js';
@@ -30,7 +30,7 @@ export abstract class Collection implements ValueModel {
   protected readonly loose: Ledger;
   protected readonly packing: Packing;
 
-  constructor(protected readonly layout: Layout) {
+  constructor(protected readonly layout: MemoryLayout) {
     this.loose = new Ledger(layout);
     this.packing = PACKINGS[layout.container];
   }
@@ -105,7 +105,7 @@ export class HashModel extends Collection {
     } else if (nameSize + loose.embeddedSize(value.length) <= LARGEST_HASH_ENTRY) {
       loose.allocate(nameSize + loose.embeddedSize(value.length));
     } else {
-      loose.allocate(expiry + POINTER + loose.embeddedSize(name.length), layout.usage.roundsObjects);
+      loose.allocate(expiry + POINTER + loose.embeddedSize(name.length), layout.roundsObjects);
       loose.string(value.length);
     }
   }

@@ -1,7 +1,7 @@
 /** What a key costs besides its collection: its object, its name, its expiry, and its place in the database. */
 import type { Int64 } from '../../model/int64.js';
 import type { Key } from '../../model/key.js';
-import type { Layout } from './layout.js';
+import type { MemoryLayout } from '../../model/releases.js';
 import { Ledger, OBJECT, POINTER } from './ledger.js';
 import { addBuckets, ENTRY } from './table.js';
 
@@ -22,7 +22,7 @@ export function addStringObject(
     return 'int';
   }
   if (length <= ledger.layout.longestEmbedded) {
-    ledger.allocate(OBJECT + ledger.embeddedSize(length), ledger.layout.usage.roundsObjects);
+    ledger.allocate(OBJECT + ledger.embeddedSize(length), ledger.layout.roundsObjects);
     return 'embstr';
   }
   ledger.add(OBJECT);
@@ -49,7 +49,7 @@ function namedObjectSize(ledger: Ledger, { name, expireAt }: Key): number {
 /** A key whose value is allocated apart from its object. */
 export function addKey(ledger: Ledger, key: Key): void {
   if (ledger.layout.keyName === 'object') {
-    ledger.allocate(namedObjectSize(ledger, key), ledger.layout.usage.roundsObjects);
+    ledger.allocate(namedObjectSize(ledger, key), ledger.layout.roundsObjects);
     return;
   }
   addEntries(ledger, key);
@@ -82,7 +82,7 @@ export function addStringKey(ledger: Ledger, key: Key, length: number, integer: 
 }
 
 /** The two tables of a database, of keys and of expiries, as far as they belong to no one key. */
-export function keyTablesSize(layout: Layout, keys: number, expiring: number): number {
+export function keyTablesSize(layout: MemoryLayout, keys: number, expiring: number): number {
   const ledger = new Ledger(layout);
   for (const count of [keys, expiring]) addBuckets(ledger, count, layout.keyName === 'object');
   return Math.round(ledger.allocated);

@@ -1,4 +1,4 @@
-import type { Layout } from './layout.js';
+import type { MemoryLayout } from '../../model/releases.js';
 
 export const POINTER = 8;
 /** The header of every value: type, encoding, access time, reference count and a pointer. */
@@ -24,7 +24,7 @@ export class Ledger {
   allocated = 0;
   reported = 0;
 
-  constructor(readonly layout: Layout) {}
+  constructor(readonly layout: MemoryLayout) {}
 
   clear(): void {
     this.allocated = 0;
@@ -56,7 +56,7 @@ export class Ledger {
 
   /** A listpack, ziplist or intset. */
   packed(size: number): void {
-    this.allocate(size, this.layout.usage.roundsPacked);
+    this.allocate(size, this.layout.roundsObjects);
   }
 
   /** A string's bytes with its header and terminator. */
@@ -71,6 +71,6 @@ export class Ledger {
   }
 
   string(length: number): void {
-    this.allocate(this.stringSize(length), length >= this.layout.usage.roundsStringsFrom);
+    this.allocate(this.stringSize(length), length >= this.layout.roundsStringsFrom);
   }
 }

@@ -1,10 +1,10 @@
 /** Streams: listpacks of entries in a radix tree, and more trees for what each group and consumer has pending. */
 import { Fingerprint } from '../../model/fingerprint.js';
 import type { Int64 } from '../../model/int64.js';
+import type { MemoryLayout } from '../../model/releases.js';
 import type { Slice } from '../../model/slice.js';
 import { type StreamConsumer, type StreamGroup, type StreamId, type StreamIdmp, ZERO_ID } from '../../model/stream.js';
 import type { ValueModel } from './collections.js';
-import type { Layout } from './layout.js';
 import { Ledger } from './ledger.js';
 import { entrySize, PACKINGS } from './packed.js';
 
@@ -58,7 +58,7 @@ class IdTree {
     const { ids, branches, runs } = this;
     const size = ledger.rounded(TREE) + LEAF * ids + ledger.rounded(RUN) * runs + CHILD * (ids + 2 * branches);
     const guess = ID_SIZE * ids + GUESSED_NODE * Math.max(1, ids + branches + runs);
-    ledger.add(size, ledger.layout.usage.measuresTrees ? size : guess);
+    ledger.add(size, ledger.layout.measuresTrees ? size : guess);
   }
 }
 
@@ -87,7 +87,7 @@ export class StreamModel implements ValueModel {
   private firstId = ZERO_ID;
   private firstNames = 0;
 
-  constructor(layout: Layout) {
+  constructor(layout: MemoryLayout) {
     this.parts = new Ledger(layout);
   }
 
@@ -127,7 +127,7 @@ export class StreamModel implements ValueModel {
     for (const { name } of consumers) parts.string(name.length);
     parts.struct(GROUP);
     parts.struct(CONSUMER, consumers.length);
-    parts.add(NAME_NODES * (2 + consumers.length), parts.layout.usage.measuresTrees ? undefined : 0);
+    parts.add(NAME_NODES * (2 + consumers.length), parts.layout.measuresTrees ? undefined : 0);
     if (!parts.layout.indexesPending) parts.struct(PENDING, pending.length);
     else {
       parts.struct(INDEXED_PENDING, pending.length);

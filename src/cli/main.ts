@@ -1,11 +1,12 @@
 /** The edge of the process: signals, streams and the exit code. */
 import { constants } from 'node:os';
-import { errnoOf, systemError } from '../io/system-error.js';
+import { allocationError, errnoOf, isClosedPipe, systemError } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import type { JobOptions } from '../model/job.js';
 import { EXIT } from './command.js';
 import { parse } from './parse.js';
-import { isClosedPipe, Terminal } from './terminal.js';
+import { dieWithParent, needsRelaunch, relaunch, STOP_SIGNALS } from './relaunch.js';
+import { Terminal } from './terminal.js';
 
 /** How long a job has to clean up after a signal. One that is waiting on a pipe would never notice it. */
 const GRACE_MILLISECONDS = 2000;
@@ -13,12 +14,13 @@ const GRACE_MILLISECONDS = 2000;
 /** Turns the usual signals into an abort, so that a job can remove its partial output. */
 function abortOnSignals(terminal: Terminal): AbortSignal {
   const controller = new AbortController();
-  for (const name of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
-    process.once(name, () => {
+  for (const name of STOP_SIGNALS) {
+    // A signal may come twice: from the terminal, and passed on by a parent.
+    process.on(name, () => {
       terminal.endProgress();
       process.exitCode = 128 + constants.signals[name];
       controller.abort();
-      setTimeout(() => process.kill(process.pid, name), GRACE_MILLISECONDS).unref();
+      setTimeout(() => process.removeAllListeners(name).kill(process.pid, name), GRACE_MILLISECONDS).unref();
     });
   }
   return controller.signal;
@@ -32,10 +34,14 @@ function fallbackRemedy({ code, cause }: RdbkitError, name: string): string | un
 
 function explain(thrown: unknown, terminal: Terminal, name: string): number {
   const error = systemError(
-    thrown,
+    allocationError(thrown),
     'use',
     thrown instanceof Error && 'path' in thrown ? String(thrown.path) : 'a file',
   );
+  if (error instanceof Error && 'code' in error && /^(?:ERR_)?MODULE_NOT_FOUND$/.test(String(error.code))) {
+    terminal.error(`Cannot load the program: ${error.message}`, 'Install rdbkit again, or in a clone run npm ci.');
+    return EXIT.NO_VERDICT;
+  }
   if (!(error instanceof RdbkitError)) {
     const detail = error instanceof Error ? error.message : String(error);
     terminal.error(
@@ -45,14 +51,19 @@ function explain(thrown: unknown, terminal: Terminal, name: string): number {
     if (process.env.RDBKIT_DEBUG) console.error(error);
     return EXIT.NO_VERDICT;
   }
-  // The reader of our output has seen enough.
-  if (isClosedPipe(error)) return EXIT.OK;
+  // A command that knows its verdict when its reader leaves has given it. This one was cut off.
+  if (isClosedPipe(error)) return EXIT.NO_VERDICT;
   terminal.error(error.message, error.remedy ?? fallbackRemedy(error, name));
   return error.code === 'damaged' || error.code === 'refused' ? EXIT.FAULT : EXIT.NO_VERDICT;
 }
 
 export async function main(args: string[]): Promise<void> {
   const terminal = new Terminal();
+  if (needsRelaunch()) {
+    process.exitCode = await relaunch(args).catch((error) => explain(error, terminal, args[0]));
+    return;
+  }
+  dieWithParent();
   const signal = abortOnSignals(terminal);
   const job: JobOptions = {
     signal,

@@ -1,6 +1,7 @@
 /** The process's streams: results go to standard output; notes, errors and progress to standard error. */
+import { fstatSync, writeFileSync } from 'node:fs';
 import type { Destination } from '../io/byte-writer.js';
-import { errnoOf, systemError } from '../io/system-error.js';
+import { isClosedPipe, systemError } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import type { Progress } from '../model/job.js';
 import { printable } from '../model/text.js';
@@ -9,8 +10,9 @@ import { labelled, paragraph } from './render/layout.js';
 import { renderNext } from './render/next.js';
 import { errorStyle } from './render/style.js';
 
-export function isClosedPipe(error: unknown): boolean {
-  return error instanceof Error && errnoOf(error.cause) === 'EPIPE';
+/** For `catch`: the reader of the output has seen enough, which is no failure. */
+export function ignoreClosedPipe(error: unknown): undefined {
+  if (!isClosedPipe(error)) throw error;
 }
 
 /** JSON, with the controls that JSON.stringify leaves alone escaped too. */
@@ -29,6 +31,7 @@ export class Terminal implements Destination {
   /** The width to wrap reports to. */
   readonly columns = widthOf(process.stdout);
   private readonly bar = process.stderr.isTTY ? new ProgressBar() : undefined;
+  private readonly isFile = fstatSync(process.stdout.fd).isFile();
   private hasResults = false;
 
   constructor() {
@@ -37,15 +40,20 @@ export class Terminal implements Destination {
     process.stderr.on('error', () => {});
   }
 
-  write(chunk: Buffer | string): Promise<void> {
+  async write(chunk: Buffer | string): Promise<void> {
     if (this.isScreen) this.endProgress();
     // Results that stream to the screen would be torn up by a bar.
     this.hasResults ||= this.isScreen && typeof chunk !== 'string';
-    return new Promise((resolve, reject) => {
-      process.stdout.write(chunk, (error) =>
-        error ? reject(systemError(error, 'write', 'standard output')) : resolve(),
-      );
-    });
+    try {
+      // On a file, process.stdout takes a short write for a whole one, and so would miss a disk that fills.
+      if (this.isFile) writeFileSync(process.stdout.fd, chunk);
+      else
+        await new Promise((resolve, reject) =>
+          process.stdout.write(chunk, (error) => (error ? reject(error) : resolve(0))),
+        );
+    } catch (error) {
+      throw systemError(error, 'write', 'standard output');
+    }
   }
 
   /** Standard output, for bytes that are not escaped and so must not reach a screen. */
@@ -58,11 +66,7 @@ export class Terminal implements Destination {
 
   /** Prints lines in which users' text is already escaped. If nobody reads them, the verdict still decides the exit. */
   async print(lines: string | readonly string[]): Promise<void> {
-    try {
-      await this.write(`${[lines].flat().join('\n')}\n`);
-    } catch (error) {
-      if (!isClosedPipe(error)) throw error;
-    }
+    await this.write(`${[lines].flat().join('\n')}\n`).catch(ignoreClosedPipe);
   }
 
   json(value: unknown): Promise<void> {

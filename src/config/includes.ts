@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { decodeText } from '../aof/words.js';
-import { explained } from '../io/system-error.js';
+import { explained, noNames } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import { Glob } from '../model/glob.js';
 import { Slice } from '../model/slice.js';
@@ -32,7 +32,7 @@ export async function expand(pattern: string): Promise<string[]> {
       return (step.startsWith('.') || !name.startsWith('.')) && glob.matches(new Slice().set(bytes, 0, bytes.length));
     };
     const within = async (dir: string): Promise<string[]> => {
-      const names = isPattern(step) ? (await fs.readdir(dir).catch(() => [])).filter(fits) : [step];
+      const names = isPattern(step) ? (await fs.readdir(dir).catch(noNames)).filter(fits) : [step];
       return names.map((name) => path.join(dir, name));
     };
     found = (await Promise.all(found.map(within))).flat();

@@ -7,7 +7,7 @@ import { RdbkitError } from '../model/error.js';
 import type { Sink } from '../model/sink.js';
 import { Tap } from '../model/tap.js';
 import { Census } from '../scan/census.js';
-import { errorFor } from '../scan/scan.js';
+import { errorFor, keepingDamage } from '../scan/scan.js';
 import { History } from './history.js';
 import { MemoryBudget } from './memory-budget.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
@@ -98,8 +98,12 @@ export async function readDataset(
   const { Replay } = await import('./replay.js');
   const bypass = !options.lane && isWorthBypassing(log.parts);
   const fullPlan = { now, bypass, budget: new MemoryBudget(options.maxMemory), ...plan };
-  const report = await new Replay(history, selection, options, fullPlan).run();
-  await sink.drain();
+  const report = await new Replay(history, selection, options, fullPlan)
+    .run()
+    .then((replayed) => sink.drain().then(() => replayed))
+    .catch((error) => {
+      throw keepingDamage(error, history.damage);
+    });
   if (history.damage) throw errorFor(history.damage);
   if (options.memo) options.memo.isSound = true;
   if (options.skipCommand?.length && report.skippedCommands === 0) {

@@ -1,6 +1,7 @@
 import os from 'node:os';
 import v8 from 'node:v8';
 import vm from 'node:vm';
+import { addressSpaceLimit } from '../io/address-space.js';
 import { RdbkitError } from '../model/error.js';
 import { formatSize } from '../model/units.js';
 
@@ -31,7 +32,7 @@ export function tooLarge({ maxMemory }: Budget, reason: string): RdbkitError {
 }
 
 export function defaultMaxMemory(): number {
-  return Math.min(os.totalmem(), process.constrainedMemory() || Infinity) / 2;
+  return Math.min(os.totalmem(), process.constrainedMemory() || Infinity, addressSpaceLimit()) / 2;
 }
 
 let collector: (() => void) | undefined;

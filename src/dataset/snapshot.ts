@@ -3,7 +3,7 @@ import { RdbkitError } from '../model/error.js';
 import { type Finding, type FindingCode, isError } from '../model/finding.js';
 import { OutlineRelay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
-import { errorFor } from '../scan/scan.js';
+import { errorFor, keepingDamage } from '../scan/scan.js';
 import { MOST_WARNINGS } from './history.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
 import { readOnce } from './reading.js';
@@ -41,7 +41,9 @@ export async function streamSnapshot(
       throw errorFor(damage);
   };
   const reading = { ...options, split: options.snapshotSplit, isRereading: options.memo?.isSound, onFinding };
-  const { kind, parts } = await readOnce(input, observe(new KeysOnly(sink)), reading);
+  const { kind, parts } = await readOnce(input, observe(new KeysOnly(sink)), reading).catch((error) => {
+    throw keepingDamage(error, damage);
+  });
   if (damage) throw errorFor(damage);
   return { ...NOTHING_REPLAYED, failures: [], warnings, kind, size: parts[0].size };
 }

@@ -1,6 +1,7 @@
 /** Choosing what to read in a directory, as a server would at start-up. */
 import path from 'node:path';
 import { MANIFEST_SUFFIX, parsePartName } from '../aof/manifest.js';
+import { noNames } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import { shellWord } from '../model/text.js';
 import type { Tree } from './tree.js';
@@ -92,7 +93,7 @@ class Chooser {
     const found: string[] = [];
     for (const name of this.settings ? [] : names) {
       // Files, and directories that are not ours to read such as lost+found, are no candidates.
-      const inside = await this.list(path.join(dir, name)).catch(() => []);
+      const inside = await this.list(path.join(dir, name)).catch(noNames);
       if (inside.some((file) => file.endsWith(MANIFEST_SUFFIX))) found.push(name);
     }
     return this.pick(dir, found, appendDirname);

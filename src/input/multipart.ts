@@ -12,6 +12,7 @@ import {
 } from '../aof/manifest.js';
 import { ChunkReader } from '../io/chunk-reader.js';
 import type { LayerFault } from '../io/content.js';
+import { noNames } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import type { Fault } from '../model/finding.js';
 import { plural, quote } from '../model/text.js';
@@ -23,7 +24,7 @@ export type Opened = Omit<Input, 'path' | 'resources'>;
 
 /** Each rewrite changes the manifest two or three times, and opening takes a few milliseconds. */
 const MOST_ATTEMPTS = 50;
-/** A server creates a part just before it lists it. */
+/** A server creates a part just before it lists it. The wait only spares a finding that is true of that moment. */
 const SETTLING_MILLISECONDS = 100;
 
 interface ManifestFile {
@@ -91,7 +92,7 @@ async function openParts(tree: Tree, manifestPath: string, found: ManifestFile |
     listed.length === 1 &&
     listed[0].type === 'base' &&
     listed[0].file === prefix &&
-    (await tree.list(parent).catch((): string[] => [])).includes(prefix);
+    (await tree.list(parent).catch(noNames)).includes(prefix);
 
   const parts: (Part & OpenFile)[] = [];
   for (const [index, { file, offset }] of listed.entries()) {

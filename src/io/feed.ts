@@ -16,7 +16,7 @@ export class Feed {
   private file: Seekable | undefined;
 
   constructor(
-    content: Content,
+    private readonly content: Content,
     private readonly resources: Resources,
     private readonly signal?: AbortSignal,
   ) {
@@ -70,7 +70,7 @@ export class Feed {
   async seekable(): Promise<Seekable> {
     if (!this.file) {
       const from = this.cursor.base + this.cursor.mark;
-      this.file = await spool(this.rest(), this.resources, from, this.signal);
+      this.file = await spool(this.rest(), this.resources, from, this.signal, this.content);
       await this.seek(from);
     }
     return this.file;

@@ -6,6 +6,7 @@ import { JsonSplit } from '../dump/json-split.js';
 import type { Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
+import { isClosedPipe } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import type { KeySelection } from '../model/filter.js';
 import type { JobOptions } from '../model/job.js';
@@ -93,7 +94,9 @@ export function dumpTo(source: Source, output: Output | Destination, options: Du
         damage = error;
       }
       finish();
-      await out.flush();
+      await out.flush().catch((error) => {
+        throw damage && isClosedPipe(error) ? damage : error;
+      });
     });
     if (damage) throw damage;
     return report;

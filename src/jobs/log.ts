@@ -7,7 +7,7 @@ import { iterate, type Producer } from '../io/iterate.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { KeyFilter, type KeySelection } from '../model/filter.js';
-import { isError } from '../model/finding.js';
+import { type Finding, isError } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import type { LoadSettings } from '../model/server.js';
 import { Sink } from '../model/sink.js';
@@ -98,14 +98,30 @@ class Lister extends Sink {
   }
 }
 
-/** The commands of a log, in order. It goes on past damage where it can, and then throws. */
-export function log(source: Source, options: LogOptions = {}): AsyncGenerator<LogEntry, void, void> {
+/**
+ * The commands of a log, in order. It goes on past damage where it can, and then throws. A caller that stops early
+ * learns of the damage seen until then through `onDamage`.
+ */
+export function log(
+  source: Source,
+  options: LogOptions = {},
+  onDamage?: (error: RdbkitError) => void,
+): AsyncGenerator<LogEntry, void, void> {
   return iterate((producer) =>
     withInput(source, options, async (input) => {
-      const { kind, findings } = await inspect(input, new Lister(producer, options), options);
-      const error = findings.find(isError);
-      if (error && !(options.allowTornTail && isTornTail(error, input))) throw errorFor(error);
-      if (error) options.onNote?.(tornTailNote(error));
+      const findings: Finding[] = [];
+      let damage: RdbkitError | undefined;
+      const judge = (): void => {
+        const error = findings.find(isError);
+        if (!error) return;
+        if (options.allowTornTail && isTornTail(error, input)) options.onNote?.(tornTailNote(error));
+        else {
+          damage = errorFor(error);
+          onDamage?.(damage);
+        }
+      };
+      const { kind } = await inspect(input, new Lister(producer, options), options, findings).finally(judge);
+      if (damage) throw damage;
       if (kind !== 'rdb') return;
       throw new RdbkitError('usage', `${input.path} is a snapshot, which holds keys and no commands.`, {
         remedy: `rdbkit dump ${shellWord(input.path)}`,

@@ -3,7 +3,7 @@
  * "123456789" gives 0xe9c6d914c4b8d9ca. The loop itself is assembly/crc64.ts.
  */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { compileKernel, type Global } from './kernel.js';
+import { type Global, instantiate, lazy } from './kernel.js';
 
 interface Exports {
   INPUT: Global;
@@ -14,11 +14,14 @@ interface Exports {
   rewind(crc: bigint, most: number): bigint;
 }
 
-const { kernel, memory } = compileKernel<Exports>('crc64')(0);
-const input = new Uint8Array(memory, kernel.INPUT.value, kernel.CAPACITY.value);
+const loaded = lazy(() => {
+  const { kernel, memory } = instantiate<Exports>('crc64');
+  return { kernel, input: new Uint8Array(memory, kernel.INPUT.value, kernel.CAPACITY.value) };
+});
 
 /** The checksum of `bytes`; to continue one, pass it as `previous`. */
 export function crc64(bytes: Uint8Array, previous = 0n): bigint {
+  const { kernel, input } = loaded();
   let crc = previous;
   for (let at = 0; at < bytes.length; at += input.length) {
     const piece = bytes.subarray(at, at + input.length);
@@ -33,6 +36,7 @@ const ONE_BYTE = 1n << 55n;
 
 /** The checksum of two runs of bytes, one after the other, from the checksum of each. */
 export function joinChecksums(first: bigint, second: bigint, secondLength: number): bigint {
+  const { kernel } = loaded();
   let shifted = first;
   for (let left = secondLength, power = ONE_BYTE; left > 0; left = Math.floor(left / 2)) {
     if (left % 2 === 1) shifted = kernel.multiply(shifted, power);
@@ -62,6 +66,7 @@ export async function locateChange(
   length: number,
   signal?: AbortSignal,
 ): Promise<Change | undefined> {
+  const { kernel } = loaded();
   let register = syndrome;
   for (let offset = length; offset > 0 && register !== 0n; await nextTurn()) {
     signal?.throwIfAborted();

@@ -15,6 +15,7 @@ import type { Slice } from '../model/slice.js';
 import { crc64 } from './crc64.js';
 import { Damage } from './damage.js';
 import { CHECKSUM_SIZE, OPCODE } from './format.js';
+import { lazy } from './kernel.js';
 import { readBuffer } from './primitives.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
 import { ValueContext } from './values/context.js';
@@ -42,10 +43,11 @@ function attempt<Result>(decode: () => Result): Result | undefined {
 }
 
 /** Contexts are costly to build and a migration's log is all RESTORE, so one serves every payload. */
-const context = new ValueContext(new Cursor(), new Sink(), new Key());
+const sharedContext = lazy(() => new ValueContext(new Cursor(), new Sink(), new Key()));
 const NOWHERE = new Sink();
 
 function decodeValue(body: Buffer, from: number, { read }: ValueType, key: Key, sink: Sink): boolean {
+  const context = sharedContext();
   Object.assign(context.cursor, { buffer: body, mark: from, position: from, end: body.length });
   context.reset();
   context.key = key;

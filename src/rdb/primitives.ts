@@ -13,6 +13,7 @@ import { int16At, int32At } from '../model/bytes.js';
 import { type Int64, readInt64LE, readUint64BE } from '../model/int64.js';
 import { Slice } from '../model/slice.js';
 import { badRecord, Damage, hex } from './damage.js';
+import { lazy } from './kernel.js';
 import { Unpacker } from './unpacker.js';
 
 export const LENGTH_32 = 0x80;
@@ -152,11 +153,11 @@ export class StoredString {
   }
 }
 
-const scratch = new StoredString();
+const scratch = lazy(() => new StoredString());
 
 /** A string that the caller may keep. It allocates, so it is for rare records. */
 export function readBuffer(cursor: Cursor): Buffer {
-  return scratch.read(cursor).copy();
+  return scratch().read(cursor).copy();
 }
 
 /** A count, and then that many of something, all within one step. */

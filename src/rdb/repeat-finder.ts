@@ -2,7 +2,7 @@ import { PROCESS_SEED } from '../model/fingerprint.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import { Slice } from '../model/slice.js';
 import { WORD_SLACK, wordsOf } from '../model/words.js';
-import { compileKernel, type Global } from './kernel.js';
+import { type Global, instantiate, lazy } from './kernel.js';
 
 /** See assembly/prints.ts. */
 interface Exports {
@@ -14,12 +14,15 @@ interface Exports {
   takePrints(count: number, seed: number, salt: number): void;
 }
 
-const { kernel, memory } = compileKernel<Exports>('prints')(0);
-const MOST_NAMES = kernel.MOST_NAMES.value;
-const NAMES_SIZE = kernel.NAMES_SIZE.value;
-const kernelNames = new Uint8Array(memory, kernel.NAMES.value, NAMES_SIZE);
-const kernelEnds = new Int32Array(memory, kernel.ENDS.value, MOST_NAMES);
-const prints = new Int32Array(memory, kernel.PRINTS.value, 3 * MOST_NAMES);
+const loaded = lazy(() => {
+  const { kernel, memory } = instantiate<Exports>('prints');
+  return {
+    kernel,
+    kernelNames: new Uint8Array(memory, kernel.NAMES.value, kernel.NAMES_SIZE.value),
+    kernelEnds: new Int32Array(memory, kernel.ENDS.value, kernel.MOST_NAMES.value),
+    prints: new Int32Array(memory, kernel.PRINTS.value, 3 * kernel.MOST_NAMES.value),
+  };
+});
 
 /**
  * Finds the keys of a snapshot, or the members of a large collection, that repeat an earlier one.
@@ -33,10 +36,12 @@ export class RepeatFinder {
   private db = 0;
   private count = 0;
   private size = 0;
-  private readonly names = Buffer.allocUnsafeSlow(NAMES_SIZE + WORD_SLACK);
+  private readonly mostNames = loaded().kernelEnds.length;
+  private readonly namesSize = loaded().kernelNames.length;
+  private readonly names = Buffer.allocUnsafeSlow(this.namesSize + WORD_SLACK);
   private readonly nameWords = wordsOf(this.names);
-  private readonly ends = new Int32Array(MOST_NAMES);
-  private readonly offsets = new Float64Array(MOST_NAMES);
+  private readonly ends = new Int32Array(this.mostNames);
+  private readonly offsets = new Float64Array(this.mostNames);
 
   constructor(private readonly onRepeat: (name: Slice, db: number, offset: number) => void) {}
 
@@ -45,10 +50,10 @@ export class RepeatFinder {
   }
 
   note(name: Slice, db: number, offset: number): void {
-    if (this.count === MOST_NAMES || this.size + name.length > NAMES_SIZE || db !== this.db) {
+    if (this.count === this.mostNames || this.size + name.length > this.namesSize || db !== this.db) {
       this.settle();
       this.db = db;
-      if (name.length > NAMES_SIZE) {
+      if (name.length > this.namesSize) {
         if (!this.seen.add(name, db)) this.onRepeat(name, db, offset);
         return;
       }
@@ -63,6 +68,7 @@ export class RepeatFinder {
     const { count, size, names, ends, db } = this;
     if (count === 0) return;
     this.count = this.size = 0;
+    const { kernel, kernelNames, kernelEnds, prints } = loaded();
     kernelNames.set(names.subarray(0, size));
     kernelEnds.set(ends);
     kernel.takePrints(count, PROCESS_SEED, db);

@@ -4,7 +4,7 @@
  * whichever reader meets it, so a sink must not read a snapshot or a payload between `keyStart` and `keyEnd`.
  */
 import type { Cursor } from '../io/cursor.js';
-import { compileKernel, FIRST_FREE, type Global } from './kernel.js';
+import { FIRST_FREE, type Global, instantiate } from './kernel.js';
 
 interface Exports {
   ROWS: Global;
@@ -16,13 +16,13 @@ interface Exports {
   isAscending(pack: number, count: number): number;
 }
 
-const instantiate = compileKernel<Exports>('unpack');
-
 const SLACK = 16;
 /** A copy costs about as much as this many bytes of it, so the strings that follow are copied along. */
 const READ_AHEAD = 64 * 1024;
 /** Each area of the shared instance. Pages that are never touched cost nothing. */
 const SHARED_SIZE = 16 << 20;
+
+let shared: Unpacker | undefined;
 
 export class Unpacker {
   readonly kernel: Exports;
@@ -40,7 +40,7 @@ export class Unpacker {
   private to = 0;
 
   private constructor(inputSize: number, outputSize: number) {
-    const { kernel, memory } = instantiate(inputSize + outputSize + 2 * SLACK);
+    const { kernel, memory } = instantiate<Exports>('unpack', inputSize + outputSize + 2 * SLACK);
     const { ROWS, ROW_COUNT, OUTCOME } = kernel;
     this.kernel = kernel;
     this.outputAddress = this.inputAddress + inputSize + SLACK;
@@ -50,7 +50,10 @@ export class Unpacker {
     this.outcome = new Int32Array(memory, OUTCOME.value, 3);
   }
 
-  static readonly shared = new Unpacker(SHARED_SIZE, SHARED_SIZE);
+  static get shared(): Unpacker {
+    shared ??= new Unpacker(SHARED_SIZE, SHARED_SIZE);
+    return shared;
+  }
 
   /** A very large string gets an instance that goes away with it. */
   static fitting(inputSize: number, outputSize: number): Unpacker {

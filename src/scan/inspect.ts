@@ -24,8 +24,13 @@ export function verdictOf(findings: readonly Finding[]): Verdict {
   return errors.length === 0 ? 'sound' : errors.every(isUnsupported) ? 'unsupported' : 'damaged';
 }
 
-export async function inspect(input: Input, sink: Sink, options: PartOptions): Promise<Inspection> {
-  const findings: Finding[] = [];
+/** A caller that gives `findings` has those made so far even if the sink ends the scan. */
+export async function inspect(
+  input: Input,
+  sink: Sink,
+  options: PartOptions,
+  findings: Finding[] = [],
+): Promise<Inspection> {
   const counts = new Map<string, number>();
   const onFinding = (finding: Finding): void => {
     const [group, limit] = isError(finding) ? ['error', MOST_ERRORS] : [finding.code, MOST_WARNINGS];

@@ -1,11 +1,11 @@
 /** Reading one file from end to end: its snapshot, if it begins with one, and then its commands. */
-import { availableParallelism } from 'node:os';
 import { AofReader } from '../aof/reader.js';
 import type { Part } from '../input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from '../input/sniff.js';
 import { Feed } from '../io/feed.js';
 import { FileContent } from '../io/file-content.js';
 import type { Resources } from '../io/resources.js';
+import { mayUseSecondThread } from '../io/second-thread.js';
 import { type Fault, isError } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
 import { isFromTheFuture } from '../model/releases.js';
@@ -130,7 +130,7 @@ export class PartScan {
     const { split, settings } = this.options;
     const file = this.part.content.seekable;
     if (!split || !(file instanceof FileContent)) return undefined;
-    if (file.end < FEWEST_STRIPES * split.stripeSize || availableParallelism() < 2) return undefined;
+    if (file.end < FEWEST_STRIPES * split.stripeSize || !mayUseSecondThread()) return undefined;
     const { Stripes } = await import('./stripes/stripes.js');
     try {
       return new Stripes(split, file, this.feed, settings, this.resources);

@@ -1,5 +1,6 @@
 /** Reading a whole input into a sink, with every check on. */
 import type { Input, InputKind, Part } from '../input/input.js';
+import { isClosedPipe } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import { type Fault, type Finding, isError, isUnsupported } from '../model/finding.js';
 import type { Sink } from '../model/sink.js';
@@ -27,6 +28,11 @@ export function errorFor(finding: Finding): RdbkitError {
     remedy: finding.remedy,
     findings: [finding],
   });
+}
+
+/** What a job throws for `error`. Damage that has been seen stands, whether or not anyone reads the rest of the output. */
+export function keepingDamage(error: unknown, damage: Finding | undefined): unknown {
+  return damage && isClosedPipe(error) ? errorFor(damage) : error;
 }
 
 export function stopAtError(finding: Finding): void {

@@ -37,7 +37,7 @@ const FORMATS = [
   {
     program: 'zstd',
     layer: 'Zstandard',
-    forms: ['-1', '-19', '--no-check', '--long=25', '--no-content-size', '--zstd=wlog=10'],
+    forms: ['-1', '-19', '--no-check', '--long=27', '--no-content-size', '--zstd=wlog=10'],
   },
 ];
 
@@ -112,6 +112,13 @@ for (const { program, layer, forms } of FORMATS) {
       await fc.assert(property, { seed: 1, numRuns: 100 });
     });
 
+    test('reads two files in turns', async () => {
+      const other = logOf(9000, 2);
+      const [first, second] = await Promise.all([unwrapped(piped(pack(LOG), 999)), unwrapped(piped(pack(other), 999))]);
+      expectBytes(first.bytes, LOG);
+      expectBytes(second.bytes, other);
+    });
+
     if (program === 'gzip') return;
     test('skips skippable frames, but not one that is cut', async () => {
       await expectWhole(bytes(SKIPPABLE, pack(SHORT), SKIPPABLE, pack(SHORT), SKIPPABLE), bytes(SHORT, SHORT));
@@ -131,6 +138,24 @@ for (const { program, layer, forms } of FORMATS) {
     });
   });
 }
+
+describeWithProgram('zstd')('Zstandard blocks', () => {
+  test('the largest window is read, from a frame that states no size', async () => {
+    await expectWhole(run('zstd -c --long=27', LOG), LOG);
+  });
+
+  test('all the blocks before a corrupt one are delivered, however often that happens', async () => {
+    const packed = run('zstd -c --long=27 --no-check', LOG);
+    // The last byte of a block holds the mark from which its bits are read, and is never 0.
+    const broken = bytes(packed.subarray(0, -1), 0);
+    // Windows that were not freed would pass the decoder's 2 GiB.
+    for (let round = 0; round < 20; round++) {
+      const { bytes, fault } = await unwrapped(broken);
+      expect(fault.message).toContain('a block cannot be decoded');
+      expectBytes(bytes, LOG.subarray(0, LOG.length - (LOG.length % (128 << 10))));
+    }
+  });
+});
 
 describe('corrupt deflate data', () => {
   /** Good blocks, and then one of a type that does not exist. */

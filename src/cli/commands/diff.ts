@@ -1,3 +1,4 @@
+/** `rdbkit diff` */
 import type { DiffReport } from '../../diff/report.js';
 import { diffTo } from '../../jobs/diff.js';
 import { EXIT } from '../command.js';
@@ -16,7 +17,7 @@ import {
 } from '../flags.js';
 import { renderDiff } from '../render/diff.js';
 import { TARGET } from '../target-flag.js';
-import { jsonLine, type Terminal } from '../terminal.js';
+import { ignoreClosedPipe, jsonLine, type Terminal } from '../terminal.js';
 
 const LISTED_KEYS = 20;
 const KEYS_PER_WRITE = 256;
@@ -64,7 +65,9 @@ export const command = defineServerCommand({
       target: flags.target,
       limit: flags.limit ?? (format === 'text' ? LISTED_KEYS : undefined),
       patch: format === 'resp' ? terminal.forBytes() : undefined,
-    });
+    }).catch(ignoreClosedPipe);
+    // Only a patch is cut off so, and only datasets that differ have one.
+    if (!report) return EXIT.FAULT;
     if (format === 'json') await printJson(report, terminal);
     else if (format === 'text') await terminal.print(renderDiff(report, terminal.columns));
     return report.equal ? EXIT.OK : EXIT.FAULT;

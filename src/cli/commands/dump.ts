@@ -1,10 +1,11 @@
+/** `rdbkit dump` */
 import { DUMP_FORMATS, dumpTo } from '../../jobs/dump.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';
 import { FILTER_FLAGS, keySelection, NOW_FLAG, OUTPUT_FLAGS, oneOf, switchFlag, valueFlag } from '../flags.js';
-
 import { TARGET } from '../target-flag.js';
+import { ignoreClosedPipe } from '../terminal.js';
 
 export const command = defineServerCommand({
   operands: ['path'],
@@ -36,7 +37,9 @@ export const command = defineServerCommand({
       skipExpired: flags['skip-expired'],
     };
     const file = output === '-' ? undefined : output;
-    await dumpTo(paths[0], file ?? (format === 'resp' ? terminal.forBytes() : terminal), options);
+    await dumpTo(paths[0], file ?? (format === 'resp' ? terminal.forBytes() : terminal), options).catch(
+      ignoreClosedPipe,
+    );
     return EXIT.OK;
   },
 });

@@ -1,3 +1,4 @@
+/** `rdbkit log` */
 import { type LogEntry, log } from '../../jobs/log.js';
 import { fromText, quote } from '../../model/text.js';
 import { formatTime } from '../../model/units.js';
@@ -6,7 +7,7 @@ import { defineServerCommand } from '../config-flag.js';
 import { TORN_TAIL_FLAG } from '../dataset-flags.js';
 import { FILTER_FLAGS, listFlag, NAME, switchFlag } from '../flags.js';
 import { style } from '../render/style.js';
-import { jsonLine } from '../terminal.js';
+import { ignoreClosedPipe, jsonLine, type Terminal } from '../terminal.js';
 
 const BATCH = 64 * 1024;
 /** On a screen, a long command is shortened. Through a pipe it is whole. */
@@ -27,6 +28,21 @@ function render({ part, offset, db, time, command, args, incomplete }: LogEntry,
   return `${style.dim(place)}  ${style.bold(command)}${words}${style.dim(more)}`;
 }
 
+async function list(entries: AsyncIterable<LogEntry>, isJson: boolean, terminal: Terminal): Promise<void> {
+  let text = '';
+  try {
+    for await (const entry of entries) {
+      text += `${isJson ? jsonLine(entry) : render(entry, terminal.isScreen)}\n`;
+      if (text.length < BATCH && !terminal.isScreen) continue;
+      const batch = Buffer.from(text);
+      text = '';
+      await terminal.write(batch);
+    }
+  } finally {
+    if (text !== '') await terminal.write(text).catch(ignoreClosedPipe);
+  }
+}
+
 const { type: _, ...KEY_FLAGS } = FILTER_FLAGS;
 
 export const command = defineServerCommand({
@@ -44,18 +60,12 @@ export const command = defineServerCommand({
   ],
   async run({ paths, flags, terminal, job }) {
     const { json, command, db, key, exclude, slots, 'allow-torn-tail': allowTornTail } = flags;
-    let text = '';
-    try {
-      for await (const entry of log(paths[0], { ...job, command, db, key, exclude, slots, allowTornTail })) {
-        text += `${json ? jsonLine(entry) : render(entry, terminal.isScreen)}\n`;
-        if (text.length < BATCH && !terminal.isScreen) continue;
-        const batch = Buffer.from(text);
-        text = '';
-        await terminal.write(batch);
-      }
-    } finally {
-      if (text !== '') await terminal.write(text);
-    }
+    let damage: Error | undefined;
+    const entries = log(paths[0], { ...job, command, db, key, exclude, slots, allowTornTail }, (error) => {
+      damage = error;
+    });
+    await list(entries, json === true, terminal).catch(ignoreClosedPipe);
+    if (damage) throw damage;
     return EXIT.OK;
   },
 });

@@ -10,7 +10,7 @@ import { cutInPlace } from '../../output/cut.js';
 import { partsOnDisk } from '../../output/in-place.js';
 import { isCuttable, salvageCommand } from '../../scan/advice.js';
 import type { PartReport } from '../../scan/part.js';
-import type { Terminal } from '../terminal.js';
+import { ignoreClosedPipe, type Terminal } from '../terminal.js';
 import { sayNext } from './conventions.js';
 import { Transcript } from './transcript.js';
 
@@ -133,7 +133,7 @@ export class LogCheck {
     await this.say(
       `This will shrink the AOF ${label} from ${size} bytes, with ${size - cutAt} bytes, to ${cutAt} bytes`,
     );
-    await this.terminal.write('Continue? [y/N]: ');
+    await this.terminal.write('Continue? [y/N]: ').catch(ignoreClosedPipe);
     if (!(await isConfirmed())) return this.fail(undefined, 'Aborting...');
     return this.cut(part, cutAt, `Successfully truncated AOF ${label}`);
   }

@@ -1,7 +1,8 @@
-import { availableParallelism } from 'node:os';
+/** What lies inside a compressed layer, decoded on a second thread where that pays. */
 import { ChunkReader } from '../chunk-reader.js';
 import { type Content, LayerFault, MemoryContent } from '../content.js';
 import { type Compression, innerContent } from '../layer.js';
+import { mayUseSecondThread } from '../second-thread.js';
 import { decodeFrames } from './frames.js';
 
 /** From this size on, a second thread repays its start. Anything smaller is simply held in memory. */
@@ -15,7 +16,7 @@ async function* decode(
   const start = await input.peek(LARGE);
   if (start.length < LARGE) yield* decodeFrames(layer, input, new MemoryContent(start));
   // zlib has the thread pool.
-  else if (layer === 'gzip' || availableParallelism() === 1) yield* decodeFrames(layer, input, again);
+  else if (layer === 'gzip' || !mayUseSecondThread()) yield* decodeFrames(layer, input, again);
   else yield* (await import('./thread.js')).decodeInThread(layer, input);
 }
 

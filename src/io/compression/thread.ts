@@ -2,7 +2,7 @@
  * Decoding on a second thread (worker.ts), a few chunks ahead of the reader. The worker is sent the size of each chunk
  * of input, and 0 at the end. The bytes go through shared memory: buffers that were sent would pile up as garbage.
  */
-import { on } from 'node:events';
+import { on, once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { type ErrorCode, RdbkitError } from '../../model/error.js';
 import type { ChunkReader } from '../chunk-reader.js';
@@ -10,6 +10,7 @@ import { CHUNK_SIZE, LayerFault } from '../content.js';
 import { type Compression, fill } from '../layer.js';
 import { packageFile } from '../package-file.js';
 import { Ring } from '../ring.js';
+import { decodeFrames } from './frames.js';
 
 export interface Assignment {
   layer: Compression;
@@ -20,6 +21,7 @@ export interface Assignment {
 }
 
 export type Message =
+  | { kind: 'started' }
   | { kind: 'output'; size: number }
   | { kind: 'wants-input' }
   | { kind: 'end' }
@@ -31,11 +33,23 @@ const INPUT_SLOTS = 3;
 const OUTPUT_SLOTS = 5;
 const WORKER = packageFile('dist/bundle/decompress-worker.js');
 
+/** Undefined if the system allows no more threads, or the thread cannot load its code. */
+async function start(workerData: Assignment): Promise<Worker | undefined> {
+  try {
+    const worker = new Worker(WORKER, { workerData, execArgv: [] });
+    await once(worker, 'message');
+    return worker;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Decodes on this thread if no other starts. */
 export async function* decodeInThread(layer: Compression, input: ChunkReader): AsyncIterableIterator<Buffer> {
   const [sent, received] = [Ring.withSlots(INPUT_SLOTS), Ring.withSlots(OUTPUT_SLOTS)];
   const untaken = new Int32Array(new SharedArrayBuffer(4));
-  const workerData: Assignment = { layer, inputMemory: sent.memory, outputMemory: received.memory, untaken };
-  const worker = new Worker(WORKER, { workerData, execArgv: [] });
+  const worker = await start({ layer, inputMemory: sent.memory, outputMemory: received.memory, untaken });
+  if (!worker) return yield* decodeFrames(layer, input);
   const messages = on(worker, 'message') as AsyncIterable<[Message]>;
   const sendInput = async (): Promise<void> => {
     worker.postMessage(await fill(sent.next(CHUNK_SIZE), input));

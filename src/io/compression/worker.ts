@@ -35,6 +35,7 @@ function send(bytes: Buffer): void {
   }
 }
 
+post({ kind: 'started' });
 try {
   for await (const chunk of decodeFrames(layer, new ChunkReader(innerContent(false, receive)))) send(chunk);
   post({ kind: 'end' });

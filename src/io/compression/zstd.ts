@@ -5,25 +5,19 @@
  *   { u24 of size << 3, type << 1 and last | block }
  *   [the low 32 bits of the content's XXH64]
  *
- * fzstd only decodes the blocks. Left to itself it would ignore the checksum, the content size and the dictionary id,
- * and allocate any window up to 2 GiB that a header asks for.
+ * libzstd decodes the blocks and verifies the checksum, in bounded time whatever they hold. The framing is read here
+ * because libzstd discards the output of any call that ends in an error: it gets one block a call, and no content size.
  */
-import vm from 'node:vm';
-import { Decompress } from 'fzstd';
 import { RdbkitError } from '../../model/error.js';
 import { formatSize } from '../../model/units.js';
 import type { ChunkReader } from '../chunk-reader.js';
-import { asBuffer } from '../content.js';
 import { corrupt, cutShort, MAGIC, readExactly } from '../layer.js';
-import { Xxh64 } from './xxhash.js';
+import { LARGEST_BLOCK, ZstdStream } from './libzstd.js';
 
 const FLAG = { CHECKSUM: 4, RESERVED: 8, SINGLE_SEGMENT: 32 };
 const BLOCK = { RAW: 0, REPEATED_BYTE: 1 };
-const LARGEST_BLOCK = 128 << 10;
-/** fzstd misreads distances that take more than 25 bits to encode. */
-const LARGEST_WINDOW = (64 << 20) - 4;
-/** fzstd copies matches without regard to a block's end, so a corrupt one can keep it busy for a minute. */
-const BLOCK_MILLISECONDS = 5000;
+/** The most that `zstd` itself accepts unless it is told otherwise. */
+const LARGEST_WINDOW = 128 << 20;
 const UNPACK = 'Unpack it with zstd, and give or pipe in the result.';
 
 interface Header {
@@ -49,66 +43,51 @@ async function readHeader(input: ChunkReader): Promise<Header> {
     throw new RdbkitError('unsupported', 'The Zstandard data was compressed with a dictionary.', { remedy: UNPACK });
   }
   if (window > LARGEST_WINDOW) {
-    const message = `The Zstandard data needs a window of ${formatSize(window)}; it must be under 64 MiB.`;
+    const message = `The Zstandard data needs a window of ${formatSize(window)}; the limit is 128 MiB.`;
     throw new RdbkitError('limit', message, { remedy: UNPACK });
   }
   return { window, contentSize, hasChecksum: (flags & FLAG.CHECKSUM) !== 0 };
 }
 
-const watched = { script: new vm.Script('work()'), context: vm.createContext({ work: () => {} }) };
-
-/** Returns a function that decodes each block in turn, or gives undefined for a corrupt one. */
-function blockDecoder(window: number): (word: number, body: Buffer) => Buffer | undefined {
-  let output: Buffer | undefined;
-  const stream = new Decompress((bytes) => {
-    output = asBuffer(bytes);
-  });
-  // It is given a header of our own, 18 bytes long because it waits for that many, and never a last block.
+/** A header that states only the window, rounded up, and whether a checksum follows. */
+function plainHeader({ window, hasChecksum }: Header): Buffer {
   const exponent = Math.ceil(Math.log2(Math.max(window, LARGEST_BLOCK)));
-  stream.push(Buffer.concat([MAGIC.Zstandard, Buffer.of(0xc3, (exponent - 10) << 3)], 18));
-  return (word, body) => {
-    output = undefined;
-    watched.context.work = () => {
-      // In two pieces: it keeps a reference to every piece that ends with a block, until it has to join some.
-      stream.push(Buffer.of(word & 0xfe, word >> 8, word >> 16));
-      stream.push(body);
-    };
-    try {
-      watched.script.runInContext(watched.context, { timeout: BLOCK_MILLISECONDS });
-      return output;
-    } catch (error) {
-      if ((error as NodeJS.ErrnoException).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') return undefined;
-      const message = `A block of the Zstandard data took over ${BLOCK_MILLISECONDS / 1000} s; it is probably corrupt.`;
-      throw new RdbkitError('limit', message, { remedy: UNPACK });
-    }
-  };
+  return Buffer.of(...MAGIC.Zstandard, hasChecksum ? FLAG.CHECKSUM : 0, (exponent - 10) << 3);
 }
 
-export async function* zstdFrame(input: ChunkReader): AsyncIterableIterator<Buffer> {
-  const { window, contentSize, hasChecksum } = await readHeader(input);
-  const decode = blockDecoder(window);
-  const hash = hasChecksum ? new Xxh64() : undefined;
+async function* blocks(input: ChunkReader, header: Header, stream: ZstdStream): AsyncIterableIterator<Buffer> {
+  const fault = (reason: string): Error => corrupt('Zstandard', input.offset, reason);
   let total = 0;
   for (let isLast = false; !isLast; ) {
-    const word = (await readExactly(input, 3, 'Zstandard', 'a frame')).readUIntLE(0, 3);
+    const start = Buffer.from(await readExactly(input, 3, 'Zstandard', 'a frame'));
+    const word = start.readUIntLE(0, 3);
     const type = (word >> 1) & 3;
     isLast = (word & 1) === 1;
-    if (word >> 3 > LARGEST_BLOCK) throw corrupt('Zstandard', input.offset, 'a block is too large');
+    if (word >> 3 > LARGEST_BLOCK) throw fault('a block is too large');
     const length = type === BLOCK.REPEATED_BYTE ? 1 : word >> 3;
     const body = await input.read(length);
     if (body.length < length) {
       if (type === BLOCK.RAW) yield body;
       throw cutShort('Zstandard', input.offset, 'inside a block');
     }
-    if (length === 0 && type === BLOCK.RAW) continue;
-    const decoded = length > 0 && decode(word, body);
-    if (!decoded || decoded.length > window) throw corrupt('Zstandard', input.offset, 'a block cannot be decoded');
-    hash?.update(decoded);
+    const decoded = (length > 0 || type === BLOCK.RAW) && stream.push(start) && stream.push(body);
+    if (!decoded || decoded.length > header.window) throw fault('a block cannot be decoded');
     total += decoded.length;
-    yield decoded;
+    if (decoded.length > 0) yield decoded;
   }
-  if (hash && (await readExactly(input, 4, 'Zstandard', 'its checksum')).readUInt32LE() !== hash.digest()) {
-    throw corrupt('Zstandard', input.offset, 'its checksum does not match');
+  if (header.hasChecksum && !stream.push(await readExactly(input, 4, 'Zstandard', 'its checksum'))) {
+    throw fault('its checksum does not match');
   }
-  if ((contentSize ?? total) !== total) throw corrupt('Zstandard', input.offset, 'its stated size is wrong');
+  if ((header.contentSize ?? total) !== total) throw fault('its stated size is wrong');
+}
+
+export async function* zstdFrame(input: ChunkReader): AsyncIterableIterator<Buffer> {
+  const header = await readHeader(input);
+  const stream = await ZstdStream.open();
+  try {
+    stream.push(plainHeader(header));
+    yield* blocks(input, header, stream);
+  } finally {
+    stream.close();
+  }
 }

@@ -1,6 +1,5 @@
 /** The main thread's side of a rewrite in two lanes; see protocol.ts. */
 import { on } from 'node:events';
-import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
 import { isWorthBypassing } from '../../../dataset/dataset.js';
 import { GO_ALONE, Lane } from '../../../dataset/lane.js';
@@ -8,6 +7,7 @@ import { defaultMaxMemory } from '../../../dataset/memory-budget.js';
 import type { DatasetOptions } from '../../../dataset/options.js';
 import type { Input } from '../../../input/input.js';
 import { packageFile } from '../../../io/package-file.js';
+import { mayUseSecondThread } from '../../../io/second-thread.js';
 import { RdbkitError } from '../../../model/error.js';
 import type { BaseFormat } from '../base.js';
 import type { PieceSource } from './merger.js';
@@ -22,9 +22,7 @@ const LEAST_MEMORY = 256 << 20;
 /** Under a large snapshot, most of the work is not replay. */
 export function isWorthLanes({ parts }: Input, { maxMemory = defaultMaxMemory() }: DatasetOptions): boolean {
   const size = parts.reduce((sum, { content, isLog }) => sum + (isLog ? (content.seekable?.end ?? 0) : 0), 0);
-  return (
-    size >= SMALLEST_LOG && !isWorthBypassing(parts) && maxMemory >= 2 * LEAST_MEMORY && availableParallelism() > 1
-  );
+  return size >= SMALLEST_LOG && !isWorthBypassing(parts) && maxMemory >= 2 * LEAST_MEMORY && mayUseSecondThread();
 }
 
 export class Partner {

@@ -5,14 +5,17 @@
  *   annotation = "#" text CRLF
  *
  * It has no checksum and no end marker. A server reads a `*` or `$` line up to its LF and takes the leading number,
- * so it loads some lines that it would never write; those are read here too, and marked irregular.
+ * so it loads some lines that it would never write; `Framer` reads those too, and marks them irregular. The functions
+ * after it serve diagnosis and repair, which look at a few lines of a broken command and trust only exact ones.
+ * Only config/loader.ts reads RESP otherwise: it predicts where a server's loader stops, and so shares its blind spots.
  */
 import type { Command } from '../model/command.js';
+import type { Slice } from '../model/slice.js';
 import { wordsOf } from '../model/words.js';
 
 export const STAR = 0x2a;
 export const HASH = 0x23;
-export const CR = 0x0d;
+const CR = 0x0d;
 export const LF = 0x0a;
 export const DOLLAR = 0x24;
 export const ZERO = 0x30;
@@ -24,11 +27,11 @@ export const LONGEST_LINE = 1023;
 /** No window holds this many, so a larger count need not be exact. */
 const MOST_ARGUMENTS = 2 ** 31 - 1;
 
-/** What `frame` returns in place of a position. */
+/** What a Framer returns in place of a position. */
 export const SHORT = -1;
-export const MALFORMED = -2;
+const MALFORMED = -2;
 
-/** Finds the arguments of one command. Positions are those of the buffer. */
+/** Finds the end of one record, and the arguments of a command. Positions are those of the buffer. */
 export class Framer {
   /** After SHORT, the position that the buffer must reach. After MALFORMED, that of the first impossible byte. */
   stoppedAt = 0;
@@ -88,14 +91,22 @@ export class Framer {
     return at;
   }
 
+  /** Points `text` at what follows the `#`, and returns the position after the line, or SHORT, or MALFORMED. */
+  annotation(buffer: Buffer, start: number, end: number, text: Slice): number {
+    const at = lineStop(buffer, start, Math.min(end, start + LONGEST_LINE - 1));
+    if (at === end) return this.short(end + 1, -1);
+    if (buffer[at] !== LF) return this.malformed(at, -1, 'an annotation has no end');
+    text.set(buffer, start + 1, buffer[at - 1] === CR ? at - 1 : at);
+    return at + 1;
+  }
+
   private anyLine(buffer: Buffer, start: number, end: number, lead: number): number {
     if (start === end) return this.short(end + 1, -1);
     if (buffer[start] !== lead) {
       return this.malformed(start, -1, lead === STAR ? 'no command starts here' : 'an argument is missing');
     }
     const limit = Math.min(end, start + LONGEST_LINE);
-    let at = start + 1;
-    while (at < limit && buffer[at] !== LF && buffer[at] !== 0) at++;
+    const at = lineStop(buffer, start, limit);
     if (at === end) return this.short(end + 1, -1);
     const text = buffer.toString('latin1', start + 1, at);
     const digits = at < limit && buffer[at] === LF ? /^[ \t]*\+?(\d+)/.exec(text)?.[1] : undefined;
@@ -119,6 +130,13 @@ export class Framer {
   }
 }
 
+/** Where a server's reading of a line stops: at its LF, at a zero byte, or at `limit`. */
+function lineStop(buffer: Buffer, start: number, limit: number): number {
+  let at = start + 1;
+  while (at < limit && buffer[at] !== LF && buffer[at] !== 0) at++;
+  return at;
+}
+
 /** Reads a line of up to four digits, as servers write it. Returns its number times 8 plus its length, or else 0. */
 function shortLine(words: DataView, at: number, lead: number): number {
   const head = words.getInt32(at, true);
@@ -140,4 +158,68 @@ function growBounds(command: Command): void {
   const bounds = new Int32Array(Math.max(2 * command.bounds.length, 16));
   bounds.set(command.bounds);
   command.bounds = bounds;
+}
+
+/** A count, size or timestamp line. */
+export interface Line {
+  number: number;
+  /** The line without its end, and its length with it. */
+  text: string;
+  length: number;
+}
+
+/** Enough for a size line of ten digits, which is more than any server accepts. */
+export const LONGEST_SIZE_LINE = 13;
+
+/** The line that opens `text`, if it is just `lead`, digits and `lineEnd`. Text here has one character per byte. */
+export function parseLine(text: string, lead: '*' | '$' | '#TS:', lineEnd = '\r\n'): Line | undefined {
+  const digits = text.startsWith(lead) ? /^\d+/.exec(text.slice(lead.length))?.[0] : undefined;
+  if (digits === undefined || !text.startsWith(lineEnd, lead.length + digits.length)) return undefined;
+  return { number: Number(digits), text: lead + digits, length: lead.length + digits.length + lineEnd.length };
+}
+
+export function opensRecord(text: string): boolean {
+  return text.startsWith('#TS:') || parseLine(text, '*') !== undefined;
+}
+
+/** How the count line that opens `text` ends: in CRLF, or in what an editor or a transfer in text mode makes of it. */
+export function lineEndOf(text: string): string | undefined {
+  return /^\*\d+(\r\r\n|\r\n|\n|\r)/.exec(text)?.[1];
+}
+
+/** The name of the line end that a command's first two lines share, unless that is CRLF. */
+export function changedLineEnds(text: string): string | undefined {
+  const lineEnd = /^\*\d+(\n|\r\r\n|\r)\$\d+\1/.exec(text)?.[1];
+  return lineEnd && { '\n': 'LF', '\r\r\n': 'CR CR LF', '\r': 'CR' }[lineEnd];
+}
+
+/**
+ * Follows a command from line to line, without loading it. `passValue` is given each size line and the offset of its
+ * value, and returns where the next line starts, or undefined to give up. There is no `end` unless all were passed.
+ */
+export function walkCommand(
+  textAt: (offset: number, length: number) => string,
+  start: number,
+  lineEnd: string,
+  passValue: (size: Line, offset: number, isLast: boolean) => number | undefined,
+): { count: Line; end: number | undefined } | undefined {
+  const count = parseLine(textAt(start, 32), '*', lineEnd);
+  if (!count) return undefined;
+  let end: number | undefined = start + count.length;
+  for (let left = count.number; left > 0 && end !== undefined; left--) {
+    const size = parseLine(textAt(end, LONGEST_SIZE_LINE), '$', lineEnd);
+    end = size && passValue(size, end + size.length, left === 1);
+  }
+  return { count, end };
+}
+
+/** The name and first argument of a broken command, as far as they can be made out. The name's size may be wrong. */
+export function legibleStart(bytes: Buffer): { name: string; argument: Buffer | undefined } | undefined {
+  const match = /^\*\d+\r\n\$\d+\r\n([\w.-]{1,40})\r\n(?:\$(\d{1,3})\r\n)?/.exec(bytes.toString('latin1'));
+  if (!match) return undefined;
+  const end = match[0].length + Number(match[2]);
+  return {
+    name: match[1].toUpperCase(),
+    argument: bytes[end] === CR ? bytes.subarray(match[0].length, end) : undefined,
+  };
 }

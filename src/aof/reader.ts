@@ -9,7 +9,7 @@ import type { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { plural, quote } from '../model/text.js';
 import { CommandTable, commandNamed, fitsArity } from './command-table.js';
-import { CR, Framer, HASH, LF, LONGEST_LINE, MALFORMED, SHORT } from './framer.js';
+import { Framer, HASH, SHORT } from './framer.js';
 import { knownModule } from './module-commands.js';
 
 const SELECT = commandNamed('SELECT');
@@ -98,14 +98,14 @@ export class AofReader {
     for (;;) {
       const at = cursor.position;
       if (at < end && buffer[at] === HASH) {
-        const next = this.readAnnotation(at);
-        if (next < 0) return this.stop(next === SHORT ? undefined : 'an annotation has no end', this.lineLimit(at), -1);
+        const next = framer.annotation(buffer, at, end, this.text);
+        if (next < 0) return this.stop(next);
+        this.sink.annotation(this.text, cursor.base + at);
         cursor.mark = cursor.position = next;
         continue;
       }
       const count = this.frameBatch();
-      if (count < 0)
-        return this.stop(count === SHORT ? undefined : framer.reason, framer.stoppedAt, framer.argumentStart);
+      if (count < 0) return this.stop(count);
       for (let i = 0; i < count; i++) {
         const command = batch[i];
         this.command = command;
@@ -146,28 +146,15 @@ export class AofReader {
     command.mark = 0;
   }
 
-  private stop(malformed: string | undefined, at: number, argumentStart: number): Stop {
-    const { cursor } = this;
-    this.framer.irregular = false;
-    cursor.wanted = cursor.base + at;
-    return { malformed, at: cursor.wanted, argumentStart: argumentStart < 0 ? undefined : cursor.base + argumentStart };
-  }
-
-  /** Where the search for an annotation's end gives up: at a zero byte, the longest line, or past the window. */
-  private lineLimit(start: number): number {
-    const { buffer, end } = this.cursor;
-    let at = start;
-    while (at < end && at < start + LONGEST_LINE - 1 && buffer[at] !== LF && buffer[at] !== 0) at++;
-    return at === end ? end + 1 : at;
-  }
-
-  private readAnnotation(start: number): number {
-    const { buffer, end, base } = this.cursor;
-    const last = this.lineLimit(start);
-    if (last > end) return SHORT;
-    if (buffer[last] !== LF) return MALFORMED;
-    this.sink.annotation(this.text.set(buffer, start + 1, buffer[last - 1] === CR ? last - 1 : last), base + start);
-    return last + 1;
+  private stop(outcome: number): Stop {
+    const { cursor, framer } = this;
+    framer.irregular = false;
+    cursor.wanted = cursor.base + framer.stoppedAt;
+    return {
+      malformed: outcome === SHORT ? undefined : framer.reason,
+      at: cursor.wanted,
+      argumentStart: framer.argumentStart < 0 ? undefined : cursor.base + framer.argumentStart,
+    };
   }
 
   private accept(command: Command): void {

@@ -2,6 +2,7 @@
  * What a server's own loader makes of a damaged log. It is laxer than aof/reader.ts, and knows only two kinds of
  * trouble: a short read, which `aof-load-truncated` covers, and a format error, which it does not.
  */
+import { LF, LONGEST_LINE } from '../aof/framer.js';
 import { ChunkReader } from '../io/chunk-reader.js';
 import type { PartReport } from '../scan/part.js';
 
@@ -14,14 +15,13 @@ export interface LoaderStop {
   leavesTransaction: boolean;
 }
 
-const LONGEST_LINE = 1023;
 const LONGEST_NAME = 128;
 /** So close behind a snapshot, it may be that only annotations precede the damage. */
 const NEAR = 64 << 10;
 
 async function readLine(input: ChunkReader): Promise<string> {
   const bytes = (await input.peek(LONGEST_LINE)).subarray(0, LONGEST_LINE);
-  return input.consume(bytes.indexOf(0x0a) + 1 || bytes.length).toString('latin1');
+  return input.consume(bytes.indexOf(LF) + 1 || bytes.length).toString('latin1');
 }
 
 const numberIn = (line: string): number => Number.parseInt(line.slice(1), 10) || 0;

@@ -1,5 +1,5 @@
 /** Telling what a file is from its first bytes. Its name counts only where they say nothing. */
-import { HASH, STAR } from '../aof/framer.js';
+import { HASH, parseLine, STAR } from '../aof/framer.js';
 import { MANIFEST_SUFFIX } from '../aof/manifest.js';
 import { compressionOf, namedLayer } from '../io/layer.js';
 import type { SnapshotHeader } from '../model/server.js';
@@ -44,10 +44,11 @@ export function isTar(head: Buffer, name: string): boolean {
   const header = head.subarray(0, 512);
   const sum = header.reduce((total, byte, at) => total + (at >= 148 && at < 156 ? 0x20 : byte), 0);
   const stored = /^ *([0-7]+)[ \0]+$/.exec(header.toString('latin1', 148, 156))?.[1];
-  if (findSnapshot(head) || /^(?:#TS:|\*)\d+\r\n/.test(header.toString('latin1'))) return false;
+  const text = header.toString('latin1');
+  if (findSnapshot(head) || parseLine(text, '*') || parseLine(text, '#TS:')) return false;
   if (stored !== undefined && Number.parseInt(stored, 8) === sum) return true;
   if (compressionOf(head)) return false;
-  if (header.toString('latin1', 257, 262) === 'ustar') return true;
+  if (text.slice(257, 262) === 'ustar') return true;
   return namedLayer(name) === 'tar' && header.length < 512 && (header.length === 0 || header.includes(0));
 }
 

@@ -1,6 +1,6 @@
 /** Restoring a snapshot in which one or two adjacent bytes changed, through its checksum (rdb/crc64.ts). */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { HASH, LF, STAR } from '../aof/framer.js';
+import { HASH, LF, opensRecord, STAR } from '../aof/framer.js';
 import { CHUNK_SIZE, type Seekable } from '../io/content.js';
 import { type Change, crc64, locateChange } from '../rdb/crc64.js';
 import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../rdb/format.js';
@@ -30,7 +30,7 @@ function* logStarts(chunk: Buffer, base: number, size: number): Generator<number
     if (chunk[at] !== OPCODE.EOF) continue;
     const start = at + TRAILER_SIZE;
     const isRecord = chunk[start] === STAR || chunk[start] === HASH;
-    if (isRecord && /^(?:\*\d+\r\n|#TS:)/.test(chunk.toString('latin1', start, start + 8))) yield base + start;
+    if (isRecord && opensRecord(chunk.toString('latin1', start, start + 8))) yield base + start;
   }
 }
 

@@ -2,13 +2,13 @@
  * Undoing what an editor or a transfer in text mode does to a log. The sizes in the commands still count the original
  * bytes, so they show whether line ends inside a value were changed too.
  */
+import { lineEndOf, walkCommand } from '../aof/framer.js';
 import { CHUNK_SIZE, type Seekable } from '../io/content.js';
 import { Window } from '../scan/diagnosis/window.js';
 
 const CRLF = '\r\n';
 /** It has to fit in a string. */
 const LONGEST_COMMAND = 250 * 2 ** 20;
-const COUNT_LINE = /^\*(\d{1,9})(\r\r\n|\r\n|\n|\r)/;
 
 const restore = (text: string, lineEnd: string): string =>
   lineEnd === '\r\r\n' ? text.replaceAll(CRLF, '\n') : text.replaceAll(lineEnd, CRLF);
@@ -43,28 +43,16 @@ function readValue(
 }
 
 function readCommand(window: Window, start: number, limit: number): [string, number] | undefined {
-  const [line, count, lineEnd] = COUNT_LINE.exec(window.text(start, 16)) ?? [];
-  if (line === undefined) return undefined;
-  let command = `*${count}${CRLF}`;
-  let at = start + line.length;
-  for (let left = Number(count); left > 0; left--) {
-    const head = window.text(at, 16);
-    const digits = /^\$(\d{1,9})/.exec(head)?.[1];
-    const size = Number(digits);
-    if (!digits || !head.startsWith(lineEnd, 1 + digits.length)) return undefined;
-    if (size > 2 * (limit - at) || command.length + size > LONGEST_COMMAND) return undefined;
-    const value = readValue(
-      window,
-      at + 1 + digits.length + lineEnd.length,
-      size,
-      lineEnd,
-      left > 1 ? '$' : '*#\r\n\0',
-    );
-    if (!value) return undefined;
-    command += `$${digits}${CRLF}${value[0]}${CRLF}`;
-    at = value[1];
-  }
-  return [command, at];
+  const lineEnd = lineEndOf(window.text(start, 16));
+  if (lineEnd === undefined) return undefined;
+  let body = '';
+  const walked = walkCommand(window.text.bind(window), start, lineEnd, (size, at, isLast) => {
+    if (size.number > 2 * (limit - at + size.length) || body.length + size.number > LONGEST_COMMAND) return undefined;
+    const [value, next] = readValue(window, at, size.number, lineEnd, isLast ? '*#\r\n\0' : '$') ?? [];
+    body += `${size.text}${CRLF}${value}${CRLF}`;
+    return next;
+  });
+  return walked?.end === undefined ? undefined : [walked.count.text + CRLF + body, walked.end];
 }
 
 /** The log from `start` on, with CRLF. What is no command is passed on line by line, to be dealt with as damage. */

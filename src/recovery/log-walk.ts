@@ -1,5 +1,6 @@
 /** Walking a damaged log from end to end, and deciding what to drop: each damaged stretch, with its transaction. */
 import { COMMANDS, commandNamed, makeCommand } from '../aof/command-table.js';
+import { changedLineEnds, legibleStart, parseLine } from '../aof/framer.js';
 import { AofReader, type Stop } from '../aof/reader.js';
 import type { Seekable } from '../io/content.js';
 import { Feed } from '../io/feed.js';
@@ -7,7 +8,6 @@ import type { Command } from '../model/command.js';
 import { type Fault, isError } from '../model/finding.js';
 import { Sink } from '../model/sink.js';
 import { grouped, quote } from '../model/text.js';
-import { changedLineEnds, legibleStart } from '../scan/diagnosis/log.js';
 import { CommandSearch } from '../scan/diagnosis/next-command.js';
 import { endOfData } from '../scan/diagnosis/zeros.js';
 import { MOST_LISTED } from './account.js';
@@ -90,7 +90,7 @@ export class LogWalk extends Sink {
       if (stop.malformed === undefined && (await feed.more())) continue;
       const at = feed.cursor.offset;
       const { transactionStart, restartAt } = reader;
-      if (mayRestoreLineEnds && changedLineEnds(file.read(at, 32))) {
+      if (mayRestoreLineEnds && changedLineEnds(file.read(at, 32).toString('latin1'))) {
         // Annotations are read whatever their line ends, so those since the last command are restored too.
         const start = transactionStart ?? Math.max(offset, this.lastEnd, this.drops.at(-1)?.end ?? 0);
         this.anchor(start, undefined);
@@ -182,7 +182,7 @@ export class LogWalk extends Sink {
     // The command before is not what it seems if it has swallowed others, or if more of its arguments follow it.
     if (stop.at === at && previous.end === at) {
       end = await search.within(previous.start, at);
-      if (end !== undefined || /^\$\d+\r\n/.test(file.read(at, 16).toString('latin1'))) {
+      if (end !== undefined || parseLine(file.read(at, 16).toString('latin1'), '$')) {
         start = previous.start;
         reason = end === undefined ? 'a command miscounts its arguments' : 'a command is torn, and writing went on';
       }

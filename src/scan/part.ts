@@ -1,4 +1,5 @@
 /** Reading one file from end to end: its snapshot, if it begins with one, and then its commands. */
+import { opensRecord } from '../aof/framer.js';
 import { AofReader } from '../aof/reader.js';
 import type { Part } from '../input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from '../input/sniff.js';
@@ -244,7 +245,7 @@ export class PartScan {
     if (next.length === 0) return;
     const warn = (message: string): void =>
       this.report({ code: 'rdb-trailing-bytes', severity: 'warning', offset, message });
-    if (/^(?:\*\d+\r\n|#TS:)/.test(next.toString('latin1'))) {
+    if (opensRecord(next.toString('latin1'))) {
       warn(
         'Commands follow the checksum. A server runs them if it loads this file as its log, but not as its snapshot.',
       );

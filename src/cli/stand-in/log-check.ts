@@ -1,5 +1,6 @@
 /** The course of redis-check-aof: each file in turn, up to the first that is not valid and cannot be cut. */
 import path from 'node:path';
+import { walkCommand } from '../../aof/framer.js';
 import { loadOrder } from '../../aof/manifest.js';
 import type { Input, Part } from '../../input/input.js';
 import { findSnapshot, startsLikeLog } from '../../input/sniff.js';
@@ -22,18 +23,14 @@ export interface LogCheckOptions extends JobOptions {
 
 /** The CRLFs that come before the fault in a broken command. The official line number includes them. */
 function lineEndsBeforeFault({ content }: Part, offset: number): number {
-  const lineAt = (at: number, pattern: RegExp): RegExpExecArray | null =>
-    pattern.exec(content.seekable?.read(at, 32).toString('latin1') ?? '');
-  const head = lineAt(offset, /^\*(\d+)\r\n/);
-  if (!head) return 0;
+  const textAt = (at: number, length: number): string => content.seekable?.read(at, length).toString('latin1') ?? '';
   let count = 1;
-  for (let at = offset + head[0].length; count <= 2 * Number(head[1]); count += 2) {
-    const size = lineAt(at, /^\$(\d{1,10})\r\n/);
-    if (!size) break;
-    at += size[0].length + Number(size[1]) + 2;
-    if (!lineAt(at - 2, /^\r\n/)) return count + 1;
-  }
-  return count;
+  const walked = walkCommand(textAt, offset, '\r\n', (size, at) => {
+    const isWhole = textAt(at + size.number, 2) === '\r\n';
+    count += isWhole ? 2 : 1;
+    return isWhole ? at + size.number + 2 : undefined;
+  });
+  return walked ? count : 0;
 }
 
 async function isConfirmed(): Promise<boolean> {

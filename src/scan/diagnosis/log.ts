@@ -3,7 +3,7 @@
  * it is a damaged tail and cutting it loses nothing. A server does not ask, and so takes a damaged size that points
  * past the end of the file for a torn tail.
  */
-import { HASH } from '../../aof/framer.js';
+import { changedLineEnds, HASH, legibleStart } from '../../aof/framer.js';
 import type { Stop } from '../../aof/reader.js';
 import type { Seekable } from '../../io/content.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
@@ -30,17 +30,6 @@ export interface LogDiagnosis {
   doubt?: CommandResumption['doubt'];
 }
 
-/** The name and first argument of a broken command, as far as they can be made out. */
-export function legibleStart(bytes: Buffer): { name: string; argument: Buffer | undefined } | undefined {
-  const match = /^\*\d+\r\n\$\d+\r\n([\w.-]{1,40})\r\n(?:\$(\d{1,3})\r\n)?/.exec(bytes.toString('latin1'));
-  if (!match) return undefined;
-  const end = match[0].length + Number(match[2]);
-  return {
-    name: match[1].toUpperCase(),
-    argument: bytes[end] === 0x0d ? bytes.subarray(match[0].length, end) : undefined,
-  };
-}
-
 /** "the command SET "key"". */
 function describeCommand(bytes: Buffer): string {
   const start = legibleStart(bytes);
@@ -55,11 +44,6 @@ export function diagnoseOpenTransaction(offset: number, restartAt: number | unde
   }
   const message = `A MULTI never reaches EXEC, and a restarted server wrote on from offset ${grouped(restartAt)}, so cutting here would lose sound commands.`;
   return { code: 'aof-damaged-middle', severity: 'error', offset, message };
-}
-
-export function changedLineEnds(bytes: Buffer): string | undefined {
-  const lineEnd = /^\*\d+(\n|\r\r\n|\r)\$\d+\1/.exec(bytes.toString('latin1'))?.[1];
-  return lineEnd && { '\n': 'LF', '\r\r\n': 'CR CR LF', '\r': 'CR' }[lineEnd];
 }
 
 /** Whether the unfinished argument is all there and only its CRLF is cut, which shows that its size is right. */
@@ -89,7 +73,7 @@ export async function diagnoseLog(
     return { fault: diagnoseOpenTransaction(transactionStart, stop.restartAt) };
   }
   const bytes = file.read(offset, 1100);
-  const lineEnds = changedLineEnds(bytes);
+  const lineEnds = changedLineEnds(bytes.toString('latin1'));
   if (lineEnds) {
     return {
       fault: fault('aof-line-ends', `The line ends are ${lineEnds}, not CRLF: an editor or a transfer changed them.`),

@@ -4,7 +4,7 @@
  * size is still right around them, the CRLF that ends the value after them, and a file that ends before the value does.
  */
 import { COMMANDS, CommandTable, fitsArity } from '../../aof/command-table.js';
-import { CR, Framer, HASH, LF, SHORT, STAR } from '../../aof/framer.js';
+import { changedLineEnds, DOLLAR, Framer, HASH, LONGEST_SIZE_LINE, parseLine, SHORT, STAR } from '../../aof/framer.js';
 import type { Stop } from '../../aof/reader.js';
 import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
 import { LARGEST_STEP } from '../../io/cursor.js';
@@ -24,7 +24,7 @@ interface Run {
   start: number;
   commands: number;
   end: number;
-  /** What stands at `end`. `value-end` is a CRLF and then an argument, a record or nothing. */
+  /** What stands at `end`. */
   ending: 'file-end' | 'torn' | 'broken' | 'value-end' | 'junk';
 }
 
@@ -39,7 +39,6 @@ interface Debris {
   argumentEnd: number;
 }
 
-const DOLLAR = 0x24;
 /** So many commands in a row are taken to be the log's own where the evidence is even. */
 const LONG_RUN = 8;
 const WIPING = /^(?:FLUSH|SWAPDB|SFLUSH|TRIMSLOTS|CLUSTER FLUSH|FUNCTION (?:FLUSH|DELETE))/;
@@ -86,7 +85,7 @@ export class CommandSearch {
       const end = this.frame(offset);
       const name = end !== MISSING && this.knownName();
       if (!name) {
-        if (end !== MISSING || /^\*\d+\n\$\d+\n/.test(window.text(offset, 24))) {
+        if (end !== MISSING || changedLineEnds(window.text(offset, 24)) === 'LF') {
           doubt ??= { offset, what: 'an unknown or misspelt command' };
         }
         continue;
@@ -149,16 +148,20 @@ export class CommandSearch {
   /** The end of the argument at `offset`, if its size is right. Its bytes are then data, whatever they look like. */
   private async skipArgument(offset: number, debris: Debris, stop: Stop): Promise<number> {
     const { window, file } = this;
-    const match = /^\$(\d{1,10})\r\n/.exec(window.text(offset, 13));
-    const valueStart = offset + (match?.[0].length ?? 0);
-    if (!match || valueStart === stop.argumentStart) return MISSING;
-    const end = valueStart + Number(match[1]) + 2;
-    if (end > file.end || !/^\r\n(?:[*$#\0]|$)/.test(window.text(end - 2, 3))) return MISSING;
+    const size = parseLine(window.text(offset, LONGEST_SIZE_LINE), '$');
+    if (!size || offset + size.length === stop.argumentStart) return MISSING;
+    const end = offset + size.length + size.number + 2;
+    if (end > file.end || !this.endsValue(end - 2)) return MISSING;
     // A torn argument can reach, by chance, to a line end among the commands that were written after it.
     const mayBeChance = offset < stop.at || window.byte(end) === DOLLAR;
     if (mayBeChance && (await this.within(offset, end)) !== undefined) return MISSING;
     debris.argumentEnd = end;
     return end;
+  }
+
+  /** Whether a CRLF stands here, and then an argument, a record, a zero or nothing. */
+  private endsValue(offset: number): boolean {
+    return /^\r\n(?:[*$#\0]|$)/.test(this.window.text(offset, 3));
   }
 
   /** The next `*` or `$` that is followed by a digit. */
@@ -188,8 +191,8 @@ export class CommandSearch {
       if (end >= dataEnd || end > enough) return { start, commands, end, ending: 'file-end' };
       if (!window.holds(end)) await window.moveTo(end);
       const byte = window.byte(end);
-      const annotation = byte === HASH ? /^#TS:\d+\r\n/.exec(window.text(end, 32)) : undefined;
-      const next = annotation ? end + annotation[0].length : this.frame(end);
+      const annotation = byte === HASH ? parseLine(window.text(end, 32), '#TS:') : undefined;
+      const next = annotation ? end + annotation.length : this.frame(end);
       if (next !== MISSING) {
         if (!annotation) commands++;
         end = next;
@@ -197,8 +200,7 @@ export class CommandSearch {
       }
       let ending: Run['ending'] = byte === STAR || byte === HASH || byte === 0 ? 'broken' : 'junk';
       if (byte === STAR && (this.isTorn || window.base + this.framer.stoppedAt >= dataEnd)) ending = 'torn';
-      else if (byte === CR && window.byte(end + 1) === LF && /^(?:[*$#\0]|$)/.test(window.text(end + 2, 1)))
-        ending = 'value-end';
+      else if (this.endsValue(end)) ending = 'value-end';
       return { start, commands, end, ending };
     }
   }

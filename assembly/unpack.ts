@@ -5,4 +5,4 @@
 
 export { index, OUTCOME, ROW_COUNT, ROWS } from './listpack';
 export { expand } from './lzf';
-export { isAscending, isDistinct } from './screens';
+export { isAscending, isDistinct } from './prechecks';

@@ -18,7 +18,7 @@ export interface Requirement {
 
 type Test = (command: Command) => boolean;
 type Rule = Requirement & { test: Test };
-/** `since` is as in write-commands.ts, or else a feature in the table of releases. */
+/** `since` is as in commands.ts, or else a feature in the table of releases. */
 type Row = [names: string, what: string, since: Feature | `${string}.${string}`, test: Test, isIgnored?: boolean];
 
 const hasMoreThan =

@@ -2,11 +2,18 @@
 import { Command, type CommandSpec } from '../model/command.js';
 import { parseSince } from '../model/releases.js';
 import type { LoadSettings } from '../model/server.js';
+import { Slice } from '../model/slice.js';
+import { partialWord } from '../model/words.js';
 import { NO_KEYS } from './command-keys.js';
-import { INERT_COMMANDS } from './inert-commands.js';
-import { knownModule, MODULE_COMMANDS } from './module-commands.js';
-import { type Meaning, Spellings } from './spellings.js';
-import { type CommandRow, FRAMING_COMMANDS, SCRIPT_COMMANDS, WRITE_COMMANDS } from './write-commands.js';
+import {
+  type CommandRow,
+  FRAMING_COMMANDS,
+  INERT_COMMANDS,
+  knownModule,
+  MODULE_COMMANDS,
+  SCRIPT_COMMANDS,
+  WRITE_COMMANDS,
+} from './commands.js';
 
 const specsByName = new Map<string, CommandSpec>();
 
@@ -54,12 +61,20 @@ const MODULE_COMMAND_NAME = /^_?[A-Z][A-Z0-9_]+(?:\.[A-Z_][A-Z0-9_-]*)+$/;
 const LONGEST_NAME = 128;
 /** A damaged file could otherwise add a name with every command. */
 const MOST_LEARNED_NAMES = 1024;
+const LONGEST_CACHED = 15;
+const SLOT_BITS = 10;
 
 /** The commands that one server knows. */
 export class CommandTable {
   /** By the name in upper case, as the log spells it: `rename-command` can make it differ from the spec's. */
   private readonly entries = new Map<string, Entry>();
-  private readonly spellings = new Spellings((command) => this.meaning(command));
+  /**
+   * A cache of short names, by their exact bytes. A name and its length fit four words, so a look-up has no loop, and
+   * so no branch that depends on which command comes next.
+   */
+  private readonly cachedNames = new Int32Array(4 << SLOT_BITS);
+  private readonly cachedSpecs = new Array<CommandSpec | undefined>(1 << SLOT_BITS).fill(undefined);
+  private readonly name = new Slice();
   private learned = 0;
 
   constructor({ renamedCommands }: LoadSettings = {}) {
@@ -76,14 +91,30 @@ export class CommandTable {
 
   /** Undefined for a command that no server knows and that does not look like a module's. */
   find(command: Command): CommandSpec | undefined {
-    return this.spellings.find(command);
+    const { buffer, start, length, words } = command.argument(0, this.name);
+    if (length > LONGEST_CACHED || start + 16 > buffer.length) return this.lookUp(command).spec;
+    const a = partialWord(words, start, length);
+    const b = partialWord(words, start + 4, length - 4);
+    const c = partialWord(words, start + 8, length - 8);
+    const d = partialWord(words, start + 12, length - 12) | ((length + 1) << 24);
+    const slot = Math.imul(a ^ (b << 3) ^ (c << 5) ^ d, 0x9e3779b1) >>> (32 - SLOT_BITS);
+    const { cachedNames: names, cachedSpecs } = this;
+    const at = slot << 2;
+    if (names[at] === a && names[at + 1] === b && names[at + 2] === c && names[at + 3] === d) return cachedSpecs[slot];
+    const { spec, subcommands } = this.lookUp(command);
+    if (spec !== undefined && subcommands === undefined) {
+      names.set([a, b, c, d], at);
+      cachedSpecs[slot] = spec;
+    }
+    return spec;
   }
 
-  private meaning(command: Command): Meaning {
+  /** The entry for its name, with the spec of its subcommand if it has one. */
+  private lookUp(command: Command): Entry {
     const word = wordAt(command, 0);
     const { spec, subcommands } = this.entries.get(word) ?? { spec: this.learnModuleCommand(word) };
     const subcommand = subcommands && command.count > 1 ? subcommands.get(wordAt(command, 1)) : undefined;
-    return { spec: subcommand ?? spec, isFinal: spec !== undefined && subcommands === undefined };
+    return { spec: subcommand ?? spec, subcommands };
   }
 
   /** Modules name their commands `PREFIX.NAME`. Their ids follow those of COMMANDS. */

@@ -10,6 +10,7 @@
  * Only config/loader.ts reads RESP otherwise: it predicts where a server's loader stops, and so shares its blind spots.
  */
 import type { Command } from '../model/command.js';
+import { parseInteger } from '../model/numbers.js';
 import type { Slice } from '../model/slice.js';
 import { wordsOf } from '../model/words.js';
 
@@ -158,6 +159,13 @@ function growBounds(command: Command): void {
   const bounds = new Int32Array(Math.max(2 * command.bounds.length, 16));
   bounds.set(command.bounds);
   command.bounds = bounds;
+}
+
+/** The time in an annotation `TS:<Unix seconds>`, as Unix milliseconds; undefined for any other annotation. */
+export function annotationTime({ buffer, start, end }: Slice): number | undefined {
+  if (buffer.toString('latin1', start, Math.min(start + 3, end)) !== 'TS:') return undefined;
+  const seconds = parseInteger(buffer, start + 3, end);
+  return typeof seconds === 'number' && seconds >= 0 && seconds < 1e12 ? 1000 * seconds : undefined;
 }
 
 /** A count, size or timestamp line. */

@@ -9,7 +9,7 @@
  */
 import type { Fault, FindingCode } from '../model/finding.js';
 import { quote } from '../model/text.js';
-import { decodeText, formatWord, splitWords } from './words.js';
+import { decodeText, formatWord, splitWords } from './split-args.js';
 
 export interface ManifestEntry {
   file: string;

@@ -9,8 +9,8 @@ import type { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { plural, quote } from '../model/text.js';
 import { CommandTable, commandNamed, fitsArity } from './command-table.js';
+import { knownModule } from './commands.js';
 import { Framer, HASH, SHORT } from './framer.js';
-import { knownModule } from './module-commands.js';
 
 const SELECT = commandNamed('SELECT');
 const MULTI = commandNamed('MULTI');

@@ -6,7 +6,6 @@
  */
 import type { Writable } from '../io/scratch.js';
 import { MAX_DIGITS, writeDecimal } from '../model/bytes.js';
-import type { Command } from '../model/command.js';
 import type { Int64 } from '../model/int64.js';
 import { spellDouble } from '../model/numbers.js';
 import { Slice } from '../model/slice.js';
@@ -81,10 +80,4 @@ export function writeArgument(out: Writable, argument: Argument): void {
   else if (argument instanceof Slice) writeSlice(out, argument);
   else if ('seq' in argument) writeId(out, argument);
   else writeSlice(out, borrowed.set(argument, 0, argument.length));
-}
-
-/** A command that was read, as it was spelled. */
-export function copyCommand(out: Writable, command: Command): void {
-  writeCount(out, command.count);
-  for (let i = 0; i < command.count; i++) writeSlice(out, command.argument(i, borrowed));
 }

@@ -1,10 +1,11 @@
+/** What the parts of the AOF writer share: it counts their commands, selects databases and applies rename-command. */
 import type { ByteWriter } from '../io/byte-writer.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { type Feature, has } from '../model/releases.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import { Slice } from '../model/slice.js';
-import { type Argument, copyCommand, writeArgument, writeCount, writeInteger, writeSlice, writeWord } from './resp.js';
+import { type Argument, writeArgument, writeCount, writeInteger, writeSlice, writeWord } from './resp.js';
 
 /** As in a server's own rewrite. A field with its value, or a member with its score, is one item. */
 export const ITEMS_PER_COMMAND = 64;
@@ -17,12 +18,12 @@ export interface CommandWriterOptions {
   settings?: LoadSettings;
 }
 
-/** Where the parts of the command writer put their commands. It counts them, selects databases and renames. */
 export class CommandOutput {
   commands = 0;
   /** The name of the key being written. */
   key = new Slice();
   db = -1;
+  private readonly argument = new Slice();
 
   constructor(
     readonly bytes: ByteWriter,
@@ -59,9 +60,11 @@ export class CommandOutput {
     for (const argument of args) writeArgument(this.bytes, argument);
   }
 
+  /** Writes a command that was read, as it was spelled. */
   copy(command: Command): void {
     this.commands++;
-    copyCommand(this.bytes, command);
+    writeCount(this.bytes, command.count);
+    for (let i = 0; i < command.count; i++) writeSlice(this.bytes, command.argument(i, this.argument));
   }
 
   private spell(name: string): string {

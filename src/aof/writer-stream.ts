@@ -9,7 +9,6 @@
  * For an unknown target, the counters of Redis 7.0 go where an older server that loads them loses nothing else: as
  * arguments that its XSETID ignores, and in an XGROUP SETID of their own.
  */
-
 import { has } from '../model/releases.js';
 import type { Server } from '../model/server.js';
 import { Sink } from '../model/sink.js';

@@ -2,7 +2,7 @@
 import { existsSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { decodeText } from '../aof/words.js';
+import { decodeText } from '../aof/split-args.js';
 import { explained, noNames } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import { Glob } from '../model/glob.js';

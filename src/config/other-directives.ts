@@ -2,6 +2,7 @@
  * The directives that have no bearing on persistence, of every release in model/releases.ts. A server stops at one
  * that it does not know, so their names matter, and the form of their values. Ranges and choices are not judged.
  */
+import { numberOrSize, word, yesOrNo } from './values.js';
 
 const SWITCHES = `activedefrag activerehashing always-show-logo aof-disable-auto-gc aof-rewrite-incremental-fsync
   aof-timestamp-enabled cluster-allow-pubsubshard-when-down cluster-allow-reads-when-down
@@ -64,13 +65,13 @@ const LISTS = `bind client-output-buffer-limit cluster-slot-stats-enabled latenc
   notify-keyspace-events oom-score-adj-values rdma-bind replicaof sentinel shutdown-on-sigint shutdown-on-sigterm
   slaveof user`;
 
-export type Form = 'switch' | 'number' | 'word' | 'list';
+const named = (names: string, check: (values: string[]) => unknown) =>
+  names.split(/\s+/).map((name) => [name, check] as const);
 
-const named = (names: string, form: Form): [string, Form][] => names.split(/\s+/).map((name) => [name, form]);
-
+/** Each name, and what checks its values. */
 export const OTHER_DIRECTIVES = new Map([
-  ...named(SWITCHES, 'switch'),
-  ...named(NUMBERS, 'number'),
-  ...named(SINGLE_WORDS, 'word'),
-  ...named(LISTS, 'list'),
+  ...named(SWITCHES, yesOrNo),
+  ...named(NUMBERS, numberOrSize),
+  ...named(SINGLE_WORDS, word),
+  ...named(LISTS, () => {}),
 ]);

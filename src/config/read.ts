@@ -1,11 +1,11 @@
 /**
  * redis.conf and valkey.conf, read as a server reads them: a directive a line, its name in any case, its words quoted
- * as in aof/words.ts. A `#` starts a comment only at the start of a line. Of two settings the later counts.
+ * as in aof/split-args.ts. A `#` starts a comment only at the start of a line. Of two settings the later counts.
  */
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { COMMANDS } from '../aof/command-table.js';
-import { splitWords } from '../aof/words.js';
+import { splitWords } from '../aof/split-args.js';
 import { RdbkitError } from '../model/error.js';
 import { DEFAULT_DATABASES, type LoadSettings } from '../model/server.js';
 import { quote } from '../model/text.js';
@@ -13,7 +13,7 @@ import { defaultConfig, type ServerConfig } from './config.js';
 import { expand, isPattern, type Line, readLines } from './includes.js';
 import { OTHER_DIRECTIVES } from './other-directives.js';
 import * as value from './values.js';
-import { Objection } from './values.js';
+import { BadDirective } from './values.js';
 
 /** A server that includes a file in itself crashes. */
 const MOST_INCLUDES = 1000;
@@ -52,28 +52,30 @@ class ConfigReader {
   }
 
   private async readLine({ text, mark, ...place }: Line): Promise<void> {
-    const object = ({ kind, message }: Objection, subject = ''): void => {
+    const report = ({ kind, message }: BadDirective, subject = ''): void => {
       const problem = { kind, ...place, message: `Line ${place.line} of ${place.file}${subject}: ${message}.` };
       // Never so many of one kind as to hide another.
       if (this.config.problems.filter((other) => other.kind === kind).length < MOST_PROBLEMS)
         this.config.problems.push(problem);
     };
-    if (mark) object(new Objection(`it begins with a ${mark} byte-order mark (BOM)`));
+    if (mark) report(new BadDirective(`it begins with a ${mark} byte-order mark (BOM)`));
     const isComment = /^[ \t\r]*#/.test(text);
     if (/\r[^\r\n]/.test(text) && !text.endsWith('\n')) {
-      return object(new Objection('its line ends are CR, where a server needs LF', isComment ? 'doubtful' : 'invalid'));
+      return report(
+        new BadDirective('its line ends are CR, where a server needs LF', isComment ? 'doubtful' : 'invalid'),
+      );
     }
     if (isComment) return;
-    if (text.includes('\0')) return object(new Objection('it holds zero bytes'));
+    if (text.includes('\0')) return report(new BadDirective('it holds zero bytes'));
     const words = splitWords(text)?.map((word) => Buffer.from(word, 'latin1').toString());
-    if (!words) return object(new Objection('its quotes do not balance'));
+    if (!words) return report(new BadDirective('its quotes do not balance'));
     if (words.length === 0) return;
     try {
       await this.apply(words[0].toLowerCase(), words.slice(1));
     } catch (error) {
-      if (!(error instanceof Objection)) throw error;
+      if (!(error instanceof BadDirective)) throw error;
       // Only the name is shown: the rest of a line may be a password.
-      object(error, `, ${quote(words[0], 40)}`);
+      report(error, `, ${quote(words[0], 40)}`);
     }
   }
 
@@ -134,7 +136,7 @@ class ConfigReader {
 
   /** A server changes directory at once, so later relative paths count from there. */
   private changeDir(dir: string): void {
-    if (dir === '') throw new Objection('it is empty');
+    if (dir === '') throw new BadDirective('it is empty');
     this.isDirAbsolute ||= path.isAbsolute(dir);
     this.config.dir = path.resolve(this.config.dir, dir);
   }
@@ -148,8 +150,8 @@ class ConfigReader {
     let files = await find(dir);
     // Where the server's working directory is unknown, or not on this machine, the file is likeliest beside the first.
     if (files.length === 0 && !(this.isDirAbsolute && existsSync(dir))) files = await find(path.dirname(main));
-    if (files.length === 0 && !isPattern(name)) throw new Objection(`${path.resolve(dir, name)} does not exist`);
-    if (files.some((file) => this.reading.has(file))) throw new Objection('the file would include itself');
+    if (files.length === 0 && !isPattern(name)) throw new BadDirective(`${path.resolve(dir, name)} does not exist`);
+    if (files.some((file) => this.reading.has(file))) throw new BadDirective('the file would include itself');
     if (++this.includes > MOST_INCLUDES) {
       throw new RdbkitError('limit', `${main} leads to more than ${MOST_INCLUDES} includes.`);
     }
@@ -166,19 +168,19 @@ class ConfigReader {
 
   private rename([from, to]: string[]): void {
     const original = this.commands.get(from.toUpperCase());
-    if (!original) throw new Objection(`there is no command ${quote(from)}`, 'unknown');
+    if (!original) throw new BadDirective(`there is no command ${quote(from)}`, 'unknown');
     this.commands.delete(from.toUpperCase());
-    if (this.commands.has(to.toUpperCase())) throw new Objection('the new name is already that of a command');
+    if (this.commands.has(to.toUpperCase())) throw new BadDirective('the new name is already that of a command');
     if (to !== '') this.commands.set(to.toUpperCase(), original);
     this.renamed.set(original, to);
   }
 }
 
 function checkOther(name: string, values: string[]): void {
-  const form = OTHER_DIRECTIVES.get(name);
-  if (form) value.FORMS[form](values);
+  const check = OTHER_DIRECTIVES.get(name);
+  if (check) check(values);
   else if (!MODULE_SETTING.test(name) || values.length === 0)
-    throw new Objection('no server has such a directive', 'unknown');
+    throw new BadDirective('no server has such a directive', 'unknown');
 }
 
 /** Rejects only if a file cannot be read. Lines that would stop a server are listed in `problems`. */

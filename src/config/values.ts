@@ -1,11 +1,10 @@
-/** The values of directives. Each reader takes the words after the name, and throws an Objection to them. */
-import { splitWords } from '../aof/words.js';
+/** The values of directives. Each reader takes the words after the name, and throws BadDirective at wrong ones. */
+import { splitWords } from '../aof/split-args.js';
 import { plural, quote } from '../model/text.js';
 import { parseSize } from '../model/units.js';
 import type { ConfigProblem, SavePoint } from './config.js';
-import type { Form } from './other-directives.js';
 
-export class Objection extends Error {
+export class BadDirective extends Error {
   constructor(
     /** A clause that completes "Line 3 of redis.conf: …". */
     reason: string,
@@ -18,7 +17,7 @@ export class Objection extends Error {
 export function exactly(count: number, values: string[]): string[] {
   if (values.length === count) return values;
   const hint = values.some((value) => value.startsWith('#')) ? '; a comment needs a line of its own' : '';
-  throw new Objection(`it takes ${plural(count, 'value')} and has ${values.length}${hint}`);
+  throw new BadDirective(`it takes ${plural(count, 'value')} and has ${values.length}${hint}`);
 }
 
 export function word(values: string[]): string {
@@ -26,13 +25,13 @@ export function word(values: string[]): string {
 }
 
 export function some(values: string[]): string[] {
-  if (values.length === 0) throw new Objection('it has no value');
+  if (values.length === 0) throw new BadDirective('it has no value');
   return values;
 }
 
 function matching(values: string[], pattern: RegExp, expected: string): string {
   const text = word(values);
-  if (!pattern.test(text)) throw new Objection(`${quote(text)} is not ${expected}`);
+  if (!pattern.test(text)) throw new BadDirective(`${quote(text)} is not ${expected}`);
   return text;
 }
 
@@ -46,7 +45,7 @@ export function yesOrNo(values: string[]): boolean {
 
 export function integer(values: string[], least: number, most = 2 ** 31 - 1): number {
   const number = Number(matching(values, /^(?:0|-?[1-9]\d*)$/, 'a whole number'));
-  if (number < least || number > most) throw new Objection(`it must be from ${least} to ${most}`);
+  if (number < least || number > most) throw new BadDirective(`it must be from ${least} to ${most}`);
   return number;
 }
 
@@ -58,7 +57,7 @@ export function size(values: string[]): number {
 /** A server takes any bytes, but only UTF-8 can name a file here. */
 export function filePath(values: string[]): string {
   const text = word(values);
-  if (text.includes('\ufffd')) throw new Objection('the name is not UTF-8, so it cannot be looked up', 'doubtful');
+  if (text.includes('\ufffd')) throw new BadDirective('the name is not UTF-8, so it cannot be looked up', 'doubtful');
   return text;
 }
 
@@ -72,12 +71,9 @@ export function savePoints(values: string[]): SavePoint[] {
   const numbers = words.map((text) => (/^\+?\d+$/.test(text) ? Number(text) : Number.NaN));
   const points = numbers.flatMap((seconds, at) => (at % 2 === 0 ? { seconds, changes: numbers[at + 1] } : []));
   if (points.every(({ seconds, changes }) => seconds >= 1 && changes >= 0)) return points;
-  throw new Objection('it takes pairs of seconds and changes, or "" for none');
+  throw new BadDirective('it takes pairs of seconds and changes, or "" for none');
 }
 
-export const FORMS: Record<Form, (values: string[]) => unknown> = {
-  switch: yesOrNo,
-  number: (values) => matching(values, /^-?\d*(?:[kmg]?b?|%)$/i, 'a number or a size'),
-  word,
-  list: (values) => values,
-};
+export function numberOrSize(values: string[]): string {
+  return matching(values, /^-?\d*(?:[kmg]?b?|%)$/i, 'a number or a size');
+}

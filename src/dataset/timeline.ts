@@ -1,5 +1,5 @@
-import { annotationTime } from '../aof/annotation.js';
 import { commandNamed } from '../aof/command-table.js';
+import { annotationTime } from '../aof/framer.js';
 import type { Input } from '../input/input.js';
 import type { Command } from '../model/command.js';
 import { OutlineRelay } from '../model/relay.js';

@@ -1,4 +1,4 @@
-import { annotationTime } from '../aof/annotation.js';
+import { annotationTime } from '../aof/framer.js';
 import { tornTailNote } from '../dataset/history.js';
 import { commandNames } from '../dataset/travel.js';
 import type { Source } from '../input/input.js';

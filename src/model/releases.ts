@@ -1,7 +1,7 @@
 /**
  * The one description of each server release: the RDB version that it writes, what it can load and hold, and how it
  * lays its data out in memory. Other code asks for a feature by name, and compares no versions. Commands and value
- * types have tables of their own: aof/write-commands.ts, aof/command-support.ts and rdb/value-types.ts.
+ * types have tables of their own: aof/commands.ts, aof/command-support.ts and rdb/value-types.ts.
  */
 import { type Product, parseVersion, type Server, type Since, type SnapshotHeader, type Version } from './server.js';
 

@@ -1,9 +1,9 @@
+/**
+ * What an RDB decoder throws at bytes that make no sense; the reader adds the key and the place.
+ * It is not an Error, because a search through damage meets millions and a stack trace is costly.
+ */
 import type { FindingCode } from '../model/finding.js';
 
-/**
- * Thrown by a decoder at bytes that make no sense; the reader adds the key and the place.
- * Not an Error, because a search through damage meets millions and a stack trace is costly.
- */
 export class Damage {
   constructor(
     readonly code: FindingCode,

@@ -10,6 +10,13 @@
  *
  *   [expiry] [idle or frequency] [no-evict] [metadata] type name value
  *
+ * The records between keys are
+ *
+ *   SELECTDB     database                     RESIZEDB      keys, keys that expire
+ *   AUX          name, value                  FUNCTION      a library's source
+ *   MODULE_AUX   values/module.ts             SLOT_INFO     slot, keys, keys that expire
+ *   TEMPLATE     values/template-hash.ts      SLOT_IMPORT   job name, count, { first slot, last slot }
+ *
  * Records have no length and no marker, so each must be decoded to find the next.
  */
 import { FIRST_VALKEY_RDB, rdbHas } from '../model/releases.js';

@@ -99,7 +99,7 @@ export class StoredString {
   }
 
   /** The bytes, valid until any other string is decoded. */
-  glance(): Slice {
+  borrow(): Slice {
     if (this.plainSize < 0) return this.stored;
     this.expand(true);
     return this.plain.set(this.unpacker.output, 0, this.plainSize);
@@ -107,7 +107,7 @@ export class StoredString {
 
   /** The bytes, valid until this one's next `locate`. */
   decode(): Slice {
-    const bytes = this.glance();
+    const bytes = this.borrow();
     return bytes.buffer === Unpacker.shared.output ? this.kept.assign(bytes) : bytes;
   }
 
@@ -116,11 +116,11 @@ export class StoredString {
     return this.locate(cursor).decode();
   }
 
-  /** As `glance`, but the bytes lie in the memory of `unpacker`, at `address`. */
+  /** As `borrow`, but the bytes lie in the memory of `unpacker`, at `address`. */
   unpack(): Slice {
     const { stored, cursor, plain } = this;
     if (this.plainSize >= 0) {
-      this.glance();
+      this.borrow();
       this.address = this.unpacker.outputAddress;
       return plain;
     }

@@ -1,8 +1,10 @@
 /** Turns the records of a snapshot (format.ts) into opcodes. */
 import { type Cursor, NEED_MORE, type Steps } from '../io/cursor.js';
+import { DatabaseRange } from '../model/database-range.js';
 import type { Fault } from '../model/finding.js';
 import type { Int64 } from '../model/int64.js';
 import { Key } from '../model/key.js';
+import { libraryName } from '../model/library.js';
 import { rdbHas } from '../model/releases.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
@@ -12,12 +14,12 @@ import { crc64, joinChecksums } from './crc64.js';
 import { badRecord, Damage, hex } from './damage.js';
 import { CHECKSUM_SIZE, checksumSize, formatHeader, OPCODE, TYPE } from './format.js';
 import { forEachKey, type KeyList } from './key-list.js';
-import { LZF, readLength, readTime, readUnsigned, StoredString } from './primitives.js';
+import { LZF, readBuffer, readLength, readList, readTime, readUnsigned, StoredString } from './primitives.js';
 import { RepeatFinder } from './repeat-finder.js';
-import { SideRecords } from './side-records.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
-import { type Complaint, ValueContext } from './values/context.js';
-import { readKeyMetadata } from './values/module.js';
+import { ValueContext, type ValueFault } from './values/context.js';
+import { readKeyMetadata, readModuleAux } from './values/module.js';
+import { readTemplate } from './values/template-hash.js';
 
 /** A server keeps the number in a C int. */
 const HIGHEST_DATABASE = 2 ** 31 - 1;
@@ -70,7 +72,8 @@ export class RdbReader {
   private readonly key = new Key();
   private readonly keyName = new StoredString();
   private readonly value: ValueContext;
-  private readonly sideRecords: SideRecords;
+  private readonly databases: DatabaseRange;
+  private readonly libraries = new Set<string>();
   private readonly repeats: RepeatFinder | undefined;
   /** Whether `key` has an attribute, or a name, of the key being read. */
   private prefixed = false;
@@ -95,9 +98,7 @@ export class RdbReader {
       : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)));
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
-    this.sideRecords = new SideRecords(this.value, header, settings, (fault) =>
-      this.report({ ...fault, offset: cursor.base + cursor.mark }),
-    );
+    this.databases = new DatabaseRange(settings);
     this.recordStart = cursor.offset;
     this.checksum = crc64(Buffer.from(formatHeader(header)));
   }
@@ -229,7 +230,7 @@ export class RdbReader {
     if (begun) this.repeats?.note(key.name, key.db, this.recordStart);
   }
 
-  private reportKey(begun: boolean, complaint: Complaint | undefined): void {
+  private reportKey(begun: boolean, complaint: ValueFault | undefined): void {
     const { key, recordStart: offset } = this;
     const subject = `The record of ${describeKey(key.name, key.db)}`;
     if (complaint) {
@@ -275,21 +276,51 @@ export class RdbReader {
   }
 
   private readOtherRecord(byte: number): void {
+    const { cursor, sink, header, value } = this;
+    const isRedis = header.dialect === 'redis';
     if (this.keysOnly && byte !== OPCODE.SLOT_INFO) throw badRecord('it is not a key');
-    if (byte === OPCODE.SELECTDB) {
-      const db = readLength(this.cursor);
-      if (db > HIGHEST_DATABASE) throw badRecord(`it selects the impossible database ${db}`);
-      this.db = db;
-      this.sideRecords.selected(db);
-    } else if (byte === OPCODE.RESIZEDB) {
-      const keys = readUnsigned(this.cursor);
-      this.sink.resizeDb(keys, readUnsigned(this.cursor));
+    if (byte === OPCODE.SELECTDB) this.select(readLength(cursor));
+    else if (byte === OPCODE.RESIZEDB) {
+      const keys = readUnsigned(cursor);
+      sink.resizeDb(keys, readUnsigned(cursor));
       this.repeats?.expect(Number(keys));
-    } else if (!this.sideRecords.read(byte)) {
-      const guess = foreignRecord(this.header, byte);
+    } else if (byte === OPCODE.AUX) sink.aux(value.first.read(cursor), value.second.read(cursor));
+    else if (byte === OPCODE.MODULE_AUX) sink.moduleAux(readModuleAux(cursor));
+    else if (byte === OPCODE.FUNCTION) this.library(value.first.read(cursor));
+    else if (byte === OPCODE.SLOT_INFO) sink.slotInfo(readUnsigned(cursor), readUnsigned(cursor), readUnsigned(cursor));
+    else if (byte === OPCODE.KEY_META && !isRedis) {
+      const job = readBuffer(cursor);
+      sink.slotImport({ job, ranges: readList(cursor, () => [readLength(cursor), readLength(cursor)]) });
+    } else if (byte === OPCODE.HASH_TEMPLATE && rdbHas(header, 'hash-template')) readTemplate(value);
+    else if (byte === OPCODE.HASH_TEMPLATE && rdbHas(header, 'replica-command')) {
+      throw new Damage('rdb-unsupported-record', 'it holds a command that Valkey sends only to a syncing replica');
+    } else if (isRedis && (byte === OPCODE.ENTERPRISE_RAM_LRU || byte === OPCODE.ENTERPRISE_HINT)) readUnsigned(cursor);
+    else {
+      const guess = foreignRecord(header, byte);
       if (guess) throw new Damage('rdb-unsupported-record', `the record type ${byte} may be ${guess}`);
       throw badRecord(`no record opens with the byte ${hex(byte)}`);
     }
+  }
+
+  private select(db: number): void {
+    if (db > HIGHEST_DATABASE) throw badRecord(`it selects the impossible database ${db}`);
+    this.db = db;
+    this.sink.selectDb(db);
+    const fault = this.databases.check(db);
+    if (fault) this.report({ ...fault, offset: this.cursor.base + this.cursor.mark });
+  }
+
+  private library(source: Slice): void {
+    const name = libraryName(source);
+    if (name !== undefined && !this.libraries.has(name)) {
+      this.libraries.add(name);
+      this.sink.library(source);
+      return;
+    }
+    const message = name
+      ? `The function library ${quote(name)} is there twice.`
+      : `A function library does not begin "#!lua name=…": ${quote(source, 40)}.`;
+    this.report({ code: 'rdb-bad-library', severity: 'error', offset: this.cursor.base + this.cursor.mark, message });
   }
 
   private close(): void {

@@ -10,7 +10,7 @@ import type { SnapshotHeader } from '../model/server.js';
 import { Slice } from '../model/slice.js';
 import { compareIds, type StreamId, type StreamState } from '../model/stream.js';
 import { RdbReader } from '../rdb/reader.js';
-import { LATEST_FIELD_EXPIRY } from '../rdb/values/expiry.js';
+import { LATEST_FIELD_EXPIRY } from '../rdb/values/hash.js';
 import { KeyEncoder } from '../rdb/write/key.js';
 import type { Extent } from './spliced.js';
 

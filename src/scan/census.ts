@@ -1,4 +1,4 @@
-import { annotationTime } from '../aof/annotation.js';
+import { annotationTime } from '../aof/framer.js';
 import { packageFile } from '../io/package-file.js';
 import type { Command } from '../model/command.js';
 import type { Key, KeyType } from '../model/key.js';

@@ -1,4 +1,4 @@
-import { annotationTime } from '../aof/annotation.js';
+import { annotationTime } from '../aof/framer.js';
 import type { Command } from '../model/command.js';
 import type { KeyFilter } from '../model/filter.js';
 import { Sink } from '../model/sink.js';

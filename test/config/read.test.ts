@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { formatWord, splitWords } from '../../src/aof/words.js';
+import { formatWord, splitWords } from '../../src/aof/split-args.js';
 import { crashLoss } from '../../src/config/crash-loss.js';
 import { readConfig, readingOptions } from '../../src/config/read.js';
 import { scratchFile } from '../support/files.js';

@@ -1,5 +1,5 @@
 /** Reading one file while writing the lines that redis-check-rdb and redis-check-aof write. */
-import { annotationTime } from '../../aof/annotation.js';
+import { annotationTime } from '../../aof/framer.js';
 import type { Input, Part } from '../../input/input.js';
 import type { Command } from '../../model/command.js';
 import { type Fault, type FindingCode, isError } from '../../model/finding.js';

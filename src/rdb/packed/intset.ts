@@ -17,11 +17,9 @@ export const INTSET_HEADER_SIZE = 8;
 export class Intset extends Entries {
   readonly name = 'intset';
   private width = 0;
-  private next = 0;
-  private last = 0;
 
   open(blob: StoredString): this {
-    const { buffer, start, end } = blob.glance();
+    const { buffer, start, end } = blob.borrow();
     if (end - start < INTSET_HEADER_SIZE) throw this.damage('is shorter than its header');
     const width = buffer.readUInt32LE(start);
     const count = buffer.readUInt32LE(start + 4);
@@ -29,13 +27,8 @@ export class Intset extends Entries {
     if (INTSET_HEADER_SIZE + width * count !== end - start)
       throw this.damage('states a size other than the one it has');
     if (count === 0) throw this.damage('is empty');
-    this.buffer = buffer;
     this.width = width;
-    this.expected = Math.min(count, UNKNOWN_COUNT);
-
-    this.next = start + INTSET_HEADER_SIZE;
-    this.last = end;
-    return this;
+    return this.enter(buffer, start + INTSET_HEADER_SIZE, end, Math.min(count, UNKNOWN_COUNT));
   }
 
   advance(): boolean {

@@ -20,7 +20,7 @@ import { readInt64LE } from '../../model/int64.js';
 import { hex } from '../damage.js';
 import type { StoredString } from '../primitives.js';
 import { Unpacker } from '../unpacker.js';
-import { END_BYTE, Entries, type Shape, UNKNOWN_COUNT } from './entries.js';
+import { type CollectionType, END_BYTE, Entries } from './entries.js';
 
 export const LISTPACK_HEADER_SIZE = 6;
 
@@ -42,16 +42,12 @@ export class Listpack extends Entries {
   /** The forms of backlen met at the ambiguous sizes, in all the listpacks walked. */
   readonly backlenForms = new Set<'padded' | 'minimal'>();
   private unpacker = Unpacker.shared;
-  /** Where the listpack starts in the kernel's memory, and in `buffer`. */
+  /** Where the listpack starts in the kernel's memory, and in `buffer`. `next` and `last` count from there. */
   private address = 0;
   private origin = 0;
-  /** From there: the first entry after the batch, and the final FF. */
-  private next = 0;
-  private last = 0;
   private fault = 0;
   private row = 0;
   private rowCount = 0;
-  private seen = 0;
 
   open(blob: StoredString): this {
     const { buffer, start, end } = blob.unpack();
@@ -71,14 +67,14 @@ export class Listpack extends Entries {
     return this;
   }
 
-  override isProved(shape: Shape): boolean {
+  override passesPrecheck(type: CollectionType): boolean {
     const { address, rowCount } = this;
     const { kernel } = this.unpacker;
     if (this.next !== this.last || rowCount !== this.expected || rowCount === 0) return false;
-    if (shape === 'list') return true;
-    if (shape === 'set') return kernel.isDistinct(address, rowCount, 1) !== 0;
+    if (type === 'list') return true;
+    if (type === 'set') return kernel.isDistinct(address, rowCount, 1) !== 0;
     if (rowCount % 2 !== 0 || !kernel.isDistinct(address, rowCount, 2)) return false;
-    return shape === 'hash' || kernel.isAscending(address, rowCount) !== 0;
+    return type === 'hash' || kernel.isAscending(address, rowCount) !== 0;
   }
 
   advance(): boolean {
@@ -106,10 +102,7 @@ export class Listpack extends Entries {
   }
 
   private nextBatch(): boolean {
-    if (this.next === this.last) {
-      if (this.seen === this.expected || this.expected === UNKNOWN_COUNT) return false;
-      throw this.damage(`states ${this.expected} entries and holds ${this.seen}`);
-    }
+    if (this.next === this.last) return this.finish();
     if (this.fault === 0) this.readBatch();
     if (this.row < this.rowCount) return true;
     if (this.fault === OVERRUN) throw this.damage('has an entry that runs past its end');

@@ -14,7 +14,7 @@
 import { readInt64LE } from '../../model/int64.js';
 import { hex } from '../damage.js';
 import type { StoredString } from '../primitives.js';
-import { END_BYTE, Entries, UNKNOWN_COUNT } from './entries.js';
+import { END_BYTE, Entries } from './entries.js';
 
 export const ZIPLIST_HEADER_SIZE = 10;
 export const LONG_PREVIOUS = 0xfe;
@@ -28,26 +28,18 @@ export const ZIPLIST_INTEGER_WIDTHS = new Map([
 
 export class Ziplist extends Entries {
   readonly name = 'ziplist';
-  private next = 0;
-  private last = 0;
-  private seen = 0;
   private previousSize = 0;
   private statedTail = 0;
 
   open(blob: StoredString): this {
-    const { buffer, start, end } = blob.glance();
+    const { buffer, start, end } = blob.borrow();
     if (end - start <= ZIPLIST_HEADER_SIZE || buffer.readUInt32LE(start) !== end - start) {
       throw this.damage('states a size other than the one it has');
     }
     if (buffer[end - 1] !== END_BYTE) throw this.damage('lacks its end marker');
-    this.buffer = buffer;
     this.statedTail = start + buffer.readUInt32LE(start + 4);
-    this.expected = buffer.readUInt16LE(start + 8);
-    this.next = start + ZIPLIST_HEADER_SIZE;
-    this.last = end - 1;
-    this.seen = 0;
     this.previousSize = 0;
-    return this;
+    return this.enter(buffer, start + ZIPLIST_HEADER_SIZE, end - 1, buffer.readUInt16LE(start + 8));
   }
 
   advance(): boolean {
@@ -80,17 +72,10 @@ export class Ziplist extends Entries {
     this.end = this.next;
   }
 
-  private take(count: number): number {
-    if (count > this.last - this.next) throw this.damage('has an entry that runs past its end');
-    this.next += count;
-    return this.next - count;
-  }
-
   private close(): false {
     if (this.seen > 0 ? this.statedTail !== this.last - this.previousSize : this.statedTail > this.last) {
       throw this.damage('misstates where its last entry is');
     }
-    if (this.seen === this.expected || this.expected === UNKNOWN_COUNT) return false;
-    throw this.damage(`states ${this.expected} entries and holds ${this.seen}`);
+    return this.finish();
   }
 }

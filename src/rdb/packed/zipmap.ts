@@ -12,28 +12,17 @@ const BIG = 0xfe;
 
 export class Zipmap extends Entries {
   readonly name = 'zipmap';
-  private next = 0;
-  private last = 0;
-  private seen = 0;
 
   open(blob: StoredString): this {
-    const { buffer, start, end } = blob.glance();
+    const { buffer, start, end } = blob.borrow();
     if (end - start < 2 || buffer[end - 1] !== END_BYTE) throw this.damage('lacks its end marker');
     if (end - start === 2) throw this.damage('is empty');
-    this.buffer = buffer;
-    this.expected = 2 * buffer[start];
-    this.next = start + 1;
-    this.last = end - 1;
-    this.seen = 0;
-    return this;
+    return this.enter(buffer, start + 1, end - 1, 2 * buffer[start]);
   }
 
   advance(): boolean {
     const { buffer } = this;
-    if (this.next === this.last) {
-      if (this.seen === this.expected || this.expected === 2 * BIG) return false;
-      throw this.damage(`states ${this.expected} entries and holds ${this.seen}`);
-    }
+    if (this.next === this.last) return this.finish(2 * BIG);
     const lead = buffer[this.take(1)];
     const size = lead === BIG ? buffer.readUInt32LE(this.take(4)) : lead;
     if (lead === END_BYTE || (lead === BIG && size < BIG)) throw this.damage('has an entry with a malformed size');
@@ -41,11 +30,5 @@ export class Zipmap extends Entries {
     this.start = this.take(size + free);
     this.end = this.start + size;
     return true;
-  }
-
-  private take(count: number): number {
-    if (count > this.last - this.next) throw this.damage('has an entry that runs past its end');
-    this.next += count;
-    return this.next - count;
   }
 }

@@ -1,3 +1,4 @@
+/** What the readers of all value types share: the key being read, where it goes, and reusable scratch space. */
 import { type Cursor, repeat, runUntilShort, type Steps } from '../../io/cursor.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
 import { FingerprintSet } from '../../model/fingerprint-set.js';
@@ -24,9 +25,8 @@ const MANY = 20_000;
 
 export type Container = 'listpack' | 'ziplist' | 'intset' | 'zipmap';
 
-export type Complaint = Pick<Fault, 'code' | 'severity'> & { reason: string };
+export type ValueFault = Pick<Fault, 'code' | 'severity'> & { reason: string };
 
-/** What the readers of all value types share: the key being read, where it goes, and reusable scratch space. */
 export class ValueContext {
   /** Whether `keyStart` has been emitted, and what it answered. */
   begun = false;
@@ -34,7 +34,7 @@ export class ValueContext {
   /** Where the elements of a wanted value go. */
   target: Sink;
   /** The first thing found wrong with this value; an error displaces a warning. */
-  complaint: Complaint | undefined = undefined;
+  complaint: ValueFault | undefined = undefined;
 
   readonly first = new StoredString();
   readonly second = new StoredString();
@@ -151,7 +151,7 @@ export class ValueContext {
 
   /** The bytes of a located string if the sink wants them; otherwise it is only checked. */
   ifWanted(string: StoredString): Slice | undefined {
-    if (this.begin()) return string.glance();
+    if (this.begin()) return string.borrow();
     string.verify();
     return undefined;
   }

@@ -4,18 +4,36 @@
  *   plain                  count, { field, value }
  *   packed                 a zipmap, ziplist or listpack of { field, value }
  *
- * With field expiry:
+ * With field expiry, whose forms set members share:
  *
  *   Redis, plain           earliest time, count, { relative expiry, field, value }
  *   Redis, packed          earliest time, a listpack of { field, value, absolute expiry }, soonest first
  *   Redis 7.4 candidates   the same two without the earliest time, and with absolute expiries
  *   Valkey                 count, { field, value, time or -1 }
  */
-import type { Int64 } from '../../model/int64.js';
+import { add, type Int64 } from '../../model/int64.js';
 import type { Entries } from '../packed/entries.js';
 import { readTime, readUnsigned } from '../primitives.js';
 import type { Container, ValueContext, ValueReader } from './context.js';
-import { absoluteExpiry, packedExpiry, relativeExpiry } from './expiry.js';
+
+/** Redis keeps these times in 48 bits. */
+export const LATEST_FIELD_EXPIRY = 2 ** 48 - 1;
+
+/** An absolute time, or 0 for none. */
+function absoluteExpiry(value: ValueContext, time: Int64): Int64 | undefined {
+  if (time < 0 || time > LATEST_FIELD_EXPIRY) value.flaw('rdb-bad-value', `it holds the impossible expiry ${time}`);
+  return time === 0 ? undefined : time;
+}
+
+/** One more than the distance from the key's earliest expiry, or 0 for none. */
+export function relativeExpiry(value: ValueContext, earliest: Int64, stored: Int64): Int64 | undefined {
+  return stored === 0 ? undefined : absoluteExpiry(value, add(add(earliest, stored), -1));
+}
+
+/** The next entry of a listpack, as an absolute expiry. */
+export function packedExpiry(value: ValueContext, entries: Entries): Int64 | undefined {
+  return absoluteExpiry(value, entries.expectInteger());
+}
 
 function locatePair({ first, second, cursor }: ValueContext): void {
   first.locate(cursor);
@@ -29,11 +47,11 @@ function emitPair(value: ValueContext, expireAt: Int64 | undefined): void {
 }
 
 function walkFields(value: ValueContext, entries: Entries): void {
-  const isProved = entries.isProved('hash');
-  if (isProved && !value.begin()) return;
+  const isSound = entries.passesPrecheck('hash');
+  if (isSound && !value.begin()) return;
   while (entries.advance()) {
     const name = entries.text(value.name);
-    if (!isProved) value.distinct(name, 'field');
+    if (!isSound) value.distinct(name, 'field');
     entries.expect();
     if (value.begin()) value.target.field(name, entries.text(value.text), undefined);
   }

@@ -11,7 +11,7 @@ import type { Slice } from '../../model/slice.js';
 import type { Entries } from '../packed/entries.js';
 import { readTime, readUnsigned } from '../primitives.js';
 import type { ValueContext, ValueReader } from './context.js';
-import { packedExpiry, relativeExpiry } from './expiry.js';
+import { packedExpiry, relativeExpiry } from './hash.js';
 
 function emit(value: ValueContext, member: Slice, expireAt: Int64 | undefined): void {
   value.distinct(member, 'member');
@@ -30,7 +30,7 @@ function walkIntegers(value: ValueContext, entries: Entries): void {
 }
 
 function walkMembers(value: ValueContext, entries: Entries): void {
-  if (!entries.isProved('set')) while (entries.advance()) emit(value, entries.text(value.name), undefined);
+  if (!entries.passesPrecheck('set')) while (entries.advance()) emit(value, entries.text(value.name), undefined);
   else if (value.begin()) while (entries.advance()) value.target.element(entries.text(value.name), undefined);
 }
 

@@ -1,6 +1,6 @@
+/** Strings. Bitmaps and HyperLogLogs are strings too. */
 import type { ValueReader } from './context.js';
 
-/** One string. Bitmaps and HyperLogLogs are strings too. */
 export const readString: ValueReader = (value) => {
   const stored = value.first.locate(value.cursor);
   value.key.blobSize = stored.length;

@@ -36,7 +36,7 @@ function nextScore(entries: Entries): number {
 }
 
 function walkScored(value: ValueContext, entries: Entries): void {
-  if (!entries.isProved('zset')) inspectScored(value, entries);
+  if (!entries.passesPrecheck('zset')) inspectScored(value, entries);
   else if (value.begin()) while (entries.advance()) value.target.scored(entries.text(value.name), nextScore(entries));
 }
 

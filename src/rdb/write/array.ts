@@ -1,3 +1,4 @@
+/** Sparse arrays. Every cell goes as a string: the server picks its own form for each as it loads them. */
 import type { Int64 } from '../../model/int64.js';
 import type { Key } from '../../model/key.js';
 import type { Slice } from '../../model/slice.js';
@@ -6,7 +7,6 @@ import { CELL_TAG } from '../values/array.js';
 import type { RecordBuffer } from './primitives.js';
 import { ValueEncoder } from './value.js';
 
-/** Every cell goes as a string: the server picks its own form for each as it loads them. */
 export class ArrayEncoder extends ValueEncoder {
   private insertIndex: Int64 | undefined;
 

@@ -8,12 +8,12 @@ import { TYPE } from '../format.js';
 import { StoredString } from '../primitives.js';
 import type { Packer } from './packer.js';
 import type { RecordBuffer } from './primitives.js';
-import { Held, LONGEST_PACKED, packerFor, ranking, ValueEncoder } from './value.js';
+import { LONGEST_PACKED, packerFor, SmallCollection, sortedIndexes, ValueEncoder } from './value.js';
 
 const MOST_PACKED = 512;
 
 export class HashEncoder extends ValueEncoder {
-  private readonly held = new Held(2 * MOST_PACKED);
+  private readonly small = new SmallCollection(2 * MOST_PACKED);
   private readonly packer: Packer;
   private readonly packedType: number;
   private readonly isValkey: boolean;
@@ -30,24 +30,24 @@ export class HashEncoder extends ValueEncoder {
 
   override start(): void {
     super.start();
-    this.held.clear();
+    this.small.clear();
     this.isPacked = true;
     if (this.expiries.length > 0) this.expiries = [];
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
-    const { held, body, expiries } = this;
+    const { small, body, expiries } = this;
     if (expireAt !== undefined) {
       while (expiries.length < this.count) expiries.push(undefined);
       expiries.push(expireAt);
     }
     if (this.isPacked && !this.fitsPacked(name, value, expireAt)) {
       this.isPacked = false;
-      for (let i = 0; i < held.count; i++) body.slice(held.at(i));
+      for (let i = 0; i < small.count; i++) body.slice(small.at(i));
     }
     if (this.isPacked) {
-      held.add(name);
-      held.add(value);
+      small.add(name);
+      small.add(value);
     } else {
       body.slice(name);
       body.slice(value);
@@ -63,11 +63,11 @@ export class HashEncoder extends ValueEncoder {
   }
 
   override write(out: RecordBuffer): void {
-    const { held, packer } = this;
+    const { small, packer } = this;
     if (this.expiries.length > 0) this.writeExpiring(out);
     else if (!this.isPacked) super.write(out);
     else {
-      for (let i = 0; i < held.count; i++) packer.text(held.at(i));
+      for (let i = 0; i < small.count; i++) packer.text(small.at(i));
       packer.finish(out);
     }
   }
@@ -78,7 +78,7 @@ export class HashEncoder extends ValueEncoder {
   }
 
   private writeExpiring(out: RecordBuffer): void {
-    const { held, packer, expiries } = this;
+    const { small, packer, expiries } = this;
     const timeOf = (index: number): number => Number(expiries[index] ?? Infinity);
     const earliest = expiries.reduce<number>((least, _, index) => Math.min(least, timeOf(index)), Infinity);
     if (!this.isValkey) out.time(earliest);
@@ -86,9 +86,9 @@ export class HashEncoder extends ValueEncoder {
       this.interleave(out, earliest);
       return;
     }
-    for (const i of ranking(this.count, (a, b) => timeOf(a) - timeOf(b) || a - b)) {
-      packer.text(held.at(2 * i));
-      packer.text(held.at(2 * i + 1));
+    for (const i of sortedIndexes(this.count, (a, b) => timeOf(a) - timeOf(b) || a - b)) {
+      packer.text(small.at(2 * i));
+      packer.text(small.at(2 * i + 1));
       packer.integer(expiries[i] ?? 0);
     }
     packer.finish(out);

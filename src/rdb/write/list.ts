@@ -1,5 +1,4 @@
 /** Lists: nodes of 8 KiB, or before Redis 3.2 one ziplist if the list is small and plain strings if not. */
-
 import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
 import type { Slice } from '../../model/slice.js';

@@ -9,13 +9,13 @@ import { TYPE } from '../format.js';
 import { INTSET_HEADER_SIZE } from '../packed/intset.js';
 import { type Packer, widthOf } from './packer.js';
 import { putInteger, type RecordBuffer } from './primitives.js';
-import { Held, LONGEST_PACKED, listpackFor, ranking, ValueEncoder } from './value.js';
+import { LONGEST_PACKED, listpackFor, SmallCollection, sortedIndexes, ValueEncoder } from './value.js';
 
 const MOST_IN_INTSET = 512;
 const MOST_IN_LISTPACK = 128;
 
 export class SetEncoder extends ValueEncoder {
-  private readonly held = new Held(MOST_IN_INTSET);
+  private readonly small = new SmallCollection(MOST_IN_INTSET);
   private readonly listpack: Packer;
   private readonly mostInListpack: number;
   private readonly intset = new Scratch();
@@ -30,14 +30,14 @@ export class SetEncoder extends ValueEncoder {
 
   override start(): void {
     super.start();
-    this.held.clear();
+    this.small.clear();
     this.type = TYPE.SET_INTSET;
   }
 
   override element(member: Slice): void {
     if (this.type !== TYPE.SET) this.chooseType(member);
     if (this.type === TYPE.SET) this.body.slice(member);
-    else this.held.add(member);
+    else this.small.add(member);
     this.count++;
   }
 
@@ -49,7 +49,7 @@ export class SetEncoder extends ValueEncoder {
     if (this.type === TYPE.SET) super.write(out);
     else if (this.type === TYPE.SET_INTSET) this.writeIntset(out);
     else {
-      for (let i = 0; i < this.count; i++) this.listpack.text(this.held.at(i));
+      for (let i = 0; i < this.count; i++) this.listpack.text(this.small.at(i));
       this.listpack.finish(out);
     }
   }
@@ -62,13 +62,13 @@ export class SetEncoder extends ValueEncoder {
     else if (count < this.mostInListpack && end - start <= LONGEST_PACKED) this.type = TYPE.SET_LISTPACK;
     else {
       this.type = TYPE.SET;
-      for (let i = 0; i < count; i++) this.body.slice(this.held.at(i));
+      for (let i = 0; i < count; i++) this.body.slice(this.small.at(i));
     }
   }
 
   private writeIntset(out: RecordBuffer): void {
     const { integers, intset, count } = this;
-    const order = ranking(count, (a, b) => (integers[a] < integers[b] ? -1 : 1));
+    const order = sortedIndexes(count, (a, b) => (integers[a] < integers[b] ? -1 : 1));
     const needed = Math.max(widthOf(integers[order[0]]), widthOf(integers[order[count - 1]]));
     const width = needed <= 2 ? 2 : needed <= 4 ? 4 : 8;
     intset.reserve(INTSET_HEADER_SIZE + width * count);

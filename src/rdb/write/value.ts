@@ -1,3 +1,4 @@
+/** What the encoders of all value types share. */
 import { Scratch } from '../../io/scratch.js';
 import { has } from '../../model/releases.js';
 import type { Server } from '../../model/server.js';
@@ -42,7 +43,7 @@ export function packerFor(target: Server): Packer {
 export const LONGEST_PACKED = 64;
 
 /** The first strings of a collection, kept as they came until it is known whether it stays small enough to pack. */
-export class Held {
+export class SmallCollection {
   count = 0;
   private readonly bytes = new Scratch();
   private readonly bounds: Int32Array;
@@ -69,7 +70,7 @@ export class Held {
 }
 
 /** The numbers from 0 to `count` - 1 in the order of `compare`. */
-export function ranking(count: number, compare: (a: number, b: number) => number): number[] {
+export function sortedIndexes(count: number, compare: (a: number, b: number) => number): number[] {
   const order: number[] = [];
   let isSorted = true;
   for (let i = 0; i < count; i++) {

@@ -8,12 +8,12 @@ import { TYPE } from '../format.js';
 import { FIRST_SPECIAL_SCORE } from '../values/zset.js';
 import type { Packer } from './packer.js';
 import type { RecordBuffer } from './primitives.js';
-import { Held, LONGEST_PACKED, packerFor, ranking, ValueEncoder } from './value.js';
+import { LONGEST_PACKED, packerFor, SmallCollection, sortedIndexes, ValueEncoder } from './value.js';
 
 const MOST_PACKED = 128;
 
 export class ZsetEncoder extends ValueEncoder {
-  private readonly held = new Held(MOST_PACKED);
+  private readonly small = new SmallCollection(MOST_PACKED);
   private readonly scores = new Float64Array(MOST_PACKED);
   private readonly text = new Slice();
   private readonly packer: Packer;
@@ -31,7 +31,7 @@ export class ZsetEncoder extends ValueEncoder {
 
   override start(): void {
     super.start();
-    this.held.clear();
+    this.small.clear();
     this.isPacked = true;
   }
 
@@ -44,10 +44,10 @@ export class ZsetEncoder extends ValueEncoder {
   override scored(member: Slice, score: number): void {
     if (this.isPacked && (this.count === MOST_PACKED || member.length > LONGEST_PACKED)) {
       this.isPacked = false;
-      for (let i = 0; i < this.count; i++) this.addPlain(this.held.at(i), this.scores[i]);
+      for (let i = 0; i < this.count; i++) this.addPlain(this.small.at(i), this.scores[i]);
     }
     if (this.isPacked) {
-      this.held.add(member);
+      this.small.add(member);
       this.scores[this.count] = score;
     } else this.addPlain(member, score);
     this.count++;
@@ -64,10 +64,10 @@ export class ZsetEncoder extends ValueEncoder {
   }
 
   private writePacked(out: RecordBuffer): void {
-    const { held, scores, packer } = this;
+    const { small, scores, packer } = this;
     // Two equal infinities differ by NaN, which falls through to the members as 0 does.
-    for (const i of ranking(this.count, (a, b) => scores[a] - scores[b] || held.at(a).compare(held.at(b, 1)))) {
-      packer.text(held.at(i));
+    for (const i of sortedIndexes(this.count, (a, b) => scores[a] - scores[b] || small.at(a).compare(small.at(b, 1)))) {
+      packer.text(small.at(i));
       const isSigned = this.keepsNegativeZero && Object.is(scores[i], -0);
       if (Number.isSafeInteger(scores[i]) && !isSigned) packer.integer(scores[i]);
       else packer.text(spellDouble(scores[i], this.text));

@@ -1,7 +1,8 @@
 /**
- * The quoting that manifests share with redis.conf. Words are separated by white space. In double quotes, `\n \r \t
- * \a \b` and `\xHH` are escapes and a backslash before anything else yields that character; in single quotes only `\'`
- * is an escape. A quote may open inside a word, but must close at its end.
+ * The quoting that manifests share with redis.conf, which servers read with `sdssplitargs`.
+ * Words are separated by white space. In double quotes, `\n \r \t \a \b` and `\xHH` are escapes and a backslash before
+ * anything else yields that character; in single quotes only `\'` is an escape. A quote may open inside a word, but
+ * must close at its end.
  *
  * Strings here hold one character per byte.
  */

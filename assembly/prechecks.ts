@@ -1,6 +1,6 @@
 /**
- * Quick proofs that the rows of a listpack hold no flaw, which spare the reader a look at each member. False only means
- * "not proved": the reader then looks, and it alone decides what is a flaw.
+ * Listpack prechecks: quick proofs that members are distinct and in order, which spare the reader a look at each.
+ * False only means "not proved": the reader then looks, and it alone decides what is a flaw.
  */
 import { NARROW, ROW_COUNT, ROWS, WIDE } from './listpack';
 

@@ -1,4 +1,4 @@
-/** Every built-in command that can change a dataset or be logged, with its arity, first releases and keys. */
+/** Every known command, with its arity, first releases and keys. In names, `|` joins a container to its subcommand. */
 import {
   after,
   both,
@@ -22,7 +22,7 @@ const ALL = range(1, -1);
 const ALL_BEFORE_TIMEOUT = range(1, -2);
 const DESTINATION_AND_COUNTED = both(ONE, counted(2));
 
-/** In names, `|` joins a container to its subcommand. */
+/** The built-in commands that can change a dataset. */
 export const WRITE_COMMANDS: CommandRow[] = [
   // Keys
   ['DEL', -2, '1.0', ALL],
@@ -141,3 +141,75 @@ export const SCRIPT_COMMANDS: CommandRow[] = [
   ['EVAL EVALSHA', -3, '2.6'],
   ['FCALL', -3, '7.0'],
 ];
+
+/**
+ * Built-in commands that change no data. Servers log only SCRIPT LOAD and SCRIPT FLUSH of these, but their loader runs
+ * any of them, so a log that a person wrote may hold them. They are grouped by arity.
+ */
+export const INERT_COMMANDS: [arity: number, names: string][] = [
+  [
+    1,
+    `ASKING BGREWRITEAOF DBSIZE DISCARD LASTSAVE MONITOR PFSELFTEST RANDOMKEY READONLY READWRITE RESET ROLE SAVE SYNC
+     TIME UNWATCH`,
+  ],
+  [
+    2,
+    `ARCOUNT ARLEN ARNEXT DIGEST DUMP ECHO EXPIRETIME GET HGETALL HKEYS HLEN HVALS KEYS LLEN PEXPIRETIME PTTL SCARD
+     SMEMBERS STRLEN TTL TYPE XLEN ZCARD FUNCTION|DUMP FUNCTION|HELP FUNCTION|KILL FUNCTION|STATS SCRIPT|HELP
+     SCRIPT|KILL XGROUP|HELP`,
+  ],
+  [3, 'ARGET GETBIT HEXISTS HGET HSTRLEN LINDEX PUBLISH REPLICAOF SISMEMBER SLAVEOF SPUBLISH WAIT ZSCORE SCRIPT|LOAD'],
+  [4, 'ARGETRANGE GETRANGE LRANGE SUBSTR WAITAOF ZCOUNT ZLEXCOUNT'],
+  [-1, `BGSAVE COMMAND FAILOVER HELLO INFO LOLWUT PING PUNSUBSCRIBE QUIT REPLCONF SHUTDOWN SUNSUBSCRIBE UNSUBSCRIBE`],
+  [
+    -2,
+    `ACL ARINFO AUTH BITCOUNT BITFIELD_RO CLIENT CLUSTER CLUSTERSCAN COMMANDLOG CONFIG DEBUG EXISTS GEOHASH GEOPOS
+     HOTKEYS HRANDFIELD LATENCY MEMORY MGET MODULE OBJECT PSUBSCRIBE PUBSUB SCAN SDIFF SINTER SLOWLOG SORT_RO
+     SRANDMEMBER SSUBSCRIBE SUBSCRIBE SUNION TOUCH WATCH XINFO ZRANDMEMBER FUNCTION|LIST SCRIPT|FLUSH`,
+  ],
+  [
+    -3,
+    `ARLASTITEMS ARMGET BITPOS EVAL_RO EVALSHA_RO FCALL_RO HMGET HSCAN LCS LPOS PSYNC SINTERCARD SMISMEMBER SSCAN
+     XPENDING ZDIFF ZINTER ZINTERCARD ZMSCORE ZRANK ZREVRANK ZSCAN ZUNION SCRIPT|DEBUG SCRIPT|EXISTS SCRIPT|SHOW`,
+  ],
+  [
+    -4,
+    `ARSCAN GEODIST XRANGE XREAD XREVRANGE ZRANGE ZRANGEBYLEX ZRANGEBYSCORE ZREVRANGE ZREVRANGEBYLEX
+     ZREVRANGEBYSCORE`,
+  ],
+  [-5, 'AROP GEORADIUSBYMEMBER_RO HEXPIRETIME HPEXPIRETIME HPTTL HTTL'],
+  [-6, 'ARGREP GEORADIUS_RO'],
+  [-7, 'GEOSEARCH'],
+];
+
+/** The commands of widely used modules, as far as their keys are known. */
+export const MODULE_COMMANDS: [names: string, keys: KeyLocator][] = [
+  ['VADD VREM VSETATTR', ONE],
+  ['JSON.SET JSON.DEL JSON.FORGET JSON.MERGE JSON.CLEAR JSON.TOGGLE JSON.NUMINCRBY JSON.NUMMULTBY JSON.NUMPOWBY', ONE],
+  ['JSON.STRAPPEND JSON.ARRAPPEND JSON.ARRINSERT JSON.ARRPOP JSON.ARRTRIM', ONE],
+  ['JSON.MSET TS.MADD', range(1, -1, 3)],
+  ['BF.ADD BF.MADD BF.INSERT BF.RESERVE BF.LOADCHUNK BF.LOAD', ONE],
+  ['CF.ADD CF.ADDNX CF.INSERT CF.INSERTNX CF.DEL CF.RESERVE CF.LOADCHUNK', ONE],
+  ['CMS.INITBYDIM CMS.INITBYPROB CMS.INCRBY TOPK.RESERVE TOPK.ADD TOPK.INCRBY', ONE],
+  ['TDIGEST.CREATE TDIGEST.ADD TDIGEST.RESET', ONE],
+  ['CMS.MERGE TDIGEST.MERGE', both(ONE, counted(2))],
+  ['TS.CREATE TS.ALTER TS.ADD TS.INCRBY TS.DECRBY TS.DEL', ONE],
+  ['TS.CREATERULE TS.DELETERULE', TWO],
+  ['FT.SUGADD FT.SUGDEL', ONE],
+  // FT.DROPINDEX is left out on purpose: with DD it deletes keys that it does not name.
+  ['FT.CREATE FT._CREATEIFNX FT.ALTER FT._ALTERIFNX FT.SYNUPDATE FT.DICTADD FT.DICTDEL', NO_KEYS],
+  ['FT.ALIASADD FT._ALIASADDIFNX FT.ALIASUPDATE FT.ALIASDEL FT._ALIASDELIFX', NO_KEYS],
+];
+
+const MODULES_BY_PREFIX = new Map([
+  ['JSON', 'json'],
+  ['FT', 'search'],
+  ['TS', 'timeseries'],
+  ['GRAPH', 'graph'],
+  ...['BF', 'CF', 'CMS', 'TOPK', 'TDIGEST'].map((prefix) => [prefix, 'bloom'] as const),
+]);
+
+/** The well-known module that an upper-case command name belongs to. */
+export function knownModule(name: string): string | undefined {
+  return /^V(ADD|REM|SETATTR)$/.test(name) ? 'vectorset' : MODULES_BY_PREFIX.get(name.split('.')[0]);
+}

@@ -1,17 +1,17 @@
+/** The command being run, with what its handler needs. One Call serves every command, and its slices are reused. */
 import type { Command } from '../model/command.js';
 import type { Int64 } from '../model/int64.js';
 import type { KeyType } from '../model/key.js';
 import { parseInteger } from '../model/numbers.js';
 import { Slice } from '../model/slice.js';
+import { parseScore } from './arguments.js';
 import type { Database } from './database.js';
-import type { Dataset } from './dataset.js';
-import { parseScore } from './math/text.js';
+import type { Keyspace } from './keyspace.js';
 import { cannotRun, DONE, type Result, WRONG_TYPE } from './result.js';
 import { NONE, type Ref } from './store/arena.js';
 import type { Entries } from './store/entries.js';
 import { type AnyCollection, COLLECTIONS, type Collections } from './values/index.js';
-
-import type { PackedType } from './values/packed.js';
+import type { InlineType } from './values/inline-collection.js';
 
 /** Runs one command. It checks everything before it changes anything. */
 export type Handler = (call: Call) => Result;
@@ -21,7 +21,6 @@ export type Handlers = Record<string, Handler>;
 
 const UNKNOWN_TYPE = cannotRun('the key holds a native bitmap, on which no command can be replayed');
 
-/** The command being run, with what its handler needs. One Call serves every command, and its slices are reused. */
 export class Call {
   command!: Command;
   database!: Database;
@@ -33,17 +32,17 @@ export class Call {
   private readonly valueSlice = new Slice();
 
   constructor(
-    readonly dataset: Dataset,
+    readonly keyspace: Keyspace,
     readonly now: number,
     /** How many databases the server has, if that is known. */
     readonly databases: number | undefined,
   ) {
-    this.entries = dataset.storage.entries;
+    this.entries = keyspace.storage.entries;
   }
 
   start(command: Command): this {
     this.command = command;
-    this.database = this.dataset.database(command.db);
+    this.database = this.keyspace.database(command.db);
     return this;
   }
 
@@ -124,22 +123,22 @@ export class Call {
   }
 
   /**
-   * The short way to add the arguments from `from` on to the key of argument 1, if that is packed or new. If it returns
+   * The short way to add the arguments from `from` on to the key of argument 1, if that is inline or new. If it returns
    * false, nothing has changed.
    */
-  appendPacked(type: PackedType, from: number): boolean {
+  appendInline(type: InlineType, from: number): boolean {
     const { database } = this;
     const key = this.key(1);
-    if (key !== NONE && database.packedType(key) !== type) return false;
-    const draft = this.dataset.storage.packer.draft.reset();
+    if (key !== NONE && database.inlineType(key) !== type) return false;
+    const draft = this.keyspace.storage.inline.draft.reset();
     let fits = true;
     for (let index = from; fits && index < this.count; index++) {
       if (type === 'hash') fits = draft.add(this.arg(index), this.value(++index));
       else if (type !== 'zset') fits = draft.add(this.arg(index));
       else fits = draft.addScored(this.arg(index + 1), this.double(index++));
     }
-    if (fits && key !== NONE) return database.appendPacked(key, type);
-    if (fits) database.putPacked(this.name(1), type);
+    if (fits && key !== NONE) return database.appendInline(key, type);
+    if (fits) database.putInline(this.name(1), type);
     return fits;
   }
 

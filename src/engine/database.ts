@@ -1,32 +1,32 @@
+/** One numbered database: its keys, their expiries, and the forms in which their values are held. */
 import type { Int64 } from '../model/int64.js';
 import type { KeyType } from '../model/key.js';
 import { Slice } from '../model/slice.js';
+import { slotOf } from '../model/slot.js';
 import { KeyAttributes } from './key-attributes.js';
-import { SlotIndex } from './slot-index.js';
 import { NONE, type Ref } from './store/arena.js';
 import { Dict } from './store/dict.js';
 import { BYTES, type Entries } from './store/entries.js';
-import { Filler } from './values/filler.js';
-import type { AnyCollection } from './values/index.js';
-import { PACKED_TYPES, type PackedType, Packer } from './values/packed.js';
+import { type AnyCollection, CollectionBuilder } from './values/index.js';
+import { INLINE_TYPES, InlineCollections, type InlineType } from './values/inline-collection.js';
 
-/** The forms of a key's value besides BYTES: an index in `Storage.collections`, or from PACKED on, a packed type. */
+/** The forms of a key's value besides BYTES: an index in `Storage.collections`, or from INLINE on, an inline type. */
 export const OBJECT = 1;
-const PACKED = 2;
+const INLINE = 2;
 
 const scratch = new Slice();
 
 /** The memory that all databases share, so that a value can move between them without being copied. */
 export class Storage {
   readonly attributes: KeyAttributes;
-  readonly packer: Packer;
+  readonly inline: InlineCollections;
   /** A key's entry names its collection by an index in here. */
   collections: (AnyCollection | undefined)[] = [];
   vacancies: number[] = [];
 
   constructor(readonly entries: Entries) {
     this.attributes = new KeyAttributes(entries);
-    this.packer = new Packer(entries.arena);
+    this.inline = new InlineCollections(entries.arena);
   }
 
   clear(): void {
@@ -37,7 +37,7 @@ export class Storage {
   }
 }
 
-/** The keys of one database. A key is the Ref of its entry, and stays valid until it is removed. */
+/** A key is the Ref of its entry, and stays valid until it is removed. */
 export class Database extends Dict {
   /** How many keys have an expiry. */
   expiring = 0;
@@ -52,41 +52,41 @@ export class Database extends Dict {
     return this.entries.form(key) === BYTES;
   }
 
-  /** Undefined unless the value is packed. */
-  packedType(key: Ref): PackedType | undefined {
+  /** Undefined unless the value is inline. */
+  inlineType(key: Ref): InlineType | undefined {
     const form = this.entries.form(key);
-    return form < PACKED ? undefined : PACKED_TYPES[form - PACKED];
+    return form < INLINE ? undefined : INLINE_TYPES[form - INLINE];
   }
 
   typeOf(key: Ref): KeyType {
-    return this.packedType(key) ?? this.collection(key)?.type ?? 'string';
+    return this.inlineType(key) ?? this.collection(key)?.type ?? 'string';
   }
 
-  /** Undefined for a string. A packed value is unpacked. */
+  /** Undefined for a string. An inline value is converted. */
   collection(key: Ref): AnyCollection | undefined {
     if (this.isString(key)) return undefined;
-    const type = this.packedType(key);
+    const type = this.inlineType(key);
     if (type === undefined) return this.storage.collections[this.entries.value(key)];
-    const { entries, packer } = this.storage;
-    const filler = new Filler(type, entries);
-    packer.emit(packer.read(entries.value(key), scratch), type, filler);
-    this.setCollection(key, filler.collection);
-    return filler.collection;
+    const { entries, inline } = this.storage;
+    const builder = new CollectionBuilder(type, entries);
+    inline.emit(inline.read(entries.value(key), scratch), type, builder);
+    this.setCollection(key, builder.collection);
+    return builder.collection;
   }
 
-  /** Adds the packer's draft to a packed key. Returns false, and changes nothing, if it does not fit. */
-  appendPacked(key: Ref, type: PackedType): boolean {
-    const { entries, packer } = this.storage;
-    const block = packer.append(entries.value(key), type);
+  /** Adds the draft to an inline key. Returns false, and changes nothing, if it does not fit. */
+  appendInline(key: Ref, type: InlineType): boolean {
+    const { entries, inline } = this.storage;
+    const block = inline.append(entries.value(key), type);
     if (block !== NONE) entries.setValue(key, block, entries.form(key));
     return block !== NONE;
   }
 
-  /** Replaces whatever has this name with the packer's draft. */
-  putPacked(name: Slice, type: PackedType, expireAt?: Int64): Ref {
+  /** Replaces whatever has this name with the draft. */
+  putInline(name: Slice, type: InlineType, expireAt?: Int64): Ref {
     const key = this.obtain(name);
     this.freeValue(key);
-    this.entries.setValue(key, this.storage.packer.append(NONE, type), PACKED + PACKED_TYPES.indexOf(type));
+    this.entries.setValue(key, this.storage.inline.append(NONE, type), INLINE + INLINE_TYPES.indexOf(type));
     this.reset(key, expireAt);
     return key;
   }
@@ -198,5 +198,37 @@ export class Database extends Dict {
       vacancies.push(value);
     } else if (value !== NONE) entries.arena.free(value);
     entries.setValue(key, NONE);
+  }
+}
+
+/** The names of a database's keys by hash slot. A migration flushes thousands of slots, one command each. */
+class SlotIndex {
+  private readonly names = new Map<number, Dict>();
+  private readonly name = new Slice();
+
+  constructor(private readonly keys: Dict) {
+    const { entries } = keys;
+    for (let key = keys.first; key !== NONE; key = entries.next(key)) this.add(entries.name(key, this.name));
+  }
+
+  add(name: Slice): void {
+    const slot = slotOf(name);
+    const names = this.names.get(slot) ?? new Dict(this.keys.entries);
+    this.names.set(slot, names);
+    names.obtain(name);
+  }
+
+  delete(name: Slice): void {
+    this.names.get(slotOf(name))?.delete(name);
+  }
+
+  /** The name of a key in this slot, if it has any. */
+  anyIn(slot: number): Slice | undefined {
+    const first = this.names.get(slot)?.first ?? NONE;
+    return first === NONE ? undefined : this.keys.entries.name(first, this.name);
+  }
+
+  free(): void {
+    for (const names of this.names.values()) names.free();
   }
 }

@@ -1,14 +1,18 @@
+/** An in-memory dataset. Snapshot opcodes load it, commands change it, and `emit` turns it back into opcodes. */
 import type { Command } from '../model/command.js';
+import { Key } from '../model/key.js';
 import type { Sink } from '../model/sink.js';
 import { Call } from './call.js';
 import { handlerFor } from './commands/index.js';
-import { Dataset } from './dataset.js';
-import { emitDataset } from './emit.js';
+import { Keyspace } from './keyspace.js';
 import { Loader } from './loader.js';
 import { Lookahead } from './lookahead.js';
 import { dependsOnDoubtfulKey, MAY_BE_GONE } from './module-keys.js';
 import { DONE, type Outcome } from './result.js';
+import { NONE } from './store/arena.js';
 import type { Ranker } from './store/entries.js';
+import { PacedOutput } from './values/collection.js';
+import { Opaque } from './values/opaque.js';
 
 export type { Outcome };
 
@@ -21,15 +25,14 @@ export interface EngineOptions {
   rankOf?: Ranker;
 }
 
-/** An in-memory dataset. Snapshot opcodes load it, commands change it, and `emit` turns it back into opcodes. */
 export class Engine extends Loader {
   private readonly call: Call;
-  private readonly lookahead = new Lookahead(this.dataset.storage);
+  private readonly lookahead = new Lookahead(this.keyspace.storage);
   private result = DONE;
 
   constructor({ now, databases, rankOf }: EngineOptions) {
-    super(new Dataset(rankOf));
-    this.call = new Call(this.dataset, now, databases);
+    super(new Keyspace(rankOf));
+    this.call = new Call(this.keyspace, now, databases);
   }
 
   /** Why the last command was `failed` or `cannot-run`, as a clause: "the key holds another type of value". */
@@ -41,7 +44,7 @@ export class Engine extends Loader {
   apply(command: Command): Outcome {
     const call = this.call.start(command);
     this.lookahead.advance(command, call.database);
-    const isInDoubt = this.dataset.hasDoubtfulKeys && command.spec.kind === 'write' && dependsOnDoubtfulKey(call);
+    const isInDoubt = this.keyspace.hasDoubtfulKeys && command.spec.kind === 'write' && dependsOnDoubtfulKey(call);
     this.result = isInDoubt ? MAY_BE_GONE : handlerFor(command.spec)(call);
     return this.result.outcome;
   }
@@ -51,13 +54,55 @@ export class Engine extends Loader {
     this.apply(command);
   }
 
-  /** Yields every few hundred KB, so that the caller can await `sink.drain()`. Nothing may change meanwhile. */
-  emit(sink: Sink): Generator<void> {
-    return emitDataset(this.dataset, this.lookahead, sink);
+  /**
+   * Libraries, then each database's keys in the order in which they were made, then the keyless module commands. Yields
+   * every few hundred KB, so that the caller can await `sink.drain()`. Nothing may change meanwhile.
+   */
+  *emit(sink: Sink): Generator<void> {
+    const { keyspace } = this;
+    const output = new PacedOutput(sink);
+    const { value } = output;
+    const { entries, inline } = keyspace.storage;
+    for (const source of keyspace.libraries.values()) {
+      sink.library(value.set(source, 0, source.length));
+      if (output.isDue(source.length)) yield;
+    }
+
+    const key = new Key();
+    for (const db of keyspace.occupied()) {
+      const database = keyspace.database(db);
+      sink.selectDb(db);
+      sink.resizeDb(database.size, database.expiring);
+      for (let entry = database.first, cold = entry; entry !== NONE; entry = entries.next(entry)) {
+        if (entry === cold) cold = this.lookahead.touchKeys(entry);
+        let bytes = keyspace.describe(db, entry, key).name.length;
+        if (sink.keyStart(key)) {
+          const inlineType = database.inlineType(entry);
+          const collection = inlineType ? undefined : database.collection(entry);
+          if (inlineType) {
+            bytes += inline.read(entries.value(entry), value).length;
+            inline.emit(value, inlineType, sink.valueSink());
+          } else if (collection === undefined) {
+            bytes += database.string(entry, value).length;
+            sink.valueSink().string(value);
+          } else {
+            if (collection instanceof Opaque) collection.follow(key);
+            yield* collection.emit(output);
+          }
+        }
+        sink.keyEnd(key);
+        if (output.isDue(bytes)) yield;
+      }
+    }
+
+    for (const command of keyspace.keylessCommands) {
+      sink.command(command);
+      if (output.isDue(command.buffer.length)) yield;
+    }
   }
 
   /** Forgets everything, in constant time. */
   clear(): void {
-    this.dataset.clear();
+    this.keyspace.clear();
   }
 }

@@ -5,7 +5,7 @@
 import type { Command } from '../model/command.js';
 import type { Call } from './call.js';
 import type { Database } from './database.js';
-import type { Dataset } from './dataset.js';
+import type { Keyspace } from './keyspace.js';
 import { cannotRun, DONE, type Result, WRONG_TYPE } from './result.js';
 import { NONE, type Ref } from './store/arena.js';
 import { Opaque } from './values/opaque.js';
@@ -28,11 +28,11 @@ export const MAY_BE_GONE = cannotRun(
   'an earlier module command may have deleted the key, and only the module can tell',
 );
 
-export function keepModuleCommand(dataset: Dataset, value: Opaque, command: Command): void {
+export function keepModuleCommand(keyspace: Keyspace, value: Opaque, command: Command): void {
   const { name } = command.spec;
   const isFirst = value.commands.length === 0 && value.module?.version === -1;
   if (CREATING.has(name)) value.mayBeGone = false;
-  else if (isFirst || DELETING.has(name)) value.mayBeGone = dataset.hasDoubtfulKeys = true;
+  else if (isFirst || DELETING.has(name)) value.mayBeGone = keyspace.hasDoubtfulKeys = true;
   value.commands.push(command.clone());
 }
 
@@ -48,12 +48,12 @@ function hasWord(command: Command, from: number, word: string): boolean {
 }
 
 export function applyModuleCommand(call: Call): Result {
-  const { command, dataset, database } = call;
+  const { command, keyspace, database } = call;
   if (command.spec.keys === undefined) return UNKNOWN_KEYS;
   const indexes = keyIndexes(command);
   if (indexes.length === 0) {
     if (hasWord(command, 2, 'SKIPINITIALSCAN')) return DEPENDS_ON_ORDER;
-    dataset.keylessCommands.push(command.clone());
+    keyspace.keylessCommands.push(command.clone());
     return DONE;
   }
   if (indexes.some((index) => call.arg(index).compare(call.name(1)) !== 0)) return SEVERAL_KEYS;
@@ -65,7 +65,7 @@ export function applyModuleCommand(call: Call): Result {
   // If the key went, its expiry went too, and this command may make a key that has none.
   if (value.mayBeGone && database.entries.expiry(key) !== undefined) return MAY_BE_GONE;
   if (key === NONE) database.putCollection(call.name(1), value);
-  keepModuleCommand(dataset, value, command);
+  keepModuleCommand(keyspace, value, command);
   return DONE;
 }
 

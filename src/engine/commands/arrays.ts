@@ -1,7 +1,7 @@
 /** Redis arrays: sparse, with indexes up to 2^64 - 2. */
 import { add, type Int64, MAX_UINT64, toInt64 } from '../../model/int64.js';
+import { parseUnsigned } from '../arguments.js';
 import type { Call, Handler, Handlers } from '../call.js';
-import { parseUnsigned } from '../math/text.js';
 import { BAD_SYNTAX, DONE, failure, NOT_AN_INTEGER, OUT_OF_RANGE, Result } from '../result.js';
 import type { SparseArray } from '../values/sparse-array.js';
 

@@ -1,3 +1,4 @@
+/** Strings as bits: SETBIT, BITFIELD and BITOP. */
 import { MAX_INT64 } from '../../model/int64.js';
 import { parseInteger } from '../../model/numbers.js';
 import { Slice } from '../../model/slice.js';

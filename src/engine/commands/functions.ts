@@ -14,7 +14,7 @@ const NO_SUCH_LIBRARY = failure('the library does not exist');
 const POLICIES = ['APPEND', 'REPLACE', 'FLUSH'] as const;
 
 /** Installs all of the libraries or none. */
-function install({ dataset: { libraries } }: Call, sources: Buffer[], policy: (typeof POLICIES)[number]): Result {
+function install({ keyspace: { libraries } }: Call, sources: Buffer[], policy: (typeof POLICIES)[number]): Result {
   const named = new Map<string, Buffer>();
   for (const source of sources) {
     const name = libraryName(Slice.of(source));
@@ -41,7 +41,7 @@ export const FUNCTION_HANDLERS: Handlers = {
     return sources === undefined ? BAD_PAYLOAD : install(call, sources, policy);
   },
 
-  'FUNCTION DELETE': (call) => (call.dataset.libraries.delete(call.command.latin1(2)) ? DONE : NO_SUCH_LIBRARY),
+  'FUNCTION DELETE': (call) => (call.keyspace.libraries.delete(call.command.latin1(2)) ? DONE : NO_SUCH_LIBRARY),
 
   'FUNCTION FLUSH': (call) => (endsAt(call.command, 2) ? install(call, [], 'FLUSH') : BAD_SYNTAX),
 };

@@ -6,8 +6,8 @@ import { EXACT } from '../math/trig.js';
 import { BAD_SYNTAX, cannotRun, DONE, failure, Result } from '../result.js';
 import { NONE, type Ref } from '../store/arena.js';
 import { SortedSet } from '../values/sorted-set.js';
+import { STABLE_PARTIAL_SORT } from './sort.js';
 import { addMember, NX, XX } from './sorted-sets.js';
-import { STABLE_PARTIAL_SORT } from './span.js';
 
 const BAD_POINT = failure('a longitude or latitude is not valid');
 const NO_SUCH_MEMBER = failure('the member to search from does not exist');

@@ -64,7 +64,7 @@ function parsePresence(call: Call, index: number, options: FieldOptions): boolea
 
 function hset(call: Call): Result {
   if (call.count % 2 !== 0) return BAD_SYNTAX;
-  if (call.appendPacked('hash', 2)) return DONE;
+  if (call.appendInline('hash', 2)) return DONE;
   const hash = call.obtain(1, 'hash');
   if (hash instanceof Result) return hash;
   for (let index = 2; index < call.count; index += 2) {

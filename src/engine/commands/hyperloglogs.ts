@@ -1,3 +1,4 @@
+/** The commands that write a HyperLogLog, if only its cached count. */
 import type { Call, Handlers } from '../call.js';
 import { BAD_SYNTAX, cannotRun, DONE, failure, NO_SUCH_KEY, Result } from '../result.js';
 import { NONE, type Ref } from '../store/arena.js';

@@ -7,7 +7,7 @@ import { Loader } from '../loader.js';
 import { isDoubtful, MAY_BE_GONE } from '../module-keys.js';
 import { BAD_DATABASE, BAD_SYNTAX, cannotRun, DONE, failure, NO_SUCH_KEY, type Result } from '../result.js';
 import { NONE, type Ref } from '../store/arena.js';
-import { Output } from '../values/collection.js';
+import { PacedOutput } from '../values/collection.js';
 
 const SAME_KEY = failure('the source and the destination are the same');
 const MODULE_COPIES = cannotRun('only the module knows whether and how its data is copied');
@@ -39,7 +39,7 @@ function move(call: Call): Result {
   if (db === call.command.db) return SAME_KEY;
   const source = call.key(1);
   if (source === NONE) return DONE;
-  const target = call.dataset.database(db);
+  const target = call.keyspace.database(db);
   const existing = target.find(call.name(1));
   if (existing !== NONE) return blockedBy(target, existing);
   call.database.move(source, target, call.name(1));
@@ -47,7 +47,7 @@ function move(call: Call): Result {
 }
 
 function copy(call: Call): Result {
-  const { command, database, dataset } = call;
+  const { command, database, keyspace } = call;
   let db: number | undefined = command.db;
   let replaces = false;
   for (let index = 3; index < call.count; index++) {
@@ -59,37 +59,37 @@ function copy(call: Call): Result {
   if (db === command.db && call.name(1).compare(call.arg(2)) === 0) return SAME_KEY;
   const source = call.key(1);
   if (source === NONE) return DONE;
-  const target = dataset.database(db);
+  const target = keyspace.database(db);
   const existing = target.find(call.name(2));
   if (existing !== NONE && !replaces) return blockedBy(target, existing);
   const collection = database.collection(source);
-  if (collection?.type === 'module' || dataset.storage.attributes.hasMetadata(source)) return MODULE_COPIES;
+  if (collection?.type === 'module' || keyspace.storage.attributes.hasMetadata(source)) return MODULE_COPIES;
 
-  const key = dataset.describe(command.db, source, new Key());
+  const key = keyspace.describe(command.db, source, new Key());
   Object.assign(key, { db, idleSeconds: undefined, frequency: undefined, noEvict: false });
   command.argument(2, key.name);
-  const loader = new Loader(dataset);
+  const loader = new Loader(keyspace);
   loader.keyStart(key);
   if (collection === undefined) loader.string(database.string(source, call.scratch));
-  else Array.from(collection.emit(new Output(loader)));
+  else Array.from(collection.emit(new PacedOutput(loader)));
   loader.keyEnd(key);
   return DONE;
 }
 
 function changeKeyspace(call: Call): Result {
-  const { dataset } = call;
+  const { keyspace } = call;
   const effect = keyspaceEffect(call.command, call.databases);
   if (effect === undefined) return call.command.spec.name === 'SWAPDB' ? BAD_DATABASE : BAD_SYNTAX;
   if (effect.kind === 'flush-slots') {
-    for (const db of effect.db === undefined ? dataset.occupied() : [effect.db]) {
+    for (const db of effect.db === undefined ? keyspace.occupied() : [effect.db]) {
       for (const [first, last] of effect.ranges) {
-        for (let slot = first; slot <= last; slot++) dataset.database(db).flushSlot(slot);
+        for (let slot = first; slot <= last; slot++) keyspace.database(db).flushSlot(slot);
       }
     }
-  } else if (dataset.keylessCommands.length > 0) return MODULE_STATE;
-  else if (effect.kind === 'swap') dataset.swap(effect.first, effect.second);
-  else if (effect.kind === 'flush') dataset.flush(effect.db);
-  else dataset.flushAll();
+  } else if (keyspace.keylessCommands.length > 0) return MODULE_STATE;
+  else if (effect.kind === 'swap') keyspace.swap(effect.first, effect.second);
+  else if (effect.kind === 'flush') keyspace.flush(effect.db);
+  else keyspace.flushAll();
   return DONE;
 }
 

@@ -1,8 +1,9 @@
+/** Pushing to lists, moving between them, and editing them. pops.ts has the pops. */
 import { MIN_INT64 } from '../../model/int64.js';
+import { spanOf } from '../arguments.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, DONE, failure, NO_SUCH_KEY, NOT_AN_INTEGER, Result } from '../result.js';
 import { BAD_TIMEOUT, isTimeout } from './pops.js';
-import { spanOf } from './span.js';
 
 const NO_SUCH_INDEX = failure('the list has no such index');
 const ENDS = ['LEFT', 'RIGHT'] as const;
@@ -10,7 +11,7 @@ type End = (typeof ENDS)[number];
 
 function push(end: End, creates: boolean): Handler {
   return (call) => {
-    if (creates && end === 'RIGHT' && call.appendPacked('list', 2)) return DONE;
+    if (creates && end === 'RIGHT' && call.appendInline('list', 2)) return DONE;
     const list = creates ? call.obtain(1, 'list') : call.find(1, 'list');
     if (list === undefined || list instanceof Result) return list ?? DONE;
     for (let index = 2; index < call.count; index++) list.add(end === 'LEFT' ? 0 : list.size, call.arg(index));

@@ -61,11 +61,11 @@ function multiPop(type: Poppable, isBlocking: boolean): Handler {
 
 const popLeft = pop('list', true);
 
-/** With RPUSH, this keeps a short queue packed. */
+/** With RPUSH, this keeps a short queue inline. */
 function lpop(call: Call): Result {
   const key = call.count === 2 ? call.key(1) : NONE;
-  if (key === NONE || call.database.packedType(key) !== 'list') return popLeft(call);
-  if (!call.dataset.storage.packer.shift(call.entries.value(key))) call.database.remove(key);
+  if (key === NONE || call.database.inlineType(key) !== 'list') return popLeft(call);
+  if (!call.keyspace.storage.inline.shift(call.entries.value(key))) call.database.remove(key);
   return DONE;
 }
 

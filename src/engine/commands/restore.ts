@@ -1,3 +1,4 @@
+/** RESTORE, which makes a key from the payload of a DUMP. */
 import { Key } from '../../model/key.js';
 import { readPayload } from '../../rdb/payload.js';
 import type { Call, Handlers } from '../call.js';
@@ -37,7 +38,7 @@ function restore(call: Call): Result {
   }
   key.db = call.command.db;
   call.command.argument(1, key.name);
-  return PAYLOAD_RESULTS[readPayload(call.value(3), key, new Loader(call.dataset))];
+  return PAYLOAD_RESULTS[readPayload(call.value(3), key, new Loader(call.keyspace))];
 }
 
 export const RESTORE_HANDLERS: Handlers = { RESTORE: restore, 'RESTORE-ASKING': restore };

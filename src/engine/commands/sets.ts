@@ -1,3 +1,4 @@
+/** Adding to sets, removing from them, and combining them. */
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, cannotRun, DONE, NOT_AN_INTEGER, Result } from '../result.js';
 import { NONE } from '../store/arena.js';
@@ -53,7 +54,7 @@ export const SET_HANDLERS: Handlers = {
   SDIFFSTORE: store('difference'),
 
   SADD(call) {
-    if (call.appendPacked('set', 2)) return DONE;
+    if (call.appendInline('set', 2)) return DONE;
     const set = call.obtain(1, 'set');
     if (set instanceof Result) return set;
     for (let index = 2; index < call.count; index++) set.obtain(call.arg(index));

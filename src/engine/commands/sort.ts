@@ -1,15 +1,17 @@
+/** SORT with STORE, including the keys that its BY and GET patterns read. */
 import { Slice } from '../../model/slice.js';
+import { parseWeight } from '../arguments.js';
 import type { Call, Handlers } from '../call.js';
-import { parseWeight } from '../math/text.js';
 import { BAD_SYNTAX, cannotRun, DONE, NOT_A_NUMBER, type Result, WRONG_TYPE } from '../result.js';
 import { parseSortPattern, type SortPattern } from '../sort-patterns.js';
 import { NONE } from '../store/arena.js';
 import type { Collections } from '../values/index.js';
 import { List } from '../values/list.js';
-import { STABLE_PARTIAL_SORT } from './span.js';
 
 const TIED = cannotRun('it sorts elements of equal weight, whose order differs from one run of a server to the next');
 const EMPTY = Buffer.alloc(0);
+/** Servers sort only part of a list for a limit, by a method that keeps equal items in order only below this many. */
+export const STABLE_PARTIAL_SORT = 7;
 
 interface Options {
   isDescending: boolean;

@@ -1,11 +1,11 @@
 /** Ranges of a sorted set by rank, by score and by name. */
 import { parseDouble } from '../../model/numbers.js';
 import { Slice } from '../../model/slice.js';
+import { type Span, spanOf } from '../arguments.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, cannotRun, DONE, failure, NOT_AN_INTEGER, Result } from '../result.js';
 import type { Ref } from '../store/arena.js';
 import { SortedSet } from '../values/sorted-set.js';
-import { type Span, spanOf } from './span.js';
 
 type RangeKind = 'BYRANK' | 'BYSCORE' | 'BYLEX';
 /** Finds a parsed range in a set. */

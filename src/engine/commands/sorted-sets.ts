@@ -39,7 +39,7 @@ function zadd(call: Call, impliedFlags: number): Result {
   if (pairs === 0 || !Number.isInteger(pairs) || clashes) return BAD_SYNTAX;
   for (let index = from + 2; index < call.count; index += 2) if (Number.isNaN(call.double(index))) return NOT_A_NUMBER;
 
-  if (flags === 0 && call.appendPacked('zset', from)) return DONE;
+  if (flags === 0 && call.appendInline('zset', from)) return DONE;
   const set = flags & XX ? call.find(1, 'zset') : call.obtain(1, 'zset');
   if (set === undefined || set instanceof Result) return set ?? DONE;
   let result = DONE;

@@ -1,8 +1,8 @@
 /** Stream ids as commands spell them: `ms-seq`, or `ms` alone for sequence 0. */
 import { add, MAX_UINT64 } from '../../model/int64.js';
 import { type StreamId, ZERO_ID } from '../../model/stream.js';
+import { parseUnsigned } from '../arguments.js';
 import type { Call } from '../call.js';
-import { parseUnsigned } from '../math/text.js';
 import { failure, type Result } from '../result.js';
 
 export const BAD_ID = failure('a stream id is not valid');

@@ -2,8 +2,8 @@
 import { add, type Int64 } from '../../model/int64.js';
 import type { Slice } from '../../model/slice.js';
 import { compareIds, type StreamId, ZERO_ID } from '../../model/stream.js';
+import { parseUnsigned } from '../arguments.js';
 import type { Call, Handlers } from '../call.js';
-import { parseUnsigned } from '../math/text.js';
 import { BAD_SYNTAX, DONE, failure, NO_SUCH_KEY, Result } from '../result.js';
 import { Stream } from '../values/stream.js';
 import { contentIid, remember } from './stream-idmp.js';

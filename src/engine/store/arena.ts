@@ -186,7 +186,7 @@ export class Arena {
 
   /**
    * Prefetches two more places in each block. Where `ifString` is -1, they are its middle and its end. Where it is 0,
-   * they are where words 1 and 2 point, which in a packed value are the two ends of its records.
+   * they are where words 1 and 2 point, which in an inline value are the two ends of its records.
    */
   touchEnds(refs: Int32Array, ifString: Int32Array, count: number): number {
     const { views } = this;

@@ -1,8 +1,8 @@
+/** Entries with distinct names, in the order in which they were added: the keys of a database, or a collection's members. */
 import type { Slice } from '../../model/slice.js';
 import { NONE, type Ref } from './arena.js';
 import { type Entries, hashOf } from './entries.js';
 
-/** Entries with distinct names, in the order in which they were added. */
 export class Dict {
   size = 0;
   /** `entries.next` leads on from here. */
@@ -13,6 +13,10 @@ export class Dict {
 
   constructor(readonly entries: Entries) {
     this.id = entries.arena.allocate(0);
+  }
+
+  get isEmpty(): boolean {
+    return this.size === 0;
   }
 
   hashOf(name: Slice): number {

@@ -5,14 +5,14 @@
 import { Slice } from '../../model/slice.js';
 
 /** Knows the name of the member that a number stands for. */
-export interface Names {
+export interface MemberNames {
   name(member: number, into: Slice): Slice;
 }
 
 const left = new Slice();
 const right = new Slice();
 
-export function namePrecedes(names: Names, a: number, b: number): boolean {
+export function namePrecedes(names: MemberNames, a: number, b: number): boolean {
   return names.name(a, left).compare(names.name(b, right)) < 0;
 }
 
@@ -39,7 +39,7 @@ export class ScoreColumns {
   }
 
   /** The first `size` items of the result are the members in order. It is valid until the next sort. */
-  sort(size: number, names: Names): Int32Array {
+  sort(size: number, names: MemberNames): Int32Array {
     let from: ScoreColumns = this;
     let to = size <= SMALL ? ScoreColumns.small[1] : new ScoreColumns(size);
     for (let run = 1; run < size; run *= 2) {
@@ -52,7 +52,7 @@ export class ScoreColumns {
   }
 
   /** Merges the sorted runs that meet at `middle`. */
-  private merge(to: ScoreColumns, start: number, middle: number, end: number, names: Names): void {
+  private merge(to: ScoreColumns, start: number, middle: number, end: number, names: MemberNames): void {
     const { members, scores } = this;
     for (let at = start, a = start, b = middle; at < end; at++) {
       const takesFirst =

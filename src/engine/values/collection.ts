@@ -1,8 +1,8 @@
+/** What the engine asks of every value but a string, and the output through which it emits one. */
 import type { KeyType } from '../../model/key.js';
 import type { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
 
-/** Any value but a string. */
 export interface Collection {
   readonly type: KeyType;
   /** A key goes when its value is empty. */
@@ -10,7 +10,7 @@ export interface Collection {
   /** Gives its blocks back to the arena. */
   free(): void;
   /** The opcodes between `keyStart` and `keyEnd`. Yields whenever `output.isDue` says so. */
-  emit(output: Output): Generator<void>;
+  emit(output: PacedOutput): Generator<void>;
 }
 
 const BYTES_PER_PAUSE = 256 * 1024;
@@ -18,7 +18,7 @@ const BYTES_PER_PAUSE = 256 * 1024;
 const OPCODE_BYTES = 16;
 
 /** A sink, slices to lend to it, and a count of what it has been given. */
-export class Output {
+export class PacedOutput {
   readonly name = new Slice();
   readonly value = new Slice();
   private bytes = 0;

@@ -1,15 +1,12 @@
+/** A hash: a Dict whose entries each have a value, and may have an expiry. */
 import type { Slice } from '../../model/slice.js';
 import { NONE, type Ref } from '../store/arena.js';
 import { Dict } from '../store/dict.js';
-import type { Collection, Output } from './collection.js';
+import type { Collection, PacedOutput } from './collection.js';
 
 export class Hash extends Dict implements Collection {
   get type(): 'hash' {
     return 'hash';
-  }
-
-  get isEmpty(): boolean {
-    return this.size === 0;
   }
 
   /** Leaves the field's expiry as it is, and returns the field. */
@@ -29,7 +26,7 @@ export class Hash extends Dict implements Collection {
     super.remove(field);
   }
 
-  *emit(output: Output): Generator<void> {
+  *emit(output: PacedOutput): Generator<void> {
     const { entries } = this;
     const { sink, name, value } = output;
     for (let field = this.first; field !== NONE; field = entries.next(field)) {

@@ -1,14 +1,11 @@
+/** A list: one block for each element. */
 import type { Slice } from '../../model/slice.js';
-import { Blocks } from './blocks.js';
-import type { Collection, Output } from './collection.js';
+import { BlockSequence } from '../store/block-sequence.js';
+import type { Collection, PacedOutput } from './collection.js';
 
-export class List extends Blocks implements Collection {
+export class List extends BlockSequence implements Collection {
   get type(): 'list' {
     return 'list';
-  }
-
-  get isEmpty(): boolean {
-    return this.size === 0;
   }
 
   add(index: number, element: Slice): void {
@@ -27,7 +24,7 @@ export class List extends Blocks implements Collection {
     return this.arena.equals(this.at(index), element);
   }
 
-  *emit(output: Output): Generator<void> {
+  *emit(output: PacedOutput): Generator<void> {
     const { sink, value } = output;
     for (let index = 0; index < this.size; index++) {
       sink.element(this.element(index, value), undefined);

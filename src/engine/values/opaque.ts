@@ -1,10 +1,10 @@
+/** A value that the engine cannot look into: what a snapshot held, then the module commands that followed. */
 import type { Command } from '../../model/command.js';
 import type { Item, Key, ModuleType } from '../../model/key.js';
-import type { Collection, Output } from './collection.js';
+import type { Collection, PacedOutput } from './collection.js';
 
 export type OpaqueType = 'module' | 'bitmap' | 'gcra' | 'pathhash';
 
-/** A value that the engine cannot look into: what a snapshot held, then the module commands that followed. */
 export class Opaque implements Collection {
   readonly items: Item[] = [];
   readonly commands: Command[] = [];
@@ -35,7 +35,7 @@ export class Opaque implements Collection {
     }
   }
 
-  *emit(output: Output): Generator<void> {
+  *emit(output: PacedOutput): Generator<void> {
     for (const item of this.items) {
       output.sink.item(item);
       if (output.isDue(item.kind === 'string' ? item.value.length : 0)) yield;

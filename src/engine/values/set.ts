@@ -1,17 +1,14 @@
+/** A set: a Dict whose entries have no value, but may have an expiry. */
 import { NONE } from '../store/arena.js';
 import { Dict } from '../store/dict.js';
-import type { Collection, Output } from './collection.js';
+import type { Collection, PacedOutput } from './collection.js';
 
 export class MemberSet extends Dict implements Collection {
   get type(): 'set' {
     return 'set';
   }
 
-  get isEmpty(): boolean {
-    return this.size === 0;
-  }
-
-  *emit(output: Output): Generator<void> {
+  *emit(output: PacedOutput): Generator<void> {
     const { entries } = this;
     const { sink, name } = output;
     for (let member = this.first; member !== NONE; member = entries.next(member)) {

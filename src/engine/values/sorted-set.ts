@@ -1,9 +1,10 @@
+/** A sorted set: a Dict whose entries each have a score, and their order by that score. */
 import type { Slice } from '../../model/slice.js';
 import type { Ref } from '../store/arena.js';
 import { Dict } from '../store/dict.js';
 import { namePrecedes, ScoreColumns } from '../store/score-order.js';
 import { Sequence } from '../store/sequence.js';
-import type { Collection, Output } from './collection.js';
+import type { Collection, PacedOutput } from './collection.js';
 
 /** Most sorted sets in a log are only added to, so the order is worked out when a command first needs it. */
 export class SortedSet extends Dict implements Collection {
@@ -11,10 +12,6 @@ export class SortedSet extends Dict implements Collection {
 
   get type(): 'zset' {
     return 'zset';
-  }
-
-  get isEmpty(): boolean {
-    return this.size === 0;
   }
 
   /** The members, ascending by score and then by name. */
@@ -56,7 +53,7 @@ export class SortedSet extends Dict implements Collection {
     super.free();
   }
 
-  *emit(output: Output): Generator<void> {
+  *emit(output: PacedOutput): Generator<void> {
     const { entries, ranking } = this;
     const { sink, name } = output;
     const sorted = ranking ?? this.sorted();

@@ -2,22 +2,17 @@
 import { type Int64, readUint64BE } from '../../model/int64.js';
 import type { Slice } from '../../model/slice.js';
 import type { Ref } from '../store/arena.js';
-import { Blocks } from './blocks.js';
-import type { Collection, Output } from './collection.js';
-import { writeUint64BE } from './uint64.js';
+import { BlockSequence, writeUint64BE } from '../store/block-sequence.js';
+import type { Collection, PacedOutput } from './collection.js';
 
 const INDEX_BYTES = 8;
 
-export class SparseArray extends Blocks implements Collection {
+export class SparseArray extends BlockSequence implements Collection {
   /** The index that ARINSERT or ARRING last wrote. */
   insertIndex: Int64 | undefined = undefined;
 
   get type(): 'array' {
     return 'array';
-  }
-
-  get isEmpty(): boolean {
-    return this.size === 0;
   }
 
   /** The index of the cell that is `rank`th in order. */
@@ -51,7 +46,7 @@ export class SparseArray extends Blocks implements Collection {
     while (rank < this.size && this.indexAt(rank) <= last) this.discard(rank);
   }
 
-  *emit(output: Output): Generator<void> {
+  *emit(output: PacedOutput): Generator<void> {
     const { sink, value } = output;
     for (let rank = 0; rank < this.size; rank++) {
       sink.cell(this.indexAt(rank), this.valueAt(rank, value));

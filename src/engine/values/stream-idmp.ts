@@ -1,3 +1,4 @@
+/** What a stream remembers of its idempotent producers. Names and iids are latin1. */
 import type { Int64 } from '../../model/int64.js';
 import { DEFAULT_IDMP, type StreamId, type StreamIdmp } from '../../model/stream.js';
 import { Sequence } from '../store/sequence.js';
@@ -10,7 +11,6 @@ interface Producer {
   readonly ages: Sequence<string>;
 }
 
-/** What a stream remembers of its idempotent producers. Names and iids are latin1. */
 export class Idmp {
   durationSeconds: number = DEFAULT_IDMP.durationSeconds;
   maxSize: number = DEFAULT_IDMP.maxSize;

@@ -7,11 +7,10 @@ import { type Int64, readUint64BE } from '../../model/int64.js';
 import { Slice } from '../../model/slice.js';
 import { compareIds, type StreamId, type StreamState, ZERO_ID } from '../../model/stream.js';
 import type { Ref } from '../store/arena.js';
-import { Blocks } from './blocks.js';
-import type { Collection, Output } from './collection.js';
+import { BlockSequence, writeUint64BE } from '../store/block-sequence.js';
+import type { Collection, PacedOutput } from './collection.js';
 import { type Group, inNameOrder } from './stream-group.js';
 import type { Idmp } from './stream-idmp.js';
-import { writeUint64BE } from './uint64.js';
 
 const ID_BYTES = 16;
 const LENGTH_BYTES = 4;
@@ -21,7 +20,7 @@ const NODE_BYTES = 4096;
 /** At most what an entry takes in a server's node beyond what it takes here. */
 const NODE_OVERHEAD = 16;
 
-export class Stream extends Blocks implements Collection {
+export class Stream extends BlockSequence implements Collection {
   lastId = ZERO_ID;
   maxDeletedId = ZERO_ID;
   entriesAdded: Int64 = 0;
@@ -37,7 +36,7 @@ export class Stream extends Blocks implements Collection {
   }
 
   /** A stream with no entries is still a key. */
-  get isEmpty(): boolean {
+  override get isEmpty(): boolean {
     return false;
   }
 
@@ -94,7 +93,7 @@ export class Stream extends Blocks implements Collection {
     this.push(entry);
   }
 
-  *emit(output: Output): Generator<void> {
+  *emit(output: PacedOutput): Generator<void> {
     const { sink, value: entry } = output;
     const fields: Slice[] = [];
     for (let rank = 0; rank < this.size; rank++) {

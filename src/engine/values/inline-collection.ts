@@ -1,5 +1,5 @@
 /**
- * A small list, set, sorted set or hash, in one block and with no object or index of its own.
+ * An inline collection: a small list, set, sorted set or hash, in one block and with no object or index of its own.
  *
  *   0        4       8     12
  *   +--------+-------+-----+---------+-------+
@@ -10,7 +10,7 @@
  *
  * Most keys are only ever added to, and nothing that an addition does depends on what is there. So it appends a record
  * without a search, and of the records with one name the first gives the place and the last the value. The others go
- * when the block is full. A command that must look inside has the key unpacked, for good.
+ * when the block is full. A command that must look inside has the key converted to the ordinary form, for good.
  */
 import type { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
@@ -19,8 +19,8 @@ import { type Arena, NONE, type Ref } from '../store/arena.js';
 import { hashOfWords } from '../store/entries.js';
 import { ScoreColumns } from '../store/score-order.js';
 
-export const PACKED_TYPES = ['list', 'set', 'zset', 'hash'] as const;
-export type PackedType = (typeof PACKED_TYPES)[number];
+export const INLINE_TYPES = ['list', 'set', 'zset', 'hash'] as const;
+export type InlineType = (typeof INLINE_TYPES)[number];
 
 const START = 1;
 const END = 2;
@@ -36,7 +36,7 @@ const SCORE = new Slice().allocate(8);
 
 const sizeAt = (buffer: Buffer, record: number): number => SIZES_BYTES + buffer[record] + buffer[record + 1];
 
-/** Records on their way into a packed value. */
+/** Records on their way into an inline value. */
 export class Draft {
   readonly records = new Slice().allocate(MOST_BYTES);
 
@@ -67,8 +67,8 @@ export class Draft {
   }
 }
 
-/** The operations on all packed values of an arena. */
-export class Packer {
+/** The operations on all inline values of an arena. */
+export class InlineCollections {
   readonly draft = new Draft();
   /** See lookahead.ts. */
   residue = 0;
@@ -83,7 +83,7 @@ export class Packer {
   constructor(private readonly arena: Arena) {}
 
   /** Appends the draft to `block`, which may be NONE. Returns where it is then, or NONE if it would be too large. */
-  append(block: Ref, type: PackedType): Ref {
+  append(block: Ref, type: InlineType): Ref {
     const { arena, draft } = this;
     let target = block;
     if (block === NONE) target = this.allocate(draft.length);
@@ -111,8 +111,8 @@ export class Packer {
     return into.set(arena.buffer(block), start + arena.word(block, START), start + arena.word(block, END));
   }
 
-  /** Gives `sink` the opcodes of these records, as the unpacked value would. */
-  emit(records: Slice, type: PackedType, sink: Pick<Sink, 'element' | 'scored' | 'field'>): void {
+  /** Gives `sink` the opcodes of these records, as the ordinary form would. */
+  emit(records: Slice, type: InlineType, sink: Pick<Sink, 'element' | 'scored' | 'field'>): void {
     const count = this.select(records, type);
     const { first: name, second: value } = this;
     if (type === 'zset') this.sortByScore(count);
@@ -151,7 +151,7 @@ export class Packer {
   }
 
   /** Moves the records that count to a block of twice the size that they and the draft need. */
-  private makeRoom(block: Ref, type: PackedType): Ref {
+  private makeRoom(block: Ref, type: InlineType): Ref {
     const { arena, records } = this;
     this.residue ^= arena.touchRest(block, MOST_BYTES);
     const count = this.select(this.read(block, this.first), type);
@@ -175,7 +175,7 @@ export class Packer {
   }
 
   /** Finds the records that count, in order, and returns how many they are. */
-  private select({ buffer, words, start, end }: Slice, type: PackedType): number {
+  private select({ buffer, words, start, end }: Slice, type: InlineType): number {
     const { records, table } = this;
     this.buffer = buffer;
     let all = 0;

@@ -1,6 +1,6 @@
-/** The forms of number that only commands take. */
-import { type Int64, MAX_UINT64, toInt64 } from '../../model/int64.js';
-import { parseDouble, parseInteger } from '../../model/numbers.js';
+/** The forms of number and of range that only commands take. */
+import { type Int64, MAX_UINT64, toInt64 } from '../model/int64.js';
+import { parseDouble, parseInteger } from '../model/numbers.js';
 
 /** The shortest text that can overflow or underflow a double is `1e309`. */
 const SHORTEST_OUT_OF_RANGE = 5;
@@ -33,4 +33,17 @@ export function parseUnsigned(buffer: Buffer, start: number, end: number): Int64
     end - start <= LONGEST_UNSIGNED && /^[ \t-\r]*([+-]?)(\d+)$/.exec(buffer.toString('latin1', start, end));
   if (!match || BigInt(match[2]) > MAX_UINT64) return undefined;
   return toInt64(BigInt.asUintN(64, BigInt(match[1] + match[2])));
+}
+
+/** Consecutive positions in a list or sorted set. */
+export interface Span {
+  first: number;
+  count: number;
+}
+
+/** From `start` to `stop`, both included, where a negative position counts from the end. */
+export function spanOf(start: number, stop: number, size: number): Span {
+  const first = Math.min(size, Math.max(0, start < 0 ? size + start : start));
+  const last = Math.min(size - 1, stop < 0 ? size + stop : stop);
+  return { first, count: Math.max(0, last - first + 1) };
 }

@@ -1,3 +1,4 @@
+/** Everything that a replay builds: the numbered databases, function libraries, and module commands that name no key. */
 import type { Command } from '../model/command.js';
 import type { Key } from '../model/key.js';
 import { Database, Storage } from './database.js';
@@ -5,8 +6,7 @@ import type { Ref } from './store/arena.js';
 import { Entries, type Ranker } from './store/entries.js';
 import { Opaque } from './values/opaque.js';
 
-/** Everything that a replay builds. */
-export class Dataset {
+export class Keyspace {
   readonly storage: Storage;
   /** Function libraries' source, by name. */
   libraries = new Map<string, Buffer>();
@@ -66,12 +66,12 @@ export class Dataset {
   describe(db: number, entry: Ref, key: Key): Key {
     const { entries, attributes } = this.storage;
     const database = this.database(db);
-    const packedType = database.packedType(entry);
-    const collection = packedType ? undefined : database.collection(entry);
+    const inlineType = database.inlineType(entry);
+    const collection = inlineType ? undefined : database.collection(entry);
     key.clear();
     key.db = db;
     entries.name(entry, key.name);
-    key.type = packedType ?? collection?.type ?? 'string';
+    key.type = inlineType ?? collection?.type ?? 'string';
     key.rank = entries.rank(entry);
     key.expireAt = entries.expiry(entry);
     attributes.restore(entry, key);

@@ -4,7 +4,7 @@ import { describeWithServer } from '../support/needs.js';
 import { expectAgreement } from './agreement.js';
 import { emitInto, record, session } from './support.js';
 
-/** Mostly short and often repeated, with some at the longest that can be packed, and a rare one past it. */
+/** Mostly short and often repeated, with some at the longest that can be inline, and a rare one past it. */
 const text = (names) =>
   fc
     .tuple(fc.nat(names), fc.nat(3000))
@@ -29,14 +29,14 @@ const LOGS = [3, 40, 300, 5000, 100_000].map((names) => [
 ]);
 const LOOKS_INSIDE = { list: 'LREM list 1 none', set: 'SREM set none', zset: 'ZREM zset none', hash: 'HDEL hash none' };
 
-test.each(LOGS)('packed values hold what unpacked ones do, in the same order, with %i names', (_, commands) => {
-  const [packed, unpacked, reloaded] = [session(), session(), session()];
+test.each(LOGS)('inline values hold what ordinary ones do, in the same order, with %i names', (_, commands) => {
+  const [inline, ordinary, reloaded] = [session(), session(), session()];
   for (const [index, args] of commands.entries()) {
-    expect([packed.run(args), unpacked.run(args, LOOKS_INSIDE[args[1]])]).toEqual(['done', 'done']);
+    expect([inline.run(args), ordinary.run(args, LOOKS_INSIDE[args[1]])]).toEqual(['done', 'done']);
     if (index % 800 !== 799) continue;
-    const expected = record(unpacked.engine);
-    expect(record(packed.engine)).toEqual(expected);
-    expect(record(emitInto(packed.engine, reloaded.engine)).keys).toMatchObject(expected.keys);
+    const expected = record(ordinary.engine);
+    expect(record(inline.engine)).toEqual(expected);
+    expect(record(emitInto(inline.engine, reloaded.engine)).keys).toMatchObject(expected.keys);
   }
 });
 
@@ -46,6 +46,6 @@ test('a score of -0 does not replace 0, nor 0 one of -0', () => {
   expect([keys()['0/a'].value, keys()['0/b'].value]).toEqual([[['m', 0]], [['m', -0]]]);
 });
 
-describeWithServer('packed values and a real server', () => {
+describeWithServer('inline values and a real server', () => {
   test.each(LOGS.slice(1, 4))('agree with %i names', (_, commands) => expectAgreement(commands));
 });

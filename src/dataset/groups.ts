@@ -22,7 +22,7 @@ const MOST_JOINS = 2 ** 23;
 export class Groups extends Sink {
   /** A union-find forest, with entries only for groups that were joined to another. */
   private readonly parents = new Map<number, number>();
-  private readonly print = new Fingerprint(1);
+  private readonly fingerprint = new Fingerprint(1);
   private readonly name = new Slice();
 
   constructor(
@@ -33,7 +33,9 @@ export class Groups extends Sink {
   }
 
   of(name: Slice): number {
-    return this.root(this.patternKeys.includes(name) ? PATTERN_GROUP : this.print.reset().bytes(name).finish().a >>> 2);
+    return this.root(
+      this.patternKeys.includes(name) ? PATTERN_GROUP : this.fingerprint.reset().bytes(name).finish().a >>> 2,
+    );
   }
 
   override command(command: Command): void {

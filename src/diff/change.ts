@@ -1,9 +1,10 @@
+/** A key that both datasets have and that differs, while its elements are being narrowed down and fetched. */
 import type { FingerprintSet } from '../model/fingerprint-set.js';
 import type { Key, KeyType } from '../model/key.js';
 import { toText } from '../model/text.js';
 import { align } from './align.js';
 import { reportedTime, type Wanted } from './describer.js';
-import type { Prints } from './prints.js';
+import type { ElementFingerprints } from './element-fingerprints.js';
 import type { ElementDifference, KeyDifference, KeyState, Time } from './report.js';
 
 const ELEMENTS_PER_CHECK = 16384;
@@ -17,7 +18,6 @@ export function isSameExpiry(a: Time | undefined, b: Time | undefined, tolerance
   return a === b || tolerance === Infinity || (tolerance > 0 && Math.abs(Number(a) - Number(b)) <= tolerance);
 }
 
-/** A key that both datasets have and that differs, while its elements are being narrowed down and fetched. */
 export class Change {
   readonly before: Wanted = { ordinals: [], found: [] };
   readonly after: Wanted = { ordinals: [], found: [] };
@@ -25,22 +25,23 @@ export class Change {
   readonly type: KeyType;
   private readonly difference: KeyDifference;
 
-  /** From the second dataset's key. `prints` is undefined if only the key's expiry differs. */
+  /** From the second dataset's key. `elements` is undefined if only the key's expiry differs. */
   constructor(
     key: Key,
-    private prints: Prints | undefined,
+    private elements: ElementFingerprints | undefined,
   ) {
     this.type = key.type;
     this.difference = { change: 'changed', db: key.db, key: toText(key.name), before: undefined, after: stateOf(key) };
   }
 
   /** With the first dataset's key, works out which elements of each side differ. */
-  narrow(key: Key, first: Prints, scratch: FingerprintSet): void {
-    const second = this.prints;
-    this.prints = undefined;
+  narrow(key: Key, first: ElementFingerprints, scratch: FingerprintSet): void {
+    const second = this.elements;
+    this.elements = undefined;
     this.difference.before = stateOf(key);
     if (!second || key.type !== this.type) return;
-    const equal = (a: Prints, b: Prints) => (i: number, j: number) => a.isSame(a.named + i, b, b.named + j);
+    const equal = (a: ElementFingerprints, b: ElementFingerprints) => (i: number, j: number) =>
+      a.isSame(a.named + i, b, b.named + j);
     const [left, right] = align({
       lengths: [first.length - first.named, second.length - second.named],
       across: equal(first, second),

@@ -2,25 +2,24 @@
  * Compares two datasets without holding either, by reading them in turn:
  *
  * 1. A: remember a digest of each key.
- * 2. B: look each key up. If the datasets are equal, that is all. Keep the element prints of keys that changed.
- * 3. A: name the keys that B lacks. For changed keys, set the prints side by side to see which elements differ.
+ * 2. B: look each key up. If the datasets are equal, that is all. Keep the element fingerprints of keys that changed.
+ * 3. A: name the keys that B lacks. For changed keys, set the fingerprints side by side to see which elements differ.
  * 4. A and B: fetch just those elements.
  */
+import type { Fingerprint } from '../model/fingerprint.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import type { Key, KeyType } from '../model/key.js';
 import type { Sink } from '../model/sink.js';
 import { toText } from '../model/text.js';
 import { Change, isSameExpiry, stateOf } from './change.js';
 import { Describer, reportedTime } from './describer.js';
-import { Digester, type DigestHooks } from './digester.js';
+import { Digester, type DigesterHooks, type DigesterOptions } from './digester.js';
 import { KeyTable } from './key-table.js';
-import { compareOthers } from './others.js';
-import type { PrintOptions } from './printer.js';
-import type { DiffCounts, DiffReport, KeyDifference } from './report.js';
+import type { DiffCounts, DiffReport, KeyDifference, OtherDifference } from './report.js';
 
 export type Side = 'before' | 'after';
 
-export interface ComparisonOptions extends PrintOptions {
+export interface ComparisonOptions extends DigesterOptions {
   /** Milliseconds by which two expiries may differ. */
   tolerance: number;
   /** How many keys to describe for each kind of change. */
@@ -29,8 +28,6 @@ export interface ComparisonOptions extends PrintOptions {
   keysOnly: boolean;
   /** Reads one dataset into a sink. */
   read(side: Side, sink: Sink): Promise<unknown>;
-  /** Throws if memory has run out. */
-  checkMemory(): void;
 }
 
 /** States of a row. From FIRST_CHANGE on, a state is that plus an index into `changes`. */
@@ -57,8 +54,8 @@ export class Comparison {
 
   async run(): Promise<DiffReport> {
     const { table, summary, keys } = this;
-    const first = await this.digest('before', { keepsPrints: false, onKey: (key, digest) => table.add(key, digest) });
-    const second = await this.digest('after', { keepsPrints: true, onKey: (key, digest) => this.match(key, digest) });
+    const first = await this.digest('before', { keepsElements: false, onKey: (key, digest) => table.add(key, digest) });
+    const second = await this.digest('after', { keepsElements: true, onKey: this.match.bind(this) });
     if (summary.same < table.size) await this.narrow();
     await this.fetch('before');
     await this.fetch('after');
@@ -70,8 +67,8 @@ export class Comparison {
     return { equal, summary, types: this.types, keys, others };
   }
 
-  private async digest(side: Side, hooks: Omit<DigestHooks, 'drain'>): Promise<Digester> {
-    const digester = new Digester(this.options, { ...hooks, drain: this.options.checkMemory });
+  private async digest(side: Side, hooks: DigesterHooks): Promise<Digester> {
+    const digester = new Digester(this.options, hooks);
     await this.options.read(side, digester);
     return digester;
   }
@@ -83,7 +80,7 @@ export class Comparison {
     return this.summary[what];
   }
 
-  private match(key: Key, digest: Digester): void {
+  private match(key: Key, digest: Fingerprint, { elements, hasExpiringElements }: Digester): void {
     const { table, tolerance } = this;
     const row = table.find(key);
     if (row < 0) {
@@ -100,11 +97,11 @@ export class Comparison {
       return;
     }
     // Only the elements themselves can tell whether their expiries are within the tolerance.
-    const isInDoubt = digest.hasExpiringElements && tolerance > 0;
+    const isInDoubt = hasExpiringElements && tolerance > 0;
     this.count(key.type, 'changed');
     if (!isInDoubt && ++this.certainChanges > this.options.limit) return;
     table.setState(row, FIRST_CHANGE + this.changes.length);
-    this.changes.push(new Change(key, isSameValue ? undefined : digest.prints.copy()));
+    this.changes.push(new Change(key, isSameValue ? undefined : elements.copy()));
   }
 
   private list(key: Key, change: 'added' | 'removed', side: Side): void {
@@ -128,8 +125,8 @@ export class Comparison {
     };
     await this.digest('before', {
       wants,
-      keepsPrints: true,
-      onKey: (key, { prints }) => this.changeOf(key)?.narrow(key, prints, scratch),
+      keepsElements: true,
+      onKey: (key, _, { elements }) => this.changeOf(key)?.narrow(key, elements, scratch),
     });
   }
 
@@ -151,4 +148,24 @@ export class Comparison {
       } else if (listed++ < limit) this.keys.push(difference);
     }
   }
+}
+
+/** What a dataset holds besides keys: function libraries, and the commands of modules that name no key. */
+function compareOthers(first: Digester, second: Digester): OtherDifference[] {
+  return [
+    ...compareNamed('function', first.libraries, second.libraries),
+    ...compareNamed('command', first.commands, second.commands),
+  ];
+}
+
+function compareNamed(
+  type: OtherDifference['type'],
+  first: Map<string, string>,
+  second: Map<string, string>,
+): OtherDifference[] {
+  return [...new Set([...first.keys(), ...second.keys()])].flatMap((name) => {
+    const [before, after] = [first.get(name), second.get(name)];
+    const change = before === undefined ? 'added' : after === undefined ? 'removed' : 'changed';
+    return before === after ? [] : [{ change, type, name, before, after }];
+  });
 }

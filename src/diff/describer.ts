@@ -1,10 +1,19 @@
+/** Fetches the elements that are known to differ. A dataset gives a key's elements in the same order every time. */
+
+import {
+  type ElementKind,
+  type ElementName,
+  type ElementValue,
+  ValueDigest,
+  type ValueDigestOptions,
+} from '../dataset/value-digest.js';
 import type { Int64 } from '../model/int64.js';
 import type { Key } from '../model/key.js';
 import { formatDouble } from '../model/numbers.js';
+import { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { formatId } from '../model/stream.js';
 import { toText } from '../model/text.js';
-import { type ElementKind, type ElementName, type ElementOptions, ElementSink, type ElementValue } from './elements.js';
 import type { ElementDifference, ElementState, Time } from './report.js';
 
 /** Some elements of one side of a key, by their ordinals, ascending. */
@@ -25,38 +34,46 @@ function textOf(bytes: Slice): string {
   return `${toText(bytes.view().subarray(0, LONGEST_VALUE))}… (${bytes.length} bytes)`;
 }
 
+function describeName(name: ElementName): string | undefined {
+  if (typeof name !== 'object') return name?.toString();
+  return name instanceof Slice ? toText(name) : formatId(name);
+}
+
 function describeValue(value: ElementValue): ElementState['value'] {
   if (typeof value === 'number') return Number.isFinite(value) ? value : formatDouble(value);
   if (typeof value !== 'object') return value;
   return value instanceof Slice ? textOf(value) : value.map(textOf);
 }
 
-/** Fetches the elements that are known to differ. A dataset gives a key's elements in the same order every time. */
-export class Describer extends ElementSink {
+export class Describer extends ValueDigest {
   private wanted: Wanted | undefined;
   private ordinal = 0;
   private position = 0;
 
   constructor(
-    options: ElementOptions,
+    options: ValueDigestOptions,
     private readonly wantedOf: (key: Key) => Wanted | undefined,
     private readonly onDrain: () => void,
   ) {
-    super(options);
+    super(new Sink(), options);
   }
 
-  protected begin(key: Key): boolean {
+  override keyStart(key: Key): boolean {
     this.wanted = this.wantedOf(key);
     this.ordinal = this.position = 0;
-    return this.wanted !== undefined && this.wanted.ordinals.length > 0;
+    return this.wanted !== undefined && this.wanted.ordinals.length > 0 && super.keyStart(key);
   }
 
-  protected visit(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
+  protected override add(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
     const { wanted } = this;
     const position = kind === 'position' ? this.position++ : undefined;
     if (wanted?.ordinals[wanted.found.length] !== this.ordinal++) return;
-    const label = name instanceof Slice ? toText(name) : typeof name === 'object' ? formatId(name) : name;
-    wanted.found.push({ kind, name: position ?? label, value: describeValue(value), expireAt: reportedTime(expireAt) });
+    wanted.found.push({
+      kind,
+      name: position ?? describeName(name),
+      value: describeValue(value),
+      expireAt: reportedTime(expireAt),
+    });
   }
 
   override async drain(): Promise<void> {

@@ -1,40 +1,63 @@
+/** One reading of a dataset for a comparison: a digest of each key, and whatever the dataset holds besides keys. */
+import {
+  type ElementKind,
+  type ElementName,
+  type ElementValue,
+  ValueDigest,
+  type ValueDigestOptions,
+} from '../dataset/value-digest.js';
+import { HyperLogLog, REGISTERS } from '../engine/values/hyperloglog.js';
 import type { Command } from '../model/command.js';
 import type { Fingerprint } from '../model/fingerprint.js';
-import { KEY_TYPES, type Key } from '../model/key.js';
+import type { Int64 } from '../model/int64.js';
+import type { Key } from '../model/key.js';
 import { libraryName } from '../model/library.js';
-import type { Slice } from '../model/slice.js';
+import { Sink } from '../model/sink.js';
+import { Slice } from '../model/slice.js';
 import { toText } from '../model/text.js';
-import type { ElementKind } from './elements.js';
-import { ElementPrinter, type PrintOptions } from './printer.js';
-import { Prints } from './prints.js';
+import { ElementFingerprints } from './element-fingerprints.js';
 
-export interface DigestHooks {
-  /** Whether to look at the key at all; by default every key is digested. */
-  wants?(key: Key): boolean;
-  /** Whether to keep the key's prints in `prints`. */
-  keepsPrints: boolean;
-  onKey(key: Key, digester: Digester): void;
-  drain(): void;
+export interface DigesterOptions extends ValueDigestOptions {
+  ignoreExpiry: boolean;
+  /** Throws if memory has run out. */
+  checkMemory(): void;
 }
 
-/** Reduces each key's type and value to three words: the sum of its elements' prints, so that order is ignored. */
-export class Digester extends ElementPrinter {
-  a = 0;
-  b = 0;
-  c = 0;
+export interface DigesterHooks {
+  /** Whether to look at the key at all; by default every key is digested. */
+  wants?(key: Key): boolean;
+  /** Whether to keep the fingerprints of the key's elements in `elements`. */
+  keepsElements: boolean;
+  onKey(key: Key, digest: Fingerprint, digester: Digester): void;
+}
+
+const hyperLogLog = new HyperLogLog();
+const registers = Slice.of(Buffer.alloc(REGISTERS));
+
+/** A HyperLogLog's registers, since its encoding and its cached count are not data. Any other string as it is. */
+function canonicalString(value: Slice): Slice {
+  if (value.buffer[value.start] !== 0x48 || hyperLogLog.open(value) !== 'sound') return value;
+  hyperLogLog.mergeInto(registers.buffer.fill(0));
+  return registers;
+}
+
+/** What a report calls a module's command that names no key. */
+export const nameOf = (command: Command): string => command.toBuffers().map(toText).join(' ');
+
+export class Digester extends ValueDigest {
   /** Of the key that has just ended. */
-  readonly prints = new Prints();
+  readonly elements = new ElementFingerprints();
   hasExpiringElements = false;
+  /** By name: the source of each function library, and the arguments of each keyless command as a JSON array. */
   readonly libraries = new Map<string, string>();
-  readonly commands: Command[] = [];
-  private positions = 0;
+  readonly commands = new Map<string, string>();
   private isWanted = false;
 
   constructor(
-    options: PrintOptions,
-    private readonly hooks: DigestHooks,
+    protected override readonly options: DigesterOptions,
+    private readonly hooks: DigesterHooks,
   ) {
-    super(options);
+    super(new Sink(), options);
   }
 
   override library(source: Slice): void {
@@ -42,34 +65,35 @@ export class Digester extends ElementPrinter {
   }
 
   override command(command: Command): void {
-    this.commands.push(command.clone());
+    this.commands.set(nameOf(command), JSON.stringify(command.toBuffers().map(toText)));
   }
 
-  protected begin(key: Key): boolean {
+  override keyStart(key: Key): boolean {
     this.isWanted = this.hooks.wants?.(key) ?? true;
-    this.a = KEY_TYPES.indexOf(key.type);
-    this.b = this.c = this.positions = 0;
-    // The table holds expiries as doubles, which cannot tell the very largest apart.
-    if (typeof key.expireAt === 'bigint' && !this.options.ignoreExpiry) this.b = Number(key.expireAt % 4096n);
     this.hasExpiringElements = false;
-    this.prints.clear();
-    return this.isWanted;
+    this.elements.clear();
+    return this.isWanted && super.keyStart(key);
   }
 
-  protected printed(print: Fingerprint, kind: ElementKind, expires: boolean): void {
-    if (this.hooks.keepsPrints) this.prints.push(print, kind === 'position');
-    if (kind === 'position') print.word(this.positions++).finish();
-    this.a = (this.a + print.a) | 0;
-    this.b = (this.b + print.b) | 0;
-    this.c = (this.c + print.c) | 0;
+  override string(value: Slice): void {
+    super.string(canonicalString(value));
+  }
+
+  protected override add(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
+    const expires = expireAt !== undefined && !this.options.ignoreExpiry;
+    super.add(kind, name, value, expires ? expireAt : undefined);
     this.hasExpiringElements ||= expires;
+    if (this.hooks.keepsElements) this.elements.push(this.latest, kind === 'position');
   }
 
   override keyEnd(key: Key): void {
-    if (this.isWanted) this.hooks.onKey(key, this);
+    if (!this.isWanted) return;
+    // The key table holds expiries as doubles, which cannot tell the very largest apart.
+    if (typeof key.expireAt === 'bigint' && !this.options.ignoreExpiry) this.ordered.word(Number(key.expireAt % 4096n));
+    this.hooks.onKey(key, this.finishValue(), this);
   }
 
   override async drain(): Promise<void> {
-    this.hooks.drain();
+    this.options.checkMemory();
   }
 }

@@ -13,7 +13,7 @@ import type { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { fromText } from '../model/text.js';
 import { LONGEST_VALUE } from './describer.js';
-import { nameOf } from './others.js';
+import { nameOf } from './digester.js';
 import type { DiffReport, ElementDifference, KeyDifference } from './report.js';
 
 const MENDERS: Partial<Record<KeyType, [set: string, remove: string]>> = {

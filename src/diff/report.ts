@@ -1,5 +1,7 @@
+/** What `diff` returns, and prints with `--json`. */
+
+import type { ElementKind } from '../dataset/value-digest.js';
 import type { KeyType } from '../model/key.js';
-import type { ElementKind } from './elements.js';
 
 /** Unix milliseconds; as digits in a string where a number would not be exact. */
 export type Time = number | string;

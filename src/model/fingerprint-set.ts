@@ -1,3 +1,12 @@
+/**
+ * The one table of fingerprints: a set of byte strings that takes 20 to 28 bytes a member, outside the JavaScript heap,
+ * however long the members are. A `Set` stops at 2^24 members, which real datasets pass.
+ *
+ * The fingerprints lie in order of arrival, so in a set that is never cleared a member's index can serve as its row in the
+ * caller's own columns. They are found through a table of slots that is at most half full, with linear probing. A slot is
+ * one word: a fingerprint's number from 1 in its low bits, and above that a few bits of the fingerprint itself. So a
+ * search for a new member nearly always reads one line of memory.
+ */
 import { RdbkitError } from './error.js';
 import { Fingerprint } from './fingerprint.js';
 import { PREFETCH_SLACK, prefetch } from './prefetch.js';
@@ -14,20 +23,12 @@ const BATCH = 256;
 
 let homes = new Int32Array(0);
 
-/**
- * A set of byte strings that stores only their fingerprints: 20 to 28 bytes a member, outside the JavaScript heap,
- * however long the members are.
- *
- * The fingerprints lie in order of arrival. They are found through a table of slots that is at most half full, with
- * linear probing. A slot is one word: a fingerprint's number from 1 in its low bits, and above that a few bits of the
- * fingerprint itself. So a search for a new member nearly always reads one line of memory.
- */
 export class FingerprintSet {
   size = 0;
   /** See prefetch.ts. */
   residue = 0;
   /** Three words each. */
-  private prints = new Int32Array(3 * SMALLEST);
+  private fingerprints = new Int32Array(3 * SMALLEST);
   private slots = new Int32Array(2 * SMALLEST);
   /** The bits of a slot that hold a number. */
   private numberMask = 2 * SMALLEST - 1;
@@ -36,7 +37,7 @@ export class FingerprintSet {
   private expected = 0;
   /** Added to each salt, so that changing it empties the set without touching the table. Its values lie far apart. */
   private generation = 0;
-  private readonly print = new Fingerprint();
+  private readonly fingerprint = new Fingerprint();
 
   clear(): void {
     this.expected = 0;
@@ -55,65 +56,88 @@ export class FingerprintSet {
     this.expected = Math.ceil(1.05 * (this.used + count));
   }
 
-  /** `salt` separates namespaces, such as databases. */
+  /** -1 if it is absent. `salt` separates namespaces, such as databases. */
+  indexOf(member: Slice, salt = 0): number {
+    const { a, b, c } = this.fingerprintOf(member, salt);
+    return (this.slots[this.find(a, b, c)] & this.numberMask) - 1;
+  }
+
   has(member: Slice, salt = 0): boolean {
-    const { a, b, c } = this.printOf(member, salt);
-    return this.slots[this.find(a, b, c)] !== 0;
+    return this.indexOf(member, salt) >= 0;
+  }
+
+  /** The index of a member, which is added if need be. */
+  obtain(member: Slice, salt = 0): number {
+    const { a, b, c } = this.fingerprintOf(member, salt);
+    this.reserve(1);
+    return this.insert(a, b, c);
   }
 
   /** Returns false if it was there already. */
   add(member: Slice, salt = 0): boolean {
-    const { a, b, c } = this.printOf(member, salt);
-    this.reserve(1);
-    return this.insert(a, b, c);
+    const { size } = this;
+    this.obtain(member, salt);
+    return this.size > size;
+  }
+
+  /** Asks about each index in turn, and keeps the members that pass. They stay in order, and their indexes close up. */
+  retain(isKept: (index: number) => boolean): void {
+    const { fingerprints, used } = this;
+    this.slots.fill(0);
+    this.size = this.used = 0;
+    for (let i = 0; i < used; i++) {
+      if (isKept(i)) this.insert(fingerprints[3 * i], fingerprints[3 * i + 1], fingerprints[3 * i + 2]);
+    }
   }
 
   /**
    * Adds fingerprints that the caller has made, three words each, and returns the indexes of those that were there
    * already. `clear` does not remove them.
    */
-  addAll(prints: Int32Array, count: number): number[] {
+  addAll(fingerprints: Int32Array, count: number): number[] {
     this.reserve(count);
-    this.prefetchHomes(prints, 0, count);
+    this.prefetchHomes(fingerprints, 0, count);
     const known: number[] = [];
-    for (let i = 0; i < count; i++)
-      if (!this.insert(prints[3 * i], prints[3 * i + 1], prints[3 * i + 2])) known.push(i);
+    for (let i = 0; i < count; i++) {
+      const { used } = this;
+      if (this.insert(fingerprints[3 * i], fingerprints[3 * i + 1], fingerprints[3 * i + 2]) < used) known.push(i);
+    }
     return known;
   }
 
-  private prefetchHomes(prints: Int32Array, from: number, count: number): void {
+  private prefetchHomes(fingerprints: Int32Array, from: number, count: number): void {
     const { slots } = this;
     if (homes.length < count + PREFETCH_SLACK) homes = new Int32Array(count + PREFETCH_SLACK);
-    for (let i = 0; i < count; i++) homes[i] = home(prints[3 * (from + i) + 2], slots);
+    for (let i = 0; i < count; i++) homes[i] = home(fingerprints[3 * (from + i) + 2], slots);
     this.residue = prefetch(slots, homes, count);
   }
 
-  private printOf(member: Slice, salt: number): Fingerprint {
-    return this.print.reset((salt + this.generation) | 0).bytes(member);
+  private fingerprintOf(member: Slice, salt: number): Fingerprint {
+    return this.fingerprint.reset((salt + this.generation) | 0).bytes(member);
   }
 
-  private insert(a: number, b: number, c: number): boolean {
-    const { prints, slots } = this;
+  private insert(a: number, b: number, c: number): number {
+    const { fingerprints, slots } = this;
     const slot = this.find(a, b, c);
-    if (slots[slot] !== 0) return false;
+    if (slots[slot] !== 0) return (slots[slot] & this.numberMask) - 1;
     const at = 3 * this.used++;
-    prints[at] = a;
-    prints[at + 1] = b;
-    prints[at + 2] = c;
+    fingerprints[at] = a;
+    fingerprints[at + 1] = b;
+    fingerprints[at + 2] = c;
     slots[slot] = (b & ~this.numberMask) | this.used;
     this.size++;
-    return true;
+    return this.used - 1;
   }
 
   /** The slot of the fingerprint, or the free one where it belongs. */
   private find(a: number, b: number, c: number): number {
-    const { prints, slots, numberMask } = this;
+    const { fingerprints, slots, numberMask } = this;
     for (let slot = home(c, slots); ; slot = slot + 1 === slots.length ? 0 : slot + 1) {
       const held = slots[slot];
       if (held === 0) return slot;
       if (((held ^ b) & ~numberMask) !== 0) continue;
       const at = 3 * (held & numberMask) - 3;
-      if (prints[at] === a && prints[at + 1] === b && prints[at + 2] === c) return slot;
+      if (fingerprints[at] === a && fingerprints[at + 1] === b && fingerprints[at + 2] === c) return slot;
     }
   }
 
@@ -126,16 +150,16 @@ export class FingerprintSet {
 
   private resize(capacity: number): void {
     const { used } = this;
-    const prints = new Int32Array(3 * capacity);
-    prints.set(this.prints.subarray(0, 3 * used));
-    this.prints = prints;
+    const fingerprints = new Int32Array(3 * capacity);
+    fingerprints.set(this.fingerprints.subarray(0, 3 * used));
+    this.fingerprints = fingerprints;
     // A fresh page that is read before it is written costs two faults, so each is written first.
     this.slots = new Int32Array(2 * capacity).fill(0);
     this.numberMask = -1 >>> Math.clz32(capacity);
     for (let i = 0; i < used; i++) {
-      if (i % BATCH === 0) this.prefetchHomes(prints, i, Math.min(BATCH, used - i));
-      const b = prints[3 * i + 1];
-      this.slots[this.find(prints[3 * i], b, prints[3 * i + 2])] = (b & ~this.numberMask) | (i + 1);
+      if (i % BATCH === 0) this.prefetchHomes(fingerprints, i, Math.min(BATCH, used - i));
+      const b = fingerprints[3 * i + 1];
+      this.slots[this.find(fingerprints[3 * i], b, fingerprints[3 * i + 2])] = (b & ~this.numberMask) | (i + 1);
     }
   }
 }

@@ -5,11 +5,15 @@
  * about 1 in 10^11. It is not cryptographic, but the default seed is drawn anew by each process, so a file cannot be
  * prepared to collide. Give a seed where the hash itself, and not just equality, must be reproducible.
  */
+import type { Int64 } from './int64.js';
 import { Slice } from './slice.js';
 import { partialWord } from './words.js';
 
 export const PROCESS_SEED = (Math.random() * 2 ** 32) | 0;
 const spare = new Slice();
+const borrowed = new Slice();
+const double = new Float64Array(1);
+const doubleWords = new Int32Array(double.buffer);
 
 /** The three words of the state are public and hold the result. `c` is always well mixed, the others after `finish`. */
 export class Fingerprint {
@@ -48,8 +52,54 @@ export class Fingerprint {
     return this.word(partialWord(words, at, end - at)).word(partialWord(words, (at + 4) | 0, end - at - 4));
   }
 
+  buffer(bytes: Buffer): this {
+    return this.bytes(borrowed.set(bytes, 0, bytes.length));
+  }
+
+  text(text: string): this {
+    for (let i = 0; i < text.length; i++) this.word(text.charCodeAt(i));
+    return this.word(~text.length);
+  }
+
+  /** -0 counts as 0, since some encodings of some servers do not keep the sign. */
+  number(value: Int64 | undefined): this {
+    if (value === undefined) return this.word(-1);
+    if (typeof value === 'bigint') return this.bytes(borrowed.setInteger(value));
+    double[0] = value + 0;
+    return this.word(doubleWords[1]).word(doubleWords[0]);
+  }
+
+  /** Takes in another fingerprint whole. A round of `word` is one-to-one in the state, so no difference is lost. */
+  absorb({ a, b, c }: Pick<Fingerprint, 'a' | 'b' | 'c'>): this {
+    this.a ^= a;
+    this.b ^= b;
+    this.c ^= c;
+    return this.word(0);
+  }
+
   /** Spreads every input bit over all three words. */
   finish(): this {
     return this.word(this.c).word(this.c);
+  }
+}
+
+/** The sum of fingerprints that come in any order. */
+export class FingerprintSum {
+  a = 0;
+  b = 0;
+  c = 0;
+
+  add(fingerprint: Fingerprint): void {
+    const { a, b, c } = fingerprint.finish();
+    this.a = (this.a + a) | 0;
+    this.b = (this.b + b) | 0;
+    this.c = (this.c + c) | 0;
+  }
+
+  /** Goes into `fingerprint`, and starts again from zero. */
+  moveInto(fingerprint: Fingerprint): Fingerprint {
+    fingerprint.absorb(this);
+    this.a = this.b = this.c = 0;
+    return fingerprint;
   }
 }

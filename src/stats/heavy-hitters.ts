@@ -11,11 +11,10 @@
  * Names may nest, and a name is dropped with its parent. Slots are numbers, so that counting allocates nothing.
  */
 import { copyBytes } from '../model/bytes.js';
-import { Fingerprint } from '../model/fingerprint.js';
+import { FingerprintSet } from '../model/fingerprint-set.js';
 import type { Slice } from '../model/slice.js';
 
 export const NO_PARENT = -1;
-const NONE = -1;
 const LONGEST_NAME = 256;
 /** How many names are sorted to find the middle weight. */
 const SAMPLE = 512;
@@ -23,7 +22,6 @@ const ELLIPSIS = Buffer.from('…');
 
 export class HeavyHitters {
   error = 0;
-  private readonly hash = new Fingerprint();
   /** For each slot, `width` sums, of which the first is its weight. */
   private readonly sums: Float64Array;
   private readonly headStarts: Float64Array;
@@ -31,13 +29,10 @@ export class HeavyHitters {
   private readonly namespaces: Int32Array;
   private readonly names: Buffer;
   private readonly nameLengths: Int32Array;
-  /** A chained hash table. Two words of fingerprint stand for the name. */
-  private readonly buckets: Int32Array;
-  private readonly links: Int32Array;
-  private readonly hashes: Int32Array;
-  /** Every slot: first the `count` in use, from the oldest, so that parents come before their children. */
+  /** Every slot: first those in use, from the oldest, so that parents come before their children. */
   private readonly order: Int32Array;
-  private count = 0;
+  /** A name's index in here is its place in `order`. */
+  private readonly known = new FingerprintSet();
 
   /** The capacity is a power of two. */
   constructor(
@@ -50,28 +45,19 @@ export class HeavyHitters {
     this.namespaces = new Int32Array(capacity);
     this.names = Buffer.alloc(capacity * LONGEST_NAME);
     this.nameLengths = new Int32Array(capacity);
-    this.buckets = new Int32Array(2 * capacity).fill(NONE);
-    this.links = new Int32Array(capacity);
-    this.hashes = new Int32Array(2 * capacity);
     this.order = new Int32Array(capacity).map((_, slot) => slot);
   }
 
   /** Makes room for this many new names. Slots keep their meaning until the next call. */
   reserve(names: number): void {
-    while (this.count + names > this.capacity) this.dropLighterHalf();
+    while (this.known.size + names > this.capacity) this.dropLighterHalf();
   }
 
   /** The slot of a name, which is added if need be. */
   slotOf(name: Slice, parent: number, namespace = 0): number {
-    const { a, c } = this.hash.reset(namespace).word(parent).bytes(name);
-    const { hashes, links } = this;
-    for (let slot = this.buckets[c & (this.buckets.length - 1)]; slot !== NONE; slot = links[slot]) {
-      if (hashes[2 * slot] === c && hashes[2 * slot + 1] === a) return slot;
-    }
-    const slot = this.order[this.count++];
-    hashes[2 * slot] = c;
-    hashes[2 * slot + 1] = a;
-    this.link(slot);
+    const { size } = this.known;
+    const slot = this.order[this.known.obtain(name, namespace * (this.capacity + 1) + parent)];
+    if (this.known.size === size) return slot;
     for (let column = 0; column < this.width; column++) this.sums[slot * this.width + column] = 0;
     this.headStarts[slot] = this.error;
     this.parents[slot] = parent;
@@ -108,34 +94,28 @@ export class HeavyHitters {
 
   /** The slots in use, the heaviest first, and a parent before a child of the same weight. */
   heaviest(): number[] {
-    return [...this.order.subarray(0, this.count)].sort((a, b) => this.sum(b) - this.sum(a));
+    return [...this.order.subarray(0, this.known.size)].sort((a, b) => this.sum(b) - this.sum(a));
   }
 
   private rank(slot: number): number {
     return this.sum(slot) + this.headStarts[slot];
   }
 
-  private link(slot: number): void {
-    const bucket = this.hashes[2 * slot] & (this.buckets.length - 1);
-    this.links[slot] = this.buckets[bucket];
-    this.buckets[bucket] = slot;
-  }
-
   private dropLighterHalf(): void {
-    const { order, count, parents } = this;
+    const { order, parents } = this;
+    const count = this.known.size;
     const size = Math.min(count, SAMPLE);
     const sample = Float64Array.from({ length: size }, (_, i) => this.rank(order[Math.floor((i * count) / size)]));
     this.error = sample.sort()[size >> 1];
     const isKept = new Uint8Array(this.capacity);
-    this.buckets.fill(NONE);
-    this.count = 0;
-    for (let i = 0; i < count; i++) {
-      const slot = order[i];
-      if (this.rank(slot) <= this.error || (parents[slot] !== NO_PARENT && !isKept[parents[slot]])) continue;
+    let kept = 0;
+    this.known.retain((index) => {
+      const slot = order[index];
+      if (this.rank(slot) <= this.error || (parents[slot] !== NO_PARENT && !isKept[parents[slot]])) return false;
       isKept[slot] = 1;
-      order[i] = order[this.count];
-      order[this.count++] = slot;
-      this.link(slot);
-    }
+      order[index] = order[kept];
+      order[kept++] = slot;
+      return true;
+    });
   }
 }

@@ -47,13 +47,13 @@ test('comparing by words sees every byte of a string, and none after it', () => 
 });
 
 test('a fingerprint depends on the bytes and their count, and not on where they lie', () => {
-  const printOf = (slice) => {
+  const fingerprintOf = (slice) => {
     const { a, b, c } = new Fingerprint().reset(0).bytes(slice);
     return [a, b, c];
   };
   check(bytes(0, 30), bytes(0, 5), bytes(0, 9), (value, before, after) => {
-    const print = printOf(Slice.of(value));
-    expect(printOf(between(before, value, after))).toEqual(print);
-    expect(printOf(Slice.of(Buffer.concat([value, Buffer.alloc(1)])))).not.toEqual(print);
+    const fingerprint = fingerprintOf(Slice.of(value));
+    expect(fingerprintOf(between(before, value, after))).toEqual(fingerprint);
+    expect(fingerprintOf(Slice.of(Buffer.concat([value, Buffer.alloc(1)])))).not.toEqual(fingerprint);
   });
 });

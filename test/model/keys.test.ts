@@ -55,3 +55,13 @@ test('a fingerprint set behaves as a set, through growth and reuse', () => {
   for (let i = 0; i < 300_000; i++) set.add(Slice.of(`user:${i}`));
   expect([set.size, set.has(Slice.of('user:7')), set.has(Slice.of('user:300000'))]).toEqual([300_000, true, false]);
 });
+
+test('a fingerprint set numbers its members in order of arrival, and closes up when some are dropped', () => {
+  const set = new FingerprintSet();
+  const numbers = Array.from({ length: 2000 }, (_, i) => i);
+  const names = numbers.map((i) => Slice.of(`user:${i}`));
+  expect([...names, ...names].map((name) => set.obtain(name))).toEqual([...numbers, ...numbers]);
+  set.retain((index) => index % 2 === 0);
+  expect(names.map((name) => set.indexOf(name))).toEqual(numbers.map((i) => (i % 2 === 0 ? i / 2 : -1)));
+  expect(set.obtain(names[1])).toBe(1000);
+});

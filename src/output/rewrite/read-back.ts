@@ -5,7 +5,6 @@ import type { Engine } from '../../engine/engine.js';
 import { withInput } from '../../input/open.js';
 import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
-import type { Key } from '../../model/key.js';
 import { OutlineRelay } from '../../model/relay.js';
 import { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
@@ -25,12 +24,6 @@ export interface Intent {
 
 /** How many bytes of commands the engine takes before it is emptied, at the next boundary between two keys. */
 const BATCH_SIZE = 1 << 20;
-
-class Discard extends Sink {
-  override keyStart(_key: Key): boolean {
-    return true;
-  }
-}
 
 function mismatch(reason: string, cause?: unknown): RdbkitError {
   return new RdbkitError('io', `The output did not read back as it was meant, so it has been discarded: ${reason}`, {
@@ -52,8 +45,8 @@ class Reading extends OutlineRelay {
     private readonly engine: Engine | undefined,
   ) {
     super(new Sink());
-    this.next = this.base = new DatasetDigest(new Discard(), intent.covered);
-    this.tail = new DatasetDigest(new Discard(), intent.covered);
+    this.next = this.base = new DatasetDigest(new Sink(), intent.covered);
+    this.tail = new DatasetDigest(new Sink(), intent.covered);
   }
 
   override command(command: Command): void {

@@ -1,3 +1,4 @@
+/** The fingerprints of a key's elements, in the order in which they come: 12 bytes each, however large they are. */
 import type { Fingerprint } from '../model/fingerprint.js';
 import type { FingerprintSet } from '../model/fingerprint-set.js';
 import { Slice } from '../model/slice.js';
@@ -5,8 +6,7 @@ import { Slice } from '../model/slice.js';
 const WORDS = 3;
 const BYTES = 4 * WORDS;
 
-/** The fingerprints of a key's elements, in the order in which they come: 12 bytes each, however large they are. */
-export class Prints {
+export class ElementFingerprints {
   length = 0;
   /** How many come before the first position; from there on all are positions. */
   named = 0;
@@ -29,12 +29,12 @@ export class Prints {
     this.words[at + 2] = c;
   }
 
-  copy(): Prints {
+  copy(): ElementFingerprints {
     const { length, named } = this;
-    return Object.assign(new Prints(), { length, named, words: this.words.slice(0, length * WORDS) });
+    return Object.assign(new ElementFingerprints(), { length, named, words: this.words.slice(0, length * WORDS) });
   }
 
-  isSame(index: number, other: Prints, otherIndex: number): boolean {
+  isSame(index: number, other: ElementFingerprints, otherIndex: number): boolean {
     const [mine, theirs] = [index * WORDS, otherIndex * WORDS];
     const { words } = other;
     return (
@@ -45,7 +45,7 @@ export class Prints {
   }
 
   /** The indexes of the named elements that `other` does not have. */
-  absentFrom(other: Prints, scratch: FingerprintSet): number[] {
+  absentFrom(other: ElementFingerprints, scratch: FingerprintSet): number[] {
     const slice = new Slice();
     const [mine, theirs] = [this, other].map(({ words }) => Buffer.from(words.buffer));
     scratch.clear();

@@ -39,6 +39,8 @@ const TYPES = new Map<string, ManifestEntry['type']>([
 
 /** The entry on a line, or what is wrong with the line. */
 function parseEntry(line: string): ManifestEntry | string {
+  if (line.length > LONGEST_LINE) return `is longer than ${LONGEST_LINE} bytes`;
+  if (/\r[^\r\n]/.test(line) && !line.endsWith('\n')) return 'has CR line ends, where a server needs LF';
   if (/^[ \t\r\n]*$/.test(line)) return 'is blank';
   if (line.includes('\0')) return 'holds zero bytes';
   const words = splitWords(line);
@@ -73,15 +75,7 @@ export function parseManifest(bytes: Buffer): Manifest {
   for (const { 0: line, index } of text.matchAll(/[^\n]*\n|[^\n]+/g)) {
     const offset = index + (mark === 'UTF-8' ? 3 : 0);
     const subject = `Line ${++number} of the manifest`;
-    if (line.length > LONGEST_LINE) {
-      fail('manifest-bad-line', offset, `${subject} is longer than ${LONGEST_LINE} bytes.`);
-      continue;
-    }
-    if (line.startsWith('#')) continue;
-    if (/\r[^\r\n]/.test(line) && !line.endsWith('\n')) {
-      fail('manifest-bad-line', offset, `${subject} has CR line ends, where a server needs LF.`);
-      continue;
-    }
+    if (line.startsWith('#') && line.length <= LONGEST_LINE) continue;
     const entry = parseEntry(line);
     if (typeof entry === 'string') {
       fail('manifest-bad-line', offset, `${subject} ${entry}.`);

@@ -21,12 +21,21 @@ const MOST_PROBLEMS = 20;
 /** Modules name their settings `module.setting`, but for those that come with Redis 8. */
 const MODULE_SETTING = /\.|^(?:search|ts|bf|cf|json|vset)-/;
 
+type Directive = (values: string[]) => unknown;
+
+const set =
+  <Target, Member extends keyof Target>(target: Target, member: Member, read: (values: string[]) => Target[Member]) =>
+  (values: string[]): void => {
+    target[member] = read(values);
+  };
+
 class ConfigReader {
   readonly config: ServerConfig;
   /** Each command's present name, in upper case, to its original one. */
   private readonly commands = new Map(
     COMMANDS.filter(({ kind }) => kind !== 'module').map(({ name }) => [name.split(' ')[0], name.split(' ')[0]]),
   );
+  private readonly directives: Map<string, Directive>;
   private readonly renamed = new Map<string, string>();
   private readonly databases = { alone: DEFAULT_DATABASES, inCluster: 1, isCluster: false };
   private readonly reading = new Set<string>();
@@ -37,6 +46,7 @@ class ConfigReader {
 
   constructor(file: string) {
     this.config = defaultConfig(file);
+    this.directives = new Map([...OTHER_DIRECTIVES, ...Object.entries(this.ownDirectives())]);
   }
 
   get settings(): LoadSettings {
@@ -70,8 +80,10 @@ class ConfigReader {
     const words = splitWords(text)?.map((word) => Buffer.from(word, 'latin1').toString());
     if (!words) return report(new BadDirective('its quotes do not balance'));
     if (words.length === 0) return;
+    const [name, values] = [words[0].toLowerCase(), words.slice(1)];
+    if (MODULE_SETTING.test(name) && values.length > 0 && !this.directives.has(name)) return;
     try {
-      await this.apply(words[0].toLowerCase(), words.slice(1));
+      await (this.directives.get(name) ?? refuseUnknown)(values);
     } catch (error) {
       if (!(error instanceof BadDirective)) throw error;
       // Only the name is shown: the rest of a line may be a password.
@@ -79,59 +91,33 @@ class ConfigReader {
     }
   }
 
-  private apply(name: string, values: string[]): unknown {
+  /** Those that bear on a server's files. */
+  private ownDirectives(): Record<string, Directive> {
     const { config, databases } = this;
-    const set = <Target, Member extends keyof Target>(
-      target: Target,
-      member: Member,
-      read: (values: string[]) => Target[Member],
-    ): void => {
-      target[member] = read(values);
+    return {
+      include: (values) => this.include(value.filePath(values)),
+      dir: (values) => this.changeDir(value.filePath(values)),
+      save: (values) => this.save(values),
+      'rename-command': (values) => this.rename(value.exactly(2, values)),
+      loadmodule: (values) => config.modules.push(value.some(values)[0]),
+      dbfilename: set(config.files, 'dbFilename', value.fileName),
+      appendonly: set(config.files, 'appendOnly', value.yesOrNo),
+      appendfilename: set(config.files, 'appendFilename', value.fileName),
+      appenddirname: set(config.files, 'appendDirname', value.fileName),
+      appendfsync: set(config, 'appendFsync', (values) => value.choice(values, ['always', 'everysec', 'no'])),
+      'no-appendfsync-on-rewrite': set(config, 'pausesFsync', value.yesOrNo),
+      'aof-load-truncated': set(config, 'loadTruncated', value.yesOrNo),
+      'aof-load-corrupt-tail-max-size': set(config, 'corruptTailMaxSize', (values) =>
+        value.integer(values, 0, 2 ** 63),
+      ),
+      'auto-aof-rewrite-percentage': set(config, 'rewritePercentage', (values) => value.integer(values, 0)),
+      'auto-aof-rewrite-min-size': set(config, 'rewriteMinSize', value.size),
+      'aof-use-rdb-preamble': set(config, 'usePreamble', value.yesOrNo),
+      rdbchecksum: set(config, 'checksums', value.yesOrNo),
+      databases: set(databases, 'alone', (values) => value.integer(values, 1)),
+      'cluster-databases': set(databases, 'inCluster', (values) => value.integer(values, 1)),
+      'cluster-enabled': set(databases, 'isCluster', value.yesOrNo),
     };
-    switch (name) {
-      case 'include':
-        return this.include(value.filePath(values));
-      case 'dir':
-        return this.changeDir(value.filePath(values));
-      case 'save':
-        return this.save(values);
-      case 'rename-command':
-        return this.rename(value.exactly(2, values));
-      case 'loadmodule':
-        return config.modules.push(value.some(values)[0]);
-      case 'dbfilename':
-        return set(config.files, 'dbFilename', value.fileName);
-      case 'appendonly':
-        return set(config.files, 'appendOnly', value.yesOrNo);
-      case 'appendfilename':
-        return set(config.files, 'appendFilename', value.fileName);
-      case 'appenddirname':
-        return set(config.files, 'appendDirname', value.fileName);
-      case 'appendfsync':
-        return set(config, 'appendFsync', () => value.choice(values, ['always', 'everysec', 'no']));
-      case 'no-appendfsync-on-rewrite':
-        return set(config, 'pausesFsync', value.yesOrNo);
-      case 'aof-load-truncated':
-        return set(config, 'loadTruncated', value.yesOrNo);
-      case 'aof-load-corrupt-tail-max-size':
-        return set(config, 'corruptTailMaxSize', () => value.integer(values, 0, 2 ** 63));
-      case 'auto-aof-rewrite-percentage':
-        return set(config, 'rewritePercentage', () => value.integer(values, 0));
-      case 'auto-aof-rewrite-min-size':
-        return set(config, 'rewriteMinSize', value.size);
-      case 'aof-use-rdb-preamble':
-        return set(config, 'usePreamble', value.yesOrNo);
-      case 'rdbchecksum':
-        return set(config, 'checksums', value.yesOrNo);
-      case 'databases':
-        return set(databases, 'alone', () => value.integer(values, 1));
-      case 'cluster-databases':
-        return set(databases, 'inCluster', () => value.integer(values, 1));
-      case 'cluster-enabled':
-        return set(databases, 'isCluster', value.yesOrNo);
-      default:
-        return checkOther(name, values);
-    }
   }
 
   /** A server changes directory at once, so later relative paths count from there. */
@@ -176,11 +162,8 @@ class ConfigReader {
   }
 }
 
-function checkOther(name: string, values: string[]): void {
-  const check = OTHER_DIRECTIVES.get(name);
-  if (check) check(values);
-  else if (!MODULE_SETTING.test(name) || values.length === 0)
-    throw new BadDirective('no server has such a directive', 'unknown');
+function refuseUnknown(): never {
+  throw new BadDirective('no server has such a directive', 'unknown');
 }
 
 /** Rejects only if a file cannot be read. Lines that would stop a server are listed in `problems`. */

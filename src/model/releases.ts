@@ -21,7 +21,7 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
   'redis-3.0': { rdb: 6, memory: { longestEmbedded: 39 } },
   'redis-3.2': {
     rdb: 7,
-    gains: ['aux', 'quicklist'],
+    gains: ['aux', 'resize', 'quicklist'],
     memory: { quantum: 8, hasShortHeaders: true, longestEmbedded: 44, hasQuicklists: true },
   },
   'redis-4.0': {
@@ -44,7 +44,7 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
     gains: ['listpack-set', 'consumer-active-time'],
     memory: { hasBareSets: true, packsSetsAndLists: true, hasShortScores: true },
   },
-  'redis-7.4': { rdb: 12, gains: ['field-expiry'], memory: { packsExpiringFields: true } },
+  'redis-7.4': { rdb: 12, gains: ['field-expiry', 'slot-info'], memory: { packsExpiringFields: true } },
   'redis-8.0': { rdb: 12, gains: ['hsetex'] },
   'redis-8.2': { rdb: 12, memory: { keyName: 'object', indexesPending: true } },
   'redis-8.4': {
@@ -96,8 +96,8 @@ const FEATURES = [
   'consumer-active-time',
   'stream-idmp',
   'stream-nack',
-  // Encodings
-  ...(['aux', 'quicklist', 'binary-score', 'listpack', 'listpack-set'] as const),
+  // Records and encodings
+  ...(['aux', 'resize', 'slot-info', 'quicklist', 'binary-score', 'listpack', 'listpack-set'] as const),
   'minimal-backlen', // See rdb/packed/listpack.ts
   // Forms of command that the AOF writer chooses between; see aof/command-support.ts
   ...(['variadic-hset', 'set-pxat', 'create-consumer', 'create-with-counter', 'hsetex'] as const),
@@ -153,16 +153,9 @@ export const FIRST_VALKEY_RDB = 80;
 /** Development builds write these. They are read, whether or not a release writes them. */
 const NEWEST_PREVIEW_RDB = { redis: 17, valkey: 81 };
 
-/** The first RDB version, under each magic, that has a kind of record. */
-export const RDB_RECORDS = {
+/** The first RDB version with a record that came before the first release above, or after the last. */
+const RDB_RECORDS = {
   checksum: { redis: 5, valkey: 80 },
-  aux: { redis: 7, valkey: 80 },
-  resize: { redis: 7, valkey: 80 },
-  'eviction-data': { redis: 9, valkey: 80 },
-  'module-aux': { redis: 9, valkey: 80 },
-  function: { redis: 10, valkey: 80 },
-  'slot-info': { redis: 12, valkey: 80 },
-  'hash-with-earliest-expiry': { redis: 12 },
   'hash-template': { redis: 15 },
   'no-evict': { redis: 16 },
   'replica-command': { valkey: 81 },
@@ -184,10 +177,7 @@ export const RELEASES: readonly Release[] = Object.entries(HISTORY).map(([name, 
 const ROWS = Object.values(HISTORY);
 
 const FEATURES_SINCE = Object.fromEntries(
-  FEATURES.map((feature) => [
-    feature,
-    firstReleases((release) => lineage(release).some(({ gains }) => gains?.includes(feature))),
-  ]),
+  FEATURES.map((feature) => [feature, firstReleases((_, { gains = [] }) => gains.includes(feature))]),
 );
 
 /** Whether both products descend from it. */
@@ -200,21 +190,22 @@ export function succeeds(server: Server, ancestor: Server): boolean {
   return server.product === ancestor.product ? server.version >= ancestor.version : isBeforeFork(ancestor);
 }
 
-function lineage(release: Release): Row[] {
-  return ROWS.filter((_, index) => succeeds(release, RELEASES[index]));
+/** Valkey inherits what Redis had at the fork. */
+function inherited([redis, valkey]: (Version | undefined)[]): Since {
+  return { redis, valkey: redis !== undefined && redis <= FORK.version ? FORK.version : valkey };
 }
 
-function firstReleases(test: (release: Release) => boolean): Since {
-  const [redis, valkey] = (['redis', 'valkey'] as const).map((product) => releasesOf(product).find(test)?.version);
-  return { redis, valkey };
+function firstReleases(test: (release: Release, row: Row) => boolean): Since {
+  const passed = RELEASES.filter((release, index) => test(release, ROWS[index]));
+  return inherited(['redis', 'valkey'].map((name) => passed.find(({ product }) => product === name)?.version));
 }
 
 export function releasesOf(product: Product): Release[] {
   return RELEASES.filter((release) => release.product === product);
 }
 
-/** The newest release in the table that is not after `server`, or else the product's first. */
-export function releaseOf({ product, version }: Server): Release {
+/** The newest release in the table that is not after the version, if one is given; or else the product's first. */
+export function releaseOf({ product, version = Infinity }: { product: Product; version?: Version }): Release {
   const own = releasesOf(product);
   return own.findLast((release) => release.version <= version) ?? own[0];
 }
@@ -227,13 +218,9 @@ export function parseTarget(text: string): Server | undefined {
   return release && { product: release.product, version: release.version };
 }
 
-/**
- * First releases as the tables of commands spell them: Redis's, then Valkey's after a slash, as in `8.4/9.0` or
- * `/9.0`. Valkey inherits what Redis had at the fork.
- */
+/** As the tables of commands spell it: Redis's first release, then Valkey's after a slash, as in `8.4/9.0` or `/9.0`. */
 export function parseSince(text: string): Since {
-  const [redis, valkey] = text.split('/').map(parseVersion);
-  return { redis, valkey: redis !== undefined && redis <= FORK.version ? FORK.version : valkey };
+  return inherited(text.split('/').map(parseVersion));
 }
 
 export function isFeature(name: string): name is Feature {
@@ -254,7 +241,7 @@ export function has(server: Server, feature: Feature): boolean {
 
 export function memoryLayoutOf(server: Server): MemoryLayout {
   const release = releaseOf(server);
-  const rows = lineage(release);
+  const rows = ROWS.filter((_, index) => succeeds(release, RELEASES[index]));
   const own = release.version === server.version ? rows.at(-1)?.ownMemory : undefined;
   return Object.assign({ ...FIRST_MEMORY }, ...rows.map(({ memory }) => memory), own);
 }
@@ -269,9 +256,7 @@ export function rdbHas({ dialect, version }: SnapshotHeader, record: keyof typeo
 }
 
 export function isFromTheFuture({ dialect, version }: SnapshotHeader): boolean {
-  return (
-    version > NEWEST_PREVIEW_RDB[dialect] && version > releaseOf({ product: dialect, version: Infinity }).header.version
-  );
+  return version > NEWEST_PREVIEW_RDB[dialect] && version > releaseOf({ product: dialect }).header.version;
 }
 
 /** Whether the release, with its default settings, accepts a snapshot or a RESTORE payload of this format. */
@@ -286,7 +271,5 @@ export function readersOf(header: SnapshotHeader): Since {
 
 /** The oldest release that reads this format; for a format from the future, the newest of its product. */
 export function firstReaderOf(header: SnapshotHeader): Release {
-  return (
-    RELEASES.find((release) => reads(release, header)) ?? releaseOf({ product: header.dialect, version: Infinity })
-  );
+  return RELEASES.find((release) => reads(release, header)) ?? releaseOf({ product: header.dialect });
 }

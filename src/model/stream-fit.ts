@@ -6,6 +6,7 @@ import {
   compareIds,
   DEFAULT_IDMP,
   estimateEntriesRead,
+  findId,
   type StreamGroup,
   type StreamId,
   type StreamIdmp,
@@ -95,21 +96,10 @@ export class StreamFit {
   }
 
   private withLiveEntries<Item extends { id: StreamId }>(items: Item[]): Item[] {
-    const live = items.filter(({ id }) => this.isLive(id));
+    const { ids } = this;
+    const idAt = (index: number): StreamId => ({ ms: ids[2 * index], seq: ids[2 * index + 1] });
+    const live = items.filter(({ id }) => findId(id, ids.length / 2, idAt) >= 0);
     if (live.length < items.length) this.lose('deleted-entry-ids');
     return live;
-  }
-
-  private isLive(id: StreamId): boolean {
-    let low = 0;
-    let high = this.ids.length / 2;
-    while (low < high) {
-      const middle = (low + high) >>> 1;
-      const order = compareIds({ ms: this.ids[2 * middle], seq: this.ids[2 * middle + 1] }, id);
-      if (order === 0) return true;
-      if (order < 0) low = middle + 1;
-      else high = middle;
-    }
-    return false;
   }
 }

@@ -13,6 +13,18 @@ export function compareIds(a: StreamId, b: StreamId): number {
   return a.seq === b.seq ? 0 : a.seq < b.seq ? -1 : 1;
 }
 
+/** The index of `id` among `count` ascending ids, or -1. */
+export function findId(id: StreamId, count: number, idAt: (index: number) => StreamId): number {
+  for (let low = 0, high = count; low < high; ) {
+    const middle = (low + high) >>> 1;
+    const order = compareIds(idAt(middle), id);
+    if (order === 0) return middle;
+    if (order < 0) low = middle + 1;
+    else high = middle;
+  }
+  return -1;
+}
+
 export function formatId(id: StreamId): string {
   return `${id.ms}-${id.seq}`;
 }

@@ -9,8 +9,8 @@
  */
 import { MemoryContent, type Seekable } from '../io/content.js';
 import { RdbkitError } from '../model/error.js';
-import { headerOf, RDB_RECORDS, RELEASES, rdbHas } from '../model/releases.js';
-import type { Since, SnapshotHeader } from '../model/server.js';
+import { has, headerOf, isFeature, RELEASES, rdbHas } from '../model/releases.js';
+import type { SnapshotHeader } from '../model/server.js';
 import { Slice } from '../model/slice.js';
 import { plural, quote } from '../model/text.js';
 import { crc64 } from '../rdb/crc64.js';
@@ -150,9 +150,10 @@ function refuseToReseal({ blanked }: Inventory, { account }: Recovery): never {
 /** For a snapshot that has lost its header: the oldest that has everything used, so that the most servers load it. */
 function headerFor(used: Inventory['used']): SnapshotHeader {
   const types = valueTypes(ANY_HEADER);
-  const records: Partial<Record<string, Since>> = RDB_RECORDS;
-  const versions = [...used].map((one) => (typeof one === 'number' ? types[one]?.since : records[one]?.redis) ?? 0);
-  return headerOf(Math.max(RELEASES[0].header.version, ...versions));
+  const features = [...used].filter((one) => typeof one === 'string').filter(isFeature);
+  const oldest = RELEASES.find((release) => features.every((feature) => has(release, feature))) ?? RELEASES[0];
+  const versions = [...used].map((one) => (typeof one === 'number' && types[one]?.since) || 0);
+  return headerOf(Math.max(oldest.header.version, ...versions));
 }
 
 async function trailerFor(body: Seekable, header: SnapshotHeader, recovery: Recovery): Promise<Buffer> {

@@ -14,6 +14,7 @@ import { Slice } from '../../model/slice.js';
 import {
   compareIds,
   estimateEntriesRead,
+  findId,
   formatId,
   type PendingEntry,
   type StreamConsumer,
@@ -37,19 +38,6 @@ export function rawIdAt(buffer: Buffer, at: number): StreamId {
 }
 
 const readRawId = (cursor: Cursor): StreamId => rawIdAt(cursor.buffer, cursor.take(RAW_ID_SIZE));
-
-function findPending(pending: PendingEntry[], id: StreamId): PendingEntry | undefined {
-  let low = 0;
-  let high = pending.length;
-  while (low < high) {
-    const middle = (low + high) >>> 1;
-    const order = compareIds(pending[middle].id, id);
-    if (order === 0) return pending[middle];
-    if (order < 0) low = middle + 1;
-    else high = middle;
-  }
-  return undefined;
-}
 
 /** Damage that leaves the group's layout intact is contained; the group is then not returned. */
 export function* readGroup(value: ValueContext, layout: number, state: StreamState): Steps<StreamGroup | undefined> {
@@ -76,7 +64,7 @@ export function* readGroup(value: ValueContext, layout: number, state: StreamSta
   function* readClaims(consumer: StreamConsumer | undefined): Steps {
     yield* repeat(cursor, yield* once(cursor, readLength), () => {
       const id = readRawId(cursor);
-      const entry = findPending(pending, id);
+      const entry: PendingEntry | undefined = pending[findId(id, pending.length, (index) => pending[index].id)];
       if (!entry) problem ??= `assigns ${formatId(id)}, which is not pending`;
       else if (entry.consumer || nacked.has(entry)) problem ??= `assigns ${formatId(id)} twice`;
       else if (consumer) entry.consumer = consumer;

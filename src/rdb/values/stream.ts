@@ -41,15 +41,9 @@ function* readState(value: ValueContext, layout: number, nodes: NodeWalker): Ste
   const stated: StreamState = yield* once(cursor, () => {
     const length = readLength(cursor);
     const lastId = readId(cursor);
-    if (layout === 1)
-      return { length, lastId, firstId: nodes.firstId ?? ZERO_ID, maxDeletedId: ZERO_ID, entriesAdded: length };
-    return {
-      length,
-      lastId,
-      firstId: readId(cursor),
-      maxDeletedId: readId(cursor),
-      entriesAdded: readUnsigned(cursor),
-    };
+    const implied = { length, lastId, firstId: nodes.firstId ?? ZERO_ID, maxDeletedId: ZERO_ID, entriesAdded: length };
+    if (layout === 1) return implied;
+    return { ...implied, firstId: readId(cursor), maxDeletedId: readId(cursor), entriesAdded: readUnsigned(cursor) };
   });
   if (nodes.lastId && compareIds(nodes.lastId, stated.lastId) > 0) {
     value.flaw('rdb-disorder', 'it has an entry beyond its last id');

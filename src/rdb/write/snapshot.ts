@@ -62,7 +62,7 @@ export class RdbWriter extends KeyEncoder {
   }
 
   override resizeDb(keys: Int64, expiring: Int64): void {
-    const isUsable = has(this.target, 'aux') && keys >= SMALLEST_HINT && keys < LARGEST_HINT && expiring <= keys;
+    const isUsable = has(this.target, 'resize') && keys >= SMALLEST_HINT && keys < LARGEST_HINT && expiring <= keys;
     if (isUsable && !this.hints.has(this.hintedDb)) this.hints.set(this.hintedDb, [keys, expiring]);
   }
 

@@ -8,7 +8,7 @@
  * Keys that do not convince but lead straight up to that record are then judged together (weak-keys.ts).
  */
 import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
-import { rdbHas } from '../../model/releases.js';
+import { firstReaderOf, has } from '../../model/releases.js';
 import { DEFAULT_DATABASES, type SnapshotHeader } from '../../model/server.js';
 import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../rdb/format.js';
 import { valueTypes } from '../../rdb/value-types.js';
@@ -90,7 +90,7 @@ export class RecordSearch {
   /** The first record at or after `from` whose run gets past the `failure`. */
   async find(from: number, failure: Failure): Promise<Resumption | undefined> {
     const { file, openings, likeness } = this;
-    const hasSuchHashes = rdbHas(this.header, 'hash-with-earliest-expiry');
+    const hasSuchHashes = this.header.dialect === 'redis' && has(firstReaderOf(this.header), 'field-expiry');
     const fields = failure.isAmongFields ? 'likely' : hasSuchHashes ? 'possible' : 'impossible';
     const weak = new WeakKeys(file, likeness, fields);
     /** Where the first records of a run that is the file's own start, and where the last of those ends. */
@@ -202,7 +202,7 @@ export class RecordSearch {
 
   private weigh(record: Outline, next: Outline | undefined): number {
     const { file, likeness } = this;
-    if (record.kind === 'select' && !rdbHas(this.header, 'resize')) {
+    if (record.kind === 'select' && !has(firstReaderOf(this.header), 'resize')) {
       return record.db < DEFAULT_DATABASES && next?.kind === 'key' ? likeness.weigh(next) : 0;
     }
     const weight = likeness.weigh(record, next);

@@ -1,3 +1,4 @@
+/** Writing a tar archive. */
 import { pipeline } from 'node:stream/promises';
 import { type Header, pack } from 'tar-stream';
 import type { Destination } from '../byte-writer.js';
@@ -6,6 +7,15 @@ export interface Entry {
   header: Partial<Header> & Pick<Header, 'name' | 'size'>;
   /** Exactly `size` bytes, in borrowed chunks. */
   chunks: AsyncIterable<Buffer> | Iterable<Buffer>;
+}
+
+/** tar-stream writes six octal digits, and this for any larger number. */
+const LARGEST_PLAIN_ID = 0o777777;
+
+/** A larger uid or gid goes into a pax record, which takes precedence over the header's field. */
+function withExactOwner(header: Entry['header']): Entry['header'] {
+  const { uid = 0, gid = 0 } = header;
+  return Math.max(uid, gid) > LARGEST_PLAIN_ID ? { ...header, pax: { uid: String(uid), gid: String(gid) } } : header;
 }
 
 /** tar-stream queues what it is given. */
@@ -17,7 +27,7 @@ export async function writeArchive(entries: readonly Entry[], destination: Desti
   const archive = pack();
   const fill = async (): Promise<void> => {
     for (const { header, chunks } of entries) {
-      await pipeline(copied(chunks), archive.entry(header) as unknown as NodeJS.WritableStream);
+      await pipeline(copied(chunks), archive.entry(withExactOwner(header)) as unknown as NodeJS.WritableStream);
     }
     archive.finalize();
   };

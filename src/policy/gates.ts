@@ -9,7 +9,7 @@ import type { Inspection } from '../scan/inspect.js';
 import { judgeAge } from './age.js';
 import { judgeChecksum } from './checksum.js';
 import { judgeKeys, KeyWatch } from './keys.js';
-import { type Breach, breach, looksAtKeys, type Policy } from './policy.js';
+import { about, type Breach, breach, looksAtKeys, type Policy } from './policy.js';
 
 export class Gates {
   /** A snapshot's keys can be counted while it is checked. A log must be replayed afterwards. */
@@ -30,8 +30,7 @@ export class Gates {
   async judge(inspection: Inspection, census: Census): Promise<Finding[]> {
     const { input, options } = this;
     const { maxAge, requireChecksum, now } = options;
-    const file = input.manifest?.name ?? input.parts.at(0)?.name ?? input.path;
-    const placed = ({ code, severity, ...rest }: Breach): Finding => ({ code, severity, file, ...rest });
+    const placed = (found: Breach): Finding => about(input, found);
     if (input.parts.length === 0) {
       return [
         placed(breach('policy-cannot-judge', 'There is no file to judge.', 'Name the directory that holds the data.')),

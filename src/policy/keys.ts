@@ -1,6 +1,6 @@
 /** The policies that look at the dataset. For a log, that means replaying it. */
 import { type DatasetOptions, readDataset } from '../dataset/dataset.js';
-import type { Input, Source } from '../input/input.js';
+import type { Input } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { RdbkitError } from '../model/error.js';
 import { Glob } from '../model/glob.js';
@@ -24,35 +24,33 @@ export class KeyWatch extends Sink {
   }
 }
 
-/** The result, or why there is none. */
-async function attempt<Result>(subject: string, work: Promise<Result>): Promise<Result | Breach> {
-  try {
-    return await work;
-  } catch (error) {
-    if (!(error instanceof RdbkitError)) throw error;
-    return breach(
-      'policy-cannot-judge',
-      `${subject} cannot be counted. ${error.message}`,
-      error.remedy ?? 'Check the path.',
-    );
-  }
+/** How many keys the input at a path has, or why that is not known. */
+export interface KeyCount {
+  path: string;
+  keys: number | RdbkitError;
 }
 
-async function judgeShrinkage(
-  input: Input,
-  keys: number,
-  baseline: Source,
-  maxShrink: number,
-  options: DatasetOptions,
-): Promise<Breach[]> {
-  const counting = withInput(baseline, options, (older) => readDataset(older, new Sink(), options));
-  const older = await attempt("The baseline's keys", counting);
-  if ('code' in older) return [older];
-  if (100 * (older.keys - keys) <= maxShrink * older.keys) return [];
-  const percent = Number(((100 * (older.keys - keys)) / older.keys).toFixed(1));
-  const message = `It has ${plural(keys, 'key')}, ${percent}% fewer than the baseline's ${grouped(older.keys)}; ${maxShrink}% is allowed.`;
-  const remedy = `rdbkit diff ${shellWord(typeof baseline === 'string' ? baseline : 'BASELINE')} ${shellWord(input.path)}`;
-  return [breach('policy-shrunk', message, remedy)];
+function keysOrError(counting: Promise<{ keys: number }>): Promise<KeyCount['keys']> {
+  return counting.then(
+    ({ keys }) => keys,
+    (error: unknown) => (error instanceof RdbkitError ? error : Promise.reject(error)),
+  );
+}
+
+function uncounted(subject: string, { message, remedy = 'Check the path.' }: RdbkitError): Breach[] {
+  return [breach('policy-cannot-judge', `${subject} cannot be counted. ${message}`, remedy)];
+}
+
+/** Without a baseline there is nothing to lose, but the keys must still be countable, to serve as the next one. */
+export function judgeShrinkage({ path, keys }: KeyCount, baseline: KeyCount | undefined, maxShrink: number): Breach[] {
+  if (typeof keys !== 'number') return uncounted('Its keys', keys);
+  if (!baseline) return [];
+  const before = baseline.keys;
+  if (typeof before !== 'number') return uncounted("The baseline's keys", before);
+  if (100 * (before - keys) <= maxShrink * before) return [];
+  const percent = Number(((100 * (before - keys)) / before).toFixed(1));
+  const message = `It has ${plural(keys, 'key')}, ${percent}% fewer than the baseline's ${grouped(before)}; ${maxShrink}% is allowed.`;
+  return [breach('policy-shrunk', message, `rdbkit diff ${shellWord(baseline.path)} ${shellWord(path)}`)];
 }
 
 /** `seen` is a watch that has already been shown the whole dataset, which saves reading it again. */
@@ -64,8 +62,8 @@ export async function judgeKeys(
 ): Promise<Breach[]> {
   const { minKeys = 0, baseline, maxShrink = 0 } = policy;
   const watch = seen ?? new KeyWatch(policy);
-  const dataset = seen ?? (await attempt('Its keys', readDataset(input, watch, options)));
-  if ('code' in dataset) return [dataset];
+  const keys = seen?.keys ?? (await keysOrError(readDataset(input, watch, options)));
+  if (typeof keys !== 'number') return uncounted('Its keys', keys);
   const remedy = `rdbkit stats ${shellWord(input.path)}`;
   const breaches = watch.missing.map(({ pattern }) =>
     breach('policy-missing-key', `No key matches ${quote(pattern)}.`, remedy),
@@ -74,7 +72,10 @@ export async function judgeKeys(
     const message = `It has ${plural(watch.keys, 'key')}, and must have at least ${grouped(minKeys)}.`;
     breaches.unshift(breach('policy-too-few-keys', message, remedy));
   }
-  return baseline === undefined
-    ? breaches
-    : [...breaches, ...(await judgeShrinkage(input, watch.keys, baseline, maxShrink, options))];
+  if (baseline === undefined) return breaches;
+  const older = {
+    path: typeof baseline === 'string' ? baseline : 'BASELINE',
+    keys: await keysOrError(withInput(baseline, options, (opened) => readDataset(opened, new Sink(), options))),
+  };
+  return [...breaches, ...judgeShrinkage({ path: input.path, keys: watch.keys }, older, maxShrink)];
 }

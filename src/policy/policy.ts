@@ -1,6 +1,6 @@
-import type { Source } from '../input/input.js';
+import type { Input, Source } from '../input/input.js';
 import { RdbkitError } from '../model/error.js';
-import type { Fault, FindingCode } from '../model/finding.js';
+import type { Fault, Finding, FindingCode } from '../model/finding.js';
 
 /** What makes a sound file a good backup. A policy that cannot be judged fails. */
 export interface Policy {
@@ -26,6 +26,11 @@ export function breach(code: Extract<FindingCode, `policy-${string}`>, message: 
   return { code, severity: 'error', offset: 0, message, remedy };
 }
 
+/** A policy judges the whole input, which goes by the name of its manifest or its only file. */
+export function about(input: Input, { code, severity, ...rest }: Breach): Finding {
+  return { code, severity, file: input.manifest?.name ?? input.parts.at(0)?.name ?? input.path, ...rest };
+}
+
 export function looksAtKeys({ minKeys, requireKey = [], baseline }: Policy): boolean {
   return minKeys !== undefined || requireKey.length > 0 || baseline !== undefined;
 }
@@ -40,6 +45,10 @@ export function validatePolicy({ baseline, maxShrink }: Policy): void {
       remedy: 'rdbkit check PATH --baseline OLDER --max-shrink 20',
     });
   }
+  validateShrinkage(maxShrink);
+}
+
+export function validateShrinkage(maxShrink: number | undefined): void {
   if (maxShrink !== undefined && !(maxShrink >= 0 && maxShrink <= 100)) {
     throw new RdbkitError('usage', '--max-shrink is a percentage, from 0 to 100.');
   }

@@ -12,35 +12,11 @@ import { validatePolicy } from '../../policy/policy.js';
 import { EXIT, type ExitCode } from '../command.js';
 import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { replayOptions, TORN_TAIL_FLAG } from '../dataset-flags.js';
-import {
-  COUNT,
-  DURATION,
-  GLOB,
-  JSON_FLAG,
-  listFlag,
-  NOW_FLAG,
-  PATH,
-  PERCENT,
-  switchFlag,
-  underHeading,
-  valueFlag,
-} from '../flags.js';
+import { JSON_FLAG, NOW_FLAG, PATH, valueFlag } from '../flags.js';
+import { POLICY_FLAGS, policyOptions } from '../policy-flags.js';
 import { renderCheck, renderSummary } from '../render/check.js';
-import { TARGET } from '../target-flag.js';
 
 const ANYONE = 0o666;
-
-const POLICY_FLAGS = underHeading('Is it a good backup?', {
-  target: valueFlag(TARGET, 'It must load on this server: redis-7.2, valkey-9.0…'),
-  'max-age': valueFlag(DURATION, 'It must be no older than this: 26h'),
-  'min-keys': valueFlag(COUNT, 'It must have at least this many keys'),
-  'require-key': listFlag(GLOB, 'A key must match this glob; may be repeated'),
-  'require-checksum': switchFlag('Its snapshot must have a checksum'),
-  baseline: valueFlag(PATH, 'An earlier backup, for --max-shrink'),
-  'max-shrink': valueFlag(PERCENT, "It may have lost this share of the baseline's keys"),
-  'skip-expired': switchFlag('Do not count keys that have expired'),
-  strict: switchFlag('Fail on warnings too'),
-});
 
 /** A path that cannot be read still gets its report, so that the others are checked and none goes unnoticed. */
 function unreadable(path: string, { message, remedy = 'Check the path.' }: RdbkitError): CheckReport {
@@ -118,22 +94,8 @@ export const command = defineServerCommand({
     ['check shards/*.rdb --junit report.xml', 'Many files, with a summary'],
   ],
   async run({ paths, flags, terminal, job, config }) {
-    const { target, baseline, strict, now, json, junit } = flags;
-    const options: CheckOptions = {
-      ...job,
-      ...replayOptions(flags),
-      config,
-      target,
-      baseline,
-      strict,
-      now,
-      maxAge: flags['max-age'],
-      minKeys: flags['min-keys'],
-      requireKey: flags['require-key'],
-      requireChecksum: flags['require-checksum'],
-      maxShrink: flags['max-shrink'],
-      skipExpired: flags['skip-expired'],
-    };
+    const { now, json, junit } = flags;
+    const options: CheckOptions = { ...job, ...replayOptions(flags), ...policyOptions(flags), config, now };
     validatePolicy(options);
     if (junit !== undefined) await refuseToReplaceData(junit);
 

@@ -1,4 +1,6 @@
 /** Writing a copy: a single file as it is, and a multi-part log as a tar archive of its directory. */
+import type { Stats } from 'node:fs';
+import fs from 'node:fs/promises';
 import path from 'node:path';
 import { formatManifest, loadOrder } from '../aof/manifest.js';
 import { DEFAULT_FILES } from '../input/directory.js';
@@ -13,7 +15,7 @@ import type { PartOptions } from '../scan/part.js';
 import { scan } from '../scan/scan.js';
 import type { Survey } from './survey.js';
 
-export function suffixOf({ kind }: Survey): string {
+export function suffixOf({ inspection: { kind } }: Survey): string {
   return kind === 'multipart' ? '.tar' : kind === 'rdb' ? '.rdb' : '.aof';
 }
 
@@ -33,12 +35,12 @@ async function* bytesOf(
 }
 
 /** The manifest comes first, so that an archive which is cut short still says what it should hold. */
-function entriesOf(
+async function entriesOf(
   input: Input,
   manifest: InputManifest,
   { parts, omittedBytes }: Survey,
   options: PartOptions,
-): Entry[] {
+): Promise<Entry[]> {
   const dir = manifest.path ? path.basename(path.dirname(path.resolve(manifest.path))) : '';
   const root = dir || DEFAULT_FILES.appendDirname;
   const listed = loadOrder(manifest.entries);
@@ -47,24 +49,32 @@ function entriesOf(
     omittedBytes > 0 ? listed.with(-1, { ...listed[listed.length - 1], endOffset: undefined }) : listed,
   );
 
-  // With the owners kept, root can unpack it and the server can still write.
+  // With every owner and mode as it was, root can unpack it and the server can still write.
   const newest = parts.at(-1)?.part;
-  const header = (name: string, size: number, time = newest?.modifiedAt): Entry['header'] => ({
+  const [ofManifest, ofDirectory] = await Promise.all(
+    [manifest.path, manifest.path && path.dirname(manifest.path)].map((file) =>
+      file === undefined ? undefined : fs.stat(file).catch(() => undefined),
+    ),
+  );
+  const header = (
+    name: string,
+    size: number,
+    stats: Stats | undefined,
+    time = newest?.modifiedAt,
+  ): Entry['header'] => ({
     name: `${root}/${name}`,
     size,
-    mode: input.mode,
+    mode: ((stats?.mode ?? input.mode) & 0o777) | 0o600,
     mtime: new Date(time ?? 0),
-    uid: newest?.stats?.uid,
-    gid: newest?.stats?.gid,
+    uid: (stats ?? newest?.stats)?.uid,
+    gid: (stats ?? newest?.stats)?.gid,
   });
+  const directoryMode = ofDirectory ? ofDirectory.mode & 0o7777 : input.mode | ((input.mode & 0o044) >> 2);
   return [
-    {
-      header: { ...header('', 0), type: 'directory', mode: 0o700 | input.mode | ((input.mode & 0o044) >> 2) },
-      chunks: [],
-    },
-    { header: header(manifest.name, text.length), chunks: [text] },
+    { header: { ...header('', 0, ofDirectory), type: 'directory', mode: directoryMode | 0o700 }, chunks: [] },
+    { header: header(manifest.name, text.length, ofManifest), chunks: [text] },
     ...parts.map((item) => ({
-      header: header(item.part.name, item.size, item.part.modifiedAt),
+      header: header(item.part.name, item.size, item.part.stats, item.part.modifiedAt),
       chunks: bytesOf(item, options),
     })),
   ];
@@ -78,7 +88,7 @@ export async function writeCopy(
 ): Promise<void> {
   if (input.manifest) {
     const { writeArchive } = await import('../io/tar/pack.js');
-    return writeArchive(entriesOf(input, input.manifest, survey, options), destination);
+    return writeArchive(await entriesOf(input, input.manifest, survey, options), destination);
   }
   for await (const chunk of bytesOf(survey.parts[0], options)) await destination.write(chunk);
 }

@@ -6,6 +6,8 @@
  *
  * Both are the first digits of a SHA-256, of the source's absolute path and of the file itself. So no index has to be
  * kept in step, servers can share a directory, and a file that somebody else made or changed is not taken for a copy.
+ *
+ * A copy that failed a policy begins with `rejected` instead, so that nothing takes it for the latest good backup.
  */
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
@@ -18,10 +20,11 @@ export interface CopyName {
   stamp: string;
   source: string;
   digest: string;
+  isRejected: boolean;
 }
 
-const COPY = /^backup-(\d{8}T\d{6}Z)-([\da-f]{6})-([\da-f]{12})\.(?:rdb|aof|tar)(?:\.gz|\.lz4)?$/;
-/** What io/pending.ts makes of a name that has no digest yet. */
+const COPY = /^(backup|rejected)-(\d{8}T\d{6}Z)-([\da-f]{6})-([\da-f]{12})\.(?:rdb|aof|tar)(?:\.gz|\.lz4)?$/;
+/** The temporary file of the first release, which a killed run of it leaves behind. */
 const UNFINISHED = /^temp-rdbkit-[\da-f]{8}-backup-\d{8}T\d{6}Z-[\da-f]{6}\.(?:rdb|aof|tar)(?:\.gz|\.lz4)?$/;
 
 export function stampOf(time: number): string {
@@ -43,16 +46,18 @@ export async function digestOf(file: string, signal?: AbortSignal): Promise<stri
 }
 
 export function formatName(
-  { stamp, source }: Pick<CopyName, 'stamp' | 'source'>,
+  { stamp, source, isRejected }: Pick<CopyName, 'stamp' | 'source' | 'isRejected'>,
   suffix: string,
   digest?: string,
 ): string {
-  return `backup-${stamp}-${source}${digest ? `-${digest}` : ''}${suffix}`;
+  return `${isRejected ? 'rejected' : 'backup'}-${stamp}-${source}${digest ? `-${digest}` : ''}${suffix}`;
 }
 
 export function parseName(name: string): CopyName | undefined {
   const match = COPY.exec(name);
-  return match ? { name, stamp: match[1], source: match[2], digest: match[3] } : undefined;
+  if (!match) return undefined;
+  const [, prefix, stamp, source, digest] = match;
+  return { name, stamp, source, digest, isRejected: prefix === 'rejected' };
 }
 
 export function isUnfinished(name: string): boolean {

@@ -1,22 +1,31 @@
+/** `backup`: check the source, judge the policy, copy, and only then prune. */
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { suffixOf, verifyCopy, writeCopy } from '../backup/copy.js';
-import { digestOf, formatName, sourceTag, stampOf } from '../backup/names.js';
-import { planPruning } from '../backup/prune.js';
-import { DEFAULT_RETENTION } from '../backup/retention.js';
+import { type CopyName, digestOf, formatName, sourceTag, stampOf } from '../backup/names.js';
+import { keepAll, type PruningPlan, planPruning } from '../backup/prune.js';
+import { DEFAULT_RETENTION, type Retention } from '../backup/retention.js';
+import { Series } from '../backup/series.js';
 import { hasMovedOn, type Survey, survey } from '../backup/survey.js';
+import { replayMemory, type Weight } from '../backup/weight.js';
 import type { ServerFiles } from '../input/directory.js';
 import type { Input, InputKind, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import { compressorFor } from '../io/compression/compress.js';
-import { PendingFile, syncDirectory } from '../io/pending.js';
 import { explained } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
-import type { Finding } from '../model/finding.js';
+import { type Finding, isError } from '../model/finding.js';
 import type { JobOptions } from '../model/job.js';
-import type { LoadSettings } from '../model/server.js';
+import type { LoadSettings, Server } from '../model/server.js';
+import { grouped, plural, shellWord } from '../model/text.js';
+import { Gates } from '../policy/gates.js';
+import { judgeShrinkage, type KeyCount } from '../policy/keys.js';
+import { about, breach, hasGates, type Policy, validateShrinkage } from '../policy/policy.js';
+import { Census } from '../scan/census.js';
+import { TargetCheck } from '../scan/target-check.js';
+import { syncDirectory, Workspace } from '../write/workspace.js';
 
-export interface BackupOptions extends JobOptions {
+export interface BackupOptions extends JobOptions, Policy {
   compress?: 'gzip' | 'lz4';
   /** Keep the newest copy of each of this many hours, 48 by default, and of this many days, 30 by default. */
   keepHourly?: number;
@@ -25,7 +34,13 @@ export interface BackupOptions extends JobOptions {
   dryRun?: boolean;
   /** Leave off an unfinished command at the end even if no server is writing the rest. */
   allowTornTail?: boolean;
-  /** The time that names the copy, in Unix milliseconds. */
+  /** From 0 to 100. Without `baseline`, the keys are compared with those of the previous copy. */
+  maxShrink?: number;
+  /** The server that must be able to load it. */
+  target?: Server;
+  /** Fail on warnings too. */
+  strict?: boolean;
+  /** The time that names the copy, and against which age and expiries are judged, in Unix milliseconds. */
   now?: number;
   serverFiles?: ServerFiles;
   settings?: LoadSettings;
@@ -44,21 +59,28 @@ export interface BackupReport {
   /** The source. */
   path: string;
   kind: InputKind;
+  /** Whether it meets the policy. If not, the copy is named `rejected-…`, and nothing is pruned. */
+  passed: boolean;
   /** Null in a dry run. */
   copy: BackupCopy | null;
   /** The bytes of an unfinished command or transaction that were left off the end. */
   omittedBytes: number;
+  /** The policies that failed, and the warnings. */
+  findings: Finding[];
   warnings: Finding[];
   /** The names of the files that were deleted, or would be. */
   pruned: string[];
   /** How many earlier copies stay. */
   kept: number;
+  /** The names of those that stay only because the data collapsed after them. */
+  held: string[];
   /** The names of copies that have changed since they were made. They are neither counted nor deleted. */
   altered: string[];
 }
 
-type Identity = { stamp: string; source: string };
-type Taken = Pick<BackupReport, 'path' | 'kind' | 'copy' | 'omittedBytes' | 'warnings'>;
+type Place = Pick<CopyName, 'stamp' | 'source' | 'isRejected'> & { dir: string };
+/** The options, with their defaults. */
+type Settled = BackupOptions & Retention & { now: number };
 
 const COMPRESSED = { gzip: '.gz', lz4: '.lz4' };
 const YEAR_10000 = Date.UTC(10_000, 0);
@@ -68,7 +90,7 @@ const MOST_LOOKS = 3;
 async function validate(
   source: Source,
   dir: string,
-  { compress, keepHourly = 0, keepDaily = 0, now = 0 }: BackupOptions,
+  { compress, keepHourly, keepDaily, now, baseline, maxShrink }: Settled,
 ): Promise<void> {
   const refuse = (message: string, remedy?: string): never => {
     throw new RdbkitError('usage', message, { remedy });
@@ -78,6 +100,8 @@ async function validate(
     refuse('The numbers of copies to keep must be whole, and 0 or more.');
   }
   if (!(now >= 0 && now < YEAR_10000)) refuse('The time of a copy must lie between 1970 and 9999.');
+  if (baseline !== undefined && maxShrink === undefined) refuse('--baseline needs --max-shrink.');
+  validateShrinkage(maxShrink);
   if (dir === '-') refuse('Copies go into a directory, not to standard output.');
   const [from, to] = await Promise.all(
     [source, dir].map((file) => (typeof file === 'string' ? fs.stat(file).catch(() => {}) : undefined)),
@@ -88,71 +112,141 @@ async function validate(
   }
 }
 
+/** Every run makes a name of its own, so runs share the directory. */
+async function openWorkspace(dir: string, { resources }: Input, signal?: AbortSignal): Promise<Workspace> {
+  await explained('create', dir, fs.mkdir(dir, { recursive: true }));
+  return Workspace.open(dir, 'backup', resources, { label: dir, shared: true, signal });
+}
+
 async function makeCopy(
   input: Input,
   found: Survey,
-  dir: string,
-  identity: Identity,
+  workspace: Workspace,
+  place: Place,
   options: BackupOptions,
 ): Promise<BackupCopy> {
   const suffix = suffixOf(found) + (options.compress ? COMPRESSED[options.compress] : '');
-  await explained('create', dir, fs.mkdir(dir, { recursive: true }));
-  const file = await PendingFile.create(
-    path.join(dir, formatName(identity, suffix)),
-    { mode: input.mode },
-    input.resources,
-  );
+  const name = formatName(place, suffix);
+  const staged = path.join(await workspace.slot(), name);
+  const file = await workspace.createFile(staged, { mode: input.mode }, path.join(place.dir, name));
   const compressor = await compressorFor(suffix, file);
   await writeCopy(input, found, compressor, options);
   await compressor.end();
   await file.seal();
 
-  const { keys, commands } = await verifyCopy(file.path, found, options);
-  const { size } = await explained('read', file.path, fs.stat(file.path));
-  const digest = await explained('read', file.path, digestOf(file.path, options.signal));
+  const { keys, commands } = await verifyCopy(staged, found, options);
+  const digest = await explained('read', staged, digestOf(staged, options.signal));
   // Whatever this replaces should have had the same bytes.
-  const target = path.join(dir, formatName(identity, suffix, digest));
-  await explained('write', target, fs.rename(file.path, target));
-  await syncDirectory(dir);
-  return { path: target, size, keys, commands };
+  const target = path.join(place.dir, formatName(place, suffix, digest));
+  await workspace.replace(staged, target);
+  await syncDirectory(place.dir);
+  return { path: target, size: file.size, keys, commands };
 }
 
-async function take(source: Source, dir: string, identity: Identity, options: BackupOptions, look = 1): Promise<Taken> {
-  const onNote = look === 1 ? options.onNote : undefined;
-  const taken = await withInput(source, { ...options, onNote, repeatable: true }, async (input) => {
-    let found: Survey;
-    try {
-      found = await survey(input, options);
-    } catch (error) {
-      const last = input.parts.at(-1);
-      const isDamage = error instanceof RdbkitError && error.code === 'damaged';
-      if (isDamage && look < MOST_LOOKS && last && (await hasMovedOn(last))) return undefined;
-      throw error;
-    }
-    const { kind, omittedBytes, warnings } = found;
-    const copy = options.dryRun ? null : await makeCopy(input, found, dir, identity, options);
-    return { path: input.path, kind, copy, omittedBytes, warnings };
+/** Checks the source, and judges in the same pass the policies that need no earlier copy. */
+async function examine(input: Input, options: Settled): Promise<{ found: Survey; findings: Finding[] }> {
+  const census = new Census(options.now);
+  // A baseline is any backup, and need not lie under the names that the server uses.
+  const { serverFiles: _, ...policy } = options;
+  const gates = new Gates(input, { ...policy, maxMemory: replayMemory() });
+  const sink = gates.watch(census);
+  const targetCheck = options.target && new TargetCheck(sink, options.target);
+  const found = await survey(input, targetCheck ?? sink, options);
+  const obstacles = targetCheck?.findings(input, found.inspection) ?? [];
+  const breaches = hasGates(policy) ? await gates.judge(found.inspection, census) : [];
+  return { found, findings: [...found.warnings, ...obstacles, ...breaches] };
+}
+
+async function judgeAgainstPrevious(
+  input: Input,
+  series: Series,
+  maxShrink: number,
+  options: Settled,
+): Promise<Finding[]> {
+  const countOf = (path: string, { policyKeys = 0 }: Weight): KeyCount => ({ path, keys: policyKeys });
+  const own = countOf(input.path, await series.weightOfSource());
+  const previous = await series.previous();
+  if (!previous) options.onNote?.(`${series.dir} has no earlier copy of this source to compare with.`);
+  const baseline = previous && countOf(series.pathOf(previous.copy), previous.weight);
+  return judgeShrinkage(own, baseline, maxShrink).map((found) => about(input, found));
+}
+
+function collapseWarnings(input: Input, { collapse }: PruningPlan): Finding[] {
+  if (!collapse) return [];
+  const { unit, before, after, file } = collapse;
+  const doubt = unit === 'byte' ? ' Its keys were not counted, so a rewrite could also be the cause.' : '';
+  const message = `The data has collapsed from ${plural(before, unit)} to ${grouped(after)}.${doubt} ${path.basename(file)} is from before, and is held for the whole --keep-daily period.`;
+  const remedy =
+    unit === 'key' ? `rdbkit diff ${shellWord(file)} ${shellWord(input.path)}` : `rdbkit info ${shellWord(file)}`;
+  return [about(input, { ...breach('policy-shrunk', message, remedy), severity: 'warning' })];
+}
+
+/** Undefined if the source seemed damaged but has moved on, and `mayLookAgain`. */
+async function backUp(
+  input: Input,
+  dir: string,
+  options: Settled,
+  mayLookAgain: boolean,
+): Promise<BackupReport | undefined> {
+  const { now, baseline, maxShrink, strict, dryRun } = options;
+  const examined = await examine(input, options).catch(async (error: unknown) => {
+    const last = input.parts.at(-1);
+    const isDamage = error instanceof RdbkitError && error.code === 'damaged';
+    if (!(isDamage && mayLookAgain && last && (await hasMovedOn(last)))) throw error;
   });
-  return taken ?? take(source, dir, identity, options, look + 1);
+  if (!examined) return undefined;
+
+  const { found, findings } = examined;
+  const identity = { stamp: stampOf(now), source: sourceTag(input.path) };
+  const isForPolicy = maxShrink !== undefined && baseline === undefined;
+  const series = new Series(dir, identity, input, { ...options, isForPolicy });
+  if (isForPolicy) findings.push(...(await judgeAgainstPrevious(input, series, maxShrink, options)));
+  const passes = (): boolean => (strict ? findings.length === 0 : !findings.some(isError));
+  const makePlan = async (): Promise<PruningPlan> => {
+    const plan = await planPruning(series, options);
+    findings.push(...collapseWarnings(input, plan));
+    return plan;
+  };
+  // The copy comes first unless a collapse would fail it, so that no trouble with the old copies can prevent it.
+  const early = strict && passes() ? await makePlan() : undefined;
+  const passed = passes();
+  const workspace = dryRun ? null : await openWorkspace(dir, input, options.signal);
+  const copy =
+    workspace && (await makeCopy(input, found, workspace, { ...identity, dir, isRejected: !passed }, options));
+  if (copy) series.exclude(path.basename(copy.path));
+  const { doomed, kept, held } = passed ? (early ?? (await makePlan())) : await keepAll(series);
+  for (const name of doomed) await workspace?.remove(path.join(dir, name));
+  return {
+    path: input.path,
+    kind: found.inspection.kind,
+    passed,
+    copy,
+    omittedBytes: found.omittedBytes,
+    findings,
+    warnings: findings.filter((finding) => !isError(finding)),
+    pruned: doomed,
+    kept,
+    held,
+    altered: series.altered,
+  };
 }
 
 /**
  * Puts a verified copy of what a server would load into `dir`, named by the time, and only then prunes older copies
  * of the same source. The server may be running. Rejects with `damaged`, and prunes nothing, if the source is not sound.
+ * A policy that fails is a finding, not a rejection.
  */
-export async function backup(source: Source, dir: string, options: BackupOptions = {}): Promise<BackupReport> {
-  const { keepHourly = DEFAULT_RETENTION.keepHourly, keepDaily = DEFAULT_RETENTION.keepDaily, signal } = options;
+export async function backup(source: Source, dir: string, given: BackupOptions = {}): Promise<BackupReport> {
+  const {
+    keepHourly = DEFAULT_RETENTION.keepHourly,
+    keepDaily = DEFAULT_RETENTION.keepDaily,
+    now = Date.now(),
+  } = given;
+  const options = { ...given, keepHourly, keepDaily, now };
   await validate(source, dir, options);
-  const identity = {
-    stamp: stampOf(options.now ?? Date.now()),
-    source: sourceTag(typeof source === 'string' ? source : '-'),
-  };
-  const taken = await take(source, dir, identity, options);
-
-  const { doomed, kept, altered } = await planPruning(dir, identity, { keepHourly, keepDaily }, signal);
-  for (const name of options.dryRun ? [] : doomed) {
-    const file = path.join(dir, name);
-    await explained('remove', file, fs.rm(file, { force: true }));
+  for (let look = 1; ; look++) {
+    const opening = { ...options, onNote: look === 1 ? options.onNote : undefined, repeatable: true };
+    const report = await withInput(source, opening, (input) => backUp(input, dir, options, look < MOST_LOOKS));
+    if (report) return report;
   }
-  return { ...taken, pruned: doomed, kept, altered };
 }

@@ -40,10 +40,13 @@ const POLICY = {
   requireChecksum: SWITCH,
   baseline: PLACE,
   maxShrink: AMOUNT,
+  skipExpired: SWITCH,
+  target: TEXT,
+  strict: SWITCH,
 };
 
 export const ACCEPTED = {
-  check: { ...DATASET, ...POLICY, target: TEXT, strict: SWITCH },
+  check: { ...DATASET, ...POLICY },
   info: { ...JOB, now: AMOUNT },
   dump: { ...KEYS, format: TEXT, target: TEXT, overwrite: SWITCH },
   log: { ...JOB, ...NAMES, command: TEXTS, allowTornTail: SWITCH },
@@ -73,6 +76,7 @@ export const ACCEPTED = {
   convert: { ...REWRITE, ...SELECTION, dropModules: SWITCH, onConflict: oneOf(CONFLICT_RULES) },
   backup: {
     ...JOB,
+    ...POLICY,
     compress: TEXT,
     keepHourly: AMOUNT,
     keepDaily: AMOUNT,

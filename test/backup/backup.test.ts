@@ -12,7 +12,7 @@ import { check } from '../../src/jobs/check.js';
 import { directoryOf, flipped, logOf, piped, run } from '../input/support.js';
 import { BIN, rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
-import { describeWithProgram, describeWithServer } from '../support/needs.js';
+import { describeIf, describeWithProgram, describeWithServer } from '../support/needs.js';
 import { bytes } from '../support/rdb.js';
 import { resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
@@ -23,6 +23,7 @@ const NOON = Date.UTC(2026, 2, 10, 12);
 const ONLY_THE_NEWEST = { keepHourly: 0, keepDaily: 0 };
 
 const stamps = (dir) => fs.readdirSync(dir).map((name) => /\d{8}T\d{4}/.exec(name)[0]);
+const stagedIn = (dir) => fs.readdirSync(dir, { recursive: true }).find((name) => /^temp-.*backup-/.test(name));
 const age = (file, hours) => fs.utimesSync(file, new Date(), new Date(Date.now() - hours * HOUR));
 
 /** Copies of the snapshot, taken at these hours after noon, and their paths. */
@@ -100,7 +101,7 @@ describe('a copy', () => {
       ...whenCopying(() => stopper.abort()),
     });
     await expect(stopped).rejects.toMatchObject({ name: 'AbortError' });
-    const spoil = () => fs.writeFileSync(path.join(dir, fs.readdirSync(dir)[0]), Buffer.alloc(1 << 20));
+    const spoil = () => fs.writeFileSync(path.join(dir, stagedIn(dir)), Buffer.alloc(1 << 20));
     await expect(backup(SNAPSHOT, dir, whenCopying(spoil))).rejects.toMatchObject({ code: 'io' });
     expect(fs.readdirSync(dir)).toEqual([]);
   });
@@ -123,7 +124,10 @@ describe('pruning', () => {
   test('keeps as many periods as asked for, however long the gaps', () => {
     const times = fc.uniqueArray(fc.integer({ min: 1, max: 5000 }), { size: 'medium' });
     const property = fc.property(times, fc.nat(20), (minutes, keepHourly) => {
-      const older = minutes.map((minute) => stampOf(NOON - minute * 60_000)).map((stamp) => ({ name: stamp, stamp }));
+      const older = minutes
+        .map((minute) => stampOf(NOON - minute * 60_000))
+        .sort()
+        .map((stamp) => ({ name: stamp, stamp }));
       const hours = new Set(older.map(({ stamp }) => stamp.slice(0, 11)));
       const kept = [...retained(older, stampOf(NOON), { keepHourly, keepDaily: 0 })];
       const newestOf = (hour) =>
@@ -191,20 +195,59 @@ describe('pruning', () => {
     expect(fs.readdirSync(dir).filter((name) => name.startsWith('temp-'))).toEqual([]);
   });
 
-  test('removes what a killed run left, once no run can still be writing it', async () => {
-    const [source, dir] = [scratchFile('appendonly.aof', bytes(Array(400).fill(logOf(1000)))), scratchDir()];
-    const child = spawn(process.execPath, [BIN, 'backup', source, dir, '--compress', 'gzip']);
-    const closed = once(child, 'close');
-    while (fs.readdirSync(dir).length === 0 && child.exitCode === null) await sleep(1);
-    child.kill('SIGKILL');
-    await closed;
-    const [leftover] = fs.readdirSync(dir);
-    expect(leftover).toMatch(/^temp-/);
+  test('removes the temporary file of a killed first release, once no run can still be writing it', async () => {
+    const leftover = 'temp-rdbkit-0a1b2c3d-backup-20260301T023000Z-5f3a9c.aof.gz';
+    const dir = directoryOf({ [leftover]: 'half' });
     expect((await backup(SNAPSHOT, dir, { now: NOON })).pruned).toEqual([]);
     age(path.join(dir, leftover), 7);
     expect((await backup(SNAPSHOT, dir, { now: NOON })).pruned).toEqual([leftover]);
     expect(fs.readdirSync(dir)).toHaveLength(1);
   });
+});
+
+describeWithProgram('flock')('a killed run', () => {
+  test('leaves no copy, and the next run clears its workspace away', async () => {
+    const [source, dir] = [scratchFile('appendonly.aof', bytes(Array(400).fill(logOf(1000)))), scratchDir()];
+    const child = spawn(process.execPath, [BIN, 'backup', source, dir, '--compress', 'gzip']);
+    const closed = once(child, 'close');
+    while (!stagedIn(dir) && child.exitCode === null) await sleep(1);
+    child.kill('SIGKILL');
+    await closed;
+    expect(fs.readdirSync(dir)).toEqual([expect.stringMatching(/^temp-/)]);
+    const { copy } = await backup(SNAPSHOT, dir);
+    expect(fs.readdirSync(dir)).toEqual([path.basename(copy.path)]);
+  });
+});
+
+describeIf(fs.existsSync('/proc/self/fd'), "Linux's /proc")('a stalled writer', () => {
+  test('is known by its open file, however long ago it wrote', async () => {
+    const source = scratchFile('appendonly.aof', bytes(logOf(3), '*3\r\n'));
+    age(source, 1);
+    const writer = fs.openSync(source, 'a');
+    const report = await backup(source, scratchDir()).finally(() => fs.closeSync(writer));
+    expect(report.omittedBytes).toBe(4);
+  });
+});
+
+describeIf(process.getuid() === 0, 'root, to give files away')('an archive unpacked by tar', () => {
+  test.each([999, 262_143, 262_144, 1_000_650_000, 4_294_967_294])(
+    'has every owner and mode as it was: %i',
+    async (id) => {
+      const source = scratchCopy(fixture('cases/data-directory/appendonlydir'));
+      const names = ['.', ...fs.readdirSync(source)];
+      for (const [at, name] of names.entries()) {
+        fs.chownSync(path.join(source, name), id - at, at === 1 ? 0 : id - 10 - at);
+        fs.chmodSync(path.join(source, name), [0o2770, 0o660, 0o640, 0o600][at] ?? 0o644);
+      }
+      const { copy } = await backup(source, scratchDir());
+      const restored = scratchDir();
+      run(`tar -xf ${copy.path}`, '', restored);
+      const owners = (dir) =>
+        names.map((name) => fs.statSync(path.join(dir, name))).map(({ uid, gid, mode }) => [uid, gid, mode]);
+      expect(owners(path.join(restored, 'appendonlydir'))).toEqual(owners(source));
+      expect(fs.statSync(copy.path).mode & 0o777).toBe(0o600);
+    },
+  );
 });
 
 describeWithProgram('lz4')('a compressed copy', () => {

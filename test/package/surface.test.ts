@@ -14,9 +14,9 @@ const FILTERS = 'db key exclude type slots';
 const REPLAY = 'allow-torn-tail until-time until-offset skip-command skip-offset max-memory';
 const OUTPUT = 'output overwrite';
 const REWRITE = `${OUTPUT} ${REPLAY} dry-run format target allow-loss keep-expired now json config`;
+const POLICY = 'target max-age min-keys require-key require-checksum baseline max-shrink skip-expired strict';
 const FLAGS = {
-  check: `allow-torn-tail now json junit config target max-age min-keys require-key require-checksum baseline
-    max-shrink skip-expired strict`,
+  check: `allow-torn-tail now json junit config ${POLICY}`,
   info: 'json now config',
   dump: `${FILTERS} ${REPLAY} ${OUTPUT} format skip-expired now target config`,
   log: 'command json allow-torn-tail db key exclude slots config',
@@ -27,7 +27,7 @@ const FLAGS = {
   salvage: `${OUTPUT} keep-partial allow-loss json config`,
   compact: `${REWRITE} in-place if-needed min-size percentage base-size`,
   convert: `${REWRITE} ${FILTERS} drop-modules on-conflict`,
-  backup: 'compress keep-hourly keep-daily dry-run allow-torn-tail now json config',
+  backup: `compress keep-hourly keep-daily dry-run allow-torn-tail now json config ${POLICY}`,
   'check-aof': 'fix truncate-to-timestamp',
   'check-rdb': '',
 };

@@ -1,15 +1,21 @@
 import { type BackupReport, backup } from '../../jobs/backup.js';
 import { plural, printable } from '../../model/text.js';
 import { EXIT } from '../command.js';
-import { defineServerCommand } from '../config-flag.js';
+import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { COUNT, JSON_FLAG, NOW_FLAG, oneOf, switchFlag, valueFlag } from '../flags.js';
+import { POLICY_FLAGS, policyOptions } from '../policy-flags.js';
 import { describeContent, KIND_NAMES, renderFindings } from '../render/findings.js';
 import { paragraph } from '../render/layout.js';
 import { style } from '../render/style.js';
 
+function outcomeOf({ copy, passed }: BackupReport): string {
+  if (!passed) return `${style.red.bold('failed')} (${copy ? 'the data is sound' : 'dry run'})`;
+  return copy ? style.green.bold('backed up') : style.yellow.bold('dry run');
+}
+
 function render(report: BackupReport, columns: number): string[] {
   const { kind, copy, omittedBytes, pruned, kept } = report;
-  const lines = [`${printable(report.path)}: ${copy ? style.green.bold('backed up') : style.yellow.bold('dry run')}`];
+  const lines = [`${printable(report.path)}: ${outcomeOf(report)}`];
   const say = (text: string): number => lines.push(...paragraph(printable(text), columns, '  '));
   if (copy) {
     lines.push(`  ${printable(copy.path)}`);
@@ -21,8 +27,14 @@ function render(report: BackupReport, columns: number): string[] {
   if (pruned.length > 0) say(copy ? `Kept ${earlier}, and deleted:` : `Would keep ${earlier}, and delete:`);
   else if (kept > 0) say(`${copy ? 'Kept' : 'Would keep'} ${earlier}.`);
   for (const name of pruned) lines.push(`    ${name}`);
+  if (report.held.length > 0) say('Held from before the data collapsed:');
+  for (const name of report.held) lines.push(`    ${name}`);
+  if (copy && !report.passed) {
+    say('Nothing was pruned. This copy is set aside, and later runs are not compared with it.');
+    say('If the data is as it should be, run once without the flag that it failed.');
+  }
   for (const name of report.altered) say(`${name} has changed since it was made, so it is left alone. Check it.`);
-  return [...lines, ...renderFindings(report.warnings, columns)];
+  return [...lines, ...renderFindings(report.findings, columns)];
 }
 
 export const command = defineServerCommand({
@@ -36,14 +48,17 @@ export const command = defineServerCommand({
     'allow-torn-tail': switchFlag('Copy even a log that a crash cut short'),
     ...NOW_FLAG,
     ...JSON_FLAG,
+    ...POLICY_FLAGS,
+    baseline: { ...POLICY_FLAGS.baseline, describe: 'For --max-shrink, in place of the previous copy' },
   },
   examples: [
-    ['backup /var/lib/redis /backups --compress gzip', 'Every hour, from cron'],
+    ['backup /var/lib/redis /backups --compress gzip --max-shrink 20', 'Every hour, from cron'],
     ['backup dump.rdb /backups --keep-daily 7 --dry-run', 'See what would be pruned'],
   ],
-  async run({ paths: [source, dir], flags, terminal, job }) {
-    const report = await backup(source, dir, {
+  async run({ paths: [source, dir], flags, terminal, job, config }) {
+    const done = await backup(source, dir, {
       ...job,
+      ...policyOptions(flags),
       compress: flags.compress,
       keepHourly: flags['keep-hourly'],
       keepDaily: flags['keep-daily'],
@@ -51,7 +66,8 @@ export const command = defineServerCommand({
       allowTornTail: flags['allow-torn-tail'],
       now: flags.now,
     });
+    const report = advisedWithConfig(done, config);
     await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns)));
-    return EXIT.OK;
+    return report.passed ? EXIT.OK : EXIT.FAULT;
   },
 });

@@ -2,11 +2,28 @@
 import fs from 'node:fs';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { stampOf } from '../../src/backup/names.js';
+import { planPruning } from '../../src/backup/prune.js';
+import { fixture } from '../support/files.js';
 import { concat, resp } from '../support/resp.js';
-import { backups, codesOf, exists, nameOf, sets } from './support.js';
+import { backups, codesOf, exists, HOUR, NOON, nameOf, sets } from './support.js';
 
 const WARNING = ['warning policy-shrunk'];
 const SCRIPT = resp(['EVAL', 'return 1', 0]);
+
+/** Copies that are only their weights, so that many histories can be tried. */
+function seriesOf(copies, own) {
+  return {
+    dir: fixture('absent'),
+    own,
+    earlier: async () => copies,
+    pathOf: ({ name }) => name,
+    isIntact: async () => true,
+    weightOf: async ({ weight }) => weight,
+    weightOfSource: async () => own.weight,
+    previous: async () => copies.map((copy) => ({ copy, weight: copy.weight })).at(-1),
+  };
+}
 
 describe('a collapse', () => {
   test.each([
@@ -104,29 +121,28 @@ describe('the copy from before a collapse', () => {
 
   test('survives whatever follows: refills, slides, further collapses and gaps', async () => {
     const step = fc.tuple(fc.constantFrom(0.1, 0.1, 0.4, 1, 1, 5, 13), fc.constantFrom(0, 1, 4, 9, 12, 19, 20, 40));
-    const history = fc.array(step, { minLength: 12, maxLength: 20 });
-    const property = fc.asyncProperty(
-      history,
-      fc.nat(5),
-      fc.integer({ min: 1, max: 3 }),
-      async (steps, keepHourly, keepDaily) => {
-        const { take } = backups({ keepHourly, keepDaily });
-        const owed = [];
-        let last = null;
-        let hours = 0;
-        for (const [gap, keys] of steps) {
-          hours += gap;
-          const report = await take(hours, keys);
-          if (last && 2 * keys < last.keys) {
-            owed.push(last);
-            expect(codesOf(report)).toEqual(WARNING);
-          }
-          expect(owed.filter((copy) => hours - copy.hours < 24 * keepDaily && !exists(copy))).toEqual([]);
-          last = { ...report, hours, keys };
+    const history = fc.array(step, { minLength: 2, maxLength: 40, size: 'max' });
+    const retention = fc.record({ keepHourly: fc.nat(8), keepDaily: fc.nat(3) });
+    const property = fc.asyncProperty(history, retention, async (steps, retention) => {
+      const owed = [];
+      let copies = [];
+      let hours = 0;
+      for (const [gap, keys] of steps) {
+        hours += gap;
+        const stamp = stampOf(NOON + Math.round(hours * HOUR));
+        const own = { name: stamp, stamp, hours, weight: { keys } };
+        const { doomed, collapse } = await planPruning(seriesOf(copies, own), retention);
+        const last = copies.at(-1);
+        if (last && 2 * keys < last.weight.keys) {
+          owed.push(last);
+          expect(collapse?.file).toBe(last.name);
         }
-      },
-    );
-    await fc.assert(property, { seed: 1, numRuns: Number(process.env.RUNS ?? 15) });
+        copies = [...copies.filter(({ name }) => !doomed.includes(name)), own];
+        const period = 24 * Math.max(retention.keepDaily, 1);
+        expect(owed.filter((copy) => hours - copy.hours < period && !copies.includes(copy))).toEqual([]);
+      }
+    });
+    await fc.assert(property, { seed: 1, numRuns: 200 });
   });
 
   test('costs a run the reading of a few copies, however many there are', async () => {

@@ -9,7 +9,7 @@ import { describe, expect, test } from 'vitest';
 import { directoryOf, logOf, noise, run } from '../input/support.js';
 import { BIN, rdbkit, withRdbkitOnPath } from '../support/cli.js';
 import { fixture, ROOT, scratchDir, scratchFile } from '../support/files.js';
-import { describeIf, describeWithProgram } from '../support/needs.js';
+import { describeIfAllowed, describeWithProgram } from '../support/needs.js';
 import { bytes } from '../support/rdb.js';
 import { resp } from '../support/resp.js';
 
@@ -30,7 +30,6 @@ const shell = (script, cwd = scratchDir(), prefix = []) => {
   const { status, stdout, stderr } = spawnSync(program, args, { cwd, env: withRdbkitOnPath(), encoding: 'utf8' });
   return { status, stdout, stderr };
 };
-const succeeds = (line) => spawnSync('sh', ['-c', line]).status === 0;
 const noVerdict = (cause) => ({ status: 2, stderr: expect.stringMatching(cause) });
 
 /** A copy of the package with these of its files, which any user can run. */
@@ -152,7 +151,7 @@ describe('a program that cannot run gives no verdict', () => {
 /** Root is exempt from the limit, which counts all of a user's threads, so this runs as a user who has no others. */
 const AS_STRANGER = `setpriv --reuid ${2_000_000 + process.pid} --regid 65534 --clear-groups`;
 
-describeIf(succeeds(`${AS_STRANGER} true && lz4 --version`), 'root, setpriv and lz4')('a limit on threads', () => {
+describeIfAllowed(`${AS_STRANGER} true && lz4 --version`, 'root, setpriv and lz4')('a limit on threads', () => {
   test('leaves the work to the first', () => {
     const { dependencies } = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json')));
     const dir = packageWith(
@@ -246,7 +245,7 @@ describe('standard output that cannot be written', () => {
   });
 });
 
-describeIf(succeeds('unshare --mount mount -t tmpfs none /tmp'), 'the right to mount a tmpfs')('a small TMPDIR', () => {
+describeIfAllowed('unshare --mount mount -t tmpfs none /tmp', 'the right to mount a tmpfs')('a small TMPDIR', () => {
   const onSmallDisk = (line, copies) => {
     const cwd = directoryOf({
       'a.aof.gz': zlib.gzipSync(bytes(logOf(9), Buffer.alloc(50), Array(copies).fill(LOG)), { level: 1 }),

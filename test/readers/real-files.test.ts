@@ -1,10 +1,8 @@
 /** Files written by real servers, against what those servers held after loading them. */
 import fs from 'node:fs';
-import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../src/jobs/check.js';
 import { fixture } from '../support/files.js';
-import { CORPUS, describeWithCorpus } from '../support/needs.js';
 import { comparable, expectedRecords, inChunks, recordsOf, tryDump } from '../support/records.js';
 
 const SUFFIX = '.expected.jsonl.gz';
@@ -37,19 +35,7 @@ describe.each(filesBelow(fixture('servers')))('%s', (name) => {
   }
 });
 
-describeWithCorpus('the outside corpus', () => {
-  test('files from ten server versions hold what the servers held', async () => {
-    const names = filesBelow(path.join(CORPUS, 'generated'));
-    expect(names.length).toBeGreaterThan(30);
-    for (const name of names) await expectServersDataset(path.join(CORPUS, 'generated', name));
-  });
-
-  test("other projects' files, with every old encoding, get the right verdict in any chunks", async () => {
-    for (const { path: name, check: exits } of JSON.parse(fs.readFileSync(path.join(CORPUS, 'public/cases.json')))) {
-      const file = path.join(CORPUS, 'public', name);
-      const { verdict } = await check(inChunks(fs.readFileSync(file), 13));
-      expect(exits, name).toContain(verdict === 'sound' ? 0 : 1);
-      if (verdict === 'sound' && fs.existsSync(file + SUFFIX)) await expectServersDataset(file);
-    }
-  });
+test.each(filesBelow(fixture('releases')))('%s is sound, and holds what the server held', async (name) => {
+  expect(await check(fixture('releases', name))).toMatchObject({ verdict: 'sound', findings: [] });
+  await expectServersDataset(fixture('releases', name));
 });

@@ -21,6 +21,7 @@ export default {
     comments: false,
     codeSplitting: {
       // Each takes these modules, and all that they import and no earlier group has. So `check` loads two.
+      // `terminal` awaits as it loads, which `require` forbids: what the library shares with it must be in `readers`.
       groups: [
         { name: 'readers', test: /dist.(jobs.check|scan.stripes.(stripes|serve))\.js$/, priority: 4 },
         { name: 'terminal', test: /dist.cli.(parse|terminal|commands.check)\.js$/, priority: 3 },

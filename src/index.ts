@@ -1,3 +1,4 @@
+/// <reference types="node" preserve="true" />
 /** The public API. docs/library.md describes it, and test/package/surface.test.ts pins it. */
 export type { DiffReport } from './diff/report.js';
 export type { Source } from './input/input.js';

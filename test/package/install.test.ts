@@ -46,6 +46,8 @@ function expectItWorks(project) {
   expect(rdbkit('--help')).toContain('Usage: rdbkit');
   const program = `import { check } from 'rdbkit'; console.log((await check('compacted')).verdict);`;
   expect(run(project, process.execPath, '--input-type=module', '--eval', program)).toBe('sound\n');
+  const commonJs = `require('rdbkit').check('compacted').then(({ verdict }) => console.log(verdict));`;
+  expect(run(project, process.execPath, '--input-type=commonjs', '--eval', commonJs)).toBe('sound\n');
 }
 
 test('from npm pack: it holds only what it needs, passes publint, works and has types', {
@@ -75,11 +77,30 @@ test('from npm pack: it holds only what it needs, passes publint, works and has 
     // @ts-expect-error
     await check('x', { settings: {} });`,
   );
-  const types = ['--types', 'node', '--typeRoots', path.join(ROOT, 'node_modules/@types'), '--lib', 'es2023'];
+  fs.writeFileSync(
+    path.join(project, 'use.cts'),
+    `import rdbkit = require('rdbkit');
+    export const size = (record: rdbkit.KeyRecord): number => record.key.readUInt8();
+    // @ts-expect-error
+    export const wrong = (record: rdbkit.KeyRecord): string => record.key;`,
+  );
   const tsc = path.join(ROOT, 'node_modules/.bin/tsc');
-  expect(run(project, tsc, '--noEmit', '--strict', '--module', 'nodenext', ...types, 'use.ts')).toBe('');
+  expect(
+    run(project, tsc, '--noEmit', '--strict', '--module', 'nodenext', '--lib', 'es2023', 'use.ts', 'use.cts'),
+  ).toBe('');
 });
 
 test('from a git URL: it builds itself and works', { timeout: TIME_LIMIT }, () => {
   expectItWorks(install(`git+${pathToFileURL(freshRepository())}`));
+});
+
+test('from a new clone: npm install --global . needs nothing before it', { timeout: TIME_LIMIT }, () => {
+  const prefix = scratchDir();
+  run(freshRepository(), 'npm', 'install', '--global', '--prefix', prefix, '--prefer-offline', '--no-audit', '.');
+  expect(run(prefix, path.join(prefix, 'bin/rdbkit'), 'check', fixture('cases/backup.rdb.zst'))).toContain('sound');
+});
+
+test('the README names the versions of Node that package.json does', () => {
+  const read = (name) => fs.readFileSync(path.join(ROOT, name), 'utf8');
+  expect(read('README.md')).toContain(`Node \`${JSON.parse(read('package.json')).engines.node}\``);
 });

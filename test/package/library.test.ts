@@ -1,9 +1,10 @@
+import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { PassThrough, Readable } from 'node:stream';
 import { expect, test, vi } from 'vitest';
 import * as rdbkit from '../../src/index.js';
-import { fixture, scratchDir, scratchFile } from '../support/files.js';
+import { fixture, ROOT, scratchDir, scratchFile } from '../support/files.js';
 import { f64, i64, key, len, snapshot, str } from '../support/rdb.js';
 import { expectedRecords } from '../support/records.js';
 import { concat, resp } from '../support/resp.js';
@@ -28,6 +29,11 @@ test('a path, bytes, a Node stream and a web stream give the same report', async
     passed: true,
     keys: expectedRecords(SNAPSHOT).filter((r) => r.key !== undefined).length,
   });
+});
+
+test('the built library can be required', () => {
+  const names = execFileSync(process.execPath, ['--print', `Object.keys(require('rdbkit')).join()`], { cwd: ROOT });
+  expect(String(names).trim().split(',')).toEqual(Object.keys(rdbkit).sort());
 });
 
 test('opcodes are what the file holds, in order', async () => {

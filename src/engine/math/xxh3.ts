@@ -1,6 +1,10 @@
 /**
  * XXH3 with seed 0, in its 64-bit form (the digests of SET IFDEQ and DELEX) and its 128-bit form (XADD IDMPAUTO).
  * The algorithm has a separate mix for inputs of up to 3, 8, 16, 128 and 240 bytes, and for longer ones.
+ *
+ * hash-wasm has both, and is some 35 times as fast on long values. But it starts only asynchronously, and a command
+ * cannot wait, so every replay would pay for it: 17 to 26 ms of processor time where this file takes 2, and 20 GiB of
+ * address space, for commands that few logs hold. On values of 40 bytes, each takes 1 to 4 µs.
  */
 
 const SECRET = Buffer.from(

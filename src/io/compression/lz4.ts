@@ -14,7 +14,7 @@ import { CHUNK_SIZE } from '../content.js';
 import { corrupt, cutShort, fill, MAGIC, readExactly } from '../layer.js';
 import type { Compressor } from './compress.js';
 import { decodeBlock, encodeBlock } from './lz4-block.js';
-import { Xxh32 } from './xxhash.js';
+import { loadXxh32, type Xxh32 } from './xxhash.js';
 
 const FLAG = { DICTIONARY: 1, CONTENT_CHECKSUM: 4, CONTENT_SIZE: 8, BLOCK_CHECKSUM: 16, INDEPENDENT: 32, VERSION: 64 };
 const VERSION_AND_RESERVED = 0xc2;
@@ -27,16 +27,18 @@ const BLOCK_SIZES = new Map([
 const STORED = 0x8000_0000;
 const WINDOW = 64 << 10;
 
-const checksumOf = (bytes: Buffer): number => new Xxh32().update(bytes).digest();
-const headerChecksum = (descriptor: Buffer): number => (checksumOf(descriptor) >> 8) & 0xff;
+const headerChecksum = (descriptor: Buffer, hash: Xxh32): number => (hash.update(descriptor).digest() >> 8) & 0xff;
 
-async function readHeader(input: ChunkReader): Promise<{ flags: number; blockSize: number; contentSize?: number }> {
+async function readHeader(
+  input: ChunkReader,
+  hash: Xxh32,
+): Promise<{ flags: number; blockSize: number; contentSize?: number }> {
   const flags = (await input.peek(5))[4] ?? 0;
   const length = 7 + (flags & FLAG.CONTENT_SIZE ? 8 : 0) + (flags & FLAG.DICTIONARY ? 4 : 0);
   const header = await readExactly(input, length, 'LZ4', 'a header');
   const blockSize = BLOCK_SIZES.get(header[5]);
   const isValid =
-    (flags & VERSION_AND_RESERVED) === FLAG.VERSION && header.at(-1) === headerChecksum(header.subarray(4, -1));
+    (flags & VERSION_AND_RESERVED) === FLAG.VERSION && header.at(-1) === headerChecksum(header.subarray(4, -1), hash);
   if (!isValid || !blockSize) throw corrupt('LZ4', input.offset, 'a header is not valid');
   if (flags & FLAG.DICTIONARY) {
     throw new RdbkitError('unsupported', 'The LZ4 data was compressed with a dictionary.', {
@@ -47,10 +49,11 @@ async function readHeader(input: ChunkReader): Promise<{ flags: number; blockSiz
 }
 
 export async function* lz4Frame(input: ChunkReader): AsyncIterableIterator<Buffer> {
-  const { flags, blockSize, contentSize } = await readHeader(input);
+  const newHash = await loadXxh32();
+  const { flags, blockSize, contentSize } = await readHeader(input, newHash());
   const readWord = async (what: string): Promise<number> => (await readExactly(input, 4, 'LZ4', what)).readUInt32LE();
   const checksumSize = flags & FLAG.BLOCK_CHECKSUM ? 4 : 0;
-  const hash = flags & FLAG.CONTENT_CHECKSUM ? new Xxh32() : undefined;
+  const hash = flags & FLAG.CONTENT_CHECKSUM ? newHash() : undefined;
   const packed = Buffer.allocUnsafeSlow(blockSize + checksumSize);
   const output = Buffer.allocUnsafeSlow(2 * WINDOW + blockSize);
   let at = 0;
@@ -61,7 +64,7 @@ export async function* lz4Frame(input: ChunkReader): AsyncIterableIterator<Buffe
     const bytes = packed.subarray(0, await fill(packed.subarray(0, length + checksumSize), input));
     const block = bytes.subarray(0, length);
     const isCut = bytes.length < length + checksumSize;
-    if (checksumSize > 0 && !isCut && bytes.readUInt32LE(length) !== checksumOf(block)) {
+    if (checksumSize > 0 && !isCut && bytes.readUInt32LE(length) !== newHash().update(block).digest()) {
       throw corrupt('LZ4', input.offset, "a block's checksum does not match");
     }
 
@@ -85,10 +88,11 @@ export async function* lz4Frame(input: ChunkReader): AsyncIterableIterator<Buffe
 }
 
 /** Writes one frame of independent 1 MiB blocks, with a content checksum. */
-export function lz4Compressor(destination: Destination): Compressor {
+export async function lz4Compressor(destination: Destination): Promise<Compressor> {
+  const newHash = await loadXxh32();
   const descriptor = Buffer.of(FLAG.VERSION | FLAG.INDEPENDENT | FLAG.CONTENT_CHECKSUM, 0x60);
-  let header = [MAGIC.LZ4, descriptor, Buffer.of(headerChecksum(descriptor))];
-  const hash = new Xxh32();
+  let header = [MAGIC.LZ4, descriptor, Buffer.of(headerChecksum(descriptor, newHash()))];
+  const hash = newHash();
   const pending = Buffer.allocUnsafeSlow(CHUNK_SIZE);
   let size = 0;
 

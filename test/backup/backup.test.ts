@@ -12,7 +12,7 @@ import { check } from '../../src/jobs/check.js';
 import { directoryOf, flipped, logOf, piped, run } from '../input/support.js';
 import { BIN, rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
-import { describeIf, describeWithProgram, describeWithServer } from '../support/needs.js';
+import { describeIf, describeIfAllowed, describeWithProgram, describeWithServer } from '../support/needs.js';
 import { bytes } from '../support/rdb.js';
 import { resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
@@ -229,7 +229,7 @@ describeIf(fs.existsSync('/proc/self/fd'), "Linux's /proc")('a stalled writer', 
   });
 });
 
-describeIf(process.getuid() === 0, 'root, to give files away')('an archive unpacked by tar', () => {
+describeIfAllowed('test $(id -u) = 0', 'root, to give files away')('an archive unpacked by tar', () => {
   test.each([999, 262_143, 262_144, 1_000_650_000, 4_294_967_294])(
     'has every owner and mode as it was: %i',
     async (id) => {

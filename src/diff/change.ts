@@ -3,9 +3,9 @@ import type { FingerprintSet } from '../model/fingerprint-set.js';
 import type { Key, KeyType } from '../model/key.js';
 import { toText } from '../model/text.js';
 import { align } from './align.js';
-import { reportedTime, type Wanted } from './describer.js';
 import type { ElementFingerprints } from './element-fingerprints.js';
 import type { ElementDifference, KeyDifference, KeyState, Time } from './report.js';
+import { reportedTime, WantedElements } from './wanted-elements.js';
 
 const ELEMENTS_PER_CHECK = 16384;
 
@@ -19,8 +19,8 @@ export function isSameExpiry(a: Time | undefined, b: Time | undefined, tolerance
 }
 
 export class Change {
-  readonly before: Wanted = { ordinals: [], found: [] };
-  readonly after: Wanted = { ordinals: [], found: [] };
+  readonly before = new WantedElements();
+  readonly after = new WantedElements();
   /** In the second dataset. */
   readonly type: KeyType;
   private readonly difference: KeyDifference;

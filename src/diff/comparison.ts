@@ -12,10 +12,10 @@ import type { Key, KeyType } from '../model/key.js';
 import type { Sink } from '../model/sink.js';
 import { toText } from '../model/text.js';
 import { Change, isSameExpiry, stateOf } from './change.js';
-import { Describer, reportedTime } from './describer.js';
 import { Digester, type DigesterHooks, type DigesterOptions } from './digester.js';
 import { KeyTable } from './key-table.js';
 import type { DiffCounts, DiffReport, KeyDifference, OtherDifference } from './report.js';
+import { reportedTime, type WantedElements } from './wanted-elements.js';
 
 export type Side = 'before' | 'after';
 
@@ -54,7 +54,7 @@ export class Comparison {
 
   async run(): Promise<DiffReport> {
     const { table, summary, keys } = this;
-    const first = await this.digest('before', { keepsElements: false, onKey: (key, digest) => table.add(key, digest) });
+    const first = await this.digest('before', { onKey: (key, digest) => table.add(key, digest) });
     const second = await this.digest('after', { keepsElements: true, onKey: this.match.bind(this) });
     if (summary.same < table.size) await this.narrow();
     await this.fetch('before');
@@ -132,8 +132,12 @@ export class Comparison {
 
   private async fetch(side: Side): Promise<void> {
     if (this.changes.every((change) => change[side].ordinals.length === 0)) return;
-    const { options } = this;
-    await options.read(side, new Describer(options, (key) => this.changeOf(key)?.[side], options.checkMemory));
+    let wanted: WantedElements | undefined;
+    const wants = (key: Key): boolean => {
+      wanted = this.changeOf(key)?.[side];
+      return wanted?.start() ?? false;
+    };
+    await this.digest(side, { wants, onElement: (...element) => wanted?.offer(...element) });
   }
 
   private listChanges(): void {

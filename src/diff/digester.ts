@@ -27,22 +27,23 @@ export interface DigesterHooks {
   /** Whether to look at the key at all; by default every key is digested. */
   wants?(key: Key): boolean;
   /** Whether to keep the fingerprints of the key's elements in `elements`. */
-  keepsElements: boolean;
-  onKey(key: Key, digest: Fingerprint, digester: Digester): void;
+  keepsElements?: boolean;
+  onElement?(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void;
+  onKey?(key: Key, digest: Fingerprint, digester: Digester): void;
 }
 
 const hyperLogLog = new HyperLogLog();
-const registers = Slice.of(Buffer.alloc(REGISTERS));
+const scratch = Slice.of(Buffer.alloc(REGISTERS));
 
-/** A HyperLogLog's registers, since its encoding and its cached count are not data. Any other string as it is. */
-function canonicalString(value: Slice): Slice {
-  if (value.buffer[value.start] !== 0x48 || hyperLogLog.open(value) !== 'sound') return value;
-  hyperLogLog.mergeInto(registers.buffer.fill(0));
-  return registers;
+/** A HyperLogLog is compared by these, since its encoding and its cached count are not data. Undefined for any other string. */
+function registersOf(value: Slice): Slice | undefined {
+  if (value.buffer[value.start] !== 0x48 || hyperLogLog.open(value) !== 'sound') return undefined;
+  hyperLogLog.mergeInto(scratch.buffer.fill(0));
+  return scratch;
 }
 
 /** What a report calls a module's command that names no key. */
-export const nameOf = (command: Command): string => command.toBuffers().map(toText).join(' ');
+export const commandText = (command: Command): string => command.toBuffers().map(toText).join(' ');
 
 export class Digester extends ValueDigest {
   /** Of the key that has just ended. */
@@ -65,7 +66,7 @@ export class Digester extends ValueDigest {
   }
 
   override command(command: Command): void {
-    this.commands.set(nameOf(command), JSON.stringify(command.toBuffers().map(toText)));
+    this.commands.set(commandText(command), JSON.stringify(command.toBuffers().map(toText)));
   }
 
   override keyStart(key: Key): boolean {
@@ -75,22 +76,21 @@ export class Digester extends ValueDigest {
     return this.isWanted && super.keyStart(key);
   }
 
-  override string(value: Slice): void {
-    super.string(canonicalString(value));
-  }
-
   protected override add(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
     const expires = expireAt !== undefined && !this.options.ignoreExpiry;
+    const registers = kind === 'value' && registersOf(value as Slice);
+    if (registers) this.latest.reset().bytes(registers);
     super.add(kind, name, value, expires ? expireAt : undefined);
     this.hasExpiringElements ||= expires;
     if (this.hooks.keepsElements) this.elements.push(this.latest, kind === 'position');
+    this.hooks.onElement?.(kind, name, value, expireAt);
   }
 
   override keyEnd(key: Key): void {
     if (!this.isWanted) return;
     // The key table holds expiries as doubles, which cannot tell the very largest apart.
     if (typeof key.expireAt === 'bigint' && !this.options.ignoreExpiry) this.ordered.word(Number(key.expireAt % 4096n));
-    this.hooks.onKey(key, this.finishValue(), this);
+    this.hooks.onKey?.(key, this.finishValue(), this);
   }
 
   override async drain(): Promise<void> {

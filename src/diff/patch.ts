@@ -12,9 +12,9 @@ import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { fromText } from '../model/text.js';
-import { LONGEST_VALUE } from './describer.js';
-import { nameOf } from './digester.js';
+import { commandText } from './digester.js';
 import type { DiffReport, ElementDifference, KeyDifference } from './report.js';
+import { LONGEST_VALUE } from './wanted-elements.js';
 
 const MENDERS: Partial<Record<KeyType, [set: string, remove: string]>> = {
   hash: ['HMSET', 'HDEL'],
@@ -67,7 +67,7 @@ class Rewritten extends Relay {
   }
 
   override command(command: Command): void {
-    if (!this.commands.has(nameOf(command))) return;
+    if (!this.commands.has(commandText(command))) return;
     this.out.select(command.db);
     this.out.copy(command);
   }

@@ -1,26 +1,14 @@
-/** Fetches the elements that are known to differ. A dataset gives a key's elements in the same order every time. */
-
-import {
-  type ElementKind,
-  type ElementName,
-  type ElementValue,
-  ValueDigest,
-  type ValueDigestOptions,
-} from '../dataset/value-digest.js';
+/**
+ * The elements of one side of a key that are known to differ, fetched and described for the report. A dataset gives a
+ * key's elements in the same order every time.
+ */
+import type { ElementKind, ElementName, ElementValue } from '../dataset/value-digest.js';
 import type { Int64 } from '../model/int64.js';
-import type { Key } from '../model/key.js';
 import { formatDouble } from '../model/numbers.js';
-import { Sink } from '../model/sink.js';
 import { Slice } from '../model/slice.js';
 import { formatId } from '../model/stream.js';
 import { toText } from '../model/text.js';
 import type { ElementDifference, ElementState, Time } from './report.js';
-
-/** Some elements of one side of a key, by their ordinals, ascending. */
-export interface Wanted {
-  ordinals: number[];
-  found: (Pick<ElementDifference, 'kind' | 'name'> & ElementState)[];
-}
 
 /** A longer value is cut, which keeps a report within what JSON parsers and V8 can hold. */
 export const LONGEST_VALUE = 1 << 20;
@@ -45,38 +33,27 @@ function describeValue(value: ElementValue): ElementState['value'] {
   return value instanceof Slice ? textOf(value) : value.map(textOf);
 }
 
-export class Describer extends ValueDigest {
-  private wanted: Wanted | undefined;
+export class WantedElements {
+  /** Which they are, counting all of the key's elements from 0. Ascending. */
+  ordinals: number[] = [];
+  readonly found: (Pick<ElementDifference, 'kind' | 'name'> & ElementState)[] = [];
   private ordinal = 0;
   private position = 0;
 
-  constructor(
-    options: ValueDigestOptions,
-    private readonly wantedOf: (key: Key) => Wanted | undefined,
-    private readonly onDrain: () => void,
-  ) {
-    super(new Sink(), options);
-  }
-
-  override keyStart(key: Key): boolean {
-    this.wanted = this.wantedOf(key);
+  /** Returns whether to offer it the key's elements. */
+  start(): boolean {
     this.ordinal = this.position = 0;
-    return this.wanted !== undefined && this.wanted.ordinals.length > 0 && super.keyStart(key);
+    return this.ordinals.length > 0;
   }
 
-  protected override add(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
-    const { wanted } = this;
+  offer(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
     const position = kind === 'position' ? this.position++ : undefined;
-    if (wanted?.ordinals[wanted.found.length] !== this.ordinal++) return;
-    wanted.found.push({
+    if (this.ordinals[this.found.length] !== this.ordinal++) return;
+    this.found.push({
       kind,
       name: position ?? describeName(name),
       value: describeValue(value),
       expireAt: reportedTime(expireAt),
     });
-  }
-
-  override async drain(): Promise<void> {
-    this.onDrain();
   }
 }

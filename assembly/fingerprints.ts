@@ -1,6 +1,7 @@
 /**
  * Fingerprints of a batch of names, for src/rdb/repeat-finder.ts. They are of the same kind and strength as those of
- * src/model/fingerprint.ts, but 64-bit multiplication makes them in a fifth of the time.
+ * src/model/fingerprint.ts, but use 64-bit multiplication, which JavaScript lacks. With that hash in their place, reading
+ * the benchmark's snapshot takes 5% more processor time.
  */
 export const MOST_NAMES: i32 = 512;
 export const NAMES_SIZE: i32 = 16 * 1024;
@@ -9,7 +10,7 @@ export const NAMES_SIZE: i32 = 16 * 1024;
 export const NAMES: usize = memory.data(NAMES_SIZE + 8, 8);
 export const ENDS: usize = memory.data(4 * MOST_NAMES, 4);
 /** Three 32-bit words for each name. */
-export const PRINTS: usize = memory.data(12 * MOST_NAMES, 4);
+export const FINGERPRINTS: usize = memory.data(12 * MOST_NAMES, 4);
 
 // biome-ignore-start lint/correctness/noPrecisionLoss: in AssemblyScript these literals are exact
 const FIRST_FACTOR: u64 = 0x9e3779b97f4a7c15;
@@ -17,7 +18,7 @@ const SECOND_FACTOR: u64 = 0xbf58476d1ce4e5b9;
 // biome-ignore-end lint/correctness/noPrecisionLoss: the rest are small
 
 /** The first lane feeds the second, so a difference that cancels in one lives on in the other. */
-export function takePrints(count: i32, seed: u32, salt: u32): void {
+export function fingerprintAll(count: i32, seed: u32, salt: u32): void {
   let at = NAMES;
   for (let i = 0; i < count; i++) {
     const end = NAMES + load<u32>(ENDS + 4 * i);
@@ -31,7 +32,7 @@ export function takePrints(count: i32, seed: u32, salt: u32): void {
       b ^= b >> 29;
     }
     at = end;
-    store<u32>(PRINTS + 12 * i, a as u32);
-    store<u64>(PRINTS + 12 * i, b, 4);
+    store<u32>(FINGERPRINTS + 12 * i, a as u32);
+    store<u64>(FINGERPRINTS + 12 * i, b, 4);
   }
 }

@@ -74,7 +74,7 @@ export class Engine extends Loader {
       sink.selectDb(db);
       sink.resizeDb(database.size, database.expiring);
       for (let entry = database.first, cold = entry; entry !== NONE; entry = entries.next(entry)) {
-        if (entry === cold) cold = this.lookahead.touchKeys(entry);
+        if (entry === cold) cold = this.lookahead.prefetchKeys(entry);
         let bytes = keyspace.describe(db, entry, key).name.length;
         if (sink.keyStart(key)) {
           const inlineType = database.inlineType(entry);

@@ -21,7 +21,7 @@ import { List } from './values/list.js';
 /** Fewer entries than this stay in the cache by themselves. */
 const FEWEST_ENTRIES = 20_000;
 /** Further into a value, the processor fetches ahead by itself. */
-const MOST_TOUCHED = 512;
+const MOST_PREFETCHED = 512;
 
 export class Lookahead {
   /** See model/prefetch.ts. */
@@ -49,20 +49,20 @@ export class Lookahead {
   /** Call it before each command; it works once per batch. */
   advance(command: Command, database: Database): void {
     if (command.offset >= this.firstOffset && command.offset <= this.lastOffset) return;
-    if (command.following !== undefined && this.entries.size >= FEWEST_ENTRIES) this.touchBatch(command, database);
+    if (command.following !== undefined && this.entries.size >= FEWEST_ENTRIES) this.prefetchBatch(command, database);
   }
 
-  /** For a walk through a database: touches a batch of keys from this one on, and returns the key after them. */
-  touchKeys(first: Ref): Ref {
+  /** For a walk through a database: prefetches a batch of keys from this one on, and returns the key after them. */
+  prefetchKeys(first: Ref): Ref {
     const { entries, refs } = this;
     let key = first;
     let count = 0;
     for (; key !== NONE && count < BATCH; key = entries.next(key)) refs[count++] = key;
-    this.touchValues(count, true);
+    this.prefetchValues(count, true);
     return key;
   }
 
-  private touchBatch(first: Command, database: Database): void {
+  private prefetchBatch(first: Command, database: Database): void {
     const { commands, hashes } = this;
     let count = 0;
     for (let command: Command | undefined = first; command !== undefined; command = command.following) {
@@ -71,10 +71,10 @@ export class Lookahead {
     }
     this.firstOffset = first.offset;
     this.lastOffset = commands[count - 1].offset;
-    this.touchEntries(count);
-    const members = this.touchCollections(this.touchValues(count));
-    this.touchEntries(members);
-    this.touchValues(members);
+    this.prefetchEntries(count);
+    const members = this.prefetchCollections(this.prefetchValues(count));
+    this.prefetchEntries(members);
+    this.prefetchValues(members);
   }
 
   /** Or the last one, if there are fewer. */
@@ -84,10 +84,10 @@ export class Lookahead {
   }
 
   /**
-   * Touches the end of each collection that a command would change. Hashes what is likeliest to name a member, as in
+   * Prefetches the end of each collection that a command would change. Hashes what is likeliest to name a member, as in
    * `HSET key field value field`, `SADD key member` and `ZADD key score member`, and returns how many there are.
    */
-  private touchCollections(count: number): number {
+  private prefetchCollections(count: number): number {
     const { hashes, refs, collections, holders, lists } = this;
     for (let i = 0; i < count; i++) collections[i] = this.storage.collections[this.indexes[i]];
     let objects = 0;
@@ -107,18 +107,18 @@ export class Lookahead {
       } else if (collection instanceof List) lists[listCount++] = collection;
     }
     for (let i = 0; i < listCount; i++) refs[ends++] = lists[i].first ?? NONE;
-    this.touchBlocks(ends);
+    this.prefetchBlocks(ends);
     return members;
   }
 
   /** From `hashes` to `refs`. */
-  private touchEntries(count: number): void {
+  private prefetchEntries(count: number): void {
     this.residue ^= this.entries.guessAll(this.hashes, this.refs, count);
-    this.touchBlocks(count);
+    this.prefetchBlocks(count);
   }
 
-  /** Touches the values of `refs` that are blocks. Notes those that are collections, and returns how many they are. */
-  private touchValues(count: number, isWhole = false): number {
+  /** Prefetches the values of `refs` that are blocks. Notes those that are collections, and returns how many they are. */
+  private prefetchValues(count: number, isWhole = false): number {
     const { entries, refs, ifString, holders, indexes } = this;
     let blocks = 0;
     let collections = 0;
@@ -132,13 +132,13 @@ export class Lookahead {
       blocks += isBlock;
       collections += 1 - isBlock;
     }
-    this.touchBlocks(blocks);
-    if (isWhole) for (let i = 0; i < blocks; i++) this.residue ^= entries.arena.touchRest(refs[i], MOST_TOUCHED);
-    else this.residue ^= entries.arena.touchEnds(refs, ifString, blocks);
+    this.prefetchBlocks(blocks);
+    if (isWhole) for (let i = 0; i < blocks; i++) this.residue ^= entries.arena.prefetchRest(refs[i], MOST_PREFETCHED);
+    else this.residue ^= entries.arena.prefetchEnds(refs, ifString, blocks);
     return collections;
   }
 
-  private touchBlocks(count: number): void {
-    this.residue ^= this.entries.arena.touchHeads(this.refs, count);
+  private prefetchBlocks(count: number): void {
+    this.residue ^= this.entries.arena.prefetchHeads(this.refs, count);
   }
 }

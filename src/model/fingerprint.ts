@@ -1,5 +1,6 @@
 /**
- * A fast 96-bit hash of a sequence of byte strings and numbers.
+ * A fast 96-bit hash of a sequence of byte strings and numbers. It serves wherever no format dictates a hash, and no
+ * measurement calls for another.
  *
  * It is wide enough to stand for what it hashes: among a billion inputs, the odds that any two collide by chance are
  * about 1 in 10^11. It is not cryptographic, but the default seed is drawn anew by each process, so a file cannot be

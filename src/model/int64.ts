@@ -36,3 +36,8 @@ export function readUint64BE(buffer: Buffer, at: number): Int64 {
   const value = buffer.readUInt32BE(at) * 2 ** 32 + buffer.readUInt32BE(at + 4);
   return Number.isSafeInteger(value) ? value : buffer.readBigUInt64BE(at);
 }
+
+export function writeUint64BE(buffer: Buffer, at: number, value: Int64): void {
+  if (typeof value === 'bigint') buffer.writeBigUInt64BE(value, at);
+  else buffer.writeUInt32BE(value >>> 0, buffer.writeUInt32BE(Math.floor(value / 2 ** 32), at));
+}

@@ -18,7 +18,7 @@ import { POP_HANDLERS } from './pops.js';
 import { RESTORE_HANDLERS } from './restore.js';
 import { SET_HANDLERS } from './sets.js';
 import { SORT_HANDLERS } from './sort.js';
-import { SORTED_RANGE_HANDLERS } from './sorted-ranges.js';
+import { SORTED_SET_RANGE_HANDLERS } from './sorted-set-ranges.js';
 import { SORTED_SET_HANDLERS } from './sorted-sets.js';
 import { STREAM_CLAIM_HANDLERS } from './stream-claims.js';
 import { STREAM_GROUP_HANDLERS } from './stream-groups.js';
@@ -35,7 +35,7 @@ export const HANDLERS: Handlers = {
   ...POP_HANDLERS,
   ...SET_HANDLERS,
   ...SORTED_SET_HANDLERS,
-  ...SORTED_RANGE_HANDLERS,
+  ...SORTED_SET_RANGE_HANDLERS,
   ...HASH_HANDLERS,
   ...BITMAP_HANDLERS,
   ...HYPERLOGLOG_HANDLERS,

@@ -11,7 +11,7 @@ type RangeKind = 'BYRANK' | 'BYSCORE' | 'BYLEX';
 /** Finds a parsed range in a set. */
 type Range = (set: SortedSet) => Span | Result;
 /** Whether a member comes before one end of a range. */
-type Cut = (member: Ref) => boolean;
+type IsBefore = (member: Ref) => boolean;
 
 const BAD_RANGE = failure('the range is not valid');
 const MIXED_SCORES = cannotRun('it takes a range of names from members whose scores differ, which is undefined');
@@ -21,7 +21,7 @@ function parseScoreBound({ buffer, start, end }: Slice): number {
   return first === end ? 0 : parseDouble(buffer, first, end);
 }
 
-function scoreCut(call: Call, index: number, isUpper: boolean): Cut | undefined {
+function scoreBound(call: Call, index: number, isUpper: boolean): IsBefore | undefined {
   const { entries } = call;
   const bound = call.arg(index);
   const score = parseScoreBound(bound);
@@ -30,7 +30,7 @@ function scoreCut(call: Call, index: number, isUpper: boolean): Cut | undefined 
   return isOpen === isUpper ? (member) => entries.score(member) < score : (member) => entries.score(member) <= score;
 }
 
-function nameCut(call: Call, index: number, isUpper: boolean): Cut | undefined {
+function nameBound(call: Call, index: number, isUpper: boolean): IsBefore | undefined {
   if (call.is(index, '-') || call.is(index, '+')) return () => call.is(index, '+');
   const { buffer, start, end } = call.arg(index);
   const isOpen = buffer[start] === 0x28;
@@ -40,11 +40,11 @@ function nameCut(call: Call, index: number, isUpper: boolean): Cut | undefined {
   return (member) => call.entries.name(member, call.scratch).compare(bound) < limit;
 }
 
-/** How many members come before the cut; -1 if they are not all at the front. */
-function position(set: SortedSet, cut: Cut, mayBeScattered: boolean): number {
+/** How many members come before a bound; -1 if they are not all at the front. */
+function position(set: SortedSet, isBefore: IsBefore, mayBeScattered: boolean): number {
   const { order } = set;
-  const rank = order.rank(undefined, cut);
-  for (let i = 0; mayBeScattered && i < order.size; i++) if (cut(order.at(i)) !== i < rank) return -1;
+  const rank = order.rank(undefined, isBefore);
+  for (let i = 0; mayBeScattered && i < order.size; i++) if (isBefore(order.at(i)) !== i < rank) return -1;
   return rank;
 }
 
@@ -54,9 +54,9 @@ function parseRange(call: Call, kind: RangeKind, lowIndex: number, highIndex: nu
     const stop = call.bounded(highIndex);
     return start === undefined || stop === undefined ? NOT_AN_INTEGER : (set) => spanOf(start, stop, set.size);
   }
-  const cutAt = kind === 'BYSCORE' ? scoreCut : nameCut;
-  const low = cutAt(call, lowIndex, false);
-  const high = cutAt(call, highIndex, true);
+  const boundAt = kind === 'BYSCORE' ? scoreBound : nameBound;
+  const low = boundAt(call, lowIndex, false);
+  const high = boundAt(call, highIndex, true);
   if (low === undefined || high === undefined) return BAD_RANGE;
   return (set) => {
     const { order, entries } = set;
@@ -133,7 +133,7 @@ function zrangestore(call: Call): Result {
   return DONE;
 }
 
-export const SORTED_RANGE_HANDLERS: Handlers = {
+export const SORTED_SET_RANGE_HANDLERS: Handlers = {
   ZREMRANGEBYRANK: removeRange('BYRANK'),
   ZREMRANGEBYSCORE: removeRange('BYSCORE'),
   ZREMRANGEBYLEX: removeRange('BYLEX'),

@@ -1,4 +1,7 @@
-/** MurmurHash64A, which places the elements of a HyperLogLog. It works on 32-bit halves, since BigInt is slow. */
+/**
+ * MurmurHash64A, by which a server places the elements of a HyperLogLog, so that no other hash gives the same registers.
+ * It works on 32-bit halves, since BigInt is slow.
+ */
 import type { Slice } from '../../model/slice.js';
 
 const M_HIGH = 0xc6a4a793;

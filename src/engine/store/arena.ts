@@ -174,7 +174,7 @@ export class Arena {
   }
 
   /** Prefetches (model/prefetch.ts) the first 64 bytes of each block. */
-  touchHeads(refs: Int32Array, count: number): number {
+  prefetchHeads(refs: Int32Array, count: number): number {
     const { views } = this;
     padPlaces(refs, count);
     let residue = 0;
@@ -188,7 +188,7 @@ export class Arena {
    * Prefetches two more places in each block. Where `ifString` is -1, they are its middle and its end. Where it is 0,
    * they are where words 1 and 2 point, which in an inline value are the two ends of its records.
    */
-  touchEnds(refs: Int32Array, ifString: Int32Array, count: number): number {
+  prefetchEnds(refs: Int32Array, ifString: Int32Array, count: number): number {
     const { views } = this;
     padPlaces(refs, count);
     let residue = 0;
@@ -198,7 +198,7 @@ export class Arena {
   }
 
   /** Loads what follows the first 64 bytes, up to `most` bytes. */
-  touchRest(ref: Ref, most: number): number {
+  prefetchRest(ref: Ref, most: number): number {
     const words = this.words[ref >>> PLACE_BITS];
     const first = (ref & PLACE_MASK) << 2;
     const length = words[first] > LONGEST_IN_PAGE ? 0 : words[first];

@@ -1,5 +1,4 @@
 /** A sequence of arena blocks that it owns: the elements of a list, the cells of an array, the entries of a stream. */
-import type { Int64 } from '../../model/int64.js';
 import type { Arena, Ref } from './arena.js';
 import type { Entries } from './entries.js';
 import { Sequence } from './sequence.js';
@@ -23,14 +22,5 @@ export class BlockSequence extends Sequence<Ref> {
 
   free(): void {
     for (let index = 0; index < this.size; index++) this.arena.free(this.at(index));
-  }
-}
-
-/** For the index of a cell, or the id of an entry, with which its block starts. */
-export function writeUint64BE(buffer: Buffer, at: number, value: Int64): void {
-  if (typeof value === 'bigint') buffer.writeBigUInt64BE(value, at);
-  else {
-    buffer.writeUInt32BE(Math.floor(value / 2 ** 32), at);
-    buffer.writeUInt32BE(value >>> 0, at + 4);
   }
 }

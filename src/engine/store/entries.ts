@@ -10,6 +10,9 @@
  * The hash is of the name and of its owner, a Dict. For one name it is one-to-one in the owner, so an equal hash and
  * an equal name prove that the owner is the same. `number` is a score or an expiry. If entries are ranked, a second
  * double lies before the name.
+ *
+ * This is no FingerprintSet, since the engine must delete names and compare them exactly. That lets 32 bits of hash do:
+ * with the 96 of model/fingerprint.ts, replaying the benchmark's log takes 4% more processor time.
  */
 import type { Int64 } from '../../model/int64.js';
 import { prefetch } from '../../model/prefetch.js';

@@ -11,6 +11,9 @@
  * Most keys are only ever added to, and nothing that an addition does depends on what is there. So it appends a record
  * without a search, and of the records with one name the first gives the place and the last the value. The others go
  * when the block is full. A command that must look inside has the key converted to the ordinary form, for good.
+ *
+ * The records that repeat a name are found in a small table that compares the names where they lie. With a
+ * FingerprintSet in its place, replaying the benchmark's log takes 4% more processor time.
  */
 import type { Sink } from '../../model/sink.js';
 import { Slice } from '../../model/slice.js';
@@ -153,7 +156,7 @@ export class InlineCollections {
   /** Moves the records that count to a block of twice the size that they and the draft need. */
   private makeRoom(block: Ref, type: InlineType): Ref {
     const { arena, records } = this;
-    this.residue ^= arena.touchRest(block, MOST_BYTES);
+    this.residue ^= arena.prefetchRest(block, MOST_BYTES);
     const count = this.select(this.read(block, this.first), type);
     const { buffer } = this;
     let bytes = this.draft.length;

@@ -3,11 +3,11 @@
  *
  *   u64be ms, u64be seq, then for each field name and value: u32le length, bytes
  */
-import { type Int64, readUint64BE } from '../../model/int64.js';
+import { type Int64, readUint64BE, writeUint64BE } from '../../model/int64.js';
 import { Slice } from '../../model/slice.js';
 import { compareIds, type StreamId, type StreamState, ZERO_ID } from '../../model/stream.js';
 import type { Ref } from '../store/arena.js';
-import { BlockSequence, writeUint64BE } from '../store/block-sequence.js';
+import { BlockSequence } from '../store/block-sequence.js';
 import type { Collection, PacedOutput } from './collection.js';
 import { type Group, inNameOrder } from './stream-group.js';
 import type { Idmp } from './stream-idmp.js';

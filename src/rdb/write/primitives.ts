@@ -1,6 +1,6 @@
 /** Writing the lengths and strings of ../primitives.ts, each in the form that a server would choose. */
 import { Scratch } from '../../io/scratch.js';
-import type { Int64 } from '../../model/int64.js';
+import { type Int64, writeUint64BE } from '../../model/int64.js';
 import { parseInteger } from '../../model/numbers.js';
 import { Slice } from '../../model/slice.js';
 import { compress } from '../lzf-compress.js';
@@ -64,9 +64,7 @@ export class RecordBuffer extends Scratch {
   /** An unsigned 64-bit integer. */
   bigEndian(value: Int64): void {
     this.reserve(8);
-    const { buffer, position } = this;
-    if (typeof value === 'bigint') buffer.writeBigUInt64BE(value, position);
-    else buffer.writeUInt32BE(value >>> 0, buffer.writeUInt32BE(Math.floor(value / 2 ** 32), position));
+    writeUint64BE(this.buffer, this.position, value);
     this.position += 8;
   }
 

@@ -25,7 +25,7 @@ export default {
       groups: [
         { name: 'readers', test: /dist.(jobs.check|scan.stripes.(stripes|serve))\.js$/, priority: 4 },
         { name: 'terminal', test: /dist.cli.(parse|terminal|commands.check)\.js$/, priority: 3 },
-        { name: 'dataset', test: /dist.(jobs.dump|output.output)\.js$/, priority: 2 },
+        { name: 'dataset', test: /dist.(jobs.dump|write.output)\.js$/, priority: 2 },
         { name: 'writers', test: /dist.jobs.(compact|convert)\.js$/, priority: 1 },
       ],
     },

@@ -38,7 +38,7 @@ async function isBeingWritten(part: Part, openedAt: number): Promise<boolean> {
   if (path === undefined || !stats || !file) return false;
   // Zeros are what a crash leaves.
   if (openedAt - stats.mtimeMs <= RECENTLY && file.read(file.end - 1, 1)[0] !== 0) return true;
-  return (await findUse([{ path, stats }])).holders.length > 0;
+  return findUse([{ path, stats }]).holders.length > 0;
 }
 
 function refusal(finding: Finding, remedy = finding.remedy): RdbkitError {

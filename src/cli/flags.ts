@@ -105,6 +105,8 @@ export const OUTPUT_FLAGS = {
   overwrite: switchFlag('Replace the output if it exists'),
 };
 
+export const KEEP_OLD_FLAG = { 'keep-old': valueFlag(COUNT, 'In place, keep only this many side copies, the newest') };
+
 export const FILTER_FLAGS = underHeading('Selecting keys (each may be repeated):', {
   db: listFlag(COUNT, 'Only this database'),
   key: listFlag(GLOB, 'Only keys that match this glob'),

@@ -10,6 +10,7 @@ import { hasGates, looksAtKeys, type Policy, validatePolicy } from '../policy/po
 import { Census } from '../scan/census.js';
 import { inspect, type Verdict, verdictOf } from '../scan/inspect.js';
 import { isTornTail } from '../scan/torn-tail.js';
+import { reviewSideCopies, type SideCopy } from '../write/side-copies.js';
 
 export interface CheckOptions extends JobOptions, Policy, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
   /** The server that must be able to load it. */
@@ -42,6 +43,8 @@ export interface CheckReport {
   modules: string[];
   /** With `config`: what that server would do. */
   server?: Startup;
+  /** What changes in place have put aside, oldest first. Absent if there is none. */
+  sideCopies?: SideCopy[];
 }
 
 async function checkInput(input: Input, options: CheckOptions): Promise<CheckReport> {
@@ -65,7 +68,8 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
   const verdict = verdictOf(own);
   const breaches = gates && verdict === 'sound' ? await gates.judge(inspection, census) : [];
   const obstacles = targetCheck?.findings(input, inspection) ?? [];
-  const findings = [...own, ...obstacles, ...(startup?.findings ?? []), ...breaches];
+  const { sideCopies, findings: lateWrites } = await reviewSideCopies(input);
+  const findings = [...own, ...lateWrites, ...obstacles, ...(startup?.findings ?? []), ...breaches];
   return {
     path: input.path,
     kind: inspection.kind,
@@ -77,6 +81,7 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
     commands: census.commands,
     modules: [...census.modules].sort(),
     server: startup && { ...startup.server, ...(obstacles.some(isError) && { starts: false }) },
+    sideCopies,
   };
 }
 

@@ -4,21 +4,18 @@ import { withInput } from '../input/open.js';
 import { findSnapshot } from '../input/sniff.js';
 import { measure } from '../io/chunk-reader.js';
 import { RdbkitError } from '../model/error.js';
-import { has } from '../model/releases.js';
-import { formatServer } from '../model/server.js';
 import { Sink } from '../model/sink.js';
-import { shellWord } from '../model/text.js';
-import type { Layout, RewriteOptions, RewriteReport } from '../output/rewrite/options.js';
-import { toNewPath, toNowhere } from '../output/rewrite/placement.js';
-import { chooseLayout, Plan } from '../output/rewrite/plan.js';
-import { Replacement } from '../output/rewrite/replacement.js';
-import { rewrite } from '../output/rewrite/rewrite.js';
+import type { RewriteOptions, RewriteReport } from '../output/rewrite/options.js';
+import { planRewrite } from '../output/rewrite/plan.js';
+import { openOutput, rewrite } from '../output/rewrite/rewrite.js';
 import { scan } from '../scan/scan.js';
+import { checkPlacement, Replacement } from '../write/in-place.js';
+import { gatherLateWrites } from '../write/late-writes.js';
 
 /** One of `output`, `inPlace` and `dryRun` is required. */
 export interface CompactOptions extends RewriteOptions {
-  /** Replace the log itself, and keep the old one beside it. */
-  inPlace?: boolean;
+  /** Side copies that have grown since they were put aside. Their late writes are replayed in their place. */
+  with?: readonly string[];
   /** Do nothing unless a server would rewrite the log: it is larger than `minSize` and has grown by `percentage`. */
   ifNeeded?: boolean;
   /** Bytes, as `auto-aof-rewrite-min-size`. The default is 64 MiB. */
@@ -40,10 +37,7 @@ export interface Growth {
   percentage: number;
 }
 
-export type CompactReport = { path: string } & (
-  | (RewriteReport & { /** Where the old log is kept, after `inPlace`. */ savedTo?: string })
-  | (Growth & { outcome: 'not-needed' })
-);
+export type CompactReport = { path: string } & (RewriteReport | (Growth & { outcome: 'not-needed' }));
 
 /** Infinite if its compression is damaged, so that the rewrite goes ahead and reports that. */
 async function sizeOf({ content }: Part, signal: AbortSignal | undefined): Promise<number> {
@@ -88,32 +82,12 @@ async function reasonToLeave(input: Input, options: CompactOptions): Promise<Gro
   return growth < percentage ? { size, minSize, baseSize, percentage } : undefined;
 }
 
-/** In place, the server must still find what it expects: a directory, a log or a snapshot. */
-function planInPlace(input: Input, options: CompactOptions): Plan {
-  const { format, target } = options;
-  const remedy = (flag: string): string => `rdbkit convert ${shellWord(input.path)} ${flag} -o OUTPUT`;
-  if (input.manifest) {
-    if (target && !has(target, 'multipart')) {
-      const name = formatServer(target);
-      throw new RdbkitError('usage', `${name} cannot load a multi-part log.`, { remedy: remedy(`--target ${name}`) });
-    }
-    const base =
-      format === undefined || format === 'multipart' ? undefined : format === 'aof' ? 'commands' : 'snapshot';
-    return new Plan('multipart', options, base);
-  }
-  const layout = chooseLayout(input, options);
-  const possible: Layout[] = input.parts[0].isLog ? ['aof', 'hybrid'] : ['rdb'];
-  if (possible.includes(layout)) return new Plan(layout, options);
-  throw new RdbkitError('usage', `In place, ${input.path} can only be written as ${possible.join(' or ')}.`, {
-    remedy: remedy(`--format ${layout}`),
-  });
-}
-
-function checkOptions({ output, inPlace, dryRun, ifNeeded, minSize, percentage, baseSize }: CompactOptions): void {
+function checkOptions(options: CompactOptions): void {
+  const { output, inPlace, dryRun, ifNeeded, minSize, percentage, baseSize } = options;
   if (!ifNeeded && (minSize ?? percentage ?? baseSize) !== undefined) {
     throw new RdbkitError('usage', '--min-size, --percentage and --base-size count only with --if-needed.');
   }
-  if (inPlace && output !== undefined) throw new RdbkitError('usage', 'Give either --in-place or -o, not both.');
+  checkPlacement(options);
   if (inPlace || dryRun || output !== undefined) return;
   throw new RdbkitError('usage', 'Say where the result goes.', {
     remedy: 'Add -o PATH for a copy, --in-place to replace the log, or --dry-run to see the saving.',
@@ -126,21 +100,19 @@ function checkOptions({ output, inPlace, dryRun, ifNeeded, minSize, percentage, 
  */
 export async function compact(source: Source, options: CompactOptions): Promise<CompactReport> {
   checkOptions(options);
-  const { output, inPlace, dryRun, ifNeeded, signal } = options;
+  const { inPlace, ifNeeded, with: sideCopies = [] } = options;
   return withInput(source, { ...options, repeatable: true, mayBeEmpty: ifNeeded }, async (input) => {
     const { path } = input;
     // A faulty manifest leaves nothing to measure or to replace. A scan of no parts throws the error that explains it.
     await scan({ ...input, kind: 'unknown', parts: [] }, new Sink());
-    const growth = ifNeeded ? await reasonToLeave(input, options) : undefined;
+    const growth = ifNeeded && sideCopies.length === 0 ? await reasonToLeave(input, options) : undefined;
     if (growth) return { path, outcome: 'not-needed', ...growth };
 
-    const replacement = inPlace ? new Replacement(input, signal) : undefined;
-    const plan = inPlace ? planInPlace(input, options) : new Plan(chooseLayout(input, options), options);
-
-    if (!dryRun) await replacement?.prepare();
-    const toOutput = output === undefined ? replacement?.place : toNewPath([input], { ...options, output });
-    const rewritten = await rewrite([input], plan, dryRun || !toOutput ? toNowhere : toOutput, options);
-    const { conflicts, droppedModuleKeys, ...report } = rewritten;
-    return { path, output, ...report, savedTo: replacement?.savedTo };
+    const plan = planRewrite(input, options);
+    const late = await gatherLateWrites(input, sideCopies, options);
+    const output = await openOutput(inPlace ? [input] : [late.input], plan.shape, 'before-compact', options);
+    if (output instanceof Replacement) output.broughtBack = late.sizes;
+    const { conflicts, droppedModuleKeys, ...report } = await rewrite([late.input], plan, output, options);
+    return { path, output: options.output, ...report };
   });
 }

@@ -3,11 +3,11 @@ import { openInput } from '../input/open.js';
 import { withResources } from '../io/resources.js';
 import { RdbkitError } from '../model/error.js';
 import type { Reshaping, RewriteOptions } from '../output/rewrite/options.js';
-import { toNewPath, toNowhere } from '../output/rewrite/placement.js';
-import { chooseLayout, mayReadTwice, Plan } from '../output/rewrite/plan.js';
-import { type Rewritten, rewrite } from '../output/rewrite/rewrite.js';
+import { mayReadTwice, planRewrite } from '../output/rewrite/plan.js';
+import { openOutput, type Rewritten, rewrite } from '../output/rewrite/rewrite.js';
+import { checkPlacement } from '../write/in-place.js';
 
-/** One of `output` and `dryRun` is required. */
+/** One of `output`, `inPlace` and `dryRun` is required. */
 export interface ConvertOptions extends RewriteOptions, Reshaping {}
 
 export interface ConvertReport extends Rewritten {
@@ -19,10 +19,18 @@ export interface ConvertReport extends Rewritten {
  * LossError, and writes nothing, if the output cannot hold all of the data and `allowLoss` is not set.
  */
 export async function convert(sources: Source | readonly Source[], options: ConvertOptions): Promise<ConvertReport> {
-  const { output, dryRun, onConflict } = options;
+  const { output, inPlace, dryRun, onConflict } = options;
   const all: readonly Source[] = Array.isArray(sources) ? sources : [sources];
   if (all.length === 0) throw new RdbkitError('usage', 'There is no input to convert.');
-  if (output === undefined && !dryRun) throw new RdbkitError('usage', 'Say where the result goes, with -o PATH.');
+  checkPlacement(options);
+  if (output === undefined && !inPlace && !dryRun) {
+    throw new RdbkitError('usage', 'Say where the result goes, with -o PATH or --in-place.');
+  }
+  if (inPlace && all.length > 1) {
+    throw new RdbkitError('usage', 'Several inputs are merged, so the result cannot take the place of one.', {
+      remedy: 'Write it with -o PATH, or convert each in its own run.',
+    });
+  }
   if (all.filter((source) => source === '-').length > 1) {
     throw new RdbkitError('usage', 'Standard input can be only one of the inputs.');
   }
@@ -33,9 +41,9 @@ export async function convert(sources: Source | readonly Source[], options: Conv
     const inputs: Input[] = [];
     const opening = { ...options, repeatable: mayReadTwice(options) };
     for (const source of all) inputs.push(await openInput(source, resources, opening));
-    const plan = new Plan(chooseLayout(inputs[0], options), options);
-    const place = output === undefined || dryRun ? toNowhere : toNewPath(inputs, { ...options, output });
-    const report = await rewrite(onConflict === 'last' ? inputs.toReversed() : inputs, plan, place, options);
+    const plan = planRewrite(inputs[0], options);
+    const to = await openOutput(inputs, plan.shape, 'before-convert', options);
+    const report = await rewrite(onConflict === 'last' ? inputs.toReversed() : inputs, plan, to, options);
     return { paths: inputs.map(({ path }) => path), output, ...report };
   });
 }

@@ -14,7 +14,7 @@ import type { JobOptions } from '../model/job.js';
 import { firstReaderOf, has } from '../model/releases.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
-import { type Output, writeTo } from '../output/stream.js';
+import { openReport, type ReportOutput } from '../write/report.js';
 
 /** With a key filter, only keys are compared, and not function libraries. */
 export interface DiffOptions extends JobOptions, KeySelection, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
@@ -29,7 +29,7 @@ export interface DiffOptions extends JobOptions, KeySelection, Pick<ReplayOption
   /** Describe at most this many added, removed and changed keys each. The default is all. */
   limit?: number;
   /** Write here the commands that turn the first dataset into the second. */
-  patch?: Output;
+  patch?: ReportOutput;
   /** Replace the patch if it is a file that exists. */
   overwrite?: boolean;
   /** The server that the patch is meant for. */
@@ -37,7 +37,7 @@ export interface DiffOptions extends JobOptions, KeySelection, Pick<ReplayOption
   settings?: LoadSettings;
 }
 
-type Options = Omit<DiffOptions, 'patch'> & { patch?: Output | Destination };
+type Options = Omit<DiffOptions, 'patch'> & { patch?: ReportOutput | Destination };
 
 function keepsStreamCounters({ parts }: Input): boolean {
   const header = parts.length > 0 ? findSnapshot(parts[0].head)?.header : undefined;
@@ -103,14 +103,14 @@ export function diffTo(before: Source, after: Source, options: Options): Promise
       });
     };
     const { patch, ignoreExpiry = false, expiryTolerance: tolerance = 0 } = options;
+    const destination = patch === undefined ? undefined : await openReport(patch, Object.values(inputs), options);
     const limit = patch === undefined ? (options.limit ?? Infinity) : Infinity;
     const streamCounters = keepsStreamCounters(inputs.before) && keepsStreamCounters(inputs.after);
     const rules = { ignoreExpiry, tolerance, limit, streamCounters, keysOnly: !new KeyFilter(options).isOpen };
     const report = await new Comparison({ ...rules, read, checkMemory }).run();
-    if (patch === undefined) return report;
-    await writeTo(patch, Object.values(inputs), options, (destination) =>
-      writeCommands(report, destination, (sink) => read('after', sink), options),
-    );
+    if (!destination) return report;
+    await writeCommands(report, destination, (sink) => read('after', sink), options);
+    await destination.end();
     return report;
   });
 }

@@ -13,7 +13,7 @@ import type { JobOptions } from '../model/job.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import { grouped, plural } from '../model/text.js';
-import { type Output, writeTo } from '../output/stream.js';
+import { openReport, type ReportOutput } from '../write/report.js';
 
 export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp'] as const;
 
@@ -72,38 +72,36 @@ async function openWriter(out: ByteWriter, options: DumpOptions & { now: number 
 }
 
 /** As `dump`, but also to a Destination, which saves copying each chunk. */
-export function dumpTo(source: Source, output: Output | Destination, options: DumpOptions): Promise<DumpReport> {
+export function dumpTo(source: Source, output: ReportOutput | Destination, options: DumpOptions): Promise<DumpReport> {
   return withInput(source, options, async (input) => {
     const report = { keys: 0, failedCommands: 0 };
     let damage: RdbkitError | undefined;
-    await writeTo(output, [input], options, async (destination) => {
-      const out = new ByteWriter(destination);
-      const reading = { ...options, now: options.now ?? Date.now() };
-      const { sink, split, finish } = await openWriter(out, reading);
-      try {
-        const { keys, failedCommands, failures } = await readDataset(input, sink, { ...reading, snapshotSplit: split });
-        Object.assign(report, { keys: keys + (split?.keys ?? 0), failedCommands });
-        for (const { command, file, offset, reason } of failures.slice(0, 1)) {
-          const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
-          options.onNote?.(
-            `${plural(failedCommands, 'command')} failed on replay, as on a server. The first: ${first}.`,
-          );
-        }
-      } catch (error) {
-        if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
-        damage = error;
+    const destination = await openReport(output, [input], options);
+    const out = new ByteWriter(destination);
+    const reading = { ...options, now: options.now ?? Date.now() };
+    const { sink, split, finish } = await openWriter(out, reading);
+    try {
+      const { keys, failedCommands, failures } = await readDataset(input, sink, { ...reading, snapshotSplit: split });
+      Object.assign(report, { keys: keys + (split?.keys ?? 0), failedCommands });
+      for (const { command, file, offset, reason } of failures.slice(0, 1)) {
+        const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
+        options.onNote?.(`${plural(failedCommands, 'command')} failed on replay, as on a server. The first: ${first}.`);
       }
-      finish();
-      await out.flush().catch((error) => {
-        throw damage && isClosedPipe(error) ? damage : error;
-      });
+    } catch (error) {
+      if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
+      damage = error;
+    }
+    finish();
+    await out.flush().catch((error) => {
+      throw damage && isClosedPipe(error) ? damage : error;
     });
+    await destination.end();
     if (damage) throw damage;
     return report;
   });
 }
 
 /** Writes the dataset. If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
-export function dump(source: Source, output: Output, options: DumpOptions = {}): Promise<DumpReport> {
+export function dump(source: Source, output: ReportOutput, options: DumpOptions = {}): Promise<DumpReport> {
   return dumpTo(source, output, options);
 }

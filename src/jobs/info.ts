@@ -12,6 +12,7 @@ import { formatHeader } from '../rdb/format.js';
 import { Census, type DatabaseCount } from '../scan/census.js';
 import { inspect, type Verdict, verdictOf } from '../scan/inspect.js';
 import type { PartReport } from '../scan/part.js';
+import { reviewSideCopies, type SideCopy } from '../write/side-copies.js';
 
 export interface InfoOptions extends JobOptions {
   /** The time against which expiries are judged, in Unix milliseconds. */
@@ -64,6 +65,8 @@ export interface InfoReport {
   lastTime?: number;
   /** With `config`: what that server would do. */
   server?: Startup & { crashLoss: CrashLoss };
+  /** What changes in place have put aside, oldest first. Absent if there is none. */
+  sideCopies?: SideCopy[];
 }
 
 class Inventory extends Census {
@@ -110,11 +113,12 @@ export function info(source: Source, options: InfoOptions = {}): Promise<InfoRep
     const startup = config && (await (await import('../config/startup.js')).judgeStartup(config, evidence, signal));
     const { kind, findings, parts } = inspection;
     const { header, writer } = inventory;
+    const { sideCopies, findings: lateWrites } = await reviewSideCopies(input);
     return {
       path: input.path,
       kind,
       verdict: verdictOf(findings),
-      findings: [...findings, ...(startup?.findings ?? [])],
+      findings: [...findings, ...lateWrites, ...(startup?.findings ?? [])],
       size: parts.reduce((sum, { size }) => sum + size, 0),
       parts: parts.map(describePart),
       header: header && formatHeader(header),
@@ -133,6 +137,7 @@ export function info(source: Source, options: InfoOptions = {}): Promise<InfoRep
       firstTime: inventory.firstTime,
       lastTime: inventory.lastTime,
       server: config && startup && { ...startup.server, crashLoss: crashLoss(config) },
+      sideCopies,
     };
   });
 }

@@ -1,19 +1,20 @@
-import { formatManifest, type ManifestEntry } from '../aof/manifest.js';
+import type { ManifestEntry } from '../aof/manifest.js';
 import type { Input, InputKind, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
+import type { Destination } from '../io/byte-writer.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
-import type { JobOptions } from '../model/job.js';
 import type { LoadSettings } from '../model/server.js';
-import { checkOutput, type Fill, writeOutputDirectory, writeOutputFile } from '../output/output.js';
 import { Account, type SalvageLists } from '../recovery/account.js';
 import { type Recovery, readingOptions, reportProgress } from '../recovery/context.js';
 import { chooseParts, renumbered } from '../recovery/manifest.js';
 import { type SalvagedPart, salvagePart } from '../recovery/part.js';
 import { Tally } from '../recovery/tally.js';
 import { errorFor, scan } from '../scan/scan.js';
+import type { Draft } from '../write/draft.js';
+import { Output, type Replaced, shapeOf, type WriteOptions } from '../write/output.js';
 
-export interface SalvageOptions extends JobOptions {
+export interface SalvageOptions extends WriteOptions {
   /** A file, compressed if it is named `.gz` or `.lz4`; a directory for a multi-part log. */
   output: string;
   overwrite?: boolean;
@@ -36,7 +37,7 @@ export interface SalvageTruncation {
 }
 
 /** Each list holds its first 10,000 items. */
-export interface SalvageReport extends SalvageLists {
+export interface SalvageReport extends SalvageLists, Replaced {
   path: string;
   kind: InputKind;
   output: string;
@@ -87,48 +88,41 @@ async function salvageParts(input: Input, recovery: Recovery): Promise<Salvaged[
   return salvaged;
 }
 
-function copier({ name, content }: Salvaged, recovery: Recovery): Fill {
-  return async (destination) => {
-    const total = content.reduce((sum, { start, end }) => sum + end - start, 0);
-    let done = 0;
-    recovery.account.file = name;
-    for (const piece of content) {
-      for await (const chunk of piece.chunks(piece.start)) {
-        recovery.signal?.throwIfAborted();
-        await destination.write(chunk);
-        done += chunk.length;
-        reportProgress(recovery, 'writing', done, total);
-      }
+async function copy({ name, content }: Salvaged, destination: Destination, recovery: Recovery): Promise<void> {
+  const total = content.reduce((sum, { start, end }) => sum + end - start, 0);
+  let done = 0;
+  recovery.account.file = name;
+  for (const piece of content) {
+    for await (const chunk of piece.chunks(piece.start)) {
+      recovery.signal?.throwIfAborted();
+      await destination.write(chunk);
+      done += chunk.length;
+      reportProgress(recovery, 'writing', done, total);
     }
-  };
+  }
 }
 
-/** Returns what the output holds, from reading it back. */
-async function write(input: Input, parts: Salvaged[], options: SalvageOptions, recovery: Recovery): Promise<Tally> {
-  const tally = new Tally();
-  const verify = (path: string): Promise<void> =>
-    withInput(path, { signal: options.signal }, async (output) => {
-      await scan(output, tally, {
-        ...readingOptions(recovery, 'verifying'),
-        onFinding(finding) {
-          if (!isError(finding)) return;
-          const message = `The result would not load, so it was not kept. In it, ${errorFor(finding).message}`;
-          throw new RdbkitError('damaged', message, { remedy: 'Use another copy, and please report this.' });
-        },
-      });
-    });
-  const { manifest } = input;
-  // An empty log is sound, but only a name could say that it is one.
-  if (!manifest)
-    await writeOutputFile([input], options, copier(parts[0], recovery), isEmpty(parts[0]) ? undefined : verify);
-  else {
-    const fill = async (add: (name: string, fill: Fill) => Promise<void>): Promise<void> => {
-      for (const part of parts) await add(part.name, copier(part, recovery));
-      const entries = renumbered(parts.flatMap(({ entry }) => entry ?? []));
-      await add(manifest.name, (destination) => destination.write(formatManifest(entries)));
-    };
-    await writeOutputDirectory([input], options, fill, verify);
+async function write(parts: readonly Salvaged[], draft: Draft, recovery: Recovery): Promise<void> {
+  const entries = renumbered(parts.flatMap(({ entry }) => entry ?? []));
+  for (const [index, part] of parts.entries()) {
+    await copy(part, await (part.entry ? draft.addPart(entries[index]) : draft.addFile()), recovery);
   }
+  await draft.seal();
+}
+
+/** Returns what the output holds. */
+async function readBack(path: string, recovery: Recovery): Promise<Tally> {
+  const tally = new Tally();
+  await withInput(path, { signal: recovery.signal }, (output) =>
+    scan(output, tally, {
+      ...readingOptions(recovery, 'verifying'),
+      onFinding(finding) {
+        if (!isError(finding)) return;
+        const message = `The result would not load, so it was not kept. In it, ${errorFor(finding).message}`;
+        throw new RdbkitError('damaged', message, { remedy: 'Use another copy, and please report this.' });
+      },
+    }),
+  );
   return tally;
 }
 
@@ -148,11 +142,15 @@ function truncationOf(parts: readonly Salvaged[], kept: Tally): SalvageTruncatio
 /** Writes all that can be recovered from a damaged input, in the same layout, and gives an account of the rest. */
 export function salvage(source: Source, options: SalvageOptions): Promise<SalvageReport> {
   return withInput(source, options, async (input) => {
-    await checkOutput([input], options, input.manifest ? 'directory' : 'file');
+    const output = await Output.at([input], options, shapeOf(input));
     const account = new Account();
     const recovery = { ...options, account, resources: input.resources };
     const parts = await salvageParts(input, recovery);
-    const kept = await write(input, parts, options, recovery);
+    const draft = await output.draft();
+    await write(parts, draft, recovery);
+    // An empty log is sound, but only a name could say that it is one.
+    const kept = !input.manifest && isEmpty(parts[0]) ? new Tally() : await readBack(draft.path, recovery);
+    const replaced = await output.commit(draft);
 
     const { lists, totals, missingKeys } = account;
     const { repairs, ...worries } = totals;
@@ -168,6 +166,7 @@ export function salvage(source: Source, options: SalvageOptions): Promise<Salvag
       ...lists,
       totals,
       truncation: truncationOf(parts, kept),
+      ...replaced,
     };
   });
 }

@@ -8,7 +8,6 @@ import { KeyFilter, type KeySelection } from '../model/filter.js';
 import type { JobOptions } from '../model/job.js';
 import { formatServer, type Server } from '../model/server.js';
 import { fromText, grouped } from '../model/text.js';
-import { checkOutput, writeOutputFile } from '../output/output.js';
 import { verdictOf } from '../scan/inspect.js';
 import { Breakdown, type BreakdownSettings } from '../stats/breakdown.js';
 import { LogActivity } from '../stats/log-activity.js';
@@ -17,6 +16,7 @@ import { DEEPEST } from '../stats/prefix-tree.js';
 import type { StatsReport } from '../stats/report.js';
 import { StatsSplit } from '../stats/stats-split.js';
 import { type Reading, readUnreplayed } from '../stats/unreplayed.js';
+import { openReport } from '../write/report.js';
 
 export type * from '../stats/report.js';
 
@@ -117,11 +117,11 @@ async function gather(input: Input, options: StatsOptions, settings: BreakdownSe
  */
 export async function stats(source: Source, options: StatsOptions = {}): Promise<StatsReport> {
   const settings = settingsOf(options);
-  const page = options.html === undefined ? undefined : { ...options, output: options.html };
   return withInput(source, options, async (input) => {
-    if (page) await checkOutput([input], page, 'file');
+    const page = options.html === undefined ? undefined : await openReport(options.html, [input], options);
     const report = await gather(input, options, settings);
-    if (page) await writeOutputFile([input], page, async (file) => file.write(Buffer.from(await renderPage(report))));
+    await page?.write(Buffer.from(await renderPage(report)));
+    await page?.end();
     return report;
   });
 }

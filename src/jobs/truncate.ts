@@ -1,4 +1,4 @@
-import { formatManifest, loadOrder } from '../aof/manifest.js';
+import { loadOrder } from '../aof/manifest.js';
 import type { Input, InputKind, Part, Source } from '../input/input.js';
 import { withInput } from '../input/open.js';
 import type { Destination } from '../io/byte-writer.js';
@@ -6,19 +6,19 @@ import { LayerFault } from '../io/content.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, isError } from '../model/finding.js';
-import type { JobOptions } from '../model/job.js';
 import type { LoadSettings } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import { plural, shellWord } from '../model/text.js';
-import { cutInPlace } from '../output/cut.js';
-import { partsOnDisk } from '../output/in-place.js';
-import { checkOutput, writeOutputDirectory, writeOutputFile } from '../output/output.js';
 import { isCuttable, isDamagedTail, salvageCommand } from '../scan/advice.js';
 import type { PartReport } from '../scan/part.js';
 import { errorFor, scan } from '../scan/scan.js';
+import { cutInPlace } from '../write/cut.js';
+import { type ChangedInPlace, checkPlacement, type InPlaceOptions } from '../write/in-place.js';
+import { Output, type Replaced, shapeOf } from '../write/output.js';
+import { partsOnDisk } from '../write/target.js';
 
 /** With neither `inPlace` nor `output`, only the plan is made. */
-export interface TruncateOptions extends JobOptions {
+export interface TruncateOptions extends InPlaceOptions {
   /** Cut the log itself. The removed bytes are first saved beside it. */
   inPlace?: boolean;
   /** Write a cut copy here: a file, or a directory for a multi-part log. */
@@ -41,7 +41,7 @@ export interface TruncateCut {
   savedTo?: string;
 }
 
-export interface TruncateReport {
+export interface TruncateReport extends ChangedInPlace {
   path: string;
   kind: InputKind;
   /** `sound`: there was nothing to cut. `planned`: nothing has been written. */
@@ -141,29 +141,19 @@ async function copyStart(
   }
 }
 
-async function writeCopy(input: Input, { cuts }: Plan, output: string, options: TruncateOptions): Promise<void> {
-  const { manifest, parts } = input;
-  const fill = (part: Part) => (destination: Destination) =>
-    copyStart(part, cuts.find((cut) => cut.part === part)?.keptBytes ?? Infinity, destination, options.signal);
-  const verify = async (path: string): Promise<void> => {
-    const { signal, onProgress, settings } = options;
-    await withInput(path, { signal }, (copy) =>
-      scan(copy, new Sink(), { signal, onProgress, settings, activity: 'verifying' }),
-    );
-  };
-  if (!manifest) {
-    await writeOutputFile([input], { ...options, output }, fill(parts[0]), verify);
-    return;
+async function writeCopy(input: Input, { cuts }: Plan, output: Output, options: TruncateOptions): Promise<Replaced> {
+  const { signal, onProgress, settings } = options;
+  const entries = loadOrder(input.manifest?.entries ?? []);
+  const draft = await output.draft();
+  for (const [index, part] of input.parts.entries()) {
+    const destination = await (input.manifest ? draft.addPart(entries[index]) : draft.addFile());
+    await copyStart(part, cuts.find((cut) => cut.part === part)?.keptBytes ?? Infinity, destination, signal);
   }
-  await writeOutputDirectory(
-    [input],
-    { ...options, output },
-    async (add) => {
-      for (const part of parts) await add(part.name, fill(part));
-      await add(manifest.name, (destination) => destination.write(formatManifest(loadOrder(manifest.entries))));
-    },
-    verify,
+  await draft.seal();
+  await withInput(draft.path, { signal }, (copy) =>
+    scan(copy, new Sink(), { signal, onProgress, settings, activity: 'verifying' }),
   );
+  return output.commit(draft);
 }
 
 /**
@@ -171,26 +161,21 @@ async function writeCopy(input: Input, { cuts }: Plan, output: string, options: 
  * that would lose sound commands or if the damage lies in a snapshot or a manifest.
  */
 export async function truncate(source: Source, options: TruncateOptions = {}): Promise<TruncateReport> {
-  const { inPlace, output, signal } = options;
-  if (inPlace && output !== undefined) throw new RdbkitError('usage', 'Give either --in-place or -o, not both.');
+  const { inPlace, output } = options;
+  checkPlacement(options);
   const copies = output !== undefined;
   // Before a server's first start there is nothing to cut.
   return withInput(source, { ...options, repeatable: copies, mayBeEmpty: !copies }, async (input) => {
-    if (copies) await checkOutput([input], { ...options, output }, input.manifest ? 'directory' : 'file');
-    const onDisk = inPlace ? partsOnDisk(input) : [];
+    const copy = copies ? await Output.at([input], { ...options, output }, shapeOf(input)) : undefined;
+    if (inPlace) partsOnDisk(input);
     const planned = await plan(input, options);
     const { kind, finding, lostCommands } = planned;
-    let saved: string[] = [];
-    if (copies) await writeCopy(input, planned, output, options);
-    else if (inPlace && finding) {
-      const cuts = planned.cuts.map(({ part, keptBytes }) => ({
-        part: onDisk[input.parts.indexOf(part)],
-        keep: keptBytes,
-      }));
-      saved = await cutInPlace(cuts, input.resources, signal);
-    }
+
+    const replaced = copy && (await writeCopy(input, planned, copy, options));
+    const cut = inPlace && finding ? await cutInPlace(input, planned.cuts, options) : undefined;
+    const { savedTo = [], ...changed } = cut ?? {};
     const outcome = !finding ? 'sound' : inPlace || copies ? 'truncated' : 'planned';
-    const cuts = planned.cuts.map(({ part, ...cut }, index) => ({ ...cut, savedTo: saved.at(index) }));
-    return { path: input.path, kind, outcome, finding, cuts, lostCommands, output };
+    const cuts = planned.cuts.map(({ part, ...figures }, index) => ({ ...figures, savedTo: savedTo.at(index) }));
+    return { path: input.path, kind, outcome, finding, cuts, lostCommands, output, ...replaced, ...changed };
   });
 }

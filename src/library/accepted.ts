@@ -23,8 +23,10 @@ const TRAVEL = { untilTime: AMOUNT, untilOffset: POSITION, skipCommand: TEXTS, s
 const DATASET = { ...JOB, ...REPLAY, now: AMOUNT, skipExpired: SWITCH };
 const KEYS = { ...DATASET, ...SELECTION, ...TRAVEL };
 const WRITING = { ...JOB, output: TEXT, overwrite: SWITCH, allowLoss: SWITCH };
+const IN_PLACE = { inPlace: SWITCH, keepOld: AMOUNT };
 const REWRITE = {
   ...WRITING,
+  ...IN_PLACE,
   ...REPLAY,
   ...TRAVEL,
   format: TEXT,
@@ -70,9 +72,9 @@ export const ACCEPTED = {
     target: TEXT,
     overwrite: SWITCH,
   },
-  truncate: { ...WRITING, inPlace: SWITCH, maxLoss: AMOUNT },
+  truncate: { ...WRITING, ...IN_PLACE, maxLoss: AMOUNT },
   salvage: { ...WRITING, keepPartial: SWITCH },
-  compact: { ...REWRITE, inPlace: SWITCH, ifNeeded: SWITCH, minSize: AMOUNT, percentage: AMOUNT, baseSize: AMOUNT },
+  compact: { ...REWRITE, with: TEXTS, ifNeeded: SWITCH, minSize: AMOUNT, percentage: AMOUNT, baseSize: AMOUNT },
   convert: { ...REWRITE, ...SELECTION, dropModules: SWITCH, onConflict: oneOf(CONFLICT_RULES) },
   backup: {
     ...JOB,

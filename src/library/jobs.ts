@@ -12,7 +12,7 @@ import * as salvageJob from '../jobs/salvage.js';
 import * as statsJob from '../jobs/stats.js';
 import * as truncateJob from '../jobs/truncate.js';
 import { RdbkitError } from '../model/error.js';
-import type { Output } from '../output/stream.js';
+import type { ReportOutput } from '../write/report.js';
 import { ACCEPTED } from './accepted.js';
 import { type Given, resolve, resolveForReading } from './options.js';
 
@@ -39,7 +39,11 @@ export async function info(source: Source, options: InfoOptions = {}): Promise<i
 }
 
 /** Writes the dataset as JSON, CSV or commands. On damage it writes what precedes it, well formed, and then rejects. */
-export async function dump(source: Source, output: Output, options: DumpOptions = {}): Promise<dumpJob.DumpReport> {
+export async function dump(
+  source: Source,
+  output: ReportOutput,
+  options: DumpOptions = {},
+): Promise<dumpJob.DumpReport> {
   return dumpJob.dump(source, output, await resolveForReading(options, ACCEPTED.dump));
 }
 

@@ -67,6 +67,8 @@ export type FindingCode =
   | 'manifest-bad-order'
   | 'manifest-missing-part'
   | 'manifest-unlisted-part'
+  // What a change in place has put aside
+  | 'side-copy-grown'
   // The server that must load it, and backup policies
   | 'target-cannot-load'
   | 'config-cannot-start'

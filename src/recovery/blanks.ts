@@ -1,6 +1,6 @@
 /** Runs of one byte, as a failed disk or a crash leaves them. They show exactly where damage begins and ends. */
 import { CHUNK_SIZE, type Seekable } from '../io/content.js';
-import type { Extent } from './spliced.js';
+import type { Extent } from '../io/spliced.js';
 
 /** The least that a disk loses at once. */
 export const SECTOR_SIZE = 512;

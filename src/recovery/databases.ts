@@ -2,13 +2,14 @@
  * Which database the keys after a gap belong to, since the gap may have swallowed a SELECTDB. Servers write databases
  * in rising order, each with the number of its keys, and no name twice in one.
  */
+
+import type { Edit } from '../io/spliced.js';
 import { DEFAULT_DATABASES } from '../model/server.js';
 import { grouped, plural } from '../model/text.js';
 import { OPCODE } from '../rdb/format.js';
 import { RecordBuffer } from '../rdb/write/primitives.js';
 import type { Account } from './account.js';
 import type { Span } from './inventory.js';
-import type { Edit } from './spliced.js';
 
 /** A type, a name and a value. */
 const SMALLEST_KEY = 4;

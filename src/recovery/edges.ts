@@ -4,6 +4,7 @@
  * that decodes after a gap may have lost its expiry, or have its type byte in the zeros.
  */
 import type { Seekable } from '../io/content.js';
+import type { Extent } from '../io/spliced.js';
 import { OPCODE } from '../rdb/format.js';
 import {
   CONVINCING,
@@ -16,7 +17,6 @@ import {
 import type { RecordSearch } from '../scan/diagnosis/next-record.js';
 import type { Ending, KeyOutline, Outline } from '../scan/diagnosis/record-walk.js';
 import { runAround, SECTOR_SIZE, zeroRuns } from './blanks.js';
-import type { Extent } from './spliced.js';
 
 export interface LowerEdge {
   /** How many of the last records read are sound. */

@@ -2,11 +2,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { HASH, LF, opensRecord, STAR } from '../aof/framer.js';
 import { CHUNK_SIZE, type Seekable } from '../io/content.js';
+import { type Edit, Spliced } from '../io/spliced.js';
 import { type Change, crc64, locateChange } from '../rdb/crc64.js';
 import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../rdb/format.js';
 import { type Ending, RecordWalk } from '../scan/diagnosis/record-walk.js';
 import { type Recovery, reportProgress } from './context.js';
-import { type Edit, Spliced } from './spliced.js';
 
 export interface Healing {
   /** What restores the original; none if the checksum holds as it is. */

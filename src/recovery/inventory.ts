@@ -1,10 +1,10 @@
 /** What a survey of a snapshot finds, in file order. */
 import type { Seekable } from '../io/content.js';
+import type { Extent } from '../io/spliced.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import { Slice } from '../model/slice.js';
 import type { KeyOutline, Outline } from '../scan/diagnosis/record-walk.js';
 import { Window } from '../scan/diagnosis/window.js';
-import type { Extent } from './spliced.js';
 
 /** A key that is left out as it stands. */
 export interface Casualty {

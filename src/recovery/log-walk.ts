@@ -4,6 +4,7 @@ import { changedLineEnds, legibleStart, parseLine } from '../aof/framer.js';
 import { AofReader, type Stop } from '../aof/reader.js';
 import type { Seekable } from '../io/content.js';
 import { Feed } from '../io/feed.js';
+import type { Extent } from '../io/spliced.js';
 import type { Command } from '../model/command.js';
 import { type Fault, isError } from '../model/finding.js';
 import { Sink } from '../model/sink.js';
@@ -12,7 +13,6 @@ import { CommandSearch } from '../scan/diagnosis/next-command.js';
 import { endOfData } from '../scan/diagnosis/zeros.js';
 import { MOST_LISTED } from './account.js';
 import { type Recovery, readingOptions, reportProgress } from './context.js';
-import type { Extent } from './spliced.js';
 
 export interface Drop extends Extent {
   reason: string;

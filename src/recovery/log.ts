@@ -5,6 +5,7 @@
 import { AofReader } from '../aof/reader.js';
 import type { Seekable } from '../io/content.js';
 import { Feed } from '../io/feed.js';
+import { type Edit, Spliced } from '../io/spliced.js';
 import { spool } from '../io/spool.js';
 import type { Command } from '../model/command.js';
 import { Sink } from '../model/sink.js';
@@ -12,7 +13,6 @@ import { grouped } from '../model/text.js';
 import type { Recovery } from './context.js';
 import { withLineEndsRestored } from './line-ends.js';
 import { type Adrift, type Drop, type LogStart, LogWalk } from './log-walk.js';
-import { type Edit, Spliced } from './spliced.js';
 
 function editFor({ start, end, select }: Drop): Edit {
   if (select === undefined) return { start, end };

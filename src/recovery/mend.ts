@@ -1,6 +1,7 @@
 /** Writing a key afresh from the members that can be read: without repeats, in order, and with no impossible number. */
 import type { Seekable } from '../io/content.js';
 import { Cursor, LARGEST_STEP } from '../io/cursor.js';
+import type { Extent } from '../io/spliced.js';
 import { FingerprintSet } from '../model/fingerprint-set.js';
 import type { Int64 } from '../model/int64.js';
 import type { Key, KeyType } from '../model/key.js';
@@ -12,7 +13,6 @@ import { compareIds, type StreamId, type StreamState } from '../model/stream.js'
 import { RdbReader } from '../rdb/reader.js';
 import { LATEST_FIELD_EXPIRY } from '../rdb/values/hash.js';
 import { KeyEncoder } from '../rdb/write/key.js';
-import type { Extent } from './spliced.js';
 
 export interface Mended {
   /** The record, from its expiry to its value. */

@@ -2,6 +2,7 @@
 import type { Part } from '../input/input.js';
 import { findSnapshot, HEAD_SIZE, namedKind } from '../input/sniff.js';
 import type { Seekable } from '../io/content.js';
+import { Spliced, upTo } from '../io/spliced.js';
 import { spool, spoolContent } from '../io/spool.js';
 import { RdbkitError } from '../model/error.js';
 import { type Fault, isError, isUnsupported } from '../model/finding.js';
@@ -15,7 +16,6 @@ import { heal } from './heal.js';
 import { fromUtf16 } from './line-ends.js';
 import { salvageLog } from './log.js';
 import { salvageSnapshot } from './snapshot.js';
-import { Spliced, upTo } from './spliced.js';
 import { Tally } from './tally.js';
 
 /** The first error, and what came before it. */

@@ -8,6 +8,7 @@
  * 5. Give it a header if it has none, and a new checksum.
  */
 import { MemoryContent, type Seekable } from '../io/content.js';
+import { type Edit, type Extent, upTo } from '../io/spliced.js';
 import { RdbkitError } from '../model/error.js';
 import { has, headerOf, isFeature, RELEASES, rdbHas } from '../model/releases.js';
 import type { SnapshotHeader } from '../model/server.js';
@@ -23,7 +24,6 @@ import { type Recovery, reportProgress } from './context.js';
 import { assignDatabases } from './databases.js';
 import type { Casualty, Inventory } from './inventory.js';
 import { mend } from './mend.js';
-import { type Edit, type Extent, upTo } from './spliced.js';
 import { type Snapshot, type Survey, Surveyor } from './survey.js';
 
 export interface SalvagedSnapshot {

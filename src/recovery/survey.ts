@@ -1,5 +1,6 @@
 /** Walking a damaged snapshot from end to end, and dividing it into records to keep and holes. It changes nothing. */
 import type { Seekable } from '../io/content.js';
+import type { Extent } from '../io/spliced.js';
 import type { SnapshotHeader } from '../model/server.js';
 import { hex } from '../rdb/damage.js';
 import { checksumSize, HEADER_SIZE, OPCODE } from '../rdb/format.js';
@@ -11,7 +12,6 @@ import type { Resumption } from '../scan/diagnosis/weak-keys.js';
 import { type Recovery, reportProgress } from './context.js';
 import { hasLegibleName, type LowerEdge, lowerEdge, mayLackExpiry, withLostType } from './edges.js';
 import { type Casualty, Inventory } from './inventory.js';
-import type { Extent } from './spliced.js';
 
 export interface Snapshot {
   file: Seekable;

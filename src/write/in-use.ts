@@ -1,11 +1,12 @@
 /**
  * Looking for a running server, in Linux's /proc. A server holds its log open, but not its snapshot: for that, the
  * only sign is that it runs in the data directory. Where a process could be out of sight, the answer says why.
+ *
+ * /proc never waits for a disk, so it is read without the thread pool, which would cost more than the reading.
  */
-import type { Stats } from 'node:fs';
-import fs from 'node:fs/promises';
+import fs, { type Stats } from 'node:fs';
 import path from 'node:path';
-import { errnoOf } from '../io/system-error.js';
+import { errnoOf, systemError } from '../io/system-error.js';
 
 export interface FileOnDisk {
   path: string;
@@ -16,6 +17,7 @@ export interface Process {
   /** `redis-server (pid 812)`. */
   label: string;
   isServer: boolean;
+  uid: number;
 }
 
 export interface Use {
@@ -23,7 +25,7 @@ export interface Use {
   holders: (Process & { file: FileOnDisk })[];
   /** A server whose data directory is that of the first file. */
   neighbour: Process | undefined;
-  /** Why there may be other holders. Undefined if every process that could reach the files was seen. */
+  /** Why there may be other holders. Undefined if no process that could be a server is out of sight. */
   blindSpot: string | undefined;
 }
 
@@ -40,58 +42,75 @@ export function isSameFile(a: Stats | undefined, b: Stats | undefined): boolean 
 }
 
 /** For what may vanish, or not be ours to look at, at any moment. */
-const orNothing = <Result>(work: Promise<Result>): Promise<Result | undefined> => work.catch(() => undefined);
+function orNothing<Result>(look: () => Result): Result | undefined {
+  try {
+    return look();
+  } catch (error) {
+    // Having run out of descriptors or memory is no sign that nobody is there.
+    if (['EMFILE', 'ENFILE', 'ENOMEM'].includes(errnoOf(error) ?? '')) throw systemError(error, 'read', '/proc');
+    return undefined;
+  }
+}
 
-async function fileBehind(
-  fd: string,
-  files: readonly FileOnDisk[],
-  isServer: boolean,
-): Promise<FileOnDisk | undefined> {
+function describe(pid: string): Process {
+  const status = orNothing(() => fs.readFileSync(`/proc/${pid}/status`, 'utf8')) ?? '';
+  const name = /^Name:\s*(.*)/m.exec(status)?.[1] ?? 'a process';
+  const uid = Number(/^Uid:\s*\d+\s+(\d+)/m.exec(status)?.[1] ?? 0);
+  return { label: `${name} (pid ${pid})`, isServer: SERVER_NAME.test(name), uid };
+}
+
+/** Without root's rights, a process of another user, or even of another group, shows only its name. */
+function isHidden(pid: string): boolean {
+  try {
+    fs.readlinkSync(`/proc/${pid}/cwd`);
+    return false;
+  } catch (error) {
+    return errnoOf(error) === 'EACCES' || errnoOf(error) === 'EPERM';
+  }
+}
+
+function fileBehind(fd: string, files: readonly FileOnDisk[], isServer: boolean): FileOnDisk | undefined {
   // The link and the inode number come first, because a stat could hang on some other process's dead network mount.
-  if (!(await fs.readlink(fd)).startsWith('/')) return undefined;
-  const info = await fs.readFile(fd.replace('/fd/', '/fdinfo/'), 'latin1');
+  if (!fs.readlinkSync(fd).startsWith('/')) return undefined;
+  const info = fs.readFileSync(fd.replace('/fd/', '/fdinfo/'), 'latin1');
   const isWriting = (Number.parseInt(/^flags:\s*(\d+)/m.exec(info)?.[1] ?? '0', 8) & 3) !== 0;
   const inode = /^ino:\s*(\d+)/m.exec(info)?.[1];
   if (!(isWriting || isServer) || (inode && !files.some(({ stats }) => stats.ino === Number(inode)))) return undefined;
-  const opened = await fs.stat(fd);
+  const opened = fs.statSync(fd);
   return files.find(({ stats }) => isSameFile(stats, opened));
 }
 
-async function blindSpotOf(
-  dir: string,
+function blindSpotOf(
+  { path: file, stats }: FileOnDisk,
   pids: readonly string[],
   hidden: readonly Process[],
-): Promise<Use['blindSpot']> {
-  const namespace = await orNothing(fs.readlink('/proc/self/ns/pid'));
-  const server = hidden.find(({ isServer }) => isServer);
-  if (server) return `the open files of ${server.label} are hidden from this user`;
+): Use['blindSpot'] {
+  const namespace = orNothing(() => fs.readlinkSync('/proc/self/ns/pid'));
+  // A server may go by any name, and is then most likely the owner of its files. Root has many processes that are none.
+  const suspect = hidden.find(({ isServer }) => isServer) ?? hidden.find(({ uid }) => uid === stats.uid && uid !== 0);
+  if (suspect) return `the open files of ${suspect.label} are hidden from this user`;
   if (!namespace) return "this system does not show processes' open files";
   if (namespace !== FIRST_PID_NAMESPACE) return 'processes outside this container cannot be seen';
-  if (hidden.length > 0 || !pids.includes('1')) return "other users' processes are hidden from this one";
-  const type = (await orNothing(fs.statfs(dir)))?.type ?? 0;
+  if (!pids.includes('1')) return "other users' processes are hidden from this one";
+  const type = orNothing(() => fs.statfsSync(path.dirname(file)))?.type ?? 0;
   return SHARED_FILE_SYSTEMS.includes(type >>> 0) ? 'other machines may share this file system' : undefined;
 }
 
-export async function findUse(files: readonly FileOnDisk[]): Promise<Use> {
-  const dir = path.dirname(files[0].path);
-  const dirStats = await orNothing(fs.stat(dir));
-  const pids = ((await orNothing(fs.readdir('/proc'))) ?? []).filter((name) => /^\d+$/.test(name));
-  const use: Use = { holders: [], neighbour: undefined, blindSpot: undefined };
+export function findUse(files: readonly FileOnDisk[]): Use {
+  const dir = orNothing(() => fs.statSync(path.dirname(files[0].path)));
+  const pids = (orNothing(() => fs.readdirSync('/proc')) ?? []).filter((name) => /^\d+$/.test(name));
+  const holders: Use['holders'] = [];
   const hidden: Process[] = [];
+  let neighbour: Process | undefined;
   for (const pid of pids) {
-    const [name = 'a process', denial, fds = []] = await Promise.all([
-      orNothing(fs.readFile(`/proc/${pid}/comm`, 'utf8')),
-      fs.readlink(`/proc/${pid}/cwd`).then(() => undefined, errnoOf),
-      orNothing(fs.readdir(`/proc/${pid}/fd`)),
-    ]);
-    const found = { label: `${name.trim()} (pid ${pid})`, isServer: SERVER_NAME.test(name) };
-    if (denial === 'EACCES' || denial === 'EPERM') hidden.push(found);
-    if (found.isServer && isSameFile(await orNothing(fs.stat(`/proc/${pid}/cwd`)), dirStats)) use.neighbour = found;
-    const held = await Promise.all(
-      fds.map((fd) => orNothing(fileBehind(`/proc/${pid}/fd/${fd}`, files, found.isServer))),
-    );
-    const file = held.find(Boolean);
-    if (file) use.holders.push({ ...found, file });
+    const found = describe(pid);
+    if (isHidden(pid)) hidden.push(found);
+    const cwd = found.isServer ? orNothing(() => fs.statSync(`/proc/${pid}/cwd`)) : undefined;
+    if (isSameFile(cwd, dir)) neighbour = found;
+    for (const fd of orNothing(() => fs.readdirSync(`/proc/${pid}/fd`)) ?? []) {
+      const file = orNothing(() => fileBehind(`/proc/${pid}/fd/${fd}`, files, found.isServer));
+      if (file) holders.push({ ...found, file });
+    }
   }
-  return { ...use, blindSpot: await blindSpotOf(dir, pids, hidden) };
+  return { holders, neighbour, blindSpot: blindSpotOf(files[0], pids, hidden) };
 }

@@ -18,7 +18,7 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Resources } from '../io/resources.js';
-import { errnoOf, explained, systemError } from '../io/system-error.js';
+import { errnoOf, explained, noNames, systemError } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import { hasHeartbeat, holderOf, holdLock } from './lock.js';
 import { applyOwnership, type Ownership, sameAs } from './ownership.js';
@@ -100,7 +100,7 @@ export class Workspace {
 
   /** A small file, written and sealed in a slot of its own. Returns its path. */
   async stage(content: Buffer, ownership: Ownership, label: string): Promise<string> {
-    const file = await this.createFile(path.join(await this.slot(), path.basename(label)), ownership, label);
+    const file = await this.createFile(path.join(await this.slot(), 'file'), ownership, label);
     await file.write(content);
     await file.seal();
     return file.path;
@@ -186,7 +186,8 @@ export class Workspace {
       if (errnoOf(error) === 'ENOENT') return false;
       throw error;
     }
-    for (const name of await fs.readdir(this.dir).catch(unlessWriteOnly)) {
+    // A drop box may be written but not listed. No other run can be seen there, and `publish` still replaces nothing.
+    for (const name of await fs.readdir(this.dir).catch(noNames)) {
       const other = path.join(this.dir, name);
       if (!name.startsWith(this.stem) || other === this.path) continue;
       if (await this.isDead(other)) await this.clearAway(other);
@@ -245,10 +246,4 @@ export class Workspace {
       remedy: 'Wait for it to end, and run this again if it is still needed.',
     });
   }
-}
-
-/** A drop box may be written but not listed. No other run can be seen there, and `publish` still replaces nothing. */
-function unlessWriteOnly(error: unknown): string[] {
-  if (errnoOf(error) === 'EACCES') return [];
-  throw error;
 }

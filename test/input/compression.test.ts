@@ -5,7 +5,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { withInput } from '../../src/input/open.js';
 import { check } from '../../src/jobs/check.js';
-import { writeOutputDirectory, writeOutputFile } from '../../src/output/output.js';
+import { Output } from '../../src/write/output.js';
 import { rdbkit } from '../support/cli.js';
 import { fixture, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithProgram } from '../support/needs.js';
@@ -236,16 +236,16 @@ describe('layers', () => {
 });
 
 const write = (output, content, verify = undefined) =>
-  withInput(SHORT, {}, (input) =>
-    writeOutputFile(
-      [input],
-      { output, overwrite: true },
-      async (destination) => {
-        for await (const chunk of piped(content, 700_001)) await destination.write(chunk);
-      },
-      verify,
-    ),
-  );
+  withInput(SHORT, {}, async (input) => {
+    const target = await Output.at([input], { output, overwrite: true }, 'file');
+    const draft = await target.draft();
+    const destination = await draft.addFile();
+    for await (const chunk of piped(content, 700_001)) await destination.write(chunk);
+    await draft.seal();
+    await verify?.(draft.path);
+    await target.commit(draft);
+    return draft.size;
+  });
 
 for (const [program, suffix] of [
   ['gzip', '.gz'],
@@ -289,14 +289,7 @@ describe('an output name that would mislead', () => {
 
   test('a directory cannot be compressed', async () => {
     const options = { output: path.join(scratchDir(), 'log.gz') };
-    const writing = withInput(SHORT, {}, (input) =>
-      writeOutputDirectory(
-        [input],
-        options,
-        async () => {},
-        async () => {},
-      ),
-    );
+    const writing = withInput(SHORT, {}, (input) => Output.at([input], options, { manifest: 'log.manifest' }));
     await expect(writing).rejects.toThrow('is a directory');
   });
 });

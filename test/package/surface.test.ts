@@ -13,7 +13,7 @@ const words = (text) => text.trim().split(/\s+/).filter(Boolean).sort();
 const FILTERS = 'db key exclude type slots';
 const REPLAY = 'allow-torn-tail until-time until-offset skip-command skip-offset max-memory';
 const OUTPUT = 'output overwrite';
-const REWRITE = `${OUTPUT} ${REPLAY} dry-run format target allow-loss keep-expired now json config`;
+const REWRITE = `${OUTPUT} ${REPLAY} in-place keep-old dry-run format target allow-loss keep-expired now json config`;
 const POLICY = 'target max-age min-keys require-key require-checksum baseline max-shrink skip-expired strict';
 const FLAGS = {
   check: `allow-torn-tail now json junit config ${POLICY}`,
@@ -23,9 +23,9 @@ const FLAGS = {
   stats: `${FILTERS} ${REPLAY} top separator depth target skip-expired now json html overwrite no-replay config`,
   diff: `${FILTERS} format json limit ignore-expiry expiry-tolerance skip-expired now target allow-torn-tail max-memory
     config`,
-  truncate: `${OUTPUT} in-place allow-loss max-loss json config`,
+  truncate: `${OUTPUT} in-place keep-old allow-loss max-loss json config`,
   salvage: `${OUTPUT} keep-partial allow-loss json config`,
-  compact: `${REWRITE} in-place if-needed min-size percentage base-size`,
+  compact: `${REWRITE} with if-needed min-size percentage base-size`,
   convert: `${REWRITE} ${FILTERS} drop-modules on-conflict`,
   backup: `compress keep-hourly keep-daily dry-run allow-torn-tail now json config ${POLICY}`,
   'check-aof': 'fix truncate-to-timestamp',
@@ -44,7 +44,7 @@ test("the library's options", () => {
       expiryTolerance format html ifNeeded ignoreExpiry inPlace keepDaily keepExpired keepHourly keepPartial key limit
       maxAge maxLoss maxMemory maxShrink minKeys minSize now onConflict onNote onProgress output overwrite patch
       percentage replay requireChecksum requireKey separator signal skipCommand skipExpired skipOffset slots strict
-      target top type untilOffset untilTime`),
+      target top type untilOffset untilTime keepOld with`),
   );
 });
 

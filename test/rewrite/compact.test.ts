@@ -8,7 +8,8 @@ import { describeWithServer } from '../support/needs.js';
 import { inChunks, recordsOf, valuesOf } from '../support/records.js';
 import { concat, decodeCommands, resp } from '../support/resp.js';
 import { digestOf, loadInServer } from '../support/server.js';
-import { contentOf, NOW, outputPath, withFault } from './support.js';
+import { withSignal } from '../write/support.js';
+import { contentOf, NOW, outputPath } from './support.js';
 
 const logOf = (...commands) => scratchFile('log.aof', resp(...commands));
 const linesOf = (file) => decodeCommands(fs.readFileSync(file)).map((command) => command.join(' '));
@@ -98,7 +99,8 @@ describe('compact', () => {
       removeEventListener() {},
       // The job looks at its signal before it opens anything, its own output included.
       throwIfAborted() {
-        for (const file of fs.readdirSync(dir).map((name) => path.join(dir, name))) {
+        for (const file of fs.readdirSync(dir, { recursive: true }).map((name) => path.join(dir, name))) {
+          if (!fs.statSync(file).isFile()) continue;
           const text = fs.readFileSync(file, 'latin1');
           if (text.includes(from)) fs.writeFileSync(file, text.replace(from, to), 'latin1');
         }
@@ -112,7 +114,7 @@ describe('compact', () => {
   test.each(['aof', 'multipart'])('Ctrl-C leaves no partial %s output', (format) => {
     const dir = scratchDir();
     const args = ['compact', fixture('servers/redis-7.0/hybrid'), '--format', format, '-o', path.join(dir, 'out')];
-    expect([withFault(args, 'SIGINT', 1).status, fs.readdirSync(dir)]).toEqual([130, []]);
+    expect([withSignal(args, 'SIGINT', 1).status, fs.readdirSync(dir)]).toEqual([130, []]);
   });
 });
 

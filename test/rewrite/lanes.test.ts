@@ -10,9 +10,8 @@ import { parseTarget } from '../../src/model/releases.js';
 import { Slice } from '../../src/model/slice.js';
 import { isWorthLanes, Partner } from '../../src/output/rewrite/lanes/partner.js';
 import { LossLedger } from '../../src/output/rewrite/losses.js';
-import { toNewPath } from '../../src/output/rewrite/placement.js';
 import { Plan } from '../../src/output/rewrite/plan.js';
-import { rewrite } from '../../src/output/rewrite/rewrite.js';
+import { openOutput, rewrite } from '../../src/output/rewrite/rewrite.js';
 import { logFile, multipart, send, snapshotOf } from '../dataset/support.js';
 import { fixture, scratchCopy } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
@@ -33,14 +32,16 @@ const [[A, A2], [B, B2]] = [true, false].map((isFirst) =>
 /** `spoil` may change the output before it is read back. */
 async function rewritten(source, hasLanes, { format = 'aof', spoil, ...given } = {}) {
   const options = { output: outputPath(format), now: NOW, ...given };
-  const report = await withInput(source, {}, (input) => {
-    const place = toNewPath([input], options);
-    const spoiling = (shape, compose, verify) =>
-      place(shape, compose, (file) => {
-        spoil?.(file);
-        return verify(file);
-      });
-    return rewrite([input], new Plan(format, options), spoiling, options, hasLanes);
+  const report = await withInput(source, {}, async (input) => {
+    const plan = new Plan(format, options);
+    const output = await openOutput([input], plan.shape, 'before-compact', options);
+    const newDraft = output.draft.bind(output);
+    output.draft = async () => {
+      const draft = await newDraft();
+      const seal = draft.seal.bind(draft);
+      return Object.assign(draft, { seal: () => seal().then(() => spoil?.(draft.path)) });
+    };
+    return rewrite([input], plan, output, options, hasLanes);
   });
   return { report, output: options.output };
 }

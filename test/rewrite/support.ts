@@ -1,7 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { parseTarget } from '../../src/model/releases.js';
-import { rdbkit } from '../support/cli.js';
 import { scratchDir } from '../support/files.js';
 import { loadInServer, serverVersion } from '../support/server.js';
 
@@ -25,12 +24,6 @@ export function outputPath(format) {
 export function contentOf(target) {
   if (!fs.statSync(target).isDirectory()) return fs.readFileSync(target, 'base64');
   return Object.fromEntries(fs.readdirSync(target).map((name) => [name, contentOf(path.join(target, name))]));
-}
-
-/** Runs the command in a process that meets `fault` just before its `step`th change to the disk. */
-export function withFault(args, fault, step) {
-  const preload = new URL('fault.js', import.meta.url);
-  return rdbkit(args, { env: { NODE_OPTIONS: `--import=${preload}`, FAULT: fault, FAULT_STEP: String(step) } });
 }
 
 /** Each group's position, consumers and pending entries, none of which DEBUG DIGEST covers. */

@@ -49,6 +49,8 @@ async function connect(socketPath) {
 export async function startServer(settings = {}, binary = SERVER_BINARY) {
   const dir = settings.dir ?? scratchDir();
   const socket = path.join(scratchDir(), 'socket');
+  // The server may run as another user.
+  fs.chmodSync(path.dirname(socket), 0o733);
   const debug = serverVersion(binary) >= 700 ? { 'enable-debug-command': 'yes' } : {};
   const all = { port: 0, unixsocket: socket, save: '', ...debug, ...settings, dir };
   const child = spawn(

@@ -1,10 +1,4 @@
-import fs from 'node:fs/promises';
-import { basename, dirname } from 'node:path';
-import type { ServerConfig } from '../../config/config.js';
-import { modeForCopy, PRIVATE } from '../../input/file.js';
-import { asAtStartup, withInput } from '../../input/open.js';
-import { namedKind } from '../../input/sniff.js';
-import { explained } from '../../io/system-error.js';
+import { basename } from 'node:path';
 import { type CheckOptions, type CheckReport, check } from '../../jobs/check.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Finding } from '../../model/finding.js';
@@ -15,8 +9,6 @@ import { replayOptions, TORN_TAIL_FLAG } from '../dataset-flags.js';
 import { JSON_FLAG, NOW_FLAG, PATH, valueFlag } from '../flags.js';
 import { POLICY_FLAGS, policyOptions } from '../policy-flags.js';
 import { renderCheck, renderSummary } from '../render/check.js';
-
-const ANYONE = 0o666;
 
 /** A path that cannot be read still gets its report, so that the others are checked and none goes unnoticed. */
 function unreadable(path: string, { message, remedy = 'Check the path.' }: RdbkitError): CheckReport {
@@ -46,36 +38,6 @@ function exitCodeOf(reports: CheckReport[]): ExitCode {
   return reports.every(({ passed }) => passed) ? EXIT.OK : EXIT.FAULT;
 }
 
-/** `check --junit *.rdb` would otherwise write its report over the first backup. */
-async function refuseToReplaceData(junit: string): Promise<void> {
-  const stats = await fs.stat(junit).catch(() => undefined);
-  if (!stats?.isFile()) return;
-  const handle = await explained('read', junit, fs.open(junit));
-  const { buffer } = await handle.read(Buffer.alloc(1), 0, 1, 0).finally(() => handle.close());
-  // An empty log, or an error page saved as a snapshot, is still somebody's evidence.
-  const isNamedAsData = namedKind(basename(junit)) !== undefined && !junit.endsWith('.xml');
-  if ((stats.size === 0 || buffer.toString() === '<') && !isNamedAsData) return;
-  throw new RdbkitError('usage', `${junit} exists and is not an XML report, so it will not be replaced.`, {
-    remedy: 'Name the report: --junit report.xml',
-  });
-}
-
-/** Who may read the data at a path. What cannot be opened is no restriction, since no key of it was seen. */
-async function modeOfData(path: string, config: ServerConfig | undefined): Promise<number> {
-  if (path === '-') return PRIVATE;
-  const stats = await fs.stat(path).catch(() => undefined);
-  if (!stats?.isDirectory()) return stats ? modeForCopy(stats) : ANYONE;
-  const ofFiles = await withInput(path, asAtStartup(config?.files), async ({ mode }) => mode).catch(() => ANYONE);
-  return modeForCopy(stats) & ofFiles;
-}
-
-/** The report can name keys, so it is no more widely readable than what it describes. */
-async function reportMode(paths: readonly string[], config: ServerConfig | undefined): Promise<number> {
-  let mode = ANYONE;
-  for (const path of paths) mode &= await modeOfData(path, config);
-  return mode | PRIVATE;
-}
-
 export const command = defineServerCommand({
   operands: ['path..'],
   summary: 'Say whether it is sound and a server would load all of it',
@@ -97,7 +59,7 @@ export const command = defineServerCommand({
     const { now, json, junit } = flags;
     const options: CheckOptions = { ...job, ...replayOptions(flags), ...policyOptions(flags), config, now };
     validatePolicy(options);
-    if (junit !== undefined) await refuseToReplaceData(junit);
+    if (junit !== undefined) await (await import('../junit-file.js')).refuseToReplaceData(junit);
 
     const reports: CheckReport[] = [];
     for (const path of paths) {
@@ -121,10 +83,7 @@ export const command = defineServerCommand({
     }
     if (paths.length > 1 && !json) await terminal.print(renderSummary(reports, terminal.columns));
     if (junit !== undefined) {
-      const { renderJunit } = await import('../render/junit.js');
-      await explained('create', dirname(junit), fs.mkdir(dirname(junit), { recursive: true }));
-      const mode = await reportMode(paths, config);
-      await explained('write', junit, fs.writeFile(junit, renderJunit(reports), { mode }));
+      await (await import('../junit-file.js')).writeJunit(junit, reports, config);
     }
     return exitCodeOf(reports);
   },

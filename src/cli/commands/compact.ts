@@ -3,7 +3,7 @@ import { printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
-import { COUNT, SIZE, switchFlag, underHeading, valueFlag } from '../flags.js';
+import { COUNT, listFlag, PATH, SIZE, switchFlag, underHeading, valueFlag } from '../flags.js';
 import { paragraph } from '../render/layout.js';
 import { renderRewrite } from '../render/rewrite.js';
 import { style } from '../render/style.js';
@@ -20,17 +20,15 @@ function render(report: CompactReport, columns: number): string[] {
     const headline = `${printable(report.path)}: ${style.green.bold('needs no compaction')}`;
     return [headline, ...paragraph(reasonToLeave(report), columns, '  ')];
   }
-  const { savedTo } = report;
-  const remarks = savedTo ? [`The old data is kept in ${savedTo}; delete that to free its space.`] : [];
-  return renderRewrite(report.path, 'compacted', report, remarks, columns);
+  return renderRewrite(report.path, 'compacted', report, [], columns);
 }
 
 export const command = defineServerCommand({
   operands: ['path'],
   summary: 'Rewrite a log as the least that rebuilds its dataset',
   flags: {
-    'in-place': switchFlag('Replace the log, keeping the old one beside it'),
     ...REWRITE_FLAGS,
+    with: listFlag(PATH, 'Bring back what a server wrote to this side copy'),
     ...underHeading("By the server's auto-rewrite rule:", {
       'if-needed': switchFlag('Do nothing unless the log has grown enough'),
       'min-size': valueFlag(SIZE, 'It must be larger than this (64mb)'),
@@ -40,7 +38,7 @@ export const command = defineServerCommand({
   },
   examples: [
     ['compact appendonly.aof --dry-run', 'See how much would be saved'],
-    ['compact --in-place --if-needed /var/lib/redis', 'Before a server starts'],
+    ['compact --in-place --if-needed --keep-old 2 /var/lib/redis', 'Before a server starts'],
     ['compact appendonlydir --skip-command FLUSHALL -o undone', 'Undo an accident'],
     ['compact appendonlydir --until-time 2026-03-01T14:30:00Z -o earlier', 'Go back in time'],
   ],
@@ -49,7 +47,7 @@ export const command = defineServerCommand({
       ...job,
       ...rewriteOptions(flags),
       config,
-      inPlace: flags['in-place'],
+      with: flags.with,
       ifNeeded: flags['if-needed'],
       minSize: flags['min-size'],
       percentage: flags.percentage,

@@ -3,10 +3,10 @@ import { type TruncateReport, truncate } from '../../jobs/truncate.js';
 import { grouped, plural, printable, shellWord } from '../../model/text.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand, withConfig } from '../config-flag.js';
-import { JSON_FLAG, OUTPUT_FLAGS, SIZE, switchFlag, valueFlag } from '../flags.js';
+import { JSON_FLAG, KEEP_OLD_FLAG, OUTPUT_FLAGS, SIZE, switchFlag, valueFlag } from '../flags.js';
 import { paragraph } from '../render/layout.js';
 import { renderNext } from '../render/next.js';
-import { renderPlacement } from '../render/placement.js';
+import { remarksOnReplacing, renderPlacement } from '../render/placement.js';
 import { style } from '../render/style.js';
 
 /** The command that carries out a plan. The finding's own remedy tells whether the input can be changed in place. */
@@ -32,6 +32,7 @@ function render(report: TruncateReport, columns: number, config: ServerConfig | 
   }
   if (lostCommands > 0) say(`That gives up ${plural(lostCommands, 'sound command')}.`);
   if (output !== undefined) say(`Wrote ${output}; the input is unchanged.`);
+  for (const remark of remarksOnReplacing(path, report, output === undefined)) say(remark);
   if (!isPlan) return [...lines, ...renderPlacement(path, output, report.kind, columns)];
   return [...lines, '', 'Nothing has been changed.', ...renderNext(withConfig(nextStep(report), config), columns)];
 }
@@ -41,6 +42,7 @@ export const command = defineServerCommand({
   summary: 'Cut a torn tail off a log',
   flags: {
     'in-place': switchFlag('Cut the log itself, saving the removed bytes'),
+    ...KEEP_OLD_FLAG,
     ...OUTPUT_FLAGS,
     'allow-loss': switchFlag('Cut even if sound commands follow the damage'),
     'max-loss': valueFlag(SIZE, 'Refuse to remove more than this size'),
@@ -48,13 +50,14 @@ export const command = defineServerCommand({
   },
   examples: [
     ['truncate appendonlydir', 'Show what would be cut'],
-    ['truncate --in-place --max-loss 1mb /var/lib/redis', 'Before every server start'],
+    ['truncate --in-place --max-loss 1mb --keep-old 3 /var/lib/redis', 'Before every server start'],
     ['truncate appendonly.aof.gz -o appendonly.aof', 'Write a cut copy, and leave the input alone'],
   ],
   async run({ paths, flags, terminal, job, config }) {
     const { output, overwrite } = flags;
     const options = {
       inPlace: flags['in-place'],
+      keepOld: flags['keep-old'],
       output,
       overwrite,
       allowLoss: flags['allow-loss'],

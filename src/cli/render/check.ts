@@ -3,7 +3,14 @@ import type { CheckReport } from '../../jobs/check.js';
 import { isError } from '../../model/finding.js';
 import { grouped, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
-import { describeContent, describeStartup, isNothing, renderFindings, renderVerdict } from './findings.js';
+import {
+  describeContent,
+  describeStartup,
+  isNothing,
+  renderFindings,
+  renderSideCopies,
+  renderVerdict,
+} from './findings.js';
 import { paragraph, table } from './layout.js';
 import { style } from './style.js';
 
@@ -25,6 +32,7 @@ export function renderCheck(report: CheckReport, columns: number): string[] {
   return [
     `${printable(report.path)}: ${result(report)}${isSound && !report.passed ? ' (the data is sound)' : ''}`,
     ...facts.flatMap((fact) => (fact ? paragraph(printable(fact), columns, '  ') : [])),
+    ...renderSideCopies(report.sideCopies),
     ...renderFindings(report.findings, columns),
   ];
 }

@@ -4,9 +4,12 @@ import { type Finding, isError } from '../../model/finding.js';
 import { grouped, plural, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
 import type { Verdict } from '../../scan/inspect.js';
+import type { SideCopy } from '../../write/side-copies.js';
 import { paragraph } from './layout.js';
 import { renderNext } from './next.js';
 import { style } from './style.js';
+
+const MOST_SIDE_COPIES = 5;
 
 export const KIND_NAMES: Record<InputKind, string> = {
   rdb: 'snapshot (RDB)',
@@ -43,9 +46,21 @@ export function describeStartup({ starts, loads }: Startup): string {
   return loads === null ? 'would start empty' : `would start, and load ${loads}`;
 }
 
-/** A policy judges the whole input, so naming a place in it would mislead. */
+/** The newest few, each on a line that is never wrapped. */
+export function renderSideCopies(copies: readonly SideCopy[] = []): string[] {
+  const shown = copies.filter(({ hasGrown }, index) => hasGrown || index >= copies.length - MOST_SIDE_COPIES);
+  const total = formatSize(copies.reduce((sum, { size }) => sum + size, 0));
+  const lines = shown.map(
+    ({ path, size, hasGrown }) =>
+      `  side copy: ${printable(path)} (${formatSize(size)}${hasGrown ? ', has grown' : ''})`,
+  );
+  if (shown.length === copies.length) return lines;
+  return [...lines, `  and ${copies.length - shown.length} older, ${total} in all; --keep-old N bounds them`];
+}
+
+/** These are about a whole input, so naming a place in it would mislead. */
 function locate({ code, file, offset }: Pick<Finding, 'code' | 'file' | 'offset'>): string {
-  return code.startsWith('policy-') ? '' : `${printable(file)}, offset ${grouped(offset)} `;
+  return /^(?:policy|side-copy)-/.test(code) ? '' : `${printable(file)}, offset ${grouped(offset)} `;
 }
 
 /** Each finding, and then what to do. The advice for errors, if there are any, displaces that for warnings. */

@@ -1,7 +1,7 @@
 import type { InfoReport } from '../../jobs/info.js';
 import { grouped, plural, printable } from '../../model/text.js';
 import { formatDuration, formatSize, formatTime } from '../../model/units.js';
-import { describeStartup, isNothing, KIND_NAMES, renderFindings, renderVerdict } from './findings.js';
+import { describeStartup, isNothing, KIND_NAMES, renderFindings, renderSideCopies, renderVerdict } from './findings.js';
 import { paragraph, table } from './layout.js';
 import { style } from './style.js';
 
@@ -94,6 +94,7 @@ export function renderInfo(report: InfoReport, columns: number, now: number): st
       report.kind === 'rdb' || report.kind === 'aof' || report.kind === 'unknown' ? [] : parts,
       'lrrr',
     ),
+    ...(report.sideCopies ? ['', ...renderSideCopies(report.sideCopies)] : []),
     ...renderFindings(report.findings, columns),
   ];
 }

@@ -4,9 +4,9 @@ import { grouped, plural, printable } from '../../model/text.js';
 import { formatSize } from '../../model/units.js';
 import { listSubjects } from '../../output/rewrite/losses.js';
 import type { RewriteReport } from '../../output/rewrite/options.js';
-import { KIND_NAMES } from './findings.js';
+import { KIND_NAMES, renderFindings } from './findings.js';
 import { paragraph, table } from './layout.js';
-import { renderPlacement } from './placement.js';
+import { remarksOnReplacing, renderPlacement } from './placement.js';
 import { style } from './style.js';
 
 const MOST_FAILURES_SHOWN = 3;
@@ -47,8 +47,9 @@ function remarksOn(report: RewriteReport): string[] {
     remarks.push(`Folding stopped at ${describe(unrunnable)}. ${copied}`);
   }
   // Without their remedies, which are for the input and have now been overtaken.
-  for (const { file, offset, message } of report.warnings)
-    remarks.push(`Warning, ${file} at offset ${grouped(offset)}: ${message}`);
+  for (const { code, file, offset, message } of report.warnings) {
+    if (code !== 'side-copy-grown') remarks.push(`Warning, ${file} at offset ${grouped(offset)}: ${message}`);
+  }
   return remarks;
 }
 
@@ -71,7 +72,7 @@ export function renderRewrite(
     `${printable(subject)}: ${isPlan ? style.yellow.bold('dry run') : style.green.bold(verb)}`,
     ...figures(report),
     '',
-    ...[result, ...remarks, ...remarksOn(report)].flatMap(say),
+    ...[result, ...remarksOnReplacing(subject, report), ...remarks, ...remarksOn(report)].flatMap(say),
   ];
   for (const loss of losses) {
     if (!loss.isData) lines.push(...say(`Not carried over: ${loss.description}, in ${plural(loss.count, 'key')}.`));
@@ -81,5 +82,9 @@ export function renderRewrite(
         ...listSubjects(loss).map((line) => `    ${line}`),
       );
   }
-  return isPlan ? lines : [...lines, ...renderPlacement(subject, output, format, columns)];
+  const lateWrites = renderFindings(
+    report.warnings.filter(({ code }) => code === 'side-copy-grown'),
+    columns,
+  );
+  return isPlan ? lines : [...lines, ...lateWrites, ...renderPlacement(subject, output, format, columns)];
 }

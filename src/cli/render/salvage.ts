@@ -2,7 +2,7 @@ import type { SalvageReport } from '../../jobs/salvage.js';
 import { fromText, grouped, plural, printable, quote } from '../../model/text.js';
 import type { SalvageGap, SalvageKey, SalvageLists, SalvageNote } from '../../recovery/account.js';
 import { paragraph } from './layout.js';
-import { renderPlacement } from './placement.js';
+import { remarksOnReplacing, renderPlacement } from './placement.js';
 import { style } from './style.js';
 
 const MOST_SHOWN = 10;
@@ -56,6 +56,7 @@ export function renderSalvage(report: SalvageReport, columns: number): string[] 
       ? [`By the snapshot's own count, ${plural(missingKeys, 'more key is', 'more keys are')} gone, name and all.`]
       : []),
     ...comparison(report),
+    ...remarksOnReplacing(path, report),
   ];
   return [
     `${printable(path)}: ${HEADLINES[outcome]}`,

@@ -7,10 +7,9 @@ import { findSnapshot, startsLikeLog } from '../../input/sniff.js';
 import { type Fault, isError } from '../../model/finding.js';
 import type { JobOptions } from '../../model/job.js';
 import { plural, printable } from '../../model/text.js';
-import { cutInPlace } from '../../output/cut.js';
-import { partsOnDisk } from '../../output/in-place.js';
 import { isCuttable, salvageCommand } from '../../scan/advice.js';
 import type { PartReport } from '../../scan/part.js';
+import { cutInPlace } from '../../write/cut.js';
 import { ignoreClosedPipe, type Terminal } from '../terminal.js';
 import { sayNext } from './conventions.js';
 import { Transcript } from './transcript.js';
@@ -148,10 +147,9 @@ export class LogCheck {
 
   private async cut(part: Part, keep: number, verdict: string): Promise<true> {
     const { input, options } = this;
-    const onDisk = partsOnDisk(input)[input.parts.indexOf(part)];
-    const [saved] = await cutInPlace([{ part: onDisk, keep }], input.resources, options.signal);
+    const { savedTo } = await cutInPlace(input, [{ part, keptBytes: keep }], options);
     await this.say(verdict);
-    this.terminal.note(`The removed bytes are in ${saved}.`);
+    this.terminal.note(`The removed bytes are in ${savedTo[0]}.`);
     return true;
   }
 

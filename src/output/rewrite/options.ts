@@ -1,10 +1,9 @@
 /** What `compact` and `convert` have in common: both write a dataset anew. */
 import type { CommandNote, ReplayOptions } from '../../dataset/options.js';
-import type { ServerFiles } from '../../input/directory.js';
 import type { KeySelection } from '../../model/filter.js';
 import type { Finding } from '../../model/finding.js';
-import type { JobOptions } from '../../model/job.js';
 import type { LoadSettings, Server } from '../../model/server.js';
+import type { ChangedInPlace, InPlaceOptions } from '../../write/in-place.js';
 import type { Loss } from './losses.js';
 
 export const LAYOUTS = ['aof', 'hybrid', 'multipart', 'rdb'] as const;
@@ -12,11 +11,13 @@ export const LAYOUTS = ['aof', 'hybrid', 'multipart', 'rdb'] as const;
 /** Commands; a snapshot that commands may follow; a directory with a manifest; a snapshot alone. */
 export type Layout = (typeof LAYOUTS)[number];
 
-export interface RewriteOptions extends JobOptions, ReplayOptions {
+export interface RewriteOptions extends InPlaceOptions, ReplayOptions {
   /** The path of the result. A name that ends in `.gz` or `.lz4` compresses it. */
   output?: string;
   /** Replace the output if it exists. */
   overwrite?: boolean;
+  /** Replace the input itself, and keep the old data beside it. */
+  inPlace?: boolean;
   /** The default is the input's. */
   format?: Layout;
   /** The server that must load it. The default is the input's writer, or the oldest that can hold the data. */
@@ -31,8 +32,6 @@ export interface RewriteOptions extends JobOptions, ReplayOptions {
   dryRun?: boolean;
   /** The settings of the server that wrote the input, which are taken to hold for the output too. */
   settings?: LoadSettings;
-  /** Which files of a data directory that server loads. */
-  serverFiles?: ServerFiles;
   /** Its `aof-use-rdb-preamble`. If false, a log is written as commands alone, unless `format` is `hybrid`. */
   usePreamble?: boolean;
 }
@@ -47,10 +46,12 @@ export interface Reshaping extends KeySelection {
   onConflict?: (typeof CONFLICT_RULES)[number];
 }
 
-export interface RewriteReport {
+export interface RewriteReport extends ChangedInPlace {
   /** `planned` is the outcome of a dry run. */
   outcome: 'written' | 'planned';
   output?: string;
+  /** Where the old data is kept, after `inPlace`. */
+  savedTo?: string;
   format: Layout;
   /** Absent for commands in the forms that the most servers load. */
   target?: string;

@@ -4,11 +4,16 @@ import { RdbkitError } from '../../model/error.js';
 import type { LossKind } from '../../model/loss.js';
 import { type Feature, has, isFeature, RELEASES } from '../../model/releases.js';
 import { formatServer, type Server } from '../../model/server.js';
-import { quote } from '../../model/text.js';
+import { quote, shellWord } from '../../model/text.js';
 import type { Loss } from './losses.js';
 import { LAYOUTS, type Layout, type RewriteOptions } from './options.js';
-import type { Shape } from './placement.js';
 import { defaultTarget, type Provenance } from './provenance.js';
+
+export interface Shape {
+  isDirectory: boolean;
+  hasSnapshot: boolean;
+  hasTail: boolean;
+}
 
 /** Whether a pipe must be kept, in case the first attempt at a snapshot is for the wrong target. */
 export function mayReadTwice({ target, format }: RewriteOptions): boolean {
@@ -18,7 +23,7 @@ export function mayReadTwice({ target, format }: RewriteOptions): boolean {
 const loads = (server: Server, layout: Layout): boolean => !isFeature(layout) || has(server, layout);
 
 /** The input's layout, unless another is asked for or the target needs an older one. */
-export function chooseLayout({ kind }: Input, options: RewriteOptions): Layout {
+function chooseLayout({ kind }: Input, options: RewriteOptions): Layout {
   const { format, target, usePreamble, onNote } = options;
   if (format !== undefined && !LAYOUTS.includes(format)) {
     throw new RdbkitError('usage', `${quote(format)} is not a format; there are ${LAYOUTS.join(', ')}.`);
@@ -93,6 +98,31 @@ export class Plan {
     if (inputs.some(({ isMultipart }) => isMultipart)) needs.push('multipart');
     return defaultTarget(inputs, needs);
   }
+}
+
+/** In place, the server must still find what it expects: a directory, a log or a snapshot. */
+function planInPlace(input: Input, options: RewriteOptions): Plan {
+  const { format, target } = options;
+  const remedy = (flag: string): string => `rdbkit convert ${shellWord(input.path)} ${flag} -o OUTPUT`;
+  if (input.manifest) {
+    if (target && !has(target, 'multipart')) {
+      const name = formatServer(target);
+      throw new RdbkitError('usage', `${name} cannot load a multi-part log.`, { remedy: remedy(`--target ${name}`) });
+    }
+    const base =
+      format === undefined || format === 'multipart' ? undefined : format === 'aof' ? 'commands' : 'snapshot';
+    return new Plan('multipart', options, base);
+  }
+  const layout = chooseLayout(input, options);
+  const possible: Layout[] = input.parts[0]?.isLog ? ['aof', 'hybrid'] : ['rdb'];
+  if (possible.includes(layout)) return new Plan(layout, options);
+  throw new RdbkitError('usage', `In place, ${input.path} can only be written as ${possible.join(' or ')}.`, {
+    remedy: remedy(`--format ${layout}`),
+  });
+}
+
+export function planRewrite(input: Input, options: RewriteOptions): Plan {
+  return options.inPlace ? planInPlace(input, options) : new Plan(chooseLayout(input, options), options);
 }
 
 function isHeldByAny(kind: LossKind): kind is LossKind & Feature {

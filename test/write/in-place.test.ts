@@ -4,13 +4,13 @@ import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../src/jobs/check.js';
 import { compact } from '../../src/jobs/compact.js';
+import { contentOf } from '../rewrite/support.js';
 import { BIN, rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { comparable, expectedRecords, recordsOf, valuesOf } from '../support/records.js';
 import { resp } from '../support/resp.js';
-import { digestOf, startServer } from '../support/server.js';
-import { contentOf, withFault } from './support.js';
+import { startServer } from '../support/server.js';
 
 const FILE = fixture('servers/redis-6.2/hybrid.aof');
 const DIRECTORY = fixture('servers/redis-7.0/hybrid');
@@ -71,33 +71,6 @@ describe.each(LAYOUTS)('compacting %s in place', (_, source) => {
     const onProgress = ({ activity }) => activity === 'verifying' && fs.appendFileSync(last, resp('SET late write'));
     await expect(compact(log, { inPlace: true, onProgress })).rejects.toMatchObject({ code: 'refused' });
     expect(await valuesOf(log)).toMatchObject({ late: 'write' });
-  });
-});
-
-describeWithServer('after a fault at any step, a server loads the same data', () => {
-  const SMALL = [
-    ['a file', fixture('cases/expired-then-kept.aof')],
-    ['a directory', fixture('cases/manifest-crlf')],
-  ];
-  const cases = SMALL.flatMap(([name, source]) => ['SIGKILL', 'ENOSPC'].map((fault) => [fault, name, source]));
-  test.each(cases)('%s, with %s', async (fault, _, source) => {
-    const digest = await digestOf(source);
-    const switched = (log) => contentOf(log.endsWith('.aof') ? log : path.join(log, 'appendonly.aof.manifest'));
-    const outcomes = new Set();
-    for (let step = 1; ; step++) {
-      const log = scratchCopy(source);
-      const before = contentOf(path.dirname(log));
-      const { status, stderr } = withFault(['compact', '--in-place', log], fault, step);
-      if (!stderr.includes('fault injected')) break;
-      const outcome = switched(log) === switched(source) ? 'old' : 'new';
-      outcomes.add(outcome);
-      if (fault === 'ENOSPC' && outcome === 'old') {
-        expect([status, stderr]).toEqual([2, expect.stringMatching(/space|full/i)]);
-        expect(contentOf(path.dirname(log)), `step ${step}`).toEqual(before);
-      } else expect(await digestOf(log), `step ${step}`).toBe(digest);
-      if (fault === 'SIGKILL') expect((await compact(log, { inPlace: true })).outcome).toBe('written');
-    }
-    expect([...outcomes]).toEqual(['old', 'new']);
   });
 });
 

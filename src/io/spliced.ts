@@ -1,6 +1,6 @@
 /** A repair is a list of edits to the original, so whatever is sound is copied byte for byte and never held in memory. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { CHUNK_SIZE, Seekable } from '../io/content.js';
+import { CHUNK_SIZE, Seekable } from './content.js';
 
 export interface Extent {
   start: number;

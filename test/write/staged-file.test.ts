@@ -2,8 +2,8 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { PendingFile } from '../../src/io/pending.js';
 import { withResources } from '../../src/io/resources.js';
+import { Workspace } from '../../src/write/workspace.js';
 import { scratchDir } from '../support/files.js';
 
 test('a file is not sealed if a sync in the background has failed, though later ones succeed', async () => {
@@ -15,7 +15,8 @@ test('a file is not sealed if a sync in the background has failed, though later 
 
   const dir = scratchDir();
   const writing = withResources(async (resources) => {
-    const file = await PendingFile.create(path.join(dir, 'out.aof'), { mode: 0o600 }, resources);
+    const workspace = await Workspace.open(dir, 'out.aof', resources, { label: 'out.aof' });
+    const file = await workspace.createFile(path.join(await workspace.slot(), 'out.aof'), { mode: 0o600 }, 'out.aof');
     for (let i = 0; i < 3; i++) await file.write(Buffer.alloc(9 << 20)).then(() => sleep(1));
     await file.seal();
   });

@@ -1,0 +1,70 @@
+/** Where `check --junit` puts its report. It needs no --overwrite, so it replaces nothing but an earlier report. */
+import fs from 'node:fs/promises';
+import { basename, dirname, resolve } from 'node:path';
+import type { ServerConfig } from '../config/config.js';
+import { modeForCopy, PRIVATE } from '../input/file.js';
+import { asAtStartup, withInput } from '../input/open.js';
+import { namedKind } from '../input/sniff.js';
+import { withResources } from '../io/resources.js';
+import { explained } from '../io/system-error.js';
+import type { CheckReport } from '../jobs/check.js';
+import { RdbkitError } from '../model/error.js';
+import { openReport } from '../write/report.js';
+import { renderJunit } from './render/junit.js';
+
+const ANYONE = 0o666;
+
+/** `check --junit *.rdb` would otherwise write its report over the first backup. */
+export async function refuseToReplaceData(junit: string): Promise<void> {
+  const stats = await fs.stat(junit).catch(() => undefined);
+  if (!stats?.isFile()) return;
+  const handle = await explained('read', junit, fs.open(junit));
+  const { buffer } = await handle.read(Buffer.alloc(1), 0, 1, 0).finally(() => handle.close());
+  // An empty log, or an error page saved as a snapshot, is still somebody's evidence.
+  const isNamedAsData = namedKind(basename(junit)) !== undefined && !junit.endsWith('.xml');
+  if ((stats.size === 0 || buffer.toString() === '<') && !isNamedAsData) return;
+  throw new RdbkitError('usage', `${junit} exists and is not an XML report, so it will not be replaced.`, {
+    remedy: 'Name the report: --junit report.xml',
+  });
+}
+
+/** Who may read the data at a path. What cannot be opened is no restriction, since no key of it was seen. */
+async function modeOfData(path: string, config: ServerConfig | undefined): Promise<number> {
+  if (path === '-') return PRIVATE;
+  const stats = await fs.stat(path).catch(() => undefined);
+  if (!stats?.isDirectory()) return stats ? modeForCopy(stats) : ANYONE;
+  const ofFiles = await withInput(path, asAtStartup(config?.files), async ({ mode }) => mode).catch(() => ANYONE);
+  return modeForCopy(stats) & ofFiles;
+}
+
+/** The report can name keys, so it is no more widely readable than what it describes. */
+async function reportMode(paths: readonly string[], config: ServerConfig | undefined): Promise<number> {
+  let mode = ANYONE;
+  for (const path of paths) mode &= await modeOfData(path, config);
+  return mode | PRIVATE;
+}
+
+export async function writeJunit(
+  junit: string,
+  reports: CheckReport[],
+  config: ServerConfig | undefined,
+): Promise<void> {
+  const text = Buffer.from(renderJunit(reports));
+  const stats = await fs.stat(junit).catch(() => undefined);
+  // A pipe, or /dev/stdout, is written to and not replaced.
+  if (stats && (!stats.isFile() || /^\/(?:dev\/(?:std|fd)|proc\/)/.test(resolve(junit)))) {
+    return explained('write', junit, fs.appendFile(junit, text));
+  }
+  await explained('create', dirname(junit), fs.mkdir(dirname(junit), { recursive: true }));
+  const mode = await reportMode(
+    reports.map(({ path }) => path),
+    config,
+  );
+  await refuseToReplaceData(junit);
+  await withResources(async (resources) => {
+    const origin = { path: '-', manifest: undefined, parts: [], mode, resources };
+    const file = await openReport(junit === '-' ? './-' : junit, [origin], { overwrite: true });
+    await file.write(text);
+    await file.end();
+  });
+}

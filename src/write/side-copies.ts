@@ -1,0 +1,183 @@
+/**
+ * What a change in place puts aside, beside the data:
+ *
+ *   appendonly.aof.before-compact      the old file, or a directory with the old manifest and parts; also -convert
+ *   appendonly.aof.1.incr.aof.removed  the bytes that a cut removed
+ *   .appendonly.aof.rdbkit             the ledger: JSON, an entry for each `before-…` copy
+ *
+ * Further copies end in `.2`, `.3` and so on. A `before-…` copy is made of hard links, so a server that still has the
+ * old log open goes on writing to the copy. The ledger is how that is noticed, and how those late writes find their
+ * place again. A copy that it lacks is still listed and pruned.
+ */
+import type { Stats } from 'node:fs';
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import { MANIFEST_SUFFIX } from '../aof/manifest.js';
+import type { Input, Part } from '../input/input.js';
+import { noNames } from '../io/system-error.js';
+import type { Finding } from '../model/finding.js';
+import { plural, shellWord } from '../model/text.js';
+import { crc64 } from '../rdb/crc64.js';
+import { type FileOnDisk, isSameFile } from './in-use.js';
+
+export type SideWord = 'before-compact' | 'before-convert' | 'removed';
+
+export interface LedgerEntry {
+  /** When it was put aside, in Unix milliseconds. */
+  time: number;
+  /** The bytes in all its files then, or when its late writes were last brought back. */
+  size: number;
+  /** The log that took its place, part by part, as written. Late writes belong at the end of that. */
+  successor: PartMark[];
+}
+
+/** Enough to tell that a part still begins with the bytes that rdbkit wrote. */
+export interface PartMark {
+  inode: number;
+  size: number;
+  /** The CRC64 of its first and last 4 KiB. */
+  checksum: string;
+}
+
+export interface SideCopy {
+  path: string;
+  /** Bytes in all its files. */
+  size: number;
+  /** Whether something has written to it since it was put aside. */
+  hasGrown: boolean;
+}
+
+export interface FoundCopy extends SideCopy {
+  files: FileOnDisk[];
+  time: number;
+  entry: LedgerEntry | undefined;
+}
+
+const SIDE_COPY = /^(.+)\.(before-compact|before-convert|removed)(?:\.([1-9]\d{0,14}))?$/;
+const MARKED_BYTES = 4096;
+
+export const ledgerName = (log: string): string => `.${log}.rdbkit`;
+
+export function isSideFile(name: string): boolean {
+  return SIDE_COPY.test(name) || /^\..+\.rdbkit$/.test(name);
+}
+
+/** The next name for a side copy of `name`. Numbers only rise, so that they stay in order when old copies go. */
+export async function nextSidePath(dir: string, name: string, word: SideWord): Promise<string> {
+  const numbers = (await fs.readdir(dir)).map((other) => {
+    const match = SIDE_COPY.exec(other);
+    return match?.[1] === name && match[2] === word ? Number(match[3] ?? 1) : 0;
+  });
+  const last = numbers.reduce((a, b) => Math.max(a, b), 0);
+  return path.join(dir, `${name}.${word}${last === 0 ? '' : `.${last + 1}`}`);
+}
+
+/** Undefined if the part is not a plain file of at least that size. */
+export function markOf({ content: { seekable }, stats }: Part, size = stats?.size ?? 0): PartMark | undefined {
+  if (!seekable || !stats || seekable.end < size) return undefined;
+  const length = Math.min(size, MARKED_BYTES);
+  const checksum = crc64(seekable.read(size - length, length), crc64(seekable.read(0, length)));
+  return { inode: stats.ino, size, checksum: checksum.toString(16) };
+}
+
+/** Whether the input is still the log that took a copy's place, with at most more commands after it. */
+export function isSuccessor({ parts }: Input, entry: LedgerEntry | undefined): entry is LedgerEntry {
+  const isMarked = ({ inode, size, checksum }: PartMark, index: number): boolean => {
+    const mark = index < parts.length ? markOf(parts[index], size) : undefined;
+    return mark?.inode === inode && mark.checksum === checksum;
+  };
+  return entry !== undefined && entry.successor.length > 0 && entry.successor.every(isMarked);
+}
+
+export async function readLedger(file: string): Promise<Map<string, LedgerEntry>> {
+  const isCount = (value: unknown): boolean => typeof value === 'number' && value >= 0;
+  const isEntry = ([, { time, size, successor }]: [string, LedgerEntry]): boolean =>
+    isCount(time) && isCount(size) && successor.every((mark) => Number.isSafeInteger(mark.size) && mark.size >= 0);
+  try {
+    return new Map(Object.entries<LedgerEntry>(JSON.parse(await fs.readFile(file, 'utf8'))).filter(isEntry));
+  } catch {
+    return new Map();
+  }
+}
+
+async function filesOf(copy: FileOnDisk): Promise<FileOnDisk[]> {
+  if (!copy.stats.isDirectory()) return [copy];
+  const paths = (await fs.readdir(copy.path)).map((name) => path.join(copy.path, name));
+  return Promise.all(paths.map(async (file) => ({ path: file, stats: await fs.lstat(file) })));
+}
+
+/** Without a ledger entry: a file that is older than the live log, and was written to after that was made. */
+function wasWrittenLate({ stats }: FileOnDisk, live: readonly (Stats | undefined)[]): boolean {
+  const madeAt = live[0]?.birthtimeMs ?? 0;
+  return stats.birthtimeMs < madeAt && madeAt < stats.mtimeMs && !live.some((part) => isSameFile(part, stats));
+}
+
+/** Where an input's side copies lie, and the name that theirs begin with. Undefined unless it is plain files on disk. */
+export async function homeOf({ manifest, parts }: Input): Promise<{ dir: string; log: string } | undefined> {
+  const given = manifest ? manifest.path : parts.at(0)?.path;
+  if (given === undefined) return undefined;
+  if (manifest) return { dir: path.dirname(given), log: path.basename(given, MANIFEST_SUFFIX) };
+  const file = (await fs.lstat(given)).isSymbolicLink() ? await fs.realpath(given) : given;
+  return { dir: path.dirname(file), log: path.basename(file) };
+}
+
+/** The side copies of an input, oldest first. What this user may not read is left out. */
+export async function findSideCopies(input: Input): Promise<FoundCopy[]> {
+  const home = await homeOf(input).catch(() => undefined);
+  if (!home) return [];
+  const { dir, log } = home;
+  const isOwn = (name: string): boolean =>
+    name === log ||
+    (input.manifest !== undefined &&
+      (name.replace(/\.\d+\.(?:incr|base)\.(?:aof|rdb)$/, '') === log ||
+        input.parts.some((part) => part.name === name)));
+  const names = (await fs.readdir(dir).catch(noNames)).filter((name) => isOwn(SIDE_COPY.exec(name)?.[1] ?? ''));
+  const ledger = names.length > 0 ? await readLedger(path.join(dir, ledgerName(log))) : undefined;
+  const live = input.parts.map(({ stats }) => stats);
+
+  const describe = async (name: string): Promise<FoundCopy[]> => {
+    const copy = { path: path.join(dir, name), stats: await fs.lstat(path.join(dir, name)) };
+    if (!copy.stats.isFile() && !copy.stats.isDirectory()) return [];
+    const files = await filesOf(copy);
+    const size = files.reduce((sum, { stats }) => sum + stats.size, 0);
+    const entry = ledger?.get(name);
+    const isCut = SIDE_COPY.exec(name)?.[2] === 'removed';
+    const hasGrown = entry ? size > entry.size : !isCut && files.some((file) => wasWrittenLate(file, live));
+    // A hard link keeps the time of the last write, and changes only the inode's time.
+    const time = entry?.time ?? (isCut || copy.stats.isDirectory() ? copy.stats.mtimeMs : copy.stats.ctimeMs);
+    return [{ path: copy.path, size, hasGrown, files, time, entry }];
+  };
+  const copies = await Promise.all(names.map((name) => describe(name).catch(() => [])));
+  return copies.flat().sort((a, b) => a.time - b.time || a.path.length - b.path.length || (a.path < b.path ? -1 : 1));
+}
+
+/** A warning for each copy that has grown. */
+export function lateWriteFindings(input: Input, copies: readonly FoundCopy[]): Finding[] {
+  const grown = copies.filter(({ hasGrown }) => hasGrown);
+  const placeable = grown.filter(({ entry }) => isSuccessor(input, entry));
+  const live = shellWord(input.path);
+  return grown.map((copy) => {
+    const by = copy.entry ? ` by ${plural(copy.size - copy.entry.size, 'byte')}` : '';
+    const cause = `${copy.path} has grown${by} since it was put aside: a server was still writing to it.`;
+    const finding = {
+      code: 'side-copy-grown',
+      severity: 'warning',
+      file: path.basename(copy.path),
+      offset: 0,
+    } as const;
+    if (placeable.includes(copy)) {
+      const flags = placeable.map((one) => `--with ${shellWord(one.path)}`).join(' ');
+      const message = `${cause} The live log lacks those writes. Stop every server that uses it, and bring them back.`;
+      return { ...finding, message, remedy: `rdbkit compact --in-place ${live} ${flags}` };
+    }
+    const message = `${cause} Nothing shows whether the live log has those writes, or where they belong in it. Compare the two, and delete the copy once nothing in it is needed.`;
+    return { ...finding, message, remedy: `rdbkit diff ${live} ${shellWord(copy.path)}` };
+  });
+}
+
+/** For the reports of `check` and `info`. `sideCopies` is undefined if there is none. */
+export async function reviewSideCopies(input: Input): Promise<{ sideCopies?: SideCopy[]; findings: Finding[] }> {
+  const copies = await findSideCopies(input);
+  const sideCopies = copies.map(({ path: file, size, hasGrown }) => ({ path: file, size, hasGrown }));
+  return { sideCopies: copies.length > 0 ? sideCopies : undefined, findings: lateWriteFindings(input, copies) };
+}

@@ -1,0 +1,180 @@
+import { spawnSync } from 'node:child_process';
+import fs from 'node:fs';
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, test } from 'vitest';
+import { check, compact, convert, info, truncate } from '../../src/index.js';
+import { contentOf } from '../rewrite/support.js';
+import { rdbkit, withRdbkitOnPath } from '../support/cli.js';
+import { fixture, scratchCopy, scratchFile } from '../support/files.js';
+import { describeWithServer } from '../support/needs.js';
+import { valuesOf } from '../support/records.js';
+import { resp } from '../support/resp.js';
+import { startServer } from '../support/server.js';
+import { CONTAINER, describeAsRoot, loadedFrom, rdbkitUnder, withSignal } from './support.js';
+
+const namesOf = async (log) => ((await check(log)).sideCopies ?? []).map((copy) => path.basename(copy.path));
+const newLog = (...commands) => scratchFile('appendonly.aof', resp('SELECT 0', ...commands));
+const warningsOf = async (log) => (await check(log)).findings.filter(({ code }) => code === 'side-copy-grown');
+const follow = ({ remedy }) => spawnSync('sh', ['-c', remedy], { env: withRdbkitOnPath(), encoding: 'utf8' });
+
+describeWithServer('a server that cannot be seen', () => {
+  describeAsRoot('from a container', () => {
+    const SETTINGS = { appendonly: 'yes', appendfsync: 'always' };
+    const send = async (server, ...commands) => {
+      for (const command of commands) await server.call(...command.split(' '));
+    };
+
+    async function compactedUnderIt(...flags) {
+      const server = await startServer(SETTINGS);
+      await send(server, 'SELECT 3', 'INCR n', 'SET kept 1', 'DEL kept', 'SET doomed 1');
+      const { status, stdout } = rdbkitUnder(CONTAINER, ['compact', '--in-place', server.dir, ...flags]);
+      expect([status, stdout]).toEqual([0, expect.stringContaining('A running server could not be ruled out')]);
+      expect(stdout).not.toContain('delete that');
+      return server;
+    }
+
+    test('has its late writes found, and brought back in their order', async () => {
+      const server = await compactedUnderIt('--skip-command', 'DEL');
+      const { dir } = server;
+      expect(await warningsOf(dir)).toEqual([]);
+      await send(server, 'INCR n', 'DEL doomed', 'SET both late', 'SELECT 0', 'SET late 1');
+      const [warning] = await warningsOf(dir);
+      expect(follow(warning)).toMatchObject({ status: 1, stderr: expect.stringContaining(`pid ${server.pid}`) });
+      await server.stop();
+
+      const restarted = await startServer({ ...SETTINGS, dir });
+      await send(restarted, 'SELECT 3', 'INCR n', 'SET both newest');
+      await restarted.stop();
+      expect((await info(dir)).findings).toEqual([warning]);
+      const expected = { '0:late': '1', '3:n': '3', '3:kept': '1', '3:both': 'newest' };
+      for (let round = 0; round < 2; round++) {
+        expect(follow(warning).status).toBe(0);
+        expect([await loadedFrom(dir), await warningsOf(dir)]).toEqual([expected, []]);
+      }
+    });
+
+    test('has them kept, and their place too, by the job that runs before the next start', async () => {
+      const server = await compactedUnderIt();
+      await send(server, 'INCR n');
+      await server.stop();
+      const { warnings } = await compact(server.dir, { inPlace: true, keepOld: 0 });
+      expect(warnings).toEqual(await warningsOf(server.dir));
+      expect(follow(warnings[0]).status).toBe(0);
+      expect(await loadedFrom(server.dir)).toEqual({ '3:n': '2', '3:doomed': '1' });
+    });
+
+    test('does not have them replayed twice if it has since rewritten the log itself', async () => {
+      const server = await compactedUnderIt();
+      await send(server, 'INCR n');
+      await server.rewrite();
+      await server.stop();
+      const [warning] = await warningsOf(server.dir);
+      expect([warning.remedy, follow(warning).status]).toEqual([expect.stringMatching(/^rdbkit diff/), 0]);
+      const [{ path: copy }] = (await check(server.dir)).sideCopies;
+      await expect(compact(server.dir, { inPlace: true, with: [copy] })).rejects.toMatchObject({ code: 'refused' });
+      expect(await loadedFrom(server.dir)).toEqual({ '3:n': '2', '3:doomed': '1' });
+    });
+
+    test.each([
+      ['compact SOURCE -o LOG --overwrite'],
+      ['salvage SOURCE -o LOG --overwrite'],
+      ['truncate --in-place LOG'],
+    ])('is not ruled out by %s', (line) => {
+      const paths = { SOURCE: newLog('SET a 1'), LOG: scratchCopy(fixture('cases/torn-command.aof')) };
+      const { stdout } = rdbkitUnder(CONTAINER, [...line.split(' ').map((word) => paths[word] ?? word), '--json']);
+      expect(JSON.parse(stdout).serverNotRuledOut).toBe('processes outside this container cannot be seen');
+    });
+
+    test('is named if only its open files are hidden', async () => {
+      const server = await startServer(SETTINGS);
+      const otherGroup = ['setpriv', '--regid=4321', '--clear-groups', '--bounding-set=-sys_ptrace'];
+      const { stdout } = rdbkitUnder(otherGroup, ['compact', '--in-place', server.dir, '--json']);
+      expect(JSON.parse(stdout).serverNotRuledOut).toMatch(/^the open files of \S+ \(pid \d+\) are hidden/);
+    });
+  });
+});
+
+describe('late writes to a single file', () => {
+  test.each([
+    ['a transaction that was open when it was put aside', resp('MULTI', 'INCR n'), resp('INCR n', 'EXEC'), '3'],
+    ['a command that was half written then', '*2\r\n$4\r\nINCR', '\r\n$1\r\nn\r\n', '2'],
+    ['a torn tail of their own', '', `${resp('INCR n')}*2\r\n$4`, '2'],
+  ])('may have %s', async (_, before, after, n) => {
+    const log = newLog('INCR n');
+    fs.appendFileSync(log, before);
+    const { savedTo } = await compact(log, { inPlace: true, allowTornTail: true });
+    fs.appendFileSync(savedTo, after);
+    await compact(log, { inPlace: true, with: [savedTo] });
+    expect([await valuesOf(log), await warningsOf(log)]).toEqual([{ n }, []]);
+  });
+
+  test('are noticed in a copy that has no entry in the ledger', async () => {
+    const log = newLog('INCR n');
+    await sleep(20);
+    const { savedTo } = await compact(log, { inPlace: true });
+    fs.rmSync(path.join(path.dirname(log), '.appendonly.aof.rdbkit'));
+    expect((await check(log)).sideCopies).toEqual([
+      { path: savedTo, size: fs.statSync(savedTo).size, hasGrown: false },
+    ]);
+    fs.appendFileSync(savedTo, resp('INCR n'));
+    expect(await warningsOf(log)).toHaveLength(1);
+    await compact(log, { inPlace: true, keepOld: 0 });
+    expect(await namesOf(log)).toEqual([path.basename(savedTo)]);
+  });
+
+  test("are not made up from a deleted copy's entry when a run is killed", async () => {
+    for (const step of ['link .*before-compact$', 'rename .*aof$', 'rename .*rdbkit$']) {
+      const log = newLog('INCR n');
+      fs.rmSync((await compact(log, { inPlace: true })).savedTo);
+      fs.appendFileSync(log, resp('SELECT 0', 'INCR n'));
+      expect(withSignal(['compact', '--in-place', log], 'SIGKILL', step).stderr).toContain('signalled');
+      expect(await warningsOf(log), `step ${step}`).toEqual([]);
+    }
+  });
+
+  test('come only from a side copy of that log', async () => {
+    const log = newLog('INCR n');
+    await expect(compact(log, { inPlace: true, with: [newLog()] })).rejects.toMatchObject({ code: 'usage' });
+  });
+});
+
+describe('--keep-old', () => {
+  test('keeps the newest side copies of every kind, and nothing of the user goes', async () => {
+    const log = newLog('SET a 1');
+    const own = ['appendonly.aof.before-compact.keep', 'other.aof.before-compact'].map((name) =>
+      path.join(path.dirname(log), name),
+    );
+    for (const file of own) fs.writeFileSync(file, 'mine');
+    for (let round = 0; round < 3; round++) await compact(log, { inPlace: true, keepOld: 2 });
+    expect(await namesOf(log)).toEqual(['appendonly.aof.before-compact.2', 'appendonly.aof.before-compact.3']);
+    fs.appendFileSync(log, '*1');
+    const { pruned } = await truncate(log, { inPlace: true, keepOld: 2 });
+    expect(pruned).toEqual([`${log}.before-compact.2`]);
+    expect(await namesOf(log)).toEqual(['appendonly.aof.before-compact.3', 'appendonly.aof.removed']);
+
+    const report = await convert(log, { inPlace: true, keepOld: 0 });
+    expect([report.savedTo, report.pruned.length]).toEqual([undefined, 3]);
+    expect(fs.readdirSync(path.dirname(log))).toEqual([log, ...own].map((file) => path.basename(file)));
+  });
+
+  test('spares a directory into which something has been put', async () => {
+    const log = scratchCopy(fixture('servers/redis-7.0/hybrid'));
+    const { savedTo } = await compact(log, { inPlace: true });
+    fs.writeFileSync(path.join(savedTo, 'notes'), '');
+    expect((await compact(log, { inPlace: true, keepOld: 1 })).pruned).toEqual([]);
+    fs.rmSync(path.join(savedTo, 'notes'));
+    expect((await compact(log, { inPlace: true, keepOld: 1 })).pruned).toEqual([savedTo, `${savedTo}.2`]);
+  });
+
+  test('deletes nothing in a run that changes nothing', async () => {
+    const log = newLog('SET a 1');
+    await compact(log, { inPlace: true });
+    const before = contentOf(path.dirname(log));
+    await compact(log, { inPlace: true, keepOld: 0, dryRun: true });
+    await compact(log, { inPlace: true, keepOld: 0, ifNeeded: true });
+    await truncate(log, { inPlace: true, keepOld: 0 });
+    expect(rdbkit(['compact', log, '-o', `${log}.out`, '--keep-old', 0]).status).toBe(2);
+    expect(contentOf(path.dirname(log))).toEqual(before);
+  });
+});

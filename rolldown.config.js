@@ -7,10 +7,10 @@ export default {
   input: {
     index: 'dist/index.js',
     cli: 'dist/cli/main.js',
-    'census-worker': 'dist/scan/stripes/census-worker.js',
-    'json-worker': 'dist/dump/json-worker.js',
-    'stats-worker': 'dist/stats/stats-worker.js',
-    'lane-worker': 'dist/output/rewrite/lanes/worker.js',
+    'census-worker': 'dist/load/stripes/census-worker.js',
+    'json-worker': 'dist/report/dump/json-worker.js',
+    'stats-worker': 'dist/report/stats/stats-worker.js',
+    'lane-worker': 'dist/write/rewrite/lanes/worker.js',
     'decompress-worker': 'dist/io/compression/worker.js',
   },
   platform: 'node',
@@ -23,10 +23,10 @@ export default {
       // Each takes these modules, and all that they import and no earlier group has. So `check` loads two.
       // `terminal` awaits as it loads, which `require` forbids: what the library shares with it must be in `readers`.
       groups: [
-        { name: 'readers', test: /dist.(jobs.check|scan.stripes.(stripes|serve))\.js$/, priority: 4 },
+        { name: 'readers', test: /dist.(commands.check|load.stripes.(stripes|serve))\.js$/, priority: 4 },
         { name: 'terminal', test: /dist.cli.(parse|terminal|commands.check)\.js$/, priority: 3 },
-        { name: 'dataset', test: /dist.(jobs.dump|write.output)\.js$/, priority: 2 },
-        { name: 'writers', test: /dist.jobs.(compact|convert)\.js$/, priority: 1 },
+        { name: 'dataset', test: /dist.(commands.dump|write.output)\.js$/, priority: 2 },
+        { name: 'writers', test: /dist.commands.(compact|convert)\.js$/, priority: 1 },
       ],
     },
   },

@@ -12,13 +12,13 @@ import os from 'node:os';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { parseArgs } from 'node:util';
-import { withInput } from '../dist/input/open.js';
-import { stats } from '../dist/jobs/stats.js';
-import { parseTarget } from '../dist/model/releases.js';
+import { stats } from '../dist/commands/stats.js';
+import { parseTarget } from '../dist/formats/releases.js';
+import { withInput } from '../dist/load/input/open.js';
+import { scan } from '../dist/load/scan.js';
 import { formatServer } from '../dist/model/server.js';
 import { Sink } from '../dist/model/sink.js';
-import { scan } from '../dist/scan/scan.js';
-import { Estimator } from '../dist/stats/estimator.js';
+import { Estimator } from '../dist/report/stats/estimator.js';
 import { SHAPES } from './memory-shapes.js';
 import { withServer } from './server.js';
 

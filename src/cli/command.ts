@@ -1,4 +1,4 @@
-import type { JobOptions } from '../model/job.js';
+import type { JobOptions } from '../io/job.js';
 import type { Terminal } from './terminal.js';
 
 export const EXIT = {

@@ -1,9 +1,9 @@
 /** `--config redis.conf`, for any command that reads a server's files. */
 import { existsSync } from 'node:fs';
-import type { ServerConfig } from '../config/config.js';
+import { shellWord } from '../bytes/text.js';
+import type { ServerConfig } from '../load/config/config.js';
 import { RdbkitError } from '../model/error.js';
 import type { Finding } from '../model/finding.js';
-import { shellWord } from '../model/text.js';
 import type { CommandDefinition, ExitCode, Flags, Invocation } from './command.js';
 import { PATH, valueFlag } from './flags.js';
 
@@ -52,7 +52,7 @@ export function defineServerCommand<const Own extends Flags>(
     async run(invocation) {
       const { paths, flags, job } = invocation;
       if (typeof flags.config !== 'string') return run(invocation);
-      const { readConfig, readingOptions } = await import('../config/read.js');
+      const { readConfig, readingOptions } = await import('../load/config/read.js');
       const config = await readConfig(flags.config);
       return run({
         ...invocation,

@@ -1,5 +1,5 @@
 /** The flags of commands that replay a log. */
-import type { LogPosition, ReplayOptions } from '../dataset/options.js';
+import type { LogPosition, ReplayOptions } from '../replay/options.js';
 import type { FlagValues } from './command.js';
 import { listFlag, NAME, SIZE, type Syntax, switchFlag, TIME, underHeading, valueFlag } from './flags.js';
 

@@ -1,9 +1,10 @@
 /** Kinds of flag, and the groups of flags that several commands share. */
+
+import { quote } from '../bytes/text.js';
+import { parseDuration, parseSize, parseTime } from '../bytes/units.js';
 import { RdbkitError } from '../model/error.js';
-import type { KeySelection } from '../model/filter.js';
 import { KEY_TYPES } from '../model/key.js';
-import { quote } from '../model/text.js';
-import { parseDuration, parseSize, parseTime } from '../model/units.js';
+import type { KeySelection } from '../replay/key-filter.js';
 import type { FlagValues, SwitchFlag, ValueFlag } from './command.js';
 
 /** How the text of a flag is read; `expected` completes "… is not". */

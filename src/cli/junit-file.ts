@@ -1,13 +1,13 @@
 /** Where `check --junit` puts its report. It needs no --overwrite, so it replaces nothing but an earlier report. */
 import fs from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
-import type { ServerConfig } from '../config/config.js';
-import { modeForCopy, PRIVATE } from '../input/file.js';
-import { asAtStartup, withInput } from '../input/open.js';
-import { namedKind } from '../input/sniff.js';
+import type { CheckReport } from '../commands/check.js';
 import { withResources } from '../io/resources.js';
 import { explained } from '../io/system-error.js';
-import type { CheckReport } from '../jobs/check.js';
+import type { ServerConfig } from '../load/config/config.js';
+import { modeForCopy, PRIVATE } from '../load/input/file.js';
+import { asAtStartup, withInput } from '../load/input/open.js';
+import { namedKind } from '../load/input/sniff.js';
 import { RdbkitError } from '../model/error.js';
 import { openReport } from '../write/report.js';
 import { renderJunit } from './render/junit.js';

@@ -1,8 +1,8 @@
 /** The edge of the process: signals, streams and the exit code. */
 import { constants } from 'node:os';
+import type { JobOptions } from '../io/job.js';
 import { allocationError, errnoOf, isClosedPipe, systemError } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
-import type { JobOptions } from '../model/job.js';
 import { EXIT } from './command.js';
 import { parse } from './parse.js';
 import { dieWithParent, needsRelaunch, relaunch, STOP_SIGNALS } from './relaunch.js';

@@ -1,7 +1,7 @@
 /** From the command line to a command and its flags. */
 import { parseArgs } from 'node:util';
+import { plural } from '../bytes/text.js';
 import { RdbkitError } from '../model/error.js';
-import { plural } from '../model/text.js';
 import type { CommandDefinition, Flags, FlagValues } from './command.js';
 import { ALIASES, COMMAND_NAMES, loadCommand } from './registry.js';
 import { suggest } from './suggest.js';

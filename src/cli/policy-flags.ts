@@ -1,6 +1,7 @@
 /** The flags that say what a good backup is, for `check` and `backup`. */
+
+import type { Policy } from '../commands/policy/policy.js';
 import type { Server } from '../model/server.js';
-import type { Policy } from '../policy/policy.js';
 import type { FlagValues } from './command.js';
 import { COUNT, DURATION, GLOB, listFlag, PATH, PERCENT, switchFlag, underHeading, valueFlag } from './flags.js';
 import { TARGET } from './target-flag.js';

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import type { SingleBar } from 'cli-progress';
-import type { Progress } from '../model/job.js';
-import { printable } from '../model/text.js';
-import { formatDuration, formatSize } from '../model/units.js';
+import { printable } from '../bytes/text.js';
+import { formatDuration, formatSize } from '../bytes/units.js';
+import type { Progress } from '../io/job.js';
 
 /** A job that ends sooner shows no bar, and never loads the library. */
 const QUIET_MILLISECONDS = 500;

@@ -1,6 +1,6 @@
 /** The flags that `compact` and `convert` share. */
 
-import { LAYOUTS, type RewriteOptions } from '../output/rewrite/options.js';
+import { LAYOUTS, type RewriteOptions } from '../write/rewrite/options.js';
 import type { FlagValues } from './command.js';
 import { REPLAY_FLAGS, replayOptions } from './dataset-flags.js';
 import { JSON_FLAG, KEEP_OLD_FLAG, NOW_FLAG, OUTPUT_FLAGS, oneOf, switchFlag, valueFlag } from './flags.js';

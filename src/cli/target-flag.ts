@@ -1,4 +1,4 @@
-import { parseTarget, releasesOf } from '../model/releases.js';
+import { parseTarget, releasesOf } from '../formats/releases.js';
 import { formatServer, type Product, type Server } from '../model/server.js';
 import type { Syntax } from './flags.js';
 

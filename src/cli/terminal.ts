@@ -1,10 +1,10 @@
 /** The process's streams: results go to standard output; notes, errors and progress to standard error. */
 import { fstatSync, writeFileSync } from 'node:fs';
+import { printable } from '../bytes/text.js';
 import type { Destination } from '../io/byte-writer.js';
+import type { Progress } from '../io/job.js';
 import { isClosedPipe, systemError } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
-import type { Progress } from '../model/job.js';
-import { printable } from '../model/text.js';
 import { ProgressBar } from './progress.js';
 import { labelled, paragraph } from './render/layout.js';
 import { renderNext } from './render/next.js';

@@ -1,6 +1,6 @@
 /** The forms of number and of range that only commands take. */
-import { type Int64, MAX_UINT64, toInt64 } from '../model/int64.js';
-import { parseDouble, parseInteger } from '../model/numbers.js';
+import { type Int64, MAX_UINT64, toInt64 } from '../bytes/int64.js';
+import { parseDouble, parseInteger } from '../bytes/numbers.js';
 
 /** The shortest text that can overflow or underflow a double is `1e309`. */
 const SHORTEST_OUT_OF_RANGE = 5;

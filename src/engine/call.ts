@@ -1,9 +1,10 @@
 /** The command being run, with what its handler needs. One Call serves every command, and its slices are reused. */
+
+import type { Int64 } from '../bytes/int64.js';
+import { parseInteger } from '../bytes/numbers.js';
+import { Slice } from '../bytes/slice.js';
 import type { Command } from '../model/command.js';
-import type { Int64 } from '../model/int64.js';
 import type { KeyType } from '../model/key.js';
-import { parseInteger } from '../model/numbers.js';
-import { Slice } from '../model/slice.js';
 import { parseScore } from './arguments.js';
 import type { Database } from './database.js';
 import type { Keyspace } from './keyspace.js';

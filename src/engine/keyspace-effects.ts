@@ -1,7 +1,8 @@
 /** The commands that act on whole databases or hash slots, and so name no key. */
+
+import { parseInteger } from '../bytes/numbers.js';
+import { SLOT_COUNT } from '../bytes/slot.js';
 import type { Command } from '../model/command.js';
-import { parseInteger } from '../model/numbers.js';
-import { SLOT_COUNT } from '../model/slot.js';
 
 export type SlotRange = [first: number, last: number];
 

@@ -1,10 +1,11 @@
 /** Builds keys from opcodes: those of a snapshot, of a RESTORE payload, or of a key being copied. */
+
+import type { Int64 } from '../bytes/int64.js';
+import type { Slice } from '../bytes/slice.js';
+import { libraryName } from '../formats/function-library.js';
 import type { Command } from '../model/command.js';
-import type { Int64 } from '../model/int64.js';
 import type { Item, Key } from '../model/key.js';
-import { libraryName } from '../model/library.js';
 import { Sink } from '../model/sink.js';
-import type { Slice } from '../model/slice.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
 import type { Keyspace } from './keyspace.js';
 import { keepModuleCommand } from './module-keys.js';

@@ -7,10 +7,11 @@
  * side by side, a step at a time. It only reads, so a wrong guess, such as a command in another database, costs nothing
  * but time.
  */
-import { BATCH } from '../aof/reader.js';
+
+import { PREFETCH_SLACK } from '../bytes/prefetch.js';
+import { Slice } from '../bytes/slice.js';
+import { BATCH } from '../formats/aof/reader.js';
 import type { Command } from '../model/command.js';
-import { PREFETCH_SLACK } from '../model/prefetch.js';
-import { Slice } from '../model/slice.js';
 import { type Database, OBJECT, type Storage } from './database.js';
 import { NONE, type Ref } from './store/arena.js';
 import { Dict } from './store/dict.js';

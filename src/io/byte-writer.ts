@@ -1,7 +1,7 @@
-import { copyBytes, MAX_DIGITS, writeDecimal } from '../model/bytes.js';
-import type { Int64 } from '../model/int64.js';
-import type { Slice } from '../model/slice.js';
-import { WORD_SLACK, wordsOf } from '../model/words.js';
+import { copyBytes, MAX_DIGITS, writeDecimal } from '../bytes/bytes.js';
+import type { Int64 } from '../bytes/int64.js';
+import type { Slice } from '../bytes/slice.js';
+import { WORD_SLACK, wordsOf } from '../bytes/words.js';
 
 /** Where written bytes end up. */
 export interface Destination {

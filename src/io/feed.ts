@@ -1,4 +1,4 @@
-import { copyShared } from '../model/bytes.js';
+import { copyShared } from '../bytes/bytes.js';
 import { CHUNK_SIZE, type Content, LayerFault, type Seekable } from './content.js';
 import { Cursor, LARGEST_STEP } from './cursor.js';
 import type { Resources } from './resources.js';

@@ -1,5 +1,5 @@
 /** The layers that can lie around a file, and how each is told. */
-import { grouped } from '../model/text.js';
+import { grouped } from '../bytes/text.js';
 import { ChunkReader } from './chunk-reader.js';
 import { type Content, LayerFault } from './content.js';
 import type { Resources } from './resources.js';

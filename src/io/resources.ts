@@ -1,4 +1,6 @@
 /** Things to release when a job ends, last first. */
+import { allocationError } from './system-error.js';
+
 export class Resources {
   private readonly releases: (() => unknown)[] = [];
 
@@ -24,6 +26,8 @@ export async function withResources<Result>(work: (resources: Resources) => Prom
   const resources = new Resources();
   try {
     return await work(resources);
+  } catch (error) {
+    throw allocationError(error);
   } finally {
     await resources.release();
   }

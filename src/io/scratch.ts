@@ -1,6 +1,6 @@
-import { copyBytes } from '../model/bytes.js';
-import { Slice } from '../model/slice.js';
-import { WORD_SLACK, wordsOf } from '../model/words.js';
+import { copyBytes } from '../bytes/bytes.js';
+import { Slice } from '../bytes/slice.js';
+import { WORD_SLACK, wordsOf } from '../bytes/words.js';
 
 /** Memory that a hot loop writes to directly: it calls `reserve`, fills `buffer` and sets `position`. */
 export interface Writable {

@@ -2,8 +2,8 @@
 import fs from 'node:fs/promises';
 import os from 'node:os';
 import path from 'node:path';
+import { formatSize } from '../bytes/units.js';
 import { RdbkitError } from '../model/error.js';
-import { formatSize } from '../model/units.js';
 import { ChunkReader, measure } from './chunk-reader.js';
 import { CHUNK_SIZE, type Content, type LayerFault, type Seekable } from './content.js';
 import { FileContent } from './file-content.js';

@@ -1,5 +1,6 @@
 /** What the system refuses, as errors that name the cause and a next step. */
 import { getSystemErrorMap } from 'node:util';
+import { TableFullError } from '../bytes/fingerprint-set.js';
 import { RdbkitError } from '../model/error.js';
 import { addressSpaceLimit, SMALL_RESERVATIONS } from './address-space.js';
 
@@ -48,6 +49,7 @@ export function webAssemblyError(error: unknown): unknown {
 
 /** A buffer that could not be allocated, explained; any other error as it is. */
 export function allocationError(error: unknown): unknown {
+  if (error instanceof TableFullError) return new RdbkitError('limit', error.message);
   if (!(error instanceof Error && /allocation failed|failed to allocate/i.test(error.message))) return error;
   return new RdbkitError('limit', 'There is not enough memory.', { remedy: MORE_MEMORY, cause: error });
 }

@@ -1,5 +1,5 @@
+import { Slice } from '../bytes/slice.js';
 import type { Since } from './server.js';
-import { Slice } from './slice.js';
 
 /** What is known about a command name; aof/command-table.ts has one for each. */
 export interface CommandSpec {

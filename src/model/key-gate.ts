@@ -1,7 +1,7 @@
+import type { Slice } from '../bytes/slice.js';
 import type { Key } from './key.js';
 import { OutlineRelay } from './relay.js';
 import type { Sink } from './sink.js';
-import type { Slice } from './slice.js';
 
 /** Passes on the keys whose names it admits, and all that is no key. */
 export class KeyGate extends OutlineRelay {

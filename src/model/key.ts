@@ -1,5 +1,5 @@
-import type { Int64 } from './int64.js';
-import { Slice } from './slice.js';
+import type { Int64 } from '../bytes/int64.js';
+import { Slice } from '../bytes/slice.js';
 
 /** The last three exist only in Redis after 8.8 and Valkey after 9.1. */
 export const KEY_TYPES = [

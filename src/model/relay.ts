@@ -1,9 +1,9 @@
+import type { Int64 } from '../bytes/int64.js';
+import type { Slice } from '../bytes/slice.js';
 import type { Command } from './command.js';
-import type { Int64 } from './int64.js';
 import type { Item, Key } from './key.js';
 import type { SnapshotHeader } from './server.js';
 import { type ModuleAux, Sink, type SlotImport } from './sink.js';
-import type { Slice } from './slice.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from './stream.js';
 
 /** Passes every opcode on; a subclass overrides those it filters or changes. */

@@ -19,11 +19,12 @@
  *
  * Slices, Keys and Commands are borrowed. Other arguments belong to the sink.
  */
+
+import type { Int64 } from '../bytes/int64.js';
+import type { Slice } from '../bytes/slice.js';
 import type { Command } from './command.js';
-import type { Int64 } from './int64.js';
 import type { Item, Key, ModuleType } from './key.js';
 import type { SnapshotHeader } from './server.js';
-import type { Slice } from './slice.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from './stream.js';
 
 /** A module's data that belongs to no key. */

@@ -1,5 +1,5 @@
 /** What a stream holds besides its entries, and the order of its ids. */
-import { add, type Int64 } from './int64.js';
+import { add, type Int64 } from '../bytes/int64.js';
 
 export interface StreamId {
   readonly ms: Int64;

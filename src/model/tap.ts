@@ -1,9 +1,9 @@
+import type { Slice } from '../bytes/slice.js';
 import type { Command } from './command.js';
 import type { Key } from './key.js';
 import { OutlineRelay } from './relay.js';
 import type { SnapshotHeader } from './server.js';
 import type { ModuleAux, Sink } from './sink.js';
-import type { Slice } from './slice.js';
 
 /** Passes everything on, and shows a second sink the outline: all but values, hints and `keyStart`. */
 export class Tap extends OutlineRelay {

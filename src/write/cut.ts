@@ -1,8 +1,8 @@
 /** Shortening a log where it lies, with the removed bytes saved first. */
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import type { Input, Part } from '../input/input.js';
 import { explained, systemError } from '../io/system-error.js';
+import type { Input, Part } from '../load/input/input.js';
 import { refuseIfChanged, refuseIfInUse } from './guards.js';
 import type { ChangedInPlace, InPlaceOptions } from './in-place.js';
 import { afterSwitch, lock } from './output.js';

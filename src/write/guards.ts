@@ -1,8 +1,8 @@
 /** The guards on replacing anything: nobody else is writing it, and it is as it was when the run began. */
 import path from 'node:path';
-import type { ManifestEntry } from '../aof/manifest.js';
-import { DEFAULT_FILES, type ServerFiles } from '../input/directory.js';
-import { namedKind } from '../input/sniff.js';
+import type { ManifestEntry } from '../formats/aof/manifest.js';
+import { DEFAULT_FILES, type ServerFiles } from '../load/input/directory.js';
+import { namedKind } from '../load/input/sniff.js';
 import { RdbkitError } from '../model/error.js';
 import { type FileOnDisk, findUse, isSameFile, type Use } from './in-use.js';
 import { entriesOf, fileAt, logAround, type Target } from './target.js';

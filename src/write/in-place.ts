@@ -1,11 +1,11 @@
 /** Putting a rewritten dataset in the place of its input, which is kept beside it as a side copy. */
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import type { Input } from '../input/input.js';
-import { withInput } from '../input/open.js';
+import { shellWord } from '../bytes/text.js';
 import { explained } from '../io/system-error.js';
+import type { Input } from '../load/input/input.js';
+import { withInput } from '../load/input/open.js';
 import type { Finding } from '../model/finding.js';
-import { shellWord } from '../model/text.js';
 import type { Draft, DraftPlan } from './draft.js';
 import { refuseIfChanged, refuseIfInUse } from './guards.js';
 import { lock, Output, predecessorOf, type Replaced, shapeOf, type WriteOptions } from './output.js';

@@ -2,19 +2,20 @@
  * Bringing back what an unseen server went on writing to a side copy. The writes are set in the order in which they
  * happened: after the log that rdbkit wrote, and before whatever a restarted server has added to that since.
  */
-import type { Input, Part } from '../input/input.js';
-import { openInput } from '../input/open.js';
-import { HEAD_SIZE } from '../input/sniff.js';
+
+import { plural, shellWord } from '../bytes/text.js';
 import type { Seekable } from '../io/content.js';
 import { Spliced } from '../io/spliced.js';
+import type { Input, Part } from '../load/input/input.js';
+import { openInput } from '../load/input/open.js';
+import { HEAD_SIZE } from '../load/input/sniff.js';
+import type { PartOptions } from '../load/part.js';
+import { errorFor, scan } from '../load/scan.js';
+import { isTornTail } from '../load/torn-tail.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
 import { Sink } from '../model/sink.js';
-import { plural, shellWord } from '../model/text.js';
-import type { PartOptions } from '../scan/part.js';
-import { errorFor, scan } from '../scan/scan.js';
-import { isTornTail } from '../scan/torn-tail.js';
 import { refuseIfInUse } from './guards.js';
 import { isSameFile } from './in-use.js';
 import { type FoundCopy, findSideCopies, isSuccessor } from './side-copies.js';

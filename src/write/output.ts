@@ -11,14 +11,14 @@
 import type { Stats } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { DEFAULT_FILES, type ServerFiles } from '../input/directory.js';
-import type { Input } from '../input/input.js';
+import { shellWord } from '../bytes/text.js';
+import type { JobOptions } from '../io/job.js';
 import { namedLayer } from '../io/layer.js';
 import { explained } from '../io/system-error.js';
+import { DEFAULT_FILES, type ServerFiles } from '../load/input/directory.js';
+import type { Input } from '../load/input/input.js';
 import { RdbkitError } from '../model/error.js';
 import type { Finding } from '../model/finding.js';
-import type { JobOptions } from '../model/job.js';
-import { shellWord } from '../model/text.js';
 import { Draft, type DraftPlan, type Role } from './draft.js';
 import { refuseIfInUse } from './guards.js';
 import { directoryMode, type Ownership, sameAs } from './ownership.js';

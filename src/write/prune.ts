@@ -1,7 +1,7 @@
 /** Bounding the side copies of a job that runs at every start, and keeping their ledger. */
 import path from 'node:path';
-import { MANIFEST_SUFFIX } from '../aof/manifest.js';
-import type { Input } from '../input/input.js';
+import { MANIFEST_SUFFIX } from '../formats/aof/manifest.js';
+import type { Input } from '../load/input/input.js';
 import { findUse } from './in-use.js';
 import type { Ownership } from './ownership.js';
 import { type FoundCopy, findSideCopies, homeOf, type LedgerEntry, ledgerName, readLedger } from './side-copies.js';

@@ -12,12 +12,12 @@
 import type { Stats } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { MANIFEST_SUFFIX } from '../aof/manifest.js';
-import type { Input, Part } from '../input/input.js';
+import { plural, shellWord } from '../bytes/text.js';
+import { MANIFEST_SUFFIX } from '../formats/aof/manifest.js';
+import { crc64 } from '../formats/rdb/crc64.js';
 import { noNames } from '../io/system-error.js';
+import type { Input, Part } from '../load/input/input.js';
 import type { Finding } from '../model/finding.js';
-import { plural, shellWord } from '../model/text.js';
-import { crc64 } from '../rdb/crc64.js';
 import { type FileOnDisk, isSameFile } from './in-use.js';
 
 export type SideWord = 'before-compact' | 'before-convert' | 'removed';

@@ -6,10 +6,10 @@
  * the old parts go.
  */
 import path from 'node:path';
-import { formatManifest, loadOrder, type ManifestEntry } from '../aof/manifest.js';
-import type { ServerFiles } from '../input/directory.js';
+import { shellWord } from '../bytes/text.js';
+import { formatManifest, loadOrder, type ManifestEntry } from '../formats/aof/manifest.js';
+import type { ServerFiles } from '../load/input/directory.js';
 import { RdbkitError } from '../model/error.js';
-import { shellWord } from '../model/text.js';
 import type { Draft } from './draft.js';
 import { hasChanged, listsOthers, refuseIfChanged, refuseIfInUse } from './guards.js';
 import type { FileOnDisk } from './in-use.js';

@@ -9,9 +9,9 @@ import {
   type ManifestEntry,
   parseManifest,
   parsePartName,
-} from '../aof/manifest.js';
-import type { Input } from '../input/input.js';
+} from '../formats/aof/manifest.js';
 import { errnoOf, explained, noNames, systemError } from '../io/system-error.js';
+import type { Input } from '../load/input/input.js';
 import { RdbkitError } from '../model/error.js';
 import { type FileOnDisk, isSameFile } from './in-use.js';
 import { isSideFile } from './side-copies.js';

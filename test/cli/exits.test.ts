@@ -6,7 +6,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import zlib from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { directoryOf, logOf, noise, run } from '../input/support.js';
+import { directoryOf, logOf, noise, run } from '../load/input/support.js';
 import { BIN, rdbkit, withRdbkitOnPath } from '../support/cli.js';
 import { fixture, ROOT, scratchDir, scratchFile } from '../support/files.js';
 import { describeIfAllowed, describeWithProgram } from '../support/needs.js';

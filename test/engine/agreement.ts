@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect } from 'vitest';
-import { fitsArity } from '../../src/aof/command-table.js';
+import { fitsArity } from '../../src/formats/aof/command-table.js';
 import { scratchDir, scratchFile } from '../support/files.js';
 import { resp } from '../support/resp.js';
 import { loadInServer, serverVersion } from '../support/server.js';

@@ -1,9 +1,9 @@
 /** RDBKIT_SEEDS=FROM-TO runs other seeds, and RDBKIT_SERVER another server. */
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { COMMANDS, fitsArity } from '../../src/aof/command-table.js';
 import { HANDLERS } from '../../src/engine/commands/index.js';
 import { Engine } from '../../src/engine/engine.js';
+import { COMMANDS, fitsArity } from '../../src/formats/aof/command-table.js';
 import { describeWithServer } from '../support/needs.js';
 import { serverVersion, startServer } from '../support/server.js';
 import { randomCommands } from '../support/traffic.js';

@@ -1,12 +1,12 @@
 import { describe, expect, test } from 'vitest';
-import { commandNamed } from '../../src/aof/command-table.js';
+import { Slice } from '../../src/bytes/slice.js';
 import { HANDLERS } from '../../src/engine/commands/index.js';
 import { Engine } from '../../src/engine/engine.js';
 import { flushedSlots, keyspaceEffect } from '../../src/engine/keyspace-effects.js';
 import { sortPatterns } from '../../src/engine/sort-patterns.js';
+import { commandNamed } from '../../src/formats/aof/command-table.js';
 import { Key } from '../../src/model/key.js';
 import { Sink } from '../../src/model/sink.js';
-import { Slice } from '../../src/model/slice.js';
 import { scratchFile } from '../support/files.js';
 import { resp } from '../support/resp.js';
 import { randomCommands } from '../support/traffic.js';

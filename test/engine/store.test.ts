@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { Slice } from '../../src/bytes/slice.js';
 import { Arena, NONE } from '../../src/engine/store/arena.js';
 import { Dict } from '../../src/engine/store/dict.js';
 import { Entries } from '../../src/engine/store/entries.js';
 import { Sequence } from '../../src/engine/store/sequence.js';
-import { Slice } from '../../src/model/slice.js';
 
 const check = (arbitrary, numRuns, predicate) => fc.assert(fc.property(arbitrary, predicate), { seed: 1, numRuns });
 const steps = (step, maxLength) => fc.array(step, { maxLength, size: 'max' });

@@ -1,9 +1,9 @@
-import { makeCommand } from '../../src/aof/command-table.js';
 import { Engine } from '../../src/engine/engine.js';
-import { withInput } from '../../src/input/open.js';
+import { makeCommand } from '../../src/formats/aof/command-table.js';
+import { withInput } from '../../src/load/input/open.js';
+import { scan } from '../../src/load/scan.js';
 import { Sink } from '../../src/model/sink.js';
 import { formatId } from '../../src/model/stream.js';
-import { scan } from '../../src/scan/scan.js';
 import { bytesOf } from '../support/resp.js';
 
 export const NOW = 1_800_000_000_000;

@@ -12,6 +12,7 @@ import os from 'node:os';
 import path from 'node:path';
 import { Writable } from 'node:stream';
 import fc from 'fast-check';
+import { crc64 } from '../../dist/formats/rdb/crc64.js';
 import {
   backup,
   check,
@@ -26,7 +27,6 @@ import {
   stats,
   truncate,
 } from '../../dist/index.js';
-import { crc64 } from '../../dist/rdb/crc64.js';
 
 const STALL_MILLISECONDS = 30_000;
 /** Lengths, encodings and opcodes at their limits, and the pieces of a command. */

@@ -1,36 +1,36 @@
-/** Imports point one way, as docs/architecture.md draws it. The linter forbids cycles between files. */
+/** The layout that docs/architecture.md draws: twelve folders, whose imports point one way and never come round. */
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { ROOT } from '../support/files.js';
 
-/** Lowest first. Folders on one line do not know each other. */
-const LAYERS = [
-  'model',
-  'io',
-  'rdb',
-  'aof',
-  'input engine',
-  'scan',
-  'config dataset write',
-  'backup diff dump output policy recovery stats',
-  'jobs',
-  'library cli',
-  'index.ts',
-];
-const heights = new Map(LAYERS.flatMap((names, height) => names.split(' ').map((name) => [name, height])));
+/** Lowest first. */
+const FOLDERS = 'bytes model io formats engine load replay repair write report commands cli'.split(' ');
+
+const SOURCE = path.join(ROOT, 'src');
+const read = (file) => fs.readFileSync(path.join(SOURCE, file), 'utf8');
+const FILES = fs.readdirSync(SOURCE, { recursive: true }).filter((file) => file.endsWith('.ts'));
+/** Of types and of code that is loaded later too. */
+const IMPORTS = new Map(
+  FILES.map((file) => [
+    file,
+    [...read(file).matchAll(/(?:from |import\()'(\.[^']+)\.js'/g)].map(([, name]) =>
+      path.join(path.dirname(file), `${name}.ts`),
+    ),
+  ]),
+);
+
+test('the source has these folders, and the tests mirror them', () => {
+  expect(fs.readdirSync(SOURCE).sort()).toEqual([...FOLDERS, 'index.ts'].sort());
+  expect([...FOLDERS, 'support', 'package', 'fuzz']).toEqual(
+    expect.arrayContaining(fs.readdirSync(path.join(ROOT, 'test'))),
+  );
+});
 
 test('every import stays in its folder or points down', () => {
-  const source = path.join(ROOT, 'src');
-  const files = fs.readdirSync(source, { recursive: true }).filter((file) => file.endsWith('.ts'));
-  const folderOf = (file) => file.split(path.sep)[0];
-  const upward = files.flatMap((file) =>
-    [...fs.readFileSync(path.join(source, file), 'utf8').matchAll(/(?:from |import\()'(\.[^']+)'/g)]
-      .map(([, specifier]) => path.join(path.dirname(file), specifier))
-      .filter((target) => folderOf(target) !== folderOf(file))
-      .filter((target) => !(heights.get(folderOf(target)) < heights.get(folderOf(file))))
-      .map((target) => `${file} imports ${target}`),
+  const height = (file) => [...FOLDERS, 'index.ts'].indexOf(file.split(path.sep)[0]);
+  const upward = FILES.flatMap((file) =>
+    IMPORTS.get(file).flatMap((target) => (height(target) > height(file) ? `${file} imports ${target}` : [])),
   );
-  expect(files.length).toBeGreaterThan(100);
   expect(upward).toEqual([]);
 });

@@ -3,8 +3,8 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { ALIASES, COMMAND_NAMES, loadCommand } from '../../src/cli/registry.js';
+import { ACCEPTED } from '../../src/commands/library/accepted.js';
 import * as library from '../../src/index.js';
-import { ACCEPTED } from '../../src/library/accepted.js';
 import { ROOT } from '../support/files.js';
 
 const read = (file) => fs.readFileSync(path.join(ROOT, file), 'utf8');

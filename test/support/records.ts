@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import { PassThrough } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import zlib from 'node:zlib';
-import { dump } from '../../src/jobs/dump.js';
+import { dump } from '../../src/commands/dump.js';
 import { jsonLines } from './cli.js';
 
 /** What `dump` writes, and the error that it then throws, if any. */

@@ -7,12 +7,12 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { contentOf } from '../rewrite/support.js';
 import { rdbkit } from '../support/cli.js';
 import { scratchDir } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
+import { contentOf } from './rewrite/support.js';
 import { interceptSteps } from './steps.js';
 import { cloneOf, dataDirectory, LAYOUTS, loadedFrom, runHere, stringsIn, withSignal } from './support.js';
 

@@ -2,15 +2,15 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { check } from '../../src/jobs/check.js';
-import { compact } from '../../src/jobs/compact.js';
-import { contentOf } from '../rewrite/support.js';
+import { check } from '../../src/commands/check.js';
+import { compact } from '../../src/commands/compact.js';
 import { BIN, rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { comparable, expectedRecords, recordsOf, valuesOf } from '../support/records.js';
 import { resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
+import { contentOf } from './rewrite/support.js';
 
 const FILE = fixture('servers/redis-6.2/hybrid.aof');
 const DIRECTORY = fixture('servers/redis-7.0/hybrid');

@@ -2,13 +2,13 @@ import { spawn } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { compact } from '../../src/jobs/compact.js';
-import { contentOf } from '../rewrite/support.js';
+import { compact } from '../../src/commands/compact.js';
 import { rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
+import { contentOf } from './rewrite/support.js';
 import { interceptSteps } from './steps.js';
 import { dataDirectory, loadedFrom, pausedAt } from './support.js';
 

@@ -2,11 +2,11 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { contentOf } from '../rewrite/support.js';
 import { rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { SERVER_BINARY, startServer } from '../support/server.js';
+import { contentOf } from './rewrite/support.js';
 import { dataDirectory, describeAsRoot, LAYOUTS, rdbkitUnder, stringsIn, withSignal } from './support.js';
 
 const [SERVER, JOB, GROUP] = [1000650000, 1234, 2000];

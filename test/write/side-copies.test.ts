@@ -4,13 +4,13 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { check, compact, convert, info, truncate } from '../../src/index.js';
-import { contentOf } from '../rewrite/support.js';
 import { rdbkit, withRdbkitOnPath } from '../support/cli.js';
 import { fixture, scratchCopy, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { valuesOf } from '../support/records.js';
 import { resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
+import { contentOf } from './rewrite/support.js';
 import { CONTAINER, describeAsRoot, loadedFrom, rdbkitUnder, withSignal } from './support.js';
 
 const namesOf = async (log) => ((await check(log)).sideCopies ?? []).map((copy) => path.basename(copy.path));

@@ -1,5 +1,5 @@
-import { type BackupReport, backup } from '../../jobs/backup.js';
-import { plural, printable } from '../../model/text.js';
+import { plural, printable } from '../../bytes/text.js';
+import { type BackupReport, backup } from '../../commands/backup/backup.js';
 import { EXIT } from '../command.js';
 import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { COUNT, JSON_FLAG, NOW_FLAG, oneOf, switchFlag, valueFlag } from '../flags.js';

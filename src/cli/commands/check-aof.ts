@@ -1,9 +1,9 @@
-import { withInput } from '../../input/open.js';
+import { withInput } from '../../load/input/open.js';
 import { RdbkitError } from '../../model/error.js';
 import { defineCommand } from '../command.js';
+import { asOfficialChecker } from '../compat/conventions.js';
+import { LogCheck, type LogCheckOptions } from '../compat/log-check.js';
 import { COUNT, switchFlag, valueFlag } from '../flags.js';
-import { asOfficialChecker } from '../stand-in/conventions.js';
-import { LogCheck, type LogCheckOptions } from '../stand-in/log-check.js';
 
 const USAGE = 'Usage: rdbkit check-aof [--fix|--truncate-to-timestamp $timestamp] <file.manifest|file.aof>';
 

@@ -1,9 +1,9 @@
-import { withInput } from '../../input/open.js';
+import { printable } from '../../bytes/text.js';
+import { withInput } from '../../load/input/open.js';
 import { RdbkitError } from '../../model/error.js';
-import { printable } from '../../model/text.js';
 import { defineCommand } from '../command.js';
-import { asOfficialChecker, sayNext } from '../stand-in/conventions.js';
-import { Transcript } from '../stand-in/transcript.js';
+import { asOfficialChecker, sayNext } from '../compat/conventions.js';
+import { Transcript } from '../compat/transcript.js';
 
 export const command = defineCommand({
   operands: ['path'],

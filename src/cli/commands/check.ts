@@ -1,8 +1,8 @@
 import { basename } from 'node:path';
-import { type CheckOptions, type CheckReport, check } from '../../jobs/check.js';
+import { type CheckOptions, type CheckReport, check } from '../../commands/check.js';
+import { validatePolicy } from '../../commands/policy/policy.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Finding } from '../../model/finding.js';
-import { validatePolicy } from '../../policy/policy.js';
 import { EXIT, type ExitCode } from '../command.js';
 import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { replayOptions, TORN_TAIL_FLAG } from '../dataset-flags.js';

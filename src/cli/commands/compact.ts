@@ -1,6 +1,6 @@
-import { type CompactReport, compact, type Growth } from '../../jobs/compact.js';
-import { printable } from '../../model/text.js';
-import { formatSize } from '../../model/units.js';
+import { printable } from '../../bytes/text.js';
+import { formatSize } from '../../bytes/units.js';
+import { type CompactReport, compact, type Growth } from '../../commands/compact.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { COUNT, listFlag, PATH, SIZE, switchFlag, underHeading, valueFlag } from '../flags.js';

@@ -1,6 +1,6 @@
-import { type ConvertReport, convert } from '../../jobs/convert.js';
-import { plural } from '../../model/text.js';
-import { CONFLICT_RULES } from '../../output/rewrite/options.js';
+import { plural } from '../../bytes/text.js';
+import { type ConvertReport, convert } from '../../commands/convert.js';
+import { CONFLICT_RULES } from '../../write/rewrite/options.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { FILTER_FLAGS, keySelection, oneOf, switchFlag, valueFlag } from '../flags.js';

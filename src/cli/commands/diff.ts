@@ -1,6 +1,7 @@
 /** `rdbkit diff` */
-import type { DiffReport } from '../../diff/report.js';
-import { diffTo } from '../../jobs/diff.js';
+
+import { diffTo } from '../../commands/diff.js';
+import type { DiffReport } from '../../report/diff/report.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';

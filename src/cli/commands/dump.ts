@@ -1,5 +1,5 @@
 /** `rdbkit dump` */
-import { DUMP_FORMATS, dumpTo } from '../../jobs/dump.js';
+import { DUMP_FORMATS, dumpTo } from '../../commands/dump.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';

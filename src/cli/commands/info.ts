@@ -1,4 +1,4 @@
-import { info } from '../../jobs/info.js';
+import { info } from '../../commands/info.js';
 import { EXIT_BY_VERDICT } from '../command.js';
 import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { JSON_FLAG, NOW_FLAG } from '../flags.js';

@@ -1,7 +1,8 @@
 /** `rdbkit log` */
-import { type LogEntry, log } from '../../jobs/log.js';
-import { fromText, quote } from '../../model/text.js';
-import { formatTime } from '../../model/units.js';
+
+import { fromText, quote } from '../../bytes/text.js';
+import { formatTime } from '../../bytes/units.js';
+import { type LogEntry, log } from '../../commands/log.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';
 import { TORN_TAIL_FLAG } from '../dataset-flags.js';

@@ -1,4 +1,4 @@
-import { salvage } from '../../jobs/salvage.js';
+import { salvage } from '../../commands/salvage.js';
 import { RdbkitError } from '../../model/error.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand } from '../config-flag.js';

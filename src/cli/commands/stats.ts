@@ -1,4 +1,4 @@
-import { stats } from '../../jobs/stats.js';
+import { stats } from '../../commands/stats.js';
 import { EXIT_BY_VERDICT } from '../command.js';
 import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
 import { REPLAY_FLAGS, replayOptions } from '../dataset-flags.js';

@@ -1,6 +1,6 @@
-import type { ServerConfig } from '../../config/config.js';
-import { type TruncateReport, truncate } from '../../jobs/truncate.js';
-import { grouped, plural, printable, shellWord } from '../../model/text.js';
+import { grouped, plural, printable, shellWord } from '../../bytes/text.js';
+import { type TruncateReport, truncate } from '../../commands/truncate.js';
+import type { ServerConfig } from '../../load/config/config.js';
 import { EXIT } from '../command.js';
 import { defineServerCommand, withConfig } from '../config-flag.js';
 import { JSON_FLAG, KEEP_OLD_FLAG, OUTPUT_FLAGS, SIZE, switchFlag, valueFlag } from '../flags.js';

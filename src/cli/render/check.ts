@@ -1,8 +1,8 @@
 import { stripVTControlCharacters } from 'node:util';
-import type { CheckReport } from '../../jobs/check.js';
+import { grouped, printable } from '../../bytes/text.js';
+import { formatSize } from '../../bytes/units.js';
+import type { CheckReport } from '../../commands/check.js';
 import { isError } from '../../model/finding.js';
-import { grouped, printable } from '../../model/text.js';
-import { formatSize } from '../../model/units.js';
 import {
   describeContent,
   describeStartup,

@@ -1,3 +1,5 @@
+import { fromText, grouped, plural, printable, quote } from '../../bytes/text.js';
+import { formatTime } from '../../bytes/units.js';
 import type {
   DiffCounts,
   DiffReport,
@@ -5,9 +7,7 @@ import type {
   ElementState,
   KeyDifference,
   Time,
-} from '../../diff/report.js';
-import { fromText, grouped, plural, printable, quote } from '../../model/text.js';
-import { formatTime } from '../../model/units.js';
+} from '../../report/diff/report.js';
 import { table } from './layout.js';
 import { style } from './style.js';
 

@@ -1,9 +1,9 @@
-import type { Startup } from '../../config/startup.js';
-import type { InputKind } from '../../input/input.js';
+import { grouped, plural, printable } from '../../bytes/text.js';
+import { formatSize } from '../../bytes/units.js';
+import type { Startup } from '../../load/config/startup.js';
+import type { InputKind } from '../../load/input/input.js';
+import type { Verdict } from '../../load/inspect.js';
 import { type Finding, isError } from '../../model/finding.js';
-import { grouped, plural, printable } from '../../model/text.js';
-import { formatSize } from '../../model/units.js';
-import type { Verdict } from '../../scan/inspect.js';
 import type { SideCopy } from '../../write/side-copies.js';
 import { paragraph } from './layout.js';
 import { renderNext } from './next.js';

@@ -1,6 +1,7 @@
 /** Findings as GitHub Actions workflow commands, which show up as annotations on the run. */
-import type { CheckReport } from '../../jobs/check.js';
-import { printable } from '../../model/text.js';
+
+import { printable } from '../../bytes/text.js';
+import type { CheckReport } from '../../commands/check.js';
 
 const escapeMessage = (text: string): string => printable(text).replaceAll('%', '%25');
 const escapeProperty = (text: string): string => escapeMessage(text).replaceAll(':', '%3A').replaceAll(',', '%2C');

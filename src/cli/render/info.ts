@@ -1,6 +1,6 @@
-import type { InfoReport } from '../../jobs/info.js';
-import { grouped, plural, printable } from '../../model/text.js';
-import { formatDuration, formatSize, formatTime } from '../../model/units.js';
+import { grouped, plural, printable } from '../../bytes/text.js';
+import { formatDuration, formatSize, formatTime } from '../../bytes/units.js';
+import type { InfoReport } from '../../commands/info.js';
 import { describeStartup, isNothing, KIND_NAMES, renderFindings, renderSideCopies, renderVerdict } from './findings.js';
 import { paragraph, table } from './layout.js';
 import { style } from './style.js';

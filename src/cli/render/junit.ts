@@ -1,7 +1,8 @@
 /** Check reports as JUnit XML, which CI systems display: one test case for each path. */
-import type { CheckReport } from '../../jobs/check.js';
+
+import { printable } from '../../bytes/text.js';
+import type { CheckReport } from '../../commands/check.js';
 import { isError } from '../../model/finding.js';
-import { printable } from '../../model/text.js';
 
 /** XML cannot hold control characters or non-characters at all, not even as references. */
 function escapeXml(text: string): string {

@@ -1,4 +1,4 @@
-import { printable } from '../../model/text.js';
+import { printable } from '../../bytes/text.js';
 import { labelled } from './layout.js';
 import { style } from './style.js';
 

@@ -1,7 +1,7 @@
 /** What a report says about where its result lies, and about what that replaced. */
 import { existsSync } from 'node:fs';
-import type { InputKind } from '../../input/input.js';
-import { plural, shellWord } from '../../model/text.js';
+import { plural, shellWord } from '../../bytes/text.js';
+import type { InputKind } from '../../load/input/input.js';
 import type { ChangedInPlace } from '../../write/in-place.js';
 import { renderNext } from './next.js';
 

@@ -1,9 +1,10 @@
 /** The report of `compact` and `convert`. */
-import type { CommandNote } from '../../dataset/options.js';
-import { grouped, plural, printable } from '../../model/text.js';
-import { formatSize } from '../../model/units.js';
-import { listSubjects } from '../../output/rewrite/losses.js';
-import type { RewriteReport } from '../../output/rewrite/options.js';
+
+import { grouped, plural, printable } from '../../bytes/text.js';
+import { formatSize } from '../../bytes/units.js';
+import type { CommandNote } from '../../replay/options.js';
+import { listSubjects } from '../../write/rewrite/losses.js';
+import type { RewriteReport } from '../../write/rewrite/options.js';
 import { KIND_NAMES, renderFindings } from './findings.js';
 import { paragraph, table } from './layout.js';
 import { remarksOnReplacing, renderPlacement } from './placement.js';

@@ -1,6 +1,6 @@
-import type { SalvageReport } from '../../jobs/salvage.js';
-import { fromText, grouped, plural, printable, quote } from '../../model/text.js';
-import type { SalvageGap, SalvageKey, SalvageLists, SalvageNote } from '../../recovery/account.js';
+import { fromText, grouped, plural, printable, quote } from '../../bytes/text.js';
+import type { SalvageReport } from '../../commands/salvage.js';
+import type { SalvageGap, SalvageKey, SalvageLists, SalvageNote } from '../../repair/account.js';
 import { paragraph } from './layout.js';
 import { remarksOnReplacing, renderPlacement } from './placement.js';
 import { style } from './style.js';

@@ -1,6 +1,6 @@
-import { plural, printable } from '../../model/text.js';
-import { formatDuration, formatSize, formatTime } from '../../model/units.js';
-import type { LogStats, StatsReport } from '../../stats/report.js';
+import { plural, printable } from '../../bytes/text.js';
+import { formatDuration, formatSize, formatTime } from '../../bytes/units.js';
+import type { LogStats, StatsReport } from '../../report/stats/report.js';
 import {
   type Cell,
   caveats,
@@ -13,7 +13,7 @@ import {
   prefixSection,
   type Section,
   typeSection,
-} from '../../stats/sections.js';
+} from '../../report/stats/sections.js';
 import { KIND_NAMES, renderFindings, renderVerdict } from './findings.js';
 import { paragraph, table } from './layout.js';
 import { style } from './style.js';

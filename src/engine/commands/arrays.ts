@@ -1,5 +1,5 @@
 /** Redis arrays: sparse, with indexes up to 2^64 - 2. */
-import { add, type Int64, MAX_UINT64, toInt64 } from '../../model/int64.js';
+import { add, type Int64, MAX_UINT64, toInt64 } from '../../bytes/int64.js';
 import { parseUnsigned } from '../arguments.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, DONE, failure, NOT_AN_INTEGER, OUT_OF_RANGE, Result } from '../result.js';

@@ -1,7 +1,7 @@
 /** Strings as bits: SETBIT, BITFIELD and BITOP. */
-import { MAX_INT64 } from '../../model/int64.js';
-import { parseInteger } from '../../model/numbers.js';
-import { Slice } from '../../model/slice.js';
+import { MAX_INT64 } from '../../bytes/int64.js';
+import { parseInteger } from '../../bytes/numbers.js';
+import { Slice } from '../../bytes/slice.js';
 import type { Call, Handlers } from '../call.js';
 import { BAD_SYNTAX, DONE, NOT_AN_INTEGER, Result } from '../result.js';
 import { NONE } from '../store/arena.js';

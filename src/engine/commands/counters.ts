@@ -1,7 +1,7 @@
 /** Strings and hash fields as numbers. */
-import { add, type Int64, MAX_INT64, MIN_INT64 } from '../../model/int64.js';
-import { parseInteger } from '../../model/numbers.js';
-import { Slice } from '../../model/slice.js';
+import { add, type Int64, MAX_INT64, MIN_INT64 } from '../../bytes/int64.js';
+import { parseInteger } from '../../bytes/numbers.js';
+import { Slice } from '../../bytes/slice.js';
 import type { Call, Handlers } from '../call.js';
 import * as float from '../math/long-double.js';
 import { BAD_EXPIRY, BAD_SYNTAX, DONE, NOT_A_NUMBER, NOT_AN_INTEGER, OUT_OF_RANGE, Result } from '../result.js';

@@ -1,5 +1,5 @@
 /** Expiry times as commands give them, and the EXPIRE family. A time in the past is stored like any other. */
-import { add, type Int64, MAX_INT64, MIN_INT64, toInt64 } from '../../model/int64.js';
+import { add, type Int64, MAX_INT64, MIN_INT64, toInt64 } from '../../bytes/int64.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_EXPIRY, BAD_SYNTAX, DONE } from '../result.js';
 import { NONE } from '../store/arena.js';

@@ -1,7 +1,8 @@
 /** Function libraries are kept as source. A server logs only those that compiled, so none is compiled here. */
-import { libraryName } from '../../model/library.js';
-import { Slice } from '../../model/slice.js';
-import { readLibraryPayload } from '../../rdb/payload.js';
+
+import { Slice } from '../../bytes/slice.js';
+import { libraryName } from '../../formats/function-library.js';
+import { readLibraryPayload } from '../../formats/rdb/payload.js';
 import type { Call, Handlers } from '../call.js';
 import { endsAt } from '../keyspace-effects.js';
 import { BAD_SYNTAX, DONE, failure, type Result } from '../result.js';

@@ -1,5 +1,5 @@
 /** Hashes and the expiry of their fields. Redis and Valkey differ in what they accept; what either does is run. */
-import type { Int64 } from '../../model/int64.js';
+import type { Int64 } from '../../bytes/int64.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_EXPIRY, BAD_SYNTAX, DONE, Result } from '../result.js';
 import { NONE, type Ref } from '../store/arena.js';

@@ -1,5 +1,5 @@
 /** Which handler runs each command. */
-import { COMMANDS } from '../../aof/command-table.js';
+import { COMMANDS } from '../../formats/aof/command-table.js';
 import type { CommandSpec } from '../../model/command.js';
 import type { Handler, Handlers } from '../call.js';
 import { applyModuleCommand } from '../module-keys.js';

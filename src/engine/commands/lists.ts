@@ -1,5 +1,5 @@
 /** Pushing to lists, moving between them, and editing them. pops.ts has the pops. */
-import { MIN_INT64 } from '../../model/int64.js';
+import { MIN_INT64 } from '../../bytes/int64.js';
 import { spanOf } from '../arguments.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, DONE, failure, NO_SUCH_KEY, NOT_AN_INTEGER, Result } from '../result.js';

@@ -1,6 +1,7 @@
 /** RESTORE, which makes a key from the payload of a DUMP. */
+
+import { readPayload } from '../../formats/rdb/payload.js';
 import { Key } from '../../model/key.js';
-import { readPayload } from '../../rdb/payload.js';
 import type { Call, Handlers } from '../call.js';
 import { Loader } from '../loader.js';
 import { BAD_EXPIRY, BAD_SYNTAX, cannotRun, DONE, failure, type Result } from '../result.js';

@@ -1,5 +1,5 @@
 /** SORT with STORE, including the keys that its BY and GET patterns read. */
-import { Slice } from '../../model/slice.js';
+import { Slice } from '../../bytes/slice.js';
 import { parseWeight } from '../arguments.js';
 import type { Call, Handlers } from '../call.js';
 import { BAD_SYNTAX, cannotRun, DONE, NOT_A_NUMBER, type Result, WRONG_TYPE } from '../result.js';

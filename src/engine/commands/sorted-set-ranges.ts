@@ -1,6 +1,6 @@
 /** Ranges of a sorted set by rank, by score and by name. */
-import { parseDouble } from '../../model/numbers.js';
-import { Slice } from '../../model/slice.js';
+import { parseDouble } from '../../bytes/numbers.js';
+import { Slice } from '../../bytes/slice.js';
 import { type Span, spanOf } from '../arguments.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, cannotRun, DONE, failure, NOT_AN_INTEGER, Result } from '../result.js';

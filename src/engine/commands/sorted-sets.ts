@@ -1,5 +1,5 @@
 /** Adding to sorted sets, and combining them. */
-import type { Slice } from '../../model/slice.js';
+import type { Slice } from '../../bytes/slice.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, DONE, failure, NOT_A_NUMBER, Result, WRONG_TYPE } from '../result.js';
 import { NONE, type Ref } from '../store/arena.js';

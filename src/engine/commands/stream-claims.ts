@@ -1,5 +1,5 @@
 /** Changing who owns the pending entries of a group. Servers log every delivery as an XCLAIM. */
-import { add, type Int64, MAX_INT64 } from '../../model/int64.js';
+import { add, type Int64, MAX_INT64 } from '../../bytes/int64.js';
 import { compareIds, type StreamId, ZERO_ID } from '../../model/stream.js';
 import type { Call, Handlers } from '../call.js';
 import { BAD_SYNTAX, DONE, NOT_AN_INTEGER, Result } from '../result.js';

@@ -1,5 +1,5 @@
 /** Consumer groups: managing them, and reading through them. */
-import { add, type Int64, MAX_INT64 } from '../../model/int64.js';
+import { add, type Int64, MAX_INT64 } from '../../bytes/int64.js';
 import { compareIds, estimateEntriesRead, type StreamId, ZERO_ID } from '../../model/stream.js';
 import type { Call, Handlers } from '../call.js';
 import { BAD_SYNTAX, DONE, failure, NO_SUCH_KEY, Result } from '../result.js';

@@ -1,5 +1,5 @@
 /** Idempotent producers: a stream refuses an entry whose producer has already sent the same iid. */
-import { add } from '../../model/int64.js';
+import { add } from '../../bytes/int64.js';
 import { compareIds, type StreamId } from '../../model/stream.js';
 import type { Call, Handlers } from '../call.js';
 import { xxh128 } from '../math/xxh3.js';

@@ -1,5 +1,5 @@
 /** Stream ids as commands spell them: `ms-seq`, or `ms` alone for sequence 0. */
-import { add, MAX_UINT64 } from '../../model/int64.js';
+import { add, MAX_UINT64 } from '../../bytes/int64.js';
 import { type StreamId, ZERO_ID } from '../../model/stream.js';
 import { parseUnsigned } from '../arguments.js';
 import type { Call } from '../call.js';

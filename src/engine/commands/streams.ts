@@ -1,6 +1,6 @@
 /** Adding and removing the entries of a stream. */
-import { add, type Int64 } from '../../model/int64.js';
-import type { Slice } from '../../model/slice.js';
+import { add, type Int64 } from '../../bytes/int64.js';
+import type { Slice } from '../../bytes/slice.js';
 import { compareIds, type StreamId, ZERO_ID } from '../../model/stream.js';
 import { parseUnsigned } from '../arguments.js';
 import type { Call, Handlers } from '../call.js';

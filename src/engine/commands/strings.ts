@@ -1,5 +1,5 @@
 /** SET in all its forms, and the other commands that write a string as bytes. */
-import type { Int64 } from '../../model/int64.js';
+import type { Int64 } from '../../bytes/int64.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { xxh3 } from '../math/xxh3.js';
 import { BAD_EXPIRY, BAD_SYNTAX, cannotRun, DONE, failure, NOT_AN_INTEGER, Result } from '../result.js';

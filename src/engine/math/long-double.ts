@@ -2,7 +2,7 @@
  * The x87 80-bit floating point in which servers on x86-64 compute INCRBYFLOAT. Its 64-bit significand gives other
  * digits than a double does, and those digits are what the key then holds.
  */
-import type { Slice } from '../../model/slice.js';
+import type { Slice } from '../../bytes/slice.js';
 
 /** significand × 2^exponent. An infinity is ±1 × 2^INFINITE. */
 export interface LongDouble {

@@ -2,7 +2,7 @@
  * MurmurHash64A, by which a server places the elements of a HyperLogLog, so that no other hash gives the same registers.
  * It works on 32-bit halves, since BigInt is slow.
  */
-import type { Slice } from '../../model/slice.js';
+import type { Slice } from '../../bytes/slice.js';
 
 const M_HIGH = 0xc6a4a793;
 const M_LOW = 0x5bd1e995;

@@ -1,5 +1,5 @@
 /** Entries with distinct names, in the order in which they were added: the keys of a database, or a collection's members. */
-import type { Slice } from '../../model/slice.js';
+import type { Slice } from '../../bytes/slice.js';
 import { NONE, type Ref } from './arena.js';
 import { type Entries, hashOf } from './entries.js';
 

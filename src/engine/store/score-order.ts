@@ -2,7 +2,7 @@
  * Sorting members by score, and then by name. `Array.prototype.sort` would fetch two scores from the arena for each
  * comparison, and hold its items on the heap. This merge sort moves the scores along with the members, in typed arrays.
  */
-import { Slice } from '../../model/slice.js';
+import { Slice } from '../../bytes/slice.js';
 
 /** Knows the name of the member that a number stands for. */
 export interface MemberNames {

@@ -1,7 +1,8 @@
 /** What the engine asks of every value but a string, and the output through which it emits one. */
+
+import { Slice } from '../../bytes/slice.js';
 import type { KeyType } from '../../model/key.js';
 import type { Sink } from '../../model/sink.js';
-import { Slice } from '../../model/slice.js';
 
 export interface Collection {
   readonly type: KeyType;

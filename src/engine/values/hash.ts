@@ -1,5 +1,5 @@
 /** A hash: a Dict whose entries each have a value, and may have an expiry. */
-import type { Slice } from '../../model/slice.js';
+import type { Slice } from '../../bytes/slice.js';
 import { NONE, type Ref } from '../store/arena.js';
 import { Dict } from '../store/dict.js';
 import type { Collection, PacedOutput } from './collection.js';

@@ -16,7 +16,7 @@
  * One set of registers can be spelled in many ways, and a server's spelling depends on the order of the additions.
  * Runs are therefore split and joined exactly where a server does it, so that the strings come out equal.
  */
-import { Slice } from '../../model/slice.js';
+import { Slice } from '../../bytes/slice.js';
 import { murmur64 } from '../math/murmur.js';
 
 const INDEX_BITS = 14;

@@ -1,6 +1,6 @@
 /** The class that holds each type of collection, and a way to build one from opcodes. */
-import type { Int64 } from '../../model/int64.js';
-import type { Slice } from '../../model/slice.js';
+import type { Int64 } from '../../bytes/int64.js';
+import type { Slice } from '../../bytes/slice.js';
 import type { Entries } from '../store/entries.js';
 import { Hash } from './hash.js';
 import type { InlineType } from './inline-collection.js';

@@ -15,9 +15,10 @@
  * The records that repeat a name are found in a small table that compares the names where they lie. With a
  * FingerprintSet in its place, replaying the benchmark's log takes 4% more processor time.
  */
+
+import { Slice } from '../../bytes/slice.js';
+import { areEqualWords } from '../../bytes/words.js';
 import type { Sink } from '../../model/sink.js';
-import { Slice } from '../../model/slice.js';
-import { areEqualWords } from '../../model/words.js';
 import { type Arena, NONE, type Ref } from '../store/arena.js';
 import { hashOfWords } from '../store/entries.js';
 import { ScoreColumns } from '../store/score-order.js';

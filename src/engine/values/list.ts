@@ -1,5 +1,5 @@
 /** A list: one block for each element. */
-import type { Slice } from '../../model/slice.js';
+import type { Slice } from '../../bytes/slice.js';
 import { BlockSequence } from '../store/block-sequence.js';
 import type { Collection, PacedOutput } from './collection.js';
 

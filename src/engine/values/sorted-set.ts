@@ -1,5 +1,5 @@
 /** A sorted set: a Dict whose entries each have a score, and their order by that score. */
-import type { Slice } from '../../model/slice.js';
+import type { Slice } from '../../bytes/slice.js';
 import type { Ref } from '../store/arena.js';
 import { Dict } from '../store/dict.js';
 import { namePrecedes, ScoreColumns } from '../store/score-order.js';

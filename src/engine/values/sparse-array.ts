@@ -1,6 +1,6 @@
 /** A Redis array. Each cell is a block of a big-endian 64-bit index and the value, kept in order of index. */
-import { type Int64, readUint64BE, writeUint64BE } from '../../model/int64.js';
-import type { Slice } from '../../model/slice.js';
+import { type Int64, readUint64BE, writeUint64BE } from '../../bytes/int64.js';
+import type { Slice } from '../../bytes/slice.js';
 import type { Ref } from '../store/arena.js';
 import { BlockSequence } from '../store/block-sequence.js';
 import type { Collection, PacedOutput } from './collection.js';

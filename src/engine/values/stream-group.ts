@@ -1,5 +1,5 @@
 /** A stream's consumer group: its consumers, and the pending entries list (PEL) of the group and of each consumer. */
-import type { Int64 } from '../../model/int64.js';
+import type { Int64 } from '../../bytes/int64.js';
 import {
   compareIds,
   type PendingEntry,

@@ -1,5 +1,5 @@
 /** What a stream remembers of its idempotent producers. Names and iids are latin1. */
-import type { Int64 } from '../../model/int64.js';
+import type { Int64 } from '../../bytes/int64.js';
 import { DEFAULT_IDMP, type StreamId, type StreamIdmp } from '../../model/stream.js';
 import { Sequence } from '../store/sequence.js';
 import { inNameOrder } from './stream-group.js';

@@ -3,8 +3,8 @@
  *
  *   u64be ms, u64be seq, then for each field name and value: u32le length, bytes
  */
-import { type Int64, readUint64BE, writeUint64BE } from '../../model/int64.js';
-import { Slice } from '../../model/slice.js';
+import { type Int64, readUint64BE, writeUint64BE } from '../../bytes/int64.js';
+import { Slice } from '../../bytes/slice.js';
 import { compareIds, type StreamId, type StreamState, ZERO_ID } from '../../model/stream.js';
 import type { Ref } from '../store/arena.js';
 import { BlockSequence } from '../store/block-sequence.js';

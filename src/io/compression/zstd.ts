@@ -8,8 +8,9 @@
  * libzstd decodes the blocks and verifies the checksum, in bounded time whatever they hold. The framing is read here
  * because libzstd discards the output of any call that ends in an error: it gets one block a call, and no content size.
  */
+
+import { formatSize } from '../../bytes/units.js';
 import { RdbkitError } from '../../model/error.js';
-import { formatSize } from '../../model/units.js';
 import type { ChunkReader } from '../chunk-reader.js';
 import { corrupt, cutShort, MAGIC, readExactly } from '../layer.js';
 import { LARGEST_BLOCK, ZstdStream } from './libzstd.js';

@@ -1,7 +1,7 @@
 /** A tar archive as a set of files that can be read in any order. Nothing is ever unpacked under a member's name. */
 import path from 'node:path';
+import { grouped, quote } from '../../bytes/text.js';
 import { RdbkitError } from '../../model/error.js';
-import { grouped, quote } from '../../model/text.js';
 import { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, type Content, LayerFault, MemoryContent, Seekable } from '../content.js';
 import { cutShort, endingIn, innerContent } from '../layer.js';

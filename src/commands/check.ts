@@ -1,0 +1,93 @@
+import type { JobOptions } from '../io/job.js';
+import { Census } from '../load/census.js';
+import type { ServerConfig } from '../load/config/config.js';
+import type { Startup } from '../load/config/startup.js';
+import type { Input, InputKind, Source } from '../load/input/input.js';
+import { asAtStartup, withInput } from '../load/input/open.js';
+import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
+import { isTornTail } from '../load/torn-tail.js';
+import { type Finding, isError } from '../model/finding.js';
+import type { Server } from '../model/server.js';
+import type { ReplayOptions } from '../replay/options.js';
+import { reviewSideCopies, type SideCopy } from '../write/side-copies.js';
+import { hasGates, looksAtKeys, type Policy, validatePolicy } from './policy/policy.js';
+
+export interface CheckOptions extends JobOptions, Policy, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
+  /** The server that must be able to load it. */
+  target?: Server;
+  /** From `readConfig`: read the input as that server would, and say whether it would start. */
+  config?: ServerConfig;
+  /** Fail on warnings too. */
+  strict?: boolean;
+  /** The time against which age and expiries are judged, in Unix milliseconds. */
+  now?: number;
+}
+
+export interface CheckReport {
+  /** As it was given; `-` for bytes and streams. */
+  path: string;
+  kind: InputKind;
+  /** About the data alone. */
+  verdict: Verdict;
+  /** Whether it is sound and also meets everything that the options ask for. */
+  passed: boolean;
+  /** Those about the data come first, in file order. */
+  findings: Finding[];
+  /** Bytes in all parts, after decompression. */
+  size: number;
+  /** Keys in the snapshot; what a log adds or deletes is not counted. */
+  keys: number;
+  /** Commands in the log. */
+  commands: number;
+  /** The modules that a server needs to load it. */
+  modules: string[];
+  /** With `config`: what that server would do. */
+  server?: Startup;
+  /** What changes in place have put aside, oldest first. Absent if there is none. */
+  sideCopies?: SideCopy[];
+}
+
+async function checkInput(input: Input, options: CheckOptions): Promise<CheckReport> {
+  const { now = Date.now(), config, target, signal } = options;
+  const reading = { ...options, now, settings: config?.settings, serverFiles: config?.files };
+  const census = new Census(now);
+  // Code is loaded only if an option needs it: most checks are of small files, and start-up is most of their time.
+  const gates = hasGates(options) ? new (await import('./policy/gates.js')).Gates(input, reading) : undefined;
+  const sink = gates?.watch(census) ?? census;
+  const targetCheck = target && new (await import('../load/target-check.js')).TargetCheck(sink, target);
+  const split = (targetCheck ?? sink) === census ? census.split : undefined;
+  const inspection = await inspect(input, targetCheck ?? sink, { ...reading, split, activity: 'checking' });
+  const evidence = { input, inspection, census };
+  const startup = config && (await (await import('../load/config/startup.js')).judgeStartup(config, evidence, signal));
+
+  const isAccepted = (finding: Finding): boolean =>
+    isTornTail(finding, input) && (options.allowTornTail || startup?.mended.includes(finding)) === true;
+  const own = inspection.findings.map(
+    (finding): Finding => (isAccepted(finding) ? { ...finding, severity: 'warning' } : finding),
+  );
+  const verdict = verdictOf(own);
+  const breaches = gates && verdict === 'sound' ? await gates.judge(inspection, census) : [];
+  const obstacles = targetCheck?.findings(input, inspection) ?? [];
+  const { sideCopies, findings: lateWrites } = await reviewSideCopies(input);
+  const findings = [...own, ...lateWrites, ...obstacles, ...(startup?.findings ?? []), ...breaches];
+  return {
+    path: input.path,
+    kind: inspection.kind,
+    verdict,
+    passed: options.strict ? findings.length === 0 : !findings.some(isError),
+    findings,
+    size: inspection.parts.reduce((sum, { size }) => sum + size, 0),
+    keys: census.keys,
+    commands: census.commands,
+    modules: [...census.modules].sort(),
+    server: startup && { ...startup.server, ...(obstacles.some(isError) && { starts: false }) },
+    sideCopies,
+  };
+}
+
+/** Says whether the input is sound and a server would load all of it. Damage is a finding, not a rejection. */
+export async function check(source: Source, options: CheckOptions = {}): Promise<CheckReport> {
+  validatePolicy(options);
+  const opening = { ...options, repeatable: looksAtKeys(options), ...asAtStartup(options.config?.files) };
+  return withInput(source, opening, (input) => checkInput(input, options));
+}

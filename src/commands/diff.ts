@@ -1,0 +1,121 @@
+import { firstReaderOf, has } from '../formats/releases.js';
+import { ByteWriter, type Destination } from '../io/byte-writer.js';
+import type { JobOptions } from '../io/job.js';
+import { withResources } from '../io/resources.js';
+import type { Input, Source } from '../load/input/input.js';
+import { openInput } from '../load/input/open.js';
+import { findSnapshot } from '../load/input/sniff.js';
+import { RdbkitError } from '../model/error.js';
+import type { LoadSettings, Server } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { readDataset } from '../replay/dataset.js';
+import { KeyFilter, type KeySelection } from '../replay/key-filter.js';
+import { isHeapFull, MemoryBudget } from '../replay/memory-budget.js';
+import type { Memo, ReplayOptions } from '../replay/options.js';
+import { Comparison, type Side } from '../report/diff/comparison.js';
+import type { DiffReport } from '../report/diff/report.js';
+import { openReport, type ReportOutput } from '../write/report.js';
+
+/** With a key filter, only keys are compared, and not function libraries. */
+export interface DiffOptions extends JobOptions, KeySelection, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
+  /** Compare no expiries, of keys or of fields. */
+  ignoreExpiry?: boolean;
+  /** Milliseconds by which two expiries may differ and still count as equal. */
+  expiryTolerance?: number;
+  /** Leave out of both datasets what has expired by `now`. */
+  skipExpired?: boolean;
+  /** The time against which expiries are judged, in Unix milliseconds. */
+  now?: number;
+  /** Describe at most this many added, removed and changed keys each. The default is all. */
+  limit?: number;
+  /** Write here the commands that turn the first dataset into the second. */
+  patch?: ReportOutput;
+  /** Replace the patch if it is a file that exists. */
+  overwrite?: boolean;
+  /** The server that the patch is meant for. */
+  target?: Server;
+  settings?: LoadSettings;
+}
+
+type Options = Omit<DiffOptions, 'patch'> & { patch?: ReportOutput | Destination };
+
+function keepsStreamCounters({ parts }: Input): boolean {
+  const header = parts.length > 0 ? findSnapshot(parts[0].head)?.header : undefined;
+  return !header || has(firstReaderOf(header), 'stream-counters');
+}
+
+async function writeCommands(
+  report: DiffReport,
+  destination: Destination,
+  read: (sink: Sink) => Promise<unknown>,
+  options: Options,
+): Promise<void> {
+  const [{ AofWriter }, { CommandOutput }, { writePatch }, { LossNotes }] = await Promise.all([
+    import('../formats/aof/writer.js'),
+    import('../formats/aof/writer-output.js'),
+    import('../report/diff/patch.js'),
+    import('../report/loss-notes.js'),
+  ]);
+  const out = new ByteWriter(destination);
+  const losses = new LossNotes();
+  const writing = { target: options.target, settings: options.settings, onLoss: losses.onLoss };
+  const rest = await writePatch(report, new CommandOutput(out, writing), new AofWriter(out, writing));
+  if (rest) await read(rest);
+  await out.flush();
+  for (const note of losses.notes()) options.onNote?.(note);
+  for (const { type, change, name } of report.others) {
+    if (type === 'command' && change === 'removed') options.onNote?.(`The patch does not undo ${name}.`);
+  }
+}
+
+/** Both files may well have the same name, so an error says which side it is about. */
+function onSide({ path }: Input, error: unknown): unknown {
+  if (!(error instanceof RdbkitError) || error.code === 'io') return error;
+  const { code, message, findings } = error;
+  const isUnrunnable = code === 'unsupported' && findings.length === 0;
+  const remedy = isUnrunnable ? 'Let a server load the log and SAVE, and compare that snapshot.' : error.remedy;
+  return new RdbkitError(code, `Cannot compare ${path}. ${message}`, { remedy, findings, cause: error });
+}
+
+/** As `diff`, but the patch may also go to a Destination. */
+export function diffTo(before: Source, after: Source, options: Options): Promise<DiffReport> {
+  return withResources(async (resources) => {
+    if (before === '-' && after === '-') throw new RdbkitError('usage', 'Only one of the two can be standard input.');
+    const opening = { ...options, repeatable: true };
+    const inputs = {
+      before: await openInput(before, resources, opening),
+      after: await openInput(after, resources, opening),
+    };
+    const now = options.now ?? Date.now();
+    const budget = new MemoryBudget(options.maxMemory);
+    const memos: Record<Side, Memo> = { before: {}, after: {} };
+    const read = async (side: Side, sink: Sink): Promise<void> => {
+      const memo = memos[side];
+      const reading = { ...options, now, memo, onNote: memo.isSound ? undefined : options.onNote };
+      await readDataset(inputs[side], sink, { ...reading, activity: 'comparing' }, { budget }).catch((error) => {
+        throw onSide(inputs[side], error);
+      });
+    };
+    const checkMemory = (): void => {
+      if (!isHeapFull()) return;
+      throw new RdbkitError('limit', 'There are too many differences to hold in memory.', {
+        remedy: 'Add --limit, or compare part of the data with --db, --key or --slots.',
+      });
+    };
+    const { patch, ignoreExpiry = false, expiryTolerance: tolerance = 0 } = options;
+    const destination = patch === undefined ? undefined : await openReport(patch, Object.values(inputs), options);
+    const limit = patch === undefined ? (options.limit ?? Infinity) : Infinity;
+    const streamCounters = keepsStreamCounters(inputs.before) && keepsStreamCounters(inputs.after);
+    const rules = { ignoreExpiry, tolerance, limit, streamCounters, keysOnly: !new KeyFilter(options).isOpen };
+    const report = await new Comparison({ ...rules, read, checkMemory }).run();
+    if (!destination) return report;
+    await writeCommands(report, destination, (sink) => read('after', sink), options);
+    await destination.end();
+    return report;
+  });
+}
+
+/** Compares two datasets, whatever their layouts, versions and encodings. It rejects if either input is damaged. */
+export function diff(before: Source, after: Source, options: DiffOptions = {}): Promise<DiffReport> {
+  return diffTo(before, after, options);
+}

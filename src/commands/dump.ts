@@ -1,0 +1,107 @@
+import { grouped, plural } from '../bytes/text.js';
+import { ByteWriter, type Destination } from '../io/byte-writer.js';
+import type { JobOptions } from '../io/job.js';
+import { isClosedPipe } from '../io/system-error.js';
+import type { Source } from '../load/input/input.js';
+import { withInput } from '../load/input/open.js';
+import { RdbkitError } from '../model/error.js';
+import type { LoadSettings, Server } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { readDataset } from '../replay/dataset.js';
+import type { KeySelection } from '../replay/key-filter.js';
+import type { ReplayOptions } from '../replay/options.js';
+import { criteriaOf } from '../replay/selection.js';
+import { JsonWriter } from '../report/dump/json.js';
+import { JsonSplit } from '../report/dump/json-split.js';
+import { openReport, type ReportOutput } from '../write/report.js';
+
+export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp'] as const;
+
+export interface DumpOptions extends JobOptions, KeySelection, ReplayOptions {
+  /** The default is `json`. */
+  format?: (typeof DUMP_FORMATS)[number];
+  /** Replace the output if it is a file that exists. */
+  overwrite?: boolean;
+  skipExpired?: boolean;
+  /** The time against which expiries are judged, in Unix milliseconds. */
+  now?: number;
+  /** The server that `resp` is meant for, or whose memory `csv` estimates. */
+  target?: Server;
+  settings?: LoadSettings;
+}
+
+export interface DumpReport {
+  keys: number;
+  /** Commands of the log that fail on replay, as they would on a server. */
+  failedCommands: number;
+}
+
+interface Writer {
+  sink: Sink;
+  split?: JsonSplit;
+  finish(): void;
+}
+
+/** The other formats' code is loaded only if it is used. */
+async function openWriter(out: ByteWriter, options: DumpOptions & { now: number }): Promise<Writer> {
+  const { format = 'json', target, settings, onNote } = options;
+  if (format === 'resp') {
+    const [{ AofWriter }, { LossNotes }] = await Promise.all([
+      import('../formats/aof/writer.js'),
+      import('../report/loss-notes.js'),
+    ]);
+    const losses = new LossNotes();
+    const finish = (): void => {
+      for (const note of losses.notes()) onNote?.(note);
+    };
+    return { sink: new AofWriter(out, { target, settings, onLoss: losses.onLoss }), finish };
+  }
+  if (format === 'csv') {
+    const [{ CsvWriter }, { Estimator }] = await Promise.all([
+      import('../report/dump/csv.js'),
+      import('../report/stats/estimator.js'),
+    ]);
+    const sink = new Estimator(new CsvWriter(out, (): number => sink.usage), target);
+    return { sink, finish() {} };
+  }
+  if (format !== 'json' && format !== 'jsonl')
+    throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
+  const sink = new JsonWriter(out, format);
+  const split = new JsonSplit(sink, { format, criteria: criteriaOf(options, options.now) });
+  return { sink, split, finish: () => sink.finish() };
+}
+
+/** As `dump`, but also to a Destination, which saves copying each chunk. */
+export function dumpTo(source: Source, output: ReportOutput | Destination, options: DumpOptions): Promise<DumpReport> {
+  return withInput(source, options, async (input) => {
+    const report = { keys: 0, failedCommands: 0 };
+    let damage: RdbkitError | undefined;
+    const destination = await openReport(output, [input], options);
+    const out = new ByteWriter(destination);
+    const reading = { ...options, now: options.now ?? Date.now() };
+    const { sink, split, finish } = await openWriter(out, reading);
+    try {
+      const { keys, failedCommands, failures } = await readDataset(input, sink, { ...reading, snapshotSplit: split });
+      Object.assign(report, { keys: keys + (split?.keys ?? 0), failedCommands });
+      for (const { command, file, offset, reason } of failures.slice(0, 1)) {
+        const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
+        options.onNote?.(`${plural(failedCommands, 'command')} failed on replay, as on a server. The first: ${first}.`);
+      }
+    } catch (error) {
+      if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
+      damage = error;
+    }
+    finish();
+    await out.flush().catch((error) => {
+      throw damage && isClosedPipe(error) ? damage : error;
+    });
+    await destination.end();
+    if (damage) throw damage;
+    return report;
+  });
+}
+
+/** Writes the dataset. If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
+export function dump(source: Source, output: ReportOutput, options: DumpOptions = {}): Promise<DumpReport> {
+  return dumpTo(source, output, options);
+}

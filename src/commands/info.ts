@@ -1,0 +1,144 @@
+import { formatHeader } from '../formats/rdb/format.js';
+import type { JobOptions } from '../io/job.js';
+import { Census, type DatabaseCount } from '../load/census.js';
+import type { ServerConfig } from '../load/config/config.js';
+import { type CrashLoss, crashLoss } from '../load/config/crash-loss.js';
+import type { Startup } from '../load/config/startup.js';
+import type { InputKind, Source } from '../load/input/input.js';
+import { asAtStartup, withInput } from '../load/input/open.js';
+import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
+import type { PartReport } from '../load/part.js';
+import type { Command, CommandSpec } from '../model/command.js';
+import type { Finding } from '../model/finding.js';
+import type { KeyType } from '../model/key.js';
+import type { Product } from '../model/server.js';
+import { reviewSideCopies, type SideCopy } from '../write/side-copies.js';
+
+export interface InfoOptions extends JobOptions {
+  /** The time against which expiries are judged, in Unix milliseconds. */
+  now?: number;
+  /** From `readConfig`: describe what that server would load, and what a crash can cost it. */
+  config?: ServerConfig;
+}
+
+export interface PartInfo {
+  name: string;
+  /** After decompression. */
+  size: number;
+  /** How much of it is a snapshot. */
+  snapshotSize: number;
+  commands: number;
+}
+
+/** Keys are those of the snapshot: the log is listed, not replayed. Times are Unix milliseconds. */
+export interface InfoReport {
+  /** As it was given; `-` for bytes and streams. */
+  path: string;
+  kind: InputKind;
+  /** About the data alone. */
+  verdict: Verdict;
+  findings: Finding[];
+  /** Bytes in all parts, after decompression. */
+  size: number;
+  /** In the order in which a server loads them. */
+  parts: PartInfo[];
+  /** The snapshot's header, such as `REDIS0011`, and the number in it. */
+  header?: string;
+  version?: number;
+  writer?: { product: Product; version: string };
+  createdAt?: number;
+  /** Missing if there is no snapshot, or its end was not reached. */
+  checksum?: 'valid' | 'wrong' | 'absent';
+  /** The snapshot's first 64 auxiliary fields, each cut to 200 bytes. */
+  aux: Record<string, string>;
+  keys: number;
+  databases: (DatabaseCount & { commands: number })[];
+  types: Partial<Record<KeyType, number>>;
+  /** The names of the function libraries. */
+  functions: string[];
+  /** The modules that a server needs to load it. */
+  modules: string[];
+  commands: number;
+  commandsByName: Record<string, number>;
+  /** The first and last timestamps in the log. */
+  firstTime?: number;
+  lastTime?: number;
+  /** With `config`: what that server would do. */
+  server?: Startup & { crashLoss: CrashLoss };
+  /** What changes in place have put aside, oldest first. Absent if there is none. */
+  sideCopies?: SideCopy[];
+}
+
+class Inventory extends Census {
+  checksum: InfoReport['checksum'];
+  readonly commandsBySpec = new Map<CommandSpec, number>();
+  readonly commandsByDb = new Map<number, number>();
+
+  override snapshotEnd(checksum: InfoReport['checksum']): void {
+    this.checksum ??= checksum;
+  }
+
+  override command(command: Command): void {
+    super.command(command);
+    const { spec, db } = command;
+    this.commandsBySpec.set(spec, (this.commandsBySpec.get(spec) ?? 0) + 1);
+    if (spec.kind !== 'framing') this.commandsByDb.set(db, (this.commandsByDb.get(db) ?? 0) + 1);
+  }
+}
+
+function describePart({ part, size, snapshot, commands }: PartReport): PartInfo {
+  return { name: part.name, size, snapshotSize: snapshot ? (snapshot.end ?? size) : 0, commands };
+}
+
+function databasesOf({ databases, commandsByDb }: Inventory): InfoReport['databases'] {
+  return [...new Set([...databases.keys(), ...commandsByDb.keys()])]
+    .sort((a, b) => a - b)
+    .map((db) => ({ db, keys: 0, expiring: 0, expired: 0, ...databases.get(db), commands: commandsByDb.get(db) ?? 0 }));
+}
+
+/** The counts as an object, largest first. */
+function ranked(counts: [name: string, count: number][]): Record<string, number> {
+  const totals = new Map<string, number>();
+  for (const [name, count] of counts) totals.set(name, (totals.get(name) ?? 0) + count);
+  return Object.fromEntries([...totals].sort(([, a], [, b]) => b - a));
+}
+
+/** Describes an input. It is checked on the way; damage is reported with what could be read. */
+export function info(source: Source, options: InfoOptions = {}): Promise<InfoReport> {
+  const { config, signal } = options;
+  return withInput(source, { ...options, ...asAtStartup(config?.files) }, async (input) => {
+    const inventory = new Inventory(options.now ?? Date.now());
+    const inspection = await inspect(input, inventory, { ...options, settings: config?.settings });
+    const evidence = { input, inspection, census: inventory };
+    const startup =
+      config && (await (await import('../load/config/startup.js')).judgeStartup(config, evidence, signal));
+    const { kind, findings, parts } = inspection;
+    const { header, writer } = inventory;
+    const { sideCopies, findings: lateWrites } = await reviewSideCopies(input);
+    return {
+      path: input.path,
+      kind,
+      verdict: verdictOf(findings),
+      findings: [...findings, ...lateWrites, ...(startup?.findings ?? [])],
+      size: parts.reduce((sum, { size }) => sum + size, 0),
+      parts: parts.map(describePart),
+      header: header && formatHeader(header),
+      version: header?.version,
+      writer: writer && { product: writer.product, version: writer.release },
+      createdAt: inventory.createdAt,
+      checksum: inventory.checksum,
+      aux: Object.fromEntries(inventory.auxFields),
+      keys: inventory.keys,
+      databases: databasesOf(inventory),
+      types: ranked(inventory.types.map(({ type, keys }) => [type, keys])),
+      functions: inventory.libraries,
+      modules: [...inventory.modules].sort(),
+      commands: inventory.commands,
+      commandsByName: ranked([...inventory.commandsBySpec].map(([{ name }, count]) => [name, count])),
+      firstTime: inventory.firstTime,
+      lastTime: inventory.lastTime,
+      server: config && startup && { ...startup.server, crashLoss: crashLoss(config) },
+      sideCopies,
+    };
+  });
+}

@@ -1,0 +1,19 @@
+import type { PartReport } from '../../load/part.js';
+import { type Breach, breach } from './policy.js';
+
+export function judgeChecksum(parts: readonly PartReport[]): Breach[] {
+  const first = parts.at(0);
+  if (first?.snapshot?.hasChecksum || first?.part.hasFrameChecksum) return [];
+  if (!first?.snapshot) {
+    const remedy = 'Back up a snapshot, or set "aof-use-rdb-preamble yes" and rewrite the log.';
+    return [
+      breach(
+        'policy-no-checksum',
+        'It has no checksum: only a snapshot carries one, and this is all commands.',
+        remedy,
+      ),
+    ];
+  }
+  const message = 'It was saved without a checksum, so a changed value would go unnoticed.';
+  return [breach('policy-no-checksum', message, 'Set "rdbchecksum yes" on the server.')];
+}

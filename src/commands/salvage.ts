@@ -1,0 +1,172 @@
+import type { ManifestEntry } from '../formats/aof/manifest.js';
+import type { Destination } from '../io/byte-writer.js';
+import type { Input, InputKind, Source } from '../load/input/input.js';
+import { withInput } from '../load/input/open.js';
+import { errorFor, scan } from '../load/scan.js';
+import { RdbkitError } from '../model/error.js';
+import { isError } from '../model/finding.js';
+import type { LoadSettings } from '../model/server.js';
+import { Account, type SalvageLists } from '../repair/account.js';
+import { type Recovery, readingOptions, reportProgress } from '../repair/context.js';
+import { chooseParts, renumbered } from '../repair/manifest.js';
+import { type SalvagedPart, salvagePart } from '../repair/part.js';
+import { Tally } from '../repair/tally.js';
+import type { Draft } from '../write/draft.js';
+import { Output, type Replaced, shapeOf, type WriteOptions } from '../write/output.js';
+
+export interface SalvageOptions extends WriteOptions {
+  /** A file, compressed if it is named `.gz` or `.lz4`; a directory for a multi-part log. */
+  output: string;
+  overwrite?: boolean;
+  /** Keep the members that can be read of a collection that is partly lost. */
+  keepPartial?: boolean;
+  /** Go on although a checksum shows that some value is wrong and nothing shows which. */
+  allowLoss?: boolean;
+  settings?: LoadSettings;
+}
+
+/** What cutting the input at its first fault would have lost. */
+export interface SalvageTruncation {
+  file: string;
+  offset: number;
+  /** From there to the end of the last part. */
+  bytes: number;
+  /** The keys and commands in those bytes that are in the output. */
+  keys: number;
+  commands: number;
+}
+
+/** Each list holds its first 10,000 items. */
+export interface SalvageReport extends SalvageLists, Replaced {
+  path: string;
+  kind: InputKind;
+  output: string;
+  /** `sound`: nothing was wrong. `repaired`: only `repairs` has items. `salvaged`: something is lost or in doubt. */
+  outcome: 'sound' | 'repaired' | 'salvaged';
+  /** In the output's snapshot. */
+  keys: number;
+  /** In the output's log, without SELECT, MULTI and EXEC. */
+  commands: number;
+  /** How many more keys the snapshot says it had than were kept or named as lost. */
+  missingKeys: number;
+  /** The full length of each list. */
+  totals: Record<keyof SalvageLists, number>;
+  /** Absent if no part has a fault. */
+  truncation?: SalvageTruncation;
+}
+
+type Salvaged = SalvagedPart & { name: string; entry?: ManifestEntry };
+
+const isEmpty = ({ content }: SalvagedPart): boolean => content.every(({ start, end }) => start === end);
+
+/** Refuses to pass off an empty output as the salvage of something that never was a snapshot or a log. */
+function refuseIfNothing(parts: readonly Salvaged[], input: Input): void {
+  if (!parts.every(isEmpty)) return;
+  const cause = [...input.findings, ...parts.map(({ fault }) => fault)].find((one) => one && isError(one));
+  if (parts.length > 0 && (!cause || cause.code.startsWith('aof-'))) return;
+  throw new RdbkitError('damaged', `Nothing can be recovered from ${input.path}. ${cause?.message ?? ''}`.trim(), {
+    remedy: cause?.remedy ?? 'Use another copy.',
+  });
+}
+
+async function salvageParts(input: Input, recovery: Recovery): Promise<Salvaged[]> {
+  const { account } = recovery;
+  const { manifest, parts } = input;
+  const chosen = manifest
+    ? await chooseParts(input, manifest, account)
+    : parts.map((part) => ({ part, entry: undefined }));
+  const salvaged: Salvaged[] = [];
+  for (const { part, entry } of chosen) {
+    if (part) salvaged.push({ ...(await salvagePart(part, recovery)), name: part.name, entry });
+    else if (entry) {
+      account.file = entry.file;
+      account.gap(0, 0, 'the whole part is missing');
+      account.loseUnknown();
+    }
+  }
+  refuseIfNothing(salvaged, input);
+  return salvaged;
+}
+
+async function copy({ name, content }: Salvaged, destination: Destination, recovery: Recovery): Promise<void> {
+  const total = content.reduce((sum, { start, end }) => sum + end - start, 0);
+  let done = 0;
+  recovery.account.file = name;
+  for (const piece of content) {
+    for await (const chunk of piece.chunks(piece.start)) {
+      recovery.signal?.throwIfAborted();
+      await destination.write(chunk);
+      done += chunk.length;
+      reportProgress(recovery, 'writing', done, total);
+    }
+  }
+}
+
+async function write(parts: readonly Salvaged[], draft: Draft, recovery: Recovery): Promise<void> {
+  const entries = renumbered(parts.flatMap(({ entry }) => entry ?? []));
+  for (const [index, part] of parts.entries()) {
+    await copy(part, await (part.entry ? draft.addPart(entries[index]) : draft.addFile()), recovery);
+  }
+  await draft.seal();
+}
+
+/** Returns what the output holds. */
+async function readBack(path: string, recovery: Recovery): Promise<Tally> {
+  const tally = new Tally();
+  await withInput(path, { signal: recovery.signal }, (output) =>
+    scan(output, tally, {
+      ...readingOptions(recovery, 'verifying'),
+      onFinding(finding) {
+        if (!isError(finding)) return;
+        const message = `The result would not load, so it was not kept. In it, ${errorFor(finding).message}`;
+        throw new RdbkitError('damaged', message, { remedy: 'Use another copy, and please report this.' });
+      },
+    }),
+  );
+  return tally;
+}
+
+function truncationOf(parts: readonly Salvaged[], kept: Tally): SalvageTruncation | undefined {
+  const first = parts.findIndex(({ fault }) => fault);
+  const offset = parts[first]?.fault?.offset;
+  if (offset === undefined) return undefined;
+  const beyond = (what: 'keys' | 'commands'): number =>
+    Math.max(
+      0,
+      parts.slice(0, first + 1).reduce((left, { sound }) => left - sound[what], kept[what]),
+    );
+  const bytes = parts.slice(first).reduce((sum, { size }) => sum + size, -offset);
+  return { file: parts[first].name, offset, bytes, keys: beyond('keys'), commands: beyond('commands') };
+}
+
+/** Writes all that can be recovered from a damaged input, in the same layout, and gives an account of the rest. */
+export function salvage(source: Source, options: SalvageOptions): Promise<SalvageReport> {
+  return withInput(source, options, async (input) => {
+    const output = await Output.at([input], options, shapeOf(input));
+    const account = new Account();
+    const recovery = { ...options, account, resources: input.resources };
+    const parts = await salvageParts(input, recovery);
+    const draft = await output.draft();
+    await write(parts, draft, recovery);
+    // An empty log is sound, but only a name could say that it is one.
+    const kept = !input.manifest && isEmpty(parts[0]) ? new Tally() : await readBack(draft.path, recovery);
+    const replaced = await output.commit(draft);
+
+    const { lists, totals, missingKeys } = account;
+    const { repairs, ...worries } = totals;
+    const hasLog = kept.commands > 0 || input.kind === 'hybrid';
+    return {
+      path: input.path,
+      kind: input.manifest ? 'multipart' : !kept.snapshot ? 'aof' : hasLog ? 'hybrid' : 'rdb',
+      output: options.output,
+      outcome: Object.values(worries).some(Boolean) ? 'salvaged' : repairs > 0 ? 'repaired' : 'sound',
+      keys: kept.keys,
+      commands: kept.commands,
+      missingKeys,
+      ...lists,
+      totals,
+      truncation: truncationOf(parts, kept),
+      ...replaced,
+    };
+  });
+}

@@ -1,0 +1,127 @@
+import { fromText, grouped } from '../bytes/text.js';
+import type { JobOptions } from '../io/job.js';
+import type { Input, Source } from '../load/input/input.js';
+import { withInput } from '../load/input/open.js';
+import { verdictOf } from '../load/inspect.js';
+import { RdbkitError } from '../model/error.js';
+import { formatServer, type Server } from '../model/server.js';
+import { readDataset } from '../replay/dataset.js';
+import { KeyFilter, type KeySelection } from '../replay/key-filter.js';
+import type { ReplayOptions } from '../replay/options.js';
+import { criteriaOf } from '../replay/selection.js';
+import { Breakdown, type BreakdownSettings } from '../report/stats/breakdown.js';
+import { LogActivity } from '../report/stats/log-activity.js';
+import { renderPage } from '../report/stats/page/page.js';
+import { DEEPEST } from '../report/stats/prefix-tree.js';
+import type { StatsReport } from '../report/stats/report.js';
+import { StatsSplit } from '../report/stats/stats-split.js';
+import { type Reading, readUnreplayed } from '../report/stats/unreplayed.js';
+import { openReport } from '../write/report.js';
+
+export type * from '../report/stats/report.js';
+
+export interface StatsOptions extends JobOptions, KeySelection, ReplayOptions {
+  /** How many keys each list has, up to 10,000. The default is 100. */
+  top?: number;
+  /** What divides a key's name into segments. The default is `:`. */
+  separator?: string;
+  /** How many segments a prefix may have, up to 16. The default is 4. */
+  depth?: number;
+  /** The server to estimate for. The default is the input's writer. */
+  target?: Server;
+  /** What expiries are measured from, in Unix milliseconds. */
+  now?: number;
+  /** Leave out the keys, fields and members that have expired by `now`. */
+  skipExpired?: boolean;
+  /** With false, a log's commands are only counted, which is far quicker, and the keys are those of its base snapshot. */
+  replay?: boolean;
+  /** Also write the report to this file, as one self-contained page. */
+  html?: string;
+  /** Replace that file if it exists. */
+  overwrite?: boolean;
+}
+
+const MOST_TOP = 10_000;
+
+function inRange(name: string, value: number, least: number, most: number): number {
+  if (Number.isInteger(value) && value >= least && value <= most) return value;
+  throw new RdbkitError('usage', `The ${name} must be from ${least} to ${grouped(most)}, not ${value}.`);
+}
+
+function settingsOf({
+  top = 100,
+  separator = ':',
+  depth = 4,
+  now = Date.now(),
+  target,
+}: StatsOptions): BreakdownSettings {
+  const separatorBytes = fromText(separator);
+  if (separatorBytes.length === 0) throw new RdbkitError('usage', 'The separator cannot be empty.');
+  return {
+    top: inRange('number of top keys', top, 0, MOST_TOP),
+    separator: separatorBytes,
+    depth: inRange('depth', depth, 1, DEEPEST),
+    now,
+    target,
+  };
+}
+
+type Outcome = Pick<StatsReport, 'kind' | 'findings' | 'size'>;
+
+/** Damage ends the reading but not the job, since what came before it is still worth showing. */
+async function readUpToDamage(input: Input, reading: Promise<Reading>): Promise<Outcome> {
+  try {
+    const { kind, warnings, size } = await reading;
+    return { kind, findings: warnings, size };
+  } catch (error) {
+    if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
+    const size = input.parts.reduce((sum, { content }) => sum + (content.seekable?.end ?? Number.NaN), 0);
+    return { kind: input.kind, findings: [...error.findings], size: Number.isNaN(size) ? undefined : size };
+  }
+}
+
+/** A copy without undefined members, and without any of this name. */
+function plain<Value>(value: Value, unwanted?: string): Value {
+  return JSON.parse(JSON.stringify(value, (name, member) => (name === unwanted ? undefined : member)));
+}
+
+async function gather(input: Input, options: StatsOptions, settings: BreakdownSettings): Promise<StatsReport> {
+  const { now, top } = settings;
+  const breakdown = new Breakdown(settings);
+  const { estimator } = breakdown;
+  const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
+  const replayed = options.replay !== false || input.kind === 'rdb';
+  const read = replayed ? readDataset : readUnreplayed;
+  const snapshotSplit = new StatsSplit(breakdown, criteriaOf(options, now));
+  const reading = read(input, estimator, { ...options, now, observer, snapshotSplit, activity: 'measuring' });
+  const { kind, findings, size } = await readUpToDamage(input, reading);
+  const isLog = kind !== 'rdb' && kind !== 'unknown';
+  return plain({
+    path: input.path,
+    kind,
+    verdict: verdictOf(findings),
+    findings,
+    size,
+    now,
+    target: formatServer(estimator.server),
+    targetAssumed: estimator.isServerAssumed,
+    usedMemory: isLog ? undefined : estimator.usedMemory,
+    ...plain(breakdown.report(), isLog && replayed ? 'fileSize' : undefined),
+    log: isLog ? { replayed, ...observer.report() } : undefined,
+  });
+}
+
+/**
+ * Says where a dataset's memory goes: by database, type, prefix, expiry and key, and for a log, what it writes.
+ * Damage is a finding, not a rejection.
+ */
+export async function stats(source: Source, options: StatsOptions = {}): Promise<StatsReport> {
+  const settings = settingsOf(options);
+  return withInput(source, options, async (input) => {
+    const page = options.html === undefined ? undefined : await openReport(options.html, [input], options);
+    const report = await gather(input, options, settings);
+    await page?.write(Buffer.from(await renderPage(report)));
+    await page?.end();
+    return report;
+  });
+}

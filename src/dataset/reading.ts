@@ -1,9 +1,0 @@
-import type { Input } from '../input/input.js';
-import { withResources } from '../io/resources.js';
-import type { Sink } from '../model/sink.js';
-import { type ScanOptions, type ScanReport, scan } from '../scan/scan.js';
-
-/** One scan of many: its buffers and temporary files are released when it ends, and not only with the job. */
-export function readOnce(input: Input, sink: Sink, options: ScanOptions): Promise<ScanReport> {
-  return withResources((resources) => scan({ ...input, resources }, sink, options));
-}

@@ -1,0 +1,150 @@
+/** Finds what is known about a command from its name. */
+
+import { Slice } from '../../bytes/slice.js';
+import { partialWord } from '../../bytes/words.js';
+import { Command, type CommandSpec } from '../../model/command.js';
+import type { LoadSettings } from '../../model/server.js';
+import { parseSince } from '../releases.js';
+import { NO_KEYS } from './command-keys.js';
+import {
+  type CommandRow,
+  FRAMING_COMMANDS,
+  INERT_COMMANDS,
+  knownModule,
+  MODULE_COMMANDS,
+  SCRIPT_COMMANDS,
+  WRITE_COMMANDS,
+} from './commands.js';
+
+const specsByName = new Map<string, CommandSpec>();
+
+function makeSpec(id: number, name: string, kind: CommandSpec['kind'], row: CommandRow): CommandSpec {
+  const [, arity, since, keys] = row;
+  const module = kind === 'module' ? (knownModule(name) ?? name.split('.')[0].toLowerCase()) : undefined;
+  return { id, name, arity, kind, module, since: parseSince(since), keys };
+}
+
+function define(kind: CommandSpec['kind'], row: CommandRow): void {
+  for (const word of row[0].split(/\s+/)) {
+    const name = word.replace('|', ' ');
+    specsByName.set(name, makeSpec(specsByName.size, name, kind, row));
+  }
+}
+
+for (const row of FRAMING_COMMANDS) define('framing', row);
+for (const row of WRITE_COMMANDS) define('write', row);
+for (const row of SCRIPT_COMMANDS) define('script', row);
+for (const [arity, names] of INERT_COMMANDS) define('inert', [names, arity, '1.0', NO_KEYS]);
+for (const [names, keys] of MODULE_COMMANDS) define('module', [names, -2, '4.0', keys]);
+
+/** Every known command, at the index of its `id`. */
+export const COMMANDS: readonly CommandSpec[] = [...specsByName.values()];
+
+/** The command of this upper-case name, which the caller knows to exist. */
+export function commandNamed(name: string): CommandSpec {
+  const spec = specsByName.get(name);
+  if (!spec) throw new Error(`${name} is not in the command table`);
+  return spec;
+}
+
+export function fitsArity({ spec, count }: Command): boolean {
+  // Without a branch on the sign, which could not be predicted from one command to the next.
+  const extra = count - Math.abs(spec.arity);
+  return extra >= 0 && (extra & ~(spec.arity >> 31)) === 0;
+}
+
+interface Entry {
+  spec: CommandSpec | undefined;
+  subcommands: Map<string, CommandSpec> | undefined;
+}
+
+const MODULE_COMMAND_NAME = /^_?[A-Z][A-Z0-9_]+(?:\.[A-Z_][A-Z0-9_-]*)+$/;
+const LONGEST_NAME = 128;
+/** A damaged file could otherwise add a name with every command. */
+const MOST_LEARNED_NAMES = 1024;
+const LONGEST_CACHED = 15;
+const SLOT_BITS = 10;
+
+/** The commands that one server knows. */
+export class CommandTable {
+  /** By the name in upper case, as the log spells it: `rename-command` can make it differ from the spec's. */
+  private readonly entries = new Map<string, Entry>();
+  /**
+   * A cache of short names, by their exact bytes. A name and its length fit four words, so a look-up has no loop, and
+   * so no branch that depends on which command comes next. With `entries` alone, checking the benchmark's log takes
+   * 60% more processor time.
+   */
+  private readonly cachedNames = new Int32Array(4 << SLOT_BITS);
+  private readonly cachedSpecs = new Array<CommandSpec | undefined>(1 << SLOT_BITS).fill(undefined);
+  private readonly name = new Slice();
+  private learned = 0;
+
+  constructor({ renamedCommands }: LoadSettings = {}) {
+    const { entries } = this;
+    for (const spec of COMMANDS) {
+      const [original, subcommand] = spec.name.split(' ');
+      const word = renamedCommands?.get(original)?.toUpperCase() ?? original;
+      const entry = entries.get(word) ?? { spec: undefined, subcommands: undefined };
+      if (subcommand === undefined) entry.spec = spec;
+      else entry.subcommands = (entry.subcommands ?? new Map()).set(subcommand, spec);
+      if (word !== '') entries.set(word, entry);
+    }
+  }
+
+  /** Undefined for a command that no server knows and that does not look like a module's. */
+  find(command: Command): CommandSpec | undefined {
+    const { buffer, start, length, words } = command.argument(0, this.name);
+    if (length > LONGEST_CACHED || start + 16 > buffer.length) return this.lookUp(command).spec;
+    const a = partialWord(words, start, length);
+    const b = partialWord(words, start + 4, length - 4);
+    const c = partialWord(words, start + 8, length - 8);
+    const d = partialWord(words, start + 12, length - 12) | ((length + 1) << 24);
+    const slot = Math.imul(a ^ (b << 3) ^ (c << 5) ^ d, 0x9e3779b1) >>> (32 - SLOT_BITS);
+    const { cachedNames: names, cachedSpecs } = this;
+    const at = slot << 2;
+    if (names[at] === a && names[at + 1] === b && names[at + 2] === c && names[at + 3] === d) return cachedSpecs[slot];
+    const { spec, subcommands } = this.lookUp(command);
+    if (spec !== undefined && subcommands === undefined) {
+      names.set([a, b, c, d], at);
+      cachedSpecs[slot] = spec;
+    }
+    return spec;
+  }
+
+  /** The entry for its name, with the spec of its subcommand if it has one. */
+  private lookUp(command: Command): Entry {
+    const word = wordAt(command, 0);
+    const { spec, subcommands } = this.entries.get(word) ?? { spec: this.learnModuleCommand(word) };
+    const subcommand = subcommands && command.count > 1 ? subcommands.get(wordAt(command, 1)) : undefined;
+    return { spec: subcommand ?? spec, subcommands };
+  }
+
+  /** Modules name their commands `PREFIX.NAME`. Their ids follow those of COMMANDS. */
+  private learnModuleCommand(name: string): CommandSpec | undefined {
+    if (!MODULE_COMMAND_NAME.test(name) || this.learned === MOST_LEARNED_NAMES) return undefined;
+    // A built-in name with one letter turned into a dot is damage.
+    const damaged = new RegExp(`^${name}$`);
+    if (!knownModule(name) && COMMANDS.some((spec) => damaged.test(spec.name))) return undefined;
+    const spec = makeSpec(COMMANDS.length + this.learned++, name, 'module', [name, -1, '4.0']);
+    this.entries.set(name, { spec, subcommands: undefined });
+    return spec;
+  }
+}
+
+function wordAt(command: Command, index: number): string {
+  if (command.end(index) - command.start(index) > LONGEST_NAME) return '';
+  const word = command.latin1(index);
+  // Only ASCII folds: toUpperCase would turn the byte DF into "SS".
+  return /[\x80-\xff]/.test(word) ? word.replace(/[a-z]+/g, (letters) => letters.toUpperCase()) : word.toUpperCase();
+}
+
+let defaultTable: CommandTable | undefined;
+
+/** A Command from arguments at hand; text is taken as UTF-8. Its name must be known. */
+export function makeCommand(args: readonly (Buffer | string)[], db = 0): Command {
+  const command = new Command(COMMANDS[0]).setArguments(args.map((argument) => Buffer.from(argument)));
+  defaultTable ??= new CommandTable();
+  command.spec = defaultTable.find(command) ?? commandNamed(String(args[0]));
+  command.db = db;
+  return command;
+}

@@ -1,0 +1,228 @@
+/** Turns a log (framer.ts) into opcodes, following its databases and transactions as a server's loader does. */
+
+import { parseInteger } from '../../bytes/numbers.js';
+import { Slice } from '../../bytes/slice.js';
+import { plural, quote } from '../../bytes/text.js';
+import type { Cursor } from '../../io/cursor.js';
+import { Command } from '../../model/command.js';
+import type { Fault, FindingCode } from '../../model/finding.js';
+import type { LoadSettings } from '../../model/server.js';
+import type { Sink } from '../../model/sink.js';
+import { DatabaseRange } from '../database-range.js';
+import { CommandTable, commandNamed, fitsArity } from './command-table.js';
+import { knownModule } from './commands.js';
+import { Framer, HASH, SHORT } from './framer.js';
+
+const SELECT = commandNamed('SELECT');
+const MULTI = commandNamed('MULTI');
+/** How many commands are framed before the first is emitted, so that a sink can see what is coming. */
+export const BATCH = 128;
+/** Only the first of a batch can be larger, so only it can come to hold much memory. */
+const LARGEST_BATCHED = 4096;
+
+/** Why reading stopped at the record under the cursor. Offsets count from the start of the file. */
+export interface Stop {
+  /** Undefined if the window ended, in a record or between two. */
+  malformed: string | undefined;
+  /** The first impossible byte, or else how far the record claims to reach. */
+  at: number;
+  /** Where the bytes of the unfinished argument start, if it stopped in one. */
+  argumentStart: number | undefined;
+}
+
+export interface LogReaderOptions {
+  sink: Sink;
+  /** Hears of faults in commands that are well framed. Such a command is not emitted if the fault is an error. */
+  report: (fault: Fault) => void;
+  settings?: LoadSettings;
+}
+
+export class AofReader {
+  db = 0;
+  /** The offset of the MULTI that is open. */
+  transactionStart: number | undefined = undefined;
+  /**
+   * A SELECT in that transaction which changes nothing. A server writes such a one only as it starts, so the commands
+   * from there on were never meant to be part of it.
+   */
+  restartAt: number | undefined = undefined;
+  commands = 0;
+  /** The command being reported or emitted. */
+  command = new Command(SELECT);
+
+  private readonly sink: Sink;
+  private readonly report: (fault: Fault) => void;
+  private readonly settings: LoadSettings;
+  private readonly table: CommandTable;
+  private readonly databases: DatabaseRange;
+  private readonly framer = new Framer();
+  private readonly batch = [this.command];
+  private readonly text = new Slice();
+  /** Where the MULTI that is open ends. */
+  private bodyStart = 0;
+  private readonly warned = new Set<string>();
+
+  constructor(
+    private readonly cursor: Cursor,
+    { sink, report, settings = {} }: LogReaderOptions,
+  ) {
+    this.sink = sink;
+    this.report = report;
+    this.settings = settings;
+    this.table = new CommandTable(settings);
+    this.databases = new DatabaseRange(settings);
+  }
+
+  /** The last place up to the cursor where the file could end and still load. */
+  get boundary(): number {
+    return this.transactionStart ?? this.cursor.offset;
+  }
+
+  get isAtRest(): boolean {
+    return this.transactionStart === undefined;
+  }
+
+  isShort({ malformed }: Stop): boolean {
+    return malformed === undefined;
+  }
+
+  /** Takes some commands as read, since another reader has. The caller moves the cursor. */
+  pass({ commands, endDb }: { commands: number; endDb: number }): void {
+    this.commands += commands;
+    this.db = endDb;
+  }
+
+  /** Reads every whole record in the window, and leaves the cursor at the first that is not. */
+  read(): Stop {
+    const { cursor, framer, batch } = this;
+    const { buffer, end } = cursor;
+    for (;;) {
+      const at = cursor.position;
+      if (at < end && buffer[at] === HASH) {
+        const next = framer.annotation(buffer, at, end, this.text);
+        if (next < 0) return this.stop(next);
+        this.sink.annotation(this.text, cursor.base + at);
+        cursor.mark = cursor.position = next;
+        continue;
+      }
+      const count = this.frameBatch();
+      if (count < 0) return this.stop(count);
+      for (let i = 0; i < count; i++) {
+        const command = batch[i];
+        this.command = command;
+        this.accept(command);
+        cursor.mark = cursor.position += command.size;
+      }
+    }
+  }
+
+  /** Returns how many commands it framed, or else why it could not. Anything unusual is left to be the first of a batch. */
+  private frameBatch(): number {
+    const { framer, batch } = this;
+    const { buffer, end, position } = this.cursor;
+    let [last] = batch;
+    let at = framer.frame(buffer, position, end, last);
+    if (at < 0) return at;
+    this.place(last, position, at);
+    let count = 1;
+    for (; count < BATCH && !framer.irregular; count++) {
+      if (count === batch.length) batch.push(new Command(SELECT));
+      const command = batch[count];
+      const next = framer.frame(buffer, at, Math.min(end, at + LARGEST_BATCHED), command);
+      if (next < 0 || framer.irregular) {
+        framer.irregular = false;
+        break;
+      }
+      this.place(command, at, next);
+      last = last.following = command;
+      at = next;
+    }
+    last.following = undefined;
+    return count;
+  }
+
+  private place(command: Command, start: number, end: number): void {
+    command.offset = this.cursor.base + start;
+    command.size = end - start;
+    command.mark = 0;
+  }
+
+  private stop(outcome: number): Stop {
+    const { cursor, framer } = this;
+    framer.irregular = false;
+    cursor.wanted = cursor.base + framer.stoppedAt;
+    return {
+      malformed: outcome === SHORT ? undefined : framer.reason,
+      at: cursor.wanted,
+      argumentStart: framer.argumentStart < 0 ? undefined : cursor.base + framer.argumentStart,
+    };
+  }
+
+  private accept(command: Command): void {
+    if (this.framer.irregular) {
+      this.framer.irregular = false;
+      this.warn('aof-irregular', 'A count or size line is not as a server writes it, though a server reads it.');
+    }
+    const spec = this.table.find(command);
+    if (spec === undefined) {
+      const name = quote(command.argument(0), 40) + (command.count > 1 ? ` ${quote(command.argument(1), 40)}` : '');
+      this.fail('aof-unknown-command', `No server knows the command ${name}.`);
+      return;
+    }
+    command.spec = spec;
+    if (!fitsArity(command)) {
+      const due = `${spec.arity < 0 ? 'at least ' : ''}${Math.abs(spec.arity) - 1}`;
+      this.fail('aof-wrong-arity', `${spec.name} has ${plural(command.count - 1, 'argument')} and takes ${due}.`);
+      return;
+    }
+    command.inTransaction = this.transactionStart !== undefined;
+    if (spec.kind === 'framing') this.follow(command);
+    else if (spec.kind === 'module' && spec.keys === undefined && !knownModule(spec.name)) {
+      const message = `${spec.name} is not built in. It looks like a module's command, and loads only with that module.`;
+      this.warn('aof-unknown-module', message);
+    }
+    command.db = this.db;
+    this.commands++;
+    this.sink.command(command);
+  }
+
+  private follow(command: Command): void {
+    if (command.spec === SELECT) this.select(command);
+    else if (command.spec === MULTI) {
+      if (command.inTransaction) this.warn('aof-irregular', 'A MULTI lies inside another; a server ignores it.');
+      else {
+        this.transactionStart = command.offset;
+        this.bodyStart = command.offset + command.size;
+        this.restartAt = undefined;
+      }
+      command.inTransaction = true;
+    } else {
+      if (!command.inTransaction) this.warn('aof-irregular', 'An EXEC has no MULTI; a server ignores it.');
+      this.transactionStart = undefined;
+    }
+  }
+
+  /** A SELECT that fails does not stop a load: the writes after it land in the database before it. */
+  private select(command: Command): void {
+    const db = parseInteger(command.buffer, command.start(1), command.end(1));
+    if (typeof db !== 'number' || db < 0 || db >= 2 ** 31) {
+      this.warn('aof-irregular', 'A SELECT names no database, so the writes after it go to the one before.');
+      return;
+    }
+    if (command.inTransaction && db === this.db && command.offset > this.bodyStart) this.restartAt ??= command.offset;
+    const fault = this.databases.check(db);
+    if (fault) this.report({ ...fault, offset: command.offset });
+    if (db < (this.settings.databases ?? Infinity)) this.db = db;
+  }
+
+  private fail(code: FindingCode, message: string): void {
+    this.report({ code, severity: 'error', offset: this.command.offset, message });
+  }
+
+  /** Each warning is given once in a file. */
+  private warn(code: FindingCode, message: string): void {
+    if (this.warned.has(message)) return;
+    this.warned.add(message);
+    this.report({ code, severity: 'warning', offset: this.command.offset, message });
+  }
+}

@@ -1,0 +1,339 @@
+/** Turns the records of a snapshot (format.ts) into opcodes. */
+
+import type { Int64 } from '../../bytes/int64.js';
+import type { Slice } from '../../bytes/slice.js';
+import { quote } from '../../bytes/text.js';
+import { type Cursor, NEED_MORE, type Steps } from '../../io/cursor.js';
+import type { Fault } from '../../model/finding.js';
+import { Key } from '../../model/key.js';
+import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
+import type { Sink } from '../../model/sink.js';
+import { DatabaseRange } from '../database-range.js';
+import { libraryName } from '../function-library.js';
+import { rdbHas } from '../releases.js';
+import { crc64, joinChecksums } from './crc64.js';
+import { badRecord, Damage, hex } from './damage.js';
+import { CHECKSUM_SIZE, checksumSize, formatHeader, OPCODE, TYPE } from './format.js';
+import { forEachKey, type KeyList } from './key-list.js';
+import { LZF, readBuffer, readLength, readList, readTime, readUnsigned, StoredString } from './primitives.js';
+import { RepeatFinder } from './repeat-finder.js';
+import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
+import { ValueContext, type ValueFault } from './values/context.js';
+import { readKeyMetadata, readModuleAux } from './values/module.js';
+import { readTemplate } from './values/template-hash.js';
+
+/** A server keeps the number in a C int. */
+const HIGHEST_DATABASE = 2 ** 31 - 1;
+
+type Outcome = 'end' | 'more' | Damage;
+
+export interface ReaderOptions {
+  header: SnapshotHeader;
+  sink: Sink;
+  /** Hears, in file order, of faults that reading goes on after; of a repeated key, up to a batch of keys later. */
+  report: (fault: Fault) => void;
+  settings?: LoadSettings;
+  /** For a caller that reads stretches more than once, or tracks the keys itself. */
+  ignoreRepeats?: boolean;
+  /** Take any record for damage if it changes how later ones are read, or tells more than a size. */
+  keysOnly?: boolean;
+}
+
+function describeKey(name: Slice, db: number): string {
+  return `the key ${quote(name)} in database ${db}`;
+}
+
+function repeatedKey(name: Slice, db: number, offset: number): Fault {
+  const message = `The record of ${describeKey(name, db)} repeats an earlier key, which stops a server from starting.`;
+  return { code: 'rdb-repeated-key', severity: 'error', offset, message };
+}
+
+export class RdbReader {
+  /** The database of the keys being read. */
+  db = 0;
+  /** Where the record being read starts; for a key, that includes its expiry and the like. */
+  recordStart: number;
+  /** The checksum of everything before the cursor's mark, whenever `read` has returned. Void after `resume`. */
+  checksum: bigint;
+  /** Once the end is read: what the file says its checksum is. 0 means that none was computed. */
+  storedChecksum = 0n;
+  /** Whether `resume` has been called. */
+  hasGap = false;
+  /** The type byte of the key being read, and the offset of its value. */
+  typeByte = 0;
+  valueStart = 0;
+  /** Whether that value is one compressed string. */
+  isCompressed = false;
+
+  readonly header: SnapshotHeader;
+  private readonly keysOnly: boolean;
+  private readonly sink: Sink;
+  private readonly report: (fault: Fault) => void;
+  private readonly types: (ValueType | undefined)[];
+  private readonly key = new Key();
+  private readonly keyName = new StoredString();
+  private readonly value: ValueContext;
+  private readonly databases: DatabaseRange;
+  private readonly libraries = new Set<string>();
+  private readonly repeats: RepeatFinder | undefined;
+  /** Whether `key` has an attribute, or a name, of the key being read. */
+  private prefixed = false;
+  private named = false;
+  /** What remains of a value that takes several steps. */
+  private steps: Steps | undefined;
+
+  /** The cursor stands after the header. */
+  constructor(
+    private readonly cursor: Cursor,
+    { header, sink, report, settings = {}, ignoreRepeats, keysOnly = false }: ReaderOptions,
+  ) {
+    this.header = header;
+    this.keysOnly = keysOnly;
+    this.sink = sink;
+    this.report = (fault) => {
+      this.repeats?.settle();
+      report(fault);
+    };
+    this.repeats = ignoreRepeats
+      ? undefined
+      : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)));
+    this.types = valueTypes(header);
+    this.value = new ValueContext(cursor, sink, this.key);
+    this.databases = new DatabaseRange(settings);
+    this.recordStart = cursor.offset;
+    this.checksum = crc64(Buffer.from(formatHeader(header)));
+  }
+
+  /** Which forms of the listpack backlen the file uses where servers disagree; see packed/listpack.ts. */
+  get backlenForms(): ReadonlySet<'padded' | 'minimal'> {
+    return this.value.listpack.backlenForms;
+  }
+
+  /** During `keyEnd`: what is wrong with the value, if anything. */
+  get complaint(): string | undefined {
+    return this.value.complaint?.reason;
+  }
+
+  get isAtRest(): boolean {
+    return !this.prefixed && this.steps === undefined;
+  }
+
+  isShort(outcome: Outcome): boolean {
+    return outcome === 'more';
+  }
+
+  /** Takes the keys from the cursor up to `end` as read, since another reader has. The caller moves the cursor. */
+  pass({ end, checksum, keys }: { end: number; checksum: bigint; keys: KeyList }): void {
+    const { repeats, db } = this;
+    this.checksum = joinChecksums(this.checksum, checksum, end - this.cursor.offset);
+    if (repeats) forEachKey(keys, (name, offset) => repeats.note(name, db, offset));
+  }
+
+  /** Reads as far as the window allows: to the snapshot's end, to the window's, or to damage that hides what follows. */
+  read(): Outcome {
+    const { cursor } = this;
+    const from = cursor.mark;
+    const outcome = this.readRecords();
+    cursor.position = cursor.mark;
+    if (!this.hasGap) this.checksum = crc64(cursor.buffer.subarray(from, cursor.mark), this.checksum);
+    if (outcome === 'end') this.close();
+    // The window is about to move.
+    else if (this.named) this.key.name.assign(this.key.name);
+    return outcome;
+  }
+
+  /** Gives up on the current record, ending its key if it has one. Returns what to call the record in a message. */
+  abandon(): string {
+    this.repeats?.settle();
+    const subject = this.named ? describeKey(this.key.name, this.key.db) : 'a record';
+    if (this.named) {
+      this.key.integrity = 'incomplete';
+      this.value.begin();
+      this.endKey();
+    }
+    this.forgetKey();
+    return subject;
+  }
+
+  /**
+   * Reads on from wherever the cursor has been put. The checksum can then no longer be judged, and earlier keys are
+   * forgotten, since what was skipped may have selected another database.
+   */
+  resume(): void {
+    this.forgetKey();
+    this.repeats?.forget();
+    this.hasGap = true;
+  }
+
+  private readRecords(): Outcome {
+    const { cursor } = this;
+    try {
+      for (;;) {
+        if (this.steps !== undefined) {
+          if (!this.steps.next().done) return 'more';
+          this.finishKey();
+        }
+        if (!this.prefixed) this.recordStart = cursor.offset;
+        const byte = cursor.byte();
+        const type = this.types[byte];
+        if (type !== undefined) this.readKey(byte, type);
+        else if (byte === OPCODE.EOF) break;
+        else if (this.readKeyAttribute(byte)) this.prefixed = true;
+        else this.readOtherRecord(byte);
+        cursor.commit();
+      }
+      const afterEof = cursor.position;
+      if (rdbHas(this.header, 'checksum'))
+        this.storedChecksum = cursor.buffer.readBigUInt64LE(cursor.take(CHECKSUM_SIZE));
+      cursor.mark = afterEof;
+      return 'end';
+    } catch (thrown) {
+      if (thrown === NEED_MORE) return 'more';
+      if (thrown instanceof Damage) return thrown;
+      throw thrown;
+    }
+  }
+
+  private readKey(byte: number, { type, encoding, read }: ValueType): void {
+    const { cursor, key } = this;
+    this.named = false;
+    const name = this.keyName.read(cursor);
+    if (name.length === 0 && byte === TYPE.STRING) this.refuseZeros();
+    key.name.set(name.buffer, name.start, name.end);
+    key.db = this.db;
+    key.type = type;
+    key.encoding = encoding;
+    key.offset = this.recordStart;
+    this.named = true;
+    this.typeByte = byte;
+    this.valueStart = cursor.offset;
+    this.isCompressed = cursor.position < cursor.end && cursor.buffer[cursor.position] === LZF;
+    this.steps = read(this.value);
+    if (this.steps === undefined) this.finishKey();
+  }
+
+  /** Zeros read as empty keys with empty values, without end. One such key can be real; two in a row cannot. */
+  private refuseZeros(): void {
+    const { cursor } = this;
+    const from = cursor.position;
+    const zeros = cursor.byte() === 0 && cursor.byte() === 0 && cursor.byte() === 0;
+    if (zeros) throw new Damage('rdb-zeroed', 'it has been overwritten with zero bytes');
+    cursor.position = from;
+  }
+
+  private finishKey(): void {
+    const { key, value } = this;
+    this.cursor.commit();
+    const { begun, complaint } = value;
+    if (begun) this.endKey();
+    this.forgetKey();
+    if (complaint !== undefined || !begun) this.reportKey(begun, complaint);
+    if (begun) this.repeats?.note(key.name, key.db, this.recordStart);
+  }
+
+  private reportKey(begun: boolean, complaint: ValueFault | undefined): void {
+    const { key, recordStart: offset } = this;
+    const subject = `The record of ${describeKey(key.name, key.db)}`;
+    if (complaint) {
+      const { code, severity, reason } = complaint;
+      const verb = severity === 'error' ? 'is damaged' : 'is one that Redis 8.8 and later refuse';
+      this.report({ code, severity, offset, message: `${subject} ${verb}: ${reason}.` });
+    }
+    if (!begun) {
+      const message = `${subject} holds an empty ${key.type}. Servers since 6.2 skip it.`;
+      this.report({ code: 'rdb-empty-key', severity: 'warning', offset, message });
+    }
+  }
+
+  private endKey(): void {
+    this.key.size = this.cursor.offset - this.recordStart;
+    this.sink.keyEnd(this.key);
+  }
+
+  private forgetKey(): void {
+    this.key.clear();
+    this.value.reset();
+    this.prefixed = false;
+    this.named = false;
+    this.steps = undefined;
+  }
+
+  /** Reads the record if it says something about the next key. */
+  private readKeyAttribute(byte: number): boolean {
+    const { cursor, key } = this;
+    const isRedis = this.header.dialect === 'redis';
+    if (byte === OPCODE.EXPIRETIME_MS) this.setExpiry(readTime(cursor));
+    else if (byte === OPCODE.EXPIRETIME) this.setExpiry(1000 * cursor.buffer.readInt32LE(cursor.take(4)));
+    else if (byte === OPCODE.IDLE) key.idleSeconds = readUnsigned(cursor);
+    else if (byte === OPCODE.FREQ) key.frequency = cursor.byte();
+    else if (byte === OPCODE.KEY_META && isRedis) key.metadata = readKeyMetadata(cursor);
+    else if (byte === OPCODE.KEY_NOEVICT && rdbHas(this.header, 'no-evict')) key.noEvict = true;
+    else return false;
+    return true;
+  }
+
+  private setExpiry(time: Int64): void {
+    this.key.expireAt = time === -1 ? undefined : time;
+  }
+
+  private readOtherRecord(byte: number): void {
+    const { cursor, sink, header, value } = this;
+    const isRedis = header.dialect === 'redis';
+    if (this.keysOnly && byte !== OPCODE.SLOT_INFO) throw badRecord('it is not a key');
+    if (byte === OPCODE.SELECTDB) this.select(readLength(cursor));
+    else if (byte === OPCODE.RESIZEDB) {
+      const keys = readUnsigned(cursor);
+      sink.resizeDb(keys, readUnsigned(cursor));
+      this.repeats?.expect(Number(keys));
+    } else if (byte === OPCODE.AUX) sink.aux(value.first.read(cursor), value.second.read(cursor));
+    else if (byte === OPCODE.MODULE_AUX) sink.moduleAux(readModuleAux(cursor));
+    else if (byte === OPCODE.FUNCTION) this.library(value.first.read(cursor));
+    else if (byte === OPCODE.SLOT_INFO) sink.slotInfo(readUnsigned(cursor), readUnsigned(cursor), readUnsigned(cursor));
+    else if (byte === OPCODE.KEY_META && !isRedis) {
+      const job = readBuffer(cursor);
+      sink.slotImport({ job, ranges: readList(cursor, () => [readLength(cursor), readLength(cursor)]) });
+    } else if (byte === OPCODE.HASH_TEMPLATE && rdbHas(header, 'hash-template')) readTemplate(value);
+    else if (byte === OPCODE.HASH_TEMPLATE && rdbHas(header, 'replica-command')) {
+      throw new Damage('rdb-unsupported-record', 'it holds a command that Valkey sends only to a syncing replica');
+    } else if (isRedis && (byte === OPCODE.ENTERPRISE_RAM_LRU || byte === OPCODE.ENTERPRISE_HINT)) readUnsigned(cursor);
+    else {
+      const guess = foreignRecord(header, byte);
+      if (guess) throw new Damage('rdb-unsupported-record', `the record type ${byte} may be ${guess}`);
+      throw badRecord(`no record opens with the byte ${hex(byte)}`);
+    }
+  }
+
+  private select(db: number): void {
+    if (db > HIGHEST_DATABASE) throw badRecord(`it selects the impossible database ${db}`);
+    this.db = db;
+    this.sink.selectDb(db);
+    const fault = this.databases.check(db);
+    if (fault) this.report({ ...fault, offset: this.cursor.base + this.cursor.mark });
+  }
+
+  private library(source: Slice): void {
+    const name = libraryName(source);
+    if (name !== undefined && !this.libraries.has(name)) {
+      this.libraries.add(name);
+      this.sink.library(source);
+      return;
+    }
+    const message = name
+      ? `The function library ${quote(name)} is there twice.`
+      : `A function library does not begin "#!lua name=…": ${quote(source, 40)}.`;
+    this.report({ code: 'rdb-bad-library', severity: 'error', offset: this.cursor.base + this.cursor.mark, message });
+  }
+
+  private close(): void {
+    const { cursor, storedChecksum, checksum } = this;
+    const offset = cursor.offset;
+    this.repeats?.settle();
+    cursor.take(checksumSize(this.header));
+    cursor.commit();
+    const isWrong = storedChecksum !== 0n && (this.hasGap || storedChecksum !== checksum);
+    this.sink.snapshotEnd(isWrong ? 'wrong' : storedChecksum === 0n ? 'absent' : 'valid', cursor.offset);
+    if (!isWrong || this.hasGap) return;
+    const message = 'The checksum (CRC64) does not match: bytes of the snapshot have changed since it was saved.';
+    this.report({ code: 'rdb-checksum-mismatch', severity: 'error', offset, message });
+  }
+}

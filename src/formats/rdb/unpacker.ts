@@ -1,0 +1,77 @@
+/**
+ * The memory of the kernel that expands LZF and indexes listpacks (assembly/unpack.ts). It has two areas: `input` holds
+ * a copy of part of the reader's window, and `output` the string last expanded. Both are reused by the next string,
+ * whichever reader meets it, so a sink must not read a snapshot or a payload between `keyStart` and `keyEnd`.
+ */
+import type { Cursor } from '../../io/cursor.js';
+import { FIRST_FREE, type Global, instantiate } from './kernel.js';
+
+interface Exports {
+  ROWS: Global;
+  ROW_COUNT: Global;
+  OUTCOME: Global;
+  expand(from: number, end: number, output: number, size: number): number;
+  index(pack: number, at: number, last: number): number;
+  isDistinct(pack: number, count: number, stride: number): number;
+  isAscending(pack: number, count: number): number;
+}
+
+const SLACK = 16;
+/** A copy costs about as much as this many bytes of it, so the strings that follow are copied along. */
+const READ_AHEAD = 64 * 1024;
+/** Each area of the shared instance. Pages that are never touched cost nothing. */
+const SHARED_SIZE = 16 << 20;
+
+let shared: Unpacker | undefined;
+
+export class Unpacker {
+  readonly kernel: Exports;
+  readonly input: Buffer;
+  readonly output: Buffer;
+  readonly inputAddress = FIRST_FREE;
+  readonly outputAddress: number;
+  /** What `index` fills in. */
+  readonly rows: Int32Array;
+  readonly outcome: Int32Array;
+  /** Which bytes `input` holds: those from `from` to `to` of this window. */
+  private window: Buffer | undefined;
+  private base = 0;
+  private from = 0;
+  private to = 0;
+
+  private constructor(inputSize: number, outputSize: number) {
+    const { kernel, memory } = instantiate<Exports>('unpack', inputSize + outputSize + 2 * SLACK);
+    const { ROWS, ROW_COUNT, OUTCOME } = kernel;
+    this.kernel = kernel;
+    this.outputAddress = this.inputAddress + inputSize + SLACK;
+    this.input = Buffer.from(memory, this.inputAddress, inputSize + SLACK);
+    this.output = Buffer.from(memory, this.outputAddress, outputSize + SLACK);
+    this.rows = new Int32Array(memory, ROWS.value, 2 * ROW_COUNT.value);
+    this.outcome = new Int32Array(memory, OUTCOME.value, 3);
+  }
+
+  static get shared(): Unpacker {
+    shared ??= new Unpacker(SHARED_SIZE, SHARED_SIZE);
+    return shared;
+  }
+
+  /** A very large string gets an instance that goes away with it. */
+  static fitting(inputSize: number, outputSize: number): Unpacker {
+    return inputSize <= SHARED_SIZE && outputSize <= SHARED_SIZE
+      ? Unpacker.shared
+      : new Unpacker(inputSize, outputSize);
+  }
+
+  /** Where in `input` these bytes of the cursor's window are. */
+  place({ buffer, base, end: windowEnd }: Cursor, start: number, end: number): number {
+    if (buffer !== this.window || base !== this.base || start < this.from || end > this.to) {
+      this.from = start;
+      this.to = Math.max(end, Math.min(start + READ_AHEAD, windowEnd, start + this.input.length));
+      this.input.set(buffer.subarray(start, this.to));
+      this.base = base;
+      // To remember a huge window would keep it alive.
+      this.window = buffer.length <= 4 * SHARED_SIZE ? buffer : undefined;
+    }
+    return start - this.from;
+  }
+}

@@ -1,0 +1,119 @@
+/** Writing a dataset as a whole snapshot. */
+
+import type { Int64 } from '../../../bytes/int64.js';
+import type { Slice } from '../../../bytes/slice.js';
+import type { ByteWriter } from '../../../io/byte-writer.js';
+import type { Key } from '../../../model/key.js';
+import type { Server } from '../../../model/server.js';
+import type { ModuleAux, SlotImport } from '../../../model/sink.js';
+import { has, releaseOf } from '../../releases.js';
+import { crc64 } from '../crc64.js';
+import { CHECKSUM_SIZE, formatHeader, HEADER_SIZE, OPCODE } from '../format.js';
+import { KeyEncoder } from './key.js';
+import { writeModuleAux } from './module.js';
+
+/** A server sizes its tables by the hint, unchecked. */
+const LARGEST_HINT = 2 ** 31;
+/** A hint may count keys that are then left out, and a table this small grows in no time. */
+const SMALLEST_HINT = 10_000;
+
+/** Takes a dataset that has been through Fit. It writes the header at once, and the end when `finish` is called. */
+export class RdbWriter extends KeyEncoder {
+  private checksum = 0n;
+  private db = -1;
+  private readonly lateAux: ModuleAux[] = [];
+  /** The size hint for each database; null once its first key has been written. */
+  private readonly hints = new Map<number, [keys: Int64, expiring: Int64] | null>();
+  private hintedDb = 0;
+
+  constructor(
+    private readonly out: ByteWriter,
+    target: Server,
+  ) {
+    super(target);
+    this.records.bytes(Buffer.from(formatHeader(releaseOf(target).header)), 0, HEADER_SIZE);
+  }
+
+  override aux(name: Slice, value: Slice): void {
+    if (!has(this.target, 'aux')) return;
+    this.records.byte(OPCODE.AUX);
+    this.records.slice(name);
+    this.records.slice(value);
+  }
+
+  override moduleAux(aux: ModuleAux): void {
+    if (aux.when === 'before-keys') writeModuleAux(this.records, aux);
+    else this.lateAux.push(aux);
+  }
+
+  override library(source: Slice): void {
+    this.records.byte(OPCODE.FUNCTION);
+    this.records.slice(source);
+  }
+
+  override slotImport({ job, ranges }: SlotImport): void {
+    const { records } = this;
+    records.byte(OPCODE.KEY_META);
+    records.string(job);
+    for (const number of [ranges.length, ...ranges.flat()]) records.length(number);
+  }
+
+  override selectDb(db: number): void {
+    this.hintedDb = db;
+  }
+
+  override resizeDb(keys: Int64, expiring: Int64): void {
+    const isUsable = has(this.target, 'resize') && keys >= SMALLEST_HINT && keys < LARGEST_HINT && expiring <= keys;
+    if (isUsable && !this.hints.has(this.hintedDb)) this.hints.set(this.hintedDb, [keys, expiring]);
+  }
+
+  override keyEnd(key: Key): void {
+    super.keyEnd(key);
+    if (this.records.isFull) this.handOver();
+  }
+
+  override drain(): Promise<void> {
+    return this.out.drain();
+  }
+
+  /** Ends the snapshot. Commands may follow it in the same ByteWriter, which the caller flushes. */
+  finish(): void {
+    const { records } = this;
+    for (const aux of this.lateAux) writeModuleAux(records, aux);
+    records.byte(OPCODE.EOF);
+    this.handOver();
+    records.littleEndian(this.checksum, CHECKSUM_SIZE);
+    this.handOver();
+  }
+
+  /** Adds a key of this database that a KeyEncoder has encoded, or the next part of one. */
+  insert(db: number, bytes: Slice): void {
+    if (db !== this.db) this.enter(db);
+    this.records.put(bytes);
+    if (this.records.isFull) this.handOver();
+  }
+
+  protected override writePrefix(key: Key): void {
+    if (key.db !== this.db) this.enter(key.db);
+    super.writePrefix(key);
+  }
+
+  private enter(db: number): void {
+    const { records } = this;
+    this.db = db;
+    records.byte(OPCODE.SELECTDB);
+    records.length(db);
+    const hint = this.hints.get(db);
+    this.hints.set(db, null);
+    if (!hint) return;
+    records.byte(OPCODE.RESIZEDB);
+    for (const count of hint) records.length(count);
+  }
+
+  private handOver(): void {
+    this.records.flush((chunk) => {
+      this.checksum = crc64(chunk, this.checksum);
+      this.out.bytes(chunk);
+    });
+  }
+}

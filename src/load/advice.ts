@@ -1,0 +1,71 @@
+/** What to run next, for each kind of finding. */
+
+import { shellWord } from '../bytes/text.js';
+import type { Fault, FindingCode } from '../model/finding.js';
+import type { Diagnosis } from './diagnosis/snapshot.js';
+import type { Input, Part } from './input/input.js';
+
+const TAIL_CODES = new Set<FindingCode>([
+  'aof-torn-command',
+  'aof-torn-annotation',
+  'aof-open-transaction',
+  'aof-zero-tail',
+  'aof-junk-tail',
+]);
+
+/** Whether nothing sound follows the fault in its file. */
+export function isDamagedTail({ code }: Pick<Fault, 'code'>): boolean {
+  return TAIL_CODES.has(code);
+}
+
+/** Whether it lies among commands, so that a cut before it leaves a sound log. */
+export function isCuttable({ code }: Pick<Fault, 'code'>): boolean {
+  return code.startsWith('aof-') && code !== 'aof-line-ends';
+}
+
+/** A name for an output beside the input: `dump.rdb` gives `dump.salvaged.rdb`. */
+export function beside({ path, manifest }: Input, word: string): string {
+  if (path === '-') return word;
+  const stem = manifest?.path === path ? path.replace(/[^/]*$/, '') : path;
+  if (/(?:^|\/)\.{0,2}\/*$/.test(stem.replace(/(?<=[^./])\/+$/, ''))) return word;
+  const [, name, suffix = ''] = /^(.*?)(\.rdb|\.aof)?(?:\.tar)?(?:\.t?gz|\.lz4|\.zst)?\/*$/s.exec(stem) ?? [];
+  return shellWord(`${name}.${word}${suffix}`);
+}
+
+export function salvageCommand(input: Input): string {
+  return `rdbkit salvage ${shellWord(input.path)} -o ${beside(input, 'salvaged')}`;
+}
+
+/** `isOnlyError` says that no error came before this one, so that cutting it off would leave a sound log. */
+export function advise(fault: Diagnosis, input: Input, part: Part | undefined, isOnlyError: boolean): string {
+  const path = shellWord(input.path);
+  if (isDamagedTail(fault) && isOnlyError && part?.isLast) {
+    return `rdbkit truncate ${part.path ? `--in-place ${path}` : `${path} -o ${beside(input, 'truncated')}`}`;
+  }
+  if (fault.outlook === 'restorable') return `${salvageCommand(input)}  # restores the original exactly`;
+  if (fault.outlook === 'lossy' && isOnlyError) {
+    return `${salvageCommand(input)} --allow-loss  # some value may be wrong; prefer another copy`;
+  }
+  switch (fault.code) {
+    case 'file-replication-capture':
+    case 'rdb-stream-quirk':
+    case 'rdb-empty-key':
+      return `rdbkit convert ${path} -o ${beside(input, 'converted')}`;
+    case 'aof-irregular':
+      return `rdbkit log ${path}`;
+    case 'rdb-future-version':
+    case 'rdb-unsupported-record':
+    case 'limit-exceeded':
+      return 'Load it in the server that wrote it, or try a newer rdbkit.';
+    case 'rdb-trailing-bytes':
+      return 'Nothing, unless those bytes should have been data; then find out how the file was copied.';
+    case 'aof-unknown-module':
+      return 'Make sure that the server loads this module.';
+    case 'manifest-unlisted-part':
+      return 'If that part holds writes, add it to the manifest; if a failed rewrite left it, delete it.';
+    case 'aof-unknown-command':
+      return `${salvageCommand(input)}  # unless a module or rename-command explains it`;
+    default:
+      return salvageCommand(input);
+  }
+}

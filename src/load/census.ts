@@ -1,0 +1,149 @@
+import type { Slice } from '../bytes/slice.js';
+import { toText } from '../bytes/text.js';
+import { annotationTime } from '../formats/aof/framer.js';
+import { libraryName } from '../formats/function-library.js';
+import { packageFile } from '../io/package-file.js';
+import type { Command } from '../model/command.js';
+import type { Key, KeyType } from '../model/key.js';
+import { parseVersion, type Server, type SnapshotHeader } from '../model/server.js';
+import { type ModuleAux, Sink } from '../model/sink.js';
+import type { Split } from './stripes/split.js';
+
+export interface DatabaseCount {
+  db: number;
+  keys: number;
+  expiring: number;
+  /** Those of `expiring` whose time has passed. */
+  expired: number;
+}
+
+interface TypeCount {
+  type: KeyType;
+  keys: number;
+}
+
+type CensusShare = Pick<Census, 'keys' | 'commands' | 'firstTime' | 'lastTime' | 'modules' | 'types' | 'databases'>;
+
+/** A file can repeat aux fields without end; KeyDB writes one per key. */
+const MOST_AUX_FIELDS = 64;
+const LONGEST_AUX_TEXT = 200;
+
+/** Counts what passes, without looking inside values. Keys are those of the snapshot; commands are not replayed. */
+export class Census extends Sink {
+  header: SnapshotHeader | undefined;
+  /** The first value of each aux field, by its name in lower case. */
+  readonly auxFields = new Map<string, string>();
+  readonly databases = new Map<number, DatabaseCount>();
+  /** A search of these few is quicker than a Map. */
+  readonly types: TypeCount[] = [];
+  readonly libraries: string[] = [];
+  readonly modules = new Set<string>();
+  keys = 0;
+  commands = 0;
+  /** From timestamp annotations, in Unix milliseconds. */
+  firstTime: number | undefined;
+  lastTime: number | undefined;
+  private current: DatabaseCount | undefined;
+
+  constructor(private readonly now: number) {
+    super();
+  }
+
+  /** The server that wrote the snapshot, where it says. Valkey before 9.0 also gives the Redis version it forked. */
+  get writer(): (Server & { release: string }) | undefined {
+    const product = this.auxFields.has('valkey-ver') ? 'valkey' : 'redis';
+    const release = this.auxFields.get(`${product}-ver`) ?? '';
+    const version = parseVersion(release);
+    return version === undefined ? undefined : { product, version, release };
+  }
+
+  /** When the snapshot was saved, in Unix milliseconds. */
+  get createdAt(): number | undefined {
+    const seconds = this.auxFields.get('ctime') ?? '';
+    return /^\d{1,12}$/.test(seconds) ? 1000 * Number(seconds) : undefined;
+  }
+
+  override snapshotStart(header: SnapshotHeader): void {
+    this.header ??= header;
+  }
+
+  override aux(name: Slice, value: Slice): void {
+    const field = toText(name.view().subarray(0, LONGEST_AUX_TEXT)).toLowerCase();
+    if (this.auxFields.has(field) || this.auxFields.size === MOST_AUX_FIELDS) return;
+    this.auxFields.set(field, toText(value.view().subarray(0, LONGEST_AUX_TEXT)));
+  }
+
+  override moduleAux({ name }: ModuleAux): void {
+    this.modules.add(name);
+  }
+
+  override library(source: Slice): void {
+    this.libraries.push(libraryName(source) ?? '');
+  }
+
+  override keyEnd(key: Key): void {
+    if (key.integrity === 'incomplete') return;
+    const database = this.current?.db === key.db ? this.current : this.enter(key.db);
+    this.keys++;
+    database.keys++;
+    if (key.expireAt !== undefined) {
+      database.expiring++;
+      if (key.expireAt < this.now) database.expired++;
+    }
+    this.countOf(key.type).keys++;
+    if (key.module) this.modules.add(key.module.name);
+    if (key.metadata) for (const { name, flags } of key.metadata) if ((flags & 1) === 0) this.modules.add(name);
+  }
+
+  override command({ spec }: Command): void {
+    this.commands++;
+    if (spec.module !== undefined) this.modules.add(spec.module);
+  }
+
+  override annotation(text: Slice): void {
+    this.lastTime = annotationTime(text) ?? this.lastTime;
+    this.firstTime ??= this.lastTime;
+  }
+
+  /** Lets a second thread count stripes of a large file. */
+  get split(): Split<CensusShare> {
+    const worker = packageFile('dist/bundle/census-worker.js');
+    return {
+      worker,
+      options: this.now,
+      stripeSize: 2 << 20,
+      depth: 32,
+      correctsDb: true,
+      absorb: this.absorb.bind(this),
+    };
+  }
+
+  private absorb(share: CensusShare, db: number): void {
+    this.keys += share.keys;
+    this.commands += share.commands;
+    this.firstTime ??= share.firstTime;
+    this.lastTime = share.lastTime ?? this.lastTime;
+    for (const name of share.modules) this.modules.add(name);
+    for (const { type, keys } of share.types) this.countOf(type).keys += keys;
+    for (const { keys, expiring, expired } of share.databases.values()) {
+      const database = this.enter(db);
+      database.keys += keys;
+      database.expiring += expiring;
+      database.expired += expired;
+    }
+  }
+
+  private countOf(type: KeyType): TypeCount {
+    const { types } = this;
+    let index = 0;
+    while (index < types.length && types[index].type !== type) index++;
+    if (index === types.length) types.push({ type, keys: 0 });
+    return types[index];
+  }
+
+  private enter(db: number): DatabaseCount {
+    this.current = this.databases.get(db) ?? { db, keys: 0, expiring: 0, expired: 0 };
+    this.databases.set(db, this.current);
+    return this.current;
+  }
+}

@@ -1,0 +1,95 @@
+/** What a scan does where a file stops making sense: say why, and find the place to read on from. */
+
+import { HEADER_SIZE } from '../../formats/rdb/format.js';
+import type { RdbReader } from '../../formats/rdb/reader.js';
+import type { Seekable } from '../../io/content.js';
+import { type Fault, isUnsupported } from '../../model/finding.js';
+import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
+import { diagnoseStart } from './accidents.js';
+import { diagnoseLog, type LogBreak } from './log.js';
+import { CommandSearch } from './next-command.js';
+import { ANY_HEADER, RecordSearch } from './next-record.js';
+import { diagnoseMismatch, diagnoseSnapshot, type SnapshotBreak, strayEnd, wrongSize } from './snapshot.js';
+
+export interface SnapshotHalt extends SnapshotBreak {
+  /** Whether an end mark was read, and the mismatch of the checksum after it. */
+  isAtEndMark: boolean;
+  mismatch: Fault | undefined;
+  header: SnapshotHeader;
+  /** Where the header stands. */
+  start: number;
+}
+
+/** `end` is the snapshot's real end; the others lie further on. */
+export type Onward = { next: 'end' } | { next: 'record' | 'log'; offset: number };
+
+export interface DetourOptions {
+  /** Whether commands may follow the snapshot. */
+  isLog: boolean;
+  report: (fault: Fault) => void;
+  settings?: LoadSettings;
+  signal?: AbortSignal;
+}
+
+export class Detour {
+  private readonly commands: CommandSearch;
+  private records: RecordSearch | undefined;
+
+  constructor(
+    private readonly file: Seekable,
+    private readonly options: DetourOptions,
+  ) {
+    this.commands = new CommandSearch(file, options.settings, options.signal);
+  }
+
+  /** For a file with no known start. Returns its first record, if it is a snapshot that lost its header. */
+  async atStart(isNamedSnapshot: boolean): Promise<{ header: SnapshotHeader; offset: number } | undefined> {
+    const fault = await diagnoseStart(this.file, isNamedSnapshot, this.options.signal);
+    this.options.report(fault);
+    if (fault.code !== 'rdb-bad-header') return undefined;
+    const search = await this.recordSearch(ANY_HEADER, 0);
+    const found = await search.find(0, { kind: 'damage', offset: 0 });
+    return found && { header: ANY_HEADER, offset: found.record.start };
+  }
+
+  async inSnapshot(halt: SnapshotHalt, reader: RdbReader): Promise<Onward | undefined> {
+    const { file } = this;
+    const { report, signal, isLog } = this.options;
+    const { isAtEndMark, mismatch, recordStart, stepStart, start } = halt;
+    const fault = isAtEndMark ? undefined : await diagnoseSnapshot(file, halt, signal);
+    const seemsCut = fault?.code === 'rdb-truncated';
+    if (fault && !seemsCut) report(fault);
+    if (fault && isUnsupported(fault)) return undefined;
+
+    const search = await this.recordSearch(halt.header, start);
+    const ranOut = !isAtEndMark && !halt.damage;
+    const failure = { kind: ranOut ? 'cut' : 'damage', offset: recordStart } as const;
+    const isOver = isAtEndMark && search.isTrueEnd(stepStart);
+    const found = isOver ? undefined : await search.find(Math.max(recordStart + 1, file.start), failure);
+    if (seemsCut) report(found ? wrongSize(halt) : fault);
+    if (found) {
+      if (isAtEndMark) report(strayEnd(halt));
+      return { next: 'record', offset: found.record.start };
+    }
+    if (isAtEndMark) {
+      if (mismatch) report(await diagnoseMismatch(mismatch, reader, stepStart - start, signal));
+      return { next: 'end' };
+    }
+    const offset = isLog ? await this.commands.afterSnapshot(stepStart + 1, ranOut) : undefined;
+    return offset === undefined ? undefined : { next: 'log', offset };
+  }
+
+  /** Returns where the next sound command starts. */
+  async inLog(stop: LogBreak): Promise<number | undefined> {
+    const { fault, resumeAt } = await diagnoseLog(this.file, stop, this.commands, this.options.signal);
+    this.options.report(fault);
+    return resumeAt;
+  }
+
+  private async recordSearch(header: SnapshotHeader, start: number): Promise<RecordSearch> {
+    if (this.records) return this.records;
+    this.records = new RecordSearch(this.file, header, this.options.signal);
+    if (this.file.start <= start) await this.records.learnFrom(start + HEADER_SIZE);
+    return this.records;
+  }
+}

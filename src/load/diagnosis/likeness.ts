@@ -1,0 +1,162 @@
+/**
+ * How much a record looks like one that a server wrote, and not like debris that happens to decode. Almost any bytes
+ * make a string key, so what tells them apart is the name: keys of one dataset resemble each other.
+ */
+import { isUtf8 } from 'node:buffer';
+import { TYPE } from '../../formats/rdb/format.js';
+import type { KeyOutline, Outline } from './record-walk.js';
+
+/** The weight from which a record is believed on its own. */
+export const CONVINCING = 2;
+
+const MOST_NAMES = 4096;
+/** Shorter names have the same length and punctuation by chance. */
+const LEAST_SHAPE = 12;
+/** Containers that state their own size twice over, which debris never does by chance. */
+const SELF_CHECKING = new Set(['listpack', 'listpackex', 'ziplist', 'intset', 'zipmap', 'quicklist']);
+
+const isDigit = (byte: number): boolean => byte >= 0x30 && byte <= 0x39;
+const isWordByte = (byte: number): boolean => isDigit(byte) || ((byte | 0x20) >= 0x61 && (byte | 0x20) <= 0x7a);
+
+export function isText(bytes: Buffer, start = 0, end = bytes.length): boolean {
+  let isAscii = true;
+  for (let at = start; at < end; at++) {
+    if (bytes[at] < 0x20 || bytes[at] === 0x7f || bytes[at] > 0xf4) return false;
+    if (bytes[at] > 0x7f) isAscii = false;
+    if (bytes[at] > 0xc1 && (at + 1 === end || (bytes[at + 1] & 0xc0) !== 0x80)) return false;
+  }
+  return isAscii || isUtf8(bytes.subarray(start, end));
+}
+
+/** The first three bytes, with all digits alike. */
+function stemOf(bytes: Buffer, start: number, end: number): number {
+  let stem = 0;
+  for (let at = start; at < Math.min(start + 3, end); at++)
+    stem = (stem << 8) | (isDigit(bytes[at]) ? 0x30 : bytes[at]);
+  return stem;
+}
+
+/** The length and the punctuation, which hashes, UUIDs and the like have in common. */
+function shapeOf(name: Buffer): number {
+  return name.reduce((hash, byte) => (isWordByte(byte) ? hash : (31 * hash + byte) & 0xfffffff), name.length);
+}
+
+export function isSelfChecking({ encoding = '', integrity }: KeyOutline): boolean {
+  return integrity === 'whole' && SELF_CHECKING.has(encoding);
+}
+
+/** A string key with nothing before its type byte, which is a zero: the reading that debris most easily has. */
+export function isPlainString(record: Outline): record is KeyOutline {
+  return record.kind === 'key' && record.type === 'string' && record.expireAt === undefined && !record.hasUsage;
+}
+
+/** In Redis's hash table with expiries, a field without one is stored exactly as a plain string key is. */
+export function hasFieldsLikeKeys(record: Outline | undefined): boolean {
+  return record?.kind === 'key' && (record.typeByte === TYPE.HASH_TTL || record.typeByte === TYPE.HASH_TTL_PRE_GA);
+}
+
+/** From 2001 to 2286. */
+export function isLikelyTime(time: KeyOutline['expireAt']): boolean {
+  return time !== undefined && time >= 1e12 && time < 1e13;
+}
+
+/** What the names with one stem are like. */
+interface Family {
+  shortest: number;
+  longest: number;
+  isText: boolean;
+}
+
+function widened(family: Family | undefined, name: Buffer): Family {
+  const { shortest = Infinity, longest = 0, isText: wasText = true } = family ?? {};
+  return {
+    shortest: Math.min(shortest, name.length),
+    longest: Math.max(longest, name.length),
+    isText: wasText && isText(name),
+  };
+}
+
+const fitsLength = (family: Family | undefined, length: number): boolean =>
+  family !== undefined && 2 * length > family.shortest && length <= 2 * family.longest + 8;
+
+export class Likeness {
+  private readonly stems = new Map<number, Family>();
+  private readonly shapes = new Set<number>();
+  private readonly binaryLengths = new Map<number, number>();
+  private binary: Family | undefined;
+  private names = 0;
+  private binaryNames = 0;
+  /** The stems of names that are like no other. */
+  private readonly loners = new Set<number>();
+  /** Whether keys in this file carry an idle time or a frequency. */
+  hasUsage = false;
+  hasFieldsLikeKeys = false;
+
+  /** Whether so many names are unlike all the others that one more says nothing against a key. */
+  get isVaried(): boolean {
+    return 8 * this.loners.size >= this.names;
+  }
+
+  learn(records: readonly Outline[]): void {
+    for (const record of records) {
+      if (record.kind !== 'key' || record.integrity !== 'whole' || this.names === MOST_NAMES) continue;
+      const { name } = record;
+      const stem = stemOf(name, 0, name.length);
+      if (this.weighName(name) < CONVINCING) this.loners.add(stem);
+      else this.loners.delete(stem);
+      this.names++;
+      this.hasUsage ||= record.hasUsage;
+      this.hasFieldsLikeKeys ||= hasFieldsLikeKeys(record);
+      this.stems.set(stem, widened(this.stems.get(stem), name));
+      if (!isText(name)) {
+        this.binaryNames++;
+        this.binary = widened(this.binary, name);
+        this.binaryLengths.set(name.length, (this.binaryLengths.get(name.length) ?? 0) + 1);
+      } else if (name.length >= LEAST_SHAPE) this.shapes.add(shapeOf(name));
+    }
+  }
+
+  /** Whether bytes are worth trying as a name. It allocates nothing, since it sees every offset of a gap. */
+  admits(bytes: Buffer, start: number, end: number): boolean {
+    return isText(bytes, start, end) || this.stems.has(stemOf(bytes, start, end)) || this.mayBeBinary(end - start);
+  }
+
+  /** 2 for a name like others in the file, 1 for other text, or other bytes where those are common; else 0. */
+  weighName(name: Buffer): number {
+    const stem = stemOf(name, 0, name.length);
+    if (stem === 0) return 0;
+    const family = this.stems.get(stem);
+    const isPlain = isText(name);
+    if (fitsLength(family, name.length) && (isPlain || !family?.isText)) return CONVINCING;
+    if (isPlain) return this.shapes.has(shapeOf(name)) ? CONVINCING : 1;
+    if (4 * (this.binaryLengths.get(name.length) ?? 0) > this.names) return CONVINCING;
+    return this.mayBeBinary(name.length) ? 1 : 0;
+  }
+
+  /** `next` is the record after it, where that is known. */
+  weigh(record: Outline, next?: Outline): number {
+    switch (record.kind) {
+      case 'key': {
+        const { expireAt, integrity, type } = record;
+        const name = this.weighName(record.name);
+        const isChecked = isSelfChecking(record) || (integrity === 'whole' && type === 'stream');
+        const expiry = expireAt === undefined ? 0 : isLikelyTime(expireAt) ? CONVINCING : -1;
+        // Debris can read as a long name that ends just where a real key's name does.
+        return name + (isChecked ? 1 + name : 0) + expiry;
+      }
+      case 'select':
+        return next?.kind === 'resize' ? CONVINCING : 0;
+      case 'aux':
+        return /^[a-z][\w-]{2,}$/.test(record.name) ? CONVINCING : 0;
+      case 'function':
+      case 'module-aux':
+        return CONVINCING;
+      default:
+        return 0;
+    }
+  }
+
+  private mayBeBinary(length: number): boolean {
+    return 4 * this.binaryNames > this.names && fitsLength(this.binary, length);
+  }
+}

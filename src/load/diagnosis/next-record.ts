@@ -1,0 +1,286 @@
+/**
+ * A snapshot has no sync marks, so finding a record after damage is a search. An offset is taken if
+ *
+ * 1. its first bytes could open a record (openings.ts);
+ * 2. the run of records from it is the file's own, not that of a snapshot stored in a value; and
+ * 3. its own record is convincing, since debris often decodes as a key or two and then falls into step.
+ *
+ * Keys that do not convince but lead straight up to that record are then judged together (weak-keys.ts).
+ */
+
+import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../formats/rdb/format.js';
+import { valueTypes } from '../../formats/rdb/value-types.js';
+import { firstReaderOf, has } from '../../formats/releases.js';
+import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
+import { DEFAULT_DATABASES, type SnapshotHeader } from '../../model/server.js';
+import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Likeness } from './likeness.js';
+import { Openings } from './openings.js';
+import { type Ending, type KeyOutline, type Outline, RecordWalk, type WalkOptions } from './record-walk.js';
+import { endsInteger, type Fields, type Resumption, WeakKeys } from './weak-keys.js';
+
+export interface Failure extends Pick<Ending, 'kind' | 'offset'> {
+  /** Whether it lies in a hash whose fields read as keys. */
+  isAmongFields?: boolean;
+}
+
+interface Run {
+  /** The first SAMPLE_SIZE. */
+  records: Outline[];
+  ending: Ending;
+}
+
+/** Stands in for a lost header: under it, the settled types of both Redis and Valkey can be read. */
+export const ANY_HEADER: SnapshotHeader = { dialect: 'redis', version: 9 };
+
+const SAMPLE_SIZE = 512;
+/** Debris is taken to be shorter than half of a run of this many records. */
+const LONG_RUN = 64;
+/** This near the damage any name is tried; further on, only a likely one. */
+const NEAR = 64 * 1024;
+const DEBRIS_RECORDS = 4;
+const MOST_REJECTED = 1 << 20;
+
+export class RecordSearch {
+  readonly likeness = new Likeness();
+  private readonly walk: RecordWalk;
+  private readonly isType: boolean[];
+  private readonly openings: Openings;
+  /** How the runs that were not the file's own end, by the start of each of their records. */
+  private readonly rejected = new Map<number, Ending>();
+  /** Bytes that fruitless tries may still load or walk. It keeps the search linear. */
+  private credit: number;
+
+  constructor(
+    private readonly file: Seekable,
+    private readonly header: SnapshotHeader,
+    signal?: AbortSignal,
+  ) {
+    this.walk = new RecordWalk(file, header, signal);
+    this.isType = valueTypes(header).map(Boolean);
+    this.openings = new Openings(file, this.isType, this.likeness, signal);
+    this.credit = 64 * CHUNK_SIZE + 4 * (file.end - file.start);
+  }
+
+  /** Learns what the file's keys look like, from its first record. */
+  async learnFrom(start: number): Promise<void> {
+    const records: Outline[] = [];
+    const { kind } = await this.walk.follow(start, (record) => records.push(record) < SAMPLE_SIZE, {
+      allowance: 16 * CHUNK_SIZE,
+    });
+    const flaw = records.findIndex((record) => !isSound(record));
+    if (flaw >= 0) this.likeness.learn(records.slice(0, flaw));
+    else this.likeness.learn(kind === 'end-mark' || kind === 'stopped' ? records : withoutDebris(records));
+  }
+
+  /** Whether a snapshot that ends here is followed by nothing, by padding, by a log, or by a replica's end mark. */
+  isTrueEnd(offset: number): boolean {
+    return /^(?:\0*$|[*#][\dT]?\d*\r?$|\*\d+\r?\n|#TS:|[\da-f]{40}$)/.test(
+      this.file.read(offset, 64).toString('latin1'),
+    );
+  }
+
+  /** Whether the records at `start` are those that follow a header. */
+  async opensSnapshot(start: number): Promise<boolean> {
+    const records: Outline[] = [];
+    await this.charged(start, (record) => records.push(record) < 2, {});
+    const [first, next] = records;
+    if (first?.kind !== 'select') return first?.kind === 'aux' && this.likeness.weigh(first) > 0;
+    return next !== undefined && (next.kind === 'resize' || this.likeness.weigh(next) > 0);
+  }
+
+  /** The first record at or after `from` whose run gets past the `failure`. */
+  async find(from: number, failure: Failure): Promise<Resumption | undefined> {
+    const { file, openings, likeness } = this;
+    const hasSuchHashes = this.header.dialect === 'redis' && has(firstReaderOf(this.header), 'field-expiry');
+    const fields = failure.isAmongFields ? 'likely' : hasSuchHashes ? 'possible' : 'impossible';
+    const weak = new WeakKeys(file, likeness, fields);
+    /** Where the first records of a run that is the file's own start, and where the last of those ends. */
+    let trusted = new Set<number>();
+    let trustedEnd = Infinity;
+    let fallback: Resumption | undefined;
+    this.rejected.clear();
+    for (let offset = from; ; offset++) {
+      offset = await openings.next(offset, from + NEAR, trusted);
+      if (offset >= trustedEnd) {
+        const found = weak.leadingTo(trustedEnd);
+        if (found) return found;
+        [trusted, trustedEnd] = [new Set(), Infinity];
+      }
+      if (offset >= file.end) return fallback;
+      if (parseHeader(openings.window, offset - openings.base)) {
+        const { ending } = await this.follow(offset + HEADER_SIZE, new Set());
+        const isOuter = ending.kind === 'end-mark' && failure.kind !== 'cut' && this.isTrueEnd(ending.reach);
+        if (!isOuter) offset = ending.offset;
+        continue;
+      }
+
+      if (this.rejected.has(offset) && !trusted.has(offset)) continue;
+      const run = await this.follow(offset, trusted);
+      const { records, ending } = run;
+      const [record, next] = records;
+      if (!record || (record.kind === 'key' && record.integrity === 'incomplete')) continue;
+      if (ending.kind !== 'stopped') {
+        const fieldsEnd = fields === 'impossible' ? offset : await this.endOfFields(records, fields);
+        if (fieldsEnd > offset) {
+          offset = fieldsEnd - 1;
+          continue;
+        }
+        const verdict = await this.judge(run, failure);
+        if (verdict !== 'own') {
+          if (verdict === 'perhaps' && this.weigh(record, next) >= CONVINCING)
+            fallback ??= { record, doubtful: [], passedOver: [] };
+          offset = this.reject(run);
+          continue;
+        }
+        trusted = new Set(records.map(({ start }) => start));
+        trustedEnd = records[records.length - 1].end;
+        this.learnFromRun(run, fields === 'likely');
+      }
+      if (this.weigh(record, next ?? (await this.recordAt(record.end))) >= CONVINCING)
+        return weak.leadingTo(offset, record);
+      weak.add(record);
+    }
+  }
+
+  /** Sees to it that the run is not walked again, and returns the offset after which to search on. */
+  private reject({ records, ending }: Run): number {
+    // Debris never runs this long, so it is a snapshot inside a value.
+    if (records.length === SAMPLE_SIZE) return ending.offset;
+    if (this.rejected.size > MOST_REJECTED) this.rejected.clear();
+    for (const { start } of records) this.rejected.set(start, ending);
+    this.credit -= records[records.length - 1].end - records[0].start;
+    return records[0].start;
+  }
+
+  /** A run may start with debris, which ends at the latest with the first record that convinces. */
+  private learnFromRun({ records, ending }: Run, mayBeFields: boolean): void {
+    const { likeness } = this;
+    const sample = ending.kind === 'end-mark' || records.length === SAMPLE_SIZE ? records : withoutDebris(records);
+    const first = sample.findIndex((record, index) => likeness.weigh(record, sample[index + 1]) >= CONVINCING);
+    if (first >= 0) likeness.learn(sample.slice(first));
+    else if (sample.length >= LONG_RUN && !mayBeFields) likeness.learn(sample.slice(sample.length / 2));
+  }
+
+  /** Where the fields that may open the run end: at the first record that is more like the keys than like them. */
+  private async endOfFields(records: readonly Outline[], odds: Fields): Promise<number> {
+    const isUnlikeKeys = (record: Outline): record is KeyOutline =>
+      isPlainString(record) && this.likeness.weighName(record.name) < CONVINCING;
+    let end = records[0].start;
+    if (records.length < LONG_RUN || !records.slice(0, LONG_RUN).every(isUnlikeKeys)) return end;
+    const fields = new Likeness();
+    fields.learn(records.slice(0, LONG_RUN));
+    let isBeforeKey = false;
+    await this.walk.follow(end, (record) => {
+      const isField = isUnlikeKeys(record) && (fields.isVaried || fields.weighName(record.name) >= CONVINCING);
+      if (isField) end = record.end;
+      else
+        isBeforeKey =
+          record.kind === 'key' && !this.likeness.isVaried && this.likeness.weighName(record.name) >= CONVINCING;
+      return isField;
+    });
+    // Otherwise they may be the keys of another database, whose SELECTDB is lost.
+    return odds === 'likely' || isBeforeKey ? end : records[0].start;
+  }
+
+  /** The key that the record at `start` would be, with sound records after it, if its type byte were another. */
+  async retype(start: number): Promise<KeyOutline | undefined> {
+    const window = Buffer.from(this.file.read(start, 4096));
+    const found = window[0];
+    // Strings come last, because any packed container also reads as one.
+    for (let type = this.isType.length - 1; type >= 0 && window.length > 0; type--) {
+      if (!this.isType[type] || type === found) continue;
+      window[0] = type;
+      const records: Outline[] = [];
+      const visit = (record: Outline): boolean => records.push(record) < 3 && isSound(record);
+      const ending = await this.charged(start, visit, { window, base: start });
+      const [key, ...rest] = records;
+      if (key?.kind !== 'key' || !isSound(key) || this.likeness.weigh(key) < CONVINCING) continue;
+      const isAtEnd = ending.kind === 'end-mark' && this.isTrueEnd(ending.reach);
+      if (rest.length > 0 ? this.weigh(rest[0], rest[1]) > 0 : isAtEnd) return key;
+    }
+    return undefined;
+  }
+
+  private weigh(record: Outline, next: Outline | undefined): number {
+    const { file, likeness } = this;
+    if (record.kind === 'select' && !has(firstReaderOf(this.header), 'resize')) {
+      return record.db < DEFAULT_DATABASES && next?.kind === 'key' ? likeness.weigh(next) : 0;
+    }
+    const weight = likeness.weigh(record, next);
+    if (record.kind !== 'key' || weight <= 0) return weight;
+    if (record.hasUsage && !likeness.hasUsage) return 0;
+    if (isSelfChecking(record) || record.expireAt !== undefined || record.hasUsage) return weight;
+    if (record.integrity !== 'whole' || endsInteger(file, record.start)) return 1;
+    // A packed container, the commonest value, ends in this byte.
+    const isAfterContainer = file.read(Math.max(record.start - 1, file.start), 1)[0] === OPCODE.EOF;
+    return isAfterContainer && isText(record.name) && !endsInteger(file, record.start - 1) ? weight + 1 : weight;
+  }
+
+  private async recordAt(start: number): Promise<Outline | undefined> {
+    const records: Outline[] = [];
+    await this.charged(start, (record) => records.push(record) < 1, {});
+    return records[0];
+  }
+
+  /** Whether a run is the file's own. It is `perhaps` if nothing better turns up. */
+  private async judge({ records, ending }: Run, failure: Failure): Promise<'own' | 'perhaps' | 'no'> {
+    const { file, likeness } = this;
+    if (ending.kind === 'end-mark' && this.isTrueEnd(ending.reach)) return 'own';
+    if (ending.offset <= failure.offset) return 'no';
+
+    // A record that runs past the file's end may just be cut short, and then all that follows lies in its value.
+    const least = failure.kind === 'cut' ? CONVINCING : 1;
+    const names = [...records, ...(ending.key ? [ending.key] : [])].flatMap((one) => (one.kind === 'key' ? [one] : []));
+    const weights = names.map((key) => (likeness.weighName(key.name) >= least ? Math.max(likeness.weigh(key), 0) : 0));
+    const isLong = failure.kind !== 'cut' && names.length >= 32;
+    const isWeighty =
+      weights.reduce((sum, weight) => sum + weight, 0) >= 2 * CONVINCING &&
+      weights.some((weight) => weight >= CONVINCING);
+    if (!isLong && !isWeighty) return 'no';
+    if (ending.kind !== 'end-mark') return 'own';
+
+    const isFill = file.read(ending.reach - CHECKSUM_SIZE, CHECKSUM_SIZE).every((byte) => byte === OPCODE.EOF);
+    if (isFill) return 'own';
+    if (file.read(ending.reach, 2).toString() === '\r\n' && ending.reach + 2 < file.end) return 'no';
+    const after = await this.recordAt(ending.reach);
+    if (after && likeness.weigh(after) > 0) return 'no';
+    return ending.offset - records[0].start > CHUNK_SIZE ? 'own' : 'perhaps';
+  }
+
+  /** Follows a run to its end, or until it joins a trusted one, and then its ending is `stopped`. */
+  private async follow(start: number, trusted: ReadonlySet<number>): Promise<Run> {
+    const records: Outline[] = [];
+    let known: Ending | undefined;
+    const visit = (record: Outline): boolean => {
+      if (records.length < SAMPLE_SIZE) records.push(record);
+      const isHopeless = records.length === 1 && record.kind === 'key' && record.integrity === 'incomplete';
+      if (isHopeless || trusted.has(start) || trusted.has(record.end)) return false;
+      known = this.rejected.get(record.end);
+      return !known;
+    };
+    const { window, base } = this.openings;
+    const ending = await this.charged(start, visit, { window, base });
+    return { records, ending: known ?? ending };
+  }
+
+  /** A walk whose loads are paid for if it comes to nothing. */
+  private async charged(start: number, visit: (record: Outline) => boolean, options: WalkOptions): Promise<Ending> {
+    const { walk } = this;
+    const before = walk.loaded;
+    // Half is always kept back, so that debris never uses up what a real key of ordinary size needs.
+    const ending = await walk.follow(start, visit, { ...options, allowance: Math.max(this.credit / 2, CHUNK_SIZE) });
+    if (ending.kind !== 'end-mark') this.credit -= walk.loaded - before;
+    return ending;
+  }
+}
+
+function isSound(record: Outline): boolean {
+  return record.kind === 'key' ? record.integrity === 'whole' : record.kind !== 'empty';
+}
+
+/** Records that ran into damage, without the last few, which may be debris. */
+function withoutDebris(records: readonly Outline[]): Outline[] {
+  const hash = records.findLastIndex(hasFieldsLikeKeys);
+  const isInHash = hash >= 0 && records.slice(hash + 1, -DEBRIS_RECORDS).every(isPlainString);
+  return records.slice(0, isInHash ? hash + 1 : Math.max(records.length - DEBRIS_RECORDS, records.length / 2));
+}

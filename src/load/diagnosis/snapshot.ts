@@ -1,0 +1,112 @@
+/** Why a snapshot stops making sense. */
+
+import { grouped, plural } from '../../bytes/text.js';
+import { crc64, locateChange } from '../../formats/rdb/crc64.js';
+import type { Damage } from '../../formats/rdb/damage.js';
+import { CHECKSUM_SIZE, OPCODE } from '../../formats/rdb/format.js';
+import type { Seekable } from '../../io/content.js';
+import { LARGEST_STEP } from '../../io/cursor.js';
+import type { Fault, FindingCode } from '../../model/finding.js';
+
+/** `outlook` is what salvage can do about a checksum mismatch, where that is known. */
+export type Diagnosis = Fault & { outlook?: 'restorable' | 'lossy' };
+
+export interface SnapshotBreak {
+  /** Undefined if the bytes ran out. */
+  damage: Damage | undefined;
+  /** `a record`, or `the key "k" in database 0`. */
+  subject: string;
+  recordStart: number;
+  /** Where the step that failed starts, and the checksum of all before it. */
+  stepStart: number;
+  checksum: bigint;
+  /** How far that step claims to reach, if the bytes ran out. */
+  wanted: number;
+}
+
+/** Whether an end mark further on carries the right checksum, or the file ends as one saved without checksums does. */
+async function isSealed(
+  file: Seekable,
+  { stepStart, checksum }: SnapshotBreak,
+  signal?: AbortSignal,
+): Promise<boolean> {
+  let crc = checksum;
+  let offset = stepStart;
+  for await (const chunk of file.chunks(stepStart)) {
+    signal?.throwIfAborted();
+    let done = 0;
+    for (let at = chunk.indexOf(OPCODE.EOF); at >= 0; at = chunk.indexOf(OPCODE.EOF, done)) {
+      crc = crc64(chunk.subarray(done, at + 1), crc);
+      done = at + 1;
+      const after =
+        done + CHECKSUM_SIZE <= chunk.length ? chunk.subarray(done) : file.read(offset + done, CHECKSUM_SIZE);
+      if (after.length < CHECKSUM_SIZE) return false;
+      const stored = after.readBigUInt64LE();
+      if (stored === crc || (stored === 0n && offset + done + CHECKSUM_SIZE === file.end)) return true;
+    }
+    crc = crc64(chunk.subarray(done), crc);
+    offset += chunk.length;
+  }
+  return false;
+}
+
+export async function diagnoseSnapshot(file: Seekable, stop: SnapshotBreak, signal?: AbortSignal): Promise<Fault> {
+  const { damage, subject, recordStart, stepStart, wanted } = stop;
+  const fault = (code: FindingCode, message: string): Fault => ({
+    code,
+    severity: 'error',
+    offset: recordStart,
+    message,
+  });
+  const record = subject === 'a record' ? 'A record' : `The record of ${subject}`;
+
+  if (damage?.code === 'rdb-unsupported-record') {
+    return (await isSealed(file, stop, signal))
+      ? fault(damage.code, `The file shows no damage, but cannot be read past this point: ${damage.reason}.`)
+      : fault('rdb-bad-record', `${record} is of an unknown type, and the checksum (CRC64) does not hold.`);
+  }
+  if (damage?.code === 'limit-exceeded') return fault(damage.code, `${record} is too large to read: ${damage.reason}.`);
+  if (damage) return fault(damage.code, `${record} is damaged: ${damage.reason}.`);
+  if (wanted <= file.end && wanted - stepStart > LARGEST_STEP) {
+    return (await isSealed(file, stop, signal))
+      ? fault('limit-exceeded', `${record} holds a string of 2 GiB or more, which is too large to read.`)
+      : fault('rdb-bad-record', `${record} is damaged: it claims a string of 2 GiB or more.`);
+  }
+
+  if (recordStart === file.end)
+    return fault('rdb-truncated', 'The file ends between two records, before its end mark.');
+  if (subject === 'a record' && file.read(stepStart, 1)[0] === OPCODE.EOF) {
+    return fault('rdb-truncated', 'The file ends inside its checksum. Every key is there, but none can be verified.');
+  }
+  const missing = wanted - file.end;
+  const lacking =
+    missing > Number.MAX_SAFE_INTEGER ? 'more bytes than any file has' : `${plural(missing, 'more byte')} at least`;
+  return fault('rdb-truncated', `The file ends at ${grouped(file.end)}, inside ${subject}, which needs ${lacking}.`);
+}
+
+/** A size pointed past the end of the file, yet records follow: the file is not cut, the size is wrong. */
+export function wrongSize({ subject, recordStart }: SnapshotBreak): Fault {
+  const message = `A size in ${subject} is damaged: it points past the end of the file.`;
+  return { code: 'rdb-bad-record', severity: 'error', offset: recordStart, message };
+}
+
+export function strayEnd({ recordStart }: SnapshotBreak): Fault {
+  const message = 'A record is damaged: it reads as the end mark, but more records follow.';
+  return { code: 'rdb-bad-record', severity: 'error', offset: recordStart, message };
+}
+
+/** Says whether the checksum shows where the change is. `length` includes the stored checksum. */
+export async function diagnoseMismatch(
+  mismatch: Fault,
+  { checksum, storedChecksum }: { checksum: bigint; storedChecksum: bigint },
+  length: number,
+  signal?: AbortSignal,
+): Promise<Diagnosis> {
+  const stored = Buffer.alloc(CHECKSUM_SIZE);
+  stored.writeBigUInt64LE(storedChecksum);
+  const change = await locateChange(crc64(stored, checksum), length, signal);
+  if (!change) return { ...mismatch, outlook: 'lossy' };
+  const offset = mismatch.offset + CHECKSUM_SIZE - length + change.offset;
+  const place = `It locates the change: ${plural(change.mask.length, 'byte')} at offset ${grouped(offset)}.`;
+  return { ...mismatch, message: `${mismatch.message} ${place}`, outlook: 'restorable' };
+}

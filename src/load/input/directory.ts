@@ -1,0 +1,131 @@
+/** Choosing what to read in a directory, as a server would at start-up. */
+import path from 'node:path';
+import { shellWord } from '../../bytes/text.js';
+import { MANIFEST_SUFFIX, parsePartName } from '../../formats/aof/manifest.js';
+import { noNames } from '../../io/system-error.js';
+import { RdbkitError } from '../../model/error.js';
+import type { Tree } from './tree.js';
+
+/** The settings that decide which file a server loads. */
+export interface ServerFiles {
+  appendOnly: boolean;
+  dbFilename: string;
+  appendFilename: string;
+  appendDirname: string;
+}
+
+export const DEFAULT_FILES: ServerFiles = {
+  appendOnly: false,
+  dbFilename: 'dump.rdb',
+  appendFilename: 'appendonly.aof',
+  appendDirname: 'appendonlydir',
+};
+
+export interface Candidate {
+  /** A manifest need not exist: its parts imply it. */
+  file: string;
+  kind: 'snapshot' | 'log' | 'manifest';
+  /** A log from before 7.0, which a server adopts if the manifest lists nothing. */
+  oldLog?: string;
+}
+
+export interface Choice {
+  chosen: Candidate | undefined;
+  passedOver: Candidate | undefined;
+}
+
+class Chooser {
+  private readonly files: ServerFiles;
+
+  /** With the server's settings, only its own names count. Without, any name does that has the right ending. */
+  constructor(
+    private readonly tree: Tree,
+    private readonly settings: ServerFiles | undefined,
+  ) {
+    this.files = settings ?? DEFAULT_FILES;
+  }
+
+  async choose(dir: string): Promise<Choice> {
+    const names = await this.list(dir);
+    const own = this.manifestAmong(dir, names);
+    if (own) return { chosen: { file: own, kind: 'manifest' }, passedOver: undefined };
+
+    const log = await this.log(dir, names);
+    const { dbFilename } = this.files;
+    const snapshots = this.fitting(names, dbFilename, '.rdb');
+    const snapshot = (file: string | undefined): Candidate | undefined =>
+      file ? { file, kind: 'snapshot' } : undefined;
+    if (this.settings ? !this.settings.appendOnly : !log) {
+      return { chosen: snapshot(this.pick(dir, snapshots, dbFilename)), passedOver: log };
+    }
+    const loser = snapshots.includes(dbFilename) ? dbFilename : snapshots[0];
+    return { chosen: log, passedOver: snapshot(loser && path.join(dir, loser)) };
+  }
+
+  /** Without the files that a server is still writing, and hidden ones. */
+  private async list(dir: string): Promise<string[]> {
+    const names = await this.tree.list(dir);
+    return names.filter((name) => this.settings || !/^(?:temp-|\.)/.test(name)).sort();
+  }
+
+  private fitting(names: string[], wanted: string, suffix: string): string[] {
+    return names.filter((name) => (this.settings ? name === wanted : name.endsWith(suffix)));
+  }
+
+  /** The only candidate, or else the one with the usual name. */
+  private pick(dir: string, candidates: string[], usual: string): string | undefined {
+    if (candidates.length > 1 && !candidates.includes(usual)) throw ambiguous(this.tree, dir, candidates);
+    return candidates.length === 0 ? undefined : path.join(dir, candidates.length > 1 ? usual : candidates[0]);
+  }
+
+  /** The manifest that is there, or else the one that the parts' names imply. */
+  private manifestAmong(dir: string, names: string[]): string | undefined {
+    const usual = this.files.appendFilename + MANIFEST_SUFFIX;
+    const among = (candidates: string[]): string | undefined =>
+      this.pick(dir, this.fitting(candidates, usual, MANIFEST_SUFFIX), usual);
+    const implied = names.flatMap((name) => parsePartName(name)?.prefix.concat(MANIFEST_SUFFIX) ?? []);
+    return among(names) ?? among([...new Set(implied)]);
+  }
+
+  private async aofDirectory(dir: string, names: string[]): Promise<string | undefined> {
+    const { appendDirname } = this.files;
+    if (names.includes(appendDirname)) return path.join(dir, appendDirname);
+    const found: string[] = [];
+    for (const name of this.settings ? [] : names) {
+      // Files, and directories that are not ours to read such as lost+found, are no candidates.
+      const inside = await this.list(path.join(dir, name)).catch(noNames);
+      if (inside.some((file) => file.endsWith(MANIFEST_SUFFIX))) found.push(name);
+    }
+    return this.pick(dir, found, appendDirname);
+  }
+
+  private async log(dir: string, names: string[]): Promise<Candidate | undefined> {
+    const { appendFilename } = this.files;
+    const aofDir = await this.aofDirectory(dir, names);
+    const inside = aofDir ? await this.list(aofDir) : [];
+    const manifest = aofDir && this.manifestAmong(aofDir, inside);
+    if (manifest && inside.includes(path.basename(manifest))) {
+      const oldName = path.basename(manifest, MANIFEST_SUFFIX);
+      return {
+        file: manifest,
+        kind: 'manifest',
+        oldLog: names.includes(oldName) ? path.join(dir, oldName) : undefined,
+      };
+    }
+    const old = this.pick(dir, this.fitting(names, appendFilename, '.aof'), appendFilename);
+    if (old) return { file: old, kind: 'log' };
+    return manifest ? { file: manifest, kind: 'manifest' } : undefined;
+  }
+}
+
+export function ambiguous(tree: Tree, dir: string, candidates: string[]): RdbkitError {
+  const remedy = tree.isOnDisk
+    ? `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}; \`rdbkit check\` takes many paths at once.`
+    : 'Unpack it with tar, and name one of them.';
+  const message = `${tree.describe(dir)} holds several candidates: ${candidates.slice(0, 5).join(', ')}.`;
+  return new RdbkitError('usage', message, { remedy });
+}
+
+export function chooseInDirectory(tree: Tree, dir: string, settings: ServerFiles | undefined): Promise<Choice> {
+  return new Chooser(tree, settings).choose(dir);
+}

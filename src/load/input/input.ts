@@ -1,0 +1,64 @@
+/** What a path or stream turns out to be: the files that a server would load, in its order. */
+import type { Stats } from 'node:fs';
+import type { ManifestEntry } from '../../formats/aof/manifest.js';
+import type { Content } from '../../io/content.js';
+import type { Layer } from '../../io/layer.js';
+import type { Resources } from '../../io/resources.js';
+import type { Finding } from '../../model/finding.js';
+
+/** A path (`-` is standard input), bytes, or a Node or web stream of bytes. */
+export type Source = string | Uint8Array | AsyncIterable<Uint8Array>;
+
+export type InputKind = 'rdb' | 'aof' | 'hybrid' | 'multipart' | 'unknown';
+
+export interface Part {
+  /** Its file name, without directories. */
+  readonly name: string;
+  /** Set if it is a plain file on disk, which could be changed in place. */
+  readonly path: string | undefined;
+  /** Of the file on disk, plain or compressed, when it was opened. */
+  readonly stats: Stats | undefined;
+  /** In Unix milliseconds, as the file system or the archive has it. */
+  readonly modifiedAt: number | undefined;
+  /** What lies around its content, the outermost first. */
+  readonly layers: readonly Layer[];
+  /** Set for a VCS file whose frame has a checksum, which takes the place of the snapshot's own. */
+  readonly hasFrameChecksum?: boolean;
+  readonly content: Content;
+  /** Its first HEAD_SIZE bytes. */
+  readonly head: Buffer;
+  /** Whether a server would load it as a log, and so read on after a snapshot at its start. */
+  readonly isLog: boolean;
+  readonly isFirst: boolean;
+  readonly isLast: boolean;
+}
+
+export interface InputManifest {
+  readonly name: string;
+  /** Where it is or should be, if that is a plain file on disk. */
+  readonly path: string | undefined;
+  readonly entries: readonly ManifestEntry[];
+  /** The files beside it that are named as its parts would be, whether it lists them or not. */
+  readonly present: readonly ManifestEntry[];
+  /** Opens one of those, wherever it lies. */
+  open(file: string): Promise<Omit<Part, 'isFirst' | 'isLast'>>;
+}
+
+export interface Input {
+  /** As the user gave it; `-` for bytes and streams. */
+  readonly path: string;
+  /** From the first bytes and the name. Reading can still show an `rdb` to be a `hybrid`. */
+  readonly kind: InputKind;
+  /** Those that exist. */
+  readonly parts: readonly Part[];
+  /** For a multi-part log. */
+  readonly manifest: InputManifest | undefined;
+  /** Set if a directory or an archive also holds a snapshot that lost to the log, or a log that lost to the snapshot. */
+  readonly passedOver?: { name: string; isLog: boolean; open(): Promise<Input> };
+  /** What is wrong with the manifest or the directory. */
+  readonly findings: readonly (Omit<Finding, 'remedy'> & Partial<Finding>)[];
+  /** The permission bits that all its files share, which an output may not exceed. */
+  readonly mode: number;
+  /** Released when the job ends. */
+  readonly resources: Resources;
+}

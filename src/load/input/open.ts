@@ -1,0 +1,167 @@
+/** From a path or a stream to the files that a server would load. */
+import fs from 'node:fs/promises';
+import path from 'node:path';
+import type { LayerFault } from '../../io/content.js';
+import { endingIn } from '../../io/layer.js';
+import { type Resources, withResources } from '../../io/resources.js';
+import { explained } from '../../io/system-error.js';
+import { RdbkitError } from '../../model/error.js';
+import { isError } from '../../model/finding.js';
+import { type Candidate, type Choice, chooseInDirectory, type ServerFiles } from './directory.js';
+import { type OpenFile, type OpenOptions, openFile, PRIVATE } from './file.js';
+import type { Input, Source } from './input.js';
+import { type Opened, openMultipart } from './multipart.js';
+import { isManifest, isTar, kindOf } from './sniff.js';
+import { diskTree, type Tree, underPlainNames } from './tree.js';
+import { innerName, unwrap } from './unwrap.js';
+
+/** Opens a source read-only for the length of `work`. */
+export function withInput<Result>(
+  source: Source,
+  options: OpenOptions,
+  work: (input: Input) => Promise<Result>,
+): Promise<Result> {
+  return withResources(async (resources) => work(await openInput(source, resources, options)));
+}
+
+export function openInput(source: Source, resources: Resources, options: OpenOptions): Promise<Input> {
+  return new Opener(source, resources, options).open();
+}
+
+/** For a job that judges a server's start: it reads damage twice, and finding no file is one of its results. */
+export function asAtStartup(serverFiles: ServerFiles | undefined): OpenOptions {
+  return serverFiles ? { serverFiles, repeatable: true, mayBeEmpty: true } : {};
+}
+
+const NOTHING: Opened = { kind: 'unknown', parts: [], manifest: undefined, findings: [], mode: PRIVATE };
+
+function singlePart(file: OpenFile, name: string): Opened {
+  const kind = kindOf(file.head, name);
+  const part = { ...file, isLog: kind === 'aof' || kind === 'hybrid', isFirst: true, isLast: true };
+  return { ...NOTHING, kind, parts: [part], mode: file.mode };
+}
+
+/**
+ * An archive's fault comes after all the data that could be read, where a reader meets it in its turn. If files are
+ * missing it is their likely cause, and comes first.
+ */
+function withFault(opened: Opened, fault: LayerFault, archive: OpenFile): Opened {
+  const { parts, findings } = opened;
+  const last = parts.at(-1);
+  if (last && !findings.some(isError)) {
+    return { ...opened, parts: parts.with(-1, { ...last, content: endingIn(fault, last.content) }) };
+  }
+  const { code, message } = fault;
+  return { ...opened, findings: [{ code, severity: 'error', file: archive.name, offset: 0, message }, ...findings] };
+}
+
+class Opener {
+  private readonly given: string;
+
+  constructor(
+    private readonly source: Source,
+    private readonly resources: Resources,
+    private readonly options: OpenOptions,
+  ) {
+    this.given = typeof source === 'string' ? source : '-';
+  }
+
+  async open(): Promise<Input> {
+    const { source, given, resources, options } = this;
+    options.signal?.throwIfAborted();
+    const disk = diskTree(resources, options);
+    if (given !== '-' && (await explained('read', given, fs.stat(given))).isDirectory()) {
+      const choice = await this.choose(disk, (tree) => chooseInDirectory(tree, given, options.serverFiles));
+      return this.finish(await this.openChoice(disk, given, choice));
+    }
+    const raw = await openFile(source, resources, options);
+    const file = await unwrap(raw, resources, options.signal);
+    if (raw.path !== undefined && isManifest(file.head, innerName(file)) && !isTar(file.head, innerName(file))) {
+      return this.finish(await openMultipart(this.lenient(disk), path.join(path.dirname(given), innerName(file))));
+    }
+    return this.finish(await this.openContent(file));
+  }
+
+  private finish(opened: Opened): Input {
+    return { ...opened, path: this.given, resources: this.resources };
+  }
+
+  /** A server finds its files under their own names only. */
+  private lenient(tree: Tree): Tree {
+    return this.options.serverFiles ? tree : underPlainNames(tree);
+  }
+
+  /** Compressed files count only where there are no others, lest an old copy win over the live data. */
+  private async choose(tree: Tree, within: (tree: Tree) => Promise<Choice>): Promise<Choice> {
+    const choice = await within(tree);
+    return (choice.chosen ?? choice.passedOver) ? choice : within(this.lenient(tree));
+  }
+
+  private async openChoice(tree: Tree, dir: string, { chosen, passedOver }: Choice): Promise<Opened> {
+    const { serverFiles, mayBeEmpty, onNote } = this.options;
+    const describe = ({ file, kind }: Candidate): string => (kind === 'manifest' ? path.dirname(file) : file);
+    const loser = passedOver && {
+      name: path.basename(describe(passedOver)),
+      isLog: passedOver.kind !== 'snapshot',
+      open: async () => this.finish(await this.openCandidate(tree, passedOver)),
+    };
+    if (!chosen) {
+      if (mayBeEmpty && (serverFiles || tree.isOnDisk)) return { ...NOTHING, passedOver: loser };
+      throw serverFiles
+        ? nothingForServer(tree.describe(dir), serverFiles, loser?.name)
+        : nothingIn(tree.describe(dir));
+    }
+    const reading = `Reading ${tree.describe(describe(chosen))}`;
+    if (loser && !loser.isLog) {
+      onNote?.(`${reading}: with "appendonly yes" a server loads the log and ignores ${loser.name}.`);
+    } else if (chosen.kind !== 'manifest') onNote?.(`${reading}.`);
+    return { ...(await this.openCandidate(tree, chosen)), passedOver: loser };
+  }
+
+  private async openCandidate(tree: Tree, { file, kind, oldLog }: Candidate): Promise<Opened> {
+    if (kind !== 'manifest') return this.openContent(await this.lenient(tree).open(file), kind);
+    const opened = await openMultipart(this.lenient(tree), file);
+    const listsNothing =
+      opened.manifest?.entries.length === 0 && opened.findings.every(({ code }) => code === 'manifest-unlisted-part');
+    return oldLog && listsNothing ? this.openCandidate(tree, { file: oldLog, kind: 'log' }) : opened;
+  }
+
+  /** `role` is what a server would take the file for. */
+  private async openContent(file: OpenFile, role?: 'snapshot' | 'log'): Promise<Opened> {
+    const name = innerName(file);
+    if (isTar(file.head, name)) return this.openTar(file);
+    if (role === undefined && isManifest(file.head, name)) {
+      throw new RdbkitError('usage', 'This is a manifest, which only lists other files.', {
+        remedy: 'Give the path of its directory.',
+      });
+    }
+    return singlePart(file, role ? { log: '.aof', snapshot: '.rdb' }[role] : name);
+  }
+
+  private async openTar(file: OpenFile): Promise<Opened> {
+    const { chooseAtAnyDepth, openArchive } = await import('./archive.js');
+    const archive = await openArchive(file, this.resources, this.options.signal);
+    const { tree, files, fault } = archive;
+    const choice = await this.choose(tree, (view) =>
+      chooseAtAnyDepth(archive, (dir) => chooseInDirectory(view, dir, this.options.serverFiles)),
+    );
+    const isUndecided = !choice.chosen && !choice.passedOver;
+    let opened = NOTHING;
+    if (isUndecided && files.length === 1) opened = await this.openContent(await tree.open(files[0]));
+    else if (choice.chosen || !fault) opened = await this.openChoice(tree, '.', choice);
+    return fault ? withFault(opened, fault, file) : opened;
+  }
+}
+
+function nothingIn(place: string): RdbkitError {
+  return new RdbkitError('usage', `${place} holds no snapshot (*.rdb), log (*.aof) or manifest.`, {
+    remedy: "Name the file itself, or the directory that the server's `dir` setting gives.",
+  });
+}
+
+function nothingForServer(place: string, files: ServerFiles, other: string | undefined): RdbkitError {
+  const wanted = files.appendOnly ? `log (${files.appendFilename})` : `snapshot (${files.dbFilename})`;
+  return new RdbkitError('usage', `That server would start empty: ${place} does not hold its ${wanted}.`, {
+    remedy: other ? `To read ${other}, name it.` : 'Name the directory that holds its data.',
+  });
+}

@@ -1,0 +1,279 @@
+/** Reading one file from end to end: its snapshot, if it begins with one, and then its commands. */
+
+import { plural } from '../bytes/text.js';
+import { opensRecord } from '../formats/aof/framer.js';
+import { AofReader } from '../formats/aof/reader.js';
+import { formatHeader, HEADER_SIZE } from '../formats/rdb/format.js';
+import { RdbReader } from '../formats/rdb/reader.js';
+import { isFromTheFuture } from '../formats/releases.js';
+import { Feed } from '../io/feed.js';
+import { FileContent } from '../io/file-content.js';
+import type { JobOptions } from '../io/job.js';
+import type { Resources } from '../io/resources.js';
+import { mayUseSecondThread } from '../io/second-thread.js';
+import { type Fault, isError } from '../model/finding.js';
+import type { LoadSettings, SnapshotHeader } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import type { Detour } from './diagnosis/detour.js';
+import type { Part } from './input/input.js';
+import { findSnapshot, namedKind, startsLikeLog } from './input/sniff.js';
+import type { Split } from './stripes/split.js';
+import type { StripeReader, Stripes } from './stripes/stripes.js';
+
+export interface PartOptions extends JobOptions {
+  settings?: LoadSettings;
+  /** For progress reports. */
+  activity?: string;
+  /** The file has been read before and has no repeated key, so the table that finds those can be spared. */
+  isRereading?: boolean;
+  /** If the sink's work can be shared with a second thread. */
+  split?: Split;
+}
+
+export interface SnapshotReport extends SnapshotHeader {
+  /** Just past the checksum; undefined if the end was never reached. */
+  end: number | undefined;
+  hasChecksum: boolean;
+  /** See rdb/packed/listpack.ts. */
+  backlenForms: ReadonlySet<'padded' | 'minimal'>;
+}
+
+export interface PartReport {
+  part: Part;
+  /** After decompression. */
+  size: number;
+  snapshot: SnapshotReport | undefined;
+  /** Whether commands were looked for, and how many were read. */
+  isLog: boolean;
+  commands: number;
+  /** Where the log would have to be cut to be rid of its first error. Undefined if it has none, or no cut would do. */
+  cutAt: number | undefined;
+}
+
+/** A shorter file is read before a second thread has started. */
+const FEWEST_STRIPES = 16;
+
+export class PartScan {
+  private readonly feed: Feed;
+  private readonly result: PartReport;
+  private hasError = false;
+  private stripes: Stripes | undefined;
+  private knownDetour: Detour | undefined;
+  /** While commands are being read. */
+  private log: AofReader | undefined;
+  /** Held back until it is known whether the end mark that it follows is the real one. */
+  private mismatch: Fault | undefined;
+
+  constructor(
+    private readonly part: Part,
+    private readonly sink: Sink,
+    private readonly onFault: (fault: Fault) => void,
+    private readonly options: PartOptions,
+    private readonly resources: Resources,
+  ) {
+    this.feed = new Feed(part.content, resources, options.signal);
+    this.result = { part, size: 0, snapshot: undefined, isLog: false, commands: 0, cutAt: undefined };
+  }
+
+  /** How many bytes have been consumed. */
+  get offset(): number {
+    return this.feed.cursor.offset;
+  }
+
+  async run(): Promise<PartReport> {
+    const { part, feed, result } = this;
+    this.stripes = await this.secondThread();
+    const snapshot = findSnapshot(part.head);
+    const isNamedSnapshot = namedKind(part.name) === 'rdb';
+    if (snapshot) {
+      await this.readSnapshot(snapshot.header, snapshot.offset);
+    } else if (startsLikeLog(part.head) || (part.isLog && !isNamedSnapshot)) await this.readLog();
+    else await this.readHeadless(isNamedSnapshot);
+
+    result.size = await feed.finish();
+    this.reportLayerFault();
+    await this.sink.drain();
+    return result;
+  }
+
+  private report = (fault: Fault): void => {
+    if (!isError(fault)) this.onFault(fault);
+    else {
+      if (!this.hasError) this.result.cutAt = this.log?.boundary;
+      this.hasError = true;
+      // A damaged layer is the cause of whatever is wrong inside it, so it comes first.
+      this.reportLayerFault();
+      this.onFault(fault);
+    }
+  };
+
+  private reportLayerFault(): void {
+    const { layerFault, reached } = this.feed;
+    if (!layerFault) return;
+    this.feed.layerFault = undefined;
+    this.report({
+      code: layerFault.code,
+      severity: 'error',
+      offset: Math.max(reached, this.result.size),
+      message: layerFault.message,
+    });
+  }
+
+  /** Sound files never load the code that explains damage. */
+  private async detour(): Promise<Detour> {
+    if (this.knownDetour) return this.knownDetour;
+    const [file, { Detour }] = await Promise.all([this.feed.seekable(), import('./diagnosis/detour.js')]);
+    this.result.size = file.end;
+    this.knownDetour = new Detour(file, { ...this.options, isLog: this.part.isLog, report: this.report });
+    return this.knownDetour;
+  }
+
+  private async secondThread(): Promise<Stripes | undefined> {
+    const { split, settings } = this.options;
+    const file = this.part.content.seekable;
+    if (!split || !(file instanceof FileContent)) return undefined;
+    if (file.end < FEWEST_STRIPES * split.stripeSize || !mayUseSecondThread()) return undefined;
+    const { Stripes } = await import('./stripes/stripes.js');
+    try {
+      return new Stripes(split, file, this.feed, settings, this.resources);
+    } catch {
+      // The system allows no more threads, and one will do.
+      return undefined;
+    }
+  }
+
+  /** Reads until something other than the window's end stops the reader, or the file ends. */
+  private async readOn<Outcome>(reader: StripeReader<Outcome>): Promise<Outcome> {
+    for (;;) {
+      const outcome = this.stripes ? await this.stripes.read(reader, () => this.pause()) : reader.read();
+      if (!reader.isShort(outcome)) return outcome;
+      await this.pause();
+      if (!(await this.feed.more())) return outcome;
+    }
+  }
+
+  private async pause(): Promise<void> {
+    const { activity = 'reading', onProgress } = this.options;
+    await this.sink.drain();
+    onProgress?.({
+      activity,
+      file: this.part.name,
+      bytes: this.feed.reached,
+      totalBytes: this.part.content.seekable?.end,
+    });
+  }
+
+  private async readHeadless(isNamedSnapshot: boolean): Promise<void> {
+    const detour = await this.detour();
+    // What came out of a damaged layer says nothing about the file.
+    const found = !this.feed.layerFault && (await detour.atStart(isNamedSnapshot));
+    if (!found) return;
+    const reader = this.readerFor(found.header);
+    await this.feed.seek(found.offset);
+    reader.resume();
+    if (await this.readRecords(reader, found.header, 0)) await this.readAfterSnapshot(false);
+  }
+
+  private async readSnapshot(header: SnapshotHeader, start: number): Promise<void> {
+    const { feed, sink, report } = this;
+    const { cursor } = feed;
+    if (start > 0) {
+      const message = 'The file is a replication stream saved as it came. A server loads only the snapshot inside it.';
+      report({ code: 'file-replication-capture', severity: 'warning', offset: 0, message });
+    }
+    if (isFromTheFuture(header)) {
+      const message = `${formatHeader(header)} is newer than any format known here; it is read as far as its records are known.`;
+      report({ code: 'rdb-future-version', severity: 'warning', offset: start, message });
+    }
+    await feed.peek(start + HEADER_SIZE);
+    cursor.take(start + HEADER_SIZE);
+    cursor.commit();
+    sink.snapshotStart(header);
+
+    const reader = this.readerFor(header);
+    const next = await this.readRecords(reader, header, start);
+    const { storedChecksum, backlenForms } = reader;
+    const end = next === 'end' ? cursor.offset : undefined;
+    this.result.snapshot = { ...header, end, hasChecksum: storedChecksum !== 0n, backlenForms };
+    if (next) await this.readAfterSnapshot(start > 0);
+  }
+
+  private readerFor(header: SnapshotHeader): RdbReader {
+    const report = (fault: Fault): void => {
+      if (fault.code === 'rdb-checksum-mismatch') this.mismatch = fault;
+      else this.report(fault);
+    };
+    const { settings, isRereading: ignoreRepeats } = this.options;
+    return new RdbReader(this.feed.cursor, { header, sink: this.sink, report, settings, ignoreRepeats });
+  }
+
+  /** Reads to the snapshot's end, or failing that to the log behind it. Undefined if neither is found. */
+  private async readRecords(
+    reader: RdbReader,
+    header: SnapshotHeader,
+    start: number,
+  ): Promise<'end' | 'log' | undefined> {
+    const { feed } = this;
+    for (;;) {
+      const outcome = await this.readOn(reader);
+      const { mismatch } = this;
+      this.mismatch = undefined;
+      if (outcome === 'end' && !reader.hasGap && !mismatch) return 'end';
+
+      const halt = {
+        recordStart: reader.recordStart,
+        checksum: reader.checksum,
+        stepStart: feed.cursor.offset,
+        wanted: feed.cursor.wanted,
+        damage: typeof outcome === 'string' ? undefined : outcome,
+        subject: reader.abandon(),
+        isAtEndMark: outcome === 'end',
+      };
+      const onward = await (await this.detour()).inSnapshot({ ...halt, mismatch, header, start }, reader);
+      if (!onward || onward.next === 'end') return onward?.next;
+      await feed.seek(onward.offset);
+      if (onward.next === 'log') return 'log';
+      reader.resume();
+    }
+  }
+
+  private async readAfterSnapshot(isCapture: boolean): Promise<void> {
+    const { feed } = this;
+    const offset = feed.cursor.offset;
+    const next = await feed.peek(8);
+    if (isCapture) return;
+    if (this.part.isLog) return this.readLog();
+    if (next.length === 0) return;
+    const warn = (message: string): void =>
+      this.report({ code: 'rdb-trailing-bytes', severity: 'warning', offset, message });
+    if (opensRecord(next.toString('latin1'))) {
+      warn(
+        'Commands follow the checksum. A server runs them if it loads this file as its log, but not as its snapshot.',
+      );
+      return this.readLog();
+    }
+    warn(`The checksum is followed by ${plural((await feed.finish()) - offset, 'byte')}, which a server ignores.`);
+  }
+
+  private async readLog(): Promise<void> {
+    const { feed, sink, report, result, options } = this;
+    const { cursor } = feed;
+    const reader = new AofReader(cursor, { sink, report, settings: options.settings });
+    this.log = reader;
+    result.isLog = true;
+    for (;;) {
+      const stop = await this.readOn(reader);
+      result.commands = reader.commands;
+      const { offset } = cursor;
+      const { transactionStart, restartAt } = reader;
+      if (offset === feed.reached && transactionStart === undefined) break;
+
+      const atVeryStart = offset === 0 && this.part.isFirst;
+      const resumeAt = await (await this.detour()).inLog({ ...stop, offset, transactionStart, restartAt, atVeryStart });
+      if (resumeAt === undefined) break;
+      reader.transactionStart = undefined;
+      await feed.seek(resumeAt);
+    }
+    this.log = undefined;
+  }
+}

@@ -1,0 +1,129 @@
+/** Whether one release of a server would load a sound input, answered from model/releases.ts in the same pass. */
+
+import type { Slice } from '../bytes/slice.js';
+import { grouped, shellWord } from '../bytes/text.js';
+import { RequirementFinder } from '../formats/aof/command-support.js';
+import { formatHeader } from '../formats/rdb/format.js';
+import { type Feature, has, hasReached, isFeature, readersOf, sinceOf } from '../formats/releases.js';
+import type { Command } from '../model/command.js';
+import type { Finding } from '../model/finding.js';
+import type { Key } from '../model/key.js';
+import { Relay } from '../model/relay.js';
+import { formatServer, type Server, type Since, type SnapshotHeader } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { beside } from './advice.js';
+import type { Input } from './input/input.js';
+import type { Inspection } from './inspect.js';
+import type { PartReport } from './part.js';
+
+/** Each obstacle is reported once, where it is first met. */
+type Obstacle = Pick<Finding, 'severity' | 'file' | 'offset' | 'message'> & { count: number };
+
+const MOST_OBSTACLES = 20;
+/** Forks write these under a header that is older than they are. */
+const ENCODINGS: Record<string, Feature> = { listpack: 'listpack', listpackex: 'field-expiry' };
+
+function firstReleases({ redis, valkey }: Since): string {
+  const names = [
+    ...(redis === undefined ? [] : [formatServer({ product: 'redis', version: redis })]),
+    ...(valkey === undefined ? [] : [formatServer({ product: 'valkey', version: valkey })]),
+  ];
+  return names.length > 0 ? `that takes ${names.join(' or ')}` : 'that takes a newer server than any known here';
+}
+
+/** Goes in front of the sink of a scan. Afterwards, `findings` says what stands in the target's way. */
+export class TargetCheck extends Relay {
+  private readonly obstacles = new Map<string, Obstacle>();
+  private readonly name: string;
+  private readonly lacks = new RequirementFinder((since) => !hasReached(this.target, since));
+  private file = '';
+  private readsHeader = true;
+
+  constructor(
+    next: Sink,
+    private readonly target: Server,
+  ) {
+    super(next);
+    this.name = formatServer(target);
+  }
+
+  override partStart(name: string): void {
+    this.file = name;
+    this.next.partStart(name);
+  }
+
+  override snapshotStart(header: SnapshotHeader): void {
+    this.readsHeader = this.require(readersOf(header), `a snapshot of the format ${formatHeader(header)}`, 0);
+    this.next.snapshotStart(header);
+  }
+
+  override library(source: Slice): void {
+    if (this.readsHeader) this.require(sinceOf('function'), 'function libraries', 0);
+    this.next.library(source);
+  }
+
+  override keyEnd(key: Key): void {
+    const feature = isFeature(key.type) ? key.type : ENCODINGS[key.encoding ?? ''];
+    if (feature !== undefined && this.readsHeader && !has(this.target, feature)) {
+      this.require(sinceOf(feature), `a ${key.type} stored as ${key.encoding}`, key.offset);
+    }
+    this.next.keyEnd(key);
+  }
+
+  override annotation(text: Slice, offset: number): void {
+    this.require(sinceOf('annotation'), 'annotations, such as timestamps', offset);
+    this.next.annotation(text, offset);
+  }
+
+  override command(command: Command): void {
+    const lack = this.lacks.find(command);
+    if (lack?.isIgnored) this.note('warning', `${this.name} runs ${lack.what} as if it had none.`, command.offset);
+    else if (lack) this.require(lack.since, lack.what, command.offset);
+    this.next.command(command);
+  }
+
+  /** To be called once, with the result of the scan. */
+  findings(input: Input, { parts, findings }: Inspection): Finding[] {
+    if (input.manifest) this.require(sinceOf('multipart'), 'a multi-part log', 0, input.manifest.name);
+    for (const report of parts) this.judgePart(report);
+    for (const { code, offset, file } of findings) {
+      if (code === 'rdb-stream-quirk' && has(this.target, 'strict-streams')) {
+        this.note('error', `${this.name} refuses a stream whose nodes are empty or miscounted.`, offset, file);
+      } else if (code === 'rdb-empty-key' && !has(this.target, 'skips-empty-keys')) {
+        this.note('warning', `${this.name} loads an empty collection as a key, and may crash on it.`, offset, file);
+      }
+    }
+    const remedy = `rdbkit convert ${shellWord(input.path)} --target ${this.name} -o ${beside(input, 'converted')}`;
+    return [...this.obstacles.values()].map(({ severity, file, offset, message, count }) => ({
+      code: 'target-cannot-load',
+      severity,
+      file,
+      offset,
+      message: count > 1 ? `${message} This is the first of ${grouped(count)}.` : message,
+      remedy,
+    }));
+  }
+
+  private judgePart({ part, snapshot, isLog }: PartReport): void {
+    if (part.layers.includes('VCS'))
+      this.require(sinceOf('compressed-file'), 'a file that Valkey compressed as a whole', 0, part.name);
+    if (snapshot && isLog) this.require(sinceOf('hybrid'), 'a log that begins with a snapshot', 0, part.name);
+    if (snapshot?.backlenForms.has(has(this.target, 'minimal-backlen') ? 'padded' : 'minimal')) {
+      const entry = 'a list or stream element of 16,378 bytes (or 2,097,146, or 268,435,450)';
+      this.note('error', `${this.name} misreads ${entry} as this file's writer stored it.`, 0, part.name);
+    }
+  }
+
+  private require(since: Since, what: string, offset: number, file = this.file): boolean {
+    if (hasReached(this.target, since)) return true;
+    this.note('error', `${this.name} cannot load ${what}: ${firstReleases(since)}.`, offset, file);
+    return false;
+  }
+
+  private note(severity: Finding['severity'], message: string, offset: number, file = this.file): void {
+    const known = this.obstacles.get(message);
+    const hasRoom = this.obstacles.size < (severity === 'error' ? 2 : 1) * MOST_OBSTACLES;
+    if (known) known.count++;
+    else if (hasRoom) this.obstacles.set(message, { severity, file, offset, message, count: 1 });
+  }
+}

@@ -1,0 +1,133 @@
+/** The account that a salvage gives of itself: what it changed, lost, doubts and assumed. */
+
+import { FingerprintSet } from '../bytes/fingerprint-set.js';
+import { Slice } from '../bytes/slice.js';
+import { grouped, toText } from '../bytes/text.js';
+import type { Command } from '../model/command.js';
+
+/** A stretch of the input that is not in the output. */
+export interface SalvageGap {
+  file: string;
+  start: number;
+  /** Just past its last byte. */
+  end: number;
+  reason: string;
+}
+
+export interface SalvageKey {
+  db: number;
+  /** As `dump` writes it. */
+  key: string;
+  reason: string;
+}
+
+export interface SalvageNote {
+  file: string;
+  offset: number;
+  message: string;
+}
+
+export interface SalvageLists {
+  /** Changes that lose nothing, or only what they name. */
+  repairs: SalvageNote[];
+  gaps: SalvageGap[];
+  /** Keys known to be lost: in a snapshot the whole key, in a log a write to it. A gap may hide more. */
+  lostKeys: SalvageKey[];
+  /** Keys that were kept and may be wrong. */
+  doubtfulKeys: SalvageKey[];
+  /** Keys that later commands built on, which are wrong if something that was lost had written to them. */
+  touchedKeys: SalvageKey[];
+  assumptions: SalvageNote[];
+}
+
+/** Longer lists are only counted. */
+export const MOST_LISTED = 10_000;
+
+/** Commands whose result does not depend on what the key held. */
+const OVERWRITING = new Set(['SET', 'SETEX', 'PSETEX', 'MSET', 'DEL', 'UNLINK']);
+/** With this, SET keeps the old expiry. */
+const KEEP_TTL = 'KEEPTTL';
+
+export class Account {
+  readonly lists: SalvageLists = {
+    repairs: [],
+    gaps: [],
+    lostKeys: [],
+    doubtfulKeys: [],
+    touchedKeys: [],
+    assumptions: [],
+  };
+  readonly totals: Record<keyof SalvageLists, number> = {
+    repairs: 0,
+    gaps: 0,
+    lostKeys: 0,
+    doubtfulKeys: 0,
+    touchedKeys: 0,
+    assumptions: 0,
+  };
+  /** Keys that snapshots say they had, beyond those found. */
+  missingKeys = 0;
+  /** The file that offsets count in. */
+  file = '';
+  /** Whether something was lost that could have concerned any key. */
+  private isBlind = false;
+  private readonly lost = new FingerprintSet();
+  private readonly touched = new FingerprintSet();
+  /** Keys written afresh since the last loss. */
+  private readonly settled = new FingerprintSet();
+  private readonly name = new Slice();
+
+  /** Whether later commands have to be passed to `touch`. */
+  get hasLoss(): boolean {
+    return this.isBlind || this.lost.size > 0;
+  }
+
+  repair(offset: number, message: string): void {
+    this.add('repairs', { file: this.file, offset, message });
+  }
+
+  assume(offset: number, message: string): void {
+    this.add('assumptions', { file: this.file, offset, message });
+  }
+
+  gap(start: number, end: number, reason: string): void {
+    this.add('gaps', { file: this.file, start, end, reason });
+  }
+
+  /** From here on, any key may lack a write. */
+  loseUnknown(): void {
+    this.isBlind = true;
+    this.settled.clear();
+  }
+
+  lose(db: number, name: Buffer, reason: string): void {
+    if (this.lost.add(Slice.of(name), db)) this.add('lostKeys', { db, key: toText(name), reason });
+    if (this.settled.has(Slice.of(name), db)) this.settled.clear();
+  }
+
+  doubt(db: number, name: Buffer, reason: string): void {
+    this.add('doubtfulKeys', { db, key: toText(name), reason });
+  }
+
+  /** Notes the keys of a command that comes after a loss. */
+  touch(command: Command): void {
+    const { db, spec } = command;
+    spec.keys?.(command, (index) => {
+      const name = command.argument(index, this.name);
+      if (!this.isBlind && !this.lost.has(name, db)) return;
+      if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) this.settled.add(name, db);
+      else if (!this.settled.has(name, db) && this.touched.add(name, db)) {
+        this.add('touchedKeys', {
+          db,
+          key: toText(name),
+          reason: `${spec.name} in ${this.file}, offset ${grouped(command.offset)}`,
+        });
+      }
+    });
+  }
+
+  private add<Name extends keyof SalvageLists>(name: Name, item: SalvageLists[Name][number]): void {
+    const list: SalvageLists[Name][number][] = this.lists[name];
+    if (this.totals[name]++ < MOST_LISTED) list.push(item);
+  }
+}

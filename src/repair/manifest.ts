@@ -1,0 +1,89 @@
+/** Choosing the parts of a multi-part log when its manifest cannot be taken at its word. */
+
+import { quote } from '../bytes/text.js';
+import { loadOrder, type ManifestEntry } from '../formats/aof/manifest.js';
+import type { Input, InputManifest, Part } from '../load/input/input.js';
+import { isError } from '../model/finding.js';
+import type { Account } from './account.js';
+
+export interface ChosenPart {
+  entry: ManifestEntry;
+  /** Undefined if it is listed and not there. */
+  part: Part | undefined;
+}
+
+const bySeq = (a: ManifestEntry, b: ManifestEntry): number => a.seq - b.seq;
+
+/**
+ * The parts that the names alone imply. Each rewrite raises the number of the base and opens a later increment, so
+ * increments numbered below the base are already folded into it, and replaying them would repeat their writes.
+ */
+function impliedParts(present: readonly ManifestEntry[]): ManifestEntry[] {
+  const base = present
+    .filter(({ type }) => type === 'base')
+    .sort(bySeq)
+    .at(-1);
+  const increments = present.filter(({ type }) => type === 'increment').sort(bySeq);
+  const later = increments.filter(({ seq }) => seq >= (base?.seq ?? 0));
+  return [...(base ? [base] : []), ...(later.length > 0 ? later : increments)];
+}
+
+function chooseEntries(
+  { entries, present }: InputManifest,
+  isSound: boolean,
+  exists: (file: string) => boolean,
+): ManifestEntry[] {
+  const listed = loadOrder(entries).filter(
+    ({ file }, index, all) => all.findIndex((one) => one.file === file) === index,
+  );
+  const bases = listed.filter(({ type }) => type === 'base').sort(bySeq);
+  const base = bases.findLast(({ file }) => exists(file)) ?? bases.at(-1);
+  const implied = impliedParts(present);
+  // A manifest from before the last rewrite names only files that the server has since deleted.
+  if (base && !exists(base.file) && implied[0]?.type === 'base' && implied[0].seq > base.seq) return implied;
+
+  const increments = listed.filter(({ type }) => type === 'increment');
+  const isKnown = ({ file }: ManifestEntry): boolean => entries.some((entry) => entry.file === file);
+  // Without a faulty line, only the last ones can be missing: the manifest was cut between two.
+  const isLost = ({ type, seq }: ManifestEntry): boolean =>
+    type === 'base' ? !base && (!isSound || listed.length === 0) : !isSound || increments.every((one) => one.seq < seq);
+  const hasNewerBase = base !== undefined && implied[0]?.type === 'base' && implied[0].seq > base.seq;
+  const lost = (hasNewerBase ? present.filter(({ type }) => type === 'increment') : implied).filter(
+    (entry) => !isKnown(entry) && isLost(entry),
+  );
+  return loadOrder([...(base ? [base] : []), ...[...increments, ...lost].sort(bySeq)]);
+}
+
+/** In the order of loading. */
+export async function chooseParts(input: Input, manifest: InputManifest, account: Account): Promise<ChosenPart[]> {
+  const faults = input.findings.filter((finding) => isError(finding) && finding.code !== 'manifest-missing-part');
+  const opened = new Map(input.parts.map((part) => [part.name, part]));
+  const chosen: ChosenPart[] = [];
+  account.file = manifest.name;
+  for (const { offset, message } of faults) account.repair(offset, `Wrote a new manifest. ${message}`);
+
+  for (const entry of chooseEntries(manifest, faults.length === 0, (file) => opened.has(file))) {
+    const { file } = entry;
+    const isListed = manifest.entries.some((listed) => listed.file === file);
+    const part = isListed ? opened.get(file) : { ...(await manifest.open(file)), isFirst: false, isLast: false };
+    // A rewrite that fails early leaves an empty increment behind.
+    if (!isListed && faults.length === 0 && part?.head.length === 0 && chosen.every((one) => one.part)) continue;
+    if (!isListed) account.assume(0, `${quote(file, 255)} is taken to be part of the log, from its name.`);
+    chosen.push({ entry, part });
+  }
+  for (const { file } of faults.length > 0 ? manifest.present : []) {
+    if (chosen.some(({ entry }) => entry.file === file)) continue;
+    account.assume(0, `${quote(file, 255)} is taken to be left over from before the last rewrite, and is left out.`);
+  }
+  return chosen;
+}
+
+/** The entries with their numbers rising, as a server demands. */
+export function renumbered(entries: readonly ManifestEntry[]): ManifestEntry[] {
+  let last = 0;
+  return entries.map((entry) => {
+    if (entry.type === 'base') return { ...entry, seq: Math.max(entry.seq, 1) };
+    last = Math.max(entry.seq, last + 1);
+    return { ...entry, seq: last };
+  });
+}

@@ -1,0 +1,90 @@
+import type { JobOptions } from '../io/job.js';
+import type { Split } from '../load/stripes/split.js';
+import type { Finding } from '../model/finding.js';
+import type { LoadSettings } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import type { Groups } from './groups.js';
+import type { KeySelection } from './key-filter.js';
+import type { Lane } from './lane.js';
+import type { Survey } from './touched-keys.js';
+
+/** A place in a log, as `log` shows it. */
+export interface LogPosition {
+  /** The part's file name; needed only where several parts could be meant. */
+  part?: string;
+  offset: number;
+}
+
+/** How a log is replayed. */
+export interface ReplayOptions {
+  /** Take a cut-off end of the last part as the end of the log. */
+  allowTornTail?: boolean;
+  /** Stop at the first timestamp after this time, in Unix milliseconds. */
+  untilTime?: number;
+  /** Replay only the commands that end at or before this place. */
+  untilOffset?: LogPosition;
+  /** Leave out every command of these names. */
+  skipCommand?: readonly string[];
+  /** Leave out the commands that start at these places; for a MULTI, its whole transaction. */
+  skipOffset?: readonly LogPosition[];
+  /** Bytes. A dataset that needs more is replayed in several passes. The default is half the machine's memory. */
+  maxMemory?: number;
+}
+
+/** What one reading of an input has learned that saves the next some work. It starts as `{}`. */
+export interface Memo {
+  isSound?: boolean;
+  survey?: Survey;
+  /** How the keys were split, and how many groups the first share took. */
+  split?: { groups: Groups; width: number };
+}
+
+export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions {
+  /** Unix milliseconds. */
+  now?: number;
+  /** Drop the keys, fields and members that have expired by `now`, and the keys that this leaves empty. */
+  skipExpired?: boolean;
+  settings?: LoadSettings;
+  activity?: string;
+  /**
+   * What to do at a command that the engine cannot run. `refuse`, the default, throws. `copy` emits the dataset as it
+   * stood before that command, expired keys included, and then the rest of the log as commands.
+   */
+  atUnrunnable?: 'refuse' | 'copy';
+  /**
+   * Gets the input's own opcodes once, however often it is read, and without the values of keys. The parts may come in
+   * any order, but every command comes before the dataset's first key.
+   */
+  observer?: Sink;
+  /** For a job that reads one input several times, with the same options. */
+  memo?: Memo;
+  /** For a log: replay only these keys, or throw GO_ALONE. */
+  lane?: Lane;
+  /** For an input that is only a snapshot. The keys that a second thread takes are missing from the report. */
+  snapshotSplit?: Split;
+}
+
+/** A command that replay did not carry out. */
+export interface CommandNote {
+  command: string;
+  file: string;
+  offset: number;
+  reason: string;
+}
+
+/** How many failures a report lists. */
+export const MOST_FAILURES = 10;
+
+export interface ReplayReport {
+  skippedCommands: number;
+  /** Commands that fail on replay, as they would on a server, and so change nothing. */
+  failedCommands: number;
+  /** The first few of them. */
+  failures: CommandNote[];
+  /** The command at which folding stopped, and how many were copied from there on. */
+  unrunnable: CommandNote | undefined;
+  copiedCommands: number;
+  warnings: Finding[];
+  /** Into how many shares the keys were split to fit the memory. */
+  passes: number;
+}

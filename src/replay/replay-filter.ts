@@ -1,0 +1,163 @@
+import type { Slice } from '../bytes/slice.js';
+import { formatTime } from '../bytes/units.js';
+import { commandNamed } from '../formats/aof/command-table.js';
+import { annotationTime } from '../formats/aof/framer.js';
+import type { Input } from '../load/input/input.js';
+import type { Command } from '../model/command.js';
+import { OutlineRelay } from '../model/relay.js';
+import type { SnapshotHeader } from '../model/server.js';
+import type { Sink } from '../model/sink.js';
+import { type Place, type Travel, travelError } from './point-in-time.js';
+
+const MULTI = commandNamed('MULTI');
+const EXEC = commandNamed('EXEC');
+
+/** Thrown to end a scan that has come as far as it should. */
+export const ARRIVED = Symbol('arrived');
+
+/** Cuts a log's opcodes down to the history that is wanted: up to a time or a place, and without what is skipped. */
+export class Timeline extends OutlineRelay {
+  /** The index of the current part. */
+  part: number;
+  /** Where the transaction began whose commands are being passed on. If the log ends now, they must be undone. */
+  openTransaction: Place | undefined;
+  skipped = 0;
+  /** Whether reading has come to the commands of a part: past the manifest, and past any snapshot. */
+  inLog = false;
+  /** The latest time that the history is known to have reached, and whether it has commands of unknown time. */
+  private time: number | undefined;
+  private hasUndatedCommands = false;
+  private hasTimestamps = false;
+  private skippingTransaction = false;
+  private readonly matches: number[];
+  private readonly skips: boolean;
+
+  constructor(
+    next: Sink,
+    private readonly input: Input,
+    private readonly travel: Travel,
+    firstPart: number,
+  ) {
+    super(next);
+    this.part = firstPart - 1;
+    this.matches = travel.skippedPlaces.map(() => 0);
+    this.skips = travel.skippedNames.size > 0 || travel.skippedPlaces.length > 0;
+  }
+
+  /** Whether this offset of the current part lies beyond the history that is wanted. */
+  isPastTheEnd(offset: number): boolean {
+    const { until } = this.travel;
+    return until !== undefined && (this.part > until.part || (this.part === until.part && offset >= until.offset));
+  }
+
+  /** Whether the user asked to skip the command at this offset, which the reader could not make sense of. */
+  skipsUnreadable(offset: number): boolean {
+    const isSkipped = this.skipsAt(offset) || this.skippingTransaction;
+    if (isSkipped) this.skipped++;
+    return isSkipped;
+  }
+
+  /** Once the scan has ended without damage: refuses options that turned out to mean nothing, or two things. */
+  confirm(): void {
+    if (this.travel.untilTime !== undefined && !this.hasTimestamps) {
+      throw travelError(
+        this.input,
+        'The log has no timestamps (aof-timestamp-enabled was off), so only an offset can say where to stop.',
+      );
+    }
+    for (const [index, { offset }] of this.travel.skippedPlaces.entries()) {
+      if (this.matches[index] === 0)
+        throw travelError(this.input, `No command that is replayed starts at offset ${offset}.`);
+      if (this.matches[index] > 1)
+        throw travelError(
+          this.input,
+          `Several parts have a command at offset ${offset}; say which, as PART:${offset}.`,
+        );
+    }
+  }
+
+  override partStart(name: string): void {
+    this.part++;
+    this.inLog = true;
+    if (this.part > (this.travel.until?.part ?? Infinity)) throw ARRIVED;
+    this.next.partStart(name);
+  }
+
+  override snapshotStart(header: SnapshotHeader): void {
+    this.inLog = false;
+    this.next.snapshotStart(header);
+  }
+
+  override aux(name: Slice, value: Slice): void {
+    if (name.length === 5 && name.latin1() === 'ctime' && value.length < 20)
+      this.reach(1000 * Number(value.latin1()), true);
+    this.next.aux(name, value);
+  }
+
+  override snapshotEnd(checksum: 'valid' | 'wrong' | 'absent', end: number): void {
+    this.inLog = checksum !== 'wrong';
+    if (this.inLog && this.isPastTheEnd(end - 1)) {
+      throw travelError(
+        this.input,
+        `That offset lies inside the snapshot, which ends at ${end} and has no history to go back in.`,
+      );
+    }
+    this.next.snapshotEnd(checksum, end);
+  }
+
+  override annotation(text: Slice): void {
+    const time = annotationTime(text);
+    if (time === undefined) return;
+    this.reach(time, false);
+  }
+
+  override command(command: Command): void {
+    if (this.isPastTheEnd(command.offset + command.size - 1)) throw ARRIVED;
+    if (command.spec === MULTI) this.openTransaction ??= { part: this.part, offset: command.offset };
+    else if (command.spec === EXEC) this.openTransaction = undefined;
+    if (!this.hasTimestamps && command.spec.kind !== 'framing') this.hasUndatedCommands = true;
+    if (!this.skips || !this.isSkipped(command)) this.next.command(command);
+  }
+
+  private reach(time: number, isSnapshot: boolean): void {
+    const { untilTime } = this.travel;
+    const isFirstTimestamp = !isSnapshot && !this.hasTimestamps;
+    this.hasTimestamps ||= !isSnapshot;
+    if (untilTime !== undefined && time > untilTime) {
+      if (!isSnapshot && this.time !== undefined && !(isFirstTimestamp && this.hasUndatedCommands)) throw ARRIVED;
+      const start = isSnapshot ? "The log's base was written at" : "The log's first timestamp is";
+      throw travelError(
+        this.input,
+        `${start} ${formatTime(time)}, so it cannot show the data as of ${formatTime(untilTime)}.`,
+      );
+    }
+    this.time = time;
+  }
+
+  private skipsAt(offset: number): boolean {
+    let isNamed = false;
+    for (const [index, place] of this.travel.skippedPlaces.entries()) {
+      if (place.offset !== offset || (place.part >= 0 && place.part !== this.part)) continue;
+      this.matches[index]++;
+      isNamed = true;
+    }
+    return isNamed;
+  }
+
+  private isSkipped(command: Command): boolean {
+    const { spec } = command;
+    const isNamed = this.skipsAt(command.offset);
+    if (spec.kind === 'framing') {
+      if (isNamed && spec !== MULTI)
+        throw travelError(
+          this.input,
+          `The command at offset ${command.offset} is ${spec.name}, which cannot be skipped.`,
+        );
+      this.skippingTransaction = isNamed || (this.skippingTransaction && spec !== EXEC);
+      return false;
+    }
+    const isSkipped = isNamed || this.skippingTransaction || this.travel.skippedNames.has(spec.name);
+    if (isSkipped) this.skipped++;
+    return isSkipped;
+  }
+}

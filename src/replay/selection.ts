@@ -1,0 +1,83 @@
+import type { Int64 } from '../bytes/int64.js';
+import type { Slice } from '../bytes/slice.js';
+import type { Key } from '../model/key.js';
+import { Relay } from '../model/relay.js';
+import type { Sink } from '../model/sink.js';
+import { KeyFilter, type KeySelection } from './key-filter.js';
+
+/** What a Selection lets through, as plain data that can be sent to a second thread. */
+export interface Criteria extends KeySelection {
+  /** What expires before this time is dropped. */
+  cutoff: number;
+}
+
+export function criteriaOf(options: KeySelection & { skipExpired?: boolean }, now: number): Criteria {
+  const { db, key, exclude, type, slots, skipExpired } = options;
+  return { db, key, exclude, type, slots, cutoff: skipExpired ? now : -Infinity };
+}
+
+/** The last step of every dataset: lets through the keys that pass the filter and have not expired. */
+export class Selection extends Relay {
+  keys = 0;
+  expiredKeys = 0;
+  cutoff: number;
+  readonly filter: KeyFilter;
+  /** `waiting`: a hash or set that is announced only once one of its members turns out to be alive. */
+  private state: 'dropped' | 'waiting' | 'open' = 'dropped';
+  private wanted = false;
+  private key: Key | undefined;
+
+  constructor(next: Sink, criteria: Criteria) {
+    super(next);
+    this.filter = new KeyFilter(criteria);
+    this.cutoff = criteria.cutoff;
+  }
+
+  override resizeDb(keys: Int64, expiring: Int64): void {
+    if (this.filter.isOpen) this.next.resizeDb(keys, expiring);
+  }
+
+  override keyStart(key: Key): boolean {
+    this.state = 'dropped';
+    if (!this.filter.accepts(key)) return false;
+    if (this.hasExpired(key.expireAt)) {
+      this.expiredKeys++;
+      return false;
+    }
+    this.key = key;
+    this.state = 'waiting';
+    return (this.cutoff > -Infinity && (key.type === 'hash' || key.type === 'set')) || this.open();
+  }
+
+  override valueSink(): Sink {
+    return this.state === 'open' ? this.next.valueSink() : this;
+  }
+
+  override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
+    if (!this.hasExpired(expireAt) && this.open()) this.next.field(name, value, expireAt);
+  }
+
+  override element(value: Slice, expireAt: Int64 | undefined): void {
+    if (!this.hasExpired(expireAt) && this.open()) this.next.element(value, expireAt);
+  }
+
+  override keyEnd(key: Key): void {
+    if (this.state === 'dropped') return;
+    if (key.integrity === 'incomplete') this.open();
+    if (this.state === 'open') this.next.keyEnd(key);
+    else this.expiredKeys++;
+  }
+
+  private hasExpired(expireAt: Int64 | undefined): boolean {
+    return expireAt !== undefined && expireAt < this.cutoff;
+  }
+
+  private open(): boolean {
+    if (this.state === 'waiting' && this.key !== undefined) {
+      this.state = 'open';
+      this.keys++;
+      this.wanted = this.next.keyStart(this.key);
+    }
+    return this.wanted;
+  }
+}

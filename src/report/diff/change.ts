@@ -1,0 +1,77 @@
+/** A key that both datasets have and that differs, while its elements are being narrowed down and fetched. */
+import type { FingerprintSet } from '../../bytes/fingerprint-set.js';
+import { toText } from '../../bytes/text.js';
+import type { Key, KeyType } from '../../model/key.js';
+import { align } from './align.js';
+import type { ElementFingerprints } from './element-fingerprints.js';
+import type { ElementDifference, KeyDifference, KeyState, Time } from './report.js';
+import { reportedTime, WantedElements } from './wanted-elements.js';
+
+const ELEMENTS_PER_CHECK = 16384;
+
+export function stateOf({ type, expireAt }: Key): KeyState {
+  return { type, expireAt: reportedTime(expireAt) };
+}
+
+/** `tolerance` is in milliseconds; Infinity ignores expiry altogether. */
+export function isSameExpiry(a: Time | undefined, b: Time | undefined, tolerance: number): boolean {
+  return a === b || tolerance === Infinity || (tolerance > 0 && Math.abs(Number(a) - Number(b)) <= tolerance);
+}
+
+export class Change {
+  readonly before = new WantedElements();
+  readonly after = new WantedElements();
+  /** In the second dataset. */
+  readonly type: KeyType;
+  private readonly difference: KeyDifference;
+
+  /** From the second dataset's key. `elements` is undefined if only the key's expiry differs. */
+  constructor(
+    key: Key,
+    private elements: ElementFingerprints | undefined,
+  ) {
+    this.type = key.type;
+    this.difference = { change: 'changed', db: key.db, key: toText(key.name), before: undefined, after: stateOf(key) };
+  }
+
+  /** With the first dataset's key, works out which elements of each side differ. */
+  narrow(key: Key, first: ElementFingerprints, scratch: FingerprintSet): void {
+    const second = this.elements;
+    this.elements = undefined;
+    this.difference.before = stateOf(key);
+    if (!second || key.type !== this.type) return;
+    const equal = (a: ElementFingerprints, b: ElementFingerprints) => (i: number, j: number) =>
+      a.isSame(a.named + i, b, b.named + j);
+    const [left, right] = align({
+      lengths: [first.length - first.named, second.length - second.named],
+      across: equal(first, second),
+      within: [equal(first, first), equal(second, second)],
+    });
+    this.before.ordinals = first.absentFrom(second, scratch).concat(left.map((i) => first.named + i));
+    this.after.ordinals = second.absentFrom(first, scratch).concat(right.map((i) => second.named + i));
+  }
+
+  /** Pairs the fetched elements by name. Undefined if all that differed were expiries within the tolerance. */
+  finish(tolerance: number, checkMemory: () => void): KeyDifference | undefined {
+    const { difference } = this;
+    if (difference.before?.type !== difference.after?.type) return difference;
+    const paired = new Map<string, ElementDifference>();
+    for (const side of ['before', 'after'] as const) {
+      for (const { kind, name, ...state } of this[side].found.splice(0)) {
+        if (paired.size % ELEMENTS_PER_CHECK === ELEMENTS_PER_CHECK - 1) checkMemory();
+        const id = `${kind} ${name}`;
+        paired.set(id, { kind, name, ...paired.get(id), [side]: state });
+      }
+    }
+    const elements = [...paired.values()].filter((element) => !isWithinTolerance(element, tolerance));
+    if (this.type === 'list') elements.sort((a, b) => Number(a.name) - Number(b.name));
+    const isSame =
+      elements.length === 0 && isSameExpiry(difference.before?.expireAt, difference.after?.expireAt, tolerance);
+    return isSame ? undefined : { ...difference, elements };
+  }
+}
+
+function isWithinTolerance({ before, after }: ElementDifference, tolerance: number): boolean {
+  if (!before || !after || before.expireAt === after.expireAt) return false;
+  return before.value === after.value && isSameExpiry(before.expireAt, after.expireAt, tolerance);
+}

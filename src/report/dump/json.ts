@@ -1,0 +1,121 @@
+/** A dataset as JSON records, one a line: bare (`jsonl`), or as the elements of one array (`json`). */
+
+import { copyShared } from '../../bytes/bytes.js';
+import { Slice } from '../../bytes/slice.js';
+import { libraryName } from '../../formats/function-library.js';
+import type { ByteWriter } from '../../io/byte-writer.js';
+import { asBuffer } from '../../io/content.js';
+import type { Command } from '../../model/command.js';
+import { KEY_TYPES, type Key } from '../../model/key.js';
+import { Relay } from '../../model/relay.js';
+import type { Sink } from '../../model/sink.js';
+import { writeJsonString } from './json-text.js';
+import { JsonValue } from './json-value.js';
+
+const TYPES = KEY_TYPES.map((type) => Slice.literal(`,"type":"${type}"`));
+const EXPIRE_AT = Slice.literal(',"expireAt":');
+const VALUE = Slice.literal(',"value":');
+
+export type JsonFormat = 'json' | 'jsonl';
+
+/** In an array, what comes before the first record and before each other. They are equally long. */
+const [FIRST, NEXT] = ['[\n', ',\n'];
+
+export class JsonWriter extends Relay {
+  private readonly value: JsonValue;
+  private records = 0;
+  private db = -1;
+  private beforeKey = new Slice();
+
+  constructor(
+    private readonly out: ByteWriter,
+    private readonly format: JsonFormat,
+  ) {
+    const value = new JsonValue(out);
+    super(value);
+    this.value = value;
+  }
+
+  override library(source: Slice): void {
+    this.openRecord(Slice.of(`{"type":"function","name":"${libraryName(source) ?? ''}","value":`));
+    writeJsonString(this.out, source);
+    this.closeRecord();
+  }
+
+  override keyStart(key: Key): boolean {
+    const { out } = this;
+    if (key.db !== this.db) {
+      this.db = key.db;
+      this.beforeKey = Slice.literal(`{"db":${key.db},"key":`);
+    }
+    this.openRecord(this.beforeKey);
+    writeJsonString(out, key.name);
+    out.slice(TYPES[KEY_TYPES.indexOf(key.type)]);
+    if (key.expireAt !== undefined) {
+      out.slice(EXPIRE_AT);
+      out.decimal(key.expireAt);
+    }
+    out.slice(VALUE);
+    return this.value.keyStart(key);
+  }
+
+  override valueSink(): Sink {
+    return this.value;
+  }
+
+  override keyEnd(key: Key): void {
+    const { out, value } = this;
+    value.keyEnd();
+    value.writeExpiries(out, key.type === 'set' ? ',"memberExpireAt":{' : ',"fieldExpireAt":{', '}');
+    if (key.insertIndex !== undefined) out.latin1(`,"insertIndex":"${key.insertIndex}"`);
+    if (key.idleSeconds !== undefined) out.latin1(`,"idleSeconds":${key.idleSeconds}`);
+    if (key.frequency !== undefined) out.latin1(`,"frequency":${key.frequency}`);
+    if (key.integrity === 'incomplete') out.latin1(',"incomplete":true');
+    this.closeRecord();
+  }
+
+  /** A module's command that belongs to no key, such as FT.CREATE. */
+  override command(command: Command): void {
+    this.openRecord(Slice.of(`{"type":"command","db":${command.db},"value":[`));
+    const argument = new Slice();
+    for (let index = 0; index < command.count; index++) {
+      if (index > 0) this.out.latin1(',');
+      writeJsonString(this.out, command.argument(index, argument));
+    }
+    this.out.latin1(']');
+    this.closeRecord();
+  }
+
+  override drain(): Promise<void> {
+    return this.out.drain();
+  }
+
+  /** Adds the unfinished output of another writer of the same format. */
+  append(pieces: readonly Uint8Array[]): void {
+    const { out } = this;
+    for (const [index, piece] of pieces.map(asBuffer).entries()) {
+      const opensArray = index === 0 && this.format === 'json';
+      if (opensArray) this.separate();
+      out.reserve(piece.length);
+      out.position = copyShared(opensArray ? piece.subarray(FIRST.length) : piece, out.buffer, out.position);
+    }
+  }
+
+  finish(): void {
+    if (this.format === 'json') this.out.latin1(this.records === 0 ? '[]\n' : '\n]\n');
+  }
+
+  private openRecord(opener: Slice): void {
+    if (this.format === 'json') this.separate();
+    this.out.slice(opener);
+  }
+
+  private separate(): void {
+    this.out.latin1(this.records++ === 0 ? FIRST : NEXT);
+  }
+
+  private closeRecord(): void {
+    this.out.byte(0x7d);
+    if (this.format === 'jsonl') this.out.byte(0x0a);
+  }
+}

@@ -1,0 +1,145 @@
+import { toText } from '../../bytes/text.js';
+import { memoryLayoutOf } from '../../formats/releases.js';
+import type { Key } from '../../model/key.js';
+import type { Server } from '../../model/server.js';
+import { Sink } from '../../model/sink.js';
+import { type Estimate, Estimator } from './estimator.js';
+import { keyTablesSize } from './memory/keyspace.js';
+import { PrefixTree } from './prefix-tree.js';
+import { Ranking } from './ranking.js';
+import type { KeyStats, KeyTotals, StatsReport, TypeStats } from './report.js';
+import { addTotals, noTotals, type Totals } from './totals.js';
+
+const MINUTE = 60_000;
+const HOUR = 60 * MINUTE;
+const DAY = 24 * HOUR;
+const EXPIRY_LIMITS = [MINUTE, 10 * MINUTE, HOUR, 6 * HOUR, DAY, 7 * DAY, 30 * DAY, 365 * DAY];
+
+export interface BreakdownSettings {
+  top: number;
+  separator: Buffer;
+  depth: number;
+  now: number;
+  target: Server | undefined;
+}
+
+type Lists = 'databases' | 'types' | 'prefixes' | 'expiries' | 'biggest' | 'hottest' | 'idlest';
+export type DatasetStats = KeyTotals & Pick<StatsReport, Lists | 'tableMemory' | 'prefixError'>;
+
+const optionalNumber = (value: number | bigint | undefined): number | undefined =>
+  value === undefined ? undefined : Number(value);
+
+/** Sums a dataset's keys in every way that `stats` shows. Opcodes go to `estimator`, which hands them on to this. */
+export class Breakdown extends Sink {
+  readonly estimator: Estimator;
+  private readonly databases = new Map<number, Totals>();
+  private database = { db: -1, totals: noTotals() };
+  /** So few that a search is quicker than a Map. */
+  private readonly types: (Pick<TypeStats, 'type' | 'encoding'> & { totals: Totals })[] = [];
+  private readonly prefixes: PrefixTree;
+  private readonly lasting = noTotals();
+  private readonly expired = noTotals();
+  private readonly upcoming = Array.from({ length: EXPIRY_LIMITS.length + 1 }, noTotals);
+  private readonly biggest: Ranking<KeyStats>;
+  private readonly hottest: Ranking<KeyStats>;
+  private readonly idlest: Ranking<KeyStats>;
+  private readonly now: number;
+  /** The current key, as a group of one. */
+  private readonly one = { ...noTotals(), keys: 1 };
+
+  constructor({ top, separator, depth, now, target }: BreakdownSettings) {
+    super();
+    this.estimator = new Estimator(this, target);
+    this.prefixes = new PrefixTree(separator, depth);
+    this.biggest = new Ranking(top);
+    this.hottest = new Ranking(top);
+    this.idlest = new Ranking(top);
+    this.now = now;
+  }
+
+  override keyEnd(key: Key): void {
+    if (key.integrity !== 'incomplete') this.add(key, this.estimator);
+  }
+
+  add(key: Key, estimate: Estimate): void {
+    const { one } = this;
+    one.expiring = key.expireAt === undefined ? 0 : 1;
+    one.estimatedMemory = estimate.allocated;
+    one.fileSize = key.size;
+    addTotals(this.databaseGroup(key), one);
+    addTotals(this.typeGroup(key, estimate), one);
+    addTotals(this.expiryGroup(key), one);
+    this.prefixes.add(key.name, one);
+    this.rank(this.biggest, estimate.usage, key, estimate);
+    if (key.frequency !== undefined) this.rank(this.hottest, key.frequency, key, estimate);
+    if (key.idleSeconds !== undefined) this.rank(this.idlest, Number(key.idleSeconds), key, estimate);
+  }
+
+  report(): DatasetStats {
+    const layout = memoryLayoutOf(this.estimator.server);
+    const databases = [...this.databases].map(([db, totals]) => {
+      const tables = keyTablesSize(layout, totals.keys, totals.expiring);
+      return { db, ...totals, estimatedMemory: totals.estimatedMemory + tables };
+    });
+    const types = this.types.map(({ totals, ...names }) => ({ ...names, ...totals }));
+    const all = databases.reduce((sum, totals) => addTotals(sum, totals), noTotals());
+    const prefixes = this.prefixes.report();
+    return {
+      ...all,
+      tableMemory: all.estimatedMemory - prefixes.estimatedMemory,
+      databases: databases.sort((a, b) => a.db - b.db),
+      types: types.sort((a, b) => b.estimatedMemory - a.estimatedMemory),
+      prefixes,
+      prefixError: this.prefixes.error,
+      expiries: {
+        none: this.lasting,
+        past: this.expired,
+        upcoming: this.upcoming.map((totals, index) => ({ within: EXPIRY_LIMITS[index], ...totals })),
+      },
+      biggest: this.biggest.items(),
+      hottest: this.hottest.items(),
+      idlest: this.idlest.items(),
+    };
+  }
+
+  private databaseGroup({ db }: Key): Totals {
+    if (db !== this.database.db) {
+      this.database = { db, totals: this.databases.get(db) ?? noTotals() };
+      this.databases.set(db, this.database.totals);
+    }
+    return this.database.totals;
+  }
+
+  private typeGroup({ type }: Key, { encoding }: Estimate): Totals {
+    for (const group of this.types) if (group.type === type && group.encoding === encoding) return group.totals;
+    const totals = noTotals();
+    this.types.push({ type, encoding, totals });
+    return totals;
+  }
+
+  private expiryGroup({ expireAt }: Key): Totals {
+    if (expireAt === undefined) return this.lasting;
+    const left = Number(expireAt) - this.now;
+    if (left < 0) return this.expired;
+    let index = 0;
+    while (index < EXPIRY_LIMITS.length && left > EXPIRY_LIMITS[index]) index++;
+    return this.upcoming[index];
+  }
+
+  private rank(ranking: Ranking<KeyStats>, score: number, key: Key, estimate: Estimate): void {
+    if (!ranking.admits(score)) return;
+    const { encoding, length, usage } = estimate;
+    ranking.add(score, {
+      db: key.db,
+      key: toText(key.name),
+      type: key.type,
+      encoding,
+      length,
+      estimatedMemory: usage,
+      fileSize: key.size,
+      expireAt: optionalNumber(key.expireAt),
+      idleSeconds: optionalNumber(key.idleSeconds),
+      frequency: key.frequency,
+    });
+  }
+}

@@ -1,0 +1,58 @@
+/** Lists: a chain of packed nodes, each filled to 8 KiB; before 3.2, one ziplist or a linked list. */
+import type { Slice } from '../../../bytes/slice.js';
+import { Collection } from './collections.js';
+import type { Ledger } from './ledger.js';
+
+const LARGEST_NODE = 8192;
+/** What a server allows for an entry's header when it asks whether the entry fits. */
+const ENTRY_ALLOWANCE = 8;
+const QUICKLIST = 40;
+const QUICKLIST_NODE = { listpack: 40, ziplist: 32 };
+const LINKED_LIST = 48;
+const LINKED_NODE = 24;
+const MOST_IN_ZIPLIST = 512;
+
+export class ListModel extends Collection {
+  /** Those of a quicklist that are full, and already in `loose`. */
+  private nodes = 0;
+
+  add(element: Slice): void {
+    if (!this.layout.hasQuicklists) this.loosen(element);
+    else if (
+      this.packedSize > 0 &&
+      this.packing.empty + this.packedSize + element.length + ENTRY_ALLOWANCE > LARGEST_NODE
+    ) {
+      this.closeNode();
+    }
+    this.count++;
+    this.pack(element);
+  }
+
+  protected settle(ledger: Ledger): string {
+    const { layout } = this;
+    if (!layout.hasQuicklists) return this.settleOld(ledger);
+    if (layout.packsSetsAndLists && this.nodes === 0 && this.packing.empty + this.packedSize <= LARGEST_NODE) {
+      return this.asPacked(ledger);
+    }
+    this.closeNode();
+    ledger.include(this.loose);
+    ledger.struct(QUICKLIST);
+    ledger.struct(QUICKLIST_NODE[layout.container], this.nodes);
+    this.nodes = 0;
+    return 'quicklist';
+  }
+
+  private settleOld(ledger: Ledger): string {
+    if (this.fitsPacked(MOST_IN_ZIPLIST)) return this.asPacked(ledger);
+    ledger.include(this.loose);
+    ledger.struct(LINKED_LIST);
+    ledger.struct(LINKED_NODE, this.count);
+    return 'linkedlist';
+  }
+
+  private closeNode(): void {
+    this.asPacked(this.loose);
+    this.packedSize = 0;
+    this.nodes++;
+  }
+}

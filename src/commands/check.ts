@@ -1,7 +1,7 @@
 import type { JobOptions } from '../io/job.js';
-import { Census } from '../load/census.js';
 import type { ServerConfig } from '../load/config/config.js';
 import type { Startup } from '../load/config/startup.js';
+import { Counts } from '../load/counts.js';
 import type { Input, InputKind, Source } from '../load/input/input.js';
 import { asAtStartup, withInput } from '../load/input/open.js';
 import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
@@ -50,14 +50,14 @@ export interface CheckReport {
 async function checkInput(input: Input, options: CheckOptions): Promise<CheckReport> {
   const { now = Date.now(), config, target, signal } = options;
   const reading = { ...options, now, settings: config?.settings, serverFiles: config?.files };
-  const census = new Census(now);
+  const counts = new Counts(now);
   // Code is loaded only if an option needs it: most checks are of small files, and start-up is most of their time.
   const gates = hasGates(options) ? new (await import('./policy/gates.js')).Gates(input, reading) : undefined;
-  const sink = gates?.watch(census) ?? census;
+  const sink = gates?.watch(counts) ?? counts;
   const targetCheck = target && new (await import('../load/target-check.js')).TargetCheck(sink, target);
-  const split = (targetCheck ?? sink) === census ? census.split : undefined;
+  const split = (targetCheck ?? sink) === counts ? counts.split : undefined;
   const inspection = await inspect(input, targetCheck ?? sink, { ...reading, split, activity: 'checking' });
-  const evidence = { input, inspection, census };
+  const evidence = { input, inspection, counts };
   const startup = config && (await (await import('../load/config/startup.js')).judgeStartup(config, evidence, signal));
 
   const isAccepted = (finding: Finding): boolean =>
@@ -66,7 +66,7 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
     (finding): Finding => (isAccepted(finding) ? { ...finding, severity: 'warning' } : finding),
   );
   const verdict = verdictOf(own);
-  const breaches = gates && verdict === 'sound' ? await gates.judge(inspection, census) : [];
+  const breaches = gates && verdict === 'sound' ? await gates.judge(inspection, counts) : [];
   const obstacles = targetCheck?.findings(input, inspection) ?? [];
   const { sideCopies, findings: lateWrites } = await reviewSideCopies(input);
   const findings = [...own, ...lateWrites, ...obstacles, ...(startup?.findings ?? []), ...breaches];
@@ -77,9 +77,9 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
     passed: options.strict ? findings.length === 0 : !findings.some(isError),
     findings,
     size: inspection.parts.reduce((sum, { size }) => sum + size, 0),
-    keys: census.keys,
-    commands: census.commands,
-    modules: [...census.modules].sort(),
+    keys: counts.keys,
+    commands: counts.commands,
+    modules: [...counts.modules].sort(),
     server: startup && { ...startup.server, ...(obstacles.some(isError) && { starts: false }) },
     sideCopies,
   };

@@ -1,9 +1,9 @@
 import { formatHeader } from '../formats/rdb/format.js';
 import type { JobOptions } from '../io/job.js';
-import { Census, type DatabaseCount } from '../load/census.js';
 import type { ServerConfig } from '../load/config/config.js';
 import { type CrashLoss, crashLoss } from '../load/config/crash-loss.js';
 import type { Startup } from '../load/config/startup.js';
+import { Counts, type DatabaseCount } from '../load/counts.js';
 import type { InputKind, Source } from '../load/input/input.js';
 import { asAtStartup, withInput } from '../load/input/open.js';
 import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
@@ -69,7 +69,7 @@ export interface InfoReport {
   sideCopies?: SideCopy[];
 }
 
-class Inventory extends Census {
+class Inventory extends Counts {
   checksum: InfoReport['checksum'];
   readonly commandsBySpec = new Map<CommandSpec, number>();
   readonly commandsByDb = new Map<number, number>();
@@ -109,7 +109,7 @@ export function info(source: Source, options: InfoOptions = {}): Promise<InfoRep
   return withInput(source, { ...options, ...asAtStartup(config?.files) }, async (input) => {
     const inventory = new Inventory(options.now ?? Date.now());
     const inspection = await inspect(input, inventory, { ...options, settings: config?.settings });
-    const evidence = { input, inspection, census: inventory };
+    const evidence = { input, inspection, counts: inventory };
     const startup =
       config && (await (await import('../load/config/startup.js')).judgeStartup(config, evidence, signal));
     const { kind, findings, parts } = inspection;

@@ -4,7 +4,7 @@ import { type Finding, isError, isUnsupported } from '../model/finding.js';
 import type { Sink } from '../model/sink.js';
 import type { Input, InputKind } from './input/input.js';
 import type { PartOptions, PartReport } from './part.js';
-import { scan } from './scan.js';
+import { EndScan, scan } from './scan.js';
 
 export type Verdict = 'sound' | 'damaged' | 'unsupported';
 
@@ -18,7 +18,6 @@ export interface Inspection {
 /** How many errors are listed, and how many warnings of each code. */
 const MOST_ERRORS = 100;
 const MOST_WARNINGS = 10;
-const ENOUGH = Symbol('enough errors');
 
 export function verdictOf(findings: readonly Finding[]): Verdict {
   const errors = findings.filter(isError);
@@ -43,12 +42,8 @@ export async function inspect(
       ? `Reading stopped here, after ${limit} errors.`
       : `Further ${group} warnings are not listed.`;
     findings.push({ ...finding, code: 'too-many-findings', severity: 'warning', message });
-    if (isError(finding)) throw ENOUGH;
+    if (isError(finding)) throw new EndScan();
   };
-  try {
-    return { ...(await scan(input, sink, { ...options, onFinding })), findings };
-  } catch (thrown) {
-    if (thrown !== ENOUGH) throw thrown;
-    return { kind: input.kind, findings, parts: [] };
-  }
+  const { kind, parts, endedEarly } = await scan(input, sink, { ...options, onFinding });
+  return { kind, findings, parts: endedEarly ? [] : parts };
 }

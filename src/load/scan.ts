@@ -11,16 +11,26 @@ import { type PartOptions, type PartReport, PartScan } from './part.js';
 
 export interface ScanOptions extends PartOptions {
   /**
-   * Hears each finding, in file order, and may throw to end the scan. If it returns after an error, the scan goes on
-   * from the next place that it can make sense of. By default the first error ends the scan.
+   * Hears each finding, in file order. If it returns after an error, the scan goes on from the next place that it can
+   * make sense of. By default the first error is thrown.
    */
   onFinding?: (finding: Finding) => void;
 }
 
 export interface ScanReport {
   kind: InputKind;
+  /** Those that were read to their end. */
   parts: PartReport[];
+  /** Set if `EndScan` was thrown. `offset` is how far the latest part had been read. */
+  endedEarly?: { offset: number };
 }
+
+/**
+ * A sink or an `onFinding` that has seen enough does `throw new EndScan()`. The scan then returns normally, with
+ * `endedEarly` in its report, and does not drain the sink. It is a throw so that the readers' inner loops need not ask
+ * after every opcode whether to go on. Only `scan` catches it.
+ */
+export class EndScan {}
 
 /** The error for a job that cannot go on past this finding. */
 export function errorFor(finding: Finding): RdbkitError {
@@ -40,21 +50,38 @@ export function stopAtError(finding: Finding): void {
   if (isError(finding)) throw errorFor(finding);
 }
 
+/** Throws for the first error in the manifest or the directory, as a scan would before it read any part. */
+export function refuseFaultyManifest(input: Input): void {
+  const error = input.findings.find(isError);
+  if (error) throw errorFor(findingFor(error, error.file, input, undefined, true));
+}
+
+function findingFor(fault: Fault, file: string, input: Input, part: Part | undefined, isFirstError: boolean): Finding {
+  const { code, severity, offset, message, remedy = advise(fault, input, part, isFirstError) } = fault;
+  return { code, severity, file, offset, message, remedy };
+}
+
 export async function scan(input: Input, sink: Sink, options: ScanOptions = {}): Promise<ScanReport> {
   const { onFinding = stopAtError } = options;
   let hasError = false;
   const report = (fault: Fault, file: string, part?: Part): void => {
-    const { code, severity, offset, message, remedy = advise(fault, input, part, !hasError) } = fault;
+    const finding = findingFor(fault, file, input, part, !hasError);
     hasError ||= isError(fault);
-    onFinding({ code, severity, file, offset, message, remedy });
+    onFinding(finding);
   };
 
-  for (const finding of input.findings) report(finding, finding.file);
   const parts: PartReport[] = [];
-  for (const part of input.parts) {
-    sink.partStart(part.name);
-    const onFault = (fault: Fault): void => report(fault, part.name, part);
-    parts.push(await new PartScan(part, sink, onFault, options, input.resources).run());
+  let reading: PartScan | undefined;
+  try {
+    for (const finding of input.findings) report(finding, finding.file);
+    for (const part of input.parts) {
+      sink.partStart(part.name);
+      reading = new PartScan(part, sink, (fault) => report(fault, part.name, part), options, input.resources);
+      parts.push(await reading.run());
+    }
+  } catch (thrown) {
+    if (!(thrown instanceof EndScan)) throw thrown;
+    return { kind: input.kind, parts, endedEarly: { offset: reading?.offset ?? 0 } };
   }
-  return { kind: input.kind === 'rdb' && parts[0].isLog ? 'hybrid' : input.kind, parts };
+  return { kind: input.kind === 'rdb' && parts[0]?.isLog ? 'hybrid' : input.kind, parts };
 }

@@ -2,7 +2,7 @@
 
 import { endingIn } from '../io/layer.js';
 import { spoolContent } from '../io/spool.js';
-import { Census } from '../load/census.js';
+import { Counts } from '../load/counts.js';
 import type { Input, InputKind, Part } from '../load/input/input.js';
 import { findSnapshot } from '../load/input/sniff.js';
 import { errorFor, keepingDamage } from '../load/scan.js';
@@ -25,7 +25,7 @@ export interface DatasetReport extends ReplayReport {
   /** Bytes in all parts; for a compressed log, as far as it was replayed. */
   size: number;
   /** Of the input, not of the dataset. */
-  census: Census;
+  counts: Counts;
   /** How many keys were emitted, and how many were dropped as expired. */
   keys: number;
   expiredKeys: number;
@@ -78,10 +78,10 @@ export async function readDataset(
 ): Promise<DatasetReport> {
   const now = options.now ?? Date.now();
   const selection = new Selection(sink, criteriaOf(options, now));
-  const census = new Census(now);
-  const observe = (next: Sink): Sink => new Tap(census, options.observer ? new Tap(options.observer, next) : next);
-  const counts = (): Pick<DatasetReport, 'census' | 'keys' | 'expiredKeys'> => ({
-    census,
+  const counts = new Counts(now);
+  const observe = (next: Sink): Sink => new Tap(counts, options.observer ? new Tap(options.observer, next) : next);
+  const totals = (): Pick<DatasetReport, 'counts' | 'keys' | 'expiredKeys'> => ({
+    counts,
     keys: selection.keys,
     expiredKeys: selection.expiredKeys,
   });
@@ -91,7 +91,7 @@ export async function readDataset(
       throw new RdbkitError('usage', `${input.path} is a snapshot, which has no history to go back in.`);
     const report = await streamSnapshot(input, selection, observe, options);
     if (options.memo) options.memo.isSound = true;
-    return { ...report, ...counts() };
+    return { ...report, ...totals() };
   }
 
   const log = await repeatable(input, options.signal);
@@ -112,8 +112,8 @@ export async function readDataset(
   }
   return {
     ...report,
-    ...counts(),
-    kind: input.kind === 'rdb' && census.commands > 0 ? 'hybrid' : input.kind,
+    ...totals(),
+    kind: input.kind === 'rdb' && counts.commands > 0 ? 'hybrid' : input.kind,
     size: history.size,
   };
 }

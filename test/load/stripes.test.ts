@@ -4,7 +4,7 @@ import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { ByteWriter } from '../../src/io/byte-writer.js';
-import { Census } from '../../src/load/census.js';
+import { Counts } from '../../src/load/counts.js';
 import { withInput } from '../../src/load/input/open.js';
 import { inspect } from '../../src/load/inspect.js';
 import { JsonWriter } from '../../src/report/dump/json.js';
@@ -19,7 +19,7 @@ import { startServer } from '../support/server.js';
 const NOW = 1_800_000_000_000;
 
 function counting() {
-  const sink = new Census(NOW);
+  const sink = new Counts(NOW);
   const result = () => [
     sink.keys,
     sink.commands,

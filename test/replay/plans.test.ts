@@ -130,7 +130,7 @@ describe.each(Object.entries(PLANS))('replayed %s', (_, plan) => {
     );
     const { values, report } = await replayed(logFile(log), {}, plan());
     expect(values).toEqual(Object.fromEntries(names.slice(0, 20).map((name) => [name, name])));
-    expect(report).toMatchObject({ failedCommands: 22, keys: 20, census: { commands: 24 } });
+    expect(report).toMatchObject({ failedCommands: 22, keys: 20, counts: { commands: 24 } });
     expect(report.failures.map(({ command }) => command)).toEqual(['MSET', 'SWAPDB', ...Array(8).fill('INCR')]);
   });
 

@@ -5,7 +5,7 @@ import { grouped, plural, shellWord } from '../../bytes/text.js';
 import { compressorFor } from '../../io/compression/compress.js';
 import type { JobOptions } from '../../io/job.js';
 import { explained } from '../../io/system-error.js';
-import { Census } from '../../load/census.js';
+import { Counts } from '../../load/counts.js';
 import type { ServerFiles } from '../../load/input/directory.js';
 import type { Input, InputKind, Source } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
@@ -145,15 +145,15 @@ async function makeCopy(
 
 /** Checks the source, and judges in the same pass the policies that need no earlier copy. */
 async function examine(input: Input, options: Settled): Promise<{ found: Survey; findings: Finding[] }> {
-  const census = new Census(options.now);
+  const counts = new Counts(options.now);
   // A baseline is any backup, and need not lie under the names that the server uses.
   const { serverFiles: _, ...policy } = options;
   const gates = new Gates(input, { ...policy, maxMemory: replayMemory() });
-  const sink = gates.watch(census);
+  const sink = gates.watch(counts);
   const targetCheck = options.target && new TargetCheck(sink, options.target);
   const found = await survey(input, targetCheck ?? sink, options);
   const obstacles = targetCheck?.findings(input, found.inspection) ?? [];
-  const breaches = hasGates(policy) ? await gates.judge(found.inspection, census) : [];
+  const breaches = hasGates(policy) ? await gates.judge(found.inspection, counts) : [];
   return { found, findings: [...found.warnings, ...obstacles, ...breaches] };
 }
 

@@ -6,7 +6,7 @@ import { formatManifest, loadOrder } from '../../formats/aof/manifest.js';
 import type { Destination } from '../../io/byte-writer.js';
 import { ChunkReader } from '../../io/chunk-reader.js';
 import type { Entry } from '../../io/tar/pack.js';
-import { Census } from '../../load/census.js';
+import { Counts } from '../../load/counts.js';
 import { DEFAULT_FILES } from '../../load/input/directory.js';
 import type { Input, InputManifest } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
@@ -98,11 +98,11 @@ export function verifyCopy(
   file: string,
   survey: Survey,
   { signal, onProgress, settings }: PartOptions,
-): Promise<Census> {
+): Promise<Counts> {
   return withInput(file, { signal }, async (copy) => {
-    const census = new Census(0);
-    const { parts } = await scan(copy, census, { signal, onProgress, settings, activity: 'verifying' });
-    if (String(parts.map(({ size }) => size)) === String(survey.parts.map(({ size }) => size))) return census;
+    const counts = new Counts(0);
+    const { parts } = await scan(copy, counts, { signal, onProgress, settings, activity: 'verifying' });
+    if (String(parts.map(({ size }) => size)) === String(survey.parts.map(({ size }) => size))) return counts;
     throw new RdbkitError('io', 'The copy did not read back at the size of its source, and has been removed.');
   });
 }

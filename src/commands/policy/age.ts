@@ -1,11 +1,11 @@
 import { formatDuration, formatTime } from '../../bytes/units.js';
-import type { Census } from '../../load/census.js';
+import type { Counts } from '../../load/counts.js';
 import { type Breach, breach } from './policy.js';
 
 /** How far two machines' clocks may plausibly disagree. */
 const CLOCK_SKEW = 3_600_000;
 
-export function judgeAge({ createdAt, lastTime, commands }: Census, maxAge: number, now: number): Breach[] {
+export function judgeAge({ createdAt, lastTime, commands }: Counts, maxAge: number, now: number): Breach[] {
   const newest = Math.max(createdAt ?? -Infinity, lastTime ?? -Infinity);
   if (newest > now + CLOCK_SKEW) {
     const message = `Its age cannot be judged: it is dated ${formatTime(newest)}, in the future.`;

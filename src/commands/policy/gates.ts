@@ -1,6 +1,6 @@
 /** Judging a sound input against everything that a policy asks for. */
 
-import type { Census } from '../../load/census.js';
+import type { Counts } from '../../load/counts.js';
 import type { Input } from '../../load/input/input.js';
 import type { Inspection } from '../../load/inspect.js';
 import type { Finding } from '../../model/finding.js';
@@ -28,7 +28,7 @@ export class Gates {
     return this.keys ? new Tap(this.keys, next) : next;
   }
 
-  async judge(inspection: Inspection, census: Census): Promise<Finding[]> {
+  async judge(inspection: Inspection, counts: Counts): Promise<Finding[]> {
     const { input, options } = this;
     const { maxAge, requireChecksum, now } = options;
     const placed = (found: Breach): Finding => about(input, found);
@@ -38,7 +38,7 @@ export class Gates {
       ];
     }
     const breaches: Breach[] = [];
-    if (maxAge !== undefined) breaches.push(...judgeAge(census, maxAge, now));
+    if (maxAge !== undefined) breaches.push(...judgeAge(counts, maxAge, now));
     if (requireChecksum) breaches.push(...judgeChecksum(inspection.parts));
     if (looksAtKeys(options)) {
       // A torn tail in a sound input has been accepted already.

@@ -6,7 +6,7 @@ import { releaseOf } from '../../formats/releases.js';
 import { type Finding, type FindingCode, isError, isUnsupported } from '../../model/finding.js';
 import { Sink } from '../../model/sink.js';
 import { isDamagedTail } from '../advice.js';
-import type { Census } from '../census.js';
+import type { Counts } from '../counts.js';
 import type { Input } from '../input/input.js';
 import type { Inspection } from '../inspect.js';
 import type { PartReport } from '../part.js';
@@ -34,7 +34,7 @@ export interface StartupJudgement {
 export interface CheckedInput {
   input: Input;
   inspection: Inspection;
-  census: Census;
+  counts: Counts;
 }
 
 /** What one circumstance does to a server's start. */
@@ -148,7 +148,7 @@ async function judgeDamage(
 
 // Whether it loads the modules that the data needs, as far as their file names tell.
 
-/** A word in the name of a module's file, and the names that its types and commands go by in a census. */
+/** A word in the name of a module's file, and the names that its types and commands go by in `Counts.modules`. */
 const FAMILIES: [word: string, names: RegExp][] = [
   ['json', /json/i],
   ['bloom', /bloom|^(?:CMSk|TopK|TDIS)-TYPE$/],
@@ -202,7 +202,7 @@ async function holdsData(input: Input, signal?: AbortSignal): Promise<boolean> {
   return found.signal.aborted;
 }
 
-function judgeProblem(config: ServerConfig, { writer }: Census, problem: ConfigProblem): Outcome {
+function judgeProblem(config: ServerConfig, { writer }: Counts, problem: ConfigProblem): Outcome {
   const { kind, message } = problem;
   const remedy = 'Correct that line.';
   const isExtended = config.modules.length > 0 || (writer !== undefined && writer.version > releaseOf(writer).version);
@@ -241,12 +241,12 @@ const lastWritten = ({ parts }: Input): number => parts.reduce((last, part) => M
 /** The file that the server would not read may be the one that holds the data. */
 async function judgeChoice(
   config: ServerConfig,
-  { input, census }: CheckedInput,
+  { input, counts }: CheckedInput,
   signal?: AbortSignal,
 ): Promise<Outcome> {
   const { passedOver } = input;
   const isAbsent = input.parts.length === 0 && !input.manifest && input.findings.length === 0;
-  const isEmpty = census.keys + census.commands + census.libraries.length === 0;
+  const isEmpty = counts.keys + counts.commands + counts.libraries.length === 0;
   if (passedOver && (isEmpty || passedOver.isLog)) {
     const { name, isLog } = passedOver;
     const other = await passedOver.open();
@@ -277,13 +277,13 @@ export async function judgeStartup(
   checked: CheckedInput,
   signal?: AbortSignal,
 ): Promise<StartupJudgement> {
-  const { input, inspection, census } = checked;
+  const { input, inspection, counts } = checked;
   const damage = await judgeDamage(config, inspection, signal);
   const kind = judgeKind(config, checked);
   const outcomes = [
-    ...config.problems.map((problem) => judgeProblem(config, census, problem)),
+    ...config.problems.map((problem) => judgeProblem(config, counts, problem)),
     ...damage,
-    ...[...census.modules].sort().map((name) => judgeModule(config, name)),
+    ...[...counts.modules].sort().map((name) => judgeModule(config, name)),
     kind,
     // Files that could not be read only seem empty.
     damage.every(({ starts }) => starts) ? await judgeChoice(config, checked, signal) : STARTS,

@@ -2,7 +2,7 @@ import { MAX_DIGITS } from '../../bytes/bytes.js';
 import type { Int64 } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
 import { firstReaderOf, type MemoryLayout, memoryLayoutOf } from '../../formats/releases.js';
-import { Census } from '../../load/census.js';
+import { Counts } from '../../load/counts.js';
 import type { Command } from '../../model/command.js';
 import { type Item, Key } from '../../model/key.js';
 import { Relay } from '../../model/relay.js';
@@ -40,7 +40,7 @@ const ASSUMED_SERVER: Server = { product: 'redis', version: 700 };
 /** A development build calls itself 255.255 or 999.999. */
 const FIRST_UNRELEASED = 25_500;
 
-function writerOf({ writer, header }: Census): Server | undefined {
+function writerOf({ writer, header }: Counts): Server | undefined {
   return writer && writer.version < FIRST_UNRELEASED ? writer : header && firstReaderOf(header);
 }
 
@@ -84,7 +84,7 @@ export class Estimator extends Relay implements Estimate {
   /** Settled by the first key. */
   basis: Basis | undefined = undefined;
 
-  private readonly census = new Census(0);
+  private readonly counts = new Counts(0);
   private models: Models;
   private writerHasShortScores = true;
   /** Undefined for a value that is estimated at once. */
@@ -104,7 +104,7 @@ export class Estimator extends Relay implements Estimate {
 
   /** The server that is modelled. It is settled by the first key. */
   get server(): Server {
-    return this.target ?? this.basis?.writer ?? writerOf(this.census) ?? ASSUMED_SERVER;
+    return this.target ?? this.basis?.writer ?? writerOf(this.counts) ?? ASSUMED_SERVER;
   }
 
   /** Whether neither a target nor the input named a server. */
@@ -114,7 +114,7 @@ export class Estimator extends Relay implements Estimate {
 
   /** The `used_memory` that the snapshot's writer had, if it says. */
   get usedMemory(): number | undefined {
-    const text = this.census.auxFields.get('used-mem') ?? '';
+    const text = this.counts.auxFields.get('used-mem') ?? '';
     return /^\d{1,15}$/.test(text) ? Number(text) : undefined;
   }
 
@@ -126,17 +126,17 @@ export class Estimator extends Relay implements Estimate {
   }
 
   override snapshotStart(header: SnapshotHeader): void {
-    if (!this.basis) this.census.snapshotStart(header);
+    if (!this.basis) this.counts.snapshotStart(header);
     this.next.snapshotStart(header);
   }
 
   override aux(name: Slice, value: Slice): void {
-    if (!this.basis) this.census.aux(name, value);
+    if (!this.basis) this.counts.aux(name, value);
     this.next.aux(name, value);
   }
 
   override keyStart(key: Key): boolean {
-    if (!this.basis) this.settle(writerOf(this.census));
+    if (!this.basis) this.settle(writerOf(this.counts));
     this.models.ledger.clear();
     this.length = 0;
     this.encoding = 'raw';

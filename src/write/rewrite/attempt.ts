@@ -78,9 +78,9 @@ export class Attempt {
     if (plan.shape.hasSnapshot && this.target && plan.reconsider(this.target, provenances, losses)) throw TRY_AGAIN;
     const losesData = losses.some(({ isData }) => isData);
     if (losesData && !options.allowLoss) throw this.refusal(losses);
-    const [{ keys, census }] = reports;
+    const [{ keys, counts }] = reports;
     const isSameData =
-      plan.layout === 'rdb' && !merge && !modules && !losesData && !census.commands && keys === census.keys;
+      plan.layout === 'rdb' && !merge && !modules && !losesData && !counts.commands && keys === counts.keys;
     const composition = await composer.finish(isSameData ? replicationFields(provenances[0]) : []);
     return {
       ...composition,
@@ -106,7 +106,7 @@ export class Attempt {
     return {
       format: this.plan.layout,
       target: target && formatServer(target),
-      before: { size: sum((r) => r.size), keys: sum((r) => r.census.keys), commands: sum((r) => r.census.commands) },
+      before: { size: sum((r) => r.size), keys: sum((r) => r.counts.keys), commands: sum((r) => r.counts.commands) },
       expiredKeys: sum((r) => r.expiredKeys),
       skippedCommands: sum((r) => r.skippedCommands),
       failedCommands: sum((r) => r.failedCommands),
@@ -121,7 +121,7 @@ export class Attempt {
   /** Adds the second lane's figures to those of the first. */
   private absorb({ commandsRead, keys, expiredKeys, failedCommands, failures, losses }: Summary): void {
     const [report] = this.reports;
-    if (commandsRead !== report.census.commands) throw GO_ALONE;
+    if (commandsRead !== report.counts.commands) throw GO_ALONE;
     const files = this.inputs[0].parts.map(({ name }) => name);
     report.keys += keys;
     report.expiredKeys += expiredKeys;
@@ -158,7 +158,7 @@ export class Attempt {
     const { ledger, provenances, reports } = this;
     if (!provenances.some((input) => input.mayHaveStreamCounters)) ledger.forget('stream-counters');
     const keptActiveTimes = provenances.some(({ writer }) => writer && has(writer, 'consumer-active-time'));
-    const hadStreams = reports.some(({ census }) => census.types.some(({ type }) => type === 'stream'));
+    const hadStreams = reports.some(({ counts }) => counts.types.some(({ type }) => type === 'stream'));
     if (!hadStreams || (this.plan.shape.hasSnapshot && !keptActiveTimes)) ledger.forget('consumer-times');
     return ledger.list();
   }

@@ -13,7 +13,7 @@ import {
   releasesOf,
   succeeds,
 } from '../../formats/releases.js';
-import { Census } from '../../load/census.js';
+import { Counts } from '../../load/counts.js';
 import type { Input } from '../../load/input/input.js';
 import type { Command } from '../../model/command.js';
 import type { Product, Server, Since, SnapshotHeader } from '../../model/server.js';
@@ -28,7 +28,7 @@ const XADD = commandNamed('XADD');
 /** Observes the opcodes of one input. */
 export class Provenance extends Sink {
   /** Has the snapshot's header and aux fields, and nothing else. */
-  readonly preamble = new Census(0);
+  readonly preamble = new Counts(0);
   /** The newer forms of command that the log uses, which its server therefore loads. */
   readonly forms = new Set<Feature>();
   readonly isMultipart: boolean;

@@ -78,11 +78,11 @@ async function work({ input, options }: Assignment, resources: Resources): Promi
   const output = new Output(new Sink());
   const report = await readDataset(fromPortable(input, resources), output, { ...options, lane });
   const { writer, digest, covered } = await output.open();
-  const { census, expiredKeys, failedCommands, failures } = report;
+  const { counts, expiredKeys, failedCommands, failures } = report;
   const written = { keys: digest.keys, commands: writer.commands, losses: output.ledger.entries() };
   reply({
     kind: 'summary',
-    summary: { commandsRead: census.commands, expiredKeys, failedCommands, failures, ...written },
+    summary: { commandsRead: counts.commands, expiredKeys, failedCommands, failures, ...written },
   });
 
   const { path } = await awaitOrder('verify');

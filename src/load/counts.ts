@@ -1,3 +1,5 @@
+/** The counts that every report gives: keys by database and type, commands, modules, and who wrote the file. */
+
 import type { Slice } from '../bytes/slice.js';
 import { toText } from '../bytes/text.js';
 import { annotationTime } from '../formats/aof/framer.js';
@@ -22,14 +24,14 @@ interface TypeCount {
   keys: number;
 }
 
-type CensusShare = Pick<Census, 'keys' | 'commands' | 'firstTime' | 'lastTime' | 'modules' | 'types' | 'databases'>;
+type CountsShare = Pick<Counts, 'keys' | 'commands' | 'firstTime' | 'lastTime' | 'modules' | 'types' | 'databases'>;
 
 /** A file can repeat aux fields without end; KeyDB writes one per key. */
 const MOST_AUX_FIELDS = 64;
 const LONGEST_AUX_TEXT = 200;
 
 /** Counts what passes, without looking inside values. Keys are those of the snapshot; commands are not replayed. */
-export class Census extends Sink {
+export class Counts extends Sink {
   header: SnapshotHeader | undefined;
   /** The first value of each aux field, by its name in lower case. */
   readonly auxFields = new Map<string, string>();
@@ -106,8 +108,8 @@ export class Census extends Sink {
   }
 
   /** Lets a second thread count stripes of a large file. */
-  get split(): Split<CensusShare> {
-    const worker = packageFile('dist/bundle/census-worker.js');
+  get split(): Split<CountsShare> {
+    const worker = packageFile('dist/bundle/counts-worker.js');
     return {
       worker,
       options: this.now,
@@ -118,7 +120,7 @@ export class Census extends Sink {
     };
   }
 
-  private absorb(share: CensusShare, db: number): void {
+  private absorb(share: CountsShare, db: number): void {
     this.keys += share.keys;
     this.commands += share.commands;
     this.firstTime ??= share.firstTime;

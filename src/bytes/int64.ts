@@ -1,3 +1,4 @@
+/** 64-bit integers: their type, their sums, and their binary and decimal forms. */
 import { int32At } from './bytes.js';
 
 /**
@@ -40,4 +41,36 @@ export function readUint64BE(buffer: Buffer, at: number): Int64 {
 export function writeUint64BE(buffer: Buffer, at: number, value: Int64): void {
   if (typeof value === 'bigint') buffer.writeBigUInt64BE(value, at);
   else buffer.writeUInt32BE(value >>> 0, buffer.writeUInt32BE(Math.floor(value / 2 ** 32), at));
+}
+
+/** The longest decimal text of a 64-bit integer, with its sign. */
+export const MAX_DIGITS = 20;
+
+/** Writes an integer's decimal text at `target[at]` and returns the position after it. */
+export function writeDecimal(target: Buffer, at: number, value: Int64): number {
+  if (typeof value === 'bigint') return at + target.write(String(value), at, 'latin1');
+  if (value < 0) {
+    target[at] = 0x2d;
+    return writeDecimal(target, at + 1, -value);
+  }
+  if (value < 1e9) return writeDigits(target, at, value | 0, countDigits(value | 0));
+  // Split, so that the divisions are 32-bit ones.
+  const high = Math.floor(value / 1e9) | 0;
+  return writeDigits(target, writeDigits(target, at, high, countDigits(high)), (value - high * 1e9) | 0, 9);
+}
+
+function countDigits(value: number): number {
+  let digits = 1;
+  for (let limit = 10; digits < 9 && value >= limit; limit *= 10) digits++;
+  return digits;
+}
+
+function writeDigits(target: Buffer, at: number, value: number, digits: number): number {
+  let rest = value;
+  for (let to = at + digits - 1; to >= at; to--) {
+    const next = (rest / 10) | 0;
+    target[to] = 0x30 + rest - next * 10;
+    rest = next;
+  }
+  return at + digits;
 }

@@ -2,7 +2,7 @@
 import fs from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
 import type { CheckReport } from '../commands/check.js';
-import { withResources } from '../io/resources.js';
+import { withResources } from '../io/job.js';
 import { explained } from '../io/system-error.js';
 import type { ServerConfig } from '../load/config/config.js';
 import { modeForCopy, PRIVATE } from '../load/input/file.js';

@@ -1,7 +1,7 @@
 /** Under `ulimit -v`, Node needs flags that only count at its start, so the command runs again as a child that has them. */
 import { once } from 'node:events';
 import { formatSize } from '../bytes/units.js';
-import { addressSpaceLimit, SMALL_RESERVATIONS } from '../io/address-space.js';
+import { addressSpaceLimit, SMALL_RESERVATIONS } from '../io/host.js';
 import { explained } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 

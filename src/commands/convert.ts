@@ -1,4 +1,4 @@
-import { withResources } from '../io/resources.js';
+import { withResources } from '../io/job.js';
 import type { Input, Source } from '../load/input/input.js';
 import { openInput } from '../load/input/open.js';
 import { RdbkitError } from '../model/error.js';

@@ -1,7 +1,6 @@
 import { firstReaderOf, has } from '../formats/releases.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
-import type { JobOptions } from '../io/job.js';
-import { withResources } from '../io/resources.js';
+import { type JobOptions, withResources } from '../io/job.js';
 import type { Input, Source } from '../load/input/input.js';
 import { openInput } from '../load/input/open.js';
 import { findSnapshot } from '../load/input/sniff.js';

@@ -1,7 +1,8 @@
 /** One numbered database: its keys, their expiries, and the forms in which their values are held. */
+
+import { slotOf } from '../bytes/hash-slot.js';
 import type { Int64 } from '../bytes/int64.js';
 import { Slice } from '../bytes/slice.js';
-import { slotOf } from '../bytes/slot.js';
 import type { KeyType } from '../model/key.js';
 import { KeyAttributes } from './key-attributes.js';
 import { NONE, type Ref } from './store/arena.js';

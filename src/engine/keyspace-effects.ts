@@ -1,7 +1,7 @@
 /** The commands that act on whole databases or hash slots, and so name no key. */
 
+import { SLOT_COUNT } from '../bytes/hash-slot.js';
 import { parseInteger } from '../bytes/numbers.js';
-import { SLOT_COUNT } from '../bytes/slot.js';
 import type { Command } from '../model/command.js';
 
 export type SlotRange = [first: number, last: number];

@@ -2,7 +2,7 @@
 
 import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
-import { libraryName } from '../formats/function-library.js';
+import { libraryName } from '../formats/load-rules.js';
 import type { Command } from '../model/command.js';
 import type { Item, Key } from '../model/key.js';
 import { Sink } from '../model/sink.js';

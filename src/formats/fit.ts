@@ -6,7 +6,7 @@ import { Relay } from '../model/relay.js';
 import type { Server } from '../model/server.js';
 import type { ModuleAux, Sink, SlotImport } from '../model/sink.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
-import { libraryName } from './function-library.js';
+import { libraryName } from './load-rules.js';
 import type { LossKind, LossListener } from './loss.js';
 import { type Feature, has, RELEASES } from './releases.js';
 import { StreamFit } from './stream-fit.js';

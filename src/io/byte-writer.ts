@@ -1,5 +1,6 @@
-import { copyBytes, MAX_DIGITS, writeDecimal } from '../bytes/bytes.js';
-import type { Int64 } from '../bytes/int64.js';
+/** Buffered output, through which every writer sends its bytes. */
+import { copyBytes } from '../bytes/bytes.js';
+import { type Int64, MAX_DIGITS, writeDecimal } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import { WORD_SLACK, wordsOf } from '../bytes/words.js';
 
@@ -7,6 +8,11 @@ import { WORD_SLACK, wordsOf } from '../bytes/words.js';
 export interface Destination {
   /** The chunk is borrowed until the promise settles. */
   write(chunk: Buffer): Promise<void>;
+}
+
+export interface Compressor extends Destination {
+  /** Writes what is still held back, and the trailer. */
+  end(): Promise<void>;
 }
 
 const BLOCK_SIZE = 1 << 20;

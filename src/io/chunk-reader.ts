@@ -1,3 +1,4 @@
+/** Asynchronous reading in pieces of any size, for the framing of compressed files and archives. */
 import { CHUNK_SIZE, type Content, LayerFault } from './content.js';
 
 /**

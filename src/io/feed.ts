@@ -1,7 +1,8 @@
+/** The asynchronous half of reading: it waits for chunks, so that the decoders behind cursor.ts need not. */
 import { copyShared } from '../bytes/bytes.js';
 import { CHUNK_SIZE, type Content, LayerFault, type Seekable } from './content.js';
 import { Cursor, LARGEST_STEP } from './cursor.js';
-import type { Resources } from './resources.js';
+import type { Resources } from './job.js';
 import { spool } from './spool.js';
 
 /** A step that has grown past this is retried only once its bytes have doubled, which keeps retries linear. */

@@ -1,3 +1,4 @@
+/** Content that lies in a regular file. */
 import fs from 'node:fs';
 import { promisify } from 'node:util';
 import { RdbkitError } from '../model/error.js';

@@ -1,3 +1,5 @@
+/** What all jobs share: the caller's hooks for progress and abort, and the release of what a job has opened. */
+import { allocationError } from './system-error.js';
 export interface Progress {
   /** What is being done, in a word or two. It starts again from 0 whenever this or `file` changes. */
   activity: string;
@@ -14,4 +16,37 @@ export interface JobOptions {
   onProgress?: (progress: Progress) => void;
   /** Hears remarks that are neither results nor faults, such as which file of a directory is being read. */
   onNote?: (note: string) => void;
+}
+
+/** Things to release when a job ends, last first. */
+export class Resources {
+  private readonly releases: (() => unknown)[] = [];
+
+  defer(release: () => unknown): void {
+    this.releases.push(release);
+  }
+
+  /** Runs every release, even after one has failed. */
+  async release(): Promise<void> {
+    const failures: unknown[] = [];
+    for (const release of this.releases.splice(0).reverse()) {
+      try {
+        await release();
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+    if (failures.length > 0) throw failures[0];
+  }
+}
+
+export async function withResources<Result>(work: (resources: Resources) => Promise<Result>): Promise<Result> {
+  const resources = new Resources();
+  try {
+    return await work(resources);
+  } catch (error) {
+    throw allocationError(error);
+  } finally {
+    await resources.release();
+  }
 }

@@ -2,7 +2,7 @@
 import { grouped } from '../bytes/text.js';
 import { ChunkReader } from './chunk-reader.js';
 import { type Content, LayerFault } from './content.js';
-import type { Resources } from './resources.js';
+import type { Resources } from './job.js';
 
 export type Compression = 'gzip' | 'LZ4' | 'Zstandard' | 'VCS';
 export type Layer = Compression | 'tar';

@@ -1,3 +1,4 @@
+/** A growing buffer for the RDB writer, and what it has in common with ByteWriter. */
 import { copyBytes } from '../bytes/bytes.js';
 import { Slice } from '../bytes/slice.js';
 import { WORD_SLACK, wordsOf } from '../bytes/words.js';

@@ -7,7 +7,7 @@ import { RdbkitError } from '../model/error.js';
 import { ChunkReader, measure } from './chunk-reader.js';
 import { CHUNK_SIZE, type Content, type LayerFault, type Seekable } from './content.js';
 import { FileContent } from './file-content.js';
-import type { Resources } from './resources.js';
+import type { Resources } from './job.js';
 import { explained } from './system-error.js';
 
 /** This share of the free space is left alone, since a server may be writing to the same disk. */

@@ -1,3 +1,4 @@
+/** Content that arrives through a pipe or a caller's stream. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { RdbkitError } from '../model/error.js';
 import { asBuffer, CHUNK_SIZE, type Content } from './content.js';

@@ -2,7 +2,7 @@
 import { getSystemErrorMap } from 'node:util';
 import { TableFullError } from '../bytes/fingerprint-set.js';
 import { RdbkitError } from '../model/error.js';
-import { addressSpaceLimit, SMALL_RESERVATIONS } from './address-space.js';
+import { addressSpaceLimit, SMALL_RESERVATIONS } from './host.js';
 
 const REMEDIES: Record<string, string> = {
   EACCES: 'Run as a user who has access to it, such as the one the server runs as.',

@@ -3,8 +3,8 @@
 import type { Slice } from '../bytes/slice.js';
 import { toText } from '../bytes/text.js';
 import { annotationTime } from '../formats/aof/framer.js';
-import { libraryName } from '../formats/function-library.js';
-import { packageFile } from '../io/package-file.js';
+import { libraryName } from '../formats/load-rules.js';
+import { packageFile } from '../io/host.js';
 import type { Command } from '../model/command.js';
 import type { Key, KeyType } from '../model/key.js';
 import { parseVersion, type Server, type SnapshotHeader } from '../model/server.js';

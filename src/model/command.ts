@@ -1,3 +1,4 @@
+/** A command of an AOF, and what is known about its name. */
 import { Slice } from '../bytes/slice.js';
 import type { Since } from './server.js';
 

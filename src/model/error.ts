@@ -1,3 +1,4 @@
+/** The one kind of error that a job throws on purpose. */
 import type { Finding } from './finding.js';
 
 /**

@@ -1,3 +1,4 @@
+/** A key, its types, and the data that modules store with it. */
 import type { Int64 } from '../bytes/int64.js';
 import { Slice } from '../bytes/slice.js';
 

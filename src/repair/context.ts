@@ -1,5 +1,4 @@
-import type { JobOptions } from '../io/job.js';
-import type { Resources } from '../io/resources.js';
+import type { JobOptions, Resources } from '../io/job.js';
 import type { PartOptions } from '../load/part.js';
 import type { LoadSettings } from '../model/server.js';
 import type { Account } from './account.js';

@@ -1,4 +1,4 @@
-import { SLOT_COUNT, slotOf } from '../bytes/slot.js';
+import { SLOT_COUNT, slotOf } from '../bytes/hash-slot.js';
 import type { KeyspaceEffect } from '../engine/keyspace-effects.js';
 import type { Key } from '../model/key.js';
 

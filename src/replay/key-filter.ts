@@ -1,8 +1,8 @@
 /** Selecting keys. */
 
 import { Glob } from '../bytes/glob.js';
+import { SLOT_COUNT, slotOf } from '../bytes/hash-slot.js';
 import type { Slice } from '../bytes/slice.js';
-import { SLOT_COUNT, slotOf } from '../bytes/slot.js';
 import { fromText } from '../bytes/text.js';
 import { RdbkitError } from '../model/error.js';
 import { KEY_TYPES, type Key, type KeyType } from '../model/key.js';

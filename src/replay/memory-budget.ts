@@ -2,7 +2,7 @@ import os from 'node:os';
 import v8 from 'node:v8';
 import vm from 'node:vm';
 import { formatSize } from '../bytes/units.js';
-import { addressSpaceLimit } from '../io/address-space.js';
+import { addressSpaceLimit } from '../io/host.js';
 import { RdbkitError } from '../model/error.js';
 
 /** What Node, the readers and a writer need before the first key is held. */

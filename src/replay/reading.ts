@@ -1,4 +1,4 @@
-import { withResources } from '../io/resources.js';
+import { withResources } from '../io/job.js';
 import type { Input } from '../load/input/input.js';
 import { type ScanOptions, type ScanReport, scan } from '../load/scan.js';
 import type { Sink } from '../model/sink.js';

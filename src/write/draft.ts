@@ -1,8 +1,8 @@
 /** A result while it is being written, in a workspace: one file, or the parts and manifest of a multi-part log. */
 import path from 'node:path';
 import { formatManifest, loadOrder, type ManifestEntry } from '../formats/aof/manifest.js';
-import type { Destination } from '../io/byte-writer.js';
-import { type Compressor, compressorFor } from '../io/compression/compress.js';
+import type { Compressor, Destination } from '../io/byte-writer.js';
+import { compressorFor } from '../io/compression/compress.js';
 import type { Ownership } from './ownership.js';
 import type { StagedFile } from './staged-file.js';
 import { syncDirectory, type Workspace } from './workspace.js';

@@ -17,7 +17,7 @@ import { existsSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Resources } from '../io/resources.js';
+import type { Resources } from '../io/job.js';
 import { errnoOf, explained, noNames, systemError } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import { hasHeartbeat, holderOf, holdLock } from './lock.js';

@@ -2,8 +2,8 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { FingerprintSet } from '../../src/bytes/fingerprint-set.js';
 import { Glob } from '../../src/bytes/glob.js';
+import { slotOf } from '../../src/bytes/hash-slot.js';
 import { Slice } from '../../src/bytes/slice.js';
-import { slotOf } from '../../src/bytes/slot.js';
 import { describeWithServer } from '../support/needs.js';
 import { startServer } from '../support/server.js';
 

@@ -2,7 +2,7 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { withResources } from '../../src/io/resources.js';
+import { withResources } from '../../src/io/job.js';
 import { Workspace } from '../../src/write/workspace.js';
 import { scratchDir } from '../support/files.js';
 

@@ -1,7 +1,7 @@
 /** Function libraries are kept as source. A server logs only those that compiled, so none is compiled here. */
 
 import { Slice } from '../../bytes/slice.js';
-import { libraryName } from '../../formats/function-library.js';
+import { libraryName } from '../../formats/load-rules.js';
 import { readLibraryPayload } from '../../formats/rdb/payload.js';
 import type { Call, Handlers } from '../call.js';
 import { endsAt } from '../keyspace-effects.js';

@@ -8,7 +8,7 @@ import { Command } from '../../model/command.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
 import type { LoadSettings } from '../../model/server.js';
 import type { Sink } from '../../model/sink.js';
-import { DatabaseRange } from '../database-range.js';
+import { DatabaseRange } from '../load-rules.js';
 import { CommandTable, commandNamed, fitsArity } from './command-table.js';
 import { knownModule } from './commands.js';
 import { Framer, HASH, SHORT } from './framer.js';

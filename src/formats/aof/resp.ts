@@ -5,8 +5,7 @@
  *   argument = "$" size CRLF bytes CRLF
  */
 
-import { MAX_DIGITS, writeDecimal } from '../../bytes/bytes.js';
-import type { Int64 } from '../../bytes/int64.js';
+import { type Int64, MAX_DIGITS, writeDecimal } from '../../bytes/int64.js';
 import { spellDouble } from '../../bytes/numbers.js';
 import { Slice } from '../../bytes/slice.js';
 import { WORD_SLACK } from '../../bytes/words.js';

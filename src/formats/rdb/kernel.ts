@@ -1,7 +1,7 @@
 /** Loads the WebAssembly that is built from assembly/. */
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
-import { packageFile } from '../../io/package-file.js';
+import { packageFile } from '../../io/host.js';
 import { systemError, webAssemblyError } from '../../io/system-error.js';
 
 /** Node has WebAssembly, but its types come only with those of the browser. */

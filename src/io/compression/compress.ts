@@ -1,10 +1,6 @@
-import type { Destination } from '../byte-writer.js';
+/** Chooses an output's compression by its name. A format's code is loaded only when it is chosen. */
+import type { Compressor, Destination } from '../byte-writer.js';
 import { namedLayer } from '../layer.js';
-
-export interface Compressor extends Destination {
-  /** Writes what is still held back, and the trailer. */
-  end(): Promise<void>;
-}
 
 /** Compresses what is written to it if the name ends in `.gz` or `.lz4`, and otherwise passes it on as it is. */
 export async function compressorFor(name: string, destination: Destination): Promise<Compressor> {

@@ -2,7 +2,7 @@
 import { ChunkReader } from '../chunk-reader.js';
 import { type Content, LayerFault, MemoryContent } from '../content.js';
 import { type Compression, innerContent } from '../layer.js';
-import { mayUseSecondThread } from '../second-thread.js';
+import { mayUseSecondThread } from '../threads.js';
 import { decodeFrames } from './frames.js';
 
 /** From this size on, a second thread repays its start. Anything smaller is simply held in memory. */

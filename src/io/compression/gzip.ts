@@ -9,11 +9,10 @@
 import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import zlib from 'node:zlib';
-import type { Destination } from '../byte-writer.js';
+import type { Compressor, Destination } from '../byte-writer.js';
 import { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, type Content } from '../content.js';
 import { corrupt, cutShort, readExactly } from '../layer.js';
-import type { Compressor } from './compress.js';
 
 const DEFLATE = 8;
 const FLAG = { HEADER_CRC: 2, EXTRA: 4, NAME: 8, COMMENT: 16, RESERVED: 0xe0 };

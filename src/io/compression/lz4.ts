@@ -8,11 +8,10 @@
  * Unless the flags call them independent, blocks are linked: a match may reach 64 KiB back into earlier ones.
  */
 import { RdbkitError } from '../../model/error.js';
-import type { Destination } from '../byte-writer.js';
+import type { Compressor, Destination } from '../byte-writer.js';
 import type { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE } from '../content.js';
 import { corrupt, cutShort, fill, MAGIC, readExactly } from '../layer.js';
-import type { Compressor } from './compress.js';
 import { decodeBlock, encodeBlock } from './lz4-block.js';
 import { loadXxh32, type Xxh32 } from './xxhash.js';
 

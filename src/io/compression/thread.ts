@@ -7,9 +7,9 @@ import { Worker } from 'node:worker_threads';
 import { type ErrorCode, RdbkitError } from '../../model/error.js';
 import type { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, LayerFault } from '../content.js';
+import { packageFile } from '../host.js';
 import { type Compression, fill } from '../layer.js';
-import { packageFile } from '../package-file.js';
-import { Ring } from '../ring.js';
+import { Ring } from '../threads.js';
 import { decodeFrames } from './frames.js';
 
 export interface Assignment {

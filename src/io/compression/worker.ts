@@ -5,7 +5,7 @@ import { RdbkitError } from '../../model/error.js';
 import { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, LayerFault } from '../content.js';
 import { innerContent } from '../layer.js';
-import { Ring } from '../ring.js';
+import { Ring } from '../threads.js';
 import { decodeFrames } from './frames.js';
 import type { Assignment, Message } from './thread.js';
 

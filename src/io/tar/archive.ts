@@ -4,8 +4,8 @@ import { grouped, quote } from '../../bytes/text.js';
 import { RdbkitError } from '../../model/error.js';
 import { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, type Content, LayerFault, MemoryContent, Seekable } from '../content.js';
+import type { Resources } from '../job.js';
 import { cutShort, endingIn, innerContent } from '../layer.js';
-import type { Resources } from '../resources.js';
 import { spool } from '../spool.js';
 import { BLOCK_SIZE, readHeader } from './header.js';
 

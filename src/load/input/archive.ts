@@ -1,8 +1,8 @@
 /** A tar archive as a tree, and the directory in it that holds the data. */
 import path from 'node:path';
 import type { Content, LayerFault } from '../../io/content.js';
+import type { Resources } from '../../io/job.js';
 import { withHead } from '../../io/layer.js';
-import type { Resources } from '../../io/resources.js';
 import { readArchive } from '../../io/tar/archive.js';
 import { RdbkitError } from '../../model/error.js';
 import { ambiguous, type Choice } from './directory.js';

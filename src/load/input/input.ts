@@ -2,8 +2,8 @@
 import type { Stats } from 'node:fs';
 import type { ManifestEntry } from '../../formats/aof/manifest.js';
 import type { Content } from '../../io/content.js';
+import type { Resources } from '../../io/job.js';
 import type { Layer } from '../../io/layer.js';
-import type { Resources } from '../../io/resources.js';
 import type { Finding } from '../../model/finding.js';
 
 /** A path (`-` is standard input), bytes, or a Node or web stream of bytes. */

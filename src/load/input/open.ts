@@ -2,8 +2,8 @@
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import type { LayerFault } from '../../io/content.js';
+import { type Resources, withResources } from '../../io/job.js';
 import { endingIn } from '../../io/layer.js';
-import { type Resources, withResources } from '../../io/resources.js';
 import { explained } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
 import { isError } from '../../model/finding.js';

@@ -1,8 +1,8 @@
 /** Files in directories, on disk or in an archive, so that both are read by the same rules. */
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import type { Resources } from '../../io/job.js';
 import { plainName } from '../../io/layer.js';
-import type { Resources } from '../../io/resources.js';
 import { explained } from '../../io/system-error.js';
 import { type OpenFile, type OpenOptions, openFile } from './file.js';
 import { unwrap } from './unwrap.js';

@@ -1,6 +1,7 @@
 /** Taking the compression off a file. */
+
+import type { Resources } from '../../io/job.js';
 import { type Compression, compressionOf, type Layer, namedLayer, plainName, withHead } from '../../io/layer.js';
-import type { Resources } from '../../io/resources.js';
 import { RdbkitError } from '../../model/error.js';
 import type { OpenFile } from './file.js';
 import { HEAD_SIZE, isTar } from './sniff.js';

@@ -5,9 +5,9 @@ import { crc64 } from '../../formats/rdb/crc64.js';
 import { KeyLister } from '../../formats/rdb/key-list.js';
 import { RdbReader } from '../../formats/rdb/reader.js';
 import { Cursor } from '../../io/cursor.js';
+import { Tap } from '../../model/relay.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
-import { Tap } from '../../model/tap.js';
 import type { Room } from './room.js';
 import type { Order, Sharer, Stripe } from './split.js';
 

@@ -2,7 +2,7 @@
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from 'node:worker_threads';
 import type { Feed } from '../../io/feed.js';
 import type { FileContent } from '../../io/file-content.js';
-import type { Resources } from '../../io/resources.js';
+import type { Resources } from '../../io/job.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import type { Assignment, Order, Reply, Split, Stripe } from './split.js';
 

@@ -5,7 +5,7 @@ import type { Int64 } from '../../bytes/int64.js';
 import { Slice } from '../../bytes/slice.js';
 import { toText } from '../../bytes/text.js';
 import { HyperLogLog, REGISTERS } from '../../engine/values/hyperloglog.js';
-import { libraryName } from '../../formats/function-library.js';
+import { libraryName } from '../../formats/load-rules.js';
 import type { Command } from '../../model/command.js';
 import type { Key } from '../../model/key.js';
 import { Sink } from '../../model/sink.js';

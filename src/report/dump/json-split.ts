@@ -1,6 +1,6 @@
 /** How a second thread (json-worker.ts) shares the dump of a large snapshot as JSON. */
 
-import { packageFile } from '../../io/package-file.js';
+import { packageFile } from '../../io/host.js';
 import type { Split } from '../../load/stripes/split.js';
 import type { Criteria } from '../../replay/selection.js';
 import type { JsonFormat, JsonWriter } from './json.js';

@@ -2,7 +2,7 @@
 
 import { copyShared } from '../../bytes/bytes.js';
 import { Slice } from '../../bytes/slice.js';
-import { libraryName } from '../../formats/function-library.js';
+import { libraryName } from '../../formats/load-rules.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
 import { asBuffer } from '../../io/content.js';
 import type { Command } from '../../model/command.js';

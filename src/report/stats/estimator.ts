@@ -1,5 +1,4 @@
-import { MAX_DIGITS } from '../../bytes/bytes.js';
-import type { Int64 } from '../../bytes/int64.js';
+import { type Int64, MAX_DIGITS } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
 import { firstReaderOf, type MemoryLayout, memoryLayoutOf } from '../../formats/releases.js';
 import { Counts } from '../../load/counts.js';

@@ -3,7 +3,7 @@
  * keys in file order, so the report does not depend on which thread read them.
  */
 
-import { packageFile } from '../../io/package-file.js';
+import { packageFile } from '../../io/host.js';
 import type { Split } from '../../load/stripes/split.js';
 import type { Criteria } from '../../replay/selection.js';
 import type { Breakdown } from './breakdown.js';

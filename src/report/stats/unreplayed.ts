@@ -1,7 +1,7 @@
 import type { Input } from '../../load/input/input.js';
 import { errorFor } from '../../load/scan.js';
+import { Tap } from '../../model/relay.js';
 import type { Sink } from '../../model/sink.js';
-import { Tap } from '../../model/tap.js';
 import type { DatasetReport } from '../../replay/dataset.js';
 import { History } from '../../replay/history.js';
 import type { DatasetOptions } from '../../replay/options.js';

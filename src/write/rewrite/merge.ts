@@ -3,7 +3,7 @@
 import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import type { Slice } from '../../bytes/slice.js';
 import { plural } from '../../bytes/text.js';
-import { libraryName } from '../../formats/function-library.js';
+import { libraryName } from '../../formats/load-rules.js';
 import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Key } from '../../model/key.js';

@@ -4,7 +4,7 @@ import path from 'node:path';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import * as rdbkit from '../../../src/index.js';
-import { withResources } from '../../../src/io/resources.js';
+import { withResources } from '../../../src/io/job.js';
 import { scratchDir } from '../../support/files.js';
 import { resp } from '../../support/resp.js';
 

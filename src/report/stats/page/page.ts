@@ -6,7 +6,7 @@ import { createHash } from 'node:crypto';
 import fs from 'node:fs/promises';
 import { grouped, printable } from '../../../bytes/text.js';
 import { formatSize } from '../../../bytes/units.js';
-import { packageFile } from '../../../io/package-file.js';
+import { packageFile } from '../../../io/host.js';
 import type { Finding } from '../../../model/finding.js';
 import type { StatsReport } from '../report.js';
 import {

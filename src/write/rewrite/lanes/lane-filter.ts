@@ -1,6 +1,6 @@
 import type { Slice } from '../../../bytes/slice.js';
 import type { Command } from '../../../model/command.js';
-import { KeyGate } from '../../../model/key-gate.js';
+import { KeyGate } from '../../../model/relay.js';
 import type { ModuleAux, Sink, SlotImport } from '../../../model/sink.js';
 import type { Lane } from '../../../replay/lane.js';
 

@@ -1,8 +1,8 @@
 /** The main thread's side of a rewrite in two lanes; see protocol.ts. */
 import { on } from 'node:events';
 import { Worker } from 'node:worker_threads';
-import { packageFile } from '../../../io/package-file.js';
-import { mayUseSecondThread } from '../../../io/second-thread.js';
+import { packageFile } from '../../../io/host.js';
+import { mayUseSecondThread } from '../../../io/threads.js';
 import type { Input } from '../../../load/input/input.js';
 import { RdbkitError } from '../../../model/error.js';
 import { isWorthBypassing } from '../../../replay/dataset.js';

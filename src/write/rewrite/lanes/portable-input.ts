@@ -2,7 +2,7 @@
 
 import { asBuffer } from '../../../io/content.js';
 import { FileContent, type FileLocation } from '../../../io/file-content.js';
-import type { Resources } from '../../../io/resources.js';
+import type { Resources } from '../../../io/job.js';
 import type { Input, InputManifest, Part } from '../../../load/input/input.js';
 import { GO_ALONE } from '../../../replay/lane.js';
 

@@ -1,5 +1,10 @@
-/** The limit on a process's address space: `ulimit -v`, or systemd's LimitAS. */
+/** What this process has to work with: the files of its package, and its address space. */
 import { readFileSync } from 'node:fs';
+
+/** A file of the installed package. This module lies two folders deep, as source and once it is bundled. */
+export function packageFile(path: string): URL {
+  return new URL(`../../${path}`, import.meta.url);
+}
 
 /**
  * Without this flag of Node's, each WebAssembly memory reserves 10 GiB of addresses, however small it is. With it, the
@@ -7,7 +12,7 @@ import { readFileSync } from 'node:fs';
  */
 export const SMALL_RESERVATIONS = '--disable-wasm-trap-handler';
 
-/** In bytes. Infinity if there is none, or no /proc to tell of it. */
+/** The limit that `ulimit -v` or systemd's LimitAS sets, in bytes. Infinity if there is none, or no /proc to tell of it. */
 export function addressSpaceLimit(): number {
   try {
     return Number(/^Max address space +(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1] ?? Infinity);

@@ -1,3 +1,5 @@
+/** What a server checks in an RDB and an AOF alike: database numbers, and the first line of a function library. */
+import type { Slice } from '../bytes/slice.js';
 import type { Fault } from '../model/finding.js';
 import { DEFAULT_DATABASES, type LoadSettings } from '../model/server.js';
 
@@ -20,4 +22,13 @@ export class DatabaseRange {
       remedy: 'Raise `databases` in the configuration above the highest database that `rdbkit info` lists.',
     };
   }
+}
+
+/** The name in a function library's first line, `#!lua name=<name>`; undefined if a server would refuse that line. */
+export function libraryName(source: Slice): string | undefined {
+  const bytes = source.view();
+  const lineEnd = bytes.indexOf('\n');
+  if (lineEnd < 0) return undefined;
+  const line = bytes.toString('latin1', 0, Math.min(lineEnd, 4096));
+  return /^#!\S+\s+name=(["']?)(\w+)\1\s*$/i.exec(line)?.[2];
 }

@@ -3,14 +3,14 @@ import type { Input, Source } from '../load/input/input.js';
 import { openInput } from '../load/input/open.js';
 import { RdbkitError } from '../model/error.js';
 import { checkPlacement } from '../write/in-place.js';
-import type { Reshaping, RewriteOptions } from '../write/rewrite/options.js';
+import type { RewriteOptions, TransformOptions } from '../write/rewrite/options.js';
 import { mayReadTwice, planRewrite } from '../write/rewrite/plan.js';
-import { openOutput, type Rewritten, rewrite } from '../write/rewrite/rewrite.js';
+import { openOutput, rewrite, type TransformReport } from '../write/rewrite/rewrite.js';
 
 /** One of `output`, `inPlace` and `dryRun` is required. */
-export interface ConvertOptions extends RewriteOptions, Reshaping {}
+export interface ConvertOptions extends RewriteOptions, TransformOptions {}
 
-export interface ConvertReport extends Rewritten {
+export interface ConvertReport extends TransformReport {
   paths: string[];
 }
 

@@ -10,7 +10,7 @@ import type { Sink } from '../model/sink.js';
 import { readDataset } from '../replay/dataset.js';
 import { KeyFilter, type KeySelection } from '../replay/key-filter.js';
 import { isHeapFull, MemoryBudget } from '../replay/memory-budget.js';
-import type { Memo, ReplayOptions } from '../replay/options.js';
+import type { ReplayCache, ReplayOptions } from '../replay/options.js';
 import { Comparison, type Side } from '../report/diff/comparison.js';
 import type { DiffReport } from '../report/diff/report.js';
 import { openReport, type ReportOutput } from '../write/report.js';
@@ -87,10 +87,10 @@ export function diffTo(before: Source, after: Source, options: Options): Promise
     };
     const now = options.now ?? Date.now();
     const budget = new MemoryBudget(options.maxMemory);
-    const memos: Record<Side, Memo> = { before: {}, after: {} };
+    const caches: Record<Side, ReplayCache> = { before: {}, after: {} };
     const read = async (side: Side, sink: Sink): Promise<void> => {
-      const memo = memos[side];
-      const reading = { ...options, now, memo, onNote: memo.isSound ? undefined : options.onNote };
+      const cache = caches[side];
+      const reading = { ...options, now, cache, onNote: cache.isSound ? undefined : options.onNote };
       await readDataset(inputs[side], sink, { ...reading, activity: 'comparing' }, { budget }).catch((error) => {
         throw onSide(inputs[side], error);
       });

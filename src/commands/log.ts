@@ -13,9 +13,9 @@ import { RdbkitError } from '../model/error.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { LoadSettings } from '../model/server.js';
 import { Sink } from '../model/sink.js';
-import { tornTailNote } from '../replay/history.js';
 import { KeyFilter, type KeySelection } from '../replay/key-filter.js';
 import { commandNames } from '../replay/point-in-time.js';
+import { tornTailNote } from '../replay/replay-source.js';
 
 /** With `key`, `exclude` or `slots`, a command is listed if it names a key that passes them. */
 export interface LogOptions extends JobOptions, Omit<KeySelection, 'type'> {

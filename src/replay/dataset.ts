@@ -9,12 +9,12 @@ import { errorFor, keepingDamage } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { Tap } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
-import { History } from './history.js';
 import { MemoryBudget } from './memory-budget.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
 import { travels } from './point-in-time.js';
 import { Preamble } from './preamble.js';
 import type { ReplayPlan } from './replay.js';
+import { ReplaySource } from './replay-source.js';
 import { criteriaOf, Selection } from './selection.js';
 import { streamSnapshot } from './snapshot.js';
 
@@ -90,12 +90,12 @@ export async function readDataset(
     if (travels(options))
       throw new RdbkitError('usage', `${input.path} is a snapshot, which has no history to go back in.`);
     const report = await streamSnapshot(input, selection, observe, options);
-    if (options.memo) options.memo.isSound = true;
+    if (options.cache) options.cache.isSound = true;
     return { ...report, ...totals() };
   }
 
   const log = await repeatable(input, options.signal);
-  const history = new History(log, options, (next) => observe(new Preamble(selection, next)));
+  const history = new ReplaySource(log, options, (next) => observe(new Preamble(selection, next)));
   const { Replay } = await import('./replay.js');
   const bypass = !options.lane && isWorthBypassing(log.parts);
   const fullPlan = { now, bypass, budget: new MemoryBudget(options.maxMemory), ...plan };
@@ -106,7 +106,7 @@ export async function readDataset(
       throw keepingDamage(error, history.damage);
     });
   if (history.damage) throw errorFor(history.damage);
-  if (options.memo) options.memo.isSound = true;
+  if (options.cache) options.cache.isSound = true;
   if (options.skipCommand?.length && report.skippedCommands === 0) {
     options.onNote?.(`Nothing was skipped: no ${options.skipCommand.join(' or ')} is replayed.`);
   }

@@ -32,7 +32,7 @@ export interface ReplayOptions {
 }
 
 /** What one reading of an input has learned that saves the next some work. It starts as `{}`. */
-export interface Memo {
+export interface ReplayCache {
   isSound?: boolean;
   survey?: Survey;
   /** How the keys were split, and how many groups the first share took. */
@@ -57,7 +57,7 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
    */
   observer?: Sink;
   /** For a job that reads one input several times, with the same options. */
-  memo?: Memo;
+  cache?: ReplayCache;
   /** For a log: replay only these keys, or throw GO_ALONE. */
   lane?: Lane;
   /** For an input that is only a snapshot. The keys that a second thread takes are missing from the report. */

@@ -19,13 +19,13 @@ import { KeyGate, OutlineRelay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import { Bypass } from './bypass.js';
 import { GROUP_SPACE, Groups } from './groups.js';
-import type { History } from './history.js';
 import { type Budget, tooLarge } from './memory-budget.js';
 import { type CommandNote, type DatasetOptions, MOST_FAILURES, type ReplayReport } from './options.js';
 import { Share } from './partition.js';
 import { type OrderedNote, Pass } from './pass.js';
 import { PatternKeys } from './pattern-keys.js';
 import { AfterPreamble } from './preamble.js';
+import type { ReplaySource } from './replay-source.js';
 import type { Selection } from './selection.js';
 import { readLeadingSnapshot, streamSnapshot } from './snapshot.js';
 import { Survey } from './touched-keys.js';
@@ -74,7 +74,7 @@ export class Replay {
   private unrunnable: OrderedNote | undefined;
 
   constructor(
-    private readonly history: History,
+    private readonly history: ReplaySource,
     private readonly selection: Selection,
     private readonly options: DatasetOptions,
     private readonly plan: ReplayPlan,
@@ -85,8 +85,8 @@ export class Replay {
   async run(): Promise<ReplayReport> {
     const { history, selection, options } = this;
     const mostNames = this.plan.budget.maxMemory / BYTES_PER_NAME;
-    if (this.plan.bypass) this.survey = options.memo?.survey ?? (await this.readWhole(() => new Survey(mostNames)));
-    if (options.memo) options.memo.survey = this.survey;
+    if (this.plan.bypass) this.survey = options.cache?.survey ?? (await this.readWhole(() => new Survey(mostNames)));
+    if (options.cache) options.cache.survey = this.survey;
     await this.replayInShares();
     if (history.isSnapshotDamaged) await this.emitUpToDamage();
     for (const command of this.output.commands) selection.command(command);
@@ -132,16 +132,16 @@ export class Replay {
   /** Walks the groups in ranges, each as wide as the last pass suggests will fit. */
   private async replayInShares(): Promise<void> {
     const { history } = this;
-    const { memo = {} } = this.options;
-    this.groups = memo.split?.groups;
-    for (let from = 0, width = memo.split?.width ?? GROUP_SPACE; from < GROUP_SPACE && !history.isSnapshotDamaged; ) {
+    const { cache = {} } = this.options;
+    this.groups = cache.split?.groups;
+    for (let from = 0, width = cache.split?.width ?? GROUP_SPACE; from < GROUP_SPACE && !history.isSnapshotDamaged; ) {
       const share = this.groups && new Share(this.groups, from, from + width);
       const pass = await this.replay(share);
       if (history.isSnapshotDamaged) return;
       if (pass.engine) {
         await this.emit(pass, pass.engine);
         pass.release();
-        if (this.groups) memo.split ??= { groups: this.groups, width };
+        if (this.groups) cache.split ??= { groups: this.groups, width };
         from += width;
         width = Math.floor(width * clamp(TARGET_SHARE / this.plan.budget.peakShare, 1, 4));
         continue;

@@ -4,9 +4,9 @@ import { RdbkitError } from '../model/error.js';
 import { type Finding, type FindingCode, isError } from '../model/finding.js';
 import { OutlineRelay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
-import { MOST_WARNINGS } from './history.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
 import { readOnce } from './reading.js';
+import { MOST_WARNINGS } from './replay-source.js';
 
 /** Errors that cast no doubt on where the next record starts, or on what it holds. */
 const LOCAL_ERRORS = new Set<FindingCode>(['rdb-repeated-key', 'rdb-repeated-member', 'rdb-disorder', 'rdb-nan-score']);
@@ -40,7 +40,7 @@ export async function streamSnapshot(
     if (damage && isError(finding) && (input.parts[0]?.isLog || !LOCAL_ERRORS.has(finding.code)))
       throw errorFor(damage);
   };
-  const reading = { ...options, split: options.snapshotSplit, isRereading: options.memo?.isSound, onFinding };
+  const reading = { ...options, split: options.snapshotSplit, isRereading: options.cache?.isSound, onFinding };
   const { kind, parts } = await readOnce(input, observe(new KeysOnly(sink)), reading).catch((error) => {
     throw keepingDamage(error, damage);
   });

@@ -3,8 +3,8 @@ import { errorFor } from '../../load/scan.js';
 import { Tap } from '../../model/relay.js';
 import type { Sink } from '../../model/sink.js';
 import type { DatasetReport } from '../../replay/dataset.js';
-import { History } from '../../replay/history.js';
 import type { DatasetOptions } from '../../replay/options.js';
+import { ReplaySource } from '../../replay/replay-source.js';
 import { criteriaOf, Selection } from '../../replay/selection.js';
 
 export type Reading = Pick<DatasetReport, 'kind' | 'warnings' | 'size'>;
@@ -17,8 +17,8 @@ interface ReadingOptions extends DatasetOptions {
 /** As `readDataset`, but the sink gets a log's base snapshot as it stands, and no command is applied to it. */
 export async function readUnreplayed(input: Input, sink: Sink, options: ReadingOptions): Promise<Reading> {
   const selection = new Selection(sink, criteriaOf(options, options.now));
-  const history = new History(input, options, (next) => new Tap(options.observer, next));
-  await history.read(selection, options.activity ?? 'reading');
-  if (history.damage) throw errorFor(history.damage);
-  return { kind: input.kind, warnings: history.warnings, size: history.size };
+  const source = new ReplaySource(input, options, (next) => new Tap(options.observer, next));
+  await source.read(selection, options.activity ?? 'reading');
+  if (source.damage) throw errorFor(source.damage);
+  return { kind: input.kind, warnings: source.warnings, size: source.size };
 }

@@ -14,12 +14,12 @@ import type { Summary } from './lanes/protocol.js';
 import { type Loss, LossError, LossLedger } from './losses.js';
 import { Merge } from './merge.js';
 import { Opening } from './opening.js';
-import type { Reshaping, RewriteOptions, RewriteReport } from './options.js';
+import type { RewriteOptions, RewriteReport, TransformOptions } from './options.js';
 import type { Plan } from './plan.js';
 import { openingFields, Provenance, replicationFields } from './provenance.js';
 import { type Intent, readBack } from './read-back.js';
 
-export interface Rewritten extends RewriteReport {
+export interface TransformReport extends RewriteReport {
   /** Keys and libraries that lost to those of another input. */
   conflicts: number;
   droppedModuleKeys: number;
@@ -40,7 +40,7 @@ export class Attempt {
   constructor(
     private readonly inputs: readonly Input[],
     private readonly plan: Plan,
-    private readonly options: RewriteOptions & Reshaping,
+    private readonly options: RewriteOptions & TransformOptions,
     now: number,
     hasLanes: boolean,
   ) {
@@ -52,7 +52,7 @@ export class Attempt {
     this.reading = { ...reading, ...this.partner?.reading };
   }
 
-  async compose(streams: Streams): Promise<Composition & Pick<Rewritten, 'conflicts' | 'droppedModuleKeys'>> {
+  async compose(streams: Streams): Promise<Composition & Pick<TransformReport, 'conflicts' | 'droppedModuleKeys'>> {
     const { inputs, plan, options, provenances, reports, reading, partner } = this;
     const opening = new Opening(() => this.makeComposer(streams));
     const merge = inputs.length > 1 ? new Merge(opening) : undefined;

@@ -40,7 +40,7 @@ export interface RewriteOptions extends InPlaceOptions, ReplayOptions {
 export const CONFLICT_RULES = ['fail', 'first', 'last'] as const;
 
 /** What only `convert` does to a dataset. */
-export interface Reshaping extends KeySelection {
+export interface TransformOptions extends KeySelection {
   /** Leave out module values, module data and module commands. */
   dropModules?: boolean;
   /** Which input wins a key or library that several have. The default, `fail`, refuses. */

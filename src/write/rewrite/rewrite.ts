@@ -12,13 +12,13 @@ import { Replacement } from '../in-place.js';
 import { Output } from '../output.js';
 import type { SideWord } from '../side-copies.js';
 import { partsOnDisk, prefixOf } from '../target.js';
-import { Attempt, type Rewritten, TRY_AGAIN } from './attempt.js';
+import { Attempt, TRY_AGAIN, type TransformReport } from './attempt.js';
 import type { Streams } from './composer.js';
 import { isWorthLanes } from './lanes/partner.js';
-import type { Reshaping, RewriteOptions } from './options.js';
+import type { RewriteOptions, TransformOptions } from './options.js';
 import type { Plan, Shape } from './plan.js';
 
-export type { Rewritten };
+export type { TransformReport };
 
 const NOWHERE: Destination = { write: async () => {} };
 
@@ -57,9 +57,9 @@ export async function rewrite(
   inputs: readonly Input[],
   plan: Plan,
   output: Output | undefined,
-  options: RewriteOptions & Reshaping,
+  options: RewriteOptions & TransformOptions,
   triesLanes = inputs.length === 1 && !options.dropModules && isWorthLanes(inputs[0], options),
-): Promise<Rewritten> {
+): Promise<TransformReport> {
   const now = options.now ?? Date.now();
   const notes = new Set<string>();
   const onNote = (note: string): void => {

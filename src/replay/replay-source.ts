@@ -31,7 +31,7 @@ function endsWithSnapshot({ content: { seekable } }: Part): boolean {
  * A transaction's commands are passed on as they come and not held back until its EXEC, so one of any size costs no
  * memory. If the history then ends inside one, that reading is void, and later ones stop before the MULTI.
  */
-export class History {
+export class ReplaySource {
   /** The error at which the history ends early, or that of a layer around it. */
   damage: Finding | undefined;
   /** Whether that error lies in the leading snapshot, so that not even the start of the history is whole. */
@@ -98,7 +98,7 @@ export class History {
       options.onProgress?.(progress);
     };
     const onFinding = (finding: Finding): void => this.judge(finding, timeline, isNew);
-    const reading = { ...options, activity, isRereading: options.memo?.isSound || !isNew, onFinding, onProgress };
+    const reading = { ...options, activity, isRereading: options.cache?.isSound || !isNew, onFinding, onProgress };
     const piece: Input = part ? { ...input, parts: [part], findings: [] } : { ...input, kind: 'unknown', parts: [] };
     await readOnce(piece, isNew ? this.observe(timeline) : timeline, reading);
   }

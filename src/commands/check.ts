@@ -1,11 +1,11 @@
 import type { JobOptions } from '../io/job.js';
+import { isTornTail } from '../load/advice.js';
 import type { ServerConfig } from '../load/config/config.js';
 import type { Startup } from '../load/config/startup.js';
 import { Counts } from '../load/counts.js';
 import type { Input, InputKind, Source } from '../load/input/input.js';
 import { asAtStartup, withInput } from '../load/input/open.js';
 import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
-import { isTornTail } from '../load/torn-tail.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { Server } from '../model/server.js';
 import type { ReplayOptions } from '../replay/options.js';

@@ -6,11 +6,9 @@ import { errorFor, scan } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
 import type { LoadSettings } from '../model/server.js';
-import { Account, type SalvageLists } from '../repair/account.js';
-import { type Recovery, readingOptions, reportProgress } from '../repair/context.js';
+import { LossAccount, readingOptions, reportProgress, type SalvageJob, type SalvageLists } from '../repair/account.js';
 import { chooseParts, renumbered } from '../repair/manifest.js';
-import { type SalvagedPart, salvagePart } from '../repair/part.js';
-import { Tally } from '../repair/tally.js';
+import { LoadableCounts, type SalvagedPart, salvagePart } from '../repair/part.js';
 import type { Draft } from '../write/draft.js';
 import { Output, type Replaced, shapeOf, type WriteOptions } from '../write/output.js';
 
@@ -69,15 +67,15 @@ function refuseIfNothing(parts: readonly Salvaged[], input: Input): void {
   });
 }
 
-async function salvageParts(input: Input, recovery: Recovery): Promise<Salvaged[]> {
-  const { account } = recovery;
+async function salvageParts(input: Input, job: SalvageJob): Promise<Salvaged[]> {
+  const { account } = job;
   const { manifest, parts } = input;
   const chosen = manifest
     ? await chooseParts(input, manifest, account)
     : parts.map((part) => ({ part, entry: undefined }));
   const salvaged: Salvaged[] = [];
   for (const { part, entry } of chosen) {
-    if (part) salvaged.push({ ...(await salvagePart(part, recovery)), name: part.name, entry });
+    if (part) salvaged.push({ ...(await salvagePart(part, job)), name: part.name, entry });
     else if (entry) {
       account.file = entry.file;
       account.gap(0, 0, 'the whole part is missing');
@@ -88,34 +86,34 @@ async function salvageParts(input: Input, recovery: Recovery): Promise<Salvaged[
   return salvaged;
 }
 
-async function copy({ name, content }: Salvaged, destination: Destination, recovery: Recovery): Promise<void> {
+async function copy({ name, content }: Salvaged, destination: Destination, job: SalvageJob): Promise<void> {
   const total = content.reduce((sum, { start, end }) => sum + end - start, 0);
   let done = 0;
-  recovery.account.file = name;
+  job.account.file = name;
   for (const piece of content) {
     for await (const chunk of piece.chunks(piece.start)) {
-      recovery.signal?.throwIfAborted();
+      job.signal?.throwIfAborted();
       await destination.write(chunk);
       done += chunk.length;
-      reportProgress(recovery, 'writing', done, total);
+      reportProgress(job, 'writing', done, total);
     }
   }
 }
 
-async function write(parts: readonly Salvaged[], draft: Draft, recovery: Recovery): Promise<void> {
+async function write(parts: readonly Salvaged[], draft: Draft, job: SalvageJob): Promise<void> {
   const entries = renumbered(parts.flatMap(({ entry }) => entry ?? []));
   for (const [index, part] of parts.entries()) {
-    await copy(part, await (part.entry ? draft.addPart(entries[index]) : draft.addFile()), recovery);
+    await copy(part, await (part.entry ? draft.addPart(entries[index]) : draft.addFile()), job);
   }
   await draft.seal();
 }
 
 /** Returns what the output holds. */
-async function readBack(path: string, recovery: Recovery): Promise<Tally> {
-  const tally = new Tally();
-  await withInput(path, { signal: recovery.signal }, (output) =>
-    scan(output, tally, {
-      ...readingOptions(recovery, 'verifying'),
+async function readBack(path: string, job: SalvageJob): Promise<LoadableCounts> {
+  const counts = new LoadableCounts();
+  await withInput(path, { signal: job.signal }, (output) =>
+    scan(output, counts, {
+      ...readingOptions(job, 'verifying'),
       onFinding(finding) {
         if (!isError(finding)) return;
         const message = `The result would not load, so it was not kept. In it, ${errorFor(finding).message}`;
@@ -123,10 +121,10 @@ async function readBack(path: string, recovery: Recovery): Promise<Tally> {
       },
     }),
   );
-  return tally;
+  return counts;
 }
 
-function truncationOf(parts: readonly Salvaged[], kept: Tally): SalvageTruncation | undefined {
+function truncationOf(parts: readonly Salvaged[], kept: LoadableCounts): SalvageTruncation | undefined {
   const first = parts.findIndex(({ fault }) => fault);
   const offset = parts[first]?.fault?.offset;
   if (offset === undefined) return undefined;
@@ -143,13 +141,13 @@ function truncationOf(parts: readonly Salvaged[], kept: Tally): SalvageTruncatio
 export function salvage(source: Source, options: SalvageOptions): Promise<SalvageReport> {
   return withInput(source, options, async (input) => {
     const output = await Output.at([input], options, shapeOf(input));
-    const account = new Account();
-    const recovery = { ...options, account, resources: input.resources };
-    const parts = await salvageParts(input, recovery);
+    const account = new LossAccount();
+    const job = { ...options, account, resources: input.resources };
+    const parts = await salvageParts(input, job);
     const draft = await output.draft();
-    await write(parts, draft, recovery);
+    await write(parts, draft, job);
     // An empty log is sound, but only a name could say that it is one.
-    const kept = !input.manifest && isEmpty(parts[0]) ? new Tally() : await readBack(draft.path, recovery);
+    const kept = !input.manifest && isEmpty(parts[0]) ? new LoadableCounts() : await readBack(draft.path, job);
     const replaced = await output.commit(draft);
 
     const { lists, totals, missingKeys } = account;

@@ -1,8 +1,8 @@
-/** What to run next, for each kind of finding. */
+/** What can be done about each kind of finding: whether a cut would remove it, and what to run next. */
 
 import { shellWord } from '../bytes/text.js';
-import type { Fault, FindingCode } from '../model/finding.js';
-import type { Diagnosis } from './diagnosis/snapshot.js';
+import type { Fault, Finding, FindingCode } from '../model/finding.js';
+import type { Diagnosis } from './diagnosis/rdb/diagnose.js';
 import type { Input, Part } from './input/input.js';
 
 const TAIL_CODES = new Set<FindingCode>([
@@ -16,6 +16,14 @@ const TAIL_CODES = new Set<FindingCode>([
 /** Whether nothing sound follows the fault in its file. */
 export function isDamagedTail({ code }: Pick<Fault, 'code'>): boolean {
   return TAIL_CODES.has(code);
+}
+
+/** Whether it is what a crash leaves at the end of the last part, which `allowTornTail` accepts. Junk is not. */
+export function isTornTail(finding: Finding, { parts }: Input): boolean {
+  const last = parts.at(-1);
+  return (
+    isDamagedTail(finding) && finding.code !== 'aof-junk-tail' && last?.isLast === true && last.name === finding.file
+  );
 }
 
 /** Whether it lies among commands, so that a cut before it leaves a sound log. */

@@ -13,7 +13,7 @@ import { mayUseSecondThread } from '../io/threads.js';
 import { type Fault, isError } from '../model/finding.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
-import type { Detour } from './diagnosis/detour.js';
+import type { Resync } from './diagnosis/resync.js';
 import type { Part } from './input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from './input/sniff.js';
 import type { Split } from './stripes/split.js';
@@ -57,7 +57,7 @@ export class PartScan {
   private readonly result: PartReport;
   private hasError = false;
   private stripes: Stripes | undefined;
-  private knownDetour: Detour | undefined;
+  private knownDetour: Resync | undefined;
   /** While commands are being read. */
   private log: AofReader | undefined;
   /** Held back until it is known whether the end mark that it follows is the real one. */
@@ -119,11 +119,11 @@ export class PartScan {
   }
 
   /** Sound files never load the code that explains damage. */
-  private async detour(): Promise<Detour> {
+  private async resync(): Promise<Resync> {
     if (this.knownDetour) return this.knownDetour;
-    const [file, { Detour }] = await Promise.all([this.feed.seekable(), import('./diagnosis/detour.js')]);
+    const [file, { Resync }] = await Promise.all([this.feed.seekable(), import('./diagnosis/resync.js')]);
     this.result.size = file.end;
-    this.knownDetour = new Detour(file, { ...this.options, isLog: this.part.isLog, report: this.report });
+    this.knownDetour = new Resync(file, { ...this.options, isLog: this.part.isLog, report: this.report });
     return this.knownDetour;
   }
 
@@ -163,9 +163,9 @@ export class PartScan {
   }
 
   private async readHeadless(isNamedSnapshot: boolean): Promise<void> {
-    const detour = await this.detour();
+    const resync = await this.resync();
     // What came out of a damaged layer says nothing about the file.
-    const found = !this.feed.layerFault && (await detour.atStart(isNamedSnapshot));
+    const found = !this.feed.layerFault && (await resync.atStart(isNamedSnapshot));
     if (!found) return;
     const reader = this.readerFor(found.header);
     await this.feed.seek(found.offset);
@@ -228,7 +228,7 @@ export class PartScan {
         subject: reader.abandon(),
         isAtEndMark: outcome === 'end',
       };
-      const onward = await (await this.detour()).inSnapshot({ ...halt, mismatch, header, start }, reader);
+      const onward = await (await this.resync()).inSnapshot({ ...halt, mismatch, header, start }, reader);
       if (!onward || onward.next === 'end') return onward?.next;
       await feed.seek(onward.offset);
       if (onward.next === 'log') return 'log';
@@ -268,7 +268,7 @@ export class PartScan {
       if (offset === feed.reached && transactionStart === undefined) break;
 
       const atVeryStart = offset === 0 && this.part.isFirst;
-      const resumeAt = await (await this.detour()).inLog({ ...stop, offset, transactionStart, restartAt, atVeryStart });
+      const resumeAt = await (await this.resync()).inLog({ ...stop, offset, transactionStart, restartAt, atVeryStart });
       if (resumeAt === undefined) break;
       reader.transactionStart = undefined;
       await feed.seek(resumeAt);

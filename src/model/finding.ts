@@ -93,3 +93,7 @@ export function isUnsupported({ code }: Pick<Finding, 'code'>): boolean {
 export function isError({ severity }: Pick<Finding, 'severity'>): boolean {
   return severity === 'error';
 }
+
+export function errorAt(offset: number, code: FindingCode, message: string, remedy?: string): Fault {
+  return { code, severity: 'error', offset, message, remedy };
+}

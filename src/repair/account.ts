@@ -3,7 +3,10 @@
 import { FingerprintSet } from '../bytes/fingerprint-set.js';
 import { Slice } from '../bytes/slice.js';
 import { grouped, toText } from '../bytes/text.js';
+import type { JobOptions, Resources } from '../io/job.js';
+import type { PartOptions } from '../load/part.js';
 import type { Command } from '../model/command.js';
+import type { LoadSettings } from '../model/server.js';
 
 /** A stretch of the input that is not in the output. */
 export interface SalvageGap {
@@ -48,7 +51,7 @@ const OVERWRITING = new Set(['SET', 'SETEX', 'PSETEX', 'MSET', 'DEL', 'UNLINK'])
 /** With this, SET keeps the old expiry. */
 const KEEP_TTL = 'KEEPTTL';
 
-export class Account {
+export class LossAccount {
   readonly lists: SalvageLists = {
     repairs: [],
     gaps: [],
@@ -130,4 +133,27 @@ export class Account {
     const list: SalvageLists[Name][number][] = this.lists[name];
     if (this.totals[name]++ < MOST_LISTED) list.push(item);
   }
+}
+
+/** What every step of a salvage shares. */
+export interface SalvageJob extends JobOptions {
+  account: LossAccount;
+  resources: Resources;
+  settings?: LoadSettings;
+  keepPartial?: boolean;
+  allowLoss?: boolean;
+}
+
+export function reportProgress(
+  { onProgress, account }: SalvageJob,
+  activity: string,
+  bytes: number,
+  total: number,
+): void {
+  onProgress?.({ activity, file: account.file, bytes, totalBytes: total });
+}
+
+/** A database beyond the server's range is a matter of configuration, and no reason to drop anything. */
+export function readingOptions({ signal, onProgress, settings }: SalvageJob, activity?: string): PartOptions {
+  return { signal, onProgress, activity, settings: { renamedCommands: settings?.renamedCommands } };
 }

@@ -4,7 +4,7 @@ import { quote } from '../bytes/text.js';
 import { loadOrder, type ManifestEntry } from '../formats/aof/manifest.js';
 import type { Input, InputManifest, Part } from '../load/input/input.js';
 import { isError } from '../model/finding.js';
-import type { Account } from './account.js';
+import type { LossAccount } from './account.js';
 
 export interface ChosenPart {
   entry: ManifestEntry;
@@ -55,7 +55,7 @@ function chooseEntries(
 }
 
 /** In the order of loading. */
-export async function chooseParts(input: Input, manifest: InputManifest, account: Account): Promise<ChosenPart[]> {
+export async function chooseParts(input: Input, manifest: InputManifest, account: LossAccount): Promise<ChosenPart[]> {
   const faults = input.findings.filter((finding) => isError(finding) && finding.code !== 'manifest-missing-part');
   const opened = new Map(input.parts.map((part) => [part.name, part]));
   const chosen: ChosenPart[] = [];

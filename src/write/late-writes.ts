@@ -6,12 +6,12 @@
 import { plural, shellWord } from '../bytes/text.js';
 import type { Seekable } from '../io/content.js';
 import { Spliced } from '../io/spliced.js';
+import { isTornTail } from '../load/advice.js';
 import type { Input, Part } from '../load/input/input.js';
 import { openInput } from '../load/input/open.js';
 import { HEAD_SIZE } from '../load/input/sniff.js';
 import type { PartOptions } from '../load/part.js';
 import { errorFor, scan } from '../load/scan.js';
-import { isTornTail } from '../load/torn-tail.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';

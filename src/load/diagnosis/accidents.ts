@@ -3,7 +3,7 @@
 import { plural, quote } from '../../bytes/text.js';
 import type { Seekable } from '../../io/content.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
-import { endOfData } from './zeros.js';
+import { endOfData } from './byte-runs.js';
 
 const FETCH_AGAIN = 'There is nothing in this file to repair. Fetch it again, or use another copy.';
 

@@ -7,9 +7,9 @@ import { readArchive } from '../../io/tar/archive.js';
 import { RdbkitError } from '../../model/error.js';
 import { ambiguous, type Choice } from './directory.js';
 import type { OpenFile } from './file.js';
+import { addLayer, unwrap } from './file.js';
 import { HEAD_SIZE } from './sniff.js';
 import type { Tree } from './tree.js';
-import { addLayer, unwrap } from './unwrap.js';
 
 export interface ArchiveTree {
   tree: Tree;

@@ -34,7 +34,7 @@ export interface Choice {
   passedOver: Candidate | undefined;
 }
 
-class Chooser {
+class DirectorySearch {
   private readonly files: ServerFiles;
 
   /** With the server's settings, only its own names count. Without, any name does that has the right ending. */
@@ -127,5 +127,5 @@ export function ambiguous(tree: Tree, dir: string, candidates: string[]): Rdbkit
 }
 
 export function chooseInDirectory(tree: Tree, dir: string, settings: ServerFiles | undefined): Promise<Choice> {
-  return new Chooser(tree, settings).choose(dir);
+  return new DirectorySearch(tree, settings).choose(dir);
 }

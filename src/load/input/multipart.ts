@@ -20,7 +20,7 @@ import type { OpenFile } from './file.js';
 import type { Input, Part } from './input.js';
 import type { Tree } from './tree.js';
 
-export type Opened = Omit<Input, 'path' | 'resources'>;
+export type InputFiles = Omit<Input, 'path' | 'resources'>;
 
 /** Each rewrite changes the manifest two or three times, and opening takes a few milliseconds. */
 const MOST_ATTEMPTS = 50;
@@ -63,7 +63,7 @@ function unlistedParts({ entries }: Manifest, present: ManifestEntry[]): Fault[]
     }));
 }
 
-async function openParts(tree: Tree, manifestPath: string, found: ManifestFile | undefined): Promise<Opened> {
+async function openParts(tree: Tree, manifestPath: string, found: ManifestFile | undefined): Promise<InputFiles> {
   const dir = path.dirname(manifestPath);
   const name = path.basename(manifestPath);
   const prefix = path.basename(name, MANIFEST_SUFFIX);
@@ -117,7 +117,7 @@ async function openParts(tree: Tree, manifestPath: string, found: ManifestFile |
  * Opens every part at once, so that a rewrite which deletes them afterwards does no harm. If one replaces the manifest
  * meanwhile, it starts again: the parts are then those of one manifest, and all but the last are complete.
  */
-export async function openMultipart(tree: Tree, manifestPath: string): Promise<Opened> {
+export async function openMultipart(tree: Tree, manifestPath: string): Promise<InputFiles> {
   let found = await readManifest(tree, manifestPath);
   if (!tree.isOnDisk) return openParts(tree, manifestPath, found);
   for (let attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {

@@ -8,12 +8,18 @@ import { explained } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
 import { isError } from '../../model/finding.js';
 import { type Candidate, type Choice, chooseInDirectory, type ServerFiles } from './directory.js';
-import { type OpenFile, type OpenOptions, openFile, PRIVATE } from './file.js';
+import { type FileOptions, innerName, type OpenFile, openFile, PRIVATE, unwrap } from './file.js';
 import type { Input, Source } from './input.js';
-import { type Opened, openMultipart } from './multipart.js';
+import { type InputFiles, openMultipart } from './multipart.js';
 import { isManifest, isTar, kindOf } from './sniff.js';
 import { diskTree, type Tree, underPlainNames } from './tree.js';
-import { innerName, unwrap } from './unwrap.js';
+
+export interface OpenOptions extends FileOptions {
+  /** In a directory or an archive, choose as the server with these settings would. */
+  serverFiles?: ServerFiles;
+  /** If a directory holds nothing that a server would load, give an input without parts rather than an error. */
+  mayBeEmpty?: boolean;
+}
 
 /** Opens a source read-only for the length of `work`. */
 export function withInput<Result>(
@@ -33,9 +39,9 @@ export function asAtStartup(serverFiles: ServerFiles | undefined): OpenOptions {
   return serverFiles ? { serverFiles, repeatable: true, mayBeEmpty: true } : {};
 }
 
-const NOTHING: Opened = { kind: 'unknown', parts: [], manifest: undefined, findings: [], mode: PRIVATE };
+const NOTHING: InputFiles = { kind: 'unknown', parts: [], manifest: undefined, findings: [], mode: PRIVATE };
 
-function singlePart(file: OpenFile, name: string): Opened {
+function singlePart(file: OpenFile, name: string): InputFiles {
   const kind = kindOf(file.head, name);
   const part = { ...file, isLog: kind === 'aof' || kind === 'hybrid', isFirst: true, isLast: true };
   return { ...NOTHING, kind, parts: [part], mode: file.mode };
@@ -45,7 +51,7 @@ function singlePart(file: OpenFile, name: string): Opened {
  * An archive's fault comes after all the data that could be read, where a reader meets it in its turn. If files are
  * missing it is their likely cause, and comes first.
  */
-function withFault(opened: Opened, fault: LayerFault, archive: OpenFile): Opened {
+function withFault(opened: InputFiles, fault: LayerFault, archive: OpenFile): InputFiles {
   const { parts, findings } = opened;
   const last = parts.at(-1);
   if (last && !findings.some(isError)) {
@@ -82,7 +88,7 @@ class Opener {
     return this.finish(await this.openContent(file));
   }
 
-  private finish(opened: Opened): Input {
+  private finish(opened: InputFiles): Input {
     return { ...opened, path: this.given, resources: this.resources };
   }
 
@@ -97,7 +103,7 @@ class Opener {
     return (choice.chosen ?? choice.passedOver) ? choice : within(this.lenient(tree));
   }
 
-  private async openChoice(tree: Tree, dir: string, { chosen, passedOver }: Choice): Promise<Opened> {
+  private async openChoice(tree: Tree, dir: string, { chosen, passedOver }: Choice): Promise<InputFiles> {
     const { serverFiles, mayBeEmpty, onNote } = this.options;
     const describe = ({ file, kind }: Candidate): string => (kind === 'manifest' ? path.dirname(file) : file);
     const loser = passedOver && {
@@ -118,7 +124,7 @@ class Opener {
     return { ...(await this.openCandidate(tree, chosen)), passedOver: loser };
   }
 
-  private async openCandidate(tree: Tree, { file, kind, oldLog }: Candidate): Promise<Opened> {
+  private async openCandidate(tree: Tree, { file, kind, oldLog }: Candidate): Promise<InputFiles> {
     if (kind !== 'manifest') return this.openContent(await this.lenient(tree).open(file), kind);
     const opened = await openMultipart(this.lenient(tree), file);
     const listsNothing =
@@ -127,7 +133,7 @@ class Opener {
   }
 
   /** `role` is what a server would take the file for. */
-  private async openContent(file: OpenFile, role?: 'snapshot' | 'log'): Promise<Opened> {
+  private async openContent(file: OpenFile, role?: 'snapshot' | 'log'): Promise<InputFiles> {
     const name = innerName(file);
     if (isTar(file.head, name)) return this.openTar(file);
     if (role === undefined && isManifest(file.head, name)) {
@@ -138,7 +144,7 @@ class Opener {
     return singlePart(file, role ? { log: '.aof', snapshot: '.rdb' }[role] : name);
   }
 
-  private async openTar(file: OpenFile): Promise<Opened> {
+  private async openTar(file: OpenFile): Promise<InputFiles> {
     const { chooseAtAnyDepth, openArchive } = await import('./archive.js');
     const archive = await openArchive(file, this.resources, this.options.signal);
     const { tree, files, fault } = archive;

@@ -4,8 +4,7 @@ import path from 'node:path';
 import type { Resources } from '../../io/job.js';
 import { plainName } from '../../io/layer.js';
 import { explained } from '../../io/system-error.js';
-import { type OpenFile, type OpenOptions, openFile } from './file.js';
-import { unwrap } from './unwrap.js';
+import { type FileOptions, type OpenFile, openFile, unwrap } from './file.js';
 
 export interface Tree {
   /** Whether its paths are those of the file system, where a server may be changing them. */
@@ -18,7 +17,7 @@ export interface Tree {
   describe(file: string): string;
 }
 
-export function diskTree(resources: Resources, options: OpenOptions): Tree {
+export function diskTree(resources: Resources, options: FileOptions): Tree {
   return {
     isOnDisk: true,
     list: (dir) => explained('read', dir, fs.readdir(dir)),

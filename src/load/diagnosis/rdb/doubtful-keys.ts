@@ -3,9 +3,9 @@
  * is a real key with an unusual name, or the tail of a broken collection.
  */
 
-import { INT_8 } from '../../formats/rdb/primitives.js';
-import type { Seekable } from '../../io/content.js';
-import { CONVINCING, isPlainString, isSelfChecking, type Likeness } from './likeness.js';
+import { INT_8 } from '../../../formats/rdb/primitives.js';
+import type { Seekable } from '../../../io/content.js';
+import { CONVINCING, isPlainString, isSelfChecking, type Plausibility } from './plausibility.js';
 import type { KeyOutline, Outline } from './record-walk.js';
 
 export interface Resumption {
@@ -28,13 +28,13 @@ export function endsInteger(file: Seekable, offset: number): boolean {
   return lead.at(-1) === INT_8 || lead.at(-2) === INT_8 + 1 || lead.at(-4) === INT_8 + 2;
 }
 
-export class WeakKeys {
+export class DoubtfulKeys {
   /** By where they end: the record that closes the likeliest chain, and how many plausible keys that chain has. */
   private readonly links = new Map<number, { record: Outline; score: number }>();
 
   constructor(
     private readonly file: Seekable,
-    private readonly likeness: Likeness,
+    private readonly plausibility: Plausibility,
     private readonly fields: Fields,
   ) {}
 
@@ -65,20 +65,21 @@ export class WeakKeys {
   }
 
   private firstBelievable(chain: readonly KeyOutline[], certain: Outline | undefined): number {
-    const { likeness } = this;
-    const other = chain.findIndex((key) => !isPlainString(key) || likeness.weighName(key.name) >= CONVINCING);
+    const { plausibility } = this;
+    const other = chain.findIndex((key) => !isPlainString(key) || plausibility.weighName(key.name) >= CONVINCING);
     const strings = other < 0 ? chain.length : other;
     // Keys lie in no order within a database, so unusual names do not come in a row just before usual ones.
-    const isOdd = strings > MOST_IN_A_ROW ? certain?.kind === 'key' : likeness.hasFieldsLikeKeys;
-    const start = this.fields === 'likely' || (this.fields === 'possible' && isOdd && !likeness.isVaried) ? strings : 0;
+    const isOdd = strings > MOST_IN_A_ROW ? certain?.kind === 'key' : plausibility.hasFieldsLikeKeys;
+    const start =
+      this.fields === 'likely' || (this.fields === 'possible' && isOdd && !plausibility.isVaried) ? strings : 0;
     const head = chain.slice(start, start + MOST_IN_A_ROW + 1);
     return start + head.findLastIndex((key) => !this.isPlausible(key)) + 1;
   }
 
   private isPlausible(key: KeyOutline): boolean {
-    const { likeness } = this;
-    if (key.integrity !== 'whole' || key.hasUsage !== likeness.hasUsage) return false;
-    if (isSelfChecking(key) || likeness.weigh(key) >= CONVINCING) return true;
-    return likeness.weigh(key) > 0 && !endsInteger(this.file, key.start);
+    const { plausibility } = this;
+    if (key.integrity !== 'whole' || key.hasUsage !== plausibility.hasUsage) return false;
+    if (isSelfChecking(key) || plausibility.weigh(key) >= CONVINCING) return true;
+    return plausibility.weigh(key) > 0 && !endsInteger(this.file, key.start);
   }
 }

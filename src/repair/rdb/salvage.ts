@@ -8,24 +8,24 @@
  * 5. Give it a header if it has none, and a new checksum.
  */
 
-import { Slice } from '../bytes/slice.js';
-import { plural, quote } from '../bytes/text.js';
-import { crc64 } from '../formats/rdb/crc64.js';
-import { CHECKSUM_SIZE, formatHeader, HEADER_SIZE, OPCODE } from '../formats/rdb/format.js';
-import { valueTypes } from '../formats/rdb/value-types.js';
-import { has, headerOf, isFeature, RELEASES, rdbHas } from '../formats/releases.js';
-import { MemoryContent, type Seekable } from '../io/content.js';
-import { type Edit, type Extent, upTo } from '../io/spliced.js';
-import { ANY_HEADER } from '../load/diagnosis/next-record.js';
-import { type KeyOutline, RecordWalk } from '../load/diagnosis/record-walk.js';
-import { RdbkitError } from '../model/error.js';
-import type { SnapshotHeader } from '../model/server.js';
-import { isAligned, SECTOR_SIZE, zeroRuns } from './blanks.js';
-import { type Recovery, reportProgress } from './context.js';
+import { Slice } from '../../bytes/slice.js';
+import { plural, quote } from '../../bytes/text.js';
+import { crc64 } from '../../formats/rdb/crc64.js';
+import { CHECKSUM_SIZE, formatHeader, HEADER_SIZE, OPCODE } from '../../formats/rdb/format.js';
+import { valueTypes } from '../../formats/rdb/value-types.js';
+import { has, headerOf, isFeature, RELEASES, rdbHas } from '../../formats/releases.js';
+import { MemoryContent, type Seekable } from '../../io/content.js';
+import { type Edit, type Extent, upTo } from '../../io/spliced.js';
+import { isAligned, SECTOR_SIZE, zeroRuns } from '../../load/diagnosis/byte-runs.js';
+import { ANY_HEADER } from '../../load/diagnosis/rdb/next-record.js';
+import { type KeyOutline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
+import { RdbkitError } from '../../model/error.js';
+import type { SnapshotHeader } from '../../model/server.js';
+import { reportProgress, type SalvageJob } from '../account.js';
+import type { Casualty, DamageMap } from './damage-map.js';
+import { RdbDamageScan, type Snapshot, type Survey } from './damage-scan.js';
 import { assignDatabases } from './databases.js';
-import type { Casualty, Inventory } from './inventory.js';
-import { mend } from './mend.js';
-import { type Snapshot, type Survey, Surveyor } from './survey.js';
+import { mend } from './rebuild-key.js';
 
 export interface SalvagedSnapshot {
   /** Empty if nothing of it remains. */
@@ -39,9 +39,9 @@ export interface SalvagedSnapshot {
 const COMPRESSIBLE_SHARE = 1 / 16;
 
 /** The runs of zeros inside well-formed keys that are damage, and not a bitmap or the like. */
-function condemn({ blanked, holes, isCompressed }: Inventory, isChanged: boolean, allowLoss = false): Extent[] {
+function condemn({ blanked, holes, isCompressed }: DamageMap, isChanged: boolean, allowLoss = false): Extent[] {
   const isSoleSuspect = isChanged && holes.length === 0 && new Set(blanked.map(({ blank }) => blank)).size === 1;
-  const isDamage = ({ key, blank }: Inventory['blanked'][number]): boolean => {
+  const isDamage = ({ key, blank }: DamageMap['blanked'][number]): boolean => {
     if (key.fault !== undefined || isAligned(blank) || blank.end > key.end + 3 || blank.start < key.valueStart - 1)
       return true;
     if (isSoleSuspect && (isCompressed || allowLoss)) return true;
@@ -56,33 +56,33 @@ function showsChange({ file, isSealed }: Snapshot, { endMark, end }: Survey): bo
   return file.read(endMark + 1, end - endMark - 1).filter(Boolean).length > CHECKSUM_SIZE - 3;
 }
 
-async function survey(snapshot: Snapshot, recovery: Recovery): Promise<Survey> {
+async function survey(snapshot: Snapshot, job: SalvageJob): Promise<Survey> {
   const { file, start, isSealed } = snapshot;
   const blanks = isSealed ? [] : [...zeroRuns(file, { start, end: file.end }, SECTOR_SIZE)];
-  const first = await new Surveyor(snapshot, blanks, [], recovery).run();
-  const walls = condemn(first.inventory, showsChange(snapshot, first), recovery.allowLoss);
-  return walls.length === 0 ? first : new Surveyor(snapshot, blanks, walls, recovery).run();
+  const first = await new RdbDamageScan(snapshot, blanks, [], job).run();
+  const walls = condemn(first.map, showsChange(snapshot, first), job.allowLoss);
+  return walls.length === 0 ? first : new RdbDamageScan(snapshot, blanks, walls, job).run();
 }
 
 class Rebuild {
   readonly edits: Edit[] = [];
-  private readonly inventory: Inventory;
+  private readonly map: DamageMap;
   /** Keys written afresh, by database and name. */
   private readonly mended = new Set<string>();
 
   constructor(
     private readonly snapshot: Snapshot,
-    { inventory }: Survey,
+    { map }: Survey,
     private readonly isChanged: boolean,
-    private readonly recovery: Recovery,
+    private readonly job: SalvageJob,
   ) {
-    this.inventory = inventory;
+    this.map = map;
   }
 
   /** Removes each hole, and puts back what can be mended of its keys. */
   closeHoles(header: SnapshotHeader): void {
-    const { account } = this.recovery;
-    for (const { start, end, reason, isBlind, casualties } of this.inventory.holes) {
+    const { account } = this.job;
+    for (const { start, end, reason, isBlind, casualties } of this.map.holes) {
       const records = casualties.flatMap((casualty) => this.rescue(casualty, isBlind, header) ?? []);
       this.edits.push({ start, end, bytes: Buffer.concat(records) });
       if (end > start && (isBlind || records.length === 0)) account.gap(start, end, reason);
@@ -91,12 +91,12 @@ class Rebuild {
   }
 
   private rescue({ key, reason, soundUpTo }: Casualty, isBlind: boolean, header: SnapshotHeader): Buffer | undefined {
-    const { account, keepPartial } = this.recovery;
-    const db = this.inventory.databaseAt(key.start);
+    const { account, keepPartial } = this.job;
+    const db = this.map.databaseAt(key.start);
     const id = `${db} ${key.name.toString('latin1')}`;
     // In a file that has changed, a flaw is damage, and members may be other than they were.
     const isAllThere = !isBlind && key.integrity === 'flawed' && soundUpTo === key.end && !this.isChanged;
-    const isWanted = (isAllThere || keepPartial) && !this.inventory.has(db, key.name) && !this.mended.has(id);
+    const isWanted = (isAllThere || keepPartial) && !this.map.has(db, key.name) && !this.mended.has(id);
     const extent = { start: key.start, end: soundUpTo ?? key.start };
     const mended = isWanted ? mend(this.snapshot.file, header, key.type, extent) : undefined;
     if (!mended) {
@@ -114,32 +114,29 @@ class Rebuild {
 
   /** Of the whole keys with one name in one database, removes all but the last. */
   async removeRepeats(): Promise<void> {
-    const { inventory, snapshot, recovery } = this;
-    if (inventory.repeatedNames.size === 0) return;
-    const walk = new RecordWalk(snapshot.file, snapshot.header, recovery.signal);
+    const { map, snapshot, job } = this;
+    if (map.repeatedNames.size === 0) return;
+    const walk = new RecordWalk(snapshot.file, snapshot.header, job.signal);
     const latest = new Map<string, Extent>();
     const visit = (key: KeyOutline, db: number): void => {
-      if (!inventory.repeatedNames.has(Slice.of(key.name))) return;
+      if (!map.repeatedNames.has(Slice.of(key.name))) return;
       const id = `${db} ${key.name.toString('latin1')}`;
       const earlier = latest.get(id);
       latest.set(id, { start: key.start, end: key.end });
       if (!earlier) return;
       this.edits.push(earlier);
-      recovery.account.repair(
-        earlier.start,
-        `Dropped the key ${quote(key.name)} in database ${db} for its later record.`,
-      );
+      job.account.repair(earlier.start, `Dropped the key ${quote(key.name)} in database ${db} for its later record.`);
     };
-    for (const { start, end } of inventory.kept) {
+    for (const { start, end } of map.kept) {
       await walk.follow(start, (record) => {
-        if (record.kind === 'key') visit(record, inventory.databaseAt(record.start));
+        if (record.kind === 'key') visit(record, map.databaseAt(record.start));
         return record.end < end;
       });
     }
   }
 }
 
-function refuseToReseal({ blanked }: Inventory, { account }: Recovery): never {
+function refuseToReseal({ blanked }: DamageMap, { account }: SalvageJob): never {
   const suspects = blanked.slice(0, 3).map(({ key }) => quote(key.name));
   const hint = suspects.length > 0 ? ` Long runs of zeros lie in ${suspects.join(', ')}.` : '';
   const message = `${account.file}: the checksum shows that bytes changed, but not where, and every key still reads. Some value may be wrong, and a new checksum would hide that.${hint}`;
@@ -149,7 +146,7 @@ function refuseToReseal({ blanked }: Inventory, { account }: Recovery): never {
 }
 
 /** For a snapshot that has lost its header: the oldest that has everything used, so that the most servers load it. */
-function headerFor(used: Inventory['used']): SnapshotHeader {
+function headerFor(used: DamageMap['used']): SnapshotHeader {
   const types = valueTypes(ANY_HEADER);
   const features = [...used].filter((one) => typeof one === 'string').filter(isFeature);
   const oldest = RELEASES.find((release) => features.every((feature) => has(release, feature))) ?? RELEASES[0];
@@ -157,42 +154,39 @@ function headerFor(used: Inventory['used']): SnapshotHeader {
   return headerOf(Math.max(oldest.header.version, ...versions));
 }
 
-async function trailerFor(body: Seekable, header: SnapshotHeader, recovery: Recovery): Promise<Buffer> {
+async function trailerFor(body: Seekable, header: SnapshotHeader, job: SalvageJob): Promise<Buffer> {
   const trailer = Buffer.alloc(1 + CHECKSUM_SIZE, OPCODE.EOF);
   if (!rdbHas(header, 'checksum')) return trailer.subarray(0, 1);
   let crc = 0n;
   let done = 0;
   for await (const chunk of body.chunks()) {
-    recovery.signal?.throwIfAborted();
+    job.signal?.throwIfAborted();
     crc = crc64(chunk, crc);
     done += chunk.length;
-    reportProgress(recovery, 'sealing', done, body.end);
+    reportProgress(job, 'sealing', done, body.end);
   }
   trailer.writeBigUInt64LE(crc64(trailer.subarray(0, 1), crc), 1);
   return trailer;
 }
 
-export async function salvageSnapshot(snapshot: Snapshot, recovery: Recovery): Promise<SalvagedSnapshot> {
+export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Promise<SalvagedSnapshot> {
   const { file, start, hasHeader, isSealed } = snapshot;
-  const { account } = recovery;
-  const found = await survey(snapshot, recovery);
-  const { inventory, endMark, end } = found;
+  const { account } = job;
+  const found = await survey(snapshot, job);
+  const { map, endMark, end } = found;
   const isChanged = showsChange(snapshot, found);
-  const isExplained = !hasHeader || inventory.holes.length > 0 || inventory.repeatedNames.size > 0;
-  if (isChanged && !isExplained && !recovery.allowLoss) refuseToReseal(inventory, recovery);
+  const isExplained = !hasHeader || map.holes.length > 0 || map.repeatedNames.size > 0;
+  if (isChanged && !isExplained && !job.allowLoss) refuseToReseal(map, job);
 
-  const header = hasHeader ? snapshot.header : headerFor(inventory.used);
-  const selects = assignDatabases(inventory.spans, account);
-  const rebuild = new Rebuild(snapshot, found, isChanged, recovery);
+  const header = hasHeader ? snapshot.header : headerFor(map.used);
+  const selects = assignDatabases(map.spans, account);
+  const rebuild = new Rebuild(snapshot, found, isChanged, job);
   rebuild.closeHoles(header);
   await rebuild.removeRepeats();
-  const doubts = [
-    ...inventory.doubts,
-    ...inventory.blanked.map(({ key }) => ({ key, reason: 'it holds a long run of zeros' })),
-  ];
-  for (const { key, reason } of doubts) account.doubt(inventory.databaseAt(key.start), key.name, reason);
+  const doubts = [...map.doubts, ...map.blanked.map(({ key }) => ({ key, reason: 'it holds a long run of zeros' }))];
+  for (const { key, reason } of doubts) account.doubt(map.databaseAt(key.start), key.name, reason);
 
-  if (inventory.used.size === 0 && !hasHeader) return { content: [], end, isEndKnown: false };
+  if (map.used.size === 0 && !hasHeader) return { content: [], end, isEndKnown: false };
   if (!hasHeader)
     account.assume(
       start,
@@ -216,6 +210,6 @@ export async function salvageSnapshot(snapshot: Snapshot, recovery: Recovery): P
     bytes: Buffer.from(formatHeader(header)),
   };
   const body = upTo(file, endMark ?? end, [head, ...rebuild.edits, ...selects]);
-  const trailer = new MemoryContent(await trailerFor(body, header, recovery));
+  const trailer = new MemoryContent(await trailerFor(body, header, job));
   return { content: [body, trailer], end, isEndKnown: endMark !== undefined };
 }

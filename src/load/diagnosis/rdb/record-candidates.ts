@@ -1,15 +1,15 @@
 /** The offsets whose first bytes could open a record. This is cheap to see, and rules out nearly all. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { OPCODE, parseHeader } from '../../formats/rdb/format.js';
-import { INT_8, LENGTH_64, LZF } from '../../formats/rdb/primitives.js';
-import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
-import { isLikelyTime, isText, type Likeness } from './likeness.js';
+import { OPCODE, parseHeader } from '../../../formats/rdb/format.js';
+import { INT_8, LENGTH_64, LZF } from '../../../formats/rdb/primitives.js';
+import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
+import { isLikelyTime, isText, type Plausibility } from './plausibility.js';
 
 const LONGEST_NAME = 1024;
 /** How far past the scanned part a window reaches, so that most tries need no read. */
 const OVERLAP = 64 * 1024;
 
-export class Openings {
+export class RecordCandidates {
   /** The bytes around the last offset found, and the offset of the first. */
   window: Buffer = Buffer.alloc(0);
   base = 0;
@@ -17,7 +17,7 @@ export class Openings {
   constructor(
     private readonly file: Seekable,
     private readonly isType: readonly boolean[],
-    private readonly likeness: Likeness,
+    private readonly plausibility: Plausibility,
     private readonly signal?: AbortSignal,
   ) {}
 
@@ -52,7 +52,7 @@ export class Openings {
         return window[at + 8] === 0 && (isNear || isLikelyTime(window.readUIntLE(at + 1, 6)));
       case OPCODE.IDLE:
       case OPCODE.FREQ:
-        return isNear || this.likeness.hasUsage ? this.couldFollowUsage(at + 2, isNear) : false;
+        return isNear || this.plausibility.hasUsage ? this.couldFollowUsage(at + 2, isNear) : false;
       case OPCODE.SELECTDB:
         return isNear || window[at + 2] === OPCODE.RESIZEDB;
       case OPCODE.AUX:
@@ -79,6 +79,6 @@ export class Openings {
     const start = first < 0x40 ? at + 1 : at + 2;
     const end = start + (first < 0x40 ? first : ((first & 0x3f) << 8) | window[at + 1]);
     if (end - start > LONGEST_NAME || !(end < window.length)) return false;
-    return isNear || this.likeness.admits(window, start, end);
+    return isNear || this.plausibility.admits(window, start, end);
   }
 }

@@ -1,22 +1,22 @@
 /**
  * A snapshot has no sync marks, so finding a record after damage is a search. An offset is taken if
  *
- * 1. its first bytes could open a record (openings.ts);
+ * 1. its first bytes could open a record (candidates.ts);
  * 2. the run of records from it is the file's own, not that of a snapshot stored in a value; and
  * 3. its own record is convincing, since debris often decodes as a key or two and then falls into step.
  *
  * Keys that do not convince but lead straight up to that record are then judged together (weak-keys.ts).
  */
 
-import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../formats/rdb/format.js';
-import { valueTypes } from '../../formats/rdb/value-types.js';
-import { firstReaderOf, has } from '../../formats/releases.js';
-import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
-import { DEFAULT_DATABASES, type SnapshotHeader } from '../../model/server.js';
-import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Likeness } from './likeness.js';
-import { Openings } from './openings.js';
+import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../../formats/rdb/format.js';
+import { valueTypes } from '../../../formats/rdb/value-types.js';
+import { firstReaderOf, has } from '../../../formats/releases.js';
+import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
+import { DEFAULT_DATABASES, type SnapshotHeader } from '../../../model/server.js';
+import { DoubtfulKeys, endsInteger, type Fields, type Resumption } from './doubtful-keys.js';
+import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Plausibility } from './plausibility.js';
+import { RecordCandidates } from './record-candidates.js';
 import { type Ending, type KeyOutline, type Outline, RecordWalk, type WalkOptions } from './record-walk.js';
-import { endsInteger, type Fields, type Resumption, WeakKeys } from './weak-keys.js';
 
 export interface Failure extends Pick<Ending, 'kind' | 'offset'> {
   /** Whether it lies in a hash whose fields read as keys. */
@@ -41,10 +41,10 @@ const DEBRIS_RECORDS = 4;
 const MOST_REJECTED = 1 << 20;
 
 export class RecordSearch {
-  readonly likeness = new Likeness();
+  readonly plausibility = new Plausibility();
   private readonly walk: RecordWalk;
   private readonly isType: boolean[];
-  private readonly openings: Openings;
+  private readonly candidates: RecordCandidates;
   /** How the runs that were not the file's own end, by the start of each of their records. */
   private readonly rejected = new Map<number, Ending>();
   /** Bytes that fruitless tries may still load or walk. It keeps the search linear. */
@@ -57,7 +57,7 @@ export class RecordSearch {
   ) {
     this.walk = new RecordWalk(file, header, signal);
     this.isType = valueTypes(header).map(Boolean);
-    this.openings = new Openings(file, this.isType, this.likeness, signal);
+    this.candidates = new RecordCandidates(file, this.isType, this.plausibility, signal);
     this.credit = 64 * CHUNK_SIZE + 4 * (file.end - file.start);
   }
 
@@ -68,8 +68,8 @@ export class RecordSearch {
       allowance: 16 * CHUNK_SIZE,
     });
     const flaw = records.findIndex((record) => !isSound(record));
-    if (flaw >= 0) this.likeness.learn(records.slice(0, flaw));
-    else this.likeness.learn(kind === 'end-mark' || kind === 'stopped' ? records : withoutDebris(records));
+    if (flaw >= 0) this.plausibility.learn(records.slice(0, flaw));
+    else this.plausibility.learn(kind === 'end-mark' || kind === 'stopped' ? records : withoutDebris(records));
   }
 
   /** Whether a snapshot that ends here is followed by nothing, by padding, by a log, or by a replica's end mark. */
@@ -84,30 +84,30 @@ export class RecordSearch {
     const records: Outline[] = [];
     await this.charged(start, (record) => records.push(record) < 2, {});
     const [first, next] = records;
-    if (first?.kind !== 'select') return first?.kind === 'aux' && this.likeness.weigh(first) > 0;
-    return next !== undefined && (next.kind === 'resize' || this.likeness.weigh(next) > 0);
+    if (first?.kind !== 'select') return first?.kind === 'aux' && this.plausibility.weigh(first) > 0;
+    return next !== undefined && (next.kind === 'resize' || this.plausibility.weigh(next) > 0);
   }
 
   /** The first record at or after `from` whose run gets past the `failure`. */
   async find(from: number, failure: Failure): Promise<Resumption | undefined> {
-    const { file, openings, likeness } = this;
+    const { file, candidates, plausibility } = this;
     const hasSuchHashes = this.header.dialect === 'redis' && has(firstReaderOf(this.header), 'field-expiry');
     const fields = failure.isAmongFields ? 'likely' : hasSuchHashes ? 'possible' : 'impossible';
-    const weak = new WeakKeys(file, likeness, fields);
+    const weak = new DoubtfulKeys(file, plausibility, fields);
     /** Where the first records of a run that is the file's own start, and where the last of those ends. */
     let trusted = new Set<number>();
     let trustedEnd = Infinity;
     let fallback: Resumption | undefined;
     this.rejected.clear();
     for (let offset = from; ; offset++) {
-      offset = await openings.next(offset, from + NEAR, trusted);
+      offset = await candidates.next(offset, from + NEAR, trusted);
       if (offset >= trustedEnd) {
         const found = weak.leadingTo(trustedEnd);
         if (found) return found;
         [trusted, trustedEnd] = [new Set(), Infinity];
       }
       if (offset >= file.end) return fallback;
-      if (parseHeader(openings.window, offset - openings.base)) {
+      if (parseHeader(candidates.window, offset - candidates.base)) {
         const { ending } = await this.follow(offset + HEADER_SIZE, new Set());
         const isOuter = ending.kind === 'end-mark' && failure.kind !== 'cut' && this.isTrueEnd(ending.reach);
         if (!isOuter) offset = ending.offset;
@@ -154,20 +154,20 @@ export class RecordSearch {
 
   /** A run may start with debris, which ends at the latest with the first record that convinces. */
   private learnFromRun({ records, ending }: Run, mayBeFields: boolean): void {
-    const { likeness } = this;
+    const { plausibility } = this;
     const sample = ending.kind === 'end-mark' || records.length === SAMPLE_SIZE ? records : withoutDebris(records);
-    const first = sample.findIndex((record, index) => likeness.weigh(record, sample[index + 1]) >= CONVINCING);
-    if (first >= 0) likeness.learn(sample.slice(first));
-    else if (sample.length >= LONG_RUN && !mayBeFields) likeness.learn(sample.slice(sample.length / 2));
+    const first = sample.findIndex((record, index) => plausibility.weigh(record, sample[index + 1]) >= CONVINCING);
+    if (first >= 0) plausibility.learn(sample.slice(first));
+    else if (sample.length >= LONG_RUN && !mayBeFields) plausibility.learn(sample.slice(sample.length / 2));
   }
 
   /** Where the fields that may open the run end: at the first record that is more like the keys than like them. */
   private async endOfFields(records: readonly Outline[], odds: Fields): Promise<number> {
     const isUnlikeKeys = (record: Outline): record is KeyOutline =>
-      isPlainString(record) && this.likeness.weighName(record.name) < CONVINCING;
+      isPlainString(record) && this.plausibility.weighName(record.name) < CONVINCING;
     let end = records[0].start;
     if (records.length < LONG_RUN || !records.slice(0, LONG_RUN).every(isUnlikeKeys)) return end;
-    const fields = new Likeness();
+    const fields = new Plausibility();
     fields.learn(records.slice(0, LONG_RUN));
     let isBeforeKey = false;
     await this.walk.follow(end, (record) => {
@@ -175,7 +175,9 @@ export class RecordSearch {
       if (isField) end = record.end;
       else
         isBeforeKey =
-          record.kind === 'key' && !this.likeness.isVaried && this.likeness.weighName(record.name) >= CONVINCING;
+          record.kind === 'key' &&
+          !this.plausibility.isVaried &&
+          this.plausibility.weighName(record.name) >= CONVINCING;
       return isField;
     });
     // Otherwise they may be the keys of another database, whose SELECTDB is lost.
@@ -194,7 +196,7 @@ export class RecordSearch {
       const visit = (record: Outline): boolean => records.push(record) < 3 && isSound(record);
       const ending = await this.charged(start, visit, { window, base: start });
       const [key, ...rest] = records;
-      if (key?.kind !== 'key' || !isSound(key) || this.likeness.weigh(key) < CONVINCING) continue;
+      if (key?.kind !== 'key' || !isSound(key) || this.plausibility.weigh(key) < CONVINCING) continue;
       const isAtEnd = ending.kind === 'end-mark' && this.isTrueEnd(ending.reach);
       if (rest.length > 0 ? this.weigh(rest[0], rest[1]) > 0 : isAtEnd) return key;
     }
@@ -202,13 +204,13 @@ export class RecordSearch {
   }
 
   private weigh(record: Outline, next: Outline | undefined): number {
-    const { file, likeness } = this;
+    const { file, plausibility } = this;
     if (record.kind === 'select' && !has(firstReaderOf(this.header), 'resize')) {
-      return record.db < DEFAULT_DATABASES && next?.kind === 'key' ? likeness.weigh(next) : 0;
+      return record.db < DEFAULT_DATABASES && next?.kind === 'key' ? plausibility.weigh(next) : 0;
     }
-    const weight = likeness.weigh(record, next);
+    const weight = plausibility.weigh(record, next);
     if (record.kind !== 'key' || weight <= 0) return weight;
-    if (record.hasUsage && !likeness.hasUsage) return 0;
+    if (record.hasUsage && !plausibility.hasUsage) return 0;
     if (isSelfChecking(record) || record.expireAt !== undefined || record.hasUsage) return weight;
     if (record.integrity !== 'whole' || endsInteger(file, record.start)) return 1;
     // A packed container, the commonest value, ends in this byte.
@@ -224,14 +226,16 @@ export class RecordSearch {
 
   /** Whether a run is the file's own. It is `perhaps` if nothing better turns up. */
   private async judge({ records, ending }: Run, failure: Failure): Promise<'own' | 'perhaps' | 'no'> {
-    const { file, likeness } = this;
+    const { file, plausibility } = this;
     if (ending.kind === 'end-mark' && this.isTrueEnd(ending.reach)) return 'own';
     if (ending.offset <= failure.offset) return 'no';
 
     // A record that runs past the file's end may just be cut short, and then all that follows lies in its value.
     const least = failure.kind === 'cut' ? CONVINCING : 1;
     const names = [...records, ...(ending.key ? [ending.key] : [])].flatMap((one) => (one.kind === 'key' ? [one] : []));
-    const weights = names.map((key) => (likeness.weighName(key.name) >= least ? Math.max(likeness.weigh(key), 0) : 0));
+    const weights = names.map((key) =>
+      plausibility.weighName(key.name) >= least ? Math.max(plausibility.weigh(key), 0) : 0,
+    );
     const isLong = failure.kind !== 'cut' && names.length >= 32;
     const isWeighty =
       weights.reduce((sum, weight) => sum + weight, 0) >= 2 * CONVINCING &&
@@ -243,7 +247,7 @@ export class RecordSearch {
     if (isFill) return 'own';
     if (file.read(ending.reach, 2).toString() === '\r\n' && ending.reach + 2 < file.end) return 'no';
     const after = await this.recordAt(ending.reach);
-    if (after && likeness.weigh(after) > 0) return 'no';
+    if (after && plausibility.weigh(after) > 0) return 'no';
     return ending.offset - records[0].start > CHUNK_SIZE ? 'own' : 'perhaps';
   }
 
@@ -258,7 +262,7 @@ export class RecordSearch {
       known = this.rejected.get(record.end);
       return !known;
     };
-    const { window, base } = this.openings;
+    const { window, base } = this.candidates;
     const ending = await this.charged(start, visit, { window, base });
     return { records, ending: known ?? ending };
   }

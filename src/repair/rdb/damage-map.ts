@@ -1,11 +1,11 @@
 /** What a survey of a snapshot finds, in file order. */
 
-import { FingerprintSet } from '../bytes/fingerprint-set.js';
-import { Slice } from '../bytes/slice.js';
-import type { Seekable } from '../io/content.js';
-import type { Extent } from '../io/spliced.js';
-import type { KeyOutline, Outline } from '../load/diagnosis/record-walk.js';
-import { Window } from '../load/diagnosis/window.js';
+import { FingerprintSet } from '../../bytes/fingerprint-set.js';
+import { Slice } from '../../bytes/slice.js';
+import type { Seekable } from '../../io/content.js';
+import type { Extent } from '../../io/spliced.js';
+import type { KeyOutline, Outline } from '../../load/diagnosis/rdb/record-walk.js';
+import { Window } from '../../load/diagnosis/window.js';
 
 /** A key that is left out as it stands. */
 export interface Casualty {
@@ -42,7 +42,7 @@ export interface Span {
 /** How much of a record stands for all of it when two of one name are compared. */
 const COMPARED_SIZE = 256;
 
-export class Inventory {
+export class DamageMap {
   readonly spans: Span[] = [];
   /** The runs of records that stay as they are. */
   readonly kept: Extent[] = [];

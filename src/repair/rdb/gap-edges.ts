@@ -4,20 +4,20 @@
  * that decodes after a gap may have lost its expiry, or have its type byte in the zeros.
  */
 
-import { OPCODE } from '../formats/rdb/format.js';
-import type { Seekable } from '../io/content.js';
-import type { Extent } from '../io/spliced.js';
+import { OPCODE } from '../../formats/rdb/format.js';
+import type { Seekable } from '../../io/content.js';
+import type { Extent } from '../../io/spliced.js';
+import { runAround, SECTOR_SIZE, zeroRuns } from '../../load/diagnosis/byte-runs.js';
+import type { RecordSearch } from '../../load/diagnosis/rdb/next-record.js';
 import {
   CONVINCING,
   hasFieldsLikeKeys,
   isPlainString,
   isSelfChecking,
   isText,
-  type Likeness,
-} from '../load/diagnosis/likeness.js';
-import type { RecordSearch } from '../load/diagnosis/next-record.js';
-import type { Ending, KeyOutline, Outline } from '../load/diagnosis/record-walk.js';
-import { runAround, SECTOR_SIZE, zeroRuns } from './blanks.js';
+  type Plausibility,
+} from '../../load/diagnosis/rdb/plausibility.js';
+import type { Ending, KeyOutline, Outline } from '../../load/diagnosis/rdb/record-walk.js';
 
 export interface LowerEdge {
   /** How many of the last records read are sound. */
@@ -37,20 +37,20 @@ const LONGEST_HEAD = 96;
 /** With an idle time or a frequency after it. */
 const EXPIRY_SIZE = 11;
 
-export function hasLegibleName({ name }: KeyOutline, likeness: Likeness): boolean {
-  return likeness.weighName(name) >= (name.length > 2 ? 1 : CONVINCING);
+export function hasLegibleName({ name }: KeyOutline, plausibility: Plausibility): boolean {
+  return plausibility.weighName(name) >= (name.length > 2 ? 1 : CONVINCING);
 }
 
 /** The index of the last record that is no debris. One unusual name may follow a record that convinces. */
-function lastBelievable(records: readonly Outline[], likeness: Likeness): number {
+function lastBelievable(records: readonly Outline[], plausibility: Plausibility): number {
   const last = records.findLastIndex((record, index) => {
     if (record.kind === 'resize') return records[index - 1]?.kind === 'select';
-    if (record.kind === 'key' && likeness.isVaried && hasLegibleName(record, likeness)) return true;
-    return likeness.weigh(record, records[index + 1]) >= CONVINCING;
+    if (record.kind === 'key' && plausibility.isVaried && hasLegibleName(record, plausibility)) return true;
+    return plausibility.weigh(record, records[index + 1]) >= CONVINCING;
   });
   const next = records.at(last + 1);
   const isField = hasFieldsLikeKeys(records[last]) && next && isPlainString(next);
-  return next?.kind === 'key' && hasLegibleName(next, likeness) && !isField ? last + 1 : last;
+  return next?.kind === 'key' && hasLegibleName(next, plausibility) && !isField ? last + 1 : last;
 }
 
 function before(blank: Extent, records: readonly Outline[]): LowerEdge {
@@ -62,7 +62,12 @@ function before(blank: Extent, records: readonly Outline[]): LowerEdge {
 }
 
 /** `records` are the last few before the failure. */
-export function lowerEdge(file: Seekable, records: readonly Outline[], ending: Ending, likeness: Likeness): LowerEdge {
+export function lowerEdge(
+  file: Seekable,
+  records: readonly Outline[],
+  ending: Ending,
+  plausibility: Plausibility,
+): LowerEdge {
   const { offset, key } = ending;
   const floor = records[0]?.start ?? offset;
   const fill = runAround(file, offset, floor);
@@ -73,7 +78,7 @@ export function lowerEdge(file: Seekable, records: readonly Outline[], ending: E
     return before(earlier ?? fill, records);
   }
 
-  const last = lastBelievable(key ? [...records, key] : records, likeness);
+  const last = lastBelievable(key ? [...records, key] : records, plausibility);
   const isHeadSound = last === records.length;
   const start = records[Math.max(last, 0)]?.start ?? offset;
   const [blank] = zeroRuns(

@@ -1,19 +1,18 @@
 /** Walking a damaged log from end to end, and deciding what to drop: each damaged stretch, with its transaction. */
 
-import { grouped, quote } from '../bytes/text.js';
-import { COMMANDS, commandNamed, makeCommand } from '../formats/aof/command-table.js';
-import { changedLineEnds, legibleStart, parseLine } from '../formats/aof/framer.js';
-import { AofReader, type Stop } from '../formats/aof/reader.js';
-import type { Seekable } from '../io/content.js';
-import { Feed } from '../io/feed.js';
-import type { Extent } from '../io/spliced.js';
-import { CommandSearch } from '../load/diagnosis/next-command.js';
-import { endOfData } from '../load/diagnosis/zeros.js';
-import type { Command } from '../model/command.js';
-import { type Fault, isError } from '../model/finding.js';
-import { Sink } from '../model/sink.js';
-import { MOST_LISTED } from './account.js';
-import { type Recovery, readingOptions, reportProgress } from './context.js';
+import { grouped, quote } from '../../bytes/text.js';
+import { COMMANDS, commandNamed, makeCommand } from '../../formats/aof/command-table.js';
+import { changedLineEnds, legibleStart, parseLine } from '../../formats/aof/framer.js';
+import { AofReader, type Stop } from '../../formats/aof/reader.js';
+import type { Seekable } from '../../io/content.js';
+import { Feed } from '../../io/feed.js';
+import type { Extent } from '../../io/spliced.js';
+import { CommandSearch } from '../../load/diagnosis/aof/next-command.js';
+import { endOfData } from '../../load/diagnosis/byte-runs.js';
+import type { Command } from '../../model/command.js';
+import { type Fault, isError } from '../../model/finding.js';
+import { Sink } from '../../model/sink.js';
+import { MOST_LISTED, readingOptions, reportProgress, type SalvageJob } from '../account.js';
 
 export interface Drop extends Extent {
   reason: string;
@@ -45,7 +44,7 @@ const IN_TRANSACTION = '; its transaction is dropped whole';
 const KEYS_SAMPLED = 64;
 const SELECT_REMAINS = /ECT\r\n\$\d\r\n(\d{1,5})\r\n$/i;
 
-export class LogWalk extends Sink {
+export class AofDamageScan extends Sink {
   readonly drops: Drop[] = [];
   readonly adrift: Adrift[] = [];
   readonly databases = new Set<number>();
@@ -68,11 +67,11 @@ export class LogWalk extends Sink {
 
   constructor(
     private readonly file: Seekable,
-    private readonly recovery: Recovery,
+    private readonly job: SalvageJob,
   ) {
     super();
-    const { resources, signal } = recovery;
-    const { settings } = readingOptions(recovery);
+    const { resources, signal } = job;
+    const { settings } = readingOptions(job);
     this.feed = new Feed(file, resources, signal);
     this.reader = new AofReader(this.feed.cursor, { sink: this, report: (fault) => this.refused(fault), settings });
     this.search = new CommandSearch(file, settings, signal);
@@ -87,7 +86,7 @@ export class LogWalk extends Sink {
     if (isAfterGap) this.loseTrack(this.drop(offset, offset, 'the start of the log is lost'));
     for (;;) {
       const stop = reader.read();
-      reportProgress(this.recovery, 'salvaging', feed.reached, file.end);
+      reportProgress(this.job, 'salvaging', feed.reached, file.end);
       if (stop.malformed === undefined && (await feed.more())) continue;
       const at = feed.cursor.offset;
       const { transactionStart, restartAt } = reader;
@@ -113,7 +112,7 @@ export class LogWalk extends Sink {
 
   override command(command: Command): void {
     const { spec, offset, size, db } = command;
-    const { account } = this.recovery;
+    const { account } = this.job;
     this.lastEnd = offset + size;
     if (spec.kind === 'framing') {
       this.frame(command);
@@ -161,11 +160,7 @@ export class LogWalk extends Sink {
     const { offset, size, count, buffer, bounds } = reader.command;
     const reason = fault.message.replace(/^No /, 'no ').replace(/\.$/, '');
     if (count > 1)
-      this.recovery.account.lose(
-        reader.db,
-        buffer.subarray(bounds[2], bounds[3]),
-        `a command that names it is dropped`,
-      );
+      this.job.account.lose(reader.db, buffer.subarray(bounds[2], bounds[3]), `a command that names it is dropped`);
     // With fewer arguments it may have been MULTI, EXEC or SELECT.
     if (count > 2 && reader.transactionStart !== undefined) this.spoiled = reason + IN_TRANSACTION;
     else if (count > 2) this.drop(offset, offset + size, reason);
@@ -175,7 +170,7 @@ export class LogWalk extends Sink {
   /** Drops from the record that could not be read to the next that can be trusted, and returns where that is. */
   private async cross(at: number, stop: Stop): Promise<number> {
     const { file, search, previous } = this;
-    const { account, signal } = this.recovery;
+    const { account, signal } = this.job;
     this.dataEnd ??= await endOfData(file, file.start, signal);
     let start = at;
     let end: number | undefined;
@@ -203,7 +198,7 @@ export class LogWalk extends Sink {
     if (!name || !argument || !COMMANDS.some((spec) => spec.name === name)) return;
     const command = makeCommand([name, argument, '']);
     command.spec.keys?.(command, (index) => {
-      if (index === 1) this.recovery.account.lose(this.reader.db, argument, `its ${name} is broken`);
+      if (index === 1) this.job.account.lose(this.reader.db, argument, `its ${name} is broken`);
     });
   }
 
@@ -216,7 +211,7 @@ export class LogWalk extends Sink {
         ? this.drop(start, end, reason)
         : this.dropTransaction(transactionStart, end, reason + IN_TRANSACTION);
     if (end === file.end) {
-      this.recovery.account.loseUnknown();
+      this.job.account.loseUnknown();
       return;
     }
     const from = Math.max(start, end - 24);
@@ -229,7 +224,7 @@ export class LogWalk extends Sink {
 
   private loseTrack(drop: Drop): void {
     this.anchor(drop.start, undefined);
-    this.recovery.account.loseUnknown();
+    this.job.account.loseUnknown();
     this.unframed = drop;
     this.atRisk = [];
     this.drifting = { drop, start: drop.end, end: drop.end, db: this.reader.db, nextDb: undefined, keys: new Set() };
@@ -243,7 +238,7 @@ export class LogWalk extends Sink {
   }
 
   private loseAtRisk(): void {
-    for (const { db, name } of this.atRisk.splice(0)) this.recovery.account.lose(db, name, 'its transaction is broken');
+    for (const { db, name } of this.atRisk.splice(0)) this.job.account.lose(db, name, 'its transaction is broken');
   }
 
   private dropTransaction(start: number, end: number, reason: string): Drop {

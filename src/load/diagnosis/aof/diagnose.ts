@@ -4,14 +4,14 @@
  * past the end of the file for a torn tail.
  */
 
-import { grouped, plural, quote } from '../../bytes/text.js';
-import { changedLineEnds, HASH, legibleStart } from '../../formats/aof/framer.js';
-import type { Stop } from '../../formats/aof/reader.js';
-import type { Seekable } from '../../io/content.js';
-import type { Fault, FindingCode } from '../../model/finding.js';
-import { byteOrderMark, describeForeign } from './accidents.js';
+import { grouped, plural, quote } from '../../../bytes/text.js';
+import { changedLineEnds, HASH, legibleStart } from '../../../formats/aof/framer.js';
+import type { Stop } from '../../../formats/aof/reader.js';
+import type { Seekable } from '../../../io/content.js';
+import type { Fault, FindingCode } from '../../../model/finding.js';
+import { byteOrderMark, describeForeign } from '../accidents.js';
+import { endOfData } from '../byte-runs.js';
 import type { CommandResumption, CommandSearch } from './next-command.js';
-import { endOfData } from './zeros.js';
 
 export interface LogBreak extends Stop {
   /** Where the record that could not be read starts. */

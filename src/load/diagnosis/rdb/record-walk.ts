@@ -1,14 +1,14 @@
 /** Reading a snapshot's records from any offset, for their extent and outline only. */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import type { Int64 } from '../../bytes/int64.js';
-import type { Slice } from '../../bytes/slice.js';
-import { RdbReader } from '../../formats/rdb/reader.js';
-import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
-import { Cursor, LARGEST_STEP } from '../../io/cursor.js';
-import type { Fault } from '../../model/finding.js';
-import type { Key } from '../../model/key.js';
-import type { SnapshotHeader } from '../../model/server.js';
-import { Sink } from '../../model/sink.js';
+import type { Int64 } from '../../../bytes/int64.js';
+import type { Slice } from '../../../bytes/slice.js';
+import { RdbReader } from '../../../formats/rdb/reader.js';
+import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
+import { Cursor, LARGEST_STEP } from '../../../io/cursor.js';
+import type { Fault } from '../../../model/finding.js';
+import type { Key } from '../../../model/key.js';
+import type { SnapshotHeader } from '../../../model/server.js';
+import { Sink } from '../../../model/sink.js';
 
 interface Extent {
   start: number;

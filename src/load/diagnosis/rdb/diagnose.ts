@@ -1,12 +1,12 @@
 /** Why a snapshot stops making sense. */
 
-import { grouped, plural } from '../../bytes/text.js';
-import { crc64, locateChange } from '../../formats/rdb/crc64.js';
-import type { Damage } from '../../formats/rdb/damage.js';
-import { CHECKSUM_SIZE, OPCODE } from '../../formats/rdb/format.js';
-import type { Seekable } from '../../io/content.js';
-import { LARGEST_STEP } from '../../io/cursor.js';
-import type { Fault, FindingCode } from '../../model/finding.js';
+import { grouped, plural } from '../../../bytes/text.js';
+import { crc64, locateChange } from '../../../formats/rdb/crc64.js';
+import type { Damage } from '../../../formats/rdb/damage.js';
+import { CHECKSUM_SIZE, OPCODE } from '../../../formats/rdb/format.js';
+import type { Seekable } from '../../../io/content.js';
+import { LARGEST_STEP } from '../../../io/cursor.js';
+import type { Fault, FindingCode } from '../../../model/finding.js';
 
 /** `outlook` is what salvage can do about a checksum mismatch, where that is known. */
 export type Diagnosis = Fault & { outlook?: 'restorable' | 'lossy' };

@@ -1,9 +1,11 @@
 /** Runs of one byte, as a failed disk or a crash leaves them. They show exactly where damage begins and ends. */
-import { CHUNK_SIZE, type Seekable } from '../io/content.js';
-import type { Extent } from '../io/spliced.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
+import type { Extent } from '../../io/spliced.js';
 
 /** The least that a disk loses at once. */
 export const SECTOR_SIZE = 512;
+const ZEROS = Buffer.alloc(CHUNK_SIZE);
 
 /** The run of equal bytes that includes `offset`, looking back no further than `floor`. */
 export function runAround(file: Seekable, offset: number, floor: number): Extent {
@@ -45,4 +47,16 @@ export function* zeroRuns(file: Seekable, { start, end }: Extent, least: number)
 /** Whether a run covers whole sectors, give or take the zeros that its neighbours may have had. */
 export function isAligned({ start, end }: Extent): boolean {
   return (start + 2) % SECTOR_SIZE <= 2 && end % SECTOR_SIZE <= 2;
+}
+
+/** Where the run of zero bytes at the file's end begins, looking no further back than `from`. */
+export async function endOfData(file: Seekable, from: number, signal?: AbortSignal): Promise<number> {
+  for (let end = file.end; end > from; end -= CHUNK_SIZE) {
+    const start = Math.max(from, end - CHUNK_SIZE);
+    const block = file.read(start, end - start);
+    if (!block.equals(ZEROS.subarray(0, block.length))) return start + block.findLastIndex((byte) => byte !== 0) + 1;
+    await nextTurn();
+    signal?.throwIfAborted();
+  }
+  return from;
 }

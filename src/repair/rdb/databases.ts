@@ -3,13 +3,13 @@
  * in rising order, each with the number of its keys, and no name twice in one.
  */
 
-import { grouped, plural } from '../bytes/text.js';
-import { OPCODE } from '../formats/rdb/format.js';
-import { RecordBuffer } from '../formats/rdb/write/primitives.js';
-import type { Edit } from '../io/spliced.js';
-import { DEFAULT_DATABASES } from '../model/server.js';
-import type { Account } from './account.js';
-import type { Span } from './inventory.js';
+import { grouped, plural } from '../../bytes/text.js';
+import { OPCODE } from '../../formats/rdb/format.js';
+import { RecordBuffer } from '../../formats/rdb/write/primitives.js';
+import type { Edit } from '../../io/spliced.js';
+import { DEFAULT_DATABASES } from '../../model/server.js';
+import type { LossAccount } from '../account.js';
+import type { Span } from './damage-map.js';
 
 /** A type, a name and a value. */
 const SMALLEST_KEY = 4;
@@ -22,7 +22,7 @@ function selectAt(offset: number, db: number): Edit {
 }
 
 /** The spans from one SELECTDB to the next, which selects `limit`. */
-function assignSection([first, ...rest]: Span[], limit: number, account: Account): Edit[] {
+function assignSection([first, ...rest]: Span[], limit: number, account: LossAccount): Edit[] {
   const edits: Edit[] = [];
   let { db, stated, keys, expiring } = first;
   const close = (): void => {
@@ -57,7 +57,7 @@ function assignSection([first, ...rest]: Span[], limit: number, account: Account
 }
 
 /** Corrects each span's `db`, and returns the records to insert. */
-export function assignDatabases(spans: readonly Span[], account: Account): Edit[] {
+export function assignDatabases(spans: readonly Span[], account: LossAccount): Edit[] {
   const sections: Span[][] = [];
   for (const span of spans) {
     if (span.after) sections[sections.length - 1].push(span);

@@ -3,7 +3,7 @@
  * is that a value can hold commands too, and those must never be run. Three things give them away: an argument whose
  * size is still right around them, the CRLF that ends the value after them, and a file that ends before the value does.
  */
-import { COMMANDS, CommandTable, fitsArity } from '../../formats/aof/command-table.js';
+import { COMMANDS, CommandTable, fitsArity } from '../../../formats/aof/command-table.js';
 import {
   changedLineEnds,
   DOLLAR,
@@ -13,13 +13,13 @@ import {
   parseLine,
   SHORT,
   STAR,
-} from '../../formats/aof/framer.js';
-import type { Stop } from '../../formats/aof/reader.js';
-import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
-import { LARGEST_STEP } from '../../io/cursor.js';
-import { Command } from '../../model/command.js';
-import type { LoadSettings } from '../../model/server.js';
-import { Window } from './window.js';
+} from '../../../formats/aof/framer.js';
+import type { Stop } from '../../../formats/aof/reader.js';
+import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
+import { LARGEST_STEP } from '../../../io/cursor.js';
+import { Command } from '../../../model/command.js';
+import type { LoadSettings } from '../../../model/server.js';
+import { Window } from '../window.js';
 
 export interface CommandResumption {
   /** Where the next sound command starts, if there is one. */

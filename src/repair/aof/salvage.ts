@@ -3,17 +3,17 @@
  * the commands after each gap, since the gap may have swallowed a SELECT.
  */
 
-import { grouped } from '../bytes/text.js';
-import { AofReader } from '../formats/aof/reader.js';
-import type { Seekable } from '../io/content.js';
-import { Feed } from '../io/feed.js';
-import { type Edit, Spliced } from '../io/spliced.js';
-import { spool } from '../io/spool.js';
-import type { Command } from '../model/command.js';
-import { Sink } from '../model/sink.js';
-import type { Recovery } from './context.js';
-import { withLineEndsRestored } from './line-ends.js';
-import { type Adrift, type Drop, type LogStart, LogWalk } from './log-walk.js';
+import { grouped } from '../../bytes/text.js';
+import { AofReader } from '../../formats/aof/reader.js';
+import type { Seekable } from '../../io/content.js';
+import { Feed } from '../../io/feed.js';
+import { type Edit, Spliced } from '../../io/spliced.js';
+import { spool } from '../../io/spool.js';
+import type { Command } from '../../model/command.js';
+import { Sink } from '../../model/sink.js';
+import type { SalvageJob } from '../account.js';
+import { withLineEndsRestored } from '../undo/text-mode.js';
+import { type Adrift, AofDamageScan, type Drop, type LogStart } from './damage-scan.js';
 
 function editFor({ start, end, select }: Drop): Edit {
   if (select === undefined) return { start, end };
@@ -36,16 +36,11 @@ class Whereabouts extends Sink {
   }
 }
 
-async function findWhereabouts(
-  certain: Seekable,
-  db: number,
-  adrift: Adrift[],
-  recovery: Recovery,
-): Promise<Whereabouts> {
+async function findWhereabouts(certain: Seekable, db: number, adrift: Adrift[], job: SalvageJob): Promise<Whereabouts> {
   const sink = new Whereabouts();
   for (const { keys } of adrift) for (const key of keys) sink.homes.set(key, new Set());
-  const feed = new Feed(certain, recovery.resources, recovery.signal);
-  const reader = new AofReader(feed.cursor, { sink, report: () => {}, settings: recovery.settings });
+  const feed = new Feed(certain, job.resources, job.signal);
+  const reader = new AofReader(feed.cursor, { sink, report: () => {}, settings: job.settings });
   reader.db = db;
   while (reader.read().malformed === undefined && (await feed.more()));
   return sink;
@@ -67,23 +62,23 @@ function likelierDatabase({ db, nextDb, keys }: Adrift, databases: Set<number>, 
 async function settleDatabases(
   file: Seekable,
   start: LogStart,
-  walk: LogWalk,
+  walk: AofDamageScan,
   outside: Edit[],
-  recovery: Recovery,
+  job: SalvageJob,
 ): Promise<void> {
   const { drops, databases } = walk;
   const adrift = walk.adrift.filter(({ drop, end }) => drop.end < end);
   let seen: Whereabouts | undefined;
   if (adrift.length > 0 && databases.size > 1) {
     const certain = new Spliced(file, [...outside, ...drops.map(editFor), ...adrift]);
-    seen = await findWhereabouts(certain, start.db, adrift, recovery);
+    seen = await findWhereabouts(certain, start.db, adrift, job);
   }
   for (const stretch of adrift) {
     const { drop, db, end } = stretch;
     const other = seen && likelierDatabase(stretch, databases, seen);
     const subject = `The commands from offset ${grouped(drop.end)} to ${grouped(end)}`;
     drop.select = other ?? drop.select;
-    recovery.account.assume(
+    job.account.assume(
       drop.end,
       other === undefined
         ? `${subject} stay in database ${db}: nothing shows that the gap before them held a SELECT, or a MULTI that is still open.`
@@ -93,20 +88,20 @@ async function settleDatabases(
 }
 
 /** The log from `start` on, as one or two pieces that a server loads. */
-export async function salvageLog(file: Seekable, start: LogStart, recovery: Recovery): Promise<Seekable[]> {
-  const { account, resources, signal } = recovery;
-  const walk = new LogWalk(file, recovery);
+export async function salvageLog(file: Seekable, start: LogStart, job: SalvageJob): Promise<Seekable[]> {
+  const { account, resources, signal } = job;
+  const walk = new AofDamageScan(file, job);
   const rest = await walk.run(start);
   const outside = [
     { start: file.start, end: start.offset },
     { start: rest?.offset ?? file.end, end: file.end },
   ];
-  await settleDatabases(file, start, walk, outside, recovery);
+  await settleDatabases(file, start, walk, outside, job);
   for (const drop of walk.drops) if (drop.end > drop.start) account.gap(drop.start, drop.end, drop.reason);
   const kept = new Spliced(file, [...outside, ...walk.drops.map(editFor)]);
   if (!rest) return [kept];
 
   account.repair(rest.offset, 'Restored the CRLF line ends from here on. Later offsets count in the restored file.');
   const restored = await spool(withLineEndsRestored(file, rest.offset, signal), resources, rest.offset, signal);
-  return [kept, ...(await salvageLog(restored, rest, recovery))];
+  return [kept, ...(await salvageLog(restored, rest, job))];
 }

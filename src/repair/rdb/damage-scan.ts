@@ -1,18 +1,18 @@
 /** Walking a damaged snapshot from end to end, and dividing it into records to keep and holes. It changes nothing. */
 
-import { hex } from '../formats/rdb/damage.js';
-import { checksumSize, HEADER_SIZE, OPCODE } from '../formats/rdb/format.js';
-import type { Seekable } from '../io/content.js';
-import type { Extent } from '../io/spliced.js';
-import { CONVINCING, hasFieldsLikeKeys } from '../load/diagnosis/likeness.js';
-import { CommandSearch } from '../load/diagnosis/next-command.js';
-import { RecordSearch } from '../load/diagnosis/next-record.js';
-import { type Ending, type KeyOutline, type Outline, RecordWalk } from '../load/diagnosis/record-walk.js';
-import type { Resumption } from '../load/diagnosis/weak-keys.js';
-import type { SnapshotHeader } from '../model/server.js';
-import { type Recovery, reportProgress } from './context.js';
-import { hasLegibleName, type LowerEdge, lowerEdge, mayLackExpiry, withLostType } from './edges.js';
-import { type Casualty, Inventory } from './inventory.js';
+import { hex } from '../../formats/rdb/damage.js';
+import { checksumSize, HEADER_SIZE, OPCODE } from '../../formats/rdb/format.js';
+import type { Seekable } from '../../io/content.js';
+import type { Extent } from '../../io/spliced.js';
+import { CommandSearch } from '../../load/diagnosis/aof/next-command.js';
+import type { Resumption } from '../../load/diagnosis/rdb/doubtful-keys.js';
+import { RecordSearch } from '../../load/diagnosis/rdb/next-record.js';
+import { CONVINCING, hasFieldsLikeKeys } from '../../load/diagnosis/rdb/plausibility.js';
+import { type Ending, type KeyOutline, type Outline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
+import type { SnapshotHeader } from '../../model/server.js';
+import { reportProgress, type SalvageJob } from '../account.js';
+import { type Casualty, DamageMap } from './damage-map.js';
+import { hasLegibleName, type LowerEdge, lowerEdge, mayLackExpiry, withLostType } from './gap-edges.js';
 
 export interface Snapshot {
   file: Seekable;
@@ -26,7 +26,7 @@ export interface Snapshot {
 }
 
 export interface Survey {
-  inventory: Inventory;
+  map: DamageMap;
   /** Where the end mark is, if it was reached. */
   endMark: number | undefined;
   /** Just past the snapshot, or what remains of it. */
@@ -42,10 +42,10 @@ const MOST_HELD_BACK = 4096;
 const NOTHING_SIZE = 3;
 const DEBRIS = 'it may be debris that only looks like a key';
 
-export class Surveyor {
+export class RdbDamageScan {
   private readonly walk: RecordWalk;
   private readonly search: RecordSearch;
-  private readonly inventory: Inventory;
+  private readonly map: DamageMap;
   private readonly recent: Outline[] = [];
   private nextWall = 0;
 
@@ -54,16 +54,16 @@ export class Surveyor {
     private readonly snapshot: Snapshot,
     blanks: readonly Extent[],
     private readonly walls: readonly Extent[],
-    private readonly recovery: Recovery,
+    private readonly job: SalvageJob,
   ) {
     const { file, header } = snapshot;
-    this.walk = new RecordWalk(file, header, recovery.signal);
-    this.search = new RecordSearch(file, header, recovery.signal);
-    this.inventory = new Inventory(file, blanks);
+    this.walk = new RecordWalk(file, header, job.signal);
+    this.search = new RecordSearch(file, header, job.signal);
+    this.map = new DamageMap(file, blanks);
   }
 
   async run(): Promise<Survey> {
-    const { snapshot, inventory, search } = this;
+    const { snapshot, map, search } = this;
     let next: number | Survey = snapshot.start + HEADER_SIZE;
     await search.learnFrom(next);
     if (!snapshot.hasHeader && !(await search.opensSnapshot(next))) {
@@ -74,7 +74,7 @@ export class Surveyor {
       const { ending, wall } = await this.read(next);
       if (ending.kind === 'end-mark' && this.isEnd(ending)) {
         this.release(this.recent.length);
-        return { inventory, endMark: this.markBefore(ending), end: ending.reach };
+        return { map, endMark: this.markBefore(ending), end: ending.reach };
       }
       next = await this.pass(ending, wall);
     }
@@ -92,13 +92,13 @@ export class Surveyor {
   }
 
   private async read(start: number): Promise<{ ending: Ending; wall: Extent | undefined }> {
-    const { walls, recovery, snapshot, recent, search } = this;
+    const { walls, job, snapshot, recent, search } = this;
     let wall: Extent | undefined;
     let count = 0;
     const ending = await this.walk.follow(start, (record) => {
-      if (++count % 4096 === 0) reportProgress(recovery, 'salvaging', record.end, snapshot.file.end);
+      if (++count % 4096 === 0) reportProgress(job, 'salvaging', record.end, snapshot.file.end);
       const previous = recent.at(-1);
-      const isWeak = (): boolean => !snapshot.isSealed && search.likeness.weigh(record) < CONVINCING;
+      const isWeak = (): boolean => !snapshot.isSealed && search.plausibility.weigh(record) < CONVINCING;
       if (recent.push(record) > 2 * HELD_BACK && (recent.length > MOST_HELD_BACK || !isWeak()))
         this.release(recent.length - HELD_BACK);
       // A string's type byte is a zero, so the last one of a wall may be sound.
@@ -113,7 +113,7 @@ export class Surveyor {
   }
 
   private release(count: number): void {
-    for (const record of this.recent.splice(0, count)) this.inventory.add(record);
+    for (const record of this.recent.splice(0, count)) this.map.add(record);
   }
 
   /** Accounts for a failure. Returns where to read on, or the survey if the snapshot has no more. */
@@ -134,7 +134,7 @@ export class Surveyor {
         { sound: recent.length - 2 },
       );
     }
-    const edge = lowerEdge(snapshot.file, recent, ending, search.likeness);
+    const edge = lowerEdge(snapshot.file, recent, ending, search.plausibility);
     const key =
       ending.kind !== 'stopped' &&
       !edge.blank &&
@@ -146,13 +146,13 @@ export class Surveyor {
   /** Leaves out one key whose extent is known. */
   private skip(key: KeyOutline, reason: string): number {
     this.release(this.recent.length);
-    this.inventory.addHole({ start: key.start, end: key.end, reason, isBlind: false, casualties: [{ key, reason }] });
+    this.map.addHole({ start: key.start, end: key.end, reason, isBlind: false, casualties: [{ key, reason }] });
     return key.end;
   }
 
   /** Leaves out everything up to the next record that can be trusted. */
   private async cross(ending: Ending, lower: LowerEdge): Promise<number | Survey> {
-    const { snapshot, recent, search, inventory } = this;
+    const { snapshot, recent, search, map } = this;
     const { file } = snapshot;
     const suspect = recent[lower.sound]?.start ?? ending.offset;
     const from = lower.blank ? Math.max(lower.blank.end - 1, suspect + 1) : suspect + 1;
@@ -170,13 +170,13 @@ export class Surveyor {
     const dropped = recent.splice(edge.sound);
     const kept = recent.at(-1);
     this.release(recent.length);
-    if (edge.isDoubtful && kept?.kind === 'key') inventory.doubt(kept, 'it ends where the damage begins');
+    if (edge.isDoubtful && kept?.kind === 'key') map.doubt(kept, 'it ends where the damage begins');
     const start = dropped[0]?.start ?? ending.offset;
     const reason = isCut ? 'the file is cut short' : edge.blank ? this.describe(edge.blank) : ending.reason;
     const casualties = this.casualties(dropped, ending, edge.blank, isCut);
     const end = found ? await this.admit(found, edge.blank, casualties) : (log ?? file.end);
-    inventory.addHole({ start, end, reason, isBlind: true, casualties });
-    return found ? end : { inventory, endMark: undefined, end };
+    map.addHole({ start, end, reason, isBlind: true, casualties });
+    return found ? end : { map, endMark: undefined, end };
   }
 
   private describe({ start }: Extent): string {
@@ -186,7 +186,7 @@ export class Surveyor {
 
   private async findLog(from: number, isCut: boolean): Promise<number | undefined> {
     const { file, mayHoldLog } = this.snapshot;
-    const { settings, signal } = this.recovery;
+    const { settings, signal } = this.job;
     return mayHoldLog ? new CommandSearch(file, settings, signal).afterSnapshot(from, isCut) : undefined;
   }
 
@@ -194,7 +194,7 @@ export class Surveyor {
   private casualties(dropped: Outline[], ending: Ending, blank: Extent | undefined, isCut: boolean): Casualty[] {
     const key = dropped[0] ?? ending.key;
     if (key?.kind !== 'key' || key.valueStart > (blank?.start ?? Infinity)) return [];
-    if (!isCut && !blank && !hasLegibleName(key, this.search.likeness)) return [];
+    if (!isCut && !blank && !hasLegibleName(key, this.search.plausibility)) return [];
     if (isCut) return [{ key, reason: 'the file ends inside it', soundUpTo: this.snapshot.file.end }];
     const reason = blank
       ? 'part of it is overwritten'
@@ -210,17 +210,17 @@ export class Surveyor {
     blank: Extent | undefined,
     casualties: Casualty[],
   ): Promise<number> {
-    const { inventory, search } = this;
+    const { map, search } = this;
     for (const key of passedOver) casualties.push({ key, reason: DEBRIS });
     const retyped = await withLostType(record, blank, search);
     if (retyped) {
       casualties.push({ key: retyped, reason: 'its type byte is overwritten' });
       return retyped.end;
     }
-    for (const key of doubtful) inventory.doubt(key, DEBRIS);
+    for (const key of doubtful) map.doubt(key, DEBRIS);
     const isUnflagged = record.kind === 'key' && doubtful.length === 0;
-    if (isUnflagged && inventory.mayHaveExpiries && mayLackExpiry(this.snapshot.file, record, blank)) {
-      inventory.doubt(record, 'if it had an expiry, that is lost');
+    if (isUnflagged && map.mayHaveExpiries && mayLackExpiry(this.snapshot.file, record, blank)) {
+      map.doubt(record, 'if it had an expiry, that is lost');
     }
     return record.start;
   }

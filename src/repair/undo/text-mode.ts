@@ -2,9 +2,9 @@
  * Undoing what an editor or a transfer in text mode does to a log. The sizes in the commands still count the original
  * bytes, so they show whether line ends inside a value were changed too.
  */
-import { lineEndOf, walkCommand } from '../formats/aof/framer.js';
-import { CHUNK_SIZE, type Seekable } from '../io/content.js';
-import { Window } from '../load/diagnosis/window.js';
+import { lineEndOf, walkCommand } from '../../formats/aof/framer.js';
+import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
+import { Window } from '../../load/diagnosis/window.js';
 
 const CRLF = '\r\n';
 /** It has to fit in a string. */

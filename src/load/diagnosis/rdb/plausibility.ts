@@ -3,7 +3,7 @@
  * make a string key, so what tells them apart is the name: keys of one dataset resemble each other.
  */
 import { isUtf8 } from 'node:buffer';
-import { TYPE } from '../../formats/rdb/format.js';
+import { TYPE } from '../../../formats/rdb/format.js';
 import type { KeyOutline, Outline } from './record-walk.js';
 
 /** The weight from which a record is believed on its own. */
@@ -79,7 +79,7 @@ function widened(family: Family | undefined, name: Buffer): Family {
 const fitsLength = (family: Family | undefined, length: number): boolean =>
   family !== undefined && 2 * length > family.shortest && length <= 2 * family.longest + 8;
 
-export class Likeness {
+export class Plausibility {
   private readonly stems = new Map<number, Family>();
   private readonly shapes = new Set<number>();
   private readonly binaryLengths = new Map<number, number>();

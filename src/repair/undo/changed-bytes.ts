@@ -1,12 +1,12 @@
 /** Restoring a snapshot in which one or two adjacent bytes changed, through its checksum (rdb/crc64.ts). */
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { HASH, LF, opensRecord, STAR } from '../formats/aof/framer.js';
-import { type Change, crc64, locateChange } from '../formats/rdb/crc64.js';
-import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../formats/rdb/format.js';
-import { CHUNK_SIZE, type Seekable } from '../io/content.js';
-import { type Edit, Spliced } from '../io/spliced.js';
-import { type Ending, RecordWalk } from '../load/diagnosis/record-walk.js';
-import { type Recovery, reportProgress } from './context.js';
+import { HASH, LF, opensRecord, STAR } from '../../formats/aof/framer.js';
+import { type Change, crc64, locateChange } from '../../formats/rdb/crc64.js';
+import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../formats/rdb/format.js';
+import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
+import { type Edit, Spliced } from '../../io/spliced.js';
+import { type Ending, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
+import { reportProgress, type SalvageJob } from '../account.js';
 
 export interface Healing {
   /** What restores the original; none if the checksum holds as it is. */
@@ -39,7 +39,7 @@ async function* possibleEnds(
   file: Seekable,
   start: number,
   known: number[],
-  recovery: Recovery,
+  job: SalvageJob,
 ): AsyncGenerator<[end: number, syndrome: bigint]> {
   let crc = 0n;
   let done = start;
@@ -47,8 +47,8 @@ async function* possibleEnds(
   let ends = known.filter((end) => end <= file.end);
   while (done < file.end) {
     await nextTurn();
-    recovery.signal?.throwIfAborted();
-    reportProgress(recovery, 'healing', done, file.end);
+    job.signal?.throwIfAborted();
+    reportProgress(job, 'healing', done, file.end);
     const base = done;
     const length = Math.min(CHUNK_SIZE, file.end - base);
     const chunk = file.read(base, length + 32);
@@ -75,15 +75,15 @@ function undo(file: Seekable, start: number, { offset, mask }: Change): Edit {
   };
 }
 
-async function healFrom(file: Seekable, start: number, recovery: Recovery): Promise<Healing | undefined> {
-  const { signal } = recovery;
+async function healFrom(file: Seekable, start: number, job: SalvageJob): Promise<Healing | undefined> {
+  const { signal } = job;
   const trailer = file.read(Math.max(file.end - TRAILER_SIZE, start), TRAILER_SIZE);
   const isEndPlain = trailer[0] === OPCODE.EOF && trailer.at(-1) !== LF;
   const ending = isEndPlain ? undefined : await walkToEnd(file, start, signal);
   // The end mark may be the byte that changed, and a version before 5 would have no checksum. A replica's mark is 40 long.
   const known = [file.end, ...(start > 0 ? [file.end - 40] : [])];
   if (ending) known.push(ending.step + TRAILER_SIZE, ending.offset + TRAILER_SIZE);
-  for await (const [end, syndrome] of possibleEnds(file, start, known, recovery)) {
+  for await (const [end, syndrome] of possibleEnds(file, start, known, job)) {
     if (syndrome === 0n && parseHeader(file.read(start, HEADER_SIZE))) return { edit: undefined };
     const change = await locateChange(syndrome, end - start, signal);
     if (!change) continue;
@@ -95,12 +95,12 @@ async function healFrom(file: Seekable, start: number, recovery: Recovery): Prom
 }
 
 /** Undefined if the checksum does not hold and no small change would make it. A result has been read to its end. */
-export async function heal(file: Seekable, start: number, recovery: Recovery): Promise<Healing | undefined> {
-  const healing = await healFrom(file, start, recovery);
+export async function heal(file: Seekable, start: number, job: SalvageJob): Promise<Healing | undefined> {
+  const healing = await healFrom(file, start, job);
   if (healing || parseHeader(file.read(start, HEADER_SIZE)) || file.end < start + HEADER_SIZE) return healing;
   for (const text of BLANK_HEADERS) {
     const header = { start, end: start + HEADER_SIZE, bytes: Buffer.from(text) };
-    const edit = (await healFrom(new Spliced(file, [header]), start, recovery))?.edit;
+    const edit = (await healFrom(new Spliced(file, [header]), start, job))?.edit;
     if (!edit?.bytes || edit.end > header.end) continue;
     edit.bytes.copy(header.bytes, edit.start - start);
     return { edit: header };

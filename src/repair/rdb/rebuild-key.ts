@@ -1,19 +1,19 @@
 /** Writing a key afresh from the members that can be read: without repeats, in order, and with no impossible number. */
 
-import { FingerprintSet } from '../bytes/fingerprint-set.js';
-import type { Int64 } from '../bytes/int64.js';
-import { Slice } from '../bytes/slice.js';
-import { RdbReader } from '../formats/rdb/reader.js';
-import { LATEST_FIELD_EXPIRY } from '../formats/rdb/values/hash.js';
-import { KeyEncoder } from '../formats/rdb/write/key.js';
-import { firstReaderOf } from '../formats/releases.js';
-import type { Seekable } from '../io/content.js';
-import { Cursor, LARGEST_STEP } from '../io/cursor.js';
-import type { Extent } from '../io/spliced.js';
-import type { Key, KeyType } from '../model/key.js';
-import { Relay } from '../model/relay.js';
-import type { SnapshotHeader } from '../model/server.js';
-import { compareIds, type StreamId, type StreamState } from '../model/stream.js';
+import { FingerprintSet } from '../../bytes/fingerprint-set.js';
+import type { Int64 } from '../../bytes/int64.js';
+import { Slice } from '../../bytes/slice.js';
+import { RdbReader } from '../../formats/rdb/reader.js';
+import { LATEST_FIELD_EXPIRY } from '../../formats/rdb/values/hash.js';
+import { KeyEncoder } from '../../formats/rdb/write/key.js';
+import { firstReaderOf } from '../../formats/releases.js';
+import type { Seekable } from '../../io/content.js';
+import { Cursor, LARGEST_STEP } from '../../io/cursor.js';
+import type { Extent } from '../../io/spliced.js';
+import type { Key, KeyType } from '../../model/key.js';
+import { Relay } from '../../model/relay.js';
+import type { SnapshotHeader } from '../../model/server.js';
+import { compareIds, type StreamId, type StreamState } from '../../model/stream.js';
 
 export interface Mended {
   /** The record, from its expiry to its value. */

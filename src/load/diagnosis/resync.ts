@@ -6,10 +6,10 @@ import type { Seekable } from '../../io/content.js';
 import { type Fault, isUnsupported } from '../../model/finding.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import { diagnoseStart } from './accidents.js';
-import { diagnoseLog, type LogBreak } from './log.js';
-import { CommandSearch } from './next-command.js';
-import { ANY_HEADER, RecordSearch } from './next-record.js';
-import { diagnoseMismatch, diagnoseSnapshot, type SnapshotBreak, strayEnd, wrongSize } from './snapshot.js';
+import { diagnoseLog, type LogBreak } from './aof/diagnose.js';
+import { CommandSearch } from './aof/next-command.js';
+import { diagnoseMismatch, diagnoseSnapshot, type SnapshotBreak, strayEnd, wrongSize } from './rdb/diagnose.js';
+import { ANY_HEADER, RecordSearch } from './rdb/next-record.js';
 
 export interface SnapshotHalt extends SnapshotBreak {
   /** Whether an end mark was read, and the mismatch of the checksum after it. */
@@ -23,7 +23,7 @@ export interface SnapshotHalt extends SnapshotBreak {
 /** `end` is the snapshot's real end; the others lie further on. */
 export type Onward = { next: 'end' } | { next: 'record' | 'log'; offset: number };
 
-export interface DetourOptions {
+export interface ResyncOptions {
   /** Whether commands may follow the snapshot. */
   isLog: boolean;
   report: (fault: Fault) => void;
@@ -31,13 +31,13 @@ export interface DetourOptions {
   signal?: AbortSignal;
 }
 
-export class Detour {
+export class Resync {
   private readonly commands: CommandSearch;
   private records: RecordSearch | undefined;
 
   constructor(
     private readonly file: Seekable,
-    private readonly options: DetourOptions,
+    private readonly options: ResyncOptions,
   ) {
     this.commands = new CommandSearch(file, options.settings, options.signal);
   }

@@ -17,7 +17,6 @@ import { parseTarget } from '../dist/formats/releases.js';
 import { withInput } from '../dist/load/input/open.js';
 import { scan } from '../dist/load/scan.js';
 import { formatServer } from '../dist/model/server.js';
-import { Sink } from '../dist/model/sink.js';
 import { Estimator } from '../dist/report/stats/estimator.js';
 import { SHAPES } from './memory-shapes.js';
 import { withServer } from './server.js';
@@ -43,11 +42,9 @@ async function settledMemory(infoField) {
 /** MEMORY USAGE as estimated for the first keys, which in a snapshot are a random sample. */
 async function sampleKeys(target) {
   const usages = new Map();
-  const sink = new Sink();
-  const estimator = new Estimator(sink, target);
-  sink.keyEnd = (key) => {
-    if (key.db === 0 && usages.size < SAMPLED_KEYS) usages.set(key.name.latin1(), estimator.usage);
-  };
+  const estimator = new Estimator(target, (key, { usage }) => {
+    if (key.db === 0 && usages.size < SAMPLED_KEYS) usages.set(key.name.latin1(), usage);
+  });
   await withInput(dump, {}, (input) => scan(input, estimator));
   return usages;
 }

@@ -53,7 +53,7 @@ async function writeCommands(
     import('../formats/aof/writer.js'),
     import('../formats/aof/writer-output.js'),
     import('../report/diff/patch.js'),
-    import('../report/loss-notes.js'),
+    import('../formats/loss.js'),
   ]);
   const out = new ByteWriter(destination);
   const losses = new LossNotes();

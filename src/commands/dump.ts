@@ -11,8 +11,7 @@ import { readDataset } from '../replay/dataset.js';
 import type { KeySelection } from '../replay/key-filter.js';
 import type { ReplayOptions } from '../replay/options.js';
 import { criteriaOf } from '../replay/selection.js';
-import { JsonWriter } from '../report/dump/json.js';
-import { JsonSplit } from '../report/dump/json-split.js';
+import { JsonSplit, JsonWriter } from '../report/dump/json.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
 export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp'] as const;
@@ -48,7 +47,7 @@ async function openWriter(out: ByteWriter, options: DumpOptions & { now: number 
   if (format === 'resp') {
     const [{ AofWriter }, { LossNotes }] = await Promise.all([
       import('../formats/aof/writer.js'),
-      import('../report/loss-notes.js'),
+      import('../formats/loss.js'),
     ]);
     const losses = new LossNotes();
     const finish = (): void => {
@@ -57,12 +56,7 @@ async function openWriter(out: ByteWriter, options: DumpOptions & { now: number 
     return { sink: new AofWriter(out, { target, settings, onLoss: losses.onLoss }), finish };
   }
   if (format === 'csv') {
-    const [{ CsvWriter }, { Estimator }] = await Promise.all([
-      import('../report/dump/csv.js'),
-      import('../report/stats/estimator.js'),
-    ]);
-    const sink = new Estimator(new CsvWriter(out, (): number => sink.usage), target);
-    return { sink, finish() {} };
+    return { sink: (await import('../report/dump/csv.js')).csvWriter(out, target), finish() {} };
   }
   if (format !== 'json' && format !== 'jsonl')
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);

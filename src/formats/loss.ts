@@ -1,4 +1,5 @@
 /** What an output can fail to carry. */
+import { plural } from '../bytes/text.js';
 import type { Key } from '../model/key.js';
 
 /**
@@ -33,3 +34,18 @@ export type LossKind = keyof typeof LOSSES;
 
 /** Hears of each kind of loss once per key. For what belongs to no key, `subject` is its name. The Key is borrowed. */
 export type LossListener = (kind: LossKind, subject: Key | string) => void;
+
+/** Counts what a stream of commands leaves out, to say so once it has been written. */
+export class LossNotes {
+  private readonly counts = new Map<LossKind, number>();
+
+  readonly onLoss: LossListener = (kind) => {
+    this.counts.set(kind, (this.counts.get(kind) ?? 0) + 1);
+  };
+
+  notes(): string[] {
+    return [...this.counts].map(
+      ([kind, count]) => `Commands cannot carry ${LOSSES[kind][1]} (${plural(count, 'case')}).`,
+    );
+  }
+}

@@ -7,7 +7,7 @@
 /** Whether position i of the first list equals position j of the second. */
 type Equal = (i: number, j: number) => boolean;
 
-export interface Sequences {
+interface Sequences {
   lengths: [number, number];
   /** Compares across the lists, within the first, and within the second. */
   across: Equal;
@@ -15,7 +15,7 @@ export interface Sequences {
 }
 
 /** The positions in each list that have no partner in the other. */
-export type Unmatched = [number[], number[]];
+type Unmatched = [number[], number[]];
 
 const MOST_EDITS = 2048;
 const STEPS_PER_ELEMENT = 32;

@@ -11,15 +11,14 @@ import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import { toText } from '../../bytes/text.js';
 import type { Key, KeyType } from '../../model/key.js';
 import type { Sink } from '../../model/sink.js';
-import { Change, isSameExpiry, stateOf } from './change.js';
+import { ChangedKey, isSameExpiry, reportedTime, stateOf, type WantedElements } from './changed-key.js';
 import { Digester, type DigesterHooks, type DigesterOptions } from './digester.js';
 import { KeyTable } from './key-table.js';
 import type { DiffCounts, DiffReport, KeyDifference, OtherDifference } from './report.js';
-import { reportedTime, type WantedElements } from './wanted-elements.js';
 
 export type Side = 'before' | 'after';
 
-export interface ComparisonOptions extends DigesterOptions {
+interface ComparisonOptions extends DigesterOptions {
   /** Milliseconds by which two expiries may differ. */
   tolerance: number;
   /** How many keys to describe for each kind of change. */
@@ -43,7 +42,7 @@ export class Comparison {
   private readonly summary = noCounts();
   private readonly types: DiffReport['types'] = {};
   private readonly keys: KeyDifference[] = [];
-  private readonly changes: Change[] = [];
+  private readonly changes: ChangedKey[] = [];
   private readonly tolerance: number;
   /** Changed keys that no tolerance can excuse. */
   private certainChanges = 0;
@@ -62,7 +61,8 @@ export class Comparison {
     this.listChanges();
 
     keys.sort((a, b) => a.db - b.db || (a.key < b.key ? -1 : 1));
-    const others = this.options.keysOnly ? [] : compareOthers(first, second);
+    const otherTypes = this.options.keysOnly ? [] : (['function', 'command'] as const);
+    const others = otherTypes.flatMap((type) => compareOthers(type, first, second));
     const equal = summary.added + summary.removed + summary.changed + others.length === 0;
     return { equal, summary, types: this.types, keys, others };
   }
@@ -101,7 +101,7 @@ export class Comparison {
     this.count(key.type, 'changed');
     if (!isInDoubt && ++this.certainChanges > this.options.limit) return;
     table.setState(row, FIRST_CHANGE + this.changes.length);
-    this.changes.push(new Change(key, isSameValue ? undefined : elements.copy()));
+    this.changes.push(new ChangedKey(key, isSameValue ? undefined : elements.copy()));
   }
 
   private list(key: Key, change: 'added' | 'removed', side: Side): void {
@@ -109,11 +109,10 @@ export class Comparison {
     this.keys.push({ change, db: key.db, key: toText(key.name), [side]: stateOf(key) });
   }
 
-  private changeOf(key: Key): Change | undefined {
+  private changeOf(key: Key): ChangedKey | undefined {
     const row = this.table.find(key);
-    return row < 0 || this.table.state(row) < FIRST_CHANGE
-      ? undefined
-      : this.changes[this.table.state(row) - FIRST_CHANGE];
+    const state = row < 0 ? UNSEEN : this.table.state(row);
+    return state < FIRST_CHANGE ? undefined : this.changes[state - FIRST_CHANGE];
   }
 
   private async narrow(): Promise<void> {
@@ -154,21 +153,9 @@ export class Comparison {
   }
 }
 
-/** What a dataset holds besides keys: function libraries, and the commands of modules that name no key. */
-function compareOthers(first: Digester, second: Digester): OtherDifference[] {
-  return [
-    ...compareNamed('function', first.libraries, second.libraries),
-    ...compareNamed('command', first.commands, second.commands),
-  ];
-}
-
-function compareNamed(
-  type: OtherDifference['type'],
-  first: Map<string, string>,
-  second: Map<string, string>,
-): OtherDifference[] {
-  return [...new Set([...first.keys(), ...second.keys()])].flatMap((name) => {
-    const [before, after] = [first.get(name), second.get(name)];
+function compareOthers(type: OtherDifference['type'], first: Digester, second: Digester): OtherDifference[] {
+  return [...new Set([...first.others[type].keys(), ...second.others[type].keys()])].flatMap((name) => {
+    const [before, after] = [first.others[type].get(name), second.others[type].get(name)];
     const change = before === undefined ? 'added' : after === undefined ? 'removed' : 'changed';
     return before === after ? [] : [{ change, type, name, before, after }];
   });

@@ -51,8 +51,7 @@ export class Digester extends ValueDigest {
   readonly elements = new ElementFingerprints();
   hasExpiringElements = false;
   /** By name: the source of each function library, and the arguments of each keyless command as a JSON array. */
-  readonly libraries = new Map<string, string>();
-  readonly commands = new Map<string, string>();
+  readonly others = { function: new Map<string, string>(), command: new Map<string, string>() };
   private isWanted = false;
 
   constructor(
@@ -63,11 +62,11 @@ export class Digester extends ValueDigest {
   }
 
   override library(source: Slice): void {
-    this.libraries.set(libraryName(source) ?? '', toText(source));
+    this.others.function.set(libraryName(source) ?? '', toText(source));
   }
 
   override command(command: Command): void {
-    this.commands.set(commandText(command), JSON.stringify(command.toBuffers().map(toText)));
+    this.others.command.set(commandText(command), JSON.stringify(command.toBuffers().map(toText)));
   }
 
   override keyStart(key: Key): boolean {

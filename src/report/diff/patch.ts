@@ -1,5 +1,5 @@
 /**
- * The commands that turn the first dataset into the second. Hashes, sets, sorted sets and arrays are mended element by
+ * The commands that turn the first dataset into the second. Hashes, sets, sorted sets and arrays are edited element by
  * element; any other value is deleted and written anew, straight from the second dataset.
  */
 
@@ -13,11 +13,11 @@ import type { Command } from '../../model/command.js';
 import type { Key, KeyType } from '../../model/key.js';
 import { Relay } from '../../model/relay.js';
 import type { Sink } from '../../model/sink.js';
+import { LONGEST_VALUE } from './changed-key.js';
 import { commandText } from './digester.js';
 import type { DiffReport, ElementDifference, KeyDifference } from './report.js';
-import { LONGEST_VALUE } from './wanted-elements.js';
 
-const MENDERS: Partial<Record<KeyType, [set: string, remove: string]>> = {
+const EDIT_COMMANDS: Partial<Record<KeyType, [set: string, remove: string]>> = {
   hash: ['HMSET', 'HDEL'],
   set: ['SADD', 'SREM'],
   zset: ['ZADD', 'ZREM'],
@@ -25,7 +25,7 @@ const MENDERS: Partial<Record<KeyType, [set: string, remove: string]>> = {
 };
 
 /** Whether the report holds all that is needed to set or remove it. Even as 4-byte characters, a cut value is longer. */
-function isMendable({ kind, before, after }: ElementDifference): boolean {
+function isEditable({ kind, before, after }: ElementDifference): boolean {
   const expires = before?.expireAt !== undefined || after?.expireAt !== undefined;
   return kind !== 'property' && !expires && String(after?.value).length < LONGEST_VALUE / 4;
 }
@@ -40,7 +40,7 @@ function itemOf(type: KeyType, { name, after }: ElementDifference): Argument[] {
 }
 
 /** Lets through only what the patch must write whole, each key right after its DEL. */
-class Rewritten extends Relay {
+class WholeKeys extends Relay {
   private isPassing = false;
 
   constructor(
@@ -86,30 +86,30 @@ export async function writePatch(
   for (const { after } of libraries)
     if (after !== undefined) out.write('FUNCTION', ['LOAD', 'REPLACE', fromText(after)]);
 
-  const rewritten = new FingerprintSet();
+  const wholeKeys = new FingerprintSet();
   for (const difference of keys) {
     const name = fromText(difference.key);
     if (difference.change === 'removed') {
       out.select(difference.db);
       out.write('DEL', [name]);
-    } else if (!mend(difference, name, out)) rewritten.add(Slice.of(name), difference.db);
+    } else if (!editInPlace(difference, name, out)) wholeKeys.add(Slice.of(name), difference.db);
     await out.bytes.drain();
   }
   const commands = new Set(
     others.filter(({ type, change }) => type === 'command' && change === 'added').map(({ name }) => name),
   );
-  return rewritten.size + commands.size > 0 ? new Rewritten(writer, out, rewritten, commands) : undefined;
+  return wholeKeys.size + commands.size > 0 ? new WholeKeys(writer, out, wholeKeys, commands) : undefined;
 }
 
-function mend({ db, before, after, elements }: KeyDifference, name: Buffer, out: CommandOutput): boolean {
+function editInPlace({ db, before, after, elements }: KeyDifference, name: Buffer, out: CommandOutput): boolean {
   // A key with an expiry may be gone by the time that the patch runs.
   if (!before || !after || !elements || before.expireAt !== undefined) return false;
-  const menders = MENDERS[after.type];
-  if (elements.length > 0 && !(menders && elements.every(isMendable))) return false;
+  const commands = EDIT_COMMANDS[after.type];
+  if (elements.length > 0 && !(commands && elements.every(isEditable))) return false;
   out.select(db);
   // Setting comes first, so that the key is never empty.
   const groups = [elements.filter((element) => element.after), elements.filter((element) => !element.after)];
-  for (const [index, command] of menders?.entries() ?? []) {
+  for (const [index, command] of commands?.entries() ?? []) {
     for (let from = 0; from < groups[index].length; from += ITEMS_PER_COMMAND) {
       const items = groups[index].slice(from, from + ITEMS_PER_COMMAND);
       out.write(command, [name, ...items.flatMap((element) => itemOf(after.type, element))]);

@@ -9,7 +9,9 @@ import { isUtf8 } from 'node:buffer';
 import { Slice } from '../../bytes/slice.js';
 import { ByteWriter } from '../../io/byte-writer.js';
 import type { Key } from '../../model/key.js';
-import { Relay } from '../../model/relay.js';
+import type { Server } from '../../model/server.js';
+import type { Sink } from '../../model/sink.js';
+import { Estimator } from '../stats/estimator.js';
 import { hasBase64Prefix, PIECE, writeBase64 } from './json-text.js';
 import { JsonValue } from './json-value.js';
 
@@ -37,91 +39,88 @@ function needsGuard({ buffer, start, end }: Slice): boolean {
   return at < end && GUARDED.has(buffer[at]);
 }
 
-export class CsvWriter extends Relay {
-  /** JSON passes through here to have its quotes doubled. */
-  private readonly json: ByteWriter;
-  private readonly value: JsonValue;
-  private stringLength = 0;
+/** The sink that writes the rows. Their estimates of memory are for `target`. */
+export function csvWriter(out: ByteWriter, target: Server | undefined): Sink {
+  const writer = new CsvWriter(out);
+  return new Estimator(target, (_, { usage }) => (writer.estimatedMemory = usage), writer);
+}
 
-  /** `estimate` gives the server memory of the key that is ending. */
-  constructor(
-    private readonly out: ByteWriter,
-    private readonly estimate: () => number,
-  ) {
-    const json = new ByteWriter();
-    const value = new JsonValue(json);
-    super(value);
-    this.json = json;
-    this.value = value;
-    out.latin1(HEADER);
+/** The JSON of a value is written to a scratch buffer, from where it goes to `csv` with its quotes doubled. */
+class CsvWriter extends JsonValue {
+  /** Of the key that is ending. */
+  estimatedMemory = 0;
+
+  constructor(private readonly csv: ByteWriter) {
+    super(new ByteWriter());
+    csv.latin1(HEADER);
   }
 
   override keyStart(key: Key): boolean {
-    this.out.decimal(key.db);
-    this.out.latin1(',');
+    this.csv.decimal(key.db);
+    this.csv.latin1(',');
     this.textCell(key.name);
-    this.out.latin1(`,${key.type},${key.expireAt ?? ''},`);
-    this.stringLength = 0;
+    this.csv.latin1(`,${key.type},${key.expireAt ?? ''},`);
+    this.length = 0;
     if (key.type === 'string') return true;
-    this.out.byte(QUOTE);
-    return this.value.keyStart(key);
+    this.csv.byte(QUOTE);
+    return super.keyStart(key);
   }
 
   override string(value: Slice): void {
     this.textCell(value);
-    this.stringLength = value.length;
+    this.length = value.length;
   }
 
-  override keyEnd({ type, encoding = '', size, integrity }: Key): void {
-    const { out, value } = this;
+  override keyEnd(key: Key): void {
+    const { type, encoding = '', size, integrity } = key;
+    const { csv } = this;
     if (type !== 'string') {
-      value.keyEnd();
+      super.keyEnd(key);
       this.passJson();
-      out.byte(QUOTE);
+      csv.byte(QUOTE);
     }
-    out.latin1(',');
-    value.writeExpiries(this.json, '{', '}');
-    if (!this.json.isEmpty) {
-      out.byte(QUOTE);
+    csv.latin1(',');
+    this.writeExpiries('{');
+    if (!this.out.isEmpty) {
+      csv.byte(QUOTE);
       this.passJson();
-      out.byte(QUOTE);
+      csv.byte(QUOTE);
     }
-    const length = type === 'string' ? this.stringLength : value.length;
-    out.latin1(
-      `,${encoding},${length},${size || ''},${Math.round(this.estimate())},${integrity === 'incomplete' || ''}\n`,
+    csv.latin1(
+      `,${encoding},${this.length},${size || ''},${this.estimatedMemory},${integrity === 'incomplete' || ''}\n`,
     );
   }
 
   override drain(): Promise<void> {
     this.passJson();
-    return this.out.drain();
+    return this.csv.drain();
   }
 
   private passJson(): void {
-    this.json.take((bytes) => this.doubleQuotes(Slice.of(bytes)));
+    this.out.take((bytes) => this.doubleQuotes(Slice.of(bytes)));
   }
 
   private textCell(value: Slice): void {
-    const { out } = this;
-    out.byte(QUOTE);
+    const { csv } = this;
+    csv.byte(QUOTE);
     if (isPlainText(value)) {
-      if (needsGuard(value)) out.latin1("'");
+      if (needsGuard(value)) csv.latin1("'");
       this.doubleQuotes(value);
-    } else writeBase64(out, value);
-    out.byte(QUOTE);
+    } else writeBase64(csv, value);
+    csv.byte(QUOTE);
   }
 
   private doubleQuotes({ buffer, start, end }: Slice): void {
-    const { out } = this;
+    const { csv } = this;
     for (let from = start; from < end; from += PIECE) {
       const pieceEnd = Math.min(from + PIECE, end);
-      out.reserve(2 * (pieceEnd - from));
-      let to = out.position;
+      csv.reserve(2 * (pieceEnd - from));
+      let to = csv.position;
       for (let at = from; at < pieceEnd; at++) {
-        if (buffer[at] === QUOTE) out.buffer[to++] = QUOTE;
-        out.buffer[to++] = buffer[at];
+        if (buffer[at] === QUOTE) csv.buffer[to++] = QUOTE;
+        csv.buffer[to++] = buffer[at];
       }
-      out.position = to;
+      csv.position = to;
     }
   }
 }

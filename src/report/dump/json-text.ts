@@ -1,5 +1,7 @@
-/** Bytes as JSON strings, by the rule of `toText` in model/text.ts, but without making a JavaScript string. */
+/** Strings and numbers as JSON, without making a JavaScript string. Bytes follow the rule of `toText` in bytes/text.ts. */
+
 import { isUtf8 } from 'node:buffer';
+import { LONGEST_SHORT_DOUBLE, writeShortDouble } from '../../bytes/numbers.js';
 import type { Slice } from '../../bytes/slice.js';
 import { BASE64_PREFIX } from '../../bytes/text.js';
 import { WORD_SLACK } from '../../bytes/words.js';
@@ -145,4 +147,18 @@ function writeCodePoint(target: Buffer, at: number, code: number): number {
   target[at + 4] = HEX[code >> 4];
   target[at + 5] = HEX[code & 15];
   return at + LONGEST_ESCAPE;
+}
+
+/** JSON has no infinities, and JavaScript prints -0 as 0. */
+function jsonNumber(value: number): string {
+  if (Number.isFinite(value)) return Object.is(value, -0) ? '-0.0' : String(value);
+  return Number.isNaN(value) ? '"nan"' : value > 0 ? '"inf"' : '"-inf"';
+}
+
+/** In the shortest digits that read back the same. */
+export function writeJsonNumber(out: ByteWriter, value: number): void {
+  out.reserve(LONGEST_SHORT_DOUBLE);
+  const end = writeShortDouble(out.buffer, out.position, value);
+  if (end < 0) out.latin1(jsonNumber(value));
+  else out.position = end;
 }

@@ -8,15 +8,15 @@ import type { Command } from '../../model/command.js';
 import type { Item, Key } from '../../model/key.js';
 import { Sink } from '../../model/sink.js';
 import { formatId, type StreamGroup, type StreamId, type StreamIdmp, type StreamState } from '../../model/stream.js';
-import { writeJsonNumber } from './json-number.js';
-import { writeJsonString } from './json-text.js';
+import { writeJsonNumber, writeJsonString } from './json-text.js';
 
 const COMMA = 0x2c;
 const COLON = 0x3a;
 
+/** Each format extends it with what surrounds a value. */
 export class JsonValue extends Sink {
   /** How many elements, fields or entries the value has; for a string, bytes. */
-  length = 0;
+  protected length = 0;
   /** What closes the value from where it stands, so that it can be ended at any point. */
   private closer = '';
   private isFirst = true;
@@ -24,7 +24,7 @@ export class JsonValue extends Sink {
   /** Set aside, since they follow the value that is being written. */
   private readonly expiries = new ByteWriter();
 
-  constructor(private readonly out: ByteWriter) {
+  constructor(protected readonly out: ByteWriter) {
     super();
   }
 
@@ -44,16 +44,16 @@ export class JsonValue extends Sink {
     return true;
   }
 
-  override keyEnd(): void {
+  override keyEnd(_key: Key): void {
     this.out.latin1(this.closer);
   }
 
-  /** After `keyEnd`: writes the expiries of the value's fields or members, if any, between these two. */
-  writeExpiries(target: ByteWriter, before: string, after: string): void {
+  /** After `keyEnd`: writes the expiries of the value's fields or members, if any, as an object that `before` opens. */
+  protected writeExpiries(before: string): void {
     if (this.expiries.isEmpty) return;
-    target.latin1(before);
-    this.expiries.take((bytes) => target.bytes(bytes));
-    target.latin1(after);
+    this.out.latin1(before);
+    this.expiries.take((bytes) => this.out.bytes(bytes));
+    this.out.latin1('}');
   }
 
   override string(value: Slice): void {
@@ -153,6 +153,10 @@ export class JsonValue extends Sink {
     if (!this.hasCommands) this.open('],"commands":[', ']}');
     this.hasCommands = true;
     this.separate();
+    this.writeArguments(command);
+  }
+
+  protected writeArguments(command: Command): void {
     this.out.latin1('[');
     this.each(command.toBuffers(), (argument) => this.text(argument, ''));
     this.out.latin1(']');

@@ -5,10 +5,11 @@ import { Slice } from '../../bytes/slice.js';
 import { libraryName } from '../../formats/load-rules.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
 import { asBuffer } from '../../io/content.js';
+import { packageFile } from '../../io/host.js';
+import type { Split } from '../../load/stripes/split.js';
 import type { Command } from '../../model/command.js';
 import { KEY_TYPES, type Key } from '../../model/key.js';
-import { Relay } from '../../model/relay.js';
-import type { Sink } from '../../model/sink.js';
+import type { Criteria } from '../../replay/selection.js';
 import { writeJsonString } from './json-text.js';
 import { JsonValue } from './json-value.js';
 
@@ -21,19 +22,16 @@ export type JsonFormat = 'json' | 'jsonl';
 /** In an array, what comes before the first record and before each other. They are equally long. */
 const [FIRST, NEXT] = ['[\n', ',\n'];
 
-export class JsonWriter extends Relay {
-  private readonly value: JsonValue;
+export class JsonWriter extends JsonValue {
   private records = 0;
   private db = -1;
   private beforeKey = new Slice();
 
   constructor(
-    private readonly out: ByteWriter,
+    out: ByteWriter,
     private readonly format: JsonFormat,
   ) {
-    const value = new JsonValue(out);
-    super(value);
-    this.value = value;
+    super(out);
   }
 
   override library(source: Slice): void {
@@ -56,17 +54,13 @@ export class JsonWriter extends Relay {
       out.decimal(key.expireAt);
     }
     out.slice(VALUE);
-    return this.value.keyStart(key);
-  }
-
-  override valueSink(): Sink {
-    return this.value;
+    return super.keyStart(key);
   }
 
   override keyEnd(key: Key): void {
-    const { out, value } = this;
-    value.keyEnd();
-    value.writeExpiries(out, key.type === 'set' ? ',"memberExpireAt":{' : ',"fieldExpireAt":{', '}');
+    const { out } = this;
+    super.keyEnd(key);
+    this.writeExpiries(key.type === 'set' ? ',"memberExpireAt":{' : ',"fieldExpireAt":{');
     if (key.insertIndex !== undefined) out.latin1(`,"insertIndex":"${key.insertIndex}"`);
     if (key.idleSeconds !== undefined) out.latin1(`,"idleSeconds":${key.idleSeconds}`);
     if (key.frequency !== undefined) out.latin1(`,"frequency":${key.frequency}`);
@@ -76,13 +70,8 @@ export class JsonWriter extends Relay {
 
   /** A module's command that belongs to no key, such as FT.CREATE. */
   override command(command: Command): void {
-    this.openRecord(Slice.of(`{"type":"command","db":${command.db},"value":[`));
-    const argument = new Slice();
-    for (let index = 0; index < command.count; index++) {
-      if (index > 0) this.out.latin1(',');
-      writeJsonString(this.out, command.argument(index, argument));
-    }
-    this.out.latin1(']');
+    this.openRecord(Slice.of(`{"type":"command","db":${command.db},"value":`));
+    this.writeArguments(command);
     this.closeRecord();
   }
 
@@ -95,7 +84,7 @@ export class JsonWriter extends Relay {
     const { out } = this;
     for (const [index, piece] of pieces.map(asBuffer).entries()) {
       const opensArray = index === 0 && this.format === 'json';
-      if (opensArray) this.separate();
+      if (opensArray) this.separateRecord();
       out.reserve(piece.length);
       out.position = copyShared(opensArray ? piece.subarray(FIRST.length) : piece, out.buffer, out.position);
     }
@@ -106,16 +95,45 @@ export class JsonWriter extends Relay {
   }
 
   private openRecord(opener: Slice): void {
-    if (this.format === 'json') this.separate();
+    if (this.format === 'json') this.separateRecord();
     this.out.slice(opener);
   }
 
-  private separate(): void {
+  private separateRecord(): void {
     this.out.latin1(this.records++ === 0 ? FIRST : NEXT);
   }
 
   private closeRecord(): void {
     this.out.byte(0x7d);
     if (this.format === 'jsonl') this.out.byte(0x0a);
+  }
+}
+
+export interface JsonShareOptions {
+  format: JsonFormat;
+  criteria: Criteria;
+}
+
+export interface JsonShare {
+  keys: number;
+  pieces: Uint8Array[];
+}
+
+/** How a second thread (json-worker.ts) shares the dump of a large snapshot. */
+export class JsonSplit implements Split<JsonShare> {
+  readonly worker = packageFile('dist/bundle/json-worker.js');
+  readonly stripeSize = 1 << 20;
+  readonly depth = 14;
+  /** Those that came from the second thread. */
+  keys = 0;
+
+  constructor(
+    private readonly writer: JsonWriter,
+    readonly options: JsonShareOptions,
+  ) {}
+
+  absorb({ keys, pieces }: JsonShare): void {
+    this.keys += keys;
+    this.writer.append(pieces);
   }
 }

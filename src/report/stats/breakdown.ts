@@ -1,14 +1,20 @@
+/** The sums of a dataset's keys that `stats` shows: by database, type, prefix and expiry, and the top keys. */
 import { toText } from '../../bytes/text.js';
 import { memoryLayoutOf } from '../../formats/releases.js';
 import type { Key } from '../../model/key.js';
 import type { Server } from '../../model/server.js';
-import { Sink } from '../../model/sink.js';
 import { type Estimate, Estimator } from './estimator.js';
 import { keyTablesSize } from './memory/keyspace.js';
 import { PrefixTree } from './prefix-tree.js';
-import { Ranking } from './ranking.js';
-import type { KeyStats, KeyTotals, StatsReport, TypeStats } from './report.js';
-import { addTotals, noTotals, type Totals } from './totals.js';
+import {
+  addTotals,
+  type KeyStats,
+  type KeyTotals,
+  noTotals,
+  type StatsReport,
+  type Totals,
+  type TypeStats,
+} from './report.js';
 
 const MINUTE = 60_000;
 const HOUR = 60 * MINUTE;
@@ -24,20 +30,19 @@ export interface BreakdownSettings {
 }
 
 type Lists = 'databases' | 'types' | 'prefixes' | 'expiries' | 'biggest' | 'hottest' | 'idlest';
-export type DatasetStats = KeyTotals & Pick<StatsReport, Lists | 'tableMemory' | 'prefixError'>;
+type DatasetStats = KeyTotals & Pick<StatsReport, Lists | 'tableMemory' | 'prefixError'>;
 
-const optionalNumber = (value: number | bigint | undefined): number | undefined =>
-  value === undefined ? undefined : Number(value);
+const optionalNumber = (value?: number | bigint): number | undefined => (value === undefined ? value : Number(value));
 
-/** Sums a dataset's keys in every way that `stats` shows. Opcodes go to `estimator`, which hands them on to this. */
-export class Breakdown extends Sink {
+export class Breakdown {
+  /** The sink to read the dataset into. */
   readonly estimator: Estimator;
   private readonly databases = new Map<number, Totals>();
   private database = { db: -1, totals: noTotals() };
   /** So few that a search is quicker than a Map. */
   private readonly types: (Pick<TypeStats, 'type' | 'encoding'> & { totals: Totals })[] = [];
   private readonly prefixes: PrefixTree;
-  private readonly lasting = noTotals();
+  private readonly persistent = noTotals();
   private readonly expired = noTotals();
   private readonly upcoming = Array.from({ length: EXPIRY_LIMITS.length + 1 }, noTotals);
   private readonly biggest: Ranking<KeyStats>;
@@ -48,8 +53,7 @@ export class Breakdown extends Sink {
   private readonly one = { ...noTotals(), keys: 1 };
 
   constructor({ top, separator, depth, now, target }: BreakdownSettings) {
-    super();
-    this.estimator = new Estimator(this, target);
+    this.estimator = new Estimator(target, (key, estimate) => this.add(key, estimate));
     this.prefixes = new PrefixTree(separator, depth);
     this.biggest = new Ranking(top);
     this.hottest = new Ranking(top);
@@ -57,11 +61,8 @@ export class Breakdown extends Sink {
     this.now = now;
   }
 
-  override keyEnd(key: Key): void {
-    if (key.integrity !== 'incomplete') this.add(key, this.estimator);
-  }
-
   add(key: Key, estimate: Estimate): void {
+    if (key.integrity === 'incomplete') return;
     const { one } = this;
     one.expiring = key.expireAt === undefined ? 0 : 1;
     one.estimatedMemory = estimate.allocated;
@@ -92,7 +93,7 @@ export class Breakdown extends Sink {
       prefixes,
       prefixError: this.prefixes.error,
       expiries: {
-        none: this.lasting,
+        none: this.persistent,
         past: this.expired,
         upcoming: this.upcoming.map((totals, index) => ({ within: EXPIRY_LIMITS[index], ...totals })),
       },
@@ -118,7 +119,7 @@ export class Breakdown extends Sink {
   }
 
   private expiryGroup({ expireAt }: Key): Totals {
-    if (expireAt === undefined) return this.lasting;
+    if (expireAt === undefined) return this.persistent;
     const left = Number(expireAt) - this.now;
     if (left < 0) return this.expired;
     let index = 0;
@@ -141,5 +142,35 @@ export class Breakdown extends Sink {
       idleSeconds: optionalNumber(key.idleSeconds),
       frequency: key.frequency,
     });
+  }
+}
+
+/** The items with the highest scores; of equal ones, the earliest. Ask `admits` first, to avoid making the item. */
+export class Ranking<Item> {
+  private entries: { score: number; item: Item }[] = [];
+  private threshold: number;
+
+  constructor(private readonly size: number) {
+    this.threshold = size > 0 ? -Infinity : Infinity;
+  }
+
+  admits(score: number): boolean {
+    return score > this.threshold;
+  }
+
+  add(score: number, item: Item): void {
+    if (this.entries.push({ score, item }) < 2 * this.size) return;
+    this.trim();
+    this.threshold = this.entries[this.size - 1].score;
+  }
+
+  /** The highest first. */
+  items(): Item[] {
+    this.trim();
+    return this.entries.map(({ item }) => item);
+  }
+
+  private trim(): void {
+    this.entries = this.entries.sort((a, b) => b.score - a.score).slice(0, this.size);
   }
 }

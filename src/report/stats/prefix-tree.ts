@@ -1,10 +1,9 @@
 /** Keys by prefix, in bounded memory. A node is one segment of a name with its separator: `user:`, `*:`, `cart`. */
 import { Slice } from '../../bytes/slice.js';
 import { toText } from '../../bytes/text.js';
+import { foldIds } from './fold-ids.js';
 import { HeavyHitters, NO_PARENT } from './heavy-hitters.js';
-import { foldIds } from './ids.js';
-import type { PrefixStats } from './report.js';
-import { addTotals, noTotals, type Totals } from './totals.js';
+import { addTotals, noTotals, type PrefixStats, type Totals } from './report.js';
 
 export const DEEPEST = 16;
 const CAPACITY = 1 << 15;

@@ -1,8 +1,16 @@
 /** A report as titled tables of text, which the terminal and the page each lay out in their own way. */
 import { fromText, grouped, plural, quote } from '../../bytes/text.js';
 import { formatDuration, formatSize } from '../../bytes/units.js';
-import type { KeyStats, KeyTotals, LogStats, PrefixStats, StatsReport } from './report.js';
-import { addTotals, noTotals, type Totals } from './totals.js';
+import {
+  addTotals,
+  type KeyStats,
+  type KeyTotals,
+  type LogStats,
+  noTotals,
+  type PrefixStats,
+  type StatsReport,
+  type Totals,
+} from './report.js';
 
 export interface Column {
   title: string;

@@ -1,32 +1,21 @@
 /** The second thread of `stats`. */
-
+import { ByteWriter } from '../../io/byte-writer.js';
 import { serveStripes } from '../../load/stripes/serve.js';
-import type { Key } from '../../model/key.js';
-import { Sink } from '../../model/sink.js';
 import { Selection } from '../../replay/selection.js';
-import { EstimateLister } from './estimate-list.js';
-import { type Basis, Estimator } from './estimator.js';
-import type { StatsShareOptions } from './stats-split.js';
+import { Estimator } from './estimator.js';
+import { type StatsShare, type StatsShareOptions, writeEstimate } from './stats-split.js';
 
-const lister = new EstimateLister();
+const out = new ByteWriter();
+const forms: StatsShare['forms'] = [];
+const list = writeEstimate.bind(undefined, out, forms);
 
-class Listing extends Sink {
-  readonly estimator: Estimator;
-
-  constructor({ target, writer }: Basis) {
-    super();
-    this.estimator = new Estimator(this, target);
-    this.estimator.settle(writer);
-  }
-
-  override keyEnd(key: Key): void {
-    lister.add(key, this.estimator);
-  }
-}
-
-serveStripes(({ basis, criteria }: StatsShareOptions) => {
-  // What a stripe that came to nothing left behind.
-  lister.clear();
-  const sink = new Selection(new Listing(basis).estimator, criteria);
-  return { sink, finish: (room) => lister.take(room) };
+serveStripes(({ target, writer, criteria }: StatsShareOptions) => {
+  // A stripe that could not be read may have left output behind.
+  out.discard();
+  const estimator = new Estimator(target, list);
+  estimator.setWriter(writer);
+  return {
+    sink: new Selection(estimator, criteria),
+    finish: (room): StatsShare => ({ forms, pieces: room.keep(out) }),
+  };
 });

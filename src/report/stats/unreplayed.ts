@@ -1,3 +1,4 @@
+/** Reading an AOF for `stats --no-replay`. */
 import type { Input } from '../../load/input/input.js';
 import { errorFor } from '../../load/scan.js';
 import { Tap } from '../../model/relay.js';

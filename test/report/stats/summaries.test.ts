@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Slice } from '../../../src/bytes/slice.js';
+import { Ranking } from '../../../src/report/stats/breakdown.js';
+import { foldIds } from '../../../src/report/stats/fold-ids.js';
 import { HeavyHitters, NO_PARENT } from '../../../src/report/stats/heavy-hitters.js';
-import { foldIds } from '../../../src/report/stats/ids.js';
-import { sizeClass } from '../../../src/report/stats/memory/ledger.js';
+import { Timeline } from '../../../src/report/stats/log-activity.js';
+import { sizeClass } from '../../../src/report/stats/memory/allocations.js';
 import { PACKINGS, scoreSize } from '../../../src/report/stats/memory/packed.js';
 import { PrefixTree } from '../../../src/report/stats/prefix-tree.js';
-import { Ranking } from '../../../src/report/stats/ranking.js';
-import { Timeline } from '../../../src/report/stats/timeline.js';
 
 const SEEDED = { seed: 6, numRuns: 200 };
 

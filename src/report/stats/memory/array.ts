@@ -3,9 +3,9 @@ import type { Int64 } from '../../../bytes/int64.js';
 import { parseDouble } from '../../../bytes/numbers.js';
 import type { Slice } from '../../../bytes/slice.js';
 import type { MemoryLayout } from '../../../formats/releases.js';
-import type { ValueModel } from './collections.js';
-import { Ledger, POINTER } from './ledger.js';
-import { powerOfTwo } from './table.js';
+
+import { Allocations, POINTER, type ValueModel } from './allocations.js';
+import { powerOfTwo } from './hash-table.js';
 
 const ARRAY = 80;
 const SLICE = 32;
@@ -17,7 +17,7 @@ const LONGEST_INLINE = 7;
 const STRING_HEADER = 2;
 
 export class ArrayModel implements ValueModel {
-  private readonly parts: Ledger;
+  private readonly parts: Allocations;
   private blocks = 0;
   /** Of the slice being filled: its number, how many cells it has, and its first and last. */
   private slice = -1;
@@ -26,7 +26,7 @@ export class ArrayModel implements ValueModel {
   private last = 0;
 
   constructor(layout: MemoryLayout) {
-    this.parts = new Ledger(layout);
+    this.parts = new Allocations(layout);
   }
 
   add(index: Int64, value: Slice): void {
@@ -43,12 +43,12 @@ export class ArrayModel implements ValueModel {
     if (!isInline) this.parts.allocate(STRING_HEADER + value.length);
   }
 
-  finish(ledger: Ledger): string {
+  finish(memory: Allocations): string {
     this.closeSlice();
-    ledger.struct(ARRAY);
-    ledger.include(this.parts);
+    memory.struct(ARRAY);
+    memory.include(this.parts);
     const isFlat = this.slice < BLOCK_SLICES;
-    ledger.add(POINTER * (isFlat ? powerOfTwo(this.slice + 1) : BLOCK_SLICES * this.blocks));
+    memory.add(POINTER * (isFlat ? powerOfTwo(this.slice + 1) : BLOCK_SLICES * this.blocks));
     this.parts.clear();
     this.blocks = 0;
     this.slice = -1;

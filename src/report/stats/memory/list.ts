@@ -1,7 +1,7 @@
 /** Lists: a chain of packed nodes, each filled to 8 KiB; before 3.2, one ziplist or a linked list. */
 import type { Slice } from '../../../bytes/slice.js';
-import { Collection } from './collections.js';
-import type { Ledger } from './ledger.js';
+import type { Allocations } from './allocations.js';
+import { CollectionModel } from './collections.js';
 
 const LARGEST_NODE = 8192;
 /** What a server allows for an entry's header when it asks whether the entry fits. */
@@ -12,12 +12,12 @@ const LINKED_LIST = 48;
 const LINKED_NODE = 24;
 const MOST_IN_ZIPLIST = 512;
 
-export class ListModel extends Collection {
-  /** Those of a quicklist that are full, and already in `loose`. */
+export class ListModel extends CollectionModel {
+  /** Those of a quicklist that are full, and already in `unpacked`. */
   private nodes = 0;
 
   add(element: Slice): void {
-    if (!this.layout.hasQuicklists) this.loosen(element);
+    if (!this.layout.hasQuicklists) this.addUnpacked(element);
     else if (
       this.packedSize > 0 &&
       this.packing.empty + this.packedSize + element.length + ENTRY_ALLOWANCE > LARGEST_NODE
@@ -25,33 +25,33 @@ export class ListModel extends Collection {
       this.closeNode();
     }
     this.count++;
-    this.pack(element);
+    this.addPacked(element);
   }
 
-  protected settle(ledger: Ledger): string {
+  protected addTo(memory: Allocations): string {
     const { layout } = this;
-    if (!layout.hasQuicklists) return this.settleOld(ledger);
+    if (!layout.hasQuicklists) return this.addWithoutQuicklist(memory);
     if (layout.packsSetsAndLists && this.nodes === 0 && this.packing.empty + this.packedSize <= LARGEST_NODE) {
-      return this.asPacked(ledger);
+      return this.asPacked(memory);
     }
     this.closeNode();
-    ledger.include(this.loose);
-    ledger.struct(QUICKLIST);
-    ledger.struct(QUICKLIST_NODE[layout.container], this.nodes);
+    memory.include(this.unpacked);
+    memory.struct(QUICKLIST);
+    memory.struct(QUICKLIST_NODE[layout.container], this.nodes);
     this.nodes = 0;
     return 'quicklist';
   }
 
-  private settleOld(ledger: Ledger): string {
-    if (this.fitsPacked(MOST_IN_ZIPLIST)) return this.asPacked(ledger);
-    ledger.include(this.loose);
-    ledger.struct(LINKED_LIST);
-    ledger.struct(LINKED_NODE, this.count);
+  private addWithoutQuicklist(memory: Allocations): string {
+    if (this.fitsPacked(MOST_IN_ZIPLIST)) return this.asPacked(memory);
+    memory.include(this.unpacked);
+    memory.struct(LINKED_LIST);
+    memory.struct(LINKED_NODE, this.count);
     return 'linkedlist';
   }
 
   private closeNode(): void {
-    this.asPacked(this.loose);
+    this.asPacked(this.unpacked);
     this.packedSize = 0;
     this.nodes++;
   }

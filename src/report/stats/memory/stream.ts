@@ -10,8 +10,8 @@ import {
   type StreamIdmp,
   ZERO_ID,
 } from '../../../model/stream.js';
-import type { ValueModel } from './collections.js';
-import { Ledger } from './ledger.js';
+
+import { Allocations, type ValueModel } from './allocations.js';
 import { entrySize, PACKINGS } from './packed.js';
 
 const ID_SIZE = 16;
@@ -60,11 +60,11 @@ class IdTree {
     this.path = (this.path & (bit - 1)) | bit;
   }
 
-  addTo(ledger: Ledger): void {
+  addTo(memory: Allocations): void {
     const { ids, branches, runs } = this;
-    const size = ledger.rounded(TREE) + LEAF * ids + ledger.rounded(RUN) * runs + CHILD * (ids + 2 * branches);
+    const size = memory.rounded(TREE) + LEAF * ids + memory.rounded(RUN) * runs + CHILD * (ids + 2 * branches);
     const guess = ID_SIZE * ids + GUESSED_NODE * Math.max(1, ids + branches + runs);
-    ledger.add(size, ledger.layout.measuresTrees ? size : guess);
+    memory.add(size, memory.layout.measuresTrees ? size : guess);
   }
 }
 
@@ -84,7 +84,7 @@ const NAME_NODES = 48;
 const IDMP_RECORD = 56;
 
 export class StreamModel implements ValueModel {
-  private readonly parts: Ledger;
+  private readonly parts: Allocations;
   private readonly names = new Fingerprint();
   private tree = new IdTree();
   /** Of the node being filled. Entries with the same field names as its first do not repeat them. */
@@ -94,7 +94,7 @@ export class StreamModel implements ValueModel {
   private firstNames = 0;
 
   constructor(layout: MemoryLayout) {
-    this.parts = new Ledger(layout);
+    this.parts = new Allocations(layout);
   }
 
   add(id: StreamId, fields: readonly Slice[]): void {
@@ -146,11 +146,11 @@ export class StreamModel implements ValueModel {
     for (const { records } of producers) for (const { iid } of records) this.parts.add(IDMP_RECORD + iid.length);
   }
 
-  finish(ledger: Ledger): string {
+  finish(memory: Allocations): string {
     this.closeNode();
-    ledger.struct(STREAM);
-    ledger.include(this.parts);
-    this.tree.addTo(ledger);
+    memory.struct(STREAM);
+    memory.include(this.parts);
+    this.tree.addTo(memory);
     this.parts.clear();
     this.tree = new IdTree();
     return 'stream';

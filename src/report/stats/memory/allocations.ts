@@ -1,4 +1,6 @@
+/** Counting a value's allocations as a server built with jemalloc does. */
 import type { MemoryLayout } from '../../../formats/releases.js';
+import type { Item } from '../../../model/key.js';
 
 export const POINTER = 8;
 /** The header of every value: type, encoding, access time, reference count and a pointer. */
@@ -20,7 +22,7 @@ export function sizeClass(size: number, quantum: number): number {
  * Adds up allocations twice: as the allocator counts them, which is what `used_memory` sees, and as MEMORY USAGE does,
  * which leaves some out and takes others at the size that was asked for.
  */
-export class Ledger {
+export class Allocations {
   allocated = 0;
   reported = 0;
 
@@ -36,7 +38,7 @@ export class Ledger {
     this.reported += reported;
   }
 
-  include(other: Ledger): void {
+  include(other: Allocations): void {
     this.add(other.allocated, other.reported);
   }
 
@@ -72,5 +74,26 @@ export class Ledger {
 
   string(length: number): void {
     this.allocate(this.stringSize(length), length >= this.layout.roundsStringsFrom);
+  }
+}
+
+/** Sizes one value after another. */
+export interface ValueModel {
+  /** Adds the value's allocations to `memory`, forgets the value, and returns its encoding. */
+  finish(memory: Allocations): string;
+}
+
+/** A value whose structures only its module knows. It is taken at the size of what was saved, uncompressed. */
+export class ModuleModel implements ValueModel {
+  size = 0;
+
+  add(item: Item): void {
+    this.size += item.kind === 'string' ? item.value.length : POINTER;
+  }
+
+  finish(memory: Allocations): string {
+    memory.add(this.size);
+    this.size = 0;
+    return 'raw';
   }
 }

@@ -1,11 +1,16 @@
 /** A key that both datasets have and that differs, while its elements are being narrowed down and fetched. */
+
 import type { FingerprintSet } from '../../bytes/fingerprint-set.js';
+import type { Int64 } from '../../bytes/int64.js';
+import { formatDouble } from '../../bytes/numbers.js';
+import { Slice } from '../../bytes/slice.js';
 import { toText } from '../../bytes/text.js';
 import type { Key, KeyType } from '../../model/key.js';
+import { formatId } from '../../model/stream.js';
+import type { ElementKind, ElementName, ElementValue } from '../../replay/value-digest.js';
 import { align } from './align.js';
 import type { ElementFingerprints } from './element-fingerprints.js';
-import type { ElementDifference, KeyDifference, KeyState, Time } from './report.js';
-import { reportedTime, WantedElements } from './wanted-elements.js';
+import type { ElementDifference, ElementState, KeyDifference, KeyState, Time } from './report.js';
 
 const ELEMENTS_PER_CHECK = 16384;
 
@@ -18,7 +23,7 @@ export function isSameExpiry(a: Time | undefined, b: Time | undefined, tolerance
   return a === b || tolerance === Infinity || (tolerance > 0 && Math.abs(Number(a) - Number(b)) <= tolerance);
 }
 
-export class Change {
+export class ChangedKey {
   readonly before = new WantedElements();
   readonly after = new WantedElements();
   /** In the second dataset. */
@@ -74,4 +79,56 @@ export class Change {
 function isWithinTolerance({ before, after }: ElementDifference, tolerance: number): boolean {
   if (!before || !after || before.expireAt === after.expireAt) return false;
   return before.value === after.value && isSameExpiry(before.expireAt, after.expireAt, tolerance);
+}
+
+/** A longer value is cut, which keeps a report within what JSON parsers and V8 can hold. */
+export const LONGEST_VALUE = 1 << 20;
+
+export function reportedTime(time: Int64 | undefined): Time | undefined {
+  return typeof time === 'bigint' ? String(time) : time;
+}
+
+function textOf(bytes: Slice): string {
+  if (bytes.length <= LONGEST_VALUE) return toText(bytes);
+  return `${toText(bytes.view().subarray(0, LONGEST_VALUE))}… (${bytes.length} bytes)`;
+}
+
+function describeName(name: ElementName): string | undefined {
+  if (typeof name !== 'object') return name?.toString();
+  return name instanceof Slice ? toText(name) : formatId(name);
+}
+
+function describeValue(value: ElementValue): ElementState['value'] {
+  if (typeof value === 'number') return Number.isFinite(value) ? value : formatDouble(value);
+  if (typeof value !== 'object') return value;
+  return value instanceof Slice ? textOf(value) : value.map(textOf);
+}
+
+/**
+ * The elements of one side of a key that are known to differ, fetched and described for the report. A dataset gives a
+ * key's elements in the same order every time.
+ */
+export class WantedElements {
+  /** Which they are, counting all of the key's elements from 0. Ascending. */
+  ordinals: number[] = [];
+  readonly found: (Pick<ElementDifference, 'kind' | 'name'> & ElementState)[] = [];
+  private ordinal = 0;
+  private position = 0;
+
+  /** Returns whether to offer it the key's elements. */
+  start(): boolean {
+    this.ordinal = this.position = 0;
+    return this.ordinals.length > 0;
+  }
+
+  offer(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
+    const position = kind === 'position' ? this.position++ : undefined;
+    if (this.ordinals[this.found.length] !== this.ordinal++) return;
+    this.found.push({
+      kind,
+      name: position ?? describeName(name),
+      value: describeValue(value),
+      expireAt: reportedTime(expireAt),
+    });
+  }
 }

@@ -1,5 +1,5 @@
 /** Hash tables, at the size that a server gives them when it knows the number of entries beforehand. */
-import { type Ledger, POINTER } from './ledger.js';
+import { type Allocations, POINTER } from './allocations.js';
 
 /** Key, value and next. */
 export const ENTRY = 24;
@@ -26,23 +26,23 @@ function overflowPerBucket(load: number): number {
  * The buckets of a table, and whatever collisions add. A table that `isBare` points straight at what it holds; any
  * other also needs an ENTRY for each element, which is the caller's to add.
  */
-export function addBuckets(ledger: Ledger, count: number, isBare: boolean): void {
+export function addBuckets(memory: Allocations, count: number, isBare: boolean): void {
   if (count === 0) return;
-  if (ledger.layout.table === 'bucketed') {
+  if (memory.layout.table === 'bucketed') {
     const buckets = count <= BUCKET_SLOTS ? 1 : powerOfTwo(Math.ceil((count * 5) / 32));
-    ledger.add(BUCKET * buckets * (buckets === 1 ? 1 : 1 + overflowPerBucket(count / buckets)));
+    memory.add(BUCKET * buckets * (buckets === 1 ? 1 : 1 + overflowPerBucket(count / buckets)));
     return;
   }
   const buckets = powerOfTwo(Math.max(count, 4));
-  ledger.add(POINTER * buckets);
+  memory.add(POINTER * buckets);
   if (!isBare) return;
   const occupied = buckets * (1 - (1 - 1 / buckets) ** count);
-  ledger.add(BARE_ENTRY * (count - occupied), ENTRY * count);
+  memory.add(BARE_ENTRY * (count - occupied), ENTRY * count);
 }
 
 /** A collection's whole table, without the elements themselves. */
-export function addTable(ledger: Ledger, count: number, isBare: boolean): void {
-  ledger.struct(ledger.layout.tableHeader);
-  addBuckets(ledger, count, isBare);
-  if (!isBare && ledger.layout.table === 'chained') ledger.struct(ENTRY, count);
+export function addTable(memory: Allocations, count: number, isBare: boolean): void {
+  memory.struct(memory.layout.tableHeader);
+  addBuckets(memory, count, isBare);
+  if (!isBare && memory.layout.table === 'chained') memory.struct(ENTRY, count);
 }

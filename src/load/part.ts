@@ -10,7 +10,7 @@ import { Feed } from '../io/feed.js';
 import { FileContent } from '../io/file-content.js';
 import type { JobOptions, Resources } from '../io/job.js';
 import { mayUseSecondThread } from '../io/threads.js';
-import { type Fault, isError } from '../model/finding.js';
+import { errorAt, type Fault, isError } from '../model/finding.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Resync } from './diagnosis/resync.js';
@@ -33,7 +33,7 @@ export interface SnapshotReport extends SnapshotHeader {
   /** Just past the checksum; undefined if the end was never reached. */
   end: number | undefined;
   hasChecksum: boolean;
-  /** See rdb/packed/listpack.ts. */
+  /** Which of the two forms of a back-length its listpacks use: see formats/rdb/packed/listpack.ts. */
   backlenForms: ReadonlySet<'padded' | 'minimal'>;
 }
 
@@ -57,10 +57,10 @@ export class PartScan {
   private readonly result: PartReport;
   private hasError = false;
   private stripes: Stripes | undefined;
-  private knownDetour: Resync | undefined;
+  private knownResync: Resync | undefined;
   /** While commands are being read. */
   private log: AofReader | undefined;
-  /** Held back until it is known whether the end mark that it follows is the real one. */
+  /** A wrong checksum, held back until it is known that the end mark before it is the real one. */
   private mismatch: Fault | undefined;
 
   constructor(
@@ -84,10 +84,9 @@ export class PartScan {
     this.stripes = await this.secondThread();
     const snapshot = findSnapshot(part.head);
     const isNamedSnapshot = namedKind(part.name) === 'rdb';
-    if (snapshot) {
-      await this.readSnapshot(snapshot.header, snapshot.offset);
-    } else if (startsLikeLog(part.head) || (part.isLog && !isNamedSnapshot)) await this.readLog();
-    else await this.readHeadless(isNamedSnapshot);
+    if (snapshot) await this.readSnapshot(snapshot.header, snapshot.offset);
+    else if (startsLikeLog(part.head) || (part.isLog && !isNamedSnapshot)) await this.readLog();
+    else await this.readUnrecognized(isNamedSnapshot);
 
     result.size = await feed.finish();
     this.reportLayerFault();
@@ -96,35 +95,29 @@ export class PartScan {
   }
 
   private report = (fault: Fault): void => {
-    if (!isError(fault)) this.onFault(fault);
-    else {
+    if (isError(fault)) {
       if (!this.hasError) this.result.cutAt = this.log?.boundary;
       this.hasError = true;
       // A damaged layer is the cause of whatever is wrong inside it, so it comes first.
       this.reportLayerFault();
-      this.onFault(fault);
     }
+    this.onFault(fault);
   };
 
   private reportLayerFault(): void {
     const { layerFault, reached } = this.feed;
     if (!layerFault) return;
     this.feed.layerFault = undefined;
-    this.report({
-      code: layerFault.code,
-      severity: 'error',
-      offset: Math.max(reached, this.result.size),
-      message: layerFault.message,
-    });
+    this.report(errorAt(Math.max(reached, this.result.size), layerFault.code, layerFault.message));
   }
 
   /** Sound files never load the code that explains damage. */
   private async resync(): Promise<Resync> {
-    if (this.knownDetour) return this.knownDetour;
+    if (this.knownResync) return this.knownResync;
     const [file, { Resync }] = await Promise.all([this.feed.seekable(), import('./diagnosis/resync.js')]);
     this.result.size = file.end;
-    this.knownDetour = new Resync(file, { ...this.options, isLog: this.part.isLog, report: this.report });
-    return this.knownDetour;
+    this.knownResync = new Resync(file, { ...this.options, isLog: this.part.isLog, report: this.report });
+    return this.knownResync;
   }
 
   private async secondThread(): Promise<Stripes | undefined> {
@@ -153,16 +146,13 @@ export class PartScan {
 
   private async pause(): Promise<void> {
     const { activity = 'reading', onProgress } = this.options;
+    const { name, content } = this.part;
     await this.sink.drain();
-    onProgress?.({
-      activity,
-      file: this.part.name,
-      bytes: this.feed.reached,
-      totalBytes: this.part.content.seekable?.end,
-    });
+    onProgress?.({ activity, file: name, bytes: this.feed.reached, totalBytes: content.seekable?.end });
   }
 
-  private async readHeadless(isNamedSnapshot: boolean): Promise<void> {
+  /** For a file that begins as neither format does. It may be a snapshot that has lost its header. */
+  private async readUnrecognized(isNamedSnapshot: boolean): Promise<void> {
     const resync = await this.resync();
     // What came out of a damaged layer says nothing about the file.
     const found = !this.feed.layerFault && (await resync.atStart(isNamedSnapshot));
@@ -219,16 +209,11 @@ export class PartScan {
       this.mismatch = undefined;
       if (outcome === 'end' && !reader.hasGap && !mismatch) return 'end';
 
-      const halt = {
-        recordStart: reader.recordStart,
-        checksum: reader.checksum,
-        stepStart: feed.cursor.offset,
-        wanted: feed.cursor.wanted,
-        damage: typeof outcome === 'string' ? undefined : outcome,
-        subject: reader.abandon(),
-        isAtEndMark: outcome === 'end',
-      };
-      const onward = await (await this.resync()).inSnapshot({ ...halt, mismatch, header, start }, reader);
+      const { recordStart, checksum } = reader;
+      const { offset: stepStart, wanted } = feed.cursor;
+      const stop = { header, start, outcome, mismatch, recordStart, stepStart, checksum, wanted };
+      const subject = reader.abandon();
+      const onward = await (await this.resync()).inSnapshot({ ...stop, subject }, reader);
       if (!onward || onward.next === 'end') return onward?.next;
       await feed.seek(onward.offset);
       if (onward.next === 'log') return 'log';

@@ -28,9 +28,14 @@ export interface ScanReport {
 /**
  * A sink or an `onFinding` that has seen enough does `throw new EndScan()`. The scan then returns normally, with
  * `endedEarly` in its report, and does not drain the sink. It is a throw so that the readers' inner loops need not ask
- * after every opcode whether to go on. Only `scan` catches it.
+ * after every opcode whether to go on. Only `untilEnded` catches it.
  */
 export class EndScan {}
+
+/** The result of a scan, or undefined if `EndScan` ended it. It is for those who run a `PartScan` themselves. */
+export function untilEnded<Result>(scanning: Promise<Result>): Promise<Result | undefined> {
+  return scanning.catch((thrown) => (thrown instanceof EndScan ? undefined : Promise.reject(thrown)));
+}
 
 /** The error for a job that cannot go on past this finding. */
 export function errorFor(finding: Finding): RdbkitError {
@@ -72,16 +77,14 @@ export async function scan(input: Input, sink: Sink, options: ScanOptions = {}):
 
   const parts: PartReport[] = [];
   let reading: PartScan | undefined;
-  try {
+  const readAll = async (): Promise<ScanReport> => {
     for (const finding of input.findings) report(finding, finding.file);
     for (const part of input.parts) {
       sink.partStart(part.name);
       reading = new PartScan(part, sink, (fault) => report(fault, part.name, part), options, input.resources);
       parts.push(await reading.run());
     }
-  } catch (thrown) {
-    if (!(thrown instanceof EndScan)) throw thrown;
-    return { kind: input.kind, parts, endedEarly: { offset: reading?.offset ?? 0 } };
-  }
-  return { kind: input.kind === 'rdb' && parts[0]?.isLog ? 'hybrid' : input.kind, parts };
+    return { kind: input.kind === 'rdb' && parts[0]?.isLog ? 'hybrid' : input.kind, parts };
+  };
+  return (await untilEnded(readAll())) ?? { kind: input.kind, parts, endedEarly: { offset: reading?.offset ?? 0 } };
 }

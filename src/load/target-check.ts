@@ -1,4 +1,4 @@
-/** Whether one release of a server would load a sound input, answered from model/releases.ts in the same pass. */
+/** Whether one release of a server would load a sound input, answered from formats/releases.ts in the same pass. */
 
 import type { Slice } from '../bytes/slice.js';
 import { grouped, shellWord } from '../bytes/text.js';

@@ -1,6 +1,6 @@
 /**
- * What a server's own loader makes of a damaged log. It is laxer than aof/reader.ts, and knows only two kinds of
- * trouble: a short read, which `aof-load-truncated` covers, and a format error, which it does not.
+ * What a server's own loader makes of a damaged log. It is laxer than formats/aof/reader.ts, and knows only two kinds
+ * of trouble: a short read, which `aof-load-truncated` covers, and a format error, which it does not.
  */
 import { LF, LONGEST_LINE } from '../../formats/aof/framer.js';
 import { ChunkReader } from '../../io/chunk-reader.js';
@@ -43,11 +43,8 @@ async function readCommand(input: ChunkReader, header: string): Promise<{ name: 
 }
 
 /** Follows the loader from `boundary`, before which all is sound and no transaction is open. */
-export async function followLoader(
-  { part, snapshot }: PartReport,
-  boundary: number,
-  signal?: AbortSignal,
-): Promise<LoaderStop> {
+export async function followLoader(report: PartReport, boundary: number, signal?: AbortSignal): Promise<LoaderStop> {
+  const { part, snapshot } = report;
   const logStart = snapshot?.end ?? 0;
   const isNear = boundary - logStart < NEAR;
   const input = new ChunkReader(part.content, signal);

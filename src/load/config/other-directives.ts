@@ -1,5 +1,5 @@
 /**
- * The directives that have no bearing on persistence, of every release in model/releases.ts. A server stops at one
+ * The directives that have no bearing on persistence, of every release in formats/releases.ts. A server stops at one
  * that it does not know, so their names matter, and the form of their values. Ranges and choices are not judged.
  */
 import { numberOrSize, word, yesOrNo } from './values.js';

@@ -1,6 +1,6 @@
 /**
  * redis.conf and valkey.conf, read as a server reads them: a directive a line, its name in any case, its words quoted
- * as in aof/split-args.ts. A `#` starts a comment only at the start of a line. Of two settings the later counts.
+ * as in formats/aof/split-args.ts. A `#` starts a comment only at the start of a line. The later of two settings wins.
  */
 import { existsSync } from 'node:fs';
 import path from 'node:path';
@@ -9,7 +9,7 @@ import { COMMANDS } from '../../formats/aof/command-table.js';
 import { splitWords } from '../../formats/aof/split-args.js';
 import { RdbkitError } from '../../model/error.js';
 import { DEFAULT_DATABASES, type LoadSettings } from '../../model/server.js';
-import { defaultConfig, type ServerConfig } from './config.js';
+import { type ConfigProblem, defaultConfig, type ServerConfig } from './config.js';
 import { expand, isPattern, type Line, readLines } from './includes.js';
 import { OTHER_DIRECTIVES } from './other-directives.js';
 import * as value from './values.js';
@@ -62,23 +62,21 @@ class ConfigReader {
   }
 
   private async readLine({ text, mark, ...place }: Line): Promise<void> {
-    const report = ({ kind, message }: BadDirective, subject = ''): void => {
-      const problem = { kind, ...place, message: `Line ${place.line} of ${place.file}${subject}: ${message}.` };
+    const report = (reason: string, kind: ConfigProblem['kind'] = 'invalid', subject = ''): void => {
+      const problem = { kind, ...place, message: `Line ${place.line} of ${place.file}${subject}: ${reason}.` };
       // Never so many of one kind as to hide another.
       if (this.config.problems.filter((other) => other.kind === kind).length < MOST_PROBLEMS)
         this.config.problems.push(problem);
     };
-    if (mark) report(new BadDirective(`it begins with a ${mark} byte-order mark (BOM)`));
+    if (mark) report(`it begins with a ${mark} byte-order mark (BOM)`);
     const isComment = /^[ \t\r]*#/.test(text);
     if (/\r[^\r\n]/.test(text) && !text.endsWith('\n')) {
-      return report(
-        new BadDirective('its line ends are CR, where a server needs LF', isComment ? 'doubtful' : 'invalid'),
-      );
+      return report('its line ends are CR, where a server needs LF', isComment ? 'doubtful' : 'invalid');
     }
     if (isComment) return;
-    if (text.includes('\0')) return report(new BadDirective('it holds zero bytes'));
+    if (text.includes('\0')) return report('it holds zero bytes');
     const words = splitWords(text)?.map((word) => Buffer.from(word, 'latin1').toString());
-    if (!words) return report(new BadDirective('its quotes do not balance'));
+    if (!words) return report('its quotes do not balance');
     if (words.length === 0) return;
     const [name, values] = [words[0].toLowerCase(), words.slice(1)];
     if (MODULE_SETTING.test(name) && values.length > 0 && !this.directives.has(name)) return;
@@ -87,7 +85,7 @@ class ConfigReader {
     } catch (error) {
       if (!(error instanceof BadDirective)) throw error;
       // Only the name is shown: the rest of a line may be a password.
-      report(error, `, ${quote(words[0], 40)}`);
+      report(error.message, error.kind, `, ${quote(words[0], 40)}`);
     }
   }
 

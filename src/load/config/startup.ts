@@ -10,7 +10,7 @@ import type { Counts } from '../counts.js';
 import type { Input } from '../input/input.js';
 import type { Inspection } from '../inspect.js';
 import type { PartReport } from '../part.js';
-import { scan } from '../scan.js';
+import { EndScan, scan } from '../scan.js';
 import type { ConfigProblem, ServerConfig } from './config.js';
 import { followLoader, type LoaderStop } from './loader.js';
 
@@ -22,7 +22,7 @@ export interface Startup {
   loads: string | null;
 }
 
-export interface StartupJudgement {
+interface StartupJudgement {
   server: Startup;
   /** Of the codes `config-cannot-start` and `config-ignores-data`. */
   findings: Finding[];
@@ -31,7 +31,7 @@ export interface StartupJudgement {
 }
 
 /** An input that was opened with the configuration's `files` and read with its `settings`. */
-export interface CheckedInput {
+interface CheckedInput {
   input: Input;
   inspection: Inspection;
   counts: Counts;
@@ -43,12 +43,13 @@ interface Outcome {
   starts: boolean | undefined;
   finding?: Finding;
   /** A fault in the data that the server cuts off by itself, losing nothing sound. */
-  mends?: Finding;
+  cutsOff?: Finding;
 }
 
 const STARTS: Outcome = { starts: true };
 const UNDECIDED: Outcome = { starts: undefined };
 
+/** Makes an outcome that has a finding, from the finding's place, message and remedy. */
 const outcome =
   (starts: Outcome['starts'], code: FindingCode, severity: Finding['severity']) =>
   ({ file, offset }: Pick<Finding, 'file' | 'offset'>, message: string, remedy: string): Outcome => ({
@@ -85,10 +86,9 @@ function judgeCut(config: ServerConfig, finding: Finding, report: PartReport, st
   if (!isShort && (stop.reason === 'unknown-command' || lost >= config.corruptTailMaxSize)) return refuses(finding);
 
   const cuts = `cut off ${plural(lost, 'byte')} by itself (${isShort ? 'aof-load-truncated' : 'aof-load-corrupt-tail-max-size'})`;
-  const place = { file: finding.file, offset: finding.offset };
   if (!report.part.isLast) {
     const message = `That server would ${cuts} and then stop, as this is not the last part. At its next start it would load the history with a hole in it.`;
-    return stops(place, message, finding.remedy);
+    return stops(finding, message, finding.remedy);
   }
   const harm = [
     report.snapshot &&
@@ -99,8 +99,8 @@ function judgeCut(config: ServerConfig, finding: Finding, report: PartReport, st
   ].find(Boolean);
   const message = `That server would start, and ${cuts}.`;
   return harm
-    ? losesData(place, `${message} ${harm}`, finding.remedy)
-    : { ...warns(place, message, finding.remedy), mends: finding };
+    ? losesData(finding, `${message} ${harm}`, finding.remedy)
+    : { ...warns(finding, message, finding.remedy), cutsOff: finding };
 }
 
 function judgeFault(config: ServerConfig, finding: Finding, report: PartReport | undefined): Outcome {
@@ -119,11 +119,8 @@ function judgeFault(config: ServerConfig, finding: Finding, report: PartReport |
 }
 
 /** One outcome for each error that the server would meet, up to the first that stops it. */
-async function judgeDamage(
-  config: ServerConfig,
-  { findings, parts }: Inspection,
-  signal?: AbortSignal,
-): Promise<Outcome[]> {
+async function judgeDamage(config: ServerConfig, inspection: Inspection, signal?: AbortSignal): Promise<Outcome[]> {
+  const { findings, parts } = inspection;
   const outcomes: Outcome[] = [];
   /** How far the loader gets in each file whose framing breaks. */
   const reached = new Map<string, number>();
@@ -166,19 +163,10 @@ function judgeModule(config: ServerConfig, name: string): Outcome {
 
   const place = { file: config.path, offset: 0 };
   const remedy = 'Add a loadmodule line for it, unless the server is given one on its command line.';
-  const strangers = files.filter((file) => !FAMILIES.some(([known]) => file.includes(known)));
-  if (strangers.length === 0) {
-    return stops(
-      place,
-      `That server would not start: the data needs the module ${name}, which it does not load.`,
-      remedy,
-    );
-  }
-  return mayStop(
-    place,
-    `That server starts only if ${strangers.join(' or ')} is the module ${name}, which the data needs.`,
-    remedy,
-  );
+  const unknown = files.filter((file) => !FAMILIES.some(([known]) => file.includes(known)));
+  const lacks = `That server would not start: the data needs the module ${name}, which it does not load.`;
+  const mayLack = `That server starts only if ${unknown.join(' or ')} is the module ${name}, which the data needs.`;
+  return unknown.length === 0 ? stops(place, lacks, remedy) : mayStop(place, mayLack, remedy);
 }
 
 // Whether it accepts its configuration, and reads the file that holds the data.
@@ -188,18 +176,11 @@ const FROM_SNAPSHOT = 'Start it with "appendonly no", and then run CONFIG SET ap
 
 /** Reads only as far as the first key, library or command. */
 async function holdsData(input: Input, signal?: AbortSignal): Promise<boolean> {
-  const found = new AbortController();
-  const stop = (): void => found.abort();
+  const stop = (): never => {
+    throw new EndScan();
+  };
   const sink = Object.assign(new Sink(), { keyEnd: stop, library: stop, command: stop });
-  try {
-    await scan(input, sink, {
-      signal: signal ? AbortSignal.any([signal, found.signal]) : found.signal,
-      onFinding: () => {},
-    });
-  } catch (error) {
-    if (!found.signal.aborted) throw error;
-  }
-  return found.signal.aborted;
+  return (await scan(input, sink, { signal, onFinding: () => {} })).endedEarly !== undefined;
 }
 
 function judgeProblem(config: ServerConfig, { writer }: Counts, problem: ConfigProblem): Outcome {
@@ -209,11 +190,8 @@ function judgeProblem(config: ServerConfig, { writer }: Counts, problem: ConfigP
   if (kind === 'invalid' || (kind === 'unknown' && !isExtended)) {
     return stops(problem, `That server would not start. ${message}`, remedy);
   }
-  return mayStop(
-    problem,
-    kind === 'unknown' ? `${message} Only a module or a newer release could accept it.` : message,
-    remedy,
-  );
+  const unless = kind === 'unknown' ? ' Only a module or a newer release could accept it.' : '';
+  return mayStop(problem, message + unless, remedy);
 }
 
 /** For an input that the user named, which need not be of the kind that this server reads. */
@@ -227,11 +205,8 @@ function judgeKind({ files }: ServerConfig, { input, inspection }: CheckedInput)
     return warns(place, message, FROM_SNAPSHOT);
   }
   if (file === files.dbFilename && inspection.kind === 'aof') {
-    return stops(
-      place,
-      'That server would not start: its snapshot file holds a log.',
-      `Rename it ${files.appendFilename}, and set "appendonly yes".`,
-    );
+    const remedy = `Rename it ${files.appendFilename}, and set "appendonly yes".`;
+    return stops(place, 'That server would not start: its snapshot file holds a log.', remedy);
   }
   return warns(place, 'Under "appendonly no" that server never reads a log.', TURN_LOG_ON);
 }
@@ -239,11 +214,8 @@ function judgeKind({ files }: ServerConfig, { input, inspection }: CheckedInput)
 const lastWritten = ({ parts }: Input): number => parts.reduce((last, part) => Math.max(last, part.modifiedAt ?? 0), 0);
 
 /** The file that the server would not read may be the one that holds the data. */
-async function judgeChoice(
-  config: ServerConfig,
-  { input, counts }: CheckedInput,
-  signal?: AbortSignal,
-): Promise<Outcome> {
+async function judgeChoice(config: ServerConfig, checked: CheckedInput, signal?: AbortSignal): Promise<Outcome> {
+  const { input, counts } = checked;
   const { passedOver } = input;
   const isAbsent = input.parts.length === 0 && !input.manifest && input.findings.length === 0;
   const isEmpty = counts.keys + counts.commands + counts.libraries.length === 0;
@@ -252,12 +224,8 @@ async function judgeChoice(
     const other = await passedOver.open();
     const place = { file: name, offset: 0 };
     if ((isEmpty || lastWritten(other) > lastWritten(input)) && (await holdsData(other, signal))) {
-      if (!isEmpty)
-        return warns(
-          place,
-          `Under "appendonly no" that server ignores ${name}, which is newer than its snapshot.`,
-          TURN_LOG_ON,
-        );
+      const warning = `Under "appendonly no" that server ignores ${name}, which is newer than its snapshot.`;
+      if (!isEmpty) return warns(place, warning, TURN_LOG_ON);
       const reason = `under "appendonly ${isLog ? 'no' : 'yes'}" it reads only its ${isLog ? 'snapshot' : 'log'}`;
       const message = `That server would ignore the data in ${name}: ${reason}, which is ${isAbsent ? 'absent' : 'empty'}.`;
       return isLog
@@ -297,6 +265,6 @@ export async function judgeStartup(
       loads: loaded ? (loaded.path ?? loaded.name) : null,
     },
     findings: outcomes.flatMap(({ finding }) => finding ?? []),
-    mended: outcomes.flatMap(({ mends }) => mends ?? []),
+    mended: outcomes.flatMap(({ cutsOff }) => cutsOff ?? []),
   };
 }

@@ -2,7 +2,7 @@
 
 import { plural, quote } from '../../bytes/text.js';
 import type { Seekable } from '../../io/content.js';
-import type { Fault, FindingCode } from '../../model/finding.js';
+import { errorAt, type Fault } from '../../model/finding.js';
 import { endOfData } from './byte-runs.js';
 
 const FETCH_AGAIN = 'There is nothing in this file to repair. Fetch it again, or use another copy.';
@@ -26,48 +26,40 @@ const TEXTS: [pattern: RegExp, name: string][] = [
   [/^/, 'text'],
 ];
 
-const atStart = (code: FindingCode, message: string, remedy?: string): Fault => ({
-  code,
-  severity: 'error',
-  offset: 0,
-  message,
-  remedy,
-});
-
 export function byteOrderMark(head: Buffer): Fault | undefined {
   const start = head.toString('latin1', 0, 4);
   const encoding = start.startsWith('\xef\xbb\xbf')
     ? 'UTF-8'
     : /^(?:\xff\xfe[ -~]\0|\xfe\xff\0[ -~])/.test(start) && 'UTF-16';
-  if (!encoding) return undefined;
-  return atStart(
-    'file-byte-order-mark',
-    `The file begins with a ${encoding} byte-order mark (BOM): it was saved as text.`,
-  );
+  const message = `The file begins with a ${encoding} byte-order mark (BOM): it was saved as text.`;
+  return encoding ? errorAt(0, 'file-byte-order-mark', message) : undefined;
 }
 
 /** What a file is that has no known start. `wanted` is what it should have been: "a snapshot", say. */
 export async function describeForeign(file: Seekable, wanted: string, signal?: AbortSignal): Promise<Fault> {
   if (file.end === 0)
-    return atStart('file-empty', 'The file is empty (0 bytes): the save or the copy failed.', FETCH_AGAIN);
+    return errorAt(0, 'file-empty', 'The file is empty (0 bytes): the save or the copy failed.', FETCH_AGAIN);
   if ((await endOfData(file, 0, signal)) === 0) {
     const message = `The file holds only zeros (${plural(file.end, 'byte')}): its space was reserved and never written.`;
-    return atStart('file-all-zero', message, FETCH_AGAIN);
+    return errorAt(0, 'file-all-zero', message, FETCH_AGAIN);
   }
 
   const head = file.read(0, 1024);
   const text = head.toString('latin1');
   const format = OTHER_FORMATS.find(([magic]) => text.startsWith(magic))?.[1];
   if (format)
-    return atStart('file-unsupported-format', `The file is ${format}.`, 'Unpack it, and give or pipe in the result.');
-  if (
-    head.every((byte) => byte >= 0x20 || byte === 0x09 || byte === 0x0a || byte === 0x0d) &&
-    !/^(?:REDIS|VALKEY)/.test(text)
-  ) {
+    return errorAt(
+      0,
+      'file-unsupported-format',
+      `The file is ${format}.`,
+      'Unpack it, and give or pipe in the result.',
+    );
+  const isText = head.every((byte) => byte >= 0x20 || byte === 0x09 || byte === 0x0a || byte === 0x0d);
+  if (isText && !/^(?:REDIS|VALKEY)/.test(text)) {
     const name = TEXTS.find(([pattern]) => pattern.test(text.replace(/^\xef\xbb\xbf/, '')))?.[1];
-    return atStart('file-unrecognized', `The file is not ${wanted} but ${name}: ${quote(head, 160)}.`, FETCH_AGAIN);
+    return errorAt(0, 'file-unrecognized', `The file is not ${wanted} but ${name}: ${quote(head, 160)}.`, FETCH_AGAIN);
   }
-  return atStart('file-unrecognized', `The file is not ${wanted}: it begins ${quote(head, 16)}.`);
+  return errorAt(0, 'file-unrecognized', `The file is not ${wanted}: it begins ${quote(head, 16)}.`);
 }
 
 /** Explains a file that is not read as a log and does not begin as a snapshot does. */
@@ -79,9 +71,7 @@ export async function diagnoseStart(file: Seekable, isNamedSnapshot: boolean, si
   const foreign = await describeForeign(file, isNamedSnapshot ? 'a snapshot' : 'a snapshot or a log', signal);
   const isSnapshot = isNamedSnapshot || /^REDIS|^VALKEY|(?:redis|valkey)-ver/.test(text);
   if (foreign.remedy !== undefined || !isSnapshot) return foreign;
-  if (file.end < 9) return atStart('rdb-truncated', 'The file ends inside its header.', FETCH_AGAIN);
-  return atStart(
-    'rdb-bad-header',
-    `The header is ${quote(head, 9)}, where a snapshot has REDIS or VALKEY and a version.`,
-  );
+  if (file.end < 9) return errorAt(0, 'rdb-truncated', 'The file ends inside its header.', FETCH_AGAIN);
+  const message = `The header is ${quote(head, 9)}, where a snapshot has REDIS or VALKEY and a version.`;
+  return errorAt(0, 'rdb-bad-header', message);
 }

@@ -44,11 +44,6 @@ export function* zeroRuns(file: Seekable, { start, end }: Extent, least: number)
   }
 }
 
-/** Whether a run covers whole sectors, give or take the zeros that its neighbours may have had. */
-export function isAligned({ start, end }: Extent): boolean {
-  return (start + 2) % SECTOR_SIZE <= 2 && end % SECTOR_SIZE <= 2;
-}
-
 /** Where the run of zero bytes at the file's end begins, looking no further back than `from`. */
 export async function endOfData(file: Seekable, from: number, signal?: AbortSignal): Promise<number> {
   for (let end = file.end; end > from; end -= CHUNK_SIZE) {
@@ -59,4 +54,9 @@ export async function endOfData(file: Seekable, from: number, signal?: AbortSign
     signal?.throwIfAborted();
   }
   return from;
+}
+
+/** Whether a run covers whole sectors, give or take the zeros that its neighbours may have had. */
+export function coversSectors({ start, end }: Extent): boolean {
+  return (start + 2) % SECTOR_SIZE <= 2 && end % SECTOR_SIZE <= 2;
 }

@@ -1,29 +1,23 @@
-/** What a scan does where a file stops making sense: say why, and find the place to read on from. */
+/**
+ * What a scan does where a file stops making sense: say why, and find the place to read on from. This is the one door
+ * from a scan into this folder, and it is imported only once a fault has been met.
+ */
 
 import { HEADER_SIZE } from '../../formats/rdb/format.js';
 import type { RdbReader } from '../../formats/rdb/reader.js';
 import type { Seekable } from '../../io/content.js';
-import { type Fault, isUnsupported } from '../../model/finding.js';
+import { errorAt, type Fault, isUnsupported } from '../../model/finding.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import { diagnoseStart } from './accidents.js';
 import { diagnoseLog, type LogBreak } from './aof/diagnose.js';
 import { CommandSearch } from './aof/next-command.js';
-import { diagnoseMismatch, diagnoseSnapshot, type SnapshotBreak, strayEnd, wrongSize } from './rdb/diagnose.js';
+import { diagnoseMismatch, diagnoseSnapshot, type SnapshotBreak } from './rdb/diagnose.js';
 import { ANY_HEADER, RecordSearch } from './rdb/next-record.js';
 
-export interface SnapshotHalt extends SnapshotBreak {
-  /** Whether an end mark was read, and the mismatch of the checksum after it. */
-  isAtEndMark: boolean;
-  mismatch: Fault | undefined;
-  header: SnapshotHeader;
-  /** Where the header stands. */
-  start: number;
-}
+/** What follows a break in a snapshot: its real end, or a record or a log further on. */
+type Onward = { next: 'end' } | { next: 'record' | 'log'; offset: number };
 
-/** `end` is the snapshot's real end; the others lie further on. */
-export type Onward = { next: 'end' } | { next: 'record' | 'log'; offset: number };
-
-export interface ResyncOptions {
+interface ResyncOptions {
   /** Whether commands may follow the snapshot. */
   isLog: boolean;
   report: (fault: Fault) => void;
@@ -52,23 +46,27 @@ export class Resync {
     return found && { header: ANY_HEADER, offset: found.record.start };
   }
 
-  async inSnapshot(halt: SnapshotHalt, reader: RdbReader): Promise<Onward | undefined> {
+  async inSnapshot(stop: SnapshotBreak, reader: RdbReader): Promise<Onward | undefined> {
     const { file } = this;
     const { report, signal, isLog } = this.options;
-    const { isAtEndMark, mismatch, recordStart, stepStart, start } = halt;
-    const fault = isAtEndMark ? undefined : await diagnoseSnapshot(file, halt, signal);
+    const { outcome, mismatch, subject, recordStart, stepStart, start } = stop;
+    const badRecord = (message: string): Fault => errorAt(recordStart, 'rdb-bad-record', message);
+    const isAtEndMark = outcome === 'end';
+    const fault = isAtEndMark ? undefined : await diagnoseSnapshot(file, stop, signal);
+    // Whether the file is cut, or a size is wrong, depends on whether records follow.
     const seemsCut = fault?.code === 'rdb-truncated';
     if (fault && !seemsCut) report(fault);
     if (fault && isUnsupported(fault)) return undefined;
 
-    const search = await this.recordSearch(halt.header, start);
-    const ranOut = !isAtEndMark && !halt.damage;
+    const search = await this.recordSearch(stop.header, start);
+    const ranOut = outcome === 'more';
     const failure = { kind: ranOut ? 'cut' : 'damage', offset: recordStart } as const;
     const isOver = isAtEndMark && search.isTrueEnd(stepStart);
     const found = isOver ? undefined : await search.find(Math.max(recordStart + 1, file.start), failure);
-    if (seemsCut) report(found ? wrongSize(halt) : fault);
+    if (seemsCut)
+      report(found ? badRecord(`A size in ${subject} is damaged: it points past the end of the file.`) : fault);
     if (found) {
-      if (isAtEndMark) report(strayEnd(halt));
+      if (isAtEndMark) report(badRecord('A record is damaged: it reads as the end mark, but more records follow.'));
       return { next: 'record', offset: found.record.start };
     }
     if (isAtEndMark) {

@@ -1,7 +1,8 @@
+/** The part of a file that a search is looking at. Offsets are those of the file. */
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
 
-/** The part of a file that a search is looking at. Offsets are those of the file. */
 export class Window {
   bytes: Buffer = Buffer.alloc(0);
   base = 0;

@@ -5,13 +5,13 @@ import type { Resources } from '../../io/job.js';
 import { withHead } from '../../io/layer.js';
 import { readArchive } from '../../io/tar/archive.js';
 import { RdbkitError } from '../../model/error.js';
-import { ambiguous, type Choice } from './directory.js';
+import { ambiguous, type Choice, type DirectorySearch } from './directory.js';
 import type { OpenFile } from './file.js';
 import { addLayer, unwrap } from './file.js';
 import { HEAD_SIZE } from './sniff.js';
 import type { Tree } from './tree.js';
 
-export interface ArchiveTree {
+interface ArchiveTree {
   tree: Tree;
   /** Its files, but for hidden ones such as those in which macOS keeps attributes. */
   files: string[];
@@ -37,10 +37,9 @@ export async function openArchive(file: OpenFile, resources: Resources, signal?:
   const { members, fault } = await readArchive(file.content, resources, signal);
   const directories = directoriesOf(members.keys());
   const label = file.name === '-' ? 'the archive' : file.name;
-  const inArchive = (given: string): string => given.replaceAll(path.sep, '/');
   const describe = (given: string): string => (given === '.' ? label : `${given} in ${label}`);
   const find = <Value>(entries: Map<string, Value>, given: string, kind: string): Value => {
-    const value = entries.get(inArchive(given));
+    const value = entries.get(given.replaceAll(path.sep, '/'));
     if (!value) throw new RdbkitError('io', `Cannot read ${describe(given)}: it is not a ${kind}.`);
     return value;
   };
@@ -70,14 +69,11 @@ export async function openArchive(file: OpenFile, resources: Resources, signal?:
 }
 
 /** The choice in the one directory, nearest the root, that has anything to choose from. */
-export async function chooseAtAnyDepth(
-  { tree, levels }: ArchiveTree,
-  choose: (dir: string) => Promise<Choice>,
-): Promise<Choice> {
+export async function chooseAtAnyDepth({ tree, levels }: ArchiveTree, search: DirectorySearch): Promise<Choice> {
   for (const level of levels) {
     const found = new Map<string, Choice>();
     for (const dir of level) {
-      const choice = await choose(dir);
+      const choice = await search.choose(dir);
       if (choice.chosen ?? choice.passedOver) found.set(dir, choice);
     }
     if (found.size > 1) throw ambiguous(tree, '.', [...found.keys()].sort());

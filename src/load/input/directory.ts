@@ -34,7 +34,7 @@ export interface Choice {
   passedOver: Candidate | undefined;
 }
 
-class DirectorySearch {
+export class DirectorySearch {
   private readonly files: ServerFiles;
 
   /** With the server's settings, only its own names count. Without, any name does that has the right ending. */
@@ -58,8 +58,8 @@ class DirectorySearch {
     if (this.settings ? !this.settings.appendOnly : !log) {
       return { chosen: snapshot(this.pick(dir, snapshots, dbFilename)), passedOver: log };
     }
-    const loser = snapshots.includes(dbFilename) ? dbFilename : snapshots[0];
-    return { chosen: log, passedOver: snapshot(loser && path.join(dir, loser)) };
+    const ignored = snapshots.includes(dbFilename) ? dbFilename : snapshots[0];
+    return { chosen: log, passedOver: snapshot(ignored && path.join(dir, ignored)) };
   }
 
   /** Without the files that a server is still writing, and hidden ones. */
@@ -106,11 +106,8 @@ class DirectorySearch {
     const manifest = aofDir && this.manifestAmong(aofDir, inside);
     if (manifest && inside.includes(path.basename(manifest))) {
       const oldName = path.basename(manifest, MANIFEST_SUFFIX);
-      return {
-        file: manifest,
-        kind: 'manifest',
-        oldLog: names.includes(oldName) ? path.join(dir, oldName) : undefined,
-      };
+      const oldLog = names.includes(oldName) ? path.join(dir, oldName) : undefined;
+      return { file: manifest, kind: 'manifest', oldLog };
     }
     const old = this.pick(dir, this.fitting(names, appendFilename, '.aof'), appendFilename);
     if (old) return { file: old, kind: 'log' };
@@ -124,8 +121,4 @@ export function ambiguous(tree: Tree, dir: string, candidates: string[]): Rdbkit
     : 'Unpack it with tar, and name one of them.';
   const message = `${tree.describe(dir)} holds several candidates: ${candidates.slice(0, 5).join(', ')}.`;
   return new RdbkitError('usage', message, { remedy });
-}
-
-export function chooseInDirectory(tree: Tree, dir: string, settings: ServerFiles | undefined): Promise<Choice> {
-  return new DirectorySearch(tree, settings).choose(dir);
 }

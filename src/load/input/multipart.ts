@@ -15,11 +15,12 @@ import { ChunkReader } from '../../io/chunk-reader.js';
 import type { LayerFault } from '../../io/content.js';
 import { noNames } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
-import type { Fault } from '../../model/finding.js';
+import { errorAt, type Fault } from '../../model/finding.js';
 import type { OpenFile } from './file.js';
 import type { Input, Part } from './input.js';
 import type { Tree } from './tree.js';
 
+/** An input, less what all the inputs of one source share. */
 export type InputFiles = Omit<Input, 'path' | 'resources'>;
 
 /** Each rewrite changes the manifest two or three times, and opening takes a few milliseconds. */
@@ -45,8 +46,11 @@ async function readManifest(tree: Tree, manifestPath: string): Promise<ManifestF
 /** A server starts without a manifest, but empty, and then writes one that disowns the parts. */
 function missingManifest(parts: number): Manifest {
   const message = `The manifest is missing. A server would start empty and ignore the ${plural(parts, 'part')} here.`;
-  return { entries: [], faults: [{ code: 'manifest-missing', severity: 'error', offset: 0, message }] };
+  return { entries: [], faults: [errorAt(0, 'manifest-missing', message)] };
 }
+
+const missingPart = (file: string, offset: number): Fault =>
+  errorAt(offset, 'manifest-missing-part', `The manifest lists ${quote(file, 255)}, which is not there.`);
 
 /** Parts that are newer than everything listed, which a manifest that was cut short or restored alone would leave. */
 function unlistedParts({ entries }: Manifest, present: ManifestEntry[]): Fault[] {
@@ -71,14 +75,7 @@ async function openParts(tree: Tree, manifestPath: string, found: ManifestFile |
   const present = [...names].flatMap((file) => parsePartName(file) ?? []).filter((part) => part.prefix === prefix);
   const manifest = found ? parseManifest(found.bytes) : missingManifest(present.length);
   const faults = manifest.faults.length > 0 ? manifest.faults : unlistedParts(manifest, present);
-  if (found?.fault) {
-    faults.unshift({
-      code: found.fault.code,
-      severity: 'error',
-      offset: found.bytes.length,
-      message: found.fault.message,
-    });
-  }
+  if (found?.fault) faults.unshift(errorAt(found.bytes.length, found.fault.code, found.fault.message));
 
   const open = async (file: string, from = dir): Promise<OpenFile & { isLog: true }> => ({
     ...(await tree.open(path.join(from, file))),
@@ -98,10 +95,7 @@ async function openParts(tree: Tree, manifestPath: string, found: ManifestFile |
   for (const [index, { file, offset }] of listed.entries()) {
     const from = names.has(file) ? dir : (await isUpgrading()) && parent;
     if (from) parts.push({ ...(await open(file, from)), isFirst: index === 0, isLast: index === listed.length - 1 });
-    else {
-      const message = `The manifest lists ${quote(file, 255)}, which is not there.`;
-      faults.push({ code: 'manifest-missing-part', severity: 'error', offset, message });
-    }
+    else faults.push(missingPart(file, offset));
   }
   const isPlainOnDisk = found ? found.file.path !== undefined : tree.isOnDisk;
   return {

@@ -7,7 +7,7 @@ import { endingIn } from '../../io/layer.js';
 import { explained } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
 import { isError } from '../../model/finding.js';
-import { type Candidate, type Choice, chooseInDirectory, type ServerFiles } from './directory.js';
+import { type Candidate, type Choice, DirectorySearch, type ServerFiles } from './directory.js';
 import { type FileOptions, innerName, type OpenFile, openFile, PRIVATE, unwrap } from './file.js';
 import type { Input, Source } from './input.js';
 import { type InputFiles, openMultipart } from './multipart.js';
@@ -77,7 +77,7 @@ class Opener {
     options.signal?.throwIfAborted();
     const disk = diskTree(resources, options);
     if (given !== '-' && (await explained('read', given, fs.stat(given))).isDirectory()) {
-      const choice = await this.choose(disk, (tree) => chooseInDirectory(tree, given, options.serverFiles));
+      const choice = await this.choose(disk, (search) => search.choose(given));
       return this.finish(await this.openChoice(disk, given, choice));
     }
     const raw = await openFile(source, resources, options);
@@ -92,36 +92,35 @@ class Opener {
     return { ...opened, path: this.given, resources: this.resources };
   }
 
-  /** A server finds its files under their own names only. */
+  /** Lets `x.gz` stand for `x`, unless the choice is a server's, which finds its files under their own names only. */
   private lenient(tree: Tree): Tree {
     return this.options.serverFiles ? tree : underPlainNames(tree);
   }
 
   /** Compressed files count only where there are no others, lest an old copy win over the live data. */
-  private async choose(tree: Tree, within: (tree: Tree) => Promise<Choice>): Promise<Choice> {
-    const choice = await within(tree);
-    return (choice.chosen ?? choice.passedOver) ? choice : within(this.lenient(tree));
+  private async choose(tree: Tree, by: (search: DirectorySearch) => Promise<Choice>): Promise<Choice> {
+    const { serverFiles } = this.options;
+    const choice = await by(new DirectorySearch(tree, serverFiles));
+    return (choice.chosen ?? choice.passedOver) ? choice : by(new DirectorySearch(this.lenient(tree), serverFiles));
   }
 
   private async openChoice(tree: Tree, dir: string, { chosen, passedOver }: Choice): Promise<InputFiles> {
     const { serverFiles, mayBeEmpty, onNote } = this.options;
     const describe = ({ file, kind }: Candidate): string => (kind === 'manifest' ? path.dirname(file) : file);
-    const loser = passedOver && {
+    const ignored = passedOver && {
       name: path.basename(describe(passedOver)),
       isLog: passedOver.kind !== 'snapshot',
       open: async () => this.finish(await this.openCandidate(tree, passedOver)),
     };
     if (!chosen) {
-      if (mayBeEmpty && (serverFiles || tree.isOnDisk)) return { ...NOTHING, passedOver: loser };
-      throw serverFiles
-        ? nothingForServer(tree.describe(dir), serverFiles, loser?.name)
-        : nothingIn(tree.describe(dir));
+      if (mayBeEmpty && (serverFiles || tree.isOnDisk)) return { ...NOTHING, passedOver: ignored };
+      throw nothingIn(tree.describe(dir), serverFiles, ignored?.name);
     }
     const reading = `Reading ${tree.describe(describe(chosen))}`;
-    if (loser && !loser.isLog) {
-      onNote?.(`${reading}: with "appendonly yes" a server loads the log and ignores ${loser.name}.`);
+    if (ignored && !ignored.isLog) {
+      onNote?.(`${reading}: with "appendonly yes" a server loads the log and ignores ${ignored.name}.`);
     } else if (chosen.kind !== 'manifest') onNote?.(`${reading}.`);
-    return { ...(await this.openCandidate(tree, chosen)), passedOver: loser };
+    return { ...(await this.openCandidate(tree, chosen)), passedOver: ignored };
   }
 
   private async openCandidate(tree: Tree, { file, kind, oldLog }: Candidate): Promise<InputFiles> {
@@ -148,9 +147,7 @@ class Opener {
     const { chooseAtAnyDepth, openArchive } = await import('./archive.js');
     const archive = await openArchive(file, this.resources, this.options.signal);
     const { tree, files, fault } = archive;
-    const choice = await this.choose(tree, (view) =>
-      chooseAtAnyDepth(archive, (dir) => chooseInDirectory(view, dir, this.options.serverFiles)),
-    );
+    const choice = await this.choose(tree, (search) => chooseAtAnyDepth(archive, search));
     const isUndecided = !choice.chosen && !choice.passedOver;
     let opened = NOTHING;
     if (isUndecided && files.length === 1) opened = await this.openContent(await tree.open(files[0]));
@@ -159,13 +156,11 @@ class Opener {
   }
 }
 
-function nothingIn(place: string): RdbkitError {
-  return new RdbkitError('usage', `${place} holds no snapshot (*.rdb), log (*.aof) or manifest.`, {
-    remedy: "Name the file itself, or the directory that the server's `dir` setting gives.",
-  });
-}
-
-function nothingForServer(place: string, files: ServerFiles, other: string | undefined): RdbkitError {
+function nothingIn(place: string, files: ServerFiles | undefined, other: string | undefined): RdbkitError {
+  if (!files) {
+    const remedy = "Name the file itself, or the directory that the server's `dir` setting gives.";
+    return new RdbkitError('usage', `${place} holds no snapshot (*.rdb), log (*.aof) or manifest.`, { remedy });
+  }
   const wanted = files.appendOnly ? `log (${files.appendFilename})` : `snapshot (${files.dbFilename})`;
   return new RdbkitError('usage', `That server would start empty: ${place} does not hold its ${wanted}.`, {
     remedy: other ? `To read ${other}, name it.` : 'Name the directory that holds its data.',

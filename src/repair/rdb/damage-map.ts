@@ -139,7 +139,7 @@ export class DamageMap {
     const blank = blanks[this.nextBlank]?.start < end ? blanks[this.nextBlank] : undefined;
     if (blank) this.blanked.push({ key, blank });
     this.used.add(key.typeByte);
-    if (key.hasUsage) this.used.add('eviction-data');
+    if (key.hasEvictionData) this.used.add('eviction-data');
     if (fault !== undefined) {
       const casualty = { key, reason: fault, soundUpTo: Math.min(blank?.start ?? end, end) };
       this.addHole({ start, end, reason: fault, isBlind: false, casualties: [casualty] });

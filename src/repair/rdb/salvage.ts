@@ -16,7 +16,7 @@ import { valueTypes } from '../../formats/rdb/value-types.js';
 import { has, headerOf, isFeature, RELEASES, rdbHas } from '../../formats/releases.js';
 import { MemoryContent, type Seekable } from '../../io/content.js';
 import { type Edit, type Extent, upTo } from '../../io/spliced.js';
-import { isAligned, SECTOR_SIZE, zeroRuns } from '../../load/diagnosis/byte-runs.js';
+import { coversSectors, SECTOR_SIZE, zeroRuns } from '../../load/diagnosis/byte-runs.js';
 import { ANY_HEADER } from '../../load/diagnosis/rdb/next-record.js';
 import { type KeyOutline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
 import { RdbkitError } from '../../model/error.js';
@@ -42,7 +42,7 @@ const COMPRESSIBLE_SHARE = 1 / 16;
 function condemn({ blanked, holes, isCompressed }: DamageMap, isChanged: boolean, allowLoss = false): Extent[] {
   const isSoleSuspect = isChanged && holes.length === 0 && new Set(blanked.map(({ blank }) => blank)).size === 1;
   const isDamage = ({ key, blank }: DamageMap['blanked'][number]): boolean => {
-    if (key.fault !== undefined || isAligned(blank) || blank.end > key.end + 3 || blank.start < key.valueStart - 1)
+    if (key.fault !== undefined || coversSectors(blank) || blank.end > key.end + 3 || blank.start < key.valueStart - 1)
       return true;
     if (isSoleSuspect && (isCompressed || allowLoss)) return true;
     return isCompressed && blank.end - blank.start >= COMPRESSIBLE_SHARE * (key.end - key.start);

@@ -21,7 +21,7 @@ import { Command } from '../../../model/command.js';
 import type { LoadSettings } from '../../../model/server.js';
 import { Window } from '../window.js';
 
-export interface CommandResumption {
+interface CommandResumption {
   /** Where the next sound command starts, if there is one. */
   offset: number | undefined;
   /** The first commands that were passed over on evidence short of proof. */
@@ -37,7 +37,7 @@ interface Run {
   ending: 'file-end' | 'torn' | 'broken' | 'value-end' | 'junk';
 }
 
-/** What is known of the stretch being searched. */
+/** What is known of the damaged stretch that is being searched. */
 interface Debris {
   start: number;
   /** Whether a value may have been opened in it. */
@@ -131,6 +131,7 @@ export class CommandSearch {
     }
   }
 
+  /** Whether a run is the log's own, or lies inside a value (`inner`), or may be either. */
   private judge({ start, commands, end, ending }: Run, debris: Debris, dataEnd: number): 'own' | 'doubtful' | 'inner' {
     const isLong = commands >= LONG_RUN;
     if (debris.openValue !== undefined) {
@@ -225,7 +226,7 @@ export class CommandSearch {
       const reach = window.base + framer.stoppedAt;
       this.isTorn = end === SHORT && reach > this.file.end;
       if (end !== SHORT || this.isTorn || reach - offset > LARGEST_STEP) return MISSING;
-      // A size is proved by two bytes before all that it claims is loaded.
+      // Before loading all that a size claims, see whether a CRLF stands where it points.
       if (framer.argumentStart >= 0 && window.text(reach - 2, 2) !== '\r\n') return MISSING;
       window.cover(offset, Math.min(2 * (reach - offset), LARGEST_STEP));
     }

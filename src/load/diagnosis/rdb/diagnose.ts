@@ -1,4 +1,4 @@
-/** Why a snapshot stops making sense. */
+/** Saying why a snapshot (RDB) stops making sense. */
 
 import { grouped, plural } from '../../../bytes/text.js';
 import { crc64, locateChange } from '../../../formats/rdb/crc64.js';
@@ -6,14 +6,21 @@ import type { Damage } from '../../../formats/rdb/damage.js';
 import { CHECKSUM_SIZE, OPCODE } from '../../../formats/rdb/format.js';
 import type { Seekable } from '../../../io/content.js';
 import { LARGEST_STEP } from '../../../io/cursor.js';
-import type { Fault, FindingCode } from '../../../model/finding.js';
+import { errorAt, type Fault, type FindingCode } from '../../../model/finding.js';
+import type { SnapshotHeader } from '../../../model/server.js';
 
 /** `outlook` is what salvage can do about a checksum mismatch, where that is known. */
 export type Diagnosis = Fault & { outlook?: 'restorable' | 'lossy' };
 
+/** Where and why the reader stopped. */
 export interface SnapshotBreak {
-  /** Undefined if the bytes ran out. */
-  damage: Damage | undefined;
+  header: SnapshotHeader;
+  /** Where the header stands. */
+  start: number;
+  /** It read an end mark, or ran out of bytes, or met damage. */
+  outcome: 'end' | 'more' | Damage;
+  /** Set if the checksum after that end mark is wrong. */
+  mismatch: Fault | undefined;
   /** `a record`, or `the key "k" in database 0`. */
   subject: string;
   recordStart: number;
@@ -25,14 +32,10 @@ export interface SnapshotBreak {
 }
 
 /** Whether an end mark further on carries the right checksum, or the file ends as one saved without checksums does. */
-async function isSealed(
-  file: Seekable,
-  { stepStart, checksum }: SnapshotBreak,
-  signal?: AbortSignal,
-): Promise<boolean> {
-  let crc = checksum;
-  let offset = stepStart;
-  for await (const chunk of file.chunks(stepStart)) {
+async function checksumHolds(file: Seekable, stop: SnapshotBreak, signal?: AbortSignal): Promise<boolean> {
+  let crc = stop.checksum;
+  let offset = stop.stepStart;
+  for await (const chunk of file.chunks(offset)) {
     signal?.throwIfAborted();
     let done = 0;
     for (let at = chunk.indexOf(OPCODE.EOF); at >= 0; at = chunk.indexOf(OPCODE.EOF, done)) {
@@ -51,24 +54,20 @@ async function isSealed(
 }
 
 export async function diagnoseSnapshot(file: Seekable, stop: SnapshotBreak, signal?: AbortSignal): Promise<Fault> {
-  const { damage, subject, recordStart, stepStart, wanted } = stop;
-  const fault = (code: FindingCode, message: string): Fault => ({
-    code,
-    severity: 'error',
-    offset: recordStart,
-    message,
-  });
+  const { outcome, subject, recordStart, stepStart, wanted } = stop;
+  const damage = typeof outcome === 'string' ? undefined : outcome;
+  const fault = (code: FindingCode, message: string): Fault => errorAt(recordStart, code, message);
   const record = subject === 'a record' ? 'A record' : `The record of ${subject}`;
 
   if (damage?.code === 'rdb-unsupported-record') {
-    return (await isSealed(file, stop, signal))
+    return (await checksumHolds(file, stop, signal))
       ? fault(damage.code, `The file shows no damage, but cannot be read past this point: ${damage.reason}.`)
       : fault('rdb-bad-record', `${record} is of an unknown type, and the checksum (CRC64) does not hold.`);
   }
   if (damage?.code === 'limit-exceeded') return fault(damage.code, `${record} is too large to read: ${damage.reason}.`);
   if (damage) return fault(damage.code, `${record} is damaged: ${damage.reason}.`);
   if (wanted <= file.end && wanted - stepStart > LARGEST_STEP) {
-    return (await isSealed(file, stop, signal))
+    return (await checksumHolds(file, stop, signal))
       ? fault('limit-exceeded', `${record} holds a string of 2 GiB or more, which is too large to read.`)
       : fault('rdb-bad-record', `${record} is damaged: it claims a string of 2 GiB or more.`);
   }
@@ -82,17 +81,6 @@ export async function diagnoseSnapshot(file: Seekable, stop: SnapshotBreak, sign
   const lacking =
     missing > Number.MAX_SAFE_INTEGER ? 'more bytes than any file has' : `${plural(missing, 'more byte')} at least`;
   return fault('rdb-truncated', `The file ends at ${grouped(file.end)}, inside ${subject}, which needs ${lacking}.`);
-}
-
-/** A size pointed past the end of the file, yet records follow: the file is not cut, the size is wrong. */
-export function wrongSize({ subject, recordStart }: SnapshotBreak): Fault {
-  const message = `A size in ${subject} is damaged: it points past the end of the file.`;
-  return { code: 'rdb-bad-record', severity: 'error', offset: recordStart, message };
-}
-
-export function strayEnd({ recordStart }: SnapshotBreak): Fault {
-  const message = 'A record is damaged: it reads as the end mark, but more records follow.';
-  return { code: 'rdb-bad-record', severity: 'error', offset: recordStart, message };
 }
 
 /** Says whether the checksum shows where the change is. `length` includes the stored checksum. */

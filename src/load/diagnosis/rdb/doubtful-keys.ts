@@ -1,6 +1,6 @@
 /**
- * Keys that decode and fall into step with the file's own records, but have nothing else to show for themselves. Each
- * is a real key with an unusual name, or the tail of a broken collection.
+ * Keys after a gap that decode and end exactly where one of the file's own records starts, but have no other evidence
+ * for them. Each is a real key with an unusual name, or the tail of a broken collection.
  */
 
 import { INT_8 } from '../../../formats/rdb/primitives.js';
@@ -9,14 +9,16 @@ import { CONVINCING, isPlainString, isSelfChecking, type Plausibility } from './
 import type { KeyOutline, Outline } from './record-walk.js';
 
 export interface Resumption {
+  /** The first record after the gap. */
   record: Outline;
-  /** The keys from there on for which only their place speaks, and those just before it for which that is too little. */
+  /** The keys from there on that are kept only because they lead up to a convincing record. */
   doubtful: KeyOutline[];
+  /** Keys just before `record` that could be real, and are left out. */
   passedOver: KeyOutline[];
 }
 
 /** The odds that the debris holds the fields of a hash with expiries, which read as any number of string keys. */
-export type Fields = 'likely' | 'possible' | 'impossible';
+export type FieldOdds = 'likely' | 'possible' | 'impossible';
 
 /** Other debris seldom reads as more keys in a row than this. */
 const MOST_IN_A_ROW = 2;
@@ -29,13 +31,13 @@ export function endsInteger(file: Seekable, offset: number): boolean {
 }
 
 export class DoubtfulKeys {
-  /** By where they end: the record that closes the likeliest chain, and how many plausible keys that chain has. */
+  /** For each offset, the last record of the likeliest chain that ends there, and that chain's plausible keys. */
   private readonly links = new Map<number, { record: Outline; score: number }>();
 
   constructor(
     private readonly file: Seekable,
     private readonly plausibility: Plausibility,
-    private readonly fields: Fields,
+    private readonly fields: FieldOdds,
   ) {}
 
   /** In file order. Of two equal readings the first stands, since it explains more of the file. */
@@ -55,13 +57,8 @@ export class DoubtfulKeys {
     const first = this.firstBelievable(chain, certain);
     const record = chain[first] ?? certain;
     const passedOver = chain.slice(0, first).filter((key) => this.isPlausible(key));
-    return (
-      record && {
-        record,
-        doubtful: chain.slice(first, first + MOST_IN_A_ROW),
-        passedOver: passedOver.length > MOST_IN_A_ROW ? [] : passedOver,
-      }
-    );
+    const doubtful = chain.slice(first, first + MOST_IN_A_ROW);
+    return record && { record, doubtful, passedOver: passedOver.length > MOST_IN_A_ROW ? [] : passedOver };
   }
 
   private firstBelievable(chain: readonly KeyOutline[], certain: Outline | undefined): number {
@@ -78,7 +75,7 @@ export class DoubtfulKeys {
 
   private isPlausible(key: KeyOutline): boolean {
     const { plausibility } = this;
-    if (key.integrity !== 'whole' || key.hasUsage !== plausibility.hasUsage) return false;
+    if (key.integrity !== 'whole' || key.hasEvictionData !== plausibility.hasEvictionData) return false;
     if (isSelfChecking(key) || plausibility.weigh(key) >= CONVINCING) return true;
     return plausibility.weigh(key) > 0 && !endsInteger(this.file, key.start);
   }

@@ -1,11 +1,12 @@
 /**
  * A snapshot has no sync marks, so finding a record after damage is a search. An offset is taken if
  *
- * 1. its first bytes could open a record (candidates.ts);
+ * 1. its first bytes could open a record (record-candidates.ts);
  * 2. the run of records from it is the file's own, not that of a snapshot stored in a value; and
- * 3. its own record is convincing, since debris often decodes as a key or two and then falls into step.
+ * 3. its own record is convincing (plausibility.ts), since debris often decodes as a key or two that end just where a
+ *    real record starts.
  *
- * Keys that do not convince but lead straight up to that record are then judged together (weak-keys.ts).
+ * Keys that do not convince but lead straight up to that record are then judged together (doubtful-keys.ts).
  */
 
 import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../../formats/rdb/format.js';
@@ -13,18 +14,19 @@ import { valueTypes } from '../../../formats/rdb/value-types.js';
 import { firstReaderOf, has } from '../../../formats/releases.js';
 import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
 import { DEFAULT_DATABASES, type SnapshotHeader } from '../../../model/server.js';
-import { DoubtfulKeys, endsInteger, type Fields, type Resumption } from './doubtful-keys.js';
+import { DoubtfulKeys, endsInteger, type FieldOdds, type Resumption } from './doubtful-keys.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Plausibility } from './plausibility.js';
 import { RecordCandidates } from './record-candidates.js';
 import { type Ending, type KeyOutline, type Outline, RecordWalk, type WalkOptions } from './record-walk.js';
 
-export interface Failure extends Pick<Ending, 'kind' | 'offset'> {
+interface Failure extends Pick<Ending, 'kind' | 'offset'> {
   /** Whether it lies in a hash whose fields read as keys. */
   isAmongFields?: boolean;
 }
 
+/** Records that follow one another without a fault. */
 interface Run {
-  /** The first SAMPLE_SIZE. */
+  /** The first SAMPLE_SIZE of them. */
   records: Outline[];
   ending: Ending;
 }
@@ -39,6 +41,8 @@ const LONG_RUN = 64;
 const NEAR = 64 * 1024;
 const DEBRIS_RECORDS = 4;
 const MOST_REJECTED = 1 << 20;
+/** Nothing, padding, the start of a log, or the end mark of a diskless resync. */
+const AFTER_SNAPSHOT = /^(?:\0*$|[*#][\dT]?\d*\r?$|\*\d+\r?\n|#TS:|[\da-f]{40}$)/;
 
 export class RecordSearch {
   readonly plausibility = new Plausibility();
@@ -64,26 +68,21 @@ export class RecordSearch {
   /** Learns what the file's keys look like, from its first record. */
   async learnFrom(start: number): Promise<void> {
     const records: Outline[] = [];
-    const { kind } = await this.walk.follow(start, (record) => records.push(record) < SAMPLE_SIZE, {
-      allowance: 16 * CHUNK_SIZE,
-    });
+    const visit = (record: Outline): boolean => records.push(record) < SAMPLE_SIZE;
+    const { kind } = await this.walk.follow(start, visit, { allowance: 16 * CHUNK_SIZE });
     const flaw = records.findIndex((record) => !isSound(record));
     if (flaw >= 0) this.plausibility.learn(records.slice(0, flaw));
     else this.plausibility.learn(kind === 'end-mark' || kind === 'stopped' ? records : withoutDebris(records));
   }
 
-  /** Whether a snapshot that ends here is followed by nothing, by padding, by a log, or by a replica's end mark. */
+  /** Whether the file's own snapshot can end here. */
   isTrueEnd(offset: number): boolean {
-    return /^(?:\0*$|[*#][\dT]?\d*\r?$|\*\d+\r?\n|#TS:|[\da-f]{40}$)/.test(
-      this.file.read(offset, 64).toString('latin1'),
-    );
+    return AFTER_SNAPSHOT.test(this.file.read(offset, 64).toString('latin1'));
   }
 
   /** Whether the records at `start` are those that follow a header. */
   async opensSnapshot(start: number): Promise<boolean> {
-    const records: Outline[] = [];
-    await this.charged(start, (record) => records.push(record) < 2, {});
-    const [first, next] = records;
+    const [first, next] = await this.recordsAt(start, 2);
     if (first?.kind !== 'select') return first?.kind === 'aux' && this.plausibility.weigh(first) > 0;
     return next !== undefined && (next.kind === 'resize' || this.plausibility.weigh(next) > 0);
   }
@@ -93,7 +92,7 @@ export class RecordSearch {
     const { file, candidates, plausibility } = this;
     const hasSuchHashes = this.header.dialect === 'redis' && has(firstReaderOf(this.header), 'field-expiry');
     const fields = failure.isAmongFields ? 'likely' : hasSuchHashes ? 'possible' : 'impossible';
-    const weak = new DoubtfulKeys(file, plausibility, fields);
+    const doubtful = new DoubtfulKeys(file, plausibility, fields);
     /** Where the first records of a run that is the file's own start, and where the last of those ends. */
     let trusted = new Set<number>();
     let trustedEnd = Infinity;
@@ -102,12 +101,13 @@ export class RecordSearch {
     for (let offset = from; ; offset++) {
       offset = await candidates.next(offset, from + NEAR, trusted);
       if (offset >= trustedEnd) {
-        const found = weak.leadingTo(trustedEnd);
+        const found = doubtful.leadingTo(trustedEnd);
         if (found) return found;
         [trusted, trustedEnd] = [new Set(), Infinity];
       }
       if (offset >= file.end) return fallback;
       if (parseHeader(candidates.window, offset - candidates.base)) {
+        // Skip a snapshot that is stored in a value.
         const { ending } = await this.follow(offset + HEADER_SIZE, new Set());
         const isOuter = ending.kind === 'end-mark' && failure.kind !== 'cut' && this.isTrueEnd(ending.reach);
         if (!isOuter) offset = ending.offset;
@@ -136,9 +136,9 @@ export class RecordSearch {
         trustedEnd = records[records.length - 1].end;
         this.learnFromRun(run, fields === 'likely');
       }
-      if (this.weigh(record, next ?? (await this.recordAt(record.end))) >= CONVINCING)
-        return weak.leadingTo(offset, record);
-      weak.add(record);
+      if (this.weigh(record, next ?? (await this.recordsAt(record.end, 1))[0]) >= CONVINCING)
+        return doubtful.leadingTo(offset, record);
+      doubtful.add(record);
     }
   }
 
@@ -161,10 +161,10 @@ export class RecordSearch {
     else if (sample.length >= LONG_RUN && !mayBeFields) plausibility.learn(sample.slice(sample.length / 2));
   }
 
-  /** Where the fields that may open the run end: at the first record that is more like the keys than like them. */
-  private async endOfFields(records: readonly Outline[], odds: Fields): Promise<number> {
-    const isUnlikeKeys = (record: Outline): record is KeyOutline =>
-      isPlainString(record) && this.plausibility.weighName(record.name) < CONVINCING;
+  /** A run may open with hash fields that read as string keys. They end where a record is more like the keys. */
+  private async endOfFields(records: readonly Outline[], odds: FieldOdds): Promise<number> {
+    const isUsual = ({ name }: KeyOutline): boolean => this.plausibility.weighName(name) >= CONVINCING;
+    const isUnlikeKeys = (record: Outline): record is KeyOutline => isPlainString(record) && !isUsual(record);
     let end = records[0].start;
     if (records.length < LONG_RUN || !records.slice(0, LONG_RUN).every(isUnlikeKeys)) return end;
     const fields = new Plausibility();
@@ -173,11 +173,7 @@ export class RecordSearch {
     await this.walk.follow(end, (record) => {
       const isField = isUnlikeKeys(record) && (fields.isVaried || fields.weighName(record.name) >= CONVINCING);
       if (isField) end = record.end;
-      else
-        isBeforeKey =
-          record.kind === 'key' &&
-          !this.plausibility.isVaried &&
-          this.plausibility.weighName(record.name) >= CONVINCING;
+      else isBeforeKey = record.kind === 'key' && !this.plausibility.isVaried && isUsual(record);
       return isField;
     });
     // Otherwise they may be the keys of another database, whose SELECTDB is lost.
@@ -210,18 +206,18 @@ export class RecordSearch {
     }
     const weight = plausibility.weigh(record, next);
     if (record.kind !== 'key' || weight <= 0) return weight;
-    if (record.hasUsage && !plausibility.hasUsage) return 0;
-    if (isSelfChecking(record) || record.expireAt !== undefined || record.hasUsage) return weight;
+    if (record.hasEvictionData && !plausibility.hasEvictionData) return 0;
+    if (isSelfChecking(record) || record.expireAt !== undefined || record.hasEvictionData) return weight;
     if (record.integrity !== 'whole' || endsInteger(file, record.start)) return 1;
     // A packed container, the commonest value, ends in this byte.
     const isAfterContainer = file.read(Math.max(record.start - 1, file.start), 1)[0] === OPCODE.EOF;
     return isAfterContainer && isText(record.name) && !endsInteger(file, record.start - 1) ? weight + 1 : weight;
   }
 
-  private async recordAt(start: number): Promise<Outline | undefined> {
+  private async recordsAt(start: number, count: number): Promise<Outline[]> {
     const records: Outline[] = [];
-    await this.charged(start, (record) => records.push(record) < 1, {});
-    return records[0];
+    await this.charged(start, (record) => records.push(record) < count, {});
+    return records;
   }
 
   /** Whether a run is the file's own. It is `perhaps` if nothing better turns up. */
@@ -233,9 +229,9 @@ export class RecordSearch {
     // A record that runs past the file's end may just be cut short, and then all that follows lies in its value.
     const least = failure.kind === 'cut' ? CONVINCING : 1;
     const names = [...records, ...(ending.key ? [ending.key] : [])].flatMap((one) => (one.kind === 'key' ? [one] : []));
-    const weights = names.map((key) =>
-      plausibility.weighName(key.name) >= least ? Math.max(plausibility.weigh(key), 0) : 0,
-    );
+    const weights = names
+      .filter(({ name }) => plausibility.weighName(name) >= least)
+      .map((key) => Math.max(plausibility.weigh(key), 0));
     const isLong = failure.kind !== 'cut' && names.length >= 32;
     const isWeighty =
       weights.reduce((sum, weight) => sum + weight, 0) >= 2 * CONVINCING &&
@@ -246,7 +242,7 @@ export class RecordSearch {
     const isFill = file.read(ending.reach - CHECKSUM_SIZE, CHECKSUM_SIZE).every((byte) => byte === OPCODE.EOF);
     if (isFill) return 'own';
     if (file.read(ending.reach, 2).toString() === '\r\n' && ending.reach + 2 < file.end) return 'no';
-    const after = await this.recordAt(ending.reach);
+    const [after] = await this.recordsAt(ending.reach, 1);
     if (after && plausibility.weigh(after) > 0) return 'no';
     return ending.offset - records[0].start > CHUNK_SIZE ? 'own' : 'perhaps';
   }
@@ -267,7 +263,7 @@ export class RecordSearch {
     return { records, ending: known ?? ending };
   }
 
-  /** A walk whose loads are paid for if it comes to nothing. */
+  /** A walk whose loads are taken from `credit`, unless it reaches an end mark. */
   private async charged(start: number, visit: (record: Outline) => boolean, options: WalkOptions): Promise<Ending> {
     const { walk } = this;
     const before = walk.loaded;

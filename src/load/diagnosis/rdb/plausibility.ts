@@ -1,6 +1,7 @@
 /**
- * How much a record looks like one that a server wrote, and not like debris that happens to decode. Almost any bytes
- * make a string key, so what tells them apart is the name: keys of one dataset resemble each other.
+ * How much a record looks like one that a server wrote, and not like debris: damaged bytes, or the remains of a
+ * broken value, that happen to decode. Almost any bytes make a string key, so what tells them apart is the name: keys
+ * of one dataset resemble each other. The answer is a weight, the sum of the evidence for the record.
  */
 import { isUtf8 } from 'node:buffer';
 import { TYPE } from '../../../formats/rdb/format.js';
@@ -28,7 +29,7 @@ export function isText(bytes: Buffer, start = 0, end = bytes.length): boolean {
   return isAscii || isUtf8(bytes.subarray(start, end));
 }
 
-/** The first three bytes, with all digits alike. */
+/** A name's stem is its first three bytes, with all digits alike. */
 function stemOf(bytes: Buffer, start: number, end: number): number {
   let stem = 0;
   for (let at = start; at < Math.min(start + 3, end); at++)
@@ -47,7 +48,7 @@ export function isSelfChecking({ encoding = '', integrity }: KeyOutline): boolea
 
 /** A string key with nothing before its type byte, which is a zero: the reading that debris most easily has. */
 export function isPlainString(record: Outline): record is KeyOutline {
-  return record.kind === 'key' && record.type === 'string' && record.expireAt === undefined && !record.hasUsage;
+  return record.kind === 'key' && record.type === 'string' && record.expireAt === undefined && !record.hasEvictionData;
 }
 
 /** In Redis's hash table with expiries, a field without one is stored exactly as a plain string key is. */
@@ -69,16 +70,14 @@ interface Family {
 
 function widened(family: Family | undefined, name: Buffer): Family {
   const { shortest = Infinity, longest = 0, isText: wasText = true } = family ?? {};
-  return {
-    shortest: Math.min(shortest, name.length),
-    longest: Math.max(longest, name.length),
-    isText: wasText && isText(name),
-  };
+  const { length } = name;
+  return { shortest: Math.min(shortest, length), longest: Math.max(longest, length), isText: wasText && isText(name) };
 }
 
 const fitsLength = (family: Family | undefined, length: number): boolean =>
   family !== undefined && 2 * length > family.shortest && length <= 2 * family.longest + 8;
 
+/** Learns from the sound keys of one file, and weighs other records against them. */
 export class Plausibility {
   private readonly stems = new Map<number, Family>();
   private readonly shapes = new Set<number>();
@@ -87,14 +86,14 @@ export class Plausibility {
   private names = 0;
   private binaryNames = 0;
   /** The stems of names that are like no other. */
-  private readonly loners = new Set<number>();
+  private readonly uniqueStems = new Set<number>();
   /** Whether keys in this file carry an idle time or a frequency. */
-  hasUsage = false;
+  hasEvictionData = false;
   hasFieldsLikeKeys = false;
 
   /** Whether so many names are unlike all the others that one more says nothing against a key. */
   get isVaried(): boolean {
-    return 8 * this.loners.size >= this.names;
+    return 8 * this.uniqueStems.size >= this.names;
   }
 
   learn(records: readonly Outline[]): void {
@@ -102,10 +101,10 @@ export class Plausibility {
       if (record.kind !== 'key' || record.integrity !== 'whole' || this.names === MOST_NAMES) continue;
       const { name } = record;
       const stem = stemOf(name, 0, name.length);
-      if (this.weighName(name) < CONVINCING) this.loners.add(stem);
-      else this.loners.delete(stem);
+      if (this.weighName(name) < CONVINCING) this.uniqueStems.add(stem);
+      else this.uniqueStems.delete(stem);
       this.names++;
-      this.hasUsage ||= record.hasUsage;
+      this.hasEvictionData ||= record.hasEvictionData;
       this.hasFieldsLikeKeys ||= hasFieldsLikeKeys(record);
       this.stems.set(stem, widened(this.stems.get(stem), name));
       if (!isText(name)) {

@@ -21,7 +21,7 @@ export class RecordCandidates {
     private readonly signal?: AbortSignal,
   ) {}
 
-  /** The next such offset, or one of `known`, or the file's end. Before `near` any name passes; then only a likely one. */
+  /** The next candidate, or one of `known`, or the file's end. Before `near` any name passes; then only a likely one. */
   async next(from: number, near: number, known: ReadonlySet<number>): Promise<number> {
     for (let offset = from; offset < this.file.end; ) {
       if (offset < this.base || offset >= this.base + Math.min(this.window.length, CHUNK_SIZE)) {
@@ -44,6 +44,7 @@ export class RecordCandidates {
     const { window } = this;
     const byte = window[at];
     if (this.isType[byte]) return this.couldBeName(at + 1, isNear);
+    // R…S and V…E: the header of a snapshot that is stored in a value.
     if (byte === 0x52 || byte === 0x56)
       return window[at + 4] === (byte === 0x52 ? 0x53 : 0x45) && !!parseHeader(window, at);
     if (byte < OPCODE.FUNCTION || at + 10 > window.length) return false;
@@ -52,7 +53,7 @@ export class RecordCandidates {
         return window[at + 8] === 0 && (isNear || isLikelyTime(window.readUIntLE(at + 1, 6)));
       case OPCODE.IDLE:
       case OPCODE.FREQ:
-        return isNear || this.plausibility.hasUsage ? this.couldFollowUsage(at + 2, isNear) : false;
+        return isNear || this.plausibility.hasEvictionData ? this.couldFollowEvictionData(at + 2, isNear) : false;
       case OPCODE.SELECTDB:
         return isNear || window[at + 2] === OPCODE.RESIZEDB;
       case OPCODE.AUX:
@@ -67,7 +68,7 @@ export class RecordCandidates {
   }
 
   /** An idle time takes one, two or five bytes. */
-  private couldFollowUsage(at: number, isNear: boolean): boolean {
+  private couldFollowEvictionData(at: number, isNear: boolean): boolean {
     return [at, at + 1, at + 4].some((type) => this.isType[this.window[type]] && this.couldBeName(type + 1, isNear));
   }
 

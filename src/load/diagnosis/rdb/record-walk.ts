@@ -1,19 +1,16 @@
 /** Reading a snapshot's records from any offset, for their extent and outline only. */
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Int64 } from '../../../bytes/int64.js';
 import type { Slice } from '../../../bytes/slice.js';
 import { RdbReader } from '../../../formats/rdb/reader.js';
 import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
 import { Cursor, LARGEST_STEP } from '../../../io/cursor.js';
+import type { Extent } from '../../../io/spliced.js';
 import type { Fault } from '../../../model/finding.js';
 import type { Key } from '../../../model/key.js';
 import type { SnapshotHeader } from '../../../model/server.js';
 import { Sink } from '../../../model/sink.js';
-
-interface Extent {
-  start: number;
-  end: number;
-}
 
 export interface KeyOutline extends Extent, Pick<Key, 'type' | 'encoding' | 'expireAt' | 'integrity'> {
   kind: 'key';
@@ -22,11 +19,12 @@ export interface KeyOutline extends Extent, Pick<Key, 'type' | 'encoding' | 'exp
   valueStart: number;
   isCompressed: boolean;
   /** Whether it carries an idle time or a frequency. */
-  hasUsage: boolean;
+  hasEvictionData: boolean;
   /** What is wrong with it, unless it is whole. */
   fault: string | undefined;
 }
 
+/** The records that are not keys. `empty` is a collection without members, which a server skips. */
 type SideOutline =
   | { kind: 'select'; db: number }
   | { kind: 'resize'; keys: number; expiring: number }
@@ -36,6 +34,7 @@ type SideOutline =
 
 export type Outline = KeyOutline | (Extent & SideOutline);
 
+/** Where and why a walk ended. */
 export interface Ending {
   /** `cut` means that a record claims more bytes than there are, or than the walk may load. */
   kind: 'end-mark' | 'damage' | 'cut' | 'stopped';
@@ -58,45 +57,13 @@ export interface WalkOptions {
   allowance?: number;
 }
 
+/** Unwinds the reader's inner loop when a walk has seen enough. It never leaves `follow`. */
 const STOP = Symbol('stop');
 const FIRST_LOAD = 16 * 1024;
-/** A fill pattern can read as one key without end. */
-const MOST_ECHOES = 3;
+/** A fill pattern can read as one key without end, so a name may repeat only this often in a row. */
+const MOST_REPEATS = 3;
 
-class Outliner extends Sink {
-  constructor(
-    private readonly onSide: (outline: SideOutline) => void,
-    private readonly onKey: (key: Key) => void,
-  ) {
-    super();
-  }
-  override aux(name: Slice): void {
-    this.onSide({ kind: 'aux', name: name.view().toString('latin1', 0, 64) });
-  }
-  override moduleAux(): void {
-    this.onSide({ kind: 'module-aux' });
-  }
-  override library(): void {
-    this.onSide({ kind: 'function' });
-  }
-  override selectDb(db: number): void {
-    this.onSide({ kind: 'select', db });
-  }
-  override resizeDb(keys: Int64, expiring: Int64): void {
-    this.onSide({ kind: 'resize', keys: Number(keys), expiring: Number(expiring) });
-  }
-  override slotInfo(): void {
-    this.onSide({ kind: 'slot-info' });
-  }
-  override slotImport(): void {
-    this.onSide({ kind: 'slot-info' });
-  }
-  override keyEnd(key: Key): void {
-    this.onKey(key);
-  }
-}
-
-export class RecordWalk {
+export class RecordWalk extends Sink {
   /** Bytes loaded so far, by which a search bounds its work. */
   loaded = 0;
   private readonly cursor = new Cursor();
@@ -104,7 +71,7 @@ export class RecordWalk {
   private visit: (record: Outline) => boolean = () => true;
   private offset = 0;
   private lastKey: KeyOutline | undefined;
-  private echoes = 0;
+  private repeats = 0;
   private isAbandoning = false;
 
   constructor(
@@ -112,16 +79,12 @@ export class RecordWalk {
     header: SnapshotHeader,
     private readonly signal?: AbortSignal,
   ) {
-    const sink = new Outliner(
-      (outline) => this.side(outline),
-      (key) => this.key(key),
-    );
-    this.reader = new RdbReader(this.cursor, {
-      header,
-      sink,
-      report: (fault) => this.fault(fault),
-      ignoreRepeats: true,
-    });
+    super();
+    const report = ({ code, message }: Fault): void => {
+      if (code === 'rdb-empty-key') this.side({ kind: 'empty' });
+      else if (code === 'rdb-bad-library') this.side({ kind: 'bad-library', fault: message });
+    };
+    this.reader = new RdbReader(this.cursor, { header, sink: this, report, ignoreRepeats: true });
   }
 
   /** Visits each record from `start`, until `visit` returns false or the records end. */
@@ -150,10 +113,10 @@ export class RecordWalk {
       }
     } catch (thrown) {
       if (thrown !== STOP) throw thrown;
-      if (this.echoes > MOST_ECHOES) return this.ending('damage', this.offset, 'one pattern fills it');
+      if (this.repeats > MOST_REPEATS) return this.ending('damage', this.offset, 'one pattern fills it');
       return this.ending('stopped', this.offset, 'what it holds only looks like keys');
     } finally {
-      this.echoes = 0;
+      this.repeats = 0;
     }
   }
 
@@ -177,16 +140,38 @@ export class RecordWalk {
     return this.ending(kind, reach, reason, this.lastKey);
   }
 
+  private side(outline: SideOutline): void {
+    this.emit({ ...outline, start: this.offset, end: this.cursor.offset });
+  }
+
   private emit(record: Outline): void {
     this.offset = record.end;
     if (!this.visit(record)) throw STOP;
   }
 
-  private side(outline: SideOutline): void {
-    this.emit({ ...outline, start: this.offset, end: this.cursor.offset });
+  override aux(name: Slice): void {
+    this.side({ kind: 'aux', name: name.view().toString('latin1', 0, 64) });
+  }
+  override moduleAux(): void {
+    this.side({ kind: 'module-aux' });
+  }
+  override library(): void {
+    this.side({ kind: 'function' });
+  }
+  override selectDb(db: number): void {
+    this.side({ kind: 'select', db });
+  }
+  override resizeDb(keys: Int64, expiring: Int64): void {
+    this.side({ kind: 'resize', keys: Number(keys), expiring: Number(expiring) });
+  }
+  override slotInfo(): void {
+    this.side({ kind: 'slot-info' });
+  }
+  override slotImport(): void {
+    this.side({ kind: 'slot-info' });
   }
 
-  private key(key: Key): void {
+  override keyEnd(key: Key): void {
     const { reader, lastKey } = this;
     const name = key.name.copy();
     const record: KeyOutline = {
@@ -201,19 +186,14 @@ export class RecordWalk {
       typeByte: reader.typeByte,
       valueStart: reader.valueStart,
       isCompressed: reader.isCompressed,
-      hasUsage: key.idleSeconds !== undefined || key.frequency !== undefined,
+      hasEvictionData: key.idleSeconds !== undefined || key.frequency !== undefined,
       fault: key.integrity === 'whole' ? undefined : reader.complaint,
     };
     this.lastKey = record;
     if (this.isAbandoning) return;
-    const isEcho = lastKey !== undefined && lastKey.name.at(-1) === name.at(-1) && lastKey.name.equals(name);
-    this.echoes = isEcho ? this.echoes + 1 : 0;
-    if (this.echoes > MOST_ECHOES) throw STOP;
+    const isRepeat = lastKey !== undefined && lastKey.name.at(-1) === name.at(-1) && lastKey.name.equals(name);
+    this.repeats = isRepeat ? this.repeats + 1 : 0;
+    if (this.repeats > MOST_REPEATS) throw STOP;
     this.emit(record);
-  }
-
-  private fault({ code, message }: Fault): void {
-    if (code === 'rdb-empty-key') this.side({ kind: 'empty' });
-    else if (code === 'rdb-bad-library') this.side({ kind: 'bad-library', fault: message });
   }
 }

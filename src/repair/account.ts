@@ -1,4 +1,4 @@
-/** The account that a salvage gives of itself: what it changed, lost, doubts and assumed. */
+/** The account that a salvage gives of itself (what it changed, lost, doubts and assumed), and the job that keeps it. */
 
 import { FingerprintSet } from '../bytes/fingerprint-set.js';
 import { Slice } from '../bytes/slice.js';
@@ -60,29 +60,23 @@ export class LossAccount {
     touchedKeys: [],
     assumptions: [],
   };
-  readonly totals: Record<keyof SalvageLists, number> = {
-    repairs: 0,
-    gaps: 0,
-    lostKeys: 0,
-    doubtfulKeys: 0,
-    touchedKeys: 0,
-    assumptions: 0,
-  };
+  /** The full length of each list. */
+  readonly totals = { repairs: 0, gaps: 0, lostKeys: 0, doubtfulKeys: 0, touchedKeys: 0, assumptions: 0 };
   /** Keys that snapshots say they had, beyond those found. */
   missingKeys = 0;
   /** The file that offsets count in. */
   file = '';
   /** Whether something was lost that could have concerned any key. */
-  private isBlind = false;
+  private hasUnknownLoss = false;
   private readonly lost = new FingerprintSet();
   private readonly touched = new FingerprintSet();
   /** Keys written afresh since the last loss. */
-  private readonly settled = new FingerprintSet();
+  private readonly overwritten = new FingerprintSet();
   private readonly name = new Slice();
 
   /** Whether later commands have to be passed to `touch`. */
   get hasLoss(): boolean {
-    return this.isBlind || this.lost.size > 0;
+    return this.hasUnknownLoss || this.lost.size > 0;
   }
 
   repair(offset: number, message: string): void {
@@ -99,13 +93,13 @@ export class LossAccount {
 
   /** From here on, any key may lack a write. */
   loseUnknown(): void {
-    this.isBlind = true;
-    this.settled.clear();
+    this.hasUnknownLoss = true;
+    this.overwritten.clear();
   }
 
   lose(db: number, name: Buffer, reason: string): void {
     if (this.lost.add(Slice.of(name), db)) this.add('lostKeys', { db, key: toText(name), reason });
-    if (this.settled.has(Slice.of(name), db)) this.settled.clear();
+    if (this.overwritten.has(Slice.of(name), db)) this.overwritten.clear();
   }
 
   doubt(db: number, name: Buffer, reason: string): void {
@@ -117,14 +111,11 @@ export class LossAccount {
     const { db, spec } = command;
     spec.keys?.(command, (index) => {
       const name = command.argument(index, this.name);
-      if (!this.isBlind && !this.lost.has(name, db)) return;
-      if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) this.settled.add(name, db);
-      else if (!this.settled.has(name, db) && this.touched.add(name, db)) {
-        this.add('touchedKeys', {
-          db,
-          key: toText(name),
-          reason: `${spec.name} in ${this.file}, offset ${grouped(command.offset)}`,
-        });
+      if (!this.hasUnknownLoss && !this.lost.has(name, db)) return;
+      if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) this.overwritten.add(name, db);
+      else if (!this.overwritten.has(name, db) && this.touched.add(name, db)) {
+        const reason = `${spec.name} in ${this.file}, offset ${grouped(command.offset)}`;
+        this.add('touchedKeys', { db, key: toText(name), reason });
       }
     });
   }
@@ -144,13 +135,8 @@ export interface SalvageJob extends JobOptions {
   allowLoss?: boolean;
 }
 
-export function reportProgress(
-  { onProgress, account }: SalvageJob,
-  activity: string,
-  bytes: number,
-  total: number,
-): void {
-  onProgress?.({ activity, file: account.file, bytes, totalBytes: total });
+export function reportProgress(job: SalvageJob, activity: string, bytes: number, totalBytes: number): void {
+  job.onProgress?.({ activity, file: job.account.file, bytes, totalBytes });
 }
 
 /** A database beyond the server's range is a matter of configuration, and no reason to drop anything. */

@@ -6,7 +6,7 @@ import type { Input, InputManifest, Part } from '../load/input/input.js';
 import { isError } from '../model/finding.js';
 import type { LossAccount } from './account.js';
 
-export interface ChosenPart {
+interface ChosenPart {
   entry: ManifestEntry;
   /** Undefined if it is listed and not there. */
   part: Part | undefined;
@@ -19,38 +19,31 @@ const bySeq = (a: ManifestEntry, b: ManifestEntry): number => a.seq - b.seq;
  * increments numbered below the base are already folded into it, and replaying them would repeat their writes.
  */
 function impliedParts(present: readonly ManifestEntry[]): ManifestEntry[] {
-  const base = present
-    .filter(({ type }) => type === 'base')
-    .sort(bySeq)
-    .at(-1);
-  const increments = present.filter(({ type }) => type === 'increment').sort(bySeq);
+  const ofType = (wanted: string): ManifestEntry[] => present.filter(({ type }) => type === wanted).sort(bySeq);
+  const base = ofType('base').at(-1);
+  const increments = ofType('increment');
   const later = increments.filter(({ seq }) => seq >= (base?.seq ?? 0));
   return [...(base ? [base] : []), ...(later.length > 0 ? later : increments)];
 }
 
-function chooseEntries(
-  { entries, present }: InputManifest,
-  isSound: boolean,
-  exists: (file: string) => boolean,
-): ManifestEntry[] {
-  const listed = loadOrder(entries).filter(
-    ({ file }, index, all) => all.findIndex((one) => one.file === file) === index,
-  );
+/** `isSound` says that the manifest has no faulty line; `opened` are the parts that it lists and that exist. */
+function chooseEntries(manifest: InputManifest, isSound: boolean, opened: Map<string, Part>): ManifestEntry[] {
+  const { entries, present } = manifest;
+  const listed = loadOrder(entries).filter(({ file }, at, all) => all.findIndex((one) => one.file === file) === at);
   const bases = listed.filter(({ type }) => type === 'base').sort(bySeq);
-  const base = bases.findLast(({ file }) => exists(file)) ?? bases.at(-1);
+  const base = bases.findLast(({ file }) => opened.has(file)) ?? bases.at(-1);
   const implied = impliedParts(present);
+  const hasNewerBase = base !== undefined && implied[0]?.type === 'base' && implied[0].seq > base.seq;
   // A manifest from before the last rewrite names only files that the server has since deleted.
-  if (base && !exists(base.file) && implied[0]?.type === 'base' && implied[0].seq > base.seq) return implied;
+  if (hasNewerBase && !opened.has(base.file)) return implied;
 
   const increments = listed.filter(({ type }) => type === 'increment');
   const isKnown = ({ file }: ManifestEntry): boolean => entries.some((entry) => entry.file === file);
   // Without a faulty line, only the last ones can be missing: the manifest was cut between two.
   const isLost = ({ type, seq }: ManifestEntry): boolean =>
     type === 'base' ? !base && (!isSound || listed.length === 0) : !isSound || increments.every((one) => one.seq < seq);
-  const hasNewerBase = base !== undefined && implied[0]?.type === 'base' && implied[0].seq > base.seq;
-  const lost = (hasNewerBase ? present.filter(({ type }) => type === 'increment') : implied).filter(
-    (entry) => !isKnown(entry) && isLost(entry),
-  );
+  const candidates = hasNewerBase ? present.filter(({ type }) => type === 'increment') : implied;
+  const lost = candidates.filter((entry) => !isKnown(entry) && isLost(entry));
   return loadOrder([...(base ? [base] : []), ...[...increments, ...lost].sort(bySeq)]);
 }
 
@@ -62,7 +55,7 @@ export async function chooseParts(input: Input, manifest: InputManifest, account
   account.file = manifest.name;
   for (const { offset, message } of faults) account.repair(offset, `Wrote a new manifest. ${message}`);
 
-  for (const entry of chooseEntries(manifest, faults.length === 0, (file) => opened.has(file))) {
+  for (const entry of chooseEntries(manifest, faults.length === 0, opened)) {
     const { file } = entry;
     const isListed = manifest.entries.some((listed) => listed.file === file);
     const part = isListed ? opened.get(file) : { ...(await manifest.open(file)), isFirst: false, isLast: false };

@@ -1,15 +1,20 @@
-/** Salvaging one file: its snapshot, if it has or had one, and then its log. */
+/**
+ * Salvaging one file: its snapshot, if it has or had one, and then its log.
+ *
+ * 1. Read it as `check` does, up to its first error.
+ * 2. Undo what can be undone exactly (undo/), and read it again.
+ * 3. Resynchronise after the damage that remains (rdb/ and aof/), and account for what is left out (account.ts).
+ */
 
-import { plural } from '../bytes/text.js';
 import type { Seekable } from '../io/content.js';
-import { Spliced, upTo } from '../io/spliced.js';
-import { spool, spoolContent } from '../io/spool.js';
-import { byteOrderMark } from '../load/diagnosis/accidents.js';
+import { upTo } from '../io/spliced.js';
+import { spoolContent } from '../io/spool.js';
 import { CommandSearch } from '../load/diagnosis/aof/next-command.js';
 import { ANY_HEADER, RecordSearch } from '../load/diagnosis/rdb/next-record.js';
 import type { Part } from '../load/input/input.js';
 import { findSnapshot, HEAD_SIZE, namedKind } from '../load/input/sniff.js';
 import { PartScan } from '../load/part.js';
+import { EndScan, untilEnded } from '../load/scan.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { type Fault, isError, isUnsupported } from '../model/finding.js';
@@ -18,8 +23,8 @@ import { Sink } from '../model/sink.js';
 import { readingOptions, type SalvageJob } from './account.js';
 import { salvageLog } from './aof/salvage.js';
 import { salvageSnapshot } from './rdb/salvage.js';
-import { heal } from './undo/changed-bytes.js';
-import { fromUtf16 } from './undo/text-mode.js';
+import { undoChangedBytes } from './undo/changed-bytes.js';
+import { undoByteOrderMark } from './undo/text-mode.js';
 
 /** Counts what a server would have if the input ended here. */
 export class LoadableCounts extends Sink {
@@ -51,12 +56,12 @@ export class LoadableCounts extends Sink {
 }
 
 /** The first error, and what came before it. */
-interface FirstLook {
+interface FirstError {
   fault: Fault | undefined;
   sound: LoadableCounts;
 }
 
-export interface SalvagedPart extends FirstLook {
+export interface SalvagedPart extends FirstError {
   /** Its bytes, in order. */
   content: Seekable[];
   /** The size of the input. */
@@ -64,39 +69,20 @@ export interface SalvagedPart extends FirstLook {
 }
 
 const LOG_START = /^(?:\*\d+[\r\n]+\$|#TS:)/;
-const UTF8_MARK_SIZE = 3;
 
 const startsLog = (file: Seekable, offset: number): boolean => LOG_START.test(file.read(offset, 32).toString('latin1'));
 
-async function firstFault(part: Part, file: Seekable, job: SalvageJob): Promise<FirstLook> {
-  const options = readingOptions(job, 'checking');
+async function readToFirstError(part: Part, file: Seekable, job: SalvageJob): Promise<FirstError> {
   const sound = new LoadableCounts();
   let fault: Fault | undefined;
-  const stopAtError = (found: Fault): void => {
+  const onFault = (found: Fault): void => {
     if (!isError(found)) return;
     fault = found;
-    throw found;
+    throw new EndScan();
   };
-  await new PartScan(
-    { ...part, content: file, head: file.read(0, HEAD_SIZE) },
-    sound,
-    stopAtError,
-    options,
-    job.resources,
-  )
-    .run()
-    .catch((thrown: unknown) => (thrown === fault ? undefined : Promise.reject(thrown)));
+  const current = { ...part, content: file, head: file.read(0, HEAD_SIZE) };
+  await untilEnded(new PartScan(current, sound, onFault, readingOptions(job, 'checking'), job.resources).run());
   return { fault, sound };
-}
-
-async function withoutByteOrderMark(file: Seekable, { account, resources, signal }: SalvageJob): Promise<Seekable> {
-  if (!byteOrderMark(file.read(0, 4))) return file;
-  const isUtf8 = file.read(0, 1)[0] === 0xef;
-  account.repair(
-    0,
-    `${isUtf8 ? 'Removed the byte-order mark' : 'Converted the file from UTF-16'}. Offsets count in the result.`,
-  );
-  return isUtf8 ? new Spliced(file, [{ start: 0, end: UTF8_MARK_SIZE }]) : spool(fromUtf16(file), resources, 0, signal);
 }
 
 /** Whether a file that begins as nothing known has records of a snapshot before its first command. */
@@ -106,23 +92,12 @@ async function hadSnapshot(file: Seekable, { settings, signal }: SalvageJob): Pr
   return (await search.find(0, { kind: 'damage', offset: 0 })) !== undefined;
 }
 
-/** The content with a healable change undone, and whether its snapshot's checksum then holds. */
-async function healed(file: Seekable, job: SalvageJob): Promise<{ file: Seekable; isSealed: boolean }> {
-  const healing = await heal(file, findSnapshot(file.read(0, HEAD_SIZE))?.offset ?? 0, job);
-  if (!healing?.edit) return { file, isSealed: healing !== undefined };
-  const { start, end } = healing.edit;
-  job.account.repair(
-    start,
-    `Restored ${plural(end - start, 'byte')}. The checksum proves that the snapshot is again as it was saved.`,
-  );
-  return { file: new Spliced(file, [healing.edit]), isSealed: true };
-}
-
-async function repair(
+/** The pieces of the output, in order. */
+async function resynchronise(
   part: Part,
   file: Seekable,
-  isSealed: boolean,
-  { fault, sound }: FirstLook,
+  checksumHolds: boolean,
+  { fault, sound }: FirstError,
   job: SalvageJob,
 ): Promise<Seekable[]> {
   const found = findSnapshot(file.read(0, HEAD_SIZE));
@@ -138,7 +113,14 @@ async function repair(
   const isSnapshotSound = sound.snapshot && sound.snapshot.checksum !== 'wrong';
   if (found ? !isSnapshotSound : !startsLog(file, 0) && (isNamedSnapshot || (await hadSnapshot(file, job)))) {
     const mayHoldLog = !isNamedSnapshot && (part.isLog || !found);
-    const snapshot = { file, start, header: found?.header ?? ANY_HEADER, hasHeader: !!found, isSealed, mayHoldLog };
+    const snapshot = {
+      file,
+      start,
+      header: found?.header ?? ANY_HEADER,
+      hasHeader: !!found,
+      checksumHolds,
+      mayHoldLog,
+    };
     ({ content, end, isEndKnown } = await salvageSnapshot(snapshot, job));
   }
   if (end === file.end || start > 0 || (end > 0 && !part.isLog && isEndKnown && !startsLog(file, end))) return content;
@@ -150,25 +132,27 @@ export async function salvagePart(part: Part, job: SalvageJob): Promise<Salvaged
   const { account } = job;
   account.file = part.name;
   const { file: original, fault: layerFault } = await spoolContent(part.content, job.resources, job.signal);
-  const first = await firstFault(part, original, job);
+  const first = await readToFirstError(part, original, job);
   const { snapshot } = first.sound;
 
-  let file = await withoutByteOrderMark(original, job);
-  let isSealed = snapshot?.checksum === 'valid';
+  let file = await undoByteOrderMark(original, job);
+  const wasValid = snapshot?.checksum === 'valid';
   // Even a snapshot without an error can have changed: its version may now be one that has no checksum.
-  const isPlain = startsLog(file, 0) || (!first.fault && (snapshot?.end ?? 0) === file.end);
-  if (!isSealed && !isPlain) ({ file, isSealed } = await healed(file, job));
-  const latest = file === original ? first : await firstFault(part, file, job);
+  const needsNoProof = startsLog(file, 0) || (!first.fault && (snapshot?.end ?? 0) === file.end);
+  const restored = wasValid || needsNoProof ? undefined : await undoChangedBytes(file, job);
+  const checksumHolds = wasValid || restored !== undefined;
+  file = restored ?? file;
+  const latest = file === original ? first : await readToFirstError(part, file, job);
   if (latest.fault && isUnsupported(latest.fault)) {
     throw new RdbkitError('unsupported', `${part.name}: ${latest.fault.message}`, { remedy: latest.fault.remedy });
   }
 
-  const isProved = isSealed && latest.sound.snapshot?.end === file.end;
+  const isProved = checksumHolds && latest.sound.snapshot?.end === file.end;
   if (layerFault?.code === 'archive-corrupt' && !isProved && !job.allowLoss) {
     const message = `${part.name}: ${layerFault.message} What comes out of it may be wrong anywhere.`;
     throw new RdbkitError('refused', message, { remedy: 'Use another copy, or add --allow-loss to accept that.' });
   }
-  const content = await repair(part, file, isSealed, latest, job);
+  const content = await resynchronise(part, file, checksumHolds, latest, job);
   if (layerFault && isProved) account.repair(file.end, `${layerFault.message} The snapshot's own checksum holds.`);
   else if (layerFault) {
     account.gap(original.end, original.end, layerFault.message);

@@ -1,4 +1,4 @@
-/** Walking a damaged log from end to end, and deciding what to drop: each damaged stretch, with its transaction. */
+/** Walking a damaged log (AOF) from end to end, deciding what to drop: each damaged stretch, with its transaction. */
 
 import { grouped, quote } from '../../bytes/text.js';
 import { COMMANDS, commandNamed, makeCommand } from '../../formats/aof/command-table.js';
@@ -21,7 +21,7 @@ export interface Drop extends Extent {
 }
 
 /** Commands after a gap that may have swallowed a SELECT, up to the next SELECT. */
-export interface Adrift extends Extent {
+export interface UncertainDb extends Extent {
   drop: Drop;
   /** The database before the gap, and the one that the next SELECT names. */
   db: number;
@@ -42,12 +42,13 @@ const SELECT = commandNamed('SELECT');
 const MULTI = commandNamed('MULTI');
 const IN_TRANSACTION = '; its transaction is dropped whole';
 const KEYS_SAMPLED = 64;
+/** The end of a SELECT whose start is lost. */
 const SELECT_REMAINS = /ECT\r\n\$\d\r\n(\d{1,5})\r\n$/i;
 
 export class AofDamageScan extends Sink {
   readonly drops: Drop[] = [];
-  readonly adrift: Adrift[] = [];
   readonly databases = new Set<number>();
+  private readonly stretches: UncertainDb[] = [];
   private readonly feed: Feed;
   private readonly reader: AofReader;
   private readonly search: CommandSearch;
@@ -57,11 +58,11 @@ export class AofDamageScan extends Sink {
   private lastEnd = -1;
   private lastSelect = -1;
   private lastMulti = -1;
-  private drifting: Adrift | undefined;
-  /** The last drop, while no MULTI or EXEC has come since: it may have opened a transaction. */
-  private unframed: Drop | undefined;
+  private openStretch: UncertainDb | undefined;
+  /** The last drop, until a MULTI or an EXEC shows whether it opened a transaction. */
+  private mayHideMulti: Drop | undefined;
   /** Why the open transaction cannot be kept. */
-  private spoiled: string | undefined;
+  private transactionFault: string | undefined;
   /** The keys written since the MULTI or the gap, which are lost if the transaction is. */
   private atRisk: { offset: number; db: number; name: Buffer }[] = [];
 
@@ -77,13 +78,18 @@ export class AofDamageScan extends Sink {
     this.search = new CommandSearch(file, settings, signal);
   }
 
-  /** Returns where the line ends change, if it stopped there. */
+  /** Without those that a drop has since grown to cover. */
+  get uncertain(): UncertainDb[] {
+    return this.stretches.filter(({ drop, end }) => drop.end < end);
+  }
+
+  /** It stops early where the line ends change, and then returns how to go on once they are restored. */
   async run({ offset, db, isAfterGap, mayRestoreLineEnds }: LogStart): Promise<LogStart | undefined> {
     const { feed, reader, file } = this;
     await feed.seek(offset);
     reader.db = db;
     this.databases.add(db);
-    if (isAfterGap) this.loseTrack(this.drop(offset, offset, 'the start of the log is lost'));
+    if (isAfterGap) this.noteUnknownLoss(this.drop(offset, offset, 'the start of the log is lost'));
     for (;;) {
       const stop = reader.read();
       reportProgress(this.job, 'salvaging', feed.reached, file.end);
@@ -93,18 +99,18 @@ export class AofDamageScan extends Sink {
       if (mayRestoreLineEnds && changedLineEnds(file.read(at, 32).toString('latin1'))) {
         // Annotations are read whatever their line ends, so those since the last command are restored too.
         const start = transactionStart ?? Math.max(offset, this.lastEnd, this.drops.at(-1)?.end ?? 0);
-        this.anchor(start, undefined);
+        this.closeStretch(start, undefined);
         return { offset: start, db: reader.db, isAfterGap: false, mayRestoreLineEnds: false };
       }
       if (transactionStart !== undefined && restartAt !== undefined) {
         this.atRisk = this.atRisk.filter((key) => key.offset < restartAt);
         this.dropTransaction(transactionStart, restartAt, 'the server stopped inside a transaction').select = undefined;
         await feed.seek(restartAt);
-      } else if (at < file.end) await feed.seek(await this.cross(at, stop));
+      } else if (at < file.end) await feed.seek(await this.resync(at, stop));
       else {
         if (transactionStart !== undefined)
           this.dropTransaction(transactionStart, at, 'a transaction never reaches EXEC');
-        this.anchor(at, undefined);
+        this.closeStretch(at, undefined);
         return undefined;
       }
     }
@@ -121,35 +127,35 @@ export class AofDamageScan extends Sink {
     this.previous.start = offset;
     this.previous.end = offset + size;
     if (account.hasLoss) account.touch(command);
-    if ((command.inTransaction || this.unframed) && this.atRisk.length < MOST_LISTED) {
+    if ((command.inTransaction || this.mayHideMulti) && this.atRisk.length < MOST_LISTED) {
       spec.keys?.(command, (index) => this.atRisk.push({ offset, db, name: command.argument(index).copy() }));
     }
-    const keys = this.drifting?.keys;
+    const keys = this.openStretch?.keys;
     if (keys && keys.size < KEYS_SAMPLED)
       spec.keys?.(command, (index) => keys.add(command.latin1(index).slice(0, 1024)));
   }
 
   private frame({ spec, offset, size, db, inTransaction }: Command): void {
-    const { unframed, spoiled } = this;
+    const { mayHideMulti, transactionFault } = this;
     if (spec === SELECT) {
-      this.anchor(offset, db);
+      this.closeStretch(offset, db);
       this.databases.add(db);
       this.lastSelect = offset;
       return;
     }
-    this.unframed = undefined;
+    this.mayHideMulti = undefined;
     if (spec === MULTI) {
       if (this.reader.transactionStart !== offset) return;
       this.atRisk = [];
       this.lastMulti = offset;
-    } else if (spoiled) this.dropTransaction(this.lastMulti, offset + size, spoiled);
-    else if (unframed && !inTransaction) {
+    } else if (transactionFault) this.dropTransaction(this.lastMulti, offset + size, transactionFault);
+    else if (mayHideMulti && !inTransaction) {
       // An EXEC without a MULTI: the gap swallowed that, and all since is the rest of a transaction.
       this.loseAtRisk();
-      this.drops.length = this.drops.lastIndexOf(unframed) + 1;
-      unframed.end = offset + size;
-      if (!unframed.reason.endsWith(IN_TRANSACTION)) unframed.reason += IN_TRANSACTION;
-      if (this.lastSelect >= unframed.start) unframed.select = db;
+      this.drops.length = this.drops.lastIndexOf(mayHideMulti) + 1;
+      mayHideMulti.end = offset + size;
+      if (!mayHideMulti.reason.endsWith(IN_TRANSACTION)) mayHideMulti.reason += IN_TRANSACTION;
+      if (this.lastSelect >= mayHideMulti.start) mayHideMulti.select = db;
     }
   }
 
@@ -159,16 +165,16 @@ export class AofDamageScan extends Sink {
     const { reader } = this;
     const { offset, size, count, buffer, bounds } = reader.command;
     const reason = fault.message.replace(/^No /, 'no ').replace(/\.$/, '');
-    if (count > 1)
-      this.job.account.lose(reader.db, buffer.subarray(bounds[2], bounds[3]), `a command that names it is dropped`);
+    const firstArgument = buffer.subarray(bounds[2], bounds[3]);
+    if (count > 1) this.job.account.lose(reader.db, firstArgument, 'a command that names it is dropped');
     // With fewer arguments it may have been MULTI, EXEC or SELECT.
-    if (count > 2 && reader.transactionStart !== undefined) this.spoiled = reason + IN_TRANSACTION;
+    if (count > 2 && reader.transactionStart !== undefined) this.transactionFault = reason + IN_TRANSACTION;
     else if (count > 2) this.drop(offset, offset + size, reason);
-    else this.dropBlind(offset, offset + size, reason);
+    else this.dropUnknown(offset, offset + size, reason);
   }
 
   /** Drops from the record that could not be read to the next that can be trusted, and returns where that is. */
-  private async cross(at: number, stop: Stop): Promise<number> {
+  private async resync(at: number, stop: Stop): Promise<number> {
     const { file, search, previous } = this;
     const { account, signal } = this.job;
     this.dataEnd ??= await endOfData(file, file.start, signal);
@@ -189,7 +195,7 @@ export class AofDamageScan extends Sink {
       end = offset ?? file.end;
     }
     this.loseLegibleKey(start);
-    this.dropBlind(start, end, reason);
+    this.dropUnknown(start, end, reason);
     return end;
   }
 
@@ -203,7 +209,7 @@ export class AofDamageScan extends Sink {
   }
 
   /** Drops a stretch that may have held anything. */
-  private dropBlind(start: number, end: number, reason: string): void {
+  private dropUnknown(start: number, end: number, reason: string): void {
     const { reader, file } = this;
     const { transactionStart } = reader;
     const drop =
@@ -216,25 +222,26 @@ export class AofDamageScan extends Sink {
     }
     const from = Math.max(start, end - 24);
     const db = SELECT_REMAINS.exec(file.read(from, end - from).toString('latin1'))?.[1];
-    this.loseTrack(drop);
+    this.noteUnknownLoss(drop);
     if (db === undefined) return;
     drop.select = reader.db = Number(db);
-    this.drifting = undefined;
+    this.openStretch = undefined;
   }
 
-  private loseTrack(drop: Drop): void {
-    this.anchor(drop.start, undefined);
+  /** After this drop, neither the database nor whether a transaction is open is known. */
+  private noteUnknownLoss(drop: Drop): void {
+    this.closeStretch(drop.start, undefined);
     this.job.account.loseUnknown();
-    this.unframed = drop;
+    this.mayHideMulti = drop;
     this.atRisk = [];
-    this.drifting = { drop, start: drop.end, end: drop.end, db: this.reader.db, nextDb: undefined, keys: new Set() };
+    this.openStretch = { drop, start: drop.end, end: drop.end, db: this.reader.db, nextDb: undefined, keys: new Set() };
   }
 
   /** Ends the stretch whose database is uncertain. */
-  private anchor(offset: number, nextDb: number | undefined): void {
-    const { drifting } = this;
-    if (drifting && offset > drifting.start) this.adrift.push({ ...drifting, end: offset, nextDb });
-    this.drifting = undefined;
+  private closeStretch(offset: number, nextDb: number | undefined): void {
+    const { openStretch } = this;
+    if (openStretch && offset > openStretch.start) this.stretches.push({ ...openStretch, end: offset, nextDb });
+    this.openStretch = undefined;
   }
 
   private loseAtRisk(): void {
@@ -244,7 +251,7 @@ export class AofDamageScan extends Sink {
   private dropTransaction(start: number, end: number, reason: string): Drop {
     this.loseAtRisk();
     this.reader.transactionStart = undefined;
-    this.spoiled = undefined;
+    this.transactionFault = undefined;
     return this.drop(start, end, reason);
   }
 

@@ -1,4 +1,4 @@
-/** What a survey of a snapshot finds, in file order. */
+/** What the damage scan of a snapshot finds, in file order: the records to keep, the gaps, and the keys in doubt. */
 
 import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import { Slice } from '../../bytes/slice.js';
@@ -8,27 +8,28 @@ import type { KeyOutline, Outline } from '../../load/diagnosis/rdb/record-walk.j
 import { Window } from '../../load/diagnosis/window.js';
 
 /** A key that is left out as it stands. */
-export interface Casualty {
+export interface DamagedKey {
   key: KeyOutline;
   reason: string;
   /** If some of its members can be read: the offset before which they lie. */
   soundUpTo?: number;
 }
 
-export interface Hole extends Extent {
+/** A stretch that is left out. */
+export interface Gap extends Extent {
   reason: string;
-  /** Whether it may hide any number of records. Otherwise it is just its casualty. */
-  isBlind: boolean;
-  casualties: Casualty[];
+  /** Otherwise it is exactly one record. */
+  mayHideRecords: boolean;
+  damagedKeys: DamagedKey[];
 }
 
-/** Records between one SELECTDB or blind hole and the next, which therefore all belong to one database. */
-export interface Span {
+/** Records with no SELECTDB among them, nor a gap that may hide one, which therefore all belong to one database. */
+export interface KeyRun {
   start: number;
-  /** As read; `assignDatabases` corrects it after a hole. */
+  /** As read; `assignDatabases` corrects it after a gap. */
   db: number;
-  /** The hole before it, if that is how it starts. */
-  after: Hole | undefined;
+  /** The gap before it, if that is how it starts. */
+  after: Gap | undefined;
   /** From RESIZEDB. */
   stated: { keys: number; expiring: number } | undefined;
   /** Keys that are new to the database as read, and how many of them expire. */
@@ -43,33 +44,37 @@ export interface Span {
 const COMPARED_SIZE = 256;
 
 export class DamageMap {
-  readonly spans: Span[] = [];
-  /** The runs of records that stay as they are. */
+  readonly runs: KeyRun[] = [];
+  /** The stretches that stay as they are. */
   readonly kept: Extent[] = [];
-  readonly holes: Hole[] = [];
+  readonly gaps: Gap[] = [];
   readonly doubts: { key: KeyOutline; reason: string }[] = [];
   /** Keys that decode, and overlap a long run of zeros. */
-  readonly blanked: { key: KeyOutline; blank: Extent }[] = [];
+  readonly keysWithZeros: { key: KeyOutline; zeros: Extent }[] = [];
   /** Names that occur twice under one SELECTDB, in any database. */
   readonly repeatedNames = new FingerprintSet();
   /** The type bytes and the kinds of record that were kept, from which a lost header is rebuilt. */
   readonly used = new Set<number | string>();
   /** Whether the server that wrote it compressed its strings. */
   isCompressed = false;
+  /** Where the end mark is, if it was reached. */
+  endMark: number | undefined;
+  /** Just past the snapshot, or what remains of it. */
+  end = 0;
   private readonly names = new FingerprintSet();
   private readonly contents = new FingerprintSet();
   private readonly window: Window;
   private readonly slice = new Slice();
-  private span: Span;
-  private stated: Span['stated'];
-  private nextBlank = 0;
+  private run: KeyRun;
+  private stated: KeyRun['stated'];
+  private nextZeroRun = 0;
 
   constructor(
     file: Seekable,
-    private readonly blanks: readonly Extent[],
+    private readonly zeroRuns: readonly Extent[],
   ) {
     this.window = new Window(file);
-    this.span = this.open(0, 0, undefined);
+    this.run = this.open(0, 0, undefined);
   }
 
   /** False if the file says that no key of the current database expires. */
@@ -85,64 +90,67 @@ export class DamageMap {
   /** The database of whatever starts at the offset. */
   databaseAt(offset: number): number {
     let low = 0;
-    for (let high = this.spans.length - 1; low < high; ) {
+    for (let high = this.runs.length - 1; low < high; ) {
       const middle = (low + high + 1) >>> 1;
-      if (this.spans[middle].start <= offset) low = middle;
+      if (this.runs[middle].start <= offset) low = middle;
       else high = middle - 1;
     }
-    return this.spans[low].db;
+    return this.runs[low].db;
   }
 
   doubt(key: KeyOutline, reason: string): void {
     this.doubts.push({ key, reason });
   }
 
-  addHole(hole: Hole): void {
-    this.holes.push(hole);
-    for (const { key } of hole.casualties) if (key.start === hole.start) this.count(key);
-    if (hole.isBlind) this.span = this.open(hole.end, this.span.db, hole);
+  addGap(gap: Gap): void {
+    this.gaps.push(gap);
+    for (const { key } of gap.damagedKeys) if (key.start === gap.start) this.count(key);
+    if (gap.mayHideRecords) this.run = this.open(gap.end, this.run.db, gap);
+  }
+
+  /** Leaves out one record whose extent is known. */
+  leaveOut(record: Outline, reason: string, soundUpTo?: number): void {
+    const damagedKeys = record.kind === 'key' ? [{ key: record, reason, soundUpTo }] : [];
+    this.addGap({ start: record.start, end: record.end, reason, mayHideRecords: false, damagedKeys });
   }
 
   add(record: Outline): void {
     const { start, end } = record;
     if (record.kind === 'select') {
       this.stated = undefined;
-      this.span = this.open(start, record.db, undefined);
-    } else if (record.kind === 'resize') this.stated = this.span.stated = record;
-    else if (record.kind === 'bad-library')
-      this.addHole({ start, end, reason: record.fault, isBlind: false, casualties: [] });
-    else if (record.kind === 'empty')
-      this.addHole({ start, end, reason: 'it is a key without members', isBlind: false, casualties: [] });
+      this.run = this.open(start, record.db, undefined);
+    } else if (record.kind === 'resize') this.stated = this.run.stated = record;
+    else if (record.kind === 'bad-library') this.leaveOut(record, record.fault);
+    else if (record.kind === 'empty') this.leaveOut(record, 'it is a key without members');
     else if (record.kind === 'key') this.addKey(record);
-    if (this.holes.at(-1)?.end === end) return;
+    if (this.gaps.at(-1)?.end === end) return;
     const last = this.kept.at(-1);
     if (last?.end === start) last.end = end;
     else this.kept.push({ start, end });
     this.used.add(record.kind);
   }
 
-  private open(start: number, db: number, after: Hole | undefined): Span {
-    const span = { start, db, after, stated: undefined, keys: 0, expiring: 0, conflicts: 0, copies: 0 };
-    this.spans.push(span);
-    return span;
+  private open(start: number, db: number, after: Gap | undefined): KeyRun {
+    const run = { start, db, after, stated: undefined, keys: 0, expiring: 0, conflicts: 0, copies: 0 };
+    this.runs.push(run);
+    return run;
   }
 
   private count({ expireAt }: KeyOutline): void {
-    this.span.keys++;
-    if (expireAt !== undefined) this.span.expiring++;
+    this.run.keys++;
+    if (expireAt !== undefined) this.run.expiring++;
   }
 
   private addKey(key: KeyOutline): void {
     const { start, end, fault } = key;
-    const { blanks, window, slice, span } = this;
-    while (blanks[this.nextBlank]?.end - 1 <= start) this.nextBlank++;
-    const blank = blanks[this.nextBlank]?.start < end ? blanks[this.nextBlank] : undefined;
-    if (blank) this.blanked.push({ key, blank });
+    const { zeroRuns, window, slice, run } = this;
+    while (zeroRuns[this.nextZeroRun]?.end - 1 <= start) this.nextZeroRun++;
+    const zeros = zeroRuns[this.nextZeroRun]?.start < end ? zeroRuns[this.nextZeroRun] : undefined;
+    if (zeros) this.keysWithZeros.push({ key, zeros });
     this.used.add(key.typeByte);
     if (key.hasEvictionData) this.used.add('eviction-data');
     if (fault !== undefined) {
-      const casualty = { key, reason: fault, soundUpTo: Math.min(blank?.start ?? end, end) };
-      this.addHole({ start, end, reason: fault, isBlind: false, casualties: [casualty] });
+      this.leaveOut(key, fault, Math.min(zeros?.start ?? end, end));
       return;
     }
     this.isCompressed ||= key.isCompressed;
@@ -150,12 +158,12 @@ export class DamageMap {
     const size = Math.min(end - start, COMPARED_SIZE);
     window.cover(start, size);
     slice.set(window.bytes, start - window.base, start - window.base + size);
-    const isNewContent = this.contents.add(slice, span.db);
-    if (this.names.add(slice.set(key.name, 0, key.name.length), span.db)) this.count(key);
+    const isNewContent = this.contents.add(slice, run.db);
+    if (this.names.add(slice.set(key.name, 0, key.name.length), run.db)) this.count(key);
     else {
       this.repeatedNames.add(slice);
-      if (isNewContent) span.conflicts++;
-      else span.copies++;
+      if (isNewContent) run.conflicts++;
+      else run.copies++;
     }
   }
 }

@@ -9,7 +9,7 @@ import { RecordBuffer } from '../../formats/rdb/write/primitives.js';
 import type { Edit } from '../../io/spliced.js';
 import { DEFAULT_DATABASES } from '../../model/server.js';
 import type { LossAccount } from '../account.js';
-import type { Span } from './damage-map.js';
+import type { KeyRun } from './damage-map.js';
 
 /** A type, a name and a value. */
 const SMALLEST_KEY = 4;
@@ -21,47 +21,47 @@ function selectAt(offset: number, db: number): Edit {
   return { start: offset, end: offset, bytes: Buffer.from(record.take()) };
 }
 
-/** The spans from one SELECTDB to the next, which selects `limit`. */
-function assignSection([first, ...rest]: Span[], limit: number, account: LossAccount): Edit[] {
+/** The runs from one SELECTDB to the next, which selects `limit`. */
+function assignSection([first, ...rest]: KeyRun[], limit: number, account: LossAccount): Edit[] {
   const edits: Edit[] = [];
   let { db, stated, keys, expiring } = first;
-  const close = (): void => {
+  const countMissing = (): void => {
     if (stated && rest.length > 0) account.missingKeys += Math.max(0, stated.keys - keys);
   };
-  for (const span of rest) {
-    const count = span.keys + span.conflicts + span.copies;
-    const { start = 0, end = 0 } = span.after ?? {};
+  for (const run of rest) {
+    const count = run.keys + run.conflicts + run.copies;
+    const { start = 0, end = 0 } = run.after ?? {};
     const subject = `The ${plural(count, 'key')} after the gap at ${grouped(start)}`;
     const hasRoom = db + 1 < limit && count > 0;
-    // A long span that is only just too long is more likely to hold a key of debris than to be another database.
-    const excess = stated ? Math.max(keys + span.keys - stated.keys, expiring + span.expiring - stated.expiring) : 0;
-    const overflows = excess > Math.min(2, span.keys / 8);
-    if (hasRoom && (overflows || span.conflicts > 0)) {
+    // A long run that is only just too long is more likely to hold a key of debris than to be another database.
+    const excess = stated ? Math.max(keys + run.keys - stated.keys, expiring + run.expiring - stated.expiring) : 0;
+    const overflows = excess > Math.min(2, run.keys / 8);
+    if (hasRoom && (overflows || run.conflicts > 0)) {
       const evidence = overflows ? `would be more than database ${db} says it has` : `repeat names of database ${db}`;
       const choice =
         db + 2 === limit ? 'the only one possible' : 'the next in order, though it may have been a later one';
       account.assume(end, `${subject} ${evidence}. They were put in database ${db + 1}, ${choice}.`);
-      close();
+      countMissing();
       edits.push(selectAt(end, ++db));
       [stated, keys, expiring] = [undefined, 0, 0];
     } else if (hasRoom && !(stated && (stated.keys - keys) * SMALLEST_KEY > end - start)) {
       const support = stated ? ', whose count of keys allows it' : '';
       account.assume(end, `${subject} were put in database ${db}${support}; the gap may have selected another.`);
     }
-    span.db = db;
-    keys += span.keys;
-    expiring += span.expiring;
+    run.db = db;
+    keys += run.keys;
+    expiring += run.expiring;
   }
-  close();
+  countMissing();
   return edits;
 }
 
-/** Corrects each span's `db`, and returns the records to insert. */
-export function assignDatabases(spans: readonly Span[], account: LossAccount): Edit[] {
-  const sections: Span[][] = [];
-  for (const span of spans) {
-    if (span.after) sections[sections.length - 1].push(span);
-    else sections.push([span]);
+/** Corrects each run's `db`, and returns the records to insert. */
+export function assignDatabases(runs: readonly KeyRun[], account: LossAccount): Edit[] {
+  const sections: KeyRun[][] = [];
+  for (const run of runs) {
+    if (run.after) sections[sections.length - 1].push(run);
+    else sections.push([run]);
   }
   return sections.flatMap((section, index) => {
     const { db } = section[0];

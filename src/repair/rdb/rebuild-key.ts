@@ -9,13 +9,13 @@ import { KeyEncoder } from '../../formats/rdb/write/key.js';
 import { firstReaderOf } from '../../formats/releases.js';
 import type { Seekable } from '../../io/content.js';
 import { Cursor, LARGEST_STEP } from '../../io/cursor.js';
-import type { Extent } from '../../io/spliced.js';
 import type { Key, KeyType } from '../../model/key.js';
 import { Relay } from '../../model/relay.js';
 import type { SnapshotHeader } from '../../model/server.js';
 import { compareIds, type StreamId, type StreamState } from '../../model/stream.js';
+import type { DamagedKey } from './damage-map.js';
 
-export interface Mended {
+interface RebuiltKey {
   /** The record, from its expiry to its value. */
   bytes: Buffer;
   members: number;
@@ -24,7 +24,7 @@ export interface Mended {
 const COLLECTIONS = new Set<KeyType>(['list', 'set', 'zset', 'hash', 'stream', 'array']);
 
 /** Of repeated members the first stands, which is the one that a server's look-up finds. */
-class Mender extends Relay {
+class MemberFilter extends Relay {
   members = 0;
   private type: KeyType | undefined;
   private readonly seen = new FingerprintSet();
@@ -89,17 +89,14 @@ class Mender extends Relay {
   }
 }
 
-/** Reads the key that starts the extent, as far as that goes. Undefined if it yields no member. */
-export function mend(
-  file: Seekable,
-  header: SnapshotHeader,
-  type: KeyType,
-  { start, end }: Extent,
-): Mended | undefined {
-  if (!COLLECTIONS.has(type) || end - start > LARGEST_STEP) return undefined;
+/** Reads the key as far as it is sound. Undefined if it yields no member. */
+export function rebuildKey(file: Seekable, header: SnapshotHeader, damaged: DamagedKey): RebuiltKey | undefined {
+  const { type, start } = damaged.key;
+  const size = (damaged.soundUpTo ?? start) - start;
+  if (!COLLECTIONS.has(type) || size > LARGEST_STEP) return undefined;
   const encoder = new KeyEncoder(firstReaderOf(header));
-  const sink = new Mender(encoder);
-  const reader = new RdbReader(new Cursor(file.read(start, end - start), start), { header, sink, report: () => {} });
+  const sink = new MemberFilter(encoder);
+  const reader = new RdbReader(new Cursor(file.read(start, size), start), { header, sink, report: () => {} });
   reader.read();
   reader.abandon();
   return sink.members > 0 ? { bytes: Buffer.from(encoder.records.take()), members: sink.members } : undefined;

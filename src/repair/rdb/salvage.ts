@@ -1,10 +1,10 @@
 /**
- * Salvaging a snapshot that its checksum could not heal:
+ * Salvaging a snapshot (RDB) whose damage could not be undone:
  *
- * 1. Survey it: find the holes, and on each side the records that can be trusted.
- * 2. If zeros lie inside keys that still decode, survey it again with those counted as damage.
- * 3. Decide which database the keys after each hole belong to.
- * 4. Write flawed keys afresh, and of repeated keys keep the last.
+ * 1. Scan it for gaps, and on each side of them for the records that can be trusted (damage-scan.ts).
+ * 2. If zeros lie inside keys that still decode, scan it again with those counted as damage.
+ * 3. Decide which database the keys after each gap belong to (databases.ts).
+ * 4. Write flawed keys afresh (rebuild-key.ts), and of repeated keys keep the last.
  * 5. Give it a header if it has none, and a new checksum.
  */
 
@@ -22,12 +22,12 @@ import { type KeyOutline, RecordWalk } from '../../load/diagnosis/rdb/record-wal
 import { RdbkitError } from '../../model/error.js';
 import type { SnapshotHeader } from '../../model/server.js';
 import { reportProgress, type SalvageJob } from '../account.js';
-import type { Casualty, DamageMap } from './damage-map.js';
-import { RdbDamageScan, type Snapshot, type Survey } from './damage-scan.js';
+import type { DamagedKey, DamageMap } from './damage-map.js';
+import { RdbDamageScan, type Snapshot } from './damage-scan.js';
 import { assignDatabases } from './databases.js';
-import { mend } from './rebuild-key.js';
+import { rebuildKey } from './rebuild-key.js';
 
-export interface SalvagedSnapshot {
+interface SalvagedSnapshot {
   /** Empty if nothing of it remains. */
   content: Seekable[];
   /** Where it ends in the input, and whether that is at its own end mark. */
@@ -39,105 +39,88 @@ export interface SalvagedSnapshot {
 const COMPRESSIBLE_SHARE = 1 / 16;
 
 /** The runs of zeros inside well-formed keys that are damage, and not a bitmap or the like. */
-function condemn({ blanked, holes, isCompressed }: DamageMap, isChanged: boolean, allowLoss = false): Extent[] {
-  const isSoleSuspect = isChanged && holes.length === 0 && new Set(blanked.map(({ blank }) => blank)).size === 1;
-  const isDamage = ({ key, blank }: DamageMap['blanked'][number]): boolean => {
-    if (key.fault !== undefined || coversSectors(blank) || blank.end > key.end + 3 || blank.start < key.valueStart - 1)
+function overwrittenZeros(map: DamageMap, isChanged: boolean, allowLoss = false): Extent[] {
+  const { keysWithZeros, gaps, isCompressed } = map;
+  const isSoleSuspect = isChanged && gaps.length === 0 && new Set(keysWithZeros.map(({ zeros }) => zeros)).size === 1;
+  const isDamage = ({ key, zeros }: DamageMap['keysWithZeros'][number]): boolean => {
+    if (key.fault !== undefined || coversSectors(zeros) || zeros.end > key.end + 3 || zeros.start < key.valueStart - 1)
       return true;
     if (isSoleSuspect && (isCompressed || allowLoss)) return true;
-    return isCompressed && blank.end - blank.start >= COMPRESSIBLE_SHARE * (key.end - key.start);
+    return isCompressed && zeros.end - zeros.start >= COMPRESSIBLE_SHARE * (key.end - key.start);
   };
-  return [...new Set(blanked.filter(isDamage).map(({ blank }) => blank))];
+  return [...new Set(keysWithZeros.filter(isDamage).map(({ zeros }) => zeros))];
 }
 
 /** Whether the stored checksum is there and says that bytes changed. One with several zeros is itself the damage. */
-function showsChange({ file, isSealed }: Snapshot, { endMark, end }: Survey): boolean {
-  if (isSealed || endMark === undefined) return false;
+function showsChange({ file, checksumHolds }: Snapshot, { endMark, end }: DamageMap): boolean {
+  if (checksumHolds || endMark === undefined) return false;
   return file.read(endMark + 1, end - endMark - 1).filter(Boolean).length > CHECKSUM_SIZE - 3;
 }
 
-async function survey(snapshot: Snapshot, job: SalvageJob): Promise<Survey> {
-  const { file, start, isSealed } = snapshot;
-  const blanks = isSealed ? [] : [...zeroRuns(file, { start, end: file.end }, SECTOR_SIZE)];
-  const first = await new RdbDamageScan(snapshot, blanks, [], job).run();
-  const walls = condemn(first.map, showsChange(snapshot, first), job.allowLoss);
-  return walls.length === 0 ? first : new RdbDamageScan(snapshot, blanks, walls, job).run();
+async function scanForDamage(snapshot: Snapshot, job: SalvageJob): Promise<DamageMap> {
+  const { file, start, checksumHolds } = snapshot;
+  const zeros = checksumHolds ? [] : [...zeroRuns(file, { start, end: file.end }, SECTOR_SIZE)];
+  const first = await new RdbDamageScan(snapshot, zeros, [], job).run();
+  const overwritten = overwrittenZeros(first, showsChange(snapshot, first), job.allowLoss);
+  return overwritten.length === 0 ? first : new RdbDamageScan(snapshot, zeros, overwritten, job).run();
 }
 
-class Rebuild {
-  readonly edits: Edit[] = [];
-  private readonly map: DamageMap;
-  /** Keys written afresh, by database and name. */
-  private readonly mended = new Set<string>();
+const idOf = (db: number, name: Buffer): string => `${db} ${name.toString('latin1')}`;
 
-  constructor(
-    private readonly snapshot: Snapshot,
-    { map }: Survey,
-    private readonly isChanged: boolean,
-    private readonly job: SalvageJob,
-  ) {
-    this.map = map;
-  }
-
-  /** Removes each hole, and puts back what can be mended of its keys. */
-  closeHoles(header: SnapshotHeader): void {
-    const { account } = this.job;
-    for (const { start, end, reason, isBlind, casualties } of this.map.holes) {
-      const records = casualties.flatMap((casualty) => this.rescue(casualty, isBlind, header) ?? []);
-      this.edits.push({ start, end, bytes: Buffer.concat(records) });
-      if (end > start && (isBlind || records.length === 0)) account.gap(start, end, reason);
-      if (isBlind) account.loseUnknown();
-    }
-  }
-
-  private rescue({ key, reason, soundUpTo }: Casualty, isBlind: boolean, header: SnapshotHeader): Buffer | undefined {
-    const { account, keepPartial } = this.job;
-    const db = this.map.databaseAt(key.start);
-    const id = `${db} ${key.name.toString('latin1')}`;
+/** The edits that remove each gap, and put back what can be rebuilt of its keys. */
+function closeGaps(snapshot: Snapshot, map: DamageMap, { account, keepPartial }: SalvageJob): Edit[] {
+  const isChanged = showsChange(snapshot, map);
+  const rebuiltKeys = new Set<string>();
+  const rescue = (damaged: DamagedKey, mayHideRecords: boolean): Buffer[] => {
+    const { key, reason, soundUpTo } = damaged;
+    const db = map.databaseAt(key.start);
     // In a file that has changed, a flaw is damage, and members may be other than they were.
-    const isAllThere = !isBlind && key.integrity === 'flawed' && soundUpTo === key.end && !this.isChanged;
-    const isWanted = (isAllThere || keepPartial) && !this.map.has(db, key.name) && !this.mended.has(id);
-    const extent = { start: key.start, end: soundUpTo ?? key.start };
-    const mended = isWanted ? mend(this.snapshot.file, header, key.type, extent) : undefined;
-    if (!mended) {
+    const isAllThere = !mayHideRecords && key.integrity === 'flawed' && soundUpTo === key.end && !isChanged;
+    const isWanted = (isAllThere || keepPartial) && !map.has(db, key.name) && !rebuiltKeys.has(idOf(db, key.name));
+    const rebuilt = isWanted && rebuildKey(snapshot.file, snapshot.header, damaged);
+    if (!rebuilt) {
       account.lose(db, key.name, reason);
-      return undefined;
+      return [];
     }
-    this.mended.add(id);
-    const members = plural(mended.members, 'member');
-    if (isAllThere)
-      account.repair(key.start, `Rewrote the key ${quote(key.name)} in database ${db} with ${members}: ${reason}.`);
-    if (!isAllThere || !this.snapshot.isSealed)
-      account.doubt(db, key.name, `it was rebuilt from ${members}: ${reason}`);
-    return mended.bytes;
-  }
-
-  /** Of the whole keys with one name in one database, removes all but the last. */
-  async removeRepeats(): Promise<void> {
-    const { map, snapshot, job } = this;
-    if (map.repeatedNames.size === 0) return;
-    const walk = new RecordWalk(snapshot.file, snapshot.header, job.signal);
-    const latest = new Map<string, Extent>();
-    const visit = (key: KeyOutline, db: number): void => {
-      if (!map.repeatedNames.has(Slice.of(key.name))) return;
-      const id = `${db} ${key.name.toString('latin1')}`;
-      const earlier = latest.get(id);
-      latest.set(id, { start: key.start, end: key.end });
-      if (!earlier) return;
-      this.edits.push(earlier);
-      job.account.repair(earlier.start, `Dropped the key ${quote(key.name)} in database ${db} for its later record.`);
-    };
-    for (const { start, end } of map.kept) {
-      await walk.follow(start, (record) => {
-        if (record.kind === 'key') visit(record, map.databaseAt(record.start));
-        return record.end < end;
-      });
-    }
-  }
+    rebuiltKeys.add(idOf(db, key.name));
+    const how = `${plural(rebuilt.members, 'member')}: ${reason}`;
+    if (isAllThere) account.repair(key.start, `Rewrote the key ${quote(key.name)} in database ${db} with ${how}.`);
+    if (!isAllThere || !snapshot.checksumHolds) account.doubt(db, key.name, `it was rebuilt from ${how}`);
+    return [rebuilt.bytes];
+  };
+  return map.gaps.map(({ start, end, reason, mayHideRecords, damagedKeys }) => {
+    const records = damagedKeys.flatMap((damaged) => rescue(damaged, mayHideRecords));
+    if (end > start && (mayHideRecords || records.length === 0)) account.gap(start, end, reason);
+    if (mayHideRecords) account.loseUnknown();
+    return { start, end, bytes: Buffer.concat(records) };
+  });
 }
 
-function refuseToReseal({ blanked }: DamageMap, { account }: SalvageJob): never {
-  const suspects = blanked.slice(0, 3).map(({ key }) => quote(key.name));
+/** The edits that, of the whole keys with one name in one database, remove all but the last. */
+async function removeRepeats({ file, header }: Snapshot, map: DamageMap, job: SalvageJob): Promise<Edit[]> {
+  if (map.repeatedNames.size === 0) return [];
+  const walk = new RecordWalk(file, header, job.signal);
+  const latest = new Map<string, Extent>();
+  const edits: Edit[] = [];
+  const visit = ({ name, start, end }: KeyOutline): void => {
+    const db = map.databaseAt(start);
+    const earlier = latest.get(idOf(db, name));
+    latest.set(idOf(db, name), { start, end });
+    if (!earlier) return;
+    edits.push(earlier);
+    job.account.repair(earlier.start, `Dropped the key ${quote(name)} in database ${db} for its later record.`);
+  };
+  for (const { start, end } of map.kept) {
+    await walk.follow(start, (record) => {
+      if (record.kind === 'key' && map.repeatedNames.has(Slice.of(record.name))) visit(record);
+      return record.end < end;
+    });
+  }
+  return edits;
+}
+
+function refuseNewChecksum({ keysWithZeros }: DamageMap, { account }: SalvageJob): never {
+  const suspects = keysWithZeros.slice(0, 3).map(({ key }) => quote(key.name));
   const hint = suspects.length > 0 ? ` Long runs of zeros lie in ${suspects.join(', ')}.` : '';
   const message = `${account.file}: the checksum shows that bytes changed, but not where, and every key still reads. Some value may be wrong, and a new checksum would hide that.${hint}`;
   throw new RdbkitError('refused', message, {
@@ -170,46 +153,34 @@ async function trailerFor(body: Seekable, header: SnapshotHeader, job: SalvageJo
 }
 
 export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Promise<SalvagedSnapshot> {
-  const { file, start, hasHeader, isSealed } = snapshot;
+  const { file, start, hasHeader, checksumHolds } = snapshot;
   const { account } = job;
-  const found = await survey(snapshot, job);
-  const { map, endMark, end } = found;
-  const isChanged = showsChange(snapshot, found);
-  const isExplained = !hasHeader || map.holes.length > 0 || map.repeatedNames.size > 0;
-  if (isChanged && !isExplained && !job.allowLoss) refuseToReseal(map, job);
+  const map = await scanForDamage(snapshot, job);
+  const { endMark, end } = map;
+  const isExplained = !hasHeader || map.gaps.length > 0 || map.repeatedNames.size > 0;
+  const isChangeUnexplained = !isExplained && showsChange(snapshot, map);
+  if (isChangeUnexplained && !job.allowLoss) refuseNewChecksum(map, job);
 
   const header = hasHeader ? snapshot.header : headerFor(map.used);
-  const selects = assignDatabases(map.spans, account);
-  const rebuild = new Rebuild(snapshot, found, isChanged, job);
-  rebuild.closeHoles(header);
-  await rebuild.removeRepeats();
-  const doubts = [...map.doubts, ...map.blanked.map(({ key }) => ({ key, reason: 'it holds a long run of zeros' }))];
-  for (const { key, reason } of doubts) account.doubt(map.databaseAt(key.start), key.name, reason);
-
+  const selects = assignDatabases(map.runs, account);
+  const closings = closeGaps({ ...snapshot, header }, map, job);
+  const removals = await removeRepeats(snapshot, map, job);
+  for (const { key } of map.keysWithZeros) map.doubt(key, 'it holds a long run of zeros');
+  for (const { key, reason } of map.doubts) account.doubt(map.databaseAt(key.start), key.name, reason);
   if (map.used.size === 0 && !hasHeader) return { content: [], end, isEndKnown: false };
-  if (!hasHeader)
-    account.assume(
-      start,
-      `The header is lost. It is now ${formatHeader(header)}, the oldest that has all the records found.`,
-    );
-  if (endMark === undefined) account.repair(end, 'Gave the snapshot a new end mark and checksum.');
-  if (isChanged && !isExplained)
-    account.assume(
-      endMark ?? end,
-      'Bytes changed somewhere, so any value may be wrong. The snapshot was resealed as it stands.',
-    );
-  else if (!isSealed)
-    account.assume(
-      endMark ?? end,
-      'The checksum can no longer vouch for the keys that were kept: they are taken to be sound because they decode.',
-    );
 
-  const head = {
-    start: file.start,
-    end: Math.min(start + HEADER_SIZE, file.end),
-    bytes: Buffer.from(formatHeader(header)),
-  };
-  const body = upTo(file, endMark ?? end, [head, ...rebuild.edits, ...selects]);
+  const magic = formatHeader(header);
+  if (!hasHeader) {
+    account.assume(start, `The header is lost. It is now ${magic}, the oldest that has all the records found.`);
+  }
+  if (endMark === undefined) account.repair(end, 'Gave the snapshot a new end mark and checksum.');
+  const caveat = isChangeUnexplained
+    ? 'Bytes changed somewhere, so any value may be wrong. The snapshot was resealed as it stands.'
+    : 'The checksum can no longer vouch for the keys that were kept: they are taken to be sound because they decode.';
+  if (!checksumHolds) account.assume(endMark ?? end, caveat);
+
+  const head = { start: file.start, end: Math.min(start + HEADER_SIZE, file.end), bytes: Buffer.from(magic) };
+  const body = upTo(file, endMark ?? end, [head, ...closings, ...removals, ...selects]);
   const trailer = new MemoryContent(await trailerFor(body, header, job));
   return { content: [body, trailer], end, isEndKnown: endMark !== undefined };
 }

@@ -1,20 +1,24 @@
-/** Restoring a snapshot in which one or two adjacent bytes changed, through its checksum (rdb/crc64.ts). */
+/**
+ * Undoing a change to one byte of a snapshot, or to two adjacent ones. CRC64 is linear, so the amount by which the
+ * checksum is wrong (its syndrome) locates the change: see formats/rdb/crc64.ts.
+ */
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { plural } from '../../bytes/text.js';
 import { HASH, LF, opensRecord, STAR } from '../../formats/aof/framer.js';
 import { type Change, crc64, locateChange } from '../../formats/rdb/crc64.js';
 import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../formats/rdb/format.js';
 import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
 import { type Edit, Spliced } from '../../io/spliced.js';
 import { type Ending, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
+import { findSnapshot, HEAD_SIZE } from '../../load/input/sniff.js';
 import { reportProgress, type SalvageJob } from '../account.js';
 
-export interface Healing {
-  /** What restores the original; none if the checksum holds as it is. */
-  edit: Edit | undefined;
-}
+/** The edit that restores the original, or `intact` if the checksum holds as it is. */
+type Correction = Edit | 'intact';
 
 const TRAILER_SIZE = 1 + CHECKSUM_SIZE;
-/** Each try runs the register back over the whole snapshot, and values can imitate the start of a log. */
+/** Each try takes time in proportion to the whole snapshot, and values can imitate the start of a log. */
 const MOST_LOG_STARTS = 8;
 /** Headers to put in place of a lost one. The version's two digits are then a change like any other. */
 const BLANK_HEADERS = ['REDIS0000', 'VALKEY000'];
@@ -68,42 +72,51 @@ async function* possibleEnds(
 
 function undo(file: Seekable, start: number, { offset, mask }: Change): Edit {
   const at = start + offset;
-  return {
-    start: at,
-    end: at + mask.length,
-    bytes: Buffer.from(file.read(at, mask.length).map((byte, i) => byte ^ mask[i])),
-  };
+  const bytes = Buffer.from(file.read(at, mask.length).map((byte, i) => byte ^ mask[i]));
+  return { start: at, end: at + mask.length, bytes };
 }
 
-async function healFrom(file: Seekable, start: number, job: SalvageJob): Promise<Healing | undefined> {
+/** Undefined if the checksum does not hold and no small change would make it. An edit has been tried by reading. */
+async function findCorrection(file: Seekable, start: number, job: SalvageJob): Promise<Correction | undefined> {
   const { signal } = job;
   const trailer = file.read(Math.max(file.end - TRAILER_SIZE, start), TRAILER_SIZE);
   const isEndPlain = trailer[0] === OPCODE.EOF && trailer.at(-1) !== LF;
   const ending = isEndPlain ? undefined : await walkToEnd(file, start, signal);
-  // The end mark may be the byte that changed, and a version before 5 would have no checksum. A replica's mark is 40 long.
+  // The end mark may be the byte that changed, and a version before 5 would have no checksum.
+  // In a diskless resync, a mark of 40 bytes follows the snapshot.
   const known = [file.end, ...(start > 0 ? [file.end - 40] : [])];
   if (ending) known.push(ending.step + TRAILER_SIZE, ending.offset + TRAILER_SIZE);
   for await (const [end, syndrome] of possibleEnds(file, start, known, job)) {
-    if (syndrome === 0n && parseHeader(file.read(start, HEADER_SIZE))) return { edit: undefined };
+    if (syndrome === 0n && parseHeader(file.read(start, HEADER_SIZE))) return 'intact';
     const change = await locateChange(syndrome, end - start, signal);
     if (!change) continue;
     const edit = undo(file, start, change);
-    const healed = await walkToEnd(new Spliced(file, [edit]), start, signal);
-    if (healed?.kind === 'end-mark' && healed.reach <= end) return { edit };
+    const restored = await walkToEnd(new Spliced(file, [edit]), start, signal);
+    if (restored?.kind === 'end-mark' && restored.reach <= end) return edit;
   }
   return undefined;
 }
 
-/** Undefined if the checksum does not hold and no small change would make it. A result has been read to its end. */
-export async function heal(file: Seekable, start: number, job: SalvageJob): Promise<Healing | undefined> {
-  const healing = await healFrom(file, start, job);
-  if (healing || parseHeader(file.read(start, HEADER_SIZE)) || file.end < start + HEADER_SIZE) return healing;
+/** The header that makes the checksum hold, for a snapshot whose own is unreadable. */
+async function findHeader(file: Seekable, start: number, job: SalvageJob): Promise<Edit | undefined> {
+  if (parseHeader(file.read(start, HEADER_SIZE)) || file.end < start + HEADER_SIZE) return undefined;
   for (const text of BLANK_HEADERS) {
     const header = { start, end: start + HEADER_SIZE, bytes: Buffer.from(text) };
-    const edit = (await healFrom(new Spliced(file, [header]), start, job))?.edit;
-    if (!edit?.bytes || edit.end > header.end) continue;
+    const edit = await findCorrection(new Spliced(file, [header]), start, job);
+    if (edit === 'intact' || !edit?.bytes || edit.end > header.end) continue;
     edit.bytes.copy(header.bytes, edit.start - start);
-    return { edit: header };
+    return header;
   }
   return undefined;
+}
+
+/** The file with its snapshot as it was saved, or undefined if the checksum cannot be made to prove that. */
+export async function undoChangedBytes(file: Seekable, job: SalvageJob): Promise<Seekable | undefined> {
+  const start = findSnapshot(file.read(0, HEAD_SIZE))?.offset ?? 0;
+  const edit = (await findCorrection(file, start, job)) ?? (await findHeader(file, start, job));
+  if (edit === 'intact') return file;
+  if (!edit) return undefined;
+  const bytes = plural(edit.end - edit.start, 'byte');
+  job.account.repair(edit.start, `Restored ${bytes}. The checksum proves that the snapshot is again as it was saved.`);
+  return new Spliced(file, [edit]);
 }

@@ -1,13 +1,19 @@
 /**
- * Undoing what an editor or a transfer in text mode does to a log. The sizes in the commands still count the original
- * bytes, so they show whether line ends inside a value were changed too.
+ * Undoing what an editor or a transfer in text mode does: a byte-order mark, UTF-16, and changed line ends in a log.
+ * The sizes in the commands still count the original bytes, so they show whether line ends inside a value changed too.
  */
+
 import { lineEndOf, walkCommand } from '../../formats/aof/framer.js';
 import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
+import { Spliced } from '../../io/spliced.js';
+import { spool } from '../../io/spool.js';
+import { byteOrderMark } from '../../load/diagnosis/accidents.js';
 import { Window } from '../../load/diagnosis/window.js';
+import type { SalvageJob } from '../account.js';
 
 const CRLF = '\r\n';
-/** It has to fit in a string. */
+const UTF8_MARK_SIZE = 3;
+/** A command has to fit in a string. */
 const LONGEST_COMMAND = 250 * 2 ** 20;
 
 const restore = (text: string, lineEnd: string): string =>
@@ -56,11 +62,7 @@ function readCommand(window: Window, start: number, limit: number): [string, num
 }
 
 /** The log from `start` on, with CRLF. What is no command is passed on line by line, to be dealt with as damage. */
-export async function* withLineEndsRestored(
-  file: Seekable,
-  start: number,
-  signal?: AbortSignal,
-): AsyncGenerator<Buffer> {
+async function* withLineEndsRestored(file: Seekable, start: number, signal?: AbortSignal): AsyncGenerator<Buffer> {
   const window = new Window(file, signal);
   let pending = '';
   for (let at = start; at < file.end; ) {
@@ -80,8 +82,21 @@ export async function* withLineEndsRestored(
   }
 }
 
+export function undoLineEnds(file: Seekable, start: number, job: SalvageJob): Promise<Seekable> {
+  job.account.repair(start, 'Restored the CRLF line ends from here on. Later offsets count in the restored file.');
+  return spool(withLineEndsRestored(file, start, job.signal), job.resources, start, job.signal);
+}
+
 /** A file that was saved as UTF-16, as it was before, provided that it was valid UTF-8 then. */
-export async function* fromUtf16(file: Seekable): AsyncGenerator<Buffer> {
+async function* fromUtf16(file: Seekable): AsyncGenerator<Buffer> {
   const decoder = new TextDecoder(file.read(0, 1)[0] === 0xff ? 'utf-16le' : 'utf-16be');
   for await (const chunk of file.chunks()) yield Buffer.from(decoder.decode(chunk, { stream: true }));
+}
+
+export async function undoByteOrderMark(file: Seekable, { account, resources, signal }: SalvageJob): Promise<Seekable> {
+  if (!byteOrderMark(file.read(0, 4))) return file;
+  const isUtf8 = file.read(0, 1)[0] === 0xef;
+  const done = isUtf8 ? 'Removed the byte-order mark' : 'Converted the file from UTF-16';
+  account.repair(0, `${done}. Offsets count in the result.`);
+  return isUtf8 ? new Spliced(file, [{ start: 0, end: UTF8_MARK_SIZE }]) : spool(fromUtf16(file), resources, 0, signal);
 }

@@ -17,7 +17,13 @@ export interface Cut {
   keptBytes: number;
 }
 
-async function saveTail(workspace: Workspace, part: PartOnDisk, from: number, side: string, signal?: AbortSignal) {
+async function saveTail(
+  workspace: Workspace,
+  part: PartOnDisk,
+  from: number,
+  side: string,
+  signal?: AbortSignal,
+): Promise<void> {
   const saved = await workspace.createFile(path.join(await workspace.slot(), 'tail'), sameAs(part.stats), side);
   for await (const chunk of part.content.seekable?.chunks(from) ?? []) {
     signal?.throwIfAborted();

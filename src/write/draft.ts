@@ -5,9 +5,8 @@ import type { Compressor, Destination } from '../io/byte-writer.js';
 import { compressorFor } from '../io/compression/compress.js';
 import type { Ownership } from './ownership.js';
 import type { StagedFile } from './staged-file.js';
+import type { Role } from './target.js';
 import { syncDirectory, type Workspace } from './workspace.js';
-
-export type Role = 'file' | 'manifest' | ManifestEntry['type'];
 
 export interface DraftPlan {
   /** The path that the result is meant for. */

@@ -5,7 +5,7 @@ import { DEFAULT_FILES, type ServerFiles } from '../load/input/directory.js';
 import { namedKind } from '../load/input/sniff.js';
 import { RdbkitError } from '../model/error.js';
 import { type FileOnDisk, findUse, isSameFile, type Use } from './in-use.js';
-import { entriesOf, fileAt, logAround, type Target } from './target.js';
+import { entriesOf, fileAt, filesOf, logAround, type Target } from './target.js';
 
 const STOP_SERVER = 'Stop that server first, or write the result elsewhere with -o.';
 
@@ -16,10 +16,10 @@ function isAtRisk({ file, isServer }: Use['holders'][number]): boolean {
 
 /** Returns why a running server could not be ruled out, if it could not. */
 export async function refuseIfInUse(target: Target, serverFiles?: ServerFiles): Promise<string | undefined> {
-  const { current, entries, parts, name } = target;
+  const { current, entries, name } = target;
   // A server holds only the last part open, and needs all the others too.
   const others = current && !entries ? ((await logAround(current.path))?.parts ?? []) : [];
-  const files = [...(current ? [current] : []), ...parts, ...others];
+  const files = [...filesOf(target), ...others];
   if (files.length === 0) return undefined;
 
   const { holders, neighbour, blindSpot } = findUse(files);
@@ -46,13 +46,13 @@ export async function listsOthers({ dir, name, entries }: Target): Promise<boole
 }
 
 export async function refuseIfChanged(target: Target): Promise<void> {
-  const { current, parts, dir, name } = target;
+  const { current, dir, name } = target;
   const refuse = (file: string): never => {
     throw new RdbkitError('refused', `${file} changed while rdbkit was at work, so it has been left alone.`, {
       remedy: 'Stop whatever writes to it, and run this again.',
     });
   };
-  for (const file of current ? [current, ...parts] : parts) if (await hasChanged(file)) refuse(file.path);
+  for (const file of filesOf(target)) if (await hasChanged(file)) refuse(file.path);
   const switched = path.join(dir, name);
   if ((!current && (await fileAt(switched))) || (await listsOthers(target))) refuse(switched);
 }

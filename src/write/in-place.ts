@@ -8,7 +8,7 @@ import { withInput } from '../load/input/open.js';
 import type { Finding } from '../model/finding.js';
 import type { Draft, DraftPlan } from './draft.js';
 import { refuseIfChanged, refuseIfInUse } from './guards.js';
-import { lock, Output, predecessorOf, type Replaced, shapeOf, type WriteOptions } from './output.js';
+import { lock, Output, type Replaced, shapeOf, type WriteOptions } from './output.js';
 import { type Ownership, sameAs } from './ownership.js';
 import { forgetDeleted, pruneSideCopies, writeLedger } from './prune.js';
 import {
@@ -22,7 +22,17 @@ import {
   reviewSideCopies,
   type SideWord,
 } from './side-copies.js';
-import { fileAt, followLinks, inputTarget, logAround, prefixOf, refuse, type Target } from './target.js';
+import {
+  fileAt,
+  filesOf,
+  followLinks,
+  inputTarget,
+  logAround,
+  predecessorOf,
+  prefixOf,
+  refuse,
+  type Target,
+} from './target.js';
 import { syncDirectory, type Workspace } from './workspace.js';
 
 export interface InPlaceOptions extends WriteOptions {
@@ -36,7 +46,8 @@ export interface ChangedInPlace extends Replaced {
 }
 
 /** Refuses options that do not say where a result goes, or say it twice. */
-export function checkPlacement({ inPlace, output, keepOld }: { inPlace?: boolean; output?: string; keepOld?: number }) {
+export function checkPlacement(options: InPlaceOptions & { inPlace?: boolean; output?: string }): void {
+  const { inPlace, output, keepOld } = options;
   if (inPlace && output !== undefined) refuse('Give either --in-place or -o, not both.', 'Leave one of them out.');
   if (keepOld === undefined) return;
   if (!inPlace) refuse('--keep-old counts only with --in-place, which makes the side copies.', 'Leave it out.');
@@ -84,11 +95,11 @@ export class Replacement extends Output {
 
   override async commit(draft: Draft): Promise<ChangedInPlace & { savedTo?: string; warnings: Finding[] }> {
     const { workspace, target, input, settings } = this;
-    const { dir, name, current, entries, parts } = target;
+    const { dir, name, entries } = target;
     const log = entries ? prefixOf(name) : name;
     const earlier = await findSideCopies(input);
     const savedTo = await explained('read', dir, nextSidePath(dir, log, this.word));
-    const oldFiles = current ? [current, ...parts] : parts;
+    const oldFiles = filesOf(target);
     const size = oldFiles.reduce((sum, { stats }) => sum + stats.size, 0);
     const successor = await marksOf(draft.path);
     const ledger = new Map(earlier.flatMap((copy) => this.carriedOver(copy, successor)));
@@ -126,11 +137,11 @@ export class Replacement extends Output {
   /** Hard links take no time and no more space. A multi-part log gets a directory, which can be read as it is. */
   private async stageSideCopy(savedTo: string): Promise<string> {
     const { workspace } = this;
-    const { dir, current, entries, parts } = this.target;
+    const { dir, entries } = this.target;
     const staging = entries
       ? await workspace.stageDirectory(sameAs(await explained('read', dir, fs.stat(dir))), savedTo)
       : await workspace.slot();
-    const files = new Set([current, ...parts].flatMap((file) => file?.path ?? []));
+    const files = new Set(filesOf(this.target).map((file) => file.path));
     for (const file of files) {
       await workspace.duplicate(await followLinks(file), path.join(staging, path.basename(file)), savedTo);
     }

@@ -19,9 +19,9 @@ import { DEFAULT_FILES, type ServerFiles } from '../load/input/directory.js';
 import type { Input } from '../load/input/input.js';
 import { RdbkitError } from '../model/error.js';
 import type { Finding } from '../model/finding.js';
-import { Draft, type DraftPlan, type Role } from './draft.js';
+import { Draft, type DraftPlan } from './draft.js';
 import { refuseIfInUse } from './guards.js';
-import { directoryMode, type Ownership, sameAs } from './ownership.js';
+import { directoryMode, whenNewIn, whenOverwriting } from './ownership.js';
 import { Switch } from './switch.js';
 import {
   directoryTarget,
@@ -30,6 +30,7 @@ import {
   logAround,
   manifestIn,
   type Origin,
+  predecessorOf,
   prefixOf,
   refuse,
   refuseIfInput,
@@ -79,33 +80,38 @@ export async function lock(target: Target, { resources }: Origin, signal?: Abort
   return Workspace.open(dir, manifest ?? name, resources, { label, signal });
 }
 
-/** The old file that a new one in this role takes the place of. */
-export function predecessorOf({ current, parts, entries }: Target, role: Role): Stats | undefined {
-  if (!entries || role === 'manifest') return (current ?? parts.at(0))?.stats;
-  const last = entries.findLast(({ type }) => type === role)?.file;
-  return (parts.find((part) => path.basename(part.path) === last) ?? parts.at(0) ?? current)?.stats;
+/** Locks what lies at `-o`, and refuses it unless it may be written. `manifest` is set for a multi-part result. */
+async function claim(
+  inputs: readonly Origin[],
+  manifest: string | undefined,
+  { output: label, overwrite, serverFiles, signal, onNote }: OutputOptions,
+): Promise<{ workspace: Workspace; target: Target }> {
+  refuseBadName(label, manifest !== undefined);
+  const named = await fileTarget(label);
+  const { current } = named;
+  await refuseIfInput(named, inputs);
+  if (current && !(manifest ? current.stats.isDirectory() : current.stats.isFile())) {
+    refuse(`${label} exists and is not a ${manifest ? 'directory' : 'file'}.`);
+  }
+  const log = current && manifest ? { dir: current.path, name: await manifestIn(current.path, manifest) } : undefined;
+  if (log && log.name !== manifest) onNote?.(`${label} keeps the name of its manifest, ${log.name}.`);
+  const workspace = await lock(log ? { ...named, ...log, entries: [] } : named, inputs[0], signal);
+
+  // Only under the lock does what is there stay there.
+  const target = log ? await directoryTarget(label, log.dir, log.name) : await fileTarget(label);
+  await refuseIfInput(target, inputs);
+  if (!overwrite && holdsData(target)) refuse(`${label} already exists.`, 'Add --overwrite to replace it.');
+  await refuseIfInUse(target, serverFiles);
+  return { workspace, target };
 }
 
-/**
- * What replaces a file takes its owner and mode. Where that cannot lock a server out, it is also made no more widely
- * readable than the inputs, as a new file is. A new file in another user's data directory is given to that user.
- */
-function ownershipRule(target: Target, home: Stats, inputs: readonly Origin[], isForServer: boolean, isData: boolean) {
-  const allowed = inputs.reduce((mode, input) => mode & input.mode, 0o666);
-  const forbidden = (allowed & 0o040 ? 0 : 0o070) | (allowed & 0o004 ? 0 : 0o007);
-  const isOurs = ({ uid }: Stats): boolean => uid === process.geteuid?.();
-  return (role: Role): Ownership => {
-    const old = predecessorOf(target, role);
-    if (old) {
-      const mayNarrow = !isData || (isOurs(old) && isOurs(home) && !(old.mode & 0o020));
-      const mode = old.mode & 0o777 & ~(mayNarrow ? forbidden : 0);
-      return { ...sameAs(old), mode, dataDirectory: isData ? home : undefined };
-    }
-    // A directory that anyone may write to, such as /tmp, says nothing about who will read the file.
-    if (!isForServer || isOurs(home) || home.mode & 0o002) return { mode: allowed };
-    const mode = (allowed & 0o644) | 0o600;
-    return { mode, owner: home, dataDirectory: home.mode & 0o020 ? home : undefined };
-  };
+/** Whether a new file is meant for the server whose directory it goes into: by its name, or as made from its data. */
+function isForServer(target: Target, home: Stats, inputs: readonly Origin[], files = DEFAULT_FILES): boolean {
+  return (
+    target.entries !== undefined ||
+    [files.dbFilename, files.appendFilename, files.appendDirname].includes(target.name) ||
+    inputs.every(({ parts }) => parts.at(0)?.stats?.uid === home.uid)
+  );
 }
 
 export class Output {
@@ -120,43 +126,25 @@ export class Output {
 
   /** A file whose name ends in `.gz` or `.lz4` is compressed. */
   static async at(inputs: readonly Origin[], options: OutputOptions, shape: Shape): Promise<Output> {
-    const { output: label, overwrite, serverFiles = DEFAULT_FILES, signal } = options;
-    const isDirectory = typeof shape === 'object';
-    refuseBadName(label, isDirectory);
-    let target = await fileTarget(label);
-    const { current } = target;
-    await refuseIfInput(label, current ? [current] : [], inputs);
-    if (current && !(isDirectory ? current.stats.isDirectory() : current.stats.isFile())) {
-      refuse(`${label} exists and is not a ${isDirectory ? 'directory' : 'file'}.`);
-    }
-    if (isDirectory && current) {
-      const manifest = await manifestIn(current.path, shape.manifest);
-      target = { ...target, dir: current.path, name: manifest, entries: [] };
-      if (manifest !== shape.manifest) options.onNote?.(`${label} keeps the name of its manifest, ${manifest}.`);
-    }
-    const workspace = await lock(target, inputs[0], signal);
-
-    // Only under the lock does what is there stay there.
-    target = target.entries ? await directoryTarget(label, target.dir, target.name) : await fileTarget(label);
-    await refuseIfInput(label, [...target.parts, ...(target.current ? [target.current] : [])], inputs);
-    if (!overwrite && holdsData(target)) refuse(`${label} already exists.`, 'Add --overwrite to replace it.');
-    await refuseIfInUse(target, options.serverFiles);
-
+    const { output: label } = options;
+    const manifest = typeof shape === 'object' ? shape.manifest : undefined;
+    const { workspace, target } = await claim(inputs, manifest, options);
     const home = await explained('write', label, fs.stat(target.dir));
+    const allowed = inputs.reduce((mode, input) => mode & input.mode, 0o666);
     const isData = shape !== 'report' && !namedLayer(label);
-    const { dbFilename, appendFilename, appendDirname } = serverFiles;
-    const isForServer =
-      target.entries !== undefined ||
-      [dbFilename, appendFilename, appendDirname].includes(target.name) ||
-      inputs.every(({ parts }) => parts.at(0)?.stats?.uid === home.uid);
-    const name = isDirectory && !target.entries ? shape.manifest : target.name;
+    const isGiven = isData && isForServer(target, home, inputs, options.serverFiles);
+    const name = target.entries ? target.name : (manifest ?? path.basename(label));
     const plan: DraftPlan = {
       label,
-      name: isDirectory ? name : path.basename(label),
+      name,
       compressedAs: label,
-      prefixes: [prefixOf(isDirectory ? shape.manifest : name), prefixOf(name)],
+      prefixes: [prefixOf(manifest ?? name), prefixOf(name)],
       predecessors: [],
-      ownership: ownershipRule(target, home, inputs, isData && isForServer, isData),
+      ownership(role) {
+        const old = predecessorOf(target, role);
+        if (old) return whenOverwriting(old, home, allowed, isData);
+        return isGiven ? whenNewIn(home, allowed) : { mode: allowed };
+      },
     };
     return new Output(workspace, target, plan, { ...options, shape: isData ? shape : 'report' });
   }

@@ -20,6 +20,26 @@ export function sameAs({ mode, uid, gid }: Stats): Ownership {
   return { mode: mode & 0o7777, owner: { uid, gid } };
 }
 
+const isOurs = ({ uid }: Stats): boolean => uid === process.geteuid?.();
+
+/**
+ * What replaces `old`, in the directory `home`, takes its owner and mode. Where that cannot lock a server out, it also
+ * becomes no more widely readable than the mode that the inputs allow.
+ */
+export function whenOverwriting(old: Stats, home: Stats, allowed: number, isData: boolean): Ownership {
+  const mayNarrow = !isData || (isOurs(old) && isOurs(home) && !(old.mode & GROUP_WRITE));
+  const forbidden = (allowed & 0o040 ? 0 : 0o070) | (allowed & 0o004 ? 0 : 0o007);
+  const mode = old.mode & 0o777 & ~(mayNarrow ? forbidden : 0);
+  return { ...sameAs(old), mode, dataDirectory: isData ? home : undefined };
+}
+
+/** A new file for the server whose data directory is `home` goes to that directory's owner. */
+export function whenNewIn(home: Stats, allowed: number): Ownership {
+  // A directory that anyone may write to, such as /tmp, says nothing about who will read the file.
+  if (isOurs(home) || home.mode & 0o002) return { mode: allowed };
+  return { mode: (allowed & 0o644) | 0o600, owner: home, dataDirectory: home.mode & GROUP_WRITE ? home : undefined };
+}
+
 /** The mode of a directory for files of this mode: whoever may read them may enter it. */
 export function directoryMode(fileMode: number): number {
   return 0o700 | fileMode | ((fileMode & 0o044) >> 2);

@@ -100,7 +100,7 @@ export async function readLedger(file: string): Promise<Map<string, LedgerEntry>
   }
 }
 
-async function filesOf(copy: FileOnDisk): Promise<FileOnDisk[]> {
+async function filesIn(copy: FileOnDisk): Promise<FileOnDisk[]> {
   if (!copy.stats.isDirectory()) return [copy];
   const paths = (await fs.readdir(copy.path)).map((name) => path.join(copy.path, name));
   return Promise.all(paths.map(async (file) => ({ path: file, stats: await fs.lstat(file) })));
@@ -138,7 +138,7 @@ export async function findSideCopies(input: Input): Promise<FoundCopy[]> {
   const describe = async (name: string): Promise<FoundCopy[]> => {
     const copy = { path: path.join(dir, name), stats: await fs.lstat(path.join(dir, name)) };
     if (!copy.stats.isFile() && !copy.stats.isDirectory()) return [];
-    const files = await filesOf(copy);
+    const files = await filesIn(copy);
     const size = files.reduce((sum, { stats }) => sum + stats.size, 0);
     const entry = ledger?.get(name);
     const isCut = SIDE_COPY.exec(name)?.[2] === 'removed';

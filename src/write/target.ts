@@ -131,6 +131,20 @@ export async function directoryTarget(label: string, dir: string, name: string):
   return { label, dir, name, entries, current: await fileAt(path.join(dir, name)), parts };
 }
 
+/** All that a switch would replace or delete. */
+export function filesOf({ current, parts }: Target): FileOnDisk[] {
+  return current ? [current, ...parts] : parts;
+}
+
+export type Role = 'file' | 'manifest' | ManifestEntry['type'];
+
+/** The old file that a new one in this role takes the place of. */
+export function predecessorOf({ current, parts, entries }: Target, role: Role): Stats | undefined {
+  if (!entries || role === 'manifest') return (current ?? parts.at(0))?.stats;
+  const last = entries.findLast(({ type }) => type === role)?.file;
+  return (parts.find((part) => path.basename(part.path) === last) ?? parts.at(0) ?? current)?.stats;
+}
+
 /** What a killed run left of a log that never had a manifest is no data. */
 export function holdsData({ current, parts }: Target): boolean {
   return current !== undefined || parts.some((part) => !INTERIM.test(part.path));
@@ -158,11 +172,7 @@ export async function inputTarget(input: Input): Promise<Target> {
 }
 
 /** Refuses a target that is one of the inputs, or any file of one. */
-export async function refuseIfInput(
-  label: string,
-  doomed: readonly FileOnDisk[],
-  inputs: readonly Origin[],
-): Promise<void> {
+export async function refuseIfInput(target: Target, inputs: readonly Origin[]): Promise<void> {
   const paths = inputs.flatMap(({ path: given, manifest }) => [
     ...(given === '-' ? [] : [given]),
     ...(manifest?.path ? [manifest.path, path.dirname(manifest.path)] : []),
@@ -171,7 +181,7 @@ export async function refuseIfInput(
     ...(await Promise.all(paths.map((file) => fs.stat(file).catch(() => undefined)))),
     ...inputs.flatMap(({ parts }) => parts.map(({ stats }) => stats)),
   ];
-  if (doomed.some(({ stats }) => read.some((other) => isSameFile(stats, other)))) {
-    refuse(`The output ${label} is the input, or holds part of it.`);
+  if (filesOf(target).some(({ stats }) => read.some((other) => isSameFile(stats, other)))) {
+    refuse(`The output ${target.label} is the input, or holds part of it.`);
   }
 }

@@ -68,8 +68,8 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
   const verdict = verdictOf(own);
   const breaches = gates && verdict === 'sound' ? await gates.judge(inspection, counts) : [];
   const obstacles = targetCheck?.findings(input, inspection) ?? [];
-  const { sideCopies, findings: lateWrites } = await reviewSideCopies(input);
-  const findings = [...own, ...lateWrites, ...obstacles, ...(startup?.findings ?? []), ...breaches];
+  const { sideCopies, findings: aboutData } = await reviewSideCopies(input, own);
+  const findings = [...aboutData, ...obstacles, ...(startup?.findings ?? []), ...breaches];
   return {
     path: input.path,
     kind: inspection.kind,

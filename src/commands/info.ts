@@ -114,12 +114,12 @@ export function info(source: Source, options: InfoOptions = {}): Promise<InfoRep
       config && (await (await import('../load/config/startup.js')).judgeStartup(config, evidence, signal));
     const { kind, findings, parts } = inspection;
     const { header, writer } = inventory;
-    const { sideCopies, findings: lateWrites } = await reviewSideCopies(input);
+    const { sideCopies, findings: aboutData } = await reviewSideCopies(input, findings);
     return {
       path: input.path,
       kind,
       verdict: verdictOf(findings),
-      findings: [...findings, ...lateWrites, ...(startup?.findings ?? [])],
+      findings: [...aboutData, ...(startup?.findings ?? [])],
       size: parts.reduce((sum, { size }) => sum + size, 0),
       parts: parts.map(describePart),
       header: header && formatHeader(header),

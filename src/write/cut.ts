@@ -76,7 +76,7 @@ export async function cutInPlace(
   } catch (error) {
     throw systemError(error, 'write', `${input.path}, which may have been cut; its end is in ${savedTo.join(' and ')}`);
   }
-  const pruned = await pruneSideCopies(workspace, input, savedTo, keepOld).catch((error: unknown) => {
+  const pruned = await pruneSideCopies(workspace, input, savedTo, { keepOld }).catch((error: unknown) => {
     throw afterSwitch(error, input.path);
   });
   return { savedTo: keepOld === 0 ? [] : savedTo, pruned, serverNotRuledOut };

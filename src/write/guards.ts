@@ -22,14 +22,16 @@ export async function refuseIfInUse(target: Target, serverFiles?: ServerFiles): 
   const files = [...filesOf(target), ...others];
   if (files.length === 0) return undefined;
 
-  const { holders, neighbour, blindSpot } = findUse(files);
+  const { holders, neighbour, blindSpot } = findUse(files, [target.dir, path.dirname(target.label)]);
   const holder = holders.find(isAtRisk);
   if (holder) {
     const message = `${holder.file.path} is open ${holder.isServer ? '' : 'for writing '}in ${holder.label}.`;
     throw new RdbkitError('refused', message, { remedy: STOP_SERVER });
   }
   if (!neighbour || entries || namedKind(name) === 'aof') return blindSpot;
-  if (name !== (serverFiles ?? DEFAULT_FILES).dbFilename) return `${neighbour.label} runs in that directory`;
+  // The server may know it by a symbolic link.
+  const names = [name, path.basename(target.label)];
+  if (!names.includes((serverFiles ?? DEFAULT_FILES).dbFilename)) return `${neighbour.label} runs in that directory`;
   const message = `${target.label} is the snapshot of ${neighbour.label}, which would save over the result.`;
   throw new RdbkitError('refused', message, { remedy: STOP_SERVER });
 }

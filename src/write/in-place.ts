@@ -93,6 +93,14 @@ export class Replacement extends Output {
     return new Replacement(workspace, target, plan, input, word, options);
   }
 
+  /** Late writes that have yet to be brought back may build on keys that have expired since they were logged. */
+  override async needsExpiredKeys(): Promise<boolean> {
+    const copies = await findSideCopies(this.input);
+    return copies.some(
+      ({ path: file, hasGrown, entry }) => hasGrown && !this.broughtBack.has(file) && isSuccessor(this.input, entry),
+    );
+  }
+
   override async commit(draft: Draft): Promise<ChangedInPlace & { savedTo?: string; warnings: Finding[] }> {
     const { workspace, target, input, settings } = this;
     const { dir, name, entries } = target;
@@ -118,7 +126,10 @@ export class Replacement extends Output {
         if (change.isDone) await writeLedger(workspace, dir, log, ledger, ledgerOwner);
       }
       if (aside) await change.refuseIfOvertaken(target, [aside]);
-      pruned = await pruneSideCopies(workspace, input, [savedTo], settings.keepOld);
+      pruned = await pruneSideCopies(workspace, input, [savedTo], {
+        ...settings,
+        mayHaveServer: change.blindSpot !== undefined,
+      });
       if (!earlier.some(({ hasGrown }) => hasGrown)) return;
       warnings = (await withInput(input.path, { serverFiles: settings.serverFiles }, reviewSideCopies)).findings;
     });
@@ -126,12 +137,12 @@ export class Replacement extends Output {
   }
 
   /** If nothing was added to the log since an earlier copy was put aside, its late writes still belong at the end. */
-  private carriedOver({ path: file, entry }: FoundCopy, successor: PartMark[]): [string, LedgerEntry][] {
+  private carriedOver({ path: file, key, entry }: FoundCopy, successor: PartMark[]): [string, LedgerEntry][] {
     if (!entry) return [];
     const { input, broughtBack } = this;
     const isAtEnd = input.parts.every(({ stats }, index) => stats?.size === (entry.successor[index]?.size ?? 0));
     const place = isAtEnd && isSuccessor(input, entry) ? successor : [];
-    return [[path.basename(file), { ...entry, size: broughtBack.get(file) ?? entry.size, successor: place }]];
+    return [[key, { ...entry, size: broughtBack.get(file) ?? entry.size, successor: place }]];
   }
 
   /** Hard links take no time and no more space. A multi-part log gets a directory, which can be read as it is. */

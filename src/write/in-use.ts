@@ -23,7 +23,7 @@ export interface Process {
 export interface Use {
   /** Those that have one of the files open for writing, and servers that have one open at all, to load it. */
   holders: (Process & { file: FileOnDisk })[];
-  /** A server whose data directory is that of the first file. */
+  /** A server that runs in one of the directories. */
   neighbour: Process | undefined;
   /** Why there may be other holders. Undefined if no process that could be a server is out of sight. */
   blindSpot: string | undefined;
@@ -96,8 +96,8 @@ function blindSpotOf(
   return SHARED_FILE_SYSTEMS.includes(type >>> 0) ? 'other machines may share this file system' : undefined;
 }
 
-export function findUse(files: readonly FileOnDisk[]): Use {
-  const dir = orNothing(() => fs.statSync(path.dirname(files[0].path)));
+export function findUse(files: readonly FileOnDisk[], directories: readonly string[] = []): Use {
+  const dirs = directories.map((dir) => orNothing(() => fs.statSync(dir)));
   const pids = (orNothing(() => fs.readdirSync('/proc')) ?? []).filter((name) => /^\d+$/.test(name));
   const holders: Use['holders'] = [];
   const hidden: Process[] = [];
@@ -106,11 +106,11 @@ export function findUse(files: readonly FileOnDisk[]): Use {
     const found = describe(pid);
     if (isHidden(pid)) hidden.push(found);
     const cwd = found.isServer ? orNothing(() => fs.statSync(`/proc/${pid}/cwd`)) : undefined;
-    if (isSameFile(cwd, dir)) neighbour = found;
+    if (dirs.some((dir) => isSameFile(cwd, dir))) neighbour = found;
     for (const fd of orNothing(() => fs.readdirSync(`/proc/${pid}/fd`)) ?? []) {
       const file = orNothing(() => fileBehind(`/proc/${pid}/fd/${fd}`, files, found.isServer));
       if (file) holders.push({ ...found, file });
     }
   }
-  return { holders, neighbour, blindSpot: blindSpotOf(files[0], pids, hidden) };
+  return { holders, neighbour, blindSpot: files.length > 0 ? blindSpotOf(files[0], pids, hidden) : undefined };
 }

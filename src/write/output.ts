@@ -12,6 +12,7 @@ import type { Stats } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { shellWord } from '../bytes/text.js';
+import { MANIFEST_SUFFIX } from '../formats/aof/manifest.js';
 import type { JobOptions } from '../io/job.js';
 import { namedLayer } from '../io/layer.js';
 import { explained } from '../io/system-error.js';
@@ -21,10 +22,13 @@ import { RdbkitError } from '../model/error.js';
 import type { Finding } from '../model/finding.js';
 import { Draft, type DraftPlan } from './draft.js';
 import { refuseIfInUse } from './guards.js';
+import { findUse } from './in-use.js';
 import { directoryMode, whenNewIn, whenOverwriting } from './ownership.js';
 import { Switch } from './switch.js';
 import {
   directoryTarget,
+  entriesOf,
+  fileAt,
   fileTarget,
   holdsData,
   logAround,
@@ -93,6 +97,9 @@ async function claim(
   if (current && !(manifest ? current.stats.isDirectory() : current.stats.isFile())) {
     refuse(`${label} exists and is not a ${manifest ? 'directory' : 'file'}.`);
   }
+  if (current && label.endsWith(MANIFEST_SUFFIX) && (await entriesOf(current.path)).length > 0) {
+    refuse(`${label} is a manifest, without which its parts are lost.`, 'Name its directory, with --format multipart.');
+  }
   const log = current && manifest ? { dir: current.path, name: await manifestIn(current.path, manifest) } : undefined;
   if (log && log.name !== manifest) onNote?.(`${label} keeps the name of its manifest, ${log.name}.`);
   const workspace = await lock(log ? { ...named, ...log, entries: [] } : named, inputs[0], signal);
@@ -105,13 +112,25 @@ async function claim(
   return { workspace, target };
 }
 
-/** Whether a new file is meant for the server whose directory it goes into: by its name, or as made from its data. */
-function isForServer(target: Target, home: Stats, inputs: readonly Origin[], files = DEFAULT_FILES): boolean {
-  return (
-    target.entries !== undefined ||
-    [files.dbFilename, files.appendFilename, files.appendDirname].includes(target.name) ||
-    inputs.every(({ parts }) => parts.at(0)?.stats?.uid === home.uid)
-  );
+/** Whether the result has a name that a server would load it by. */
+function hasServersName({ entries, name }: Target, files = DEFAULT_FILES): boolean {
+  return entries !== undefined || [files.dbFilename, files.appendFilename, files.appendDirname].includes(name);
+}
+
+/** For what no choice of owner can mend. */
+async function noteHazards(target: Target, home: Stats, { serverFiles, onNote }: WriteOptions): Promise<void> {
+  const { label, dir, entries, name } = target;
+  const parent =
+    entries && path.basename(dir) === (serverFiles ?? DEFAULT_FILES).appendDirname && (await fileAt(path.dirname(dir)));
+  if (parent && home.uid === 0 && parent.stats.uid !== 0 && !(home.mode & 0o022)) {
+    const chown = `chown -R ${parent.stats.uid}:${parent.stats.gid} ${shellWord(label)}`;
+    onNote?.(
+      `${label} belongs to root, so a server that runs as the owner of its data directory cannot use it. Run: ${chown}`,
+    );
+  }
+  const server = name === (serverFiles ?? DEFAULT_FILES).dbFilename && findUse([], [dir]).neighbour;
+  if (server)
+    onNote?.(`${server.label} runs in that directory, and will save over ${label}, at the latest when it stops.`);
 }
 
 export class Output {
@@ -132,7 +151,9 @@ export class Output {
     const home = await explained('write', label, fs.stat(target.dir));
     const allowed = inputs.reduce((mode, input) => mode & input.mode, 0o666);
     const isData = shape !== 'report' && !namedLayer(label);
-    const isGiven = isData && isForServer(target, home, inputs, options.serverFiles);
+    const isNamed = isData && hasServersName(target, options.serverFiles);
+    const isFromOwner = isData && inputs.every(({ parts }) => parts.at(0)?.stats?.uid === home.uid);
+    if (isNamed && !holdsData(target)) await noteHazards(target, home, options);
     const name = target.entries ? target.name : (manifest ?? path.basename(label));
     const plan: DraftPlan = {
       label,
@@ -143,7 +164,7 @@ export class Output {
       ownership(role) {
         const old = predecessorOf(target, role);
         if (old) return whenOverwriting(old, home, allowed, isData);
-        return isGiven ? whenNewIn(home, allowed) : { mode: allowed };
+        return isNamed || isFromOwner ? whenNewIn(home, allowed, isNamed) : { mode: allowed };
       },
     };
     return new Output(workspace, target, plan, { ...options, shape: isData ? shape : 'report' });
@@ -160,6 +181,11 @@ export class Output {
       : await workspace.slot();
     this.lastDraft = new Draft(workspace, dir, plan);
     return this.lastDraft;
+  }
+
+  /** Whether a dataset that goes here must keep its expired keys, whatever was asked for. */
+  async needsExpiredKeys(): Promise<boolean> {
+    return false;
   }
 
   /** The draft has been sealed and read back. */

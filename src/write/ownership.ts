@@ -12,6 +12,7 @@ export interface Ownership {
   dataDirectory?: Pick<Stats, 'mode' | 'gid'>;
 }
 
+const STICKY = 0o1000;
 const GROUP_WRITE = 0o020;
 const OTHERS_READ_WRITE = 0o006;
 
@@ -33,14 +34,19 @@ export function whenOverwriting(old: Stats, home: Stats, allowed: number, isData
   return { ...sameAs(old), mode, dataDirectory: isData ? home : undefined };
 }
 
-/** A new file for the server whose data directory is `home` goes to that directory's owner. */
-export function whenNewIn(home: Stats, allowed: number): Ownership {
-  // A directory that anyone may write to, such as /tmp, says nothing about who will read the file.
-  if (isOurs(home) || home.mode & 0o002) return { mode: allowed };
-  return { mode: (allowed & 0o644) | 0o600, owner: home, dataDirectory: home.mode & GROUP_WRITE ? home : undefined };
+/**
+ * A new file for the server whose data directory is `home` goes to that directory's owner. If it `isLoaded` from there,
+ * a group that shares the directory and may read the file may also write it.
+ */
+export function whenNewIn(home: Stats, allowed: number, isLoaded: boolean): Ownership {
+  const isShared = isLoaded && home.mode & GROUP_WRITE && home.gid !== process.getegid?.() && allowed & 0o040;
+  // A directory for everyone, such as /tmp, says nothing about who will read the file.
+  if (home.mode & STICKY || (isOurs(home) && !isShared)) return { mode: allowed };
+  const mode = (allowed & 0o644) | (isShared ? 0o660 : 0o600);
+  return { mode, owner: home, dataDirectory: home.mode & GROUP_WRITE && !(home.mode & 0o002) ? home : undefined };
 }
 
-/** The mode of a directory for files of this mode: whoever may read them may enter it. */
+/** The mode of a directory for files of this mode: whoever may read them may enter it, and write to it if to them. */
 export function directoryMode(fileMode: number): number {
   return 0o700 | fileMode | ((fileMode & 0o044) >> 2);
 }

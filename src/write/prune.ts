@@ -29,11 +29,9 @@ export async function forgetDeleted(
   copies: readonly FoundCopy[],
   ownership: Ownership,
 ): Promise<void> {
-  const entries = new Map(
-    copies.flatMap(({ path: file, entry }) => (entry ? [[path.basename(file), entry] as const] : [])),
-  );
-  const { size } = await readLedger(path.join(dir, ledgerName(log)));
-  if (size > entries.size) await writeLedger(workspace, dir, log, entries, ownership);
+  const entries = new Map(copies.flatMap(({ key, entry }) => (entry ? [[key, entry] as const] : [])));
+  const recorded = [...(await readLedger(path.join(dir, ledgerName(log)))).keys()];
+  if (recorded.some((key) => !entries.has(key))) await writeLedger(workspace, dir, log, entries, ownership);
 }
 
 /** Whether a copy holds, or may yet get, anything that rdbkit did not put there. */
@@ -48,23 +46,27 @@ async function holdsMore({ path: copy, files, hasGrown }: FoundCopy): Promise<bo
 /**
  * Deletes all but the newest `keepOld` side copies, and returns their paths. Those that this run has `made` are the
  * newest whatever the clock says, and stay or go together.
+ *
+ * If a server may be running unseen, the copy that a server last wrote to stays as well, since that is the one that it
+ * would have open. It is the oldest of those that no write to the live log has followed.
  */
 export async function pruneSideCopies(
   workspace: Workspace,
   input: Input,
   made: readonly string[],
-  keepOld: number | undefined,
+  { keepOld, mayHaveServer }: { keepOld?: number; mayHaveServer?: boolean },
 ): Promise<string[] | undefined> {
   if (keepOld === undefined) return undefined;
   const copies = await findSideCopies(input);
-  const isMade = (copy: FoundCopy): boolean => made.some((file) => path.basename(file) === path.basename(copy.path));
+  const isMade = (copy: FoundCopy): boolean => made.some((file) => path.basename(file) === copy.key);
   const earlier = copies.filter((copy) => !isMade(copy));
   const surplus = earlier.slice(0, Math.max(0, earlier.length - Math.max(0, keepOld - made.length)));
+  const spared = mayHaveServer ? copies.find(({ entry }) => entry?.successor.length) : undefined;
   const pruned: string[] = [];
   for (const copy of keepOld === 0 ? copies : surplus) {
-    if (await holdsMore(copy)) continue;
+    if (copy === spared || (await holdsMore(copy))) continue;
     await workspace.remove(copy.path);
-    pruned.push(made.find((file) => path.basename(file) === path.basename(copy.path)) ?? copy.path);
+    pruned.push(made.find((file) => path.basename(file) === copy.key) ?? copy.path);
   }
   const home = pruned.length === copies.length ? await homeOf(input) : undefined;
   if (home) await workspace.remove(path.join(home.dir, ledgerName(home.log)));

@@ -9,11 +9,10 @@
  * old log open goes on writing to the copy. The ledger is how that is noticed, and how those late writes find their
  * place again. A copy that it lacks is still listed and pruned.
  */
-import type { Stats } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
 import { plural, shellWord } from '../bytes/text.js';
-import { MANIFEST_SUFFIX } from '../formats/aof/manifest.js';
+import { loadOrder, MANIFEST_SUFFIX } from '../formats/aof/manifest.js';
 import { crc64 } from '../formats/rdb/crc64.js';
 import { noNames } from '../io/system-error.js';
 import type { Input, Part } from '../load/input/input.js';
@@ -48,6 +47,8 @@ export interface SideCopy {
 }
 
 export interface FoundCopy extends SideCopy {
+  /** Its name in the ledger: its path from the directory of the log. */
+  key: string;
   files: FileOnDisk[];
   time: number;
   entry: LedgerEntry | undefined;
@@ -106,12 +107,6 @@ async function filesIn(copy: FileOnDisk): Promise<FileOnDisk[]> {
   return Promise.all(paths.map(async (file) => ({ path: file, stats: await fs.lstat(file) })));
 }
 
-/** Without a ledger entry: a file that is older than the live log, and was written to after that was made. */
-function wasWrittenLate({ stats }: FileOnDisk, live: readonly (Stats | undefined)[]): boolean {
-  const madeAt = live[0]?.birthtimeMs ?? 0;
-  return stats.birthtimeMs < madeAt && madeAt < stats.mtimeMs && !live.some((part) => isSameFile(part, stats));
-}
-
 /** Where an input's side copies lie, and the name that theirs begin with. Undefined unless it is plain files on disk. */
 export async function homeOf({ manifest, parts }: Input): Promise<{ dir: string; log: string } | undefined> {
   const given = manifest ? manifest.path : parts.at(0)?.path;
@@ -121,38 +116,54 @@ export async function homeOf({ manifest, parts }: Input): Promise<{ dir: string;
   return { dir: path.dirname(file), log: path.basename(file) };
 }
 
+async function describe(file: string, key: string, entry: LedgerEntry | undefined, input: Input): Promise<FoundCopy[]> {
+  const stats = await fs.lstat(file);
+  if (!stats.isFile() && !stats.isDirectory()) return [];
+  const files = await filesIn({ path: file, stats });
+  const size = files.reduce((sum, one) => sum + one.stats.size, 0);
+  const isCut = SIDE_COPY.exec(key)?.[2] === 'removed';
+  // A file that the live log shares, as after a killed run, grows with it and hides nothing.
+  const own = files.filter((one) => !input.parts.some((part) => isSameFile(part.stats, one.stats)));
+  const madeAt = input.parts.at(0)?.stats?.birthtimeMs ?? 0;
+  // Without an entry: a file that is older than the live log, and was written to after that was made.
+  const wasWrittenLate = own.some((one) => one.stats.birthtimeMs < madeAt && madeAt < one.stats.mtimeMs);
+  const hasGrown = entry ? size > entry.size && own.length === files.length : !isCut && wasWrittenLate;
+  // A hard link keeps the time of the last write, and changes only the inode's time.
+  const time = entry?.time ?? (isCut || stats.isDirectory() ? stats.mtimeMs : stats.ctimeMs);
+  return [{ path: file, size, hasGrown, key, files, time, entry }];
+}
+
 /** The side copies of an input, oldest first. What this user may not read is left out. */
 export async function findSideCopies(input: Input): Promise<FoundCopy[]> {
   const home = await homeOf(input).catch(() => undefined);
   if (!home) return [];
   const { dir, log } = home;
-  const isOwn = (name: string): boolean =>
-    name === log ||
-    (input.manifest !== undefined &&
-      (name.replace(/\.\d+\.(?:incr|base)\.(?:aof|rdb)$/, '') === log ||
-        input.parts.some((part) => part.name === name)));
-  const names = (await fs.readdir(dir).catch(noNames)).filter((name) => isOwn(SIDE_COPY.exec(name)?.[1] ?? ''));
-  const ledger = names.length > 0 ? await readLedger(path.join(dir, ledgerName(log))) : undefined;
-  const live = input.parts.map(({ stats }) => stats);
+  const isPart = (name: string): boolean =>
+    name.replace(/\.\d+\.(?:incr|base)\.(?:aof|rdb)$/, '') === log || input.parts.some((part) => part.name === name);
+  const namesIn = (place: string): Promise<string[]> => fs.readdir(place).catch(noNames);
+  const original = (name: string): string => SIDE_COPY.exec(name)?.[1] ?? '';
+  const keys = (await namesIn(dir)).filter((name) =>
+    input.manifest ? isPart(original(name)) : original(name) === log,
+  );
 
-  const describe = async (name: string): Promise<FoundCopy[]> => {
-    const copy = { path: path.join(dir, name), stats: await fs.lstat(path.join(dir, name)) };
-    if (!copy.stats.isFile() && !copy.stats.isDirectory()) return [];
-    const files = await filesIn(copy);
-    const size = files.reduce((sum, { stats }) => sum + stats.size, 0);
-    const entry = ledger?.get(name);
-    const isCut = SIDE_COPY.exec(name)?.[2] === 'removed';
-    const hasGrown = entry ? size > entry.size : !isCut && files.some((file) => wasWrittenLate(file, live));
-    // A hard link keeps the time of the last write, and changes only the inode's time.
-    const time = entry?.time ?? (isCut || copy.stats.isDirectory() ? copy.stats.mtimeMs : copy.stats.ctimeMs);
-    return [{ path: copy.path, size, hasGrown, files, time, entry }];
-  };
-  const copies = await Promise.all(names.map((name) => describe(name).catch(() => [])));
-  return copies.flat().sort((a, b) => a.time - b.time || a.path.length - b.path.length || (a.path < b.path ? -1 : 1));
+  // Redis 7 moves a single file into its AOF directory, and leaves that file's side copies behind in the data directory.
+  const parent = path.join(dir, '..');
+  const isInDataDirectory = path.resolve(parent) === path.resolve(input.path) || path.basename(dir) === 'appendonlydir';
+  const outside = input.manifest && isInDataDirectory ? await namesIn(parent) : [];
+  if (!outside.includes(log)) keys.push(...outside.flatMap((name) => (original(name) === log ? `../${name}` : [])));
+  if (keys.length === 0) return [];
+
+  const [ledger, oldLedger] = await Promise.all([dir, parent].map((at) => readLedger(path.join(at, ledgerName(log)))));
+  const entryOf = (key: string): LedgerEntry | undefined =>
+    ledger.get(key) ?? (key.startsWith('../') ? oldLedger.get(path.basename(key)) : undefined);
+  const copies = await Promise.all(
+    keys.map((key) => describe(path.join(dir, key), key, entryOf(key), input).catch(() => [])),
+  );
+  return copies.flat().sort((a, b) => a.time - b.time || a.key.length - b.key.length || (a.key < b.key ? -1 : 1));
 }
 
 /** A warning for each copy that has grown. */
-export function lateWriteFindings(input: Input, copies: readonly FoundCopy[]): Finding[] {
+function lateWriteFindings(input: Input, copies: readonly FoundCopy[]): Finding[] {
   const grown = copies.filter(({ hasGrown }) => hasGrown);
   const placeable = grown.filter(({ entry }) => isSuccessor(input, entry));
   const live = shellWord(input.path);
@@ -175,9 +186,30 @@ export function lateWriteFindings(input: Input, copies: readonly FoundCopy[]): F
   });
 }
 
-/** For the reports of `check` and `info`. `sideCopies` is undefined if there is none. */
-export async function reviewSideCopies(input: Input): Promise<{ sideCopies?: SideCopy[]; findings: Finding[] }> {
+/**
+ * A server that begins a rewrite writes the manifest anew from memory, and so lists the parts that it knew. If it stops
+ * before the end, the log is whole again once those have their names back. Undefined unless one copy has them all.
+ */
+function commandToRestoreParts({ manifest, parts }: Input, copies: readonly FoundCopy[]): string | undefined {
+  const listed = loadOrder(manifest?.entries ?? []).map(({ file }) => file);
+  const missing = listed.filter((file) => !parts.some(({ name }) => name === file));
+  const has = ({ files }: FoundCopy, name: string): boolean => files.some((file) => path.basename(file.path) === name);
+  const copy = missing.length > 0 ? copies.findLast((one) => missing.every((name) => has(one, name))) : undefined;
+  if (!copy) return undefined;
+  return `ln ${[...missing.map((name) => path.join(copy.path, name)), path.dirname(copy.path)].map(shellWord).join(' ')}`;
+}
+
+/** The input's side copies, undefined if there is none, and its `findings` with what those add to them. */
+export async function reviewSideCopies(
+  input: Input,
+  findings: readonly Finding[] = [],
+): Promise<{ sideCopies?: SideCopy[]; findings: Finding[] }> {
   const copies = await findSideCopies(input);
   const sideCopies = copies.map(({ path: file, size, hasGrown }) => ({ path: file, size, hasGrown }));
-  return { sideCopies: copies.length > 0 ? sideCopies : undefined, findings: lateWriteFindings(input, copies) };
+  const remedy = commandToRestoreParts(input, copies);
+  const advised = findings.map((one) => (remedy && one.code === 'manifest-missing-part' ? { ...one, remedy } : one));
+  return {
+    sideCopies: copies.length > 0 ? sideCopies : undefined,
+    findings: remedy ? advised : [...advised, ...lateWriteFindings(input, copies)],
+  };
 }

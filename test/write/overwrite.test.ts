@@ -143,6 +143,21 @@ describeWithServer('a data directory', () => {
     }
   });
 
+  test("has its running server's snapshot guarded behind a symbolic link, and a new one noted", async () => {
+    const server = await startServer();
+    const [snapshot, real] = [path.join(server.dir, 'dump.rdb'), path.join(scratchDir(), 'real.rdb')];
+    const args = ['convert', FILE, '--format', 'rdb', '-o', snapshot, '--overwrite'];
+    expect(rdbkit(args)).toMatchObject({ status: 0, stderr: expect.stringContaining('will save over') });
+    fs.renameSync(snapshot, real);
+    fs.symlinkSync(real, snapshot);
+    expect(rdbkit(args)).toMatchObject({ status: 1, stderr: expect.stringContaining(`pid ${server.pid}`) });
+  });
+
+  test('does not have its manifest replaced by a file', async () => {
+    const manifest = path.join(await dataDirectory('directory', []), 'appendonlydir/appendonly.aof.manifest');
+    expect(rdbkit(['compact', FILE, '-o', manifest, '--overwrite']).stderr).toContain('is a manifest');
+  });
+
   test('is not taken for its AOF directory', async () => {
     const dir = await dataDirectory('directory', ['SET a 1']);
     const { status, stderr } = rdbkit(['compact', DIRECTORY, '-o', dir, '--overwrite']);

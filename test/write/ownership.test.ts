@@ -3,7 +3,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { rdbkit } from '../support/cli.js';
-import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
+import { fixture, ROOT, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { SERVER_BINARY, startServer } from '../support/server.js';
 import { contentOf } from './rewrite/support.js';
@@ -31,6 +31,16 @@ async function usedByServer(dir, settings) {
   await (settings.appendonly ? first.rewrite() : first.call('SAVE'));
   await first.stop();
   return stringsIn(await startServer({ ...settings, dir }, binary));
+}
+
+/** The command, where a user without that right can run it. */
+function readableCopy() {
+  const dir = scratchDir();
+  for (const name of ['bin', 'dist', 'package.json', 'node_modules/chalk']) {
+    fs.cpSync(path.join(ROOT, name), path.join(dir, name), { recursive: true });
+  }
+  give(dir, '0:0', 'a+rX');
+  return path.join(dir, 'bin/rdbkit.js');
 }
 
 const ownersIn = (data) => {
@@ -68,6 +78,16 @@ describeWithServer('ownership', () => {
         expect(await usedByServer(dir, settings)).toEqual(RESULT);
       });
 
+      test.each([
+        ['a group shares', `0:${GROUP}`, 0o2775],
+        ['anyone may write to', `${SERVER}:${GROUP}`, 0o777],
+      ])('that root writes anew, into a directory that %s, can be used', async (_, owner, mode) => {
+        const [source, dir] = [path.join(await dataDirectory(layout, ['SET new 1']), name), scratchDir()];
+        give(dir, owner, mode.toString(8));
+        expect(rdbkit(['convert', source, '-o', path.join(dir, name)]).status).toBe(0);
+        expect(await usedByServer(dir, settings)).toEqual(RESULT);
+      });
+
       test('is shared through the group where chown is not allowed', async () => {
         const { source, dir, data } = await setUp('ug=rwX,o=');
         for (const args of [
@@ -88,6 +108,27 @@ describeWithServer('ownership', () => {
         expect([status, stderr]).toEqual([2, expect.stringContaining(`Run as root, or as user ${SERVER}`)]);
         expect(contentOf(dir)).toEqual(before);
       });
+    });
+
+    test("an empty AOF directory of root's gets the command that hands it over", async () => {
+      const [source, dir] = [await dataDirectory('directory', []), scratchDir()];
+      give(dir, `${SERVER}:${GROUP}`, '755');
+      fs.mkdirSync(path.join(dir, 'appendonlydir'));
+      const { stderr } = rdbkit(['compact', source, '-o', path.join(dir, 'appendonlydir')]);
+      execFileSync('sh', ['-c', /Run: (.*)/.exec(stderr)[1]]);
+      expect(await usedByServer(dir, { appendonly: 'yes' })).toEqual({ '0:in-base': '1', '0:later': '1' });
+    });
+
+    test("a copy that root has taken does not stop the server's own backups", async () => {
+      const [source, dir] = [await dataDirectory('snapshot', []), scratchDir()];
+      for (const owned of [source, dir]) give(owned, `${SERVER}:${GROUP}`, 'go=');
+      expect(rdbkit(['backup', source, dir, '--now', 1700000000]).status).toBe(0);
+      const { status, stderr } = rdbkitUnder(
+        as(SERVER).slice(0, 4),
+        ['backup', source, dir, '--max-shrink', 20, '--json'],
+        { bin: readableCopy() },
+      );
+      expect([status, stderr, fs.readdirSync(dir).length]).toEqual([0, expect.stringContaining('may not read'), 2]);
     });
 
     test("a killed run of root's does not block the server's user", async () => {

@@ -3,9 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { check, compact, convert, info, truncate } from '../../src/index.js';
+import { backup, check, compact, convert, info, truncate } from '../../src/index.js';
 import { rdbkit, withRdbkitOnPath } from '../support/cli.js';
-import { fixture, scratchCopy, scratchFile } from '../support/files.js';
+import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { valuesOf } from '../support/records.js';
 import { resp } from '../support/resp.js';
@@ -76,6 +76,33 @@ describeWithServer('a server that cannot be seen', () => {
       expect(await loadedFrom(server.dir)).toEqual({ '3:n': '2', '3:doomed': '1' });
     });
 
+    test('keeps the copy that it has open, however often a job with --keep-old runs', async () => {
+      const server = await compactedUnderIt('--keep-old', 1);
+      for (const keep of [1, 1, 0]) rdbkitUnder(CONTAINER, ['compact', '--in-place', server.dir, '--keep-old', keep]);
+      expect(await namesOf(server.dir)).toEqual(['appendonly.aof.before-compact']);
+      await send(server, 'INCR n');
+      await server.stop();
+      expect(follow((await warningsOf(server.dir))[0]).status).toBe(0);
+      expect(await loadedFrom(server.dir)).toEqual({ '3:n': '2', '3:doomed': '1' });
+
+      const restarted = await startServer({ ...SETTINGS, dir: server.dir });
+      await send(restarted, 'SET later 1');
+      await restarted.stop();
+      rdbkitUnder(CONTAINER, ['compact', '--in-place', server.dir, '--keep-old', 1]);
+      expect(await namesOf(server.dir)).toHaveLength(1);
+    });
+
+    test('gets its parts back if it died in the middle of a rewrite', async () => {
+      const server = await compactedUnderIt();
+      await send(server, 'INCR n', 'CONFIG SET rdb-key-save-delay 5000000', 'BGREWRITEAOF', 'INCR n');
+      await server.send('SHUTDOWN', 'NOSAVE');
+      await server.stop();
+      const { verdict, findings } = await check(server.dir);
+      expect([verdict, follow(findings.find(({ severity }) => severity === 'error')).status]).toEqual(['damaged', 0]);
+      expect(await loadedFrom(server.dir)).toEqual({ '3:n': '3', '3:doomed': '1' });
+      expect(await warningsOf(server.dir)).toEqual([]);
+    });
+
     test.each([
       ['compact SOURCE -o LOG --overwrite'],
       ['salvage SOURCE -o LOG --overwrite'],
@@ -131,6 +158,35 @@ describe('late writes to a single file', () => {
       expect(withSignal(['compact', '--in-place', log], 'SIGKILL', step).stderr).toContain('signalled');
       expect(await warningsOf(log), `step ${step}`).toEqual([]);
     }
+  });
+
+  test('may build on a key that has expired since, through another rewrite', async () => {
+    const log = newLog('SET k a PXAT 2000');
+    const { savedTo } = await compact(log, { inPlace: true, now: 1000 });
+    fs.appendFileSync(savedTo, resp('PERSIST k', 'APPEND k b'));
+    await compact(log, { inPlace: true, now: 3000 });
+    await compact(log, { inPlace: true, now: 3000, with: [savedTo] });
+    expect(await valuesOf(log)).toEqual({ k: 'ab' });
+  });
+
+  test('are a warning in a backup, which lacks them', async () => {
+    const log = newLog('INCR n');
+    fs.appendFileSync((await compact(log, { inPlace: true })).savedTo, resp('INCR n'));
+    expect((await backup(log, scratchDir())).warnings).toEqual(await warningsOf(log));
+    expect(await warningsOf(log)).toHaveLength(1);
+  });
+
+  describeWithServer('and an upgrade', () => {
+    test('are found after Redis 7 has moved the file into its AOF directory', async () => {
+      const log = newLog('INCR n');
+      const dir = path.dirname(log);
+      fs.appendFileSync((await compact(log, { inPlace: true })).savedTo, resp('INCR n'));
+      const server = await startServer({ dir, appendonly: 'yes' });
+      await server.call('INCR', 'n');
+      await server.stop();
+      expect(follow((await warningsOf(dir))[0]).status).toBe(0);
+      expect([await loadedFrom(dir), await warningsOf(dir)]).toEqual([{ '0:n': '3' }, []]);
+    });
   });
 
   test('come only from a side copy of that log', async () => {

@@ -26,8 +26,8 @@ export const describeAsRoot = describeIfAllowed(
 );
 
 /** Runs the built command through another, such as CONTAINER. */
-export function rdbkitUnder([program, ...words], args, options = {}) {
-  return spawnSync(program, [...words, process.execPath, BIN, ...args.map(String)], { encoding: 'utf8', ...options });
+export function rdbkitUnder([program, ...words], args, { bin = BIN } = {}) {
+  return spawnSync(program, [...words, process.execPath, bin, ...args.map(String)], { encoding: 'utf8' });
 }
 
 const signalling = (signal, step) => ({

@@ -147,9 +147,10 @@ export class LogCheck {
 
   private async cut(part: Part, keep: number, verdict: string): Promise<true> {
     const { input, options } = this;
-    const { savedTo } = await cutInPlace(input, [{ part, keptBytes: keep }], options);
+    const { savedTo, serverNotRuledOut } = await cutInPlace(input, [{ part, keptBytes: keep }], options);
     await this.say(verdict);
     this.terminal.note(`The removed bytes are in ${savedTo[0]}.`);
+    if (serverNotRuledOut) this.terminal.note(`A running server could not be ruled out: ${serverNotRuledOut}.`);
     return true;
   }
 

@@ -4,5 +4,5 @@ import { style } from './style.js';
 
 /** Advice is wrapped. A command stays on one line, so that it can be copied. */
 export function renderNext(remedy: string, columns: number, paint = style.bold): string[] {
-  return labelled('Next:', paint, printable(remedy), remedy.startsWith('rdbkit ') ? Infinity : columns);
+  return labelled('Next:', paint, printable(remedy), /^(?:rdbkit|ln) /.test(remedy) ? Infinity : columns);
 }

@@ -1,5 +1,6 @@
 /** What a report says about where its result lies, and about what that replaced. */
 import { existsSync } from 'node:fs';
+import { basename, resolve } from 'node:path';
 import { plural, shellWord } from '../../bytes/text.js';
 import type { InputKind } from '../../load/input/input.js';
 import type { ChangedInPlace } from '../../write/in-place.js';
@@ -21,7 +22,10 @@ export function renderPlacement(input: string, output: string | undefined, kind:
   const place = PLACES[kind];
   if (output === undefined || !place || !existsSync(`${input}/.`)) return [];
   if (/\.(?:gz|lz4)$/i.test(output)) return [];
-  const advice = `With the server stopped, put ${output} inside its data directory as ${place}. Keep the old one, and match its owner.`;
+  const steps = `put ${output} inside its data directory as ${place}. Keep the old one, and match its owner.`;
+  const advice = place.includes(`(${basename(resolve(output))})`)
+    ? `Start the server, if that is its data directory. Otherwise stop it, and ${steps}`
+    : `With the server stopped, ${steps}`;
   return ['', ...renderNext(advice, columns)];
 }
 

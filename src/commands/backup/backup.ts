@@ -13,6 +13,7 @@ import { TargetCheck } from '../../load/target-check.js';
 import { RdbkitError } from '../../model/error.js';
 import { type Finding, isError } from '../../model/finding.js';
 import type { LoadSettings, Server } from '../../model/server.js';
+import { reviewSideCopies } from '../../write/side-copies.js';
 import { syncDirectory, Workspace } from '../../write/workspace.js';
 import { Gates } from '../policy/gates.js';
 import { judgeShrinkage, type KeyCount } from '../policy/keys.js';
@@ -154,7 +155,8 @@ async function examine(input: Input, options: Settled): Promise<{ found: Survey;
   const found = await survey(input, targetCheck ?? sink, options);
   const obstacles = targetCheck?.findings(input, found.inspection) ?? [];
   const breaches = hasGates(policy) ? await gates.judge(found.inspection, counts) : [];
-  return { found, findings: [...found.warnings, ...obstacles, ...breaches] };
+  const { findings: warnings } = await reviewSideCopies(input, found.warnings);
+  return { found, findings: [...warnings, ...obstacles, ...breaches] };
 }
 
 async function judgeAgainstPrevious(

@@ -4,6 +4,7 @@
  */
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import type { JobOptions } from '../../io/job.js';
 import { errnoOf, systemError } from '../../io/system-error.js';
 import type { Input } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
@@ -29,6 +30,8 @@ export async function filesIn(dir: string): Promise<string[]> {
 export class Series {
   /** The names of files that are not what their names say. They are neither counted nor deleted. */
   readonly altered: string[] = [];
+  /** Copies that another user took. They must not stop this one's. */
+  private readonly unreadable = new Set<string>();
   private readonly intact = new Set<string>();
   /** By digest, so that equal copies are read once. */
   private readonly weights = new Map<string, Weight>();
@@ -40,7 +43,7 @@ export class Series {
     /** Of the copy that this run takes. */
     readonly own: Pick<CopyName, 'stamp' | 'source'>,
     private readonly input: Input,
-    private readonly options: WeighingOptions,
+    private readonly options: WeighingOptions & JobOptions,
   ) {}
 
   pathOf({ name }: CopyName): string {
@@ -55,7 +58,7 @@ export class Series {
   /** Those taken no later than the run's own, oldest first. Within one second, that is the order of writing. */
   async earlier(): Promise<CopyName[]> {
     const copies = (await filesIn(this.dir))
-      .filter((name) => name !== this.ownName && !this.altered.includes(name))
+      .filter((name) => name !== this.ownName && !this.altered.includes(name) && !this.unreadable.has(name))
       .flatMap((name) => parseName(name) ?? [])
       .filter(({ source, stamp }) => source === this.own.source && stamp <= this.own.stamp);
     const written = new Map<CopyName, number>();
@@ -71,7 +74,14 @@ export class Series {
   async isIntact(copy: CopyName): Promise<boolean> {
     if (this.intact.has(copy.name)) return true;
     const file = this.pathOf(copy);
-    const digest = await unlessGone(file, digestOf(file, this.options.signal));
+    const digest = await unlessGone(file, digestOf(file, this.options.signal)).catch((error: unknown) => {
+      if (errnoOf(error instanceof RdbkitError ? error.cause : error) !== 'EACCES') throw error;
+      this.unreadable.add(copy.name);
+      this.options.onNote?.(
+        `This user may not read ${file}, so it is neither compared with nor deleted. Change its owner.`,
+      );
+      return undefined;
+    });
     if (digest === copy.digest) this.intact.add(copy.name);
     else if (digest !== undefined) this.altered.push(copy.name);
     return digest === copy.digest;

@@ -60,6 +60,7 @@ export async function rewrite(
   options: RewriteOptions & TransformOptions,
   triesLanes = inputs.length === 1 && !options.dropModules && isWorthLanes(inputs[0], options),
 ): Promise<TransformReport> {
+  if (await output?.needsExpiredKeys()) options = { ...options, keepExpired: true };
   const now = options.now ?? Date.now();
   const notes = new Set<string>();
   const onNote = (note: string): void => {

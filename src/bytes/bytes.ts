@@ -31,3 +31,66 @@ export function int32At(buffer: Buffer, at: number): number {
 export function int16At(buffer: Buffer, at: number): number {
   return ((buffer[at] << 16) | (buffer[at + 1] << 24)) >> 16;
 }
+
+/**
+ * Short strings are copied and compared as words, eight bytes a turn.
+ * Most keys and members then take one turn or two, and so cost no mispredicted branch. The price is that a loop may
+ * run past a string's end, so a buffer must have WORD_SLACK bytes there.
+ */
+export const WORD_SLACK = 8;
+/** Past this, a call into native code pays. */
+export const LONGEST_BY_WORDS = 256;
+
+const views = new WeakMap<Buffer, DataView>();
+
+/** The same bytes as a DataView, which reads and writes four at once. A hot loop keeps the result. */
+export function wordsOf(buffer: Buffer): DataView {
+  let view = views.get(buffer);
+  if (view === undefined) {
+    view = new DataView(buffer.buffer, buffer.byteOffset, buffer.length);
+    views.set(buffer, view);
+  }
+  return view;
+}
+
+const MASKS = Int32Array.from({ length: 32 }, (_, index) => 2 ** (8 * Math.min(Math.max(index - 16, 0), 4)) - 1);
+
+/** The word at `at`, with only its first `count` bytes kept. `count` is from -16 to 15. */
+export function partialWord(words: DataView, at: number, count: number): number {
+  return words.getInt32(at, true) & MASKS[(count + 16) & 31];
+}
+
+export function copyWords(source: DataView, from: number, target: DataView, to: number, length: number): void {
+  let done = 0;
+  do {
+    target.setInt32((to + done) | 0, source.getInt32((from + done) | 0, true), true);
+    target.setInt32((to + done + 4) | 0, source.getInt32((from + done + 4) | 0, true), true);
+    done = (done + 8) | 0;
+  } while (done < length);
+}
+
+/** Needs no slack, but at least four bytes. */
+export function copyExactly(source: DataView, from: number, target: DataView, to: number, length: number): void {
+  const last = (length - 4) | 0;
+  let done = 0;
+  for (; length - done > 8; done = (done + 8) | 0) {
+    target.setInt32((to + done) | 0, source.getInt32((from + done) | 0, true), true);
+    target.setInt32((to + done + 4) | 0, source.getInt32((from + done + 4) | 0, true), true);
+  }
+  done = Math.min(done, last);
+  target.setInt32((to + done) | 0, source.getInt32((from + done) | 0, true), true);
+  target.setInt32((to + last) | 0, source.getInt32((from + last) | 0, true), true);
+}
+
+export function areEqualWords(a: DataView, inA: number, b: DataView, inB: number, length: number): boolean {
+  let done = 0;
+  let difference = 0;
+  for (; length - done > 8; done = (done + 8) | 0) {
+    difference |= a.getInt32((inA + done) | 0, true) ^ b.getInt32((inB + done) | 0, true);
+    difference |= a.getInt32((inA + done + 4) | 0, true) ^ b.getInt32((inB + done + 4) | 0, true);
+  }
+  const left = (length - done) | 0;
+  difference |= partialWord(a, (inA + done) | 0, left) ^ partialWord(b, (inB + done) | 0, left);
+  difference |= partialWord(a, (inA + done + 4) | 0, left - 4) ^ partialWord(b, (inB + done + 4) | 0, left - 4);
+  return difference === 0;
+}

@@ -6,9 +6,10 @@
  * about 1 in 10^11. It is not cryptographic, but the default seed is drawn anew by each process, so a file cannot be
  * prepared to collide. Give a seed where the hash itself, and not just equality, must be reproducible.
  */
+
+import { partialWord } from './bytes.js';
 import type { Int64 } from './int64.js';
 import { Slice } from './slice.js';
-import { partialWord } from './words.js';
 
 export const PROCESS_SEED = (Math.random() * 2 ** 32) | 0;
 const spare = new Slice();

@@ -1,7 +1,6 @@
 /** Slice, the borrowed range of bytes in which every key, member and value travels. */
-import { copyBytes } from './bytes.js';
+import { copyBytes, copyWords, LONGEST_BY_WORDS, WORD_SLACK, wordsOf } from './bytes.js';
 import { type Int64, MAX_DIGITS, writeDecimal } from './int64.js';
-import { copyWords, LONGEST_BY_WORDS, WORD_SLACK, wordsOf } from './words.js';
 
 const NOTHING: Buffer = Buffer.alloc(0);
 const NO_WORDS = wordsOf(NOTHING);

@@ -4,7 +4,7 @@ import { SLOT_COUNT } from '../bytes/hash-slot.js';
 import { parseInteger } from '../bytes/numbers.js';
 import type { Command } from '../model/command.js';
 
-export type SlotRange = [first: number, last: number];
+type SlotRange = [first: number, last: number];
 
 export type KeyspaceEffect =
   | { kind: 'flush-all' }

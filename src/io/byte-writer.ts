@@ -1,8 +1,7 @@
 /** Buffered output, through which every writer sends its bytes. */
-import { copyBytes } from '../bytes/bytes.js';
+import { copyBytes, WORD_SLACK, wordsOf } from '../bytes/bytes.js';
 import { type Int64, MAX_DIGITS, writeDecimal } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
-import { WORD_SLACK, wordsOf } from '../bytes/words.js';
 
 /** Where written bytes end up. */
 export interface Destination {

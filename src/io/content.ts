@@ -28,7 +28,14 @@ export abstract class Seekable implements Content {
 
   /** Up to `length` bytes from `offset`, which the caller may keep but not change. */
   abstract read(offset: number, length: number): Buffer;
-  abstract chunks(from?: number): AsyncIterableIterator<Buffer>;
+
+  /** Where reading never waits, the event loop is given a turn after each chunk. */
+  async *chunks(from = this.start): AsyncIterableIterator<Buffer> {
+    for (let at = from; at < this.end; at += CHUNK_SIZE) {
+      yield this.read(at, CHUNK_SIZE);
+      await nextTurn();
+    }
+  }
 }
 
 export class MemoryContent extends Seekable {
@@ -38,13 +45,6 @@ export class MemoryContent extends Seekable {
 
   read(offset: number, length: number): Buffer {
     return this.bytes.subarray(offset, offset + length);
-  }
-
-  async *chunks(from = 0): AsyncIterableIterator<Buffer> {
-    for (let at = from; at < this.end; at += CHUNK_SIZE) {
-      if (at > from) await nextTurn();
-      yield this.read(at, CHUNK_SIZE);
-    }
   }
 }
 

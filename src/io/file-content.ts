@@ -56,7 +56,7 @@ export class FileContent extends Seekable {
   }
 
   /** Reads one chunk ahead, on the thread pool, while the caller works on the last. */
-  async *chunks(from = this.start): AsyncIterableIterator<Buffer> {
+  override async *chunks(from = this.start): AsyncIterableIterator<Buffer> {
     const size = Math.max(0, Math.min(CHUNK_SIZE, this.end - from));
     const buffers = this.spare ?? [inputBuffer(size), inputBuffer(size)];
     this.spare = undefined;

@@ -1,4 +1,4 @@
-/** Lets a caller pull what a sink is pushed. */
+/** Turns a job that pushes items, as a sink does, into an iterator from which a caller pulls them. */
 
 export interface Producer<Item> {
   push(item: Item): void;
@@ -6,15 +6,13 @@ export interface Producer<Item> {
   drain(): Promise<void>;
 }
 
-const STOPPED = Symbol('the caller stopped iterating');
-
 /** Runs `produce` in step with the caller, a batch at a time. If it throws, what it pushed before is delivered first. */
 export async function* iterate<Item>(
   produce: (producer: Producer<Item>) => Promise<unknown>,
 ): AsyncGenerator<Item, void, void> {
   let batch: Item[] = [];
   let isFinished = false;
-  let isStopped = false;
+  const stop = new AbortController();
   let wakeCaller = (): void => {};
   let wakeProducer = (): void => {};
   const callersTurn = (): Promise<void> =>
@@ -26,13 +24,13 @@ export async function* iterate<Item>(
   const running = produce({
     push: (item) => void batch.push(item),
     async drain() {
-      if (batch.length > 0 && !isStopped) {
+      if (batch.length > 0 && !stop.signal.aborted) {
         await new Promise<void>((resolve) => {
           wakeProducer = resolve;
           wakeCaller();
         });
       }
-      if (isStopped) throw STOPPED;
+      stop.signal.throwIfAborted();
     },
   });
   const settled = Promise.allSettled([running]).then(() => {
@@ -52,7 +50,7 @@ export async function* iterate<Item>(
     }
     await running;
   } finally {
-    isStopped = true;
+    stop.abort();
     wakeProducer();
     await settled;
   }

@@ -1,7 +1,6 @@
 /** A growing buffer for the RDB writer, and what it has in common with ByteWriter. */
-import { copyBytes } from '../bytes/bytes.js';
+import { copyBytes, WORD_SLACK, wordsOf } from '../bytes/bytes.js';
 import { Slice } from '../bytes/slice.js';
-import { WORD_SLACK, wordsOf } from '../bytes/words.js';
 
 /** Memory that a hot loop writes to directly: it calls `reserve`, fills `buffer` and sets `position`. */
 export interface Writable {

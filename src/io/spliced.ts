@@ -1,6 +1,5 @@
 /** A repair is a list of edits to the original, so whatever is sound is copied byte for byte and never held in memory. */
-import { setImmediate as nextTurn } from 'node:timers/promises';
-import { CHUNK_SIZE, Seekable } from './content.js';
+import { Seekable } from './content.js';
 
 export interface Extent {
   start: number;
@@ -57,13 +56,6 @@ export class Spliced extends Seekable {
       at += count;
     }
     return parts.length === 1 ? parts[0] : Buffer.concat(parts);
-  }
-
-  async *chunks(from = this.start): AsyncIterableIterator<Buffer> {
-    for (let at = from; at < this.end; at += CHUNK_SIZE) {
-      yield this.read(at, CHUNK_SIZE);
-      await nextTurn();
-    }
   }
 
   private indexAt(offset: number): number {

@@ -2,62 +2,34 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { RdbkitError } from '../model/error.js';
 import { asBuffer, CHUNK_SIZE, type Content } from './content.js';
+import { innerContent } from './layer.js';
 import { systemError } from './system-error.js';
 
-/** A pipe or stream: it can be read once, though its first bytes can be looked at before that. */
-export class StreamContent implements Content {
-  readonly repeatable = false;
-  readonly seekable = undefined;
-  private readonly source: AsyncIterableIterator<Buffer>;
-  private readonly peeked: Buffer[] = [];
-
-  constructor(
-    stream: AsyncIterable<Uint8Array>,
-    name: string,
-    private readonly signal?: AbortSignal,
-  ) {
-    this.source = inChunks(stream, name);
-  }
-
-  /** The first `count` bytes, or all if there are fewer. */
-  async head(count: number): Promise<Buffer> {
-    let size = this.peeked.reduce((sum, chunk) => sum + chunk.length, 0);
-    while (size < count) {
-      const { done, value } = await this.next();
-      if (done) break;
-      this.peeked.push(Buffer.from(value));
-      size += value.length;
-    }
-    return Buffer.concat(this.peeked, Math.min(size, count));
-  }
-
-  async *chunks(): AsyncIterableIterator<Buffer> {
-    yield* this.peeked.splice(0);
-    for (let chunk = await this.next(); !chunk.done; chunk = await this.next()) yield chunk.value;
-  }
-
-  async close(): Promise<void> {
-    const closed = this.source.return?.();
-    // After an abort, a read may be waiting on a stalled stream, and closing waits behind it.
-    if (this.signal?.aborted) closed?.catch(() => {});
-    else await closed;
-  }
-
-  /** A stream can stall for ever, so the wait for it ends on an abort. */
-  private async next(): Promise<IteratorResult<Buffer>> {
-    const { signal } = this;
-    signal?.throwIfAborted();
-    let abort = (): void => {};
-    const aborted = new Promise<never>((_, reject) => {
-      abort = () => reject(signal?.reason);
-    });
-    signal?.addEventListener('abort', abort);
+/** It can be read once. A stream can stall for ever, so the wait for it ends on an abort. */
+export function streamContent(stream: AsyncIterable<Uint8Array>, name: string, signal?: AbortSignal): Content {
+  return innerContent(false, async function* () {
+    const chunks = inChunks(stream, name);
+    const next = (): Promise<IteratorResult<Buffer>> => unlessAborted(() => chunks.next(), signal);
     try {
-      return await Promise.race([this.source.next(), aborted]);
+      for (let chunk = await next(); !chunk.done; chunk = await next()) yield chunk.value;
     } finally {
-      signal?.removeEventListener('abort', abort);
+      const closed = chunks.return?.();
+      // After an abort, a read may be waiting on a stalled stream, and closing waits behind it.
+      if (signal?.aborted) closed?.catch(() => {});
+      else await closed;
     }
-  }
+  });
+}
+
+function unlessAborted<Result>(work: () => Promise<Result>, signal: AbortSignal | undefined): Promise<Result> {
+  return new Promise((resolve, reject) => {
+    signal?.throwIfAborted();
+    const abort = (): void => reject(signal?.reason);
+    signal?.addEventListener('abort', abort);
+    work()
+      .finally(() => signal?.removeEventListener('abort', abort))
+      .then(resolve, reject);
+  });
 }
 
 /** A stream whose bytes are in memory never waits, so the event loop is given its turns here. */

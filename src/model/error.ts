@@ -12,7 +12,7 @@ import type { Finding } from './finding.js';
  */
 export type ErrorCode = 'damaged' | 'refused' | 'usage' | 'io' | 'limit' | 'unsupported';
 
-export interface ErrorDetails {
+interface ErrorDetails {
   remedy?: string;
   findings?: readonly Finding[];
   cause?: unknown;

@@ -1,5 +1,5 @@
+import { partialWord, WORD_SLACK, wordsOf } from '../bytes/bytes.js';
 import { Slice } from '../bytes/slice.js';
-import { partialWord, WORD_SLACK, wordsOf } from '../bytes/words.js';
 import { sortPatterns } from '../engine/sort-patterns.js';
 import { FIRST_KEY } from '../formats/aof/command-keys.js';
 import { commandNamed } from '../formats/aof/command-table.js';

@@ -1,9 +1,8 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { copyShared } from '../../src/bytes/bytes.js';
+import { areEqualWords, copyExactly, copyShared, WORD_SLACK, wordsOf } from '../../src/bytes/bytes.js';
 import { Fingerprint } from '../../src/bytes/fingerprint.js';
 import { Slice } from '../../src/bytes/slice.js';
-import { areEqualWords, copyExactly, WORD_SLACK, wordsOf } from '../../src/bytes/words.js';
 
 const check = (...parts) => fc.assert(fc.property(...parts), { seed: 1, numRuns: 2000 });
 const bytes = (minLength, maxLength) =>

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { Slice } from '../../src/bytes/slice.js';
 import { check } from '../../src/commands/check.js';
 import { crc64, joinChecksums } from '../../src/formats/rdb/crc64.js';
-import { compress } from '../../src/formats/rdb/lzf-compress.js';
+import { compress } from '../../src/formats/rdb/write/lzf.js';
 import { bytes, i64, key, len, listpack, slowCrc64, str } from '../support/rdb.js';
 import { valuesOf } from '../support/records.js';
 

@@ -41,13 +41,13 @@ export function deleteEntry(stream: Stream, id: StreamId, policy: ReferencePolic
 }
 
 /** The entry that XADD puts at the end before it trims. */
-export interface Addition {
+interface Addition {
   id: StreamId;
   bytes: number;
 }
 
 /** What a trim removes: the first so many entries, or those of these ascending ranks. */
-export type TrimPlan = number | number[];
+type TrimPlan = number | number[];
 
 /**
  * Servers trim node by node. With `~` they remove only whole nodes, and with MAXLEN ACKED they stop after a node that

@@ -8,7 +8,7 @@ const M_HIGH = 0xc6a4a793;
 const M_LOW = 0x5bd1e995;
 const SEED = 0xadc83b19;
 
-export class Word64 {
+class Word64 {
   high = 0;
   low = 0;
 

@@ -13,10 +13,9 @@
  * A large block has only a stub in a page. Its payload is a buffer of its own, which goes back to the system when it is
  * freed. So pages can be large and few, and the table of them stays in the processor's cache.
  */
-import { copyBytes } from '../../bytes/bytes.js';
+import { areEqualWords, copyBytes, copyExactly, LONGEST_BY_WORDS, WORD_SLACK, wordsOf } from '../../bytes/bytes.js';
 import { padPlaces } from '../../bytes/prefetch.js';
 import { Slice } from '../../bytes/slice.js';
-import { areEqualWords, copyExactly, LONGEST_BY_WORDS, WORD_SLACK, wordsOf } from '../../bytes/words.js';
 import { RdbkitError } from '../../model/error.js';
 
 /** A block's address as a 32-bit integer: its page, then its place there in units of 16 bytes. */

@@ -14,10 +14,11 @@
  * This is no FingerprintSet, since the engine must delete names and compare them exactly. That lets 32 bits of hash do:
  * with the 96 of model/fingerprint.ts, replaying the benchmark's log takes 4% more processor time.
  */
+
+import { partialWord } from '../../bytes/bytes.js';
 import type { Int64 } from '../../bytes/int64.js';
 import { prefetch } from '../../bytes/prefetch.js';
 import { Slice } from '../../bytes/slice.js';
-import { partialWord } from '../../bytes/words.js';
 import { Arena, NONE, type Ref, tooLarge } from './arena.js';
 
 const HASH = 1;

@@ -5,7 +5,7 @@
 import { Slice } from '../../bytes/slice.js';
 
 /** Knows the name of the member that a number stands for. */
-export interface MemberNames {
+interface MemberNames {
   name(member: number, into: Slice): Slice;
 }
 

@@ -4,6 +4,8 @@
  *
  * Nodes split when full and go when empty. They never merge, so the depth follows the number of insertions.
  */
+import type { Arena, Ref } from './arena.js';
+import type { Entries } from './entries.js';
 
 const NODE_SIZE = 128;
 
@@ -145,5 +147,28 @@ export class Sequence<T> {
     this.leaf = node;
     this.leafStart = index - rest;
     return node;
+  }
+}
+
+/** A sequence of arena blocks that it owns: the elements of a list, the cells of an array, the entries of a stream. */
+export class BlockSequence extends Sequence<Ref> {
+  protected readonly arena: Arena;
+
+  constructor(entries: Entries) {
+    super();
+    this.arena = entries.arena;
+  }
+
+  get isEmpty(): boolean {
+    return this.size === 0;
+  }
+
+  /** Removes and frees `count` blocks from `index` on. */
+  discard(index: number, count = 1): void {
+    for (let i = 0; i < count; i++) this.arena.free(this.remove(index));
+  }
+
+  free(): void {
+    for (let index = 0; index < this.size; index++) this.arena.free(this.at(index));
   }
 }

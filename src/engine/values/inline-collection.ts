@@ -16,8 +16,8 @@
  * FingerprintSet in its place, replaying the benchmark's log takes 4% more processor time.
  */
 
+import { areEqualWords } from '../../bytes/bytes.js';
 import { Slice } from '../../bytes/slice.js';
-import { areEqualWords } from '../../bytes/words.js';
 import type { Sink } from '../../model/sink.js';
 import { type Arena, NONE, type Ref } from '../store/arena.js';
 import { hashOfWords } from '../store/entries.js';

@@ -1,6 +1,6 @@
 /** A list: one block for each element. */
 import type { Slice } from '../../bytes/slice.js';
-import { BlockSequence } from '../store/block-sequence.js';
+import { BlockSequence } from '../store/sequence.js';
 import type { Collection, PacedOutput } from './collection.js';
 
 export class List extends BlockSequence implements Collection {

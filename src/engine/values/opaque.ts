@@ -3,7 +3,7 @@ import type { Command } from '../../model/command.js';
 import type { Item, Key, ModuleType } from '../../model/key.js';
 import type { Collection, PacedOutput } from './collection.js';
 
-export type OpaqueType = 'module' | 'bitmap' | 'gcra' | 'pathhash';
+type OpaqueType = 'module' | 'bitmap' | 'gcra' | 'pathhash';
 
 export class Opaque implements Collection {
   readonly items: Item[] = [];

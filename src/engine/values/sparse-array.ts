@@ -2,7 +2,7 @@
 import { type Int64, readUint64BE, writeUint64BE } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
 import type { Ref } from '../store/arena.js';
-import { BlockSequence } from '../store/block-sequence.js';
+import { BlockSequence } from '../store/sequence.js';
 import type { Collection, PacedOutput } from './collection.js';
 
 const INDEX_BYTES = 8;

@@ -24,7 +24,7 @@ export interface Delivery extends PendingEntry {
 const precedes = (delivery: Delivery, id: StreamId): boolean => compareIds(delivery.id, id) < 0;
 
 /** Ascending by id. */
-export class PendingList extends Sequence<Delivery> {
+class PendingList extends Sequence<Delivery> {
   rankOf(id: StreamId): number {
     return this.rank(id, precedes);
   }

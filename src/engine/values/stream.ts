@@ -7,7 +7,7 @@ import { type Int64, readUint64BE, writeUint64BE } from '../../bytes/int64.js';
 import { Slice } from '../../bytes/slice.js';
 import { compareIds, type StreamId, type StreamState, ZERO_ID } from '../../model/stream.js';
 import type { Ref } from '../store/arena.js';
-import { BlockSequence } from '../store/block-sequence.js';
+import { BlockSequence } from '../store/sequence.js';
 import type { Collection, PacedOutput } from './collection.js';
 import { type Group, inNameOrder } from './stream-group.js';
 import type { Idmp } from './stream-idmp.js';

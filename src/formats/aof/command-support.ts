@@ -6,7 +6,7 @@ import { type Feature, headerOf, isFeature, parseSince, readersOf, sinceOf } fro
 import { COMMANDS, commandNamed } from './command-table.js';
 
 /** Something in a command that not every release has. */
-export interface Requirement {
+interface Requirement {
   /** `GETDEL`, `SET with PXAT`. */
   what: string;
   since: Since;

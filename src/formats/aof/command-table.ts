@@ -1,7 +1,7 @@
 /** Finds what is known about a command from its name. */
 
+import { partialWord } from '../../bytes/bytes.js';
 import { Slice } from '../../bytes/slice.js';
-import { partialWord } from '../../bytes/words.js';
 import { Command, type CommandSpec } from '../../model/command.js';
 import type { LoadSettings } from '../../model/server.js';
 import { parseSince } from '../releases.js';

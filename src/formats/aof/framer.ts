@@ -10,9 +10,9 @@
  * Only config/loader.ts reads RESP otherwise: it predicts where a server's loader stops, and so shares its blind spots.
  */
 
+import { wordsOf } from '../../bytes/bytes.js';
 import { parseInteger } from '../../bytes/numbers.js';
 import type { Slice } from '../../bytes/slice.js';
-import { wordsOf } from '../../bytes/words.js';
 import type { Command } from '../../model/command.js';
 
 export const STAR = 0x2a;

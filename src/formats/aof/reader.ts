@@ -30,7 +30,7 @@ export interface Stop {
   argumentStart: number | undefined;
 }
 
-export interface LogReaderOptions {
+interface LogReaderOptions {
   sink: Sink;
   /** Hears of faults in commands that are well framed. Such a command is not emitted if the fault is an error. */
   report: (fault: Fault) => void;

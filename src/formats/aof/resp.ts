@@ -5,10 +5,10 @@
  *   argument = "$" size CRLF bytes CRLF
  */
 
+import { WORD_SLACK } from '../../bytes/bytes.js';
 import { type Int64, MAX_DIGITS, writeDecimal } from '../../bytes/int64.js';
 import { spellDouble } from '../../bytes/numbers.js';
 import { Slice } from '../../bytes/slice.js';
-import { WORD_SLACK } from '../../bytes/words.js';
 import type { Writable } from '../../io/scratch.js';
 import type { StreamId } from '../../model/stream.js';
 import { CRLF, DOLLAR, STAR, ZERO } from './framer.js';

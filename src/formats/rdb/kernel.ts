@@ -20,7 +20,7 @@ const PAGE_SIZE = 64 * 1024;
 /** A kernel's own data lies below this address; asconfig.json says the same in pages. */
 export const FIRST_FREE = 16 * PAGE_SIZE;
 
-export interface Instance<Exports> {
+interface Instance<Exports> {
   kernel: Exports;
   memory: ArrayBuffer;
 }

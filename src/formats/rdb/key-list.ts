@@ -4,8 +4,8 @@
  *   name's length u32, offset in the file f64, name      little-endian
  */
 
+import { WORD_SLACK } from '../../bytes/bytes.js';
 import { Slice } from '../../bytes/slice.js';
-import { WORD_SLACK } from '../../bytes/words.js';
 import { ByteWriter } from '../../io/byte-writer.js';
 import { asBuffer } from '../../io/content.js';
 import type { Key } from '../../model/key.js';

@@ -26,7 +26,7 @@ const HIGHEST_DATABASE = 2 ** 31 - 1;
 
 type Outcome = 'end' | 'more' | Damage;
 
-export interface ReaderOptions {
+interface ReaderOptions {
   header: SnapshotHeader;
   sink: Sink;
   /** Hears, in file order, of faults that reading goes on after; of a repeated key, up to a batch of keys later. */

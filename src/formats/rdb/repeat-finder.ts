@@ -5,10 +5,11 @@
  * noted in a batch and looked up together, which makes those waits overlap. One at a time, reading the benchmark's
  * snapshot takes 22% more processor time.
  */
+
+import { WORD_SLACK, wordsOf } from '../../bytes/bytes.js';
 import { PROCESS_SEED } from '../../bytes/fingerprint.js';
 import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import { Slice } from '../../bytes/slice.js';
-import { WORD_SLACK, wordsOf } from '../../bytes/words.js';
 import { type Global, instantiate, lazy } from './kernel.js';
 
 /** See assembly/fingerprints.ts. */

@@ -4,7 +4,7 @@
  *   token | [more literal length] | literals | distance (u16le) | [more match length]
  *
  * The token's high four bits count the literals, and its low four the match less 4. A 15 goes on in further bytes,
- * until one is not 255. lz4js checks no bounds and takes any distance, so each block is surveyed before it sees it.
+ * until one is not 255. lz4js checks no bounds and takes any distance, so the bounds of each block are found before it sees it.
  */
 import { createRequire } from 'node:module';
 
@@ -21,7 +21,7 @@ const SHORTEST_MATCH = 4;
 /** The format wants the last match to start 12 bytes before a block's end. lz4js leaves only 10. */
 const EXTRA_LITERALS = 2;
 
-interface Survey {
+interface BlockBounds {
   /** Where the last sequence that could be begun starts, and how much output precedes it. */
   lastToken: number;
   sizeBefore: number;
@@ -32,7 +32,7 @@ interface Survey {
 }
 
 /** `history` is how far back a match may reach at the start, and `room` the most that the block may hold. */
-function survey(block: Uint8Array, history: number, room: number): Survey {
+function boundsOf(block: Uint8Array, history: number, room: number): BlockBounds {
   const end = block.length;
   let at = 0;
   let size = 0;
@@ -70,8 +70,8 @@ export function decodeBlock(
   at: number,
   history: number,
   room: number,
-): Pick<Survey, 'size' | 'isWhole'> {
-  const found = survey(block, history, room);
+): Pick<BlockBounds, 'size' | 'isWhole'> {
+  const found = boundsOf(block, history, room);
   lz4js.decompressBlock(block, target, 0, found.usable, at);
   return found;
 }
@@ -85,7 +85,7 @@ export function encodeBlock(bytes: Buffer): Buffer | undefined {
   if (length === 0) return undefined;
 
   // The last sequence is written again, with the bytes that were held back.
-  const { lastToken, sizeBefore } = survey(block.subarray(0, length), 0, bytes.length);
+  const { lastToken, sizeBefore } = boundsOf(block.subarray(0, length), 0, bytes.length);
   const literals = bytes.length - sizeBefore;
   let at = lastToken;
   block[at++] = Math.min(literals, 15) << 4;

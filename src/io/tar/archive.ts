@@ -22,7 +22,7 @@ export interface Member {
   modifiedAt: number;
 }
 
-export interface Archive {
+interface Archive {
   /** The regular files, by paths without `.`, `..` or a leading `/`. Of two with one path the later counts. */
   members: Map<string, Member>;
   /** What is wrong with the archive, or with a layer around it. */
@@ -43,7 +43,7 @@ class Stretch extends Seekable {
     return this.whole.read(this.position + offset, Math.max(0, Math.min(length, this.end - offset)));
   }
 
-  async *chunks(from = 0): AsyncIterableIterator<Buffer> {
+  override async *chunks(from = 0): AsyncIterableIterator<Buffer> {
     let left = this.end - from;
     if (left <= 0) return;
     for await (const chunk of this.whole.chunks(this.position + from)) {

@@ -2,12 +2,12 @@
 
 import fs from 'node:fs';
 import path from 'node:path';
-import { asBuffer, type Content, MemoryContent } from '../../io/content.js';
+import { asBuffer, MemoryContent } from '../../io/content.js';
 import { FileContent } from '../../io/file-content.js';
 import type { JobOptions, Resources } from '../../io/job.js';
 import { type Compression, compressionOf, type Layer, namedLayer, plainName, withHead } from '../../io/layer.js';
 import { spool } from '../../io/spool.js';
-import { StreamContent } from '../../io/stream-content.js';
+import { streamContent } from '../../io/stream-content.js';
 import { explained, systemError } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Part, Source } from './input.js';
@@ -92,10 +92,8 @@ async function openStream(
   resources: Resources,
   { repeatable, signal }: FileOptions,
 ): Promise<OpenFile> {
-  const once = new StreamContent(stream, label, signal);
-  resources.defer(() => once.close());
-  const head = await once.head(HEAD_SIZE);
-  const content: Content = repeatable ? await spool(once.chunks(), resources, 0, signal) : once;
+  const { head, content: once } = await withHead(streamContent(stream, label, signal), HEAD_SIZE, resources, signal);
+  const content = repeatable ? await spool(once.chunks(), resources, 0, signal) : once;
   return { ...ANONYMOUS, head, content };
 }
 /** Taking the compression off a file. */

@@ -1,10 +1,10 @@
 /** Strings and numbers as JSON, without making a JavaScript string. Bytes follow the rule of `toText` in bytes/text.ts. */
 
 import { isUtf8 } from 'node:buffer';
+import { WORD_SLACK } from '../../bytes/bytes.js';
 import { LONGEST_SHORT_DOUBLE, writeShortDouble } from '../../bytes/numbers.js';
 import type { Slice } from '../../bytes/slice.js';
 import { BASE64_PREFIX } from '../../bytes/text.js';
-import { WORD_SLACK } from '../../bytes/words.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
 
 const QUOTE = 0x22;

@@ -4,7 +4,7 @@
  *
  * A key passes between the threads as nine little-endian doubles, of which NaN stands for none, and then its name.
  */
-import { WORD_SLACK } from '../../bytes/words.js';
+import { WORD_SLACK } from '../../bytes/bytes.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
 import { asBuffer } from '../../io/content.js';
 import { packageFile } from '../../io/host.js';

@@ -10,9 +10,9 @@ import { ValueEncoder } from './value.js';
 export class ArrayEncoder extends ValueEncoder {
   private insertIndex: Int64 | undefined;
 
-  override keyStart({ insertIndex }: Key): boolean {
-    this.insertIndex = insertIndex;
-    return true;
+  override keyStart(key: Key): boolean {
+    this.insertIndex = key.insertIndex;
+    return super.keyStart(key);
   }
 
   override cell(index: Int64, value: Slice): void {
@@ -22,7 +22,7 @@ export class ArrayEncoder extends ValueEncoder {
     this.count++;
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     return this.count === 0 ? undefined : TYPE.ARRAY;
   }
 

@@ -3,6 +3,7 @@
 import type { Int64 } from '../../../bytes/int64.js';
 import type { Slice } from '../../../bytes/slice.js';
 import { Cursor } from '../../../io/cursor.js';
+import type { Key } from '../../../model/key.js';
 import type { Server } from '../../../model/server.js';
 import { has } from '../../releases.js';
 import { TYPE } from '../format.js';
@@ -29,11 +30,11 @@ export class HashEncoder extends ValueEncoder {
     this.isValkey = target.product === 'valkey';
   }
 
-  override start(): void {
-    super.start();
+  override keyStart(key: Key): boolean {
     this.small.clear();
     this.isPacked = true;
     if (this.expiries.length > 0) this.expiries = [];
+    return super.keyStart(key);
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
@@ -56,7 +57,7 @@ export class HashEncoder extends ValueEncoder {
     this.count++;
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     if (this.count === 0) return undefined;
     if (this.expiries.length === 0) return this.isPacked ? this.packedType : TYPE.HASH;
     if (this.isValkey) return TYPE.VALKEY_HASH_TTL;

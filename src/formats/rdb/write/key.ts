@@ -24,7 +24,7 @@ class StringEncoder extends ValueEncoder {
     this.count = 1;
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     return this.count === 0 ? undefined : TYPE.STRING;
   }
 
@@ -47,7 +47,7 @@ export function valueEncoder(type: KeyType, target: Server): ValueEncoder {
 
 /**
  * Adds a record to `records` at each `keyEnd`, from its expiry to its value, unless the value is empty. What the target
- * cannot hold must have been taken out (model/fit.ts), and members must not repeat.
+ * cannot hold must have been taken out (formats/fit.ts), and members must not repeat.
  */
 export class KeyEncoder extends OutlineRelay {
   readonly records = new RecordBuffer();
@@ -62,14 +62,12 @@ export class KeyEncoder extends OutlineRelay {
     this.encoders[key.type] ??= valueEncoder(key.type, this.target);
     const value = this.encoders[key.type] as ValueEncoder;
     this.next = this.value = value;
-    value.start();
-    value.keyStart(key);
-    return true;
+    return value.keyStart(key);
   }
 
   override keyEnd(key: Key): void {
     const { records, value } = this;
-    const type = value?.settle();
+    const type = value?.finish();
     if (value === undefined || type === undefined) return;
     this.writePrefix(key);
     records.byte(type);

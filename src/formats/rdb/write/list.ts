@@ -1,6 +1,7 @@
 /** Lists: nodes of 8 KiB, or before Redis 3.2 one ziplist if the list is small and plain strings if not. */
 
 import type { Slice } from '../../../bytes/slice.js';
+import type { Key } from '../../../model/key.js';
 import type { Server } from '../../../model/server.js';
 import { has } from '../../releases.js';
 import { TYPE } from '../format.js';
@@ -25,9 +26,9 @@ export class QuicklistEncoder extends ValueEncoder {
     this.hasListpack = has(target, 'listpack');
   }
 
-  override start(): void {
-    super.start();
+  override keyStart(key: Key): boolean {
     this.node.clear();
+    return super.keyStart(key);
   }
 
   override element(value: Slice): void {
@@ -41,7 +42,7 @@ export class QuicklistEncoder extends ValueEncoder {
     } else node.text(value);
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     this.endNode();
     if (this.count === 0) return undefined;
     return this.hasListpack ? TYPE.LIST_QUICKLIST_2 : TYPE.LIST_QUICKLIST;
@@ -63,9 +64,9 @@ export class OldListEncoder extends ValueEncoder {
     return this.ziplist.count === this.count;
   }
 
-  override start(): void {
-    super.start();
+  override keyStart(key: Key): boolean {
     this.ziplist.clear();
+    return super.keyStart(key);
   }
 
   override element(value: Slice): void {
@@ -74,7 +75,7 @@ export class OldListEncoder extends ValueEncoder {
     this.count++;
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     if (this.count === 0) return undefined;
     return this.isPacked ? TYPE.LIST_ZIPLIST : TYPE.LIST;
   }

@@ -55,6 +55,7 @@ export class ModuleEncoder extends ValueEncoder {
   private isStored = false;
 
   override keyStart(key: Key): boolean {
+    super.keyStart(key);
     this.isStored = hasStoredModuleValue(key);
     if (hasStoredModuleValue(key)) writeModuleType(this.body, key.module);
     return true;
@@ -64,7 +65,7 @@ export class ModuleEncoder extends ValueEncoder {
     writeItem(this.body, item);
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     return this.isStored ? TYPE.MODULE : undefined;
   }
 

@@ -1,9 +1,9 @@
 /** Building listpacks and ziplists; ../packed/ has their layouts. */
 
+import { WORD_SLACK } from '../../../bytes/bytes.js';
 import type { Int64 } from '../../../bytes/int64.js';
 import { parseInteger } from '../../../bytes/numbers.js';
 import type { Slice } from '../../../bytes/slice.js';
-import { WORD_SLACK } from '../../../bytes/words.js';
 import { Scratch } from '../../../io/scratch.js';
 import { END_BYTE, UNKNOWN_COUNT } from '../packed/entries.js';
 import { isAmbiguousSize, LISTPACK_HEADER_SIZE } from '../packed/listpack.js';

@@ -32,7 +32,7 @@ export class PayloadEncoder extends Relay {
 
   finish(): Buffer {
     const { out, value } = this;
-    out.byte(value?.settle() ?? TYPE.MODULE);
+    out.byte(value?.finish() ?? TYPE.MODULE);
     value?.write(out);
     out.littleEndian(this.version, 2);
     out.littleEndian(0, CHECKSUM_SIZE);

@@ -4,8 +4,8 @@ import { type Int64, writeUint64BE } from '../../../bytes/int64.js';
 import { parseInteger } from '../../../bytes/numbers.js';
 import { Slice } from '../../../bytes/slice.js';
 import { Scratch } from '../../../io/scratch.js';
-import { compress } from '../lzf-compress.js';
 import { INT_8, INT_16, INT_32, LENGTH_32, LENGTH_64, LZF } from '../primitives.js';
+import { compress } from './lzf.js';
 
 /** Servers compress a string that is longer than this, and keep the result if it saves that much. */
 const LONGEST_UNCOMPRESSED = 20;

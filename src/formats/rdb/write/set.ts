@@ -4,6 +4,7 @@ import type { Int64 } from '../../../bytes/int64.js';
 import { parseInteger } from '../../../bytes/numbers.js';
 import type { Slice } from '../../../bytes/slice.js';
 import { Scratch } from '../../../io/scratch.js';
+import type { Key } from '../../../model/key.js';
 import type { Server } from '../../../model/server.js';
 import { has } from '../../releases.js';
 import { TYPE } from '../format.js';
@@ -29,10 +30,10 @@ export class SetEncoder extends ValueEncoder {
     this.mostInListpack = has(target, 'listpack-set') ? MOST_IN_LISTPACK : 0;
   }
 
-  override start(): void {
-    super.start();
+  override keyStart(key: Key): boolean {
     this.small.clear();
     this.type = TYPE.SET_INTSET;
+    return super.keyStart(key);
   }
 
   override element(member: Slice): void {
@@ -42,7 +43,7 @@ export class SetEncoder extends ValueEncoder {
     this.count++;
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     return this.count === 0 ? undefined : this.type;
   }
 

@@ -1,6 +1,7 @@
 /** Streams, in the newest layout that the target reads. Nodes are rebuilt from the live entries, so none is empty. */
 import { type Int64, MAX_UINT64, toInt64 } from '../../../bytes/int64.js';
 import { Slice } from '../../../bytes/slice.js';
+import type { Key } from '../../../model/key.js';
 import type { Server } from '../../../model/server.js';
 import {
   DEFAULT_IDMP,
@@ -84,14 +85,14 @@ export class StreamEncoder extends ValueEncoder {
     this.node = listpackFor(target);
   }
 
-  override start(): void {
-    super.start();
+  override keyStart(key: Key): boolean {
     this.node.clear();
     this.groups.clear();
     this.inNode = this.length = this.groupCount = 0;
     this.firstId = this.lastId = ZERO_ID;
     this.state = undefined;
     this.idmp = NO_IDMP;
+    return super.keyStart(key);
   }
 
   override streamEntry(id: StreamId, fields: readonly Slice[]): void {
@@ -147,7 +148,7 @@ export class StreamEncoder extends ValueEncoder {
     this.idmp = idmp;
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     this.endNode();
     return this.length === 0 && !this.state ? undefined : TYPES[this.layout - 1];
   }

@@ -2,6 +2,7 @@
 
 import { Slice } from '../../../bytes/slice.js';
 import { Scratch } from '../../../io/scratch.js';
+import type { Key } from '../../../model/key.js';
 import type { Server } from '../../../model/server.js';
 import { Sink } from '../../../model/sink.js';
 import { has } from '../../releases.js';
@@ -17,15 +18,16 @@ export abstract class ValueEncoder extends Sink {
   protected count = 0;
 
   /** Forgets what is left of the value before. */
-  start(): void {
+  override keyStart(_key: Key): boolean {
     this.body.clear();
     this.count = 0;
+    return true;
   }
 
   /** Once all of the value is in: its type byte, or undefined if it is empty and so no key at all. */
-  abstract settle(): number | undefined;
+  abstract finish(): number | undefined;
 
-  /** Writes the settled value. */
+  /** Writes the finished value. */
   write(out: RecordBuffer): void {
     out.length(this.count);
     out.append(this.body);

@@ -30,16 +30,13 @@ export class ZsetEncoder extends ValueEncoder {
     this.plainType = has(target, 'binary-score') ? TYPE.ZSET_2 : TYPE.ZSET;
   }
 
-  override start(): void {
-    super.start();
+  override keyStart(key: Key): boolean {
     this.small.clear();
     this.isPacked = true;
-  }
-
-  /** A server that packs -0 into a listpack makes it 0. One that finds it packed already leaves it. */
-  override keyStart({ encoding }: Key): boolean {
-    this.keepsNegativeZero = this.packedType === TYPE.ZSET_ZIPLIST || encoding === 'ziplist' || encoding === 'listpack';
-    return true;
+    // A server that packs -0 into a listpack makes it 0. One that finds it packed already leaves it.
+    const wasPacked = key.encoding === 'ziplist' || key.encoding === 'listpack';
+    this.keepsNegativeZero = wasPacked || this.packedType === TYPE.ZSET_ZIPLIST;
+    return super.keyStart(key);
   }
 
   override scored(member: Slice, score: number): void {
@@ -54,7 +51,7 @@ export class ZsetEncoder extends ValueEncoder {
     this.count++;
   }
 
-  settle(): number | undefined {
+  finish(): number | undefined {
     if (this.count === 0) return undefined;
     return this.isPacked ? this.packedType : this.plainType;
   }

@@ -1,9 +1,9 @@
 /** Compressing to LZF. The loop itself is assembly/compress.ts. */
 
-import { Slice } from '../../bytes/slice.js';
-import { WORD_SLACK, wordsOf } from '../../bytes/words.js';
-import { Scratch } from '../../io/scratch.js';
-import { FIRST_FREE, type Global, instantiate, lazy } from './kernel.js';
+import { WORD_SLACK, wordsOf } from '../../../bytes/bytes.js';
+import { Slice } from '../../../bytes/slice.js';
+import { Scratch } from '../../../io/scratch.js';
+import { FIRST_FREE, type Global, instantiate, lazy } from '../kernel.js';
 
 interface Exports {
   CAPACITY: Global;

@@ -1,5 +1,6 @@
 /**
- * The inner loop of CRC64 (see src/rdb/crc64.ts), in AssemblyScript because JavaScript has no fast 64-bit integer.
+ * The inner loop of CRC64 (see src/formats/rdb/crc64.ts), in AssemblyScript because JavaScript has no fast 64-bit
+ * integer.
  *
  * Slicing by 16: table k holds the effect of a byte followed by k zero bytes, so sixteen look-ups advance the
  * register by sixteen bytes at once.

@@ -1,7 +1,7 @@
 /**
- * Fingerprints of a batch of names, for src/rdb/repeat-finder.ts. They are of the same kind and strength as those of
- * src/model/fingerprint.ts, but use 64-bit multiplication, which JavaScript lacks. With that hash in their place, reading
- * the benchmark's snapshot takes 5% more processor time.
+ * Fingerprints of a batch of names, for src/formats/rdb/repeat-finder.ts. They are of the same kind and strength as
+ * those of src/bytes/fingerprint.ts, but use 64-bit multiplication, which JavaScript lacks. With that hash in their
+ * place, reading the benchmark's snapshot takes 5% more processor time.
  */
 export const MOST_NAMES: i32 = 512;
 export const NAMES_SIZE: i32 = 16 * 1024;

@@ -1,5 +1,5 @@
 /**
- * Turns the entries of a listpack (src/rdb/packed/listpack.ts has the layout) into rows of two 32-bit words:
+ * Turns the entries of a listpack (src/formats/rdb/packed/listpack.ts has the layout) into rows of two 32-bit words:
  *
  *   a string            its start and its end, counted from the listpack's first byte
  *   an integer          NARROW and its value

@@ -30,6 +30,7 @@ const modules = new Map<string, object>();
 /**
  * A new instance, with this many bytes free. A memory is never grown: that would detach its buffer, and after any
  * buffer has been detached, V8 checks for it at every access to every typed array.
+ * The memory is new, so a kernel's file need not hold its buffers' zeros (`zeroFilledMemory` in asconfig.json).
  *
  * The system may refuse one, so call this at first use and not as a module loads: importing the library must not throw.
  */

@@ -29,7 +29,7 @@ export interface PartOptions extends JobOptions {
   split?: Split;
 }
 
-export interface SnapshotReport extends SnapshotHeader {
+interface SnapshotReport extends SnapshotHeader {
   /** Just past the checksum; undefined if the end was never reached. */
   end: number | undefined;
   hasChecksum: boolean;
@@ -221,6 +221,7 @@ export class PartScan {
     }
   }
 
+  /** `isCapture` says that the file is a saved replication stream, of which only the snapshot counts. */
   private async readAfterSnapshot(isCapture: boolean): Promise<void> {
     const { feed } = this;
     const offset = feed.cursor.offset;
@@ -228,15 +229,12 @@ export class PartScan {
     if (isCapture) return;
     if (this.part.isLog) return this.readLog();
     if (next.length === 0) return;
-    const warn = (message: string): void =>
-      this.report({ code: 'rdb-trailing-bytes', severity: 'warning', offset, message });
-    if (opensRecord(next.toString('latin1'))) {
-      warn(
-        'Commands follow the checksum. A server runs them if it loads this file as its log, but not as its snapshot.',
-      );
-      return this.readLog();
-    }
-    warn(`The checksum is followed by ${plural((await feed.finish()) - offset, 'byte')}, which a server ignores.`);
+    const hasCommands = opensRecord(next.toString('latin1'));
+    const message = hasCommands
+      ? 'Commands follow the checksum. A server runs them if it loads this file as its log, but not as its snapshot.'
+      : `The checksum is followed by ${plural((await feed.finish()) - offset, 'byte')}, which a server ignores.`;
+    this.report({ code: 'rdb-trailing-bytes', severity: 'warning', offset, message });
+    if (hasCommands) await this.readLog();
   }
 
   private async readLog(): Promise<void> {

@@ -21,8 +21,8 @@ export interface ScanReport {
   kind: InputKind;
   /** Those that were read to their end. */
   parts: PartReport[];
-  /** Set if `EndScan` was thrown. `offset` is how far the latest part had been read. */
-  endedEarly?: { offset: number };
+  /** Whether `EndScan` was thrown. */
+  endedEarly: boolean;
 }
 
 /**
@@ -51,7 +51,7 @@ export function keepingDamage(error: unknown, damage: Finding | undefined): unkn
   return damage && isClosedPipe(error) ? errorFor(damage) : error;
 }
 
-export function stopAtError(finding: Finding): void {
+function stopAtError(finding: Finding): void {
   if (isError(finding)) throw errorFor(finding);
 }
 
@@ -76,15 +76,14 @@ export async function scan(input: Input, sink: Sink, options: ScanOptions = {}):
   };
 
   const parts: PartReport[] = [];
-  let reading: PartScan | undefined;
   const readAll = async (): Promise<ScanReport> => {
     for (const finding of input.findings) report(finding, finding.file);
     for (const part of input.parts) {
       sink.partStart(part.name);
-      reading = new PartScan(part, sink, (fault) => report(fault, part.name, part), options, input.resources);
-      parts.push(await reading.run());
+      const onFault = (fault: Fault): void => report(fault, part.name, part);
+      parts.push(await new PartScan(part, sink, onFault, options, input.resources).run());
     }
-    return { kind: input.kind === 'rdb' && parts[0]?.isLog ? 'hybrid' : input.kind, parts };
+    return { kind: input.kind === 'rdb' && parts[0]?.isLog ? 'hybrid' : input.kind, parts, endedEarly: false };
   };
-  return (await untilEnded(readAll())) ?? { kind: input.kind, parts, endedEarly: { offset: reading?.offset ?? 0 } };
+  return (await untilEnded(readAll())) ?? { kind: input.kind, parts, endedEarly: true };
 }

@@ -22,6 +22,7 @@ import type { Key } from '../model/key.js';
 import { Sink } from '../model/sink.js';
 import { readingOptions, type SalvageJob } from './account.js';
 import { salvageLog } from './aof/salvage.js';
+import { followsEndMark } from './rdb/gap-edges.js';
 import { salvageSnapshot } from './rdb/salvage.js';
 import { undoChangedBytes } from './undo/changed-bytes.js';
 import { undoByteOrderMark } from './undo/text-mode.js';
@@ -29,15 +30,10 @@ import { undoByteOrderMark } from './undo/text-mode.js';
 /** Counts what a server would have if the input ended here. */
 export class LoadableCounts extends Sink {
   keys = 0;
-  libraries = 0;
   /** Without SELECT, MULTI and EXEC, and without those of an open transaction. */
   commands = 0;
   snapshot: { checksum: 'valid' | 'wrong' | 'absent'; end: number } | undefined;
   private queued = 0;
-
-  override library(): void {
-    this.libraries++;
-  }
 
   override keyEnd({ integrity }: Key): void {
     if (integrity === 'whole') this.keys++;
@@ -113,18 +109,13 @@ async function resynchronise(
   const isSnapshotSound = sound.snapshot && sound.snapshot.checksum !== 'wrong';
   if (found ? !isSnapshotSound : !startsLog(file, 0) && (isNamedSnapshot || (await hadSnapshot(file, job)))) {
     const mayHoldLog = !isNamedSnapshot && (part.isLog || !found);
-    const snapshot = {
-      file,
-      start,
-      header: found?.header ?? ANY_HEADER,
-      hasHeader: !!found,
-      checksumHolds,
-      mayHoldLog,
-    };
+    const header = found?.header ?? ANY_HEADER;
+    const snapshot = { file, start, header, hasHeader: !!found, checksumHolds, mayHoldLog };
     ({ content, end, isEndKnown } = await salvageSnapshot(snapshot, job));
   }
-  if (end === file.end || start > 0 || (end > 0 && !part.isLog && isEndKnown && !startsLog(file, end))) return content;
-  const isAfterGap = !isEndKnown && file.read(Math.max(end - 9, 0), 1)[0] !== 0xff;
+  const isRestIgnored = start > 0 || (end > 0 && !part.isLog && isEndKnown && !startsLog(file, end));
+  if (end === file.end || isRestIgnored) return content;
+  const isAfterGap = !isEndKnown && !followsEndMark(file, end);
   return [...content, ...(await salvageLog(file, { offset: end, db: 0, isAfterGap, mayRestoreLineEnds: true }, job))];
 }
 

@@ -180,7 +180,7 @@ async function holdsData(input: Input, signal?: AbortSignal): Promise<boolean> {
     throw new EndScan();
   };
   const sink = Object.assign(new Sink(), { keyEnd: stop, library: stop, command: stop });
-  return (await scan(input, sink, { signal, onFinding: () => {} })).endedEarly !== undefined;
+  return (await scan(input, sink, { signal, onFinding: () => {} })).endedEarly;
 }
 
 function judgeProblem(config: ServerConfig, { writer }: Counts, problem: ConfigProblem): Outcome {

@@ -60,3 +60,15 @@ export async function endOfData(file: Seekable, from: number, signal?: AbortSign
 export function coversSectors({ start, end }: Extent): boolean {
   return (start + 2) % SECTOR_SIZE <= 2 && end % SECTOR_SIZE <= 2;
 }
+
+/** Gives the run of zeros that a record overlaps. It must be asked about records in file order. */
+export type ZeroFinder = (record: Extent) => Extent | undefined;
+
+export function zeroFinder(runs: readonly Extent[]): ZeroFinder {
+  let next = 0;
+  return ({ start, end }) => {
+    // A string's type byte is a zero, so the last zero of a run may be sound.
+    while (runs[next]?.end - 1 <= start) next++;
+    return runs[next]?.start < end ? runs[next] : undefined;
+  };
+}

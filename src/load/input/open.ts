@@ -14,7 +14,7 @@ import { type InputFiles, openMultipart } from './multipart.js';
 import { isManifest, isTar, kindOf } from './sniff.js';
 import { diskTree, type Tree, underPlainNames } from './tree.js';
 
-export interface OpenOptions extends FileOptions {
+interface OpenOptions extends FileOptions {
   /** In a directory or an archive, choose as the server with these settings would. */
   serverFiles?: ServerFiles;
   /** If a directory holds nothing that a server would load, give an input without parts rather than an error. */

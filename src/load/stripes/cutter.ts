@@ -11,7 +11,7 @@ import { Sink } from '../../model/sink.js';
 import type { Room } from './room.js';
 import type { Order, Sharer, Stripe } from './split.js';
 
-/** Reading starts this far before a boundary is needed. From a wrong place it soon fails, or falls into step. */
+/** Reading starts this far before a boundary is needed. From a wrong place it soon fails or resyncs. */
 export const LEAD_IN = 32 * 1024;
 /** The records that must be read in a row for a boundary to be believed, and the places tried before giving up. */
 const CONVINCING = 4;

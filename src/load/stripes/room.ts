@@ -1,7 +1,8 @@
+/** Shared memory for the bytes of one stripe's result. Buffers that were sent would pile up as garbage. */
+
 import { copyShared } from '../../bytes/bytes.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
 
-/** Shared memory for the bytes of one stripe's result. Buffers that were sent would pile up as garbage. */
 export class Room {
   private readonly memory: Buffer;
   private used = 0;

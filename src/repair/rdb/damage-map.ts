@@ -4,6 +4,7 @@ import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import { Slice } from '../../bytes/slice.js';
 import type { Seekable } from '../../io/content.js';
 import type { Extent } from '../../io/spliced.js';
+import type { ZeroFinder } from '../../load/diagnosis/byte-runs.js';
 import type { KeyOutline, Outline } from '../../load/diagnosis/rdb/record-walk.js';
 import { Window } from '../../load/diagnosis/window.js';
 
@@ -16,7 +17,7 @@ export interface DamagedKey {
 }
 
 /** A stretch that is left out. */
-export interface Gap extends Extent {
+interface Gap extends Extent {
   reason: string;
   /** Otherwise it is exactly one record. */
   mayHideRecords: boolean;
@@ -67,11 +68,10 @@ export class DamageMap {
   private readonly slice = new Slice();
   private run: KeyRun;
   private stated: KeyRun['stated'];
-  private nextZeroRun = 0;
 
   constructor(
     file: Seekable,
-    private readonly zeroRuns: readonly Extent[],
+    private readonly zerosIn: ZeroFinder,
   ) {
     this.window = new Window(file);
     this.run = this.open(0, 0, undefined);
@@ -143,9 +143,8 @@ export class DamageMap {
 
   private addKey(key: KeyOutline): void {
     const { start, end, fault } = key;
-    const { zeroRuns, window, slice, run } = this;
-    while (zeroRuns[this.nextZeroRun]?.end - 1 <= start) this.nextZeroRun++;
-    const zeros = zeroRuns[this.nextZeroRun]?.start < end ? zeroRuns[this.nextZeroRun] : undefined;
+    const { window, slice, run } = this;
+    const zeros = this.zerosIn(key);
     if (zeros) this.keysWithZeros.push({ key, zeros });
     this.used.add(key.typeByte);
     if (key.hasEvictionData) this.used.add('eviction-data');

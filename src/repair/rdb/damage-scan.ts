@@ -1,10 +1,11 @@
 /** Walking a damaged snapshot (RDB) from end to end, dividing it into records to keep and gaps. It changes nothing. */
 
 import { hex } from '../../formats/rdb/damage.js';
-import { checksumSize, HEADER_SIZE, OPCODE } from '../../formats/rdb/format.js';
+import { checksumSize, HEADER_SIZE } from '../../formats/rdb/format.js';
 import type { Seekable } from '../../io/content.js';
 import type { Extent } from '../../io/spliced.js';
 import { CommandSearch } from '../../load/diagnosis/aof/next-command.js';
+import { type ZeroFinder, zeroFinder } from '../../load/diagnosis/byte-runs.js';
 import type { Resumption } from '../../load/diagnosis/rdb/doubtful-keys.js';
 import { RecordSearch } from '../../load/diagnosis/rdb/next-record.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking } from '../../load/diagnosis/rdb/plausibility.js';
@@ -12,7 +13,7 @@ import { type Ending, type KeyOutline, type Outline, RecordWalk } from '../../lo
 import type { SnapshotHeader } from '../../model/server.js';
 import { reportProgress, type SalvageJob } from '../account.js';
 import { type DamagedKey, DamageMap } from './damage-map.js';
-import { findGapStart, type GapStart, hasLegibleName, mayLackExpiry } from './gap-edges.js';
+import { findGapStart, followsEndMark, type GapStart, hasLegibleName, mayLackExpiry } from './gap-edges.js';
 
 export interface Snapshot {
   file: Seekable;
@@ -39,19 +40,20 @@ export class RdbDamageScan {
   private readonly search: RecordSearch;
   private readonly map: DamageMap;
   private readonly recent: Outline[] = [];
-  private nextOverwritten = 0;
+  private readonly overwrittenIn: ZeroFinder;
 
   /** `zeroRuns` are the file's long runs of zeros; `overwritten` are those that are damage even where they decode. */
   constructor(
     private readonly snapshot: Snapshot,
     zeroRuns: readonly Extent[],
-    private readonly overwritten: readonly Extent[],
+    overwritten: readonly Extent[],
     private readonly job: SalvageJob,
   ) {
     const { file, header } = snapshot;
     this.walk = new RecordWalk(file, header, job.signal);
     this.search = new RecordSearch(file, header, job.signal);
-    this.map = new DamageMap(file, zeroRuns);
+    this.map = new DamageMap(file, zeroFinder(zeroRuns));
+    this.overwrittenIn = zeroFinder(overwritten);
   }
 
   async run(): Promise<DamageMap> {
@@ -83,7 +85,7 @@ export class RdbDamageScan {
 
   /** Reads records until one fails, is debris, or reaches into overwritten `zeros`. */
   private async read(start: number): Promise<{ ending: Ending; zeros: Extent | undefined }> {
-    const { overwritten, job, snapshot, recent, search } = this;
+    const { job, snapshot, recent, search } = this;
     let zeros: Extent | undefined;
     let count = 0;
     const ending = await this.walk.follow(start, (record) => {
@@ -92,10 +94,7 @@ export class RdbDamageScan {
       const isUnconvincing = (): boolean => !snapshot.checksumHolds && search.plausibility.weigh(record) < CONVINCING;
       if (recent.push(record) > 2 * HELD_BACK && (recent.length > MOST_HELD_BACK || !isUnconvincing()))
         this.release(recent.length - HELD_BACK);
-      // A string's type byte is a zero, so the last zero of a run may be sound.
-      while (this.nextOverwritten < overwritten.length && overwritten[this.nextOverwritten].end - 1 <= record.start)
-        this.nextOverwritten++;
-      if (overwritten[this.nextOverwritten]?.start < record.end) zeros = overwritten[this.nextOverwritten];
+      zeros = this.overwrittenIn(record);
       // Damage that spoils a collection's members often spoils its length too, so that its tail reads as keys.
       const isAfterFlaw = previous?.kind === 'key' && previous.integrity === 'flawed' && previous.start >= start;
       const isDebris =
@@ -140,21 +139,21 @@ export class RdbDamageScan {
   }
 
   /** Leaves out everything up to the next record that can be trusted. */
-  private async resync(ending: Ending, lower: GapStart): Promise<number | undefined> {
+  private async resync(ending: Ending, suspected: GapStart): Promise<number | undefined> {
     const { snapshot, recent, search, map } = this;
     const { file } = snapshot;
-    const suspect = recent[lower.sound]?.start ?? ending.offset;
-    const from = lower.fill ? Math.max(lower.fill.end - 1, suspect + 1) : suspect + 1;
-    const isShort = ending.kind === 'cut' && !lower.fill;
+    const suspect = recent[suspected.sound]?.start ?? ending.offset;
+    const from = suspected.fill ? Math.max(suspected.fill.end - 1, suspect + 1) : suspect + 1;
+    const isShort = ending.kind === 'cut' && !suspected.fill;
     const found = await search.find(from, {
       kind: isShort ? 'cut' : 'damage',
-      offset: Math.min(ending.step, lower.fill?.end ?? Infinity),
-      isAmongFields: hasFieldsLikeKeys(recent[lower.sound] ?? ending.key),
+      offset: Math.min(ending.step, suspected.fill?.end ?? Infinity),
+      isAmongFields: hasFieldsLikeKeys(recent[suspected.sound] ?? ending.key),
     });
     const log = found ? undefined : await this.findLog(from, isShort);
     // With nothing after it, a record that lacks bytes is simply where the file was cut.
-    const isCut = isShort && !found && log === undefined && file.read(Math.max(file.end - 9, 0), 1)[0] !== OPCODE.EOF;
-    const edge = isCut ? { sound: recent.length } : lower;
+    const isCut = isShort && !found && log === undefined && !followsEndMark(file, file.end);
+    const edge = isCut ? { sound: recent.length } : suspected;
 
     const dropped = recent.splice(edge.sound);
     const kept = recent.at(-1);
@@ -203,8 +202,8 @@ export class RdbDamageScan {
       return retyped.end;
     }
     for (const key of doubtful) map.doubt(key, DEBRIS);
-    const isUnflagged = record.kind === 'key' && doubtful.length === 0;
-    if (isUnflagged && map.mayHaveExpiries && mayLackExpiry(this.snapshot.file, record, fill)) {
+    const isUndoubted = record.kind === 'key' && doubtful.length === 0;
+    if (isUndoubted && map.mayHaveExpiries && mayLackExpiry(this.snapshot.file, record, fill)) {
       map.doubt(record, 'if it had an expiry, that is lost');
     }
     return record.start;

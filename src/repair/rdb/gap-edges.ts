@@ -4,7 +4,7 @@
  * that decodes after a gap may have lost its expiry.
  */
 
-import { OPCODE } from '../../formats/rdb/format.js';
+import { CHECKSUM_SIZE, OPCODE } from '../../formats/rdb/format.js';
 import { INT_8 } from '../../formats/rdb/primitives.js';
 import type { Seekable } from '../../io/content.js';
 import type { Extent } from '../../io/spliced.js';
@@ -89,12 +89,12 @@ export function findGapStart(
   }
 
   const last = lastBelievable(key ? [...records, key] : records, plausibility);
-  const isHeadSound = last === records.length;
   const start = records[Math.max(last, 0)]?.start ?? offset;
   const end = Math.min(Math.max(ending.step, offset) + LONGEST_HEAD, file.end);
   const [fill] = zeroRuns(file, { start, end }, LEAST_ZEROS);
   if (fill) return startBefore(fill, records);
-  if (isHeadSound) return { sound: last };
+  // The name of the key that failed is believable, so the damage begins inside that key.
+  if (last === records.length) return { sound: last };
 
   const suspect: Outline | undefined = records[last];
   if (suspect?.kind !== 'key' || isSelfChecking(suspect)) return { sound: last + 1 };
@@ -107,4 +107,9 @@ export function mayLackExpiry(file: Seekable, key: KeyOutline, fill: Extent | un
   if (fill) return fill.end > key.start - EXPIRY_SIZE;
   // A packed container ends in this byte, and an expiry never does.
   return file.read(key.start - 1, 1)[0] !== OPCODE.EOF;
+}
+
+/** Whether an end mark and a checksum may stand just before the offset. */
+export function followsEndMark(file: Seekable, offset: number): boolean {
+  return file.read(Math.max(offset - CHECKSUM_SIZE - 1, 0), 1)[0] === OPCODE.EOF;
 }

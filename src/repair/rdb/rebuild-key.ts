@@ -32,6 +32,7 @@ class MemberFilter extends Relay {
   private entries: { id: StreamId; fields: Slice[] }[] = [];
 
   override keyStart(key: Key): boolean {
+    // The bytes may reach past the first key.
     if (this.type !== undefined) return false;
     this.type = key.type;
     return super.keyStart(key);

@@ -23,7 +23,7 @@ export default {
       // Each takes these modules, and all that they import and no earlier group has. So `check` loads two.
       // `terminal` awaits as it loads, which `require` forbids: what the library shares with it must be in `readers`.
       groups: [
-        { name: 'readers', test: /dist.commands.check\.js$/, priority: 4 },
+        { name: 'readers', test: /dist.commands.(check|options)\.js$/, priority: 4 },
         { name: 'terminal', test: /dist.cli.(parse|terminal|commands.check)\.js$/, priority: 3 },
         { name: 'dataset', test: /dist.(commands.dump|write.output)\.js$/, priority: 2 },
         { name: 'writers', test: /dist.commands.(compact|convert)\.js$/, priority: 1 },

@@ -1,4 +1,14 @@
+/** What a command of the command line is, and how its flags reach it as options. */
+import { existsSync, readFileSync } from 'node:fs';
+import { shellWord } from '../bytes/text.js';
+import { resolveOptions } from '../commands/options.js';
+import { packageFile } from '../io/host.js';
 import type { JobOptions } from '../io/job.js';
+import type { ServerConfig } from '../load/config/config.js';
+import { RdbkitError } from '../model/error.js';
+import type { Finding } from '../model/finding.js';
+import { type CommandName, OPTIONS, type Options } from '../options.js';
+import { type Flags, flagsFor } from './flags.js';
 import type { Terminal } from './terminal.js';
 
 export const EXIT = {
@@ -14,52 +24,72 @@ export const EXIT_BY_VERDICT = { sound: EXIT.OK, damaged: EXIT.FAULT, unsupporte
 
 export type ExitCode = (typeof EXIT)[keyof typeof EXIT];
 
-interface AnyFlag {
-  describe: string;
-  /** One letter. */
-  alias?: string;
-  /** Its heading in the help. */
-  group?: string;
-}
-
-export interface SwitchFlag extends AnyFlag {
-  type: 'boolean';
-}
-
-export interface ValueFlag<Value> extends AnyFlag {
-  type: 'string';
-  placeholder: string;
-  /** Takes the text of each time that it was given. */
-  read(texts: readonly string[]): Value;
-}
-
-export type Flags = Record<string, SwitchFlag | ValueFlag<unknown>>;
-
-type ValueOf<Flag> = Flag extends ValueFlag<infer Value> ? Value : boolean;
-export type FlagValues<Own extends Flags> = { [Name in keyof Own]: ValueOf<Own[Name]> | undefined };
-
-export interface Invocation<Own extends Flags> {
-  /** As many as `operands` asks for. */
-  paths: string[];
-  flags: FlagValues<Own>;
-  terminal: Terminal;
-  /** The signal, the progress bar and the notes, to pass on to the job. */
-  job: JobOptions;
-}
-
-/** Parsing, help and completion all come from this. Each file in commands/ exports one, as `command`. */
-export interface CommandDefinition<Own extends Flags = Flags> {
+interface Description {
   /** Names for the help: `['a', 'b']`. If the last ends in `..`, it may be repeated. */
   operands: string[];
   summary: string;
-  flags: Own;
-  /** For a command that mimics another program: it gets its arguments unparsed, as `paths`, except for `--help`. */
-  raw?: boolean;
   /** A command line without the leading `rdbkit`, and what it does. */
   examples: [line: string, effect: string][];
-  run(invocation: Invocation<Own>): Promise<ExitCode>;
 }
 
-export function defineCommand<const Own extends Flags>(definition: CommandDefinition<Own>): CommandDefinition<Own> {
-  return definition;
+/** The words after the command's name: its paths, and the value of each flag that was given. */
+export interface Arguments {
+  paths: string[];
+  flags: Record<string, unknown>;
+}
+
+/** Parsing, help and completion all come from this. Each file in commands/ exports one, as `command`. */
+export interface Command extends Description {
+  flags: Flags;
+  /** For a command that mimics another program: it gets its arguments unparsed, as `paths`, except for `--help`. */
+  raw?: boolean;
+  /** `job` has the signal, the progress bar and the notes. */
+  run(invocation: Arguments & { terminal: Terminal; job: JobOptions }): Promise<ExitCode>;
+}
+
+interface Definition<Name extends CommandName> extends Description {
+  run(paths: string[], options: Options<Name>, terminal: Terminal): Promise<ExitCode>;
+}
+
+/** The command with the flags that options.ts declares for `name`. Under `--config`, the first path defaults to `dir`. */
+export function defineCommand<Name extends CommandName>(name: Name, definition: Definition<Name>): Command {
+  const declared = flagsFor(OPTIONS[name]);
+  const run: Command['run'] = async ({ paths, flags, terminal, job }) => {
+    const given = Object.fromEntries(Object.entries(flags).map(([flag, value]) => [declared[flag].option, value]));
+    const options = await resolveOptions(name, { ...job, ...given }, (config) => {
+      if (paths.length < definition.operands.length) paths.unshift(dirOf(config));
+    });
+    return definition.run(paths, options, terminal).catch((error: unknown) => {
+      if (!options.config || !(error instanceof RdbkitError) || error.remedy === undefined) throw error;
+      const { code, message, remedy, findings, cause } = error;
+      throw new RdbkitError(code, message, { remedy: withConfig(remedy, options.config), findings, cause });
+    });
+  };
+  return { ...definition, flags: declared, run };
+}
+
+function dirOf({ dir, path }: ServerConfig): string {
+  if (existsSync(dir)) return dir;
+  throw new RdbkitError('io', `${path} sets dir to ${dir}, which is not found here.`, {
+    remedy: 'Give the path of the data. If this is the machine of that server, it cannot start without that directory.',
+  });
+}
+
+/** A suggested command must read as this one did: without `--config`, `salvage` would drop every renamed command. */
+export function withConfig(remedy: string, config: ServerConfig | undefined): string {
+  return config ? remedy.replace(/^rdbkit \S+/, (start) => `${start} --config ${shellWord(config.path)}`) : remedy;
+}
+
+/** The report, with `--config` in each of its remedies. */
+export function advisedWithConfig<Report extends { findings: Finding[] }>(
+  report: Report,
+  config?: ServerConfig,
+): Report {
+  const findings = report.findings.map((finding) => ({ ...finding, remedy: withConfig(finding.remedy, config) }));
+  return { ...report, findings };
+}
+
+export function version(): string {
+  const manifest: { version: string } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8'));
+  return manifest.version;
 }

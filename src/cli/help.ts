@@ -1,8 +1,8 @@
 /** Help and shell completion. yargs takes longer to load than a small file takes to check, so only these use it. */
 import yargs, { type Argv, type Options } from 'yargs';
-import type { CommandDefinition, Flags } from './command.js';
+import { type Command, version } from './command.js';
+import { type Flags, syntaxOf } from './flags.js';
 import { ALIASES, COMMAND_NAMES, loadCommand } from './registry.js';
-import { version } from './version.js';
 
 const USAGE = `Usage: rdbkit COMMAND [flags] PATH
 
@@ -12,20 +12,28 @@ const EPILOGUE = `PATH is a snapshot, a log, a multi-part or data directory, an 
 Exit 0: sound, equal or done. 1: the data is at fault. 2: no verdict.
 "rdbkit COMMAND --help" shows its flags, and "rdbkit --version" the release.`;
 
-const EXAMPLES: CommandDefinition['examples'] = [
+const EXAMPLES: Command['examples'] = [
   ['check /var/lib/redis', 'The server will not start: why, and what next?'],
   ['check backup.rdb.gz --max-age 26h --min-keys 1000', "Is last night's backup good?"],
 ];
 
-function listExamples(examples: CommandDefinition['examples']): string {
+function listExamples(examples: Command['examples']): string {
   return `Examples:\n${examples.map(([line, effect]) => `  # ${effect}\n  rdbkit ${line}`).join('\n\n')}`;
 }
 
+function forCompletion(flags: Flags): Record<string, Options> {
+  const entries = Object.entries(flags).map(([name, { kind, help, alias }]) => {
+    return [name, { type: kind === 'switch' ? 'boolean' : 'string', describe: help, alias }] as const;
+  });
+  return Object.fromEntries(entries);
+}
+
 /** yargs would tag each flag `[string]`. Without a type, and under the name `now TIME`, it shows what to write. */
-function asShown(flags: Flags): Record<string, Options> {
+function forHelp(flags: Flags): Record<string, Options> {
   const shown = Object.entries(flags).map(([name, flag]) => {
-    const { describe, alias, group = 'Flags:' } = flag;
-    return [flag.type === 'string' ? `${name} ${flag.placeholder}` : name, { describe, alias, group }] as const;
+    const { help, alias, group = 'Flags:' } = flag;
+    const [placeholder] = syntaxOf(flag) ?? [];
+    return [placeholder ? `${name} ${placeholder}` : name, { describe: help, alias, group }] as const;
   });
   return Object.fromEntries(shown.sort(([, a], [, b]) => Number(b.group === 'Flags:') - Number(a.group === 'Flags:')));
 }
@@ -33,13 +41,13 @@ function asShown(flags: Flags): Record<string, Options> {
 function describe(
   parser: Argv,
   name: string,
-  { operands, summary, flags, examples }: CommandDefinition,
+  { operands, summary, flags, examples }: Command,
   isCompleting: boolean,
 ): Argv {
   const usage = operands.map((operand) => operand.toUpperCase().replace('..', '...')).join(' ');
   return parser
     .usage(`Usage: rdbkit ${name} [flags] ${usage}\n\n${summary}.`)
-    .options(isCompleting ? flags : asShown(flags))
+    .options(isCompleting ? forCompletion(flags) : forHelp(flags))
     .version(false)
     .epilogue(listExamples(examples));
 }

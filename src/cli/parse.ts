@@ -1,18 +1,12 @@
 /** From the command line to a command and its flags. */
-import { parseArgs } from 'node:util';
-import { plural } from '../bytes/text.js';
+import { type ParseArgsConfig, parseArgs } from 'node:util';
+import { plural, quote } from '../bytes/text.js';
 import { RdbkitError } from '../model/error.js';
-import type { CommandDefinition, Flags, FlagValues } from './command.js';
+import type { Arguments, Command } from './command.js';
+import { type Flags, syntaxOf } from './flags.js';
 import { ALIASES, COMMAND_NAMES, loadCommand } from './registry.js';
-import { suggest } from './suggest.js';
 
-export interface Request {
-  command: CommandDefinition;
-  paths: string[];
-  flags: FlagValues<Flags>;
-}
-
-type Words = Omit<Request, 'command'>;
+type Request = Arguments & { command: Command };
 
 const HELP_FLAGS = ['--help', '-h'];
 /** As the first argument, these are answered by help.ts. */
@@ -22,43 +16,64 @@ function usageError(message: string, name?: string): RdbkitError {
   return new RdbkitError('usage', message, { remedy: name ? `rdbkit ${name} --help` : 'rdbkit --help' });
 }
 
-function readWords(name: string, flags: Flags, args: string[]): Words {
-  const options = Object.fromEntries(
-    Object.entries(flags).map(([flag, { type, alias }]) => [flag, { type, ...(alias && { short: alias }) }]),
-  );
+/** How many insertions, deletions, substitutions and swaps of neighbours turn `a` into `b`. */
+function distance(a: string, b: string): number {
+  const rows = [Array.from({ length: b.length + 1 }, (_, j) => j)];
+  for (let i = 1; i <= a.length; i++) {
+    const row = [i];
+    for (let j = 1; j <= b.length; j++) {
+      row[j] = Math.min(row[j - 1] + 1, rows[i - 1][j] + 1, rows[i - 1][j - 1] + (a[i - 1] === b[j - 1] ? 0 : 1));
+      if (i > 1 && j > 1 && a[i - 1] === b[j - 2] && a[i - 2] === b[j - 1])
+        row[j] = Math.min(row[j], rows[i - 2][j - 2] + 1);
+    }
+    rows.push(row);
+  }
+  return rows[a.length][b.length];
+}
+
+/** " Did you mean x?" for the candidate nearest to a mistyped word, or nothing if none is near. */
+function suggest(word: string, candidates: readonly string[], prefix = ''): string {
+  const typed = word.toLowerCase().slice(0, 40);
+  const cost = (candidate: string): number =>
+    Math.min(distance(typed, candidate), typed.length > 2 && candidate.includes(typed) ? 1.5 : Infinity);
+  const [best] = candidates.filter((candidate) => candidate.length > 1).sort((a, b) => cost(a) - cost(b));
+  return best !== undefined && cost(best) <= Math.min(2, typed.length / 2) ? ` Did you mean ${prefix}${best}?` : '';
+}
+
+function readArguments(name: string, flags: Flags, args: string[]): Arguments {
+  const options: ParseArgsConfig['options'] = {};
+  for (const [flag, { kind, alias }] of Object.entries(flags)) {
+    options[flag] = { type: kind === 'switch' ? 'boolean' : 'string', ...(alias && { short: alias }) };
+  }
   const { tokens, positionals } = parseArgs({ args, options, strict: false, tokens: true });
   const values: Record<string, unknown> = {};
-  const texts: Record<string, string[]> = {};
+  const lists: Record<string, unknown[]> = {};
   for (const token of tokens) {
     if (token.kind !== 'option') continue;
-    const { name: key, rawName, value, inlineValue } = token;
+    const { name: key, rawName, value: text, inlineValue } = token;
     if (!Object.hasOwn(flags, key)) {
       // "-json" reads as the short flags j, s, o and n.
       const typed = args[token.index].split('=')[0];
-      throw usageError(
-        `${name} has no flag ${typed}.${suggest(typed.replace(/^-+/, ''), Object.keys(flags), '--')}`,
-        name,
-      );
+      const hint = suggest(typed.replace(/^-+/, ''), Object.keys(flags), '--');
+      throw usageError(`${name} has no flag ${typed}.${hint}`, name);
     }
-    const flag = flags[key];
-    if (flag.type === 'boolean') {
-      if (value !== undefined) throw usageError(`${rawName} takes no value.`, name);
-      values[key] = true;
-    } else if (value === undefined || (!inlineValue && /^-./.test(value))) {
+    const [, read, expected] = syntaxOf(flags[key]) ?? [];
+    if (!read) {
+      if (text !== undefined) throw usageError(`${rawName} takes no value.`, name);
+      values[key] = !flags[key].isNegated;
+    } else if (text === undefined || (!inlineValue && /^-./.test(text))) {
       throw usageError(`${rawName} needs a value. Write one that begins with a dash as --${key}=-x.`, name);
     } else {
-      texts[key] = [...(texts[key] ?? []), value];
-      try {
-        values[key] = flag.read(texts[key]);
-      } catch (error) {
-        throw error instanceof RdbkitError ? usageError(`${rawName}: ${error.message}`, name) : error;
-      }
+      const value = read(text);
+      if (value === undefined) throw usageError(`${rawName}: ${quote(text)} is not ${expected}.`, name);
+      if (flags[key].isList) lists[key] = [...(lists[key] ?? []), value];
+      else values[key] = value;
     }
   }
-  return { paths: positionals, flags: values };
+  return { paths: positionals, flags: { ...values, ...lists } };
 }
 
-function countPaths(name: string, { operands }: CommandDefinition, { paths, flags }: Words): void {
+function countPaths(name: string, { operands }: Command, { paths, flags }: Arguments): void {
   // A server's settings say where its data is.
   const fewest = operands.length - (flags.config === undefined ? 0 : 1);
   const most = operands.at(-1)?.endsWith('..') ? Infinity : operands.length;
@@ -85,7 +100,7 @@ export async function parse([first, ...rest]: string[]): Promise<Request | undef
   const beforePaths = rest.includes('--') ? rest.slice(0, rest.indexOf('--')) : rest;
   if (beforePaths.some((word) => HELP_FLAGS.includes(word))) return answer([name, '--help']);
   if (command.raw) return { command, paths: rest, flags: {} };
-  const words = readWords(name, command.flags, rest);
+  const words = readArguments(name, command.flags, rest);
   countPaths(name, command, words);
   return { command, ...words };
 }

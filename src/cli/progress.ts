@@ -1,3 +1,4 @@
+/** The progress bar of a job that takes a while. */
 import { createRequire } from 'node:module';
 import type { SingleBar } from 'cli-progress';
 import { printable } from '../bytes/text.js';

@@ -1,7 +1,8 @@
-import type { CommandDefinition } from './command.js';
+/** The commands by name. */
+import type { Command } from './command.js';
 
 /** In the order of the help. A command's code is loaded only when it is needed. */
-const COMMANDS: Record<string, () => Promise<{ command: unknown }>> = {
+const COMMANDS: Record<string, () => Promise<{ command: Command }>> = {
   check: () => import('./commands/check.js'),
   info: () => import('./commands/info.js'),
   dump: () => import('./commands/dump.js'),
@@ -22,6 +23,6 @@ export const COMMAND_NAMES = Object.keys(COMMANDS);
 /** Other names, and the commands that they stand for. */
 export const ALIASES = new Map([['rewrite', 'compact']]);
 
-export async function loadCommand(name: string): Promise<CommandDefinition> {
-  return (await COMMANDS[name]()).command as CommandDefinition;
+export async function loadCommand(name: string): Promise<Command> {
+  return (await COMMANDS[name]()).command;
 }

@@ -6,9 +6,7 @@ import type { Progress } from '../io/job.js';
 import { isClosedPipe, systemError } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import { ProgressBar } from './progress.js';
-import { labelled, paragraph } from './render/layout.js';
-import { renderNext } from './render/next.js';
-import { errorStyle } from './render/style.js';
+import { errorStyle, labelled, paragraph, renderNext } from './render/layout.js';
 
 /** For `catch`: the reader of the output has seen enough, which is no failure. */
 export function ignoreClosedPipe(error: unknown): undefined {
@@ -71,6 +69,11 @@ export class Terminal implements Destination {
 
   json(value: unknown): Promise<void> {
     return this.print(jsonLine(value));
+  }
+
+  /** Prints a command's report: as JSON, or as `render` lays it out for this width. */
+  report<Report>(report: Report, isJson: boolean | undefined, render: (report: Report, columns: number) => string[]) {
+    return isJson ? this.json(report) : this.print(render(report, this.columns));
   }
 
   /** Lines for a CI runner, which reads both streams. They stay out of standard output if that must be pure JSON. */

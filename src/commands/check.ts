@@ -1,27 +1,13 @@
-import type { JobOptions } from '../io/job.js';
 import { isTornTail } from '../load/advice.js';
-import type { ServerConfig } from '../load/config/config.js';
 import type { Startup } from '../load/config/startup.js';
 import { Counts } from '../load/counts.js';
 import type { Input, InputKind, Source } from '../load/input/input.js';
 import { asAtStartup, withInput } from '../load/input/open.js';
 import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
 import { type Finding, isError } from '../model/finding.js';
-import type { Server } from '../model/server.js';
-import type { ReplayOptions } from '../replay/options.js';
+import type { Options } from '../options.js';
 import { reviewSideCopies, type SideCopy } from '../write/side-copies.js';
-import { hasGates, looksAtKeys, type Policy, validatePolicy } from './policy/policy.js';
-
-export interface CheckOptions extends JobOptions, Policy, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
-  /** The server that must be able to load it. */
-  target?: Server;
-  /** From `readConfig`: read the input as that server would, and say whether it would start. */
-  config?: ServerConfig;
-  /** Fail on warnings too. */
-  strict?: boolean;
-  /** The time against which age and expiries are judged, in Unix milliseconds. */
-  now?: number;
-}
+import { hasGates, looksAtKeys, validatePolicy } from './policy/policy.js';
 
 export interface CheckReport {
   /** As it was given; `-` for bytes and streams. */
@@ -47,7 +33,7 @@ export interface CheckReport {
   sideCopies?: SideCopy[];
 }
 
-async function checkInput(input: Input, options: CheckOptions): Promise<CheckReport> {
+async function checkInput(input: Input, options: Options<'check'>): Promise<CheckReport> {
   const { now = Date.now(), config, target, signal } = options;
   const reading = { ...options, now, settings: config?.settings, serverFiles: config?.files };
   const counts = new Counts(now);
@@ -86,7 +72,7 @@ async function checkInput(input: Input, options: CheckOptions): Promise<CheckRep
 }
 
 /** Says whether the input is sound and a server would load all of it. Damage is a finding, not a rejection. */
-export async function check(source: Source, options: CheckOptions = {}): Promise<CheckReport> {
+export async function check(source: Source, options: Options<'check'> = {}): Promise<CheckReport> {
   validatePolicy(options);
   const opening = { ...options, repeatable: looksAtKeys(options), ...asAtStartup(options.config?.files) };
   return withInput(source, opening, (input) => checkInput(input, options));

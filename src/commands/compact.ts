@@ -1,32 +1,16 @@
 import { measure } from '../io/chunk-reader.js';
-import type { ServerConfig } from '../load/config/config.js';
 import type { Input, Part, Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
 import { findSnapshot } from '../load/input/sniff.js';
 import { scan } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { Sink } from '../model/sink.js';
+import type { Options } from '../options.js';
 import { checkPlacement, Replacement } from '../write/in-place.js';
 import { gatherLateWrites } from '../write/late-writes.js';
-import type { RewriteOptions, RewriteReport } from '../write/rewrite/options.js';
+import type { RewriteReport } from '../write/rewrite/options.js';
 import { planRewrite } from '../write/rewrite/plan.js';
 import { openOutput, rewrite } from '../write/rewrite/rewrite.js';
-
-/** One of `output`, `inPlace` and `dryRun` is required. */
-export interface CompactOptions extends RewriteOptions {
-  /** Side copies that have grown since they were put aside. Their late writes are replayed in their place. */
-  with?: readonly string[];
-  /** Do nothing unless a server would rewrite the log: it is larger than `minSize` and has grown by `percentage`. */
-  ifNeeded?: boolean;
-  /** Bytes, as `auto-aof-rewrite-min-size`. The default is 64 MiB. */
-  minSize?: number;
-  /** As `auto-aof-rewrite-percentage`, where 0 means never. The default is 100. */
-  percentage?: number;
-  /** The size that growth is measured from. The default is that of the base part, or of the leading snapshot. */
-  baseSize?: number;
-  /** From `readConfig`: the defaults of `minSize` and `percentage`. */
-  config?: ServerConfig;
-}
 
 /** The figures of the auto-rewrite rule, in bytes and percent. */
 export interface Growth {
@@ -54,7 +38,7 @@ class SnapshotEnd extends Sink {
   }
 }
 
-async function baseSizeOf(input: Input, options: CompactOptions): Promise<number> {
+async function baseSizeOf(input: Input, options: Options<'compact'>): Promise<number> {
   const [first] = input.parts;
   if (input.manifest)
     return input.manifest.entries.some(({ type }) => type === 'base') ? sizeOf(first, options.signal) : 0;
@@ -67,7 +51,7 @@ async function baseSizeOf(input: Input, options: CompactOptions): Promise<number
 }
 
 /** The figures, if by the server's rule the log needs no rewrite. */
-async function reasonToLeave(input: Input, options: CompactOptions): Promise<Growth | undefined> {
+async function reasonToLeave(input: Input, options: Options<'compact'>): Promise<Growth | undefined> {
   const {
     config,
     minSize = config?.rewriteMinSize ?? 64 << 20,
@@ -82,7 +66,7 @@ async function reasonToLeave(input: Input, options: CompactOptions): Promise<Gro
   return growth < percentage ? { size, minSize, baseSize, percentage } : undefined;
 }
 
-function checkOptions(options: CompactOptions): void {
+function checkOptions(options: Options<'compact'>): void {
   const { output, inPlace, dryRun, ifNeeded, minSize, percentage, baseSize } = options;
   if (!ifNeeded && (minSize ?? percentage ?? baseSize) !== undefined) {
     throw new RdbkitError('usage', '--min-size, --percentage and --base-size count only with --if-needed.');
@@ -98,7 +82,7 @@ function checkOptions(options: CompactOptions): void {
  * Replays a log and writes the least that rebuilds its dataset. Rejects with a LossError, and writes nothing, if the
  * output cannot hold all of the data and `allowLoss` is not set.
  */
-export async function compact(source: Source, options: CompactOptions): Promise<CompactReport> {
+export async function compact(source: Source, options: Options<'compact'>): Promise<CompactReport> {
   checkOptions(options);
   const { inPlace, ifNeeded, with: sideCopies = [] } = options;
   return withInput(source, { ...options, repeatable: true, mayBeEmpty: ifNeeded }, async (input) => {

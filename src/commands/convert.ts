@@ -2,13 +2,10 @@ import { withResources } from '../io/job.js';
 import type { Input, Source } from '../load/input/input.js';
 import { openInput } from '../load/input/open.js';
 import { RdbkitError } from '../model/error.js';
+import type { Options } from '../options.js';
 import { checkPlacement } from '../write/in-place.js';
-import type { RewriteOptions, TransformOptions } from '../write/rewrite/options.js';
 import { mayReadTwice, planRewrite } from '../write/rewrite/plan.js';
 import { openOutput, rewrite, type TransformReport } from '../write/rewrite/rewrite.js';
-
-/** One of `output`, `inPlace` and `dryRun` is required. */
-export interface ConvertOptions extends RewriteOptions, TransformOptions {}
 
 export interface ConvertReport extends TransformReport {
   paths: string[];
@@ -18,7 +15,10 @@ export interface ConvertReport extends TransformReport {
  * Writes the dataset of one input, or of several merged, in another layout or for another server. Rejects with a
  * LossError, and writes nothing, if the output cannot hold all of the data and `allowLoss` is not set.
  */
-export async function convert(sources: Source | readonly Source[], options: ConvertOptions): Promise<ConvertReport> {
+export async function convert(
+  sources: Source | readonly Source[],
+  options: Options<'convert'>,
+): Promise<ConvertReport> {
   const { output, inPlace, dryRun, onConflict } = options;
   const all: readonly Source[] = Array.isArray(sources) ? sources : [sources];
   if (all.length === 0) throw new RdbkitError('usage', 'There is no input to convert.');

@@ -1,42 +1,22 @@
 import { firstReaderOf, has } from '../formats/releases.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
-import { type JobOptions, withResources } from '../io/job.js';
+import { withResources } from '../io/job.js';
 import type { Input, Source } from '../load/input/input.js';
 import { openInput } from '../load/input/open.js';
 import { findSnapshot } from '../load/input/sniff.js';
 import { RdbkitError } from '../model/error.js';
-import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
+import type { Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
-import { KeyFilter, type KeySelection } from '../replay/key-filter.js';
+import { KeyFilter } from '../replay/key-filter.js';
 import { isHeapFull, MemoryBudget } from '../replay/memory-budget.js';
-import type { ReplayCache, ReplayOptions } from '../replay/options.js';
+import type { ReplayCache } from '../replay/options.js';
 import { Comparison, type Side } from '../report/diff/comparison.js';
 import type { DiffReport } from '../report/diff/report.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
-/** With a key filter, only keys are compared, and not function libraries. */
-export interface DiffOptions extends JobOptions, KeySelection, Pick<ReplayOptions, 'allowTornTail' | 'maxMemory'> {
-  /** Compare no expiries, of keys or of fields. */
-  ignoreExpiry?: boolean;
-  /** Milliseconds by which two expiries may differ and still count as equal. */
-  expiryTolerance?: number;
-  /** Leave out of both datasets what has expired by `now`. */
-  skipExpired?: boolean;
-  /** The time against which expiries are judged, in Unix milliseconds. */
-  now?: number;
-  /** Describe at most this many added, removed and changed keys each. The default is all. */
-  limit?: number;
-  /** Write here the commands that turn the first dataset into the second. */
-  patch?: ReportOutput;
-  /** Replace the patch if it is a file that exists. */
-  overwrite?: boolean;
-  /** The server that the patch is meant for. */
-  target?: Server;
-  settings?: LoadSettings;
-}
-
-type Options = Omit<DiffOptions, 'patch'> & { patch?: ReportOutput | Destination };
+/** The command line sends the patch to a Destination, which saves copying each chunk. */
+type DiffOptions = Omit<Options<'diff'>, 'patch'> & { patch?: ReportOutput | Destination };
 
 function keepsStreamCounters({ parts }: Input): boolean {
   const header = parts.length > 0 ? findSnapshot(parts[0].head)?.header : undefined;
@@ -47,7 +27,7 @@ async function writeCommands(
   report: DiffReport,
   destination: Destination,
   read: (sink: Sink) => Promise<unknown>,
-  options: Options,
+  options: DiffOptions,
 ): Promise<void> {
   const [{ AofWriter }, { CommandOutput }, { writePatch }, { LossNotes }] = await Promise.all([
     import('../formats/aof/writer.js'),
@@ -76,8 +56,8 @@ function onSide({ path }: Input, error: unknown): unknown {
   return new RdbkitError(code, `Cannot compare ${path}. ${message}`, { remedy, findings, cause: error });
 }
 
-/** As `diff`, but the patch may also go to a Destination. */
-export function diffTo(before: Source, after: Source, options: Options): Promise<DiffReport> {
+/** Rejects if either input is damaged. With a key filter, only keys are compared, and not function libraries. */
+export function diff(before: Source, after: Source, options: DiffOptions = {}): Promise<DiffReport> {
   return withResources(async (resources) => {
     if (before === '-' && after === '-') throw new RdbkitError('usage', 'Only one of the two can be standard input.');
     const opening = { ...options, repeatable: true };
@@ -112,9 +92,4 @@ export function diffTo(before: Source, after: Source, options: Options): Promise
     await destination.end();
     return report;
   });
-}
-
-/** Compares two datasets, whatever their layouts, versions and encodings. It rejects if either input is damaged. */
-export function diff(before: Source, after: Source, options: DiffOptions = {}): Promise<DiffReport> {
-  return diffTo(before, after, options);
 }

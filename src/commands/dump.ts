@@ -1,33 +1,15 @@
 import { grouped, plural } from '../bytes/text.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
-import type { JobOptions } from '../io/job.js';
 import { isClosedPipe } from '../io/system-error.js';
 import type { Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
 import { RdbkitError } from '../model/error.js';
-import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
+import { DUMP_FORMATS, type Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
-import type { KeySelection } from '../replay/key-filter.js';
-import type { ReplayOptions } from '../replay/options.js';
 import { criteriaOf } from '../replay/selection.js';
 import { JsonSplit, JsonWriter } from '../report/dump/json.js';
 import { openReport, type ReportOutput } from '../write/report.js';
-
-export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp'] as const;
-
-export interface DumpOptions extends JobOptions, KeySelection, ReplayOptions {
-  /** The default is `json`. */
-  format?: (typeof DUMP_FORMATS)[number];
-  /** Replace the output if it is a file that exists. */
-  overwrite?: boolean;
-  skipExpired?: boolean;
-  /** The time against which expiries are judged, in Unix milliseconds. */
-  now?: number;
-  /** The server that `resp` is meant for, or whose memory `csv` estimates. */
-  target?: Server;
-  settings?: LoadSettings;
-}
 
 export interface DumpReport {
   keys: number;
@@ -42,7 +24,7 @@ interface Writer {
 }
 
 /** The other formats' code is loaded only if it is used. */
-async function openWriter(out: ByteWriter, options: DumpOptions & { now: number }): Promise<Writer> {
+async function openWriter(out: ByteWriter, options: Options<'dump'> & { now: number }): Promise<Writer> {
   const { format = 'json', target, settings, onNote } = options;
   if (format === 'resp') {
     const [{ AofWriter }, { LossNotes }] = await Promise.all([
@@ -65,8 +47,12 @@ async function openWriter(out: ByteWriter, options: DumpOptions & { now: number 
   return { sink, split, finish: () => sink.finish() };
 }
 
-/** As `dump`, but also to a Destination, which saves copying each chunk. */
-export function dumpTo(source: Source, output: ReportOutput | Destination, options: DumpOptions): Promise<DumpReport> {
+/** If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
+export function dump(
+  source: Source,
+  output: ReportOutput | Destination,
+  options: Options<'dump'> = {},
+): Promise<DumpReport> {
   return withInput(source, options, async (input) => {
     const report = { keys: 0, failedCommands: 0 };
     let damage: RdbkitError | undefined;
@@ -93,9 +79,4 @@ export function dumpTo(source: Source, output: ReportOutput | Destination, optio
     if (damage) throw damage;
     return report;
   });
-}
-
-/** Writes the dataset. If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
-export function dump(source: Source, output: ReportOutput, options: DumpOptions = {}): Promise<DumpReport> {
-  return dumpTo(source, output, options);
 }

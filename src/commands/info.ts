@@ -1,6 +1,4 @@
 import { formatHeader } from '../formats/rdb/format.js';
-import type { JobOptions } from '../io/job.js';
-import type { ServerConfig } from '../load/config/config.js';
 import { type CrashLoss, crashLoss } from '../load/config/crash-loss.js';
 import type { Startup } from '../load/config/startup.js';
 import { Counts, type DatabaseCount } from '../load/counts.js';
@@ -12,14 +10,8 @@ import type { Command, CommandSpec } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
 import type { KeyType } from '../model/key.js';
 import type { Product } from '../model/server.js';
+import type { Options } from '../options.js';
 import { reviewSideCopies, type SideCopy } from '../write/side-copies.js';
-
-export interface InfoOptions extends JobOptions {
-  /** The time against which expiries are judged, in Unix milliseconds. */
-  now?: number;
-  /** From `readConfig`: describe what that server would load, and what a crash can cost it. */
-  config?: ServerConfig;
-}
 
 export interface PartInfo {
   name: string;
@@ -104,7 +96,7 @@ function ranked(counts: [name: string, count: number][]): Record<string, number>
 }
 
 /** Describes an input. It is checked on the way; damage is reported with what could be read. */
-export function info(source: Source, options: InfoOptions = {}): Promise<InfoReport> {
+export function info(source: Source, options: Options<'info'> = {}): Promise<InfoReport> {
   const { config, signal } = options;
   return withInput(source, { ...options, ...asAtStartup(config?.files) }, async (input) => {
     const inventory = new Inventory(options.now ?? Date.now());

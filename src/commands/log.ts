@@ -2,7 +2,6 @@ import { Slice } from '../bytes/slice.js';
 import { shellWord, toText } from '../bytes/text.js';
 import { annotationTime } from '../formats/aof/framer.js';
 import { iterate, type Producer } from '../io/iterate.js';
-import type { JobOptions } from '../io/job.js';
 import { isTornTail } from '../load/advice.js';
 import type { Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
@@ -11,20 +10,11 @@ import { errorFor } from '../load/scan.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, isError } from '../model/finding.js';
-import type { LoadSettings } from '../model/server.js';
 import { Sink } from '../model/sink.js';
-import { KeyFilter, type KeySelection } from '../replay/key-filter.js';
+import type { Options } from '../options.js';
+import { KeyFilter } from '../replay/key-filter.js';
 import { commandNames } from '../replay/point-in-time.js';
 import { tornTailNote } from '../replay/replay-source.js';
-
-/** With `key`, `exclude` or `slots`, a command is listed if it names a key that passes them. */
-export interface LogOptions extends JobOptions, Omit<KeySelection, 'type'> {
-  /** Only commands of these names, in any case. */
-  command?: readonly string[];
-  /** Take a cut-off end of the last part as the end of the log. */
-  allowTornTail?: boolean;
-  settings?: LoadSettings;
-}
 
 export interface LogEntry {
   /** The name of the file that holds the command. */
@@ -56,7 +46,7 @@ class Lister extends Sink {
 
   constructor(
     private readonly producer: Producer<LogEntry>,
-    options: LogOptions,
+    options: Options<'log'>,
   ) {
     super();
     this.filter = new KeyFilter(options);
@@ -104,7 +94,7 @@ class Lister extends Sink {
  */
 export function log(
   source: Source,
-  options: LogOptions = {},
+  options: Options<'log'> = {},
   onDamage?: (error: RdbkitError) => void,
 ): AsyncGenerator<LogEntry, void, void> {
   return iterate((producer) =>

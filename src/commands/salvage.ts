@@ -5,23 +5,12 @@ import { withInput } from '../load/input/open.js';
 import { errorFor, scan } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
-import type { LoadSettings } from '../model/server.js';
+import type { Options } from '../options.js';
 import { LossAccount, readingOptions, reportProgress, type SalvageJob, type SalvageLists } from '../repair/account.js';
 import { chooseParts, renumbered } from '../repair/manifest.js';
 import { LoadableCounts, type SalvagedPart, salvagePart } from '../repair/part.js';
 import type { Draft } from '../write/draft.js';
-import { Output, type Replaced, shapeOf, type WriteOptions } from '../write/output.js';
-
-export interface SalvageOptions extends WriteOptions {
-  /** A file, compressed if it is named `.gz` or `.lz4`; a directory for a multi-part log. */
-  output: string;
-  overwrite?: boolean;
-  /** Keep the members that can be read of a collection that is partly lost. */
-  keepPartial?: boolean;
-  /** Go on although a checksum shows that some value is wrong and nothing shows which. */
-  allowLoss?: boolean;
-  settings?: LoadSettings;
-}
+import { Output, type Replaced, shapeOf } from '../write/output.js';
 
 /** What cutting the input at its first fault would have lost. */
 export interface SalvageTruncation {
@@ -138,7 +127,7 @@ function truncationOf(parts: readonly Salvaged[], kept: LoadableCounts): Salvage
 }
 
 /** Writes all that can be recovered from a damaged input, in the same layout, and gives an account of the rest. */
-export function salvage(source: Source, options: SalvageOptions): Promise<SalvageReport> {
+export function salvage(source: Source, options: Options<'salvage'> & { output: string }): Promise<SalvageReport> {
   return withInput(source, options, async (input) => {
     const output = await Output.at([input], options, shapeOf(input));
     const account = new LossAccount();

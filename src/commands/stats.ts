@@ -1,13 +1,12 @@
 import { fromText, grouped } from '../bytes/text.js';
-import type { JobOptions } from '../io/job.js';
 import type { Input, Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
 import { verdictOf } from '../load/inspect.js';
 import { RdbkitError } from '../model/error.js';
-import { formatServer, type Server } from '../model/server.js';
+import { formatServer } from '../model/server.js';
+import type { Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
-import { KeyFilter, type KeySelection } from '../replay/key-filter.js';
-import type { ReplayOptions } from '../replay/options.js';
+import { KeyFilter } from '../replay/key-filter.js';
 import { criteriaOf } from '../replay/selection.js';
 import { Breakdown, type BreakdownSettings } from '../report/stats/breakdown.js';
 import { LogActivity } from '../report/stats/log-activity.js';
@@ -17,29 +16,6 @@ import type { StatsReport } from '../report/stats/report.js';
 import { StatsSplit } from '../report/stats/stats-split.js';
 import { type Reading, readUnreplayed } from '../report/stats/unreplayed.js';
 import { openReport } from '../write/report.js';
-
-export type * from '../report/stats/report.js';
-
-export interface StatsOptions extends JobOptions, KeySelection, ReplayOptions {
-  /** How many keys each list has, up to 10,000. The default is 100. */
-  top?: number;
-  /** What divides a key's name into segments. The default is `:`. */
-  separator?: string;
-  /** How many segments a prefix may have, up to 16. The default is 4. */
-  depth?: number;
-  /** The server to estimate for. The default is the input's writer. */
-  target?: Server;
-  /** What expiries are measured from, in Unix milliseconds. */
-  now?: number;
-  /** Leave out the keys, fields and members that have expired by `now`. */
-  skipExpired?: boolean;
-  /** With false, a log's commands are only counted, which is far quicker, and the keys are those of its base snapshot. */
-  replay?: boolean;
-  /** Also write the report to this file, as one self-contained page. */
-  html?: string;
-  /** Replace that file if it exists. */
-  overwrite?: boolean;
-}
 
 const MOST_TOP = 10_000;
 
@@ -54,7 +30,7 @@ function settingsOf({
   depth = 4,
   now = Date.now(),
   target,
-}: StatsOptions): BreakdownSettings {
+}: Options<'stats'>): BreakdownSettings {
   const separatorBytes = fromText(separator);
   if (separatorBytes.length === 0) throw new RdbkitError('usage', 'The separator cannot be empty.');
   return {
@@ -85,7 +61,7 @@ function plain<Value>(value: Value, unwanted?: string): Value {
   return JSON.parse(JSON.stringify(value, (name, member) => (name === unwanted ? undefined : member)));
 }
 
-async function gather(input: Input, options: StatsOptions, settings: BreakdownSettings): Promise<StatsReport> {
+async function gather(input: Input, options: Options<'stats'>, settings: BreakdownSettings): Promise<StatsReport> {
   const { now, top } = settings;
   const breakdown = new Breakdown(settings);
   const { estimator } = breakdown;
@@ -115,7 +91,7 @@ async function gather(input: Input, options: StatsOptions, settings: BreakdownSe
  * Says where a dataset's memory goes: by database, type, prefix, expiry and key, and for a log, what it writes.
  * Damage is a finding, not a rejection.
  */
-export async function stats(source: Source, options: StatsOptions = {}): Promise<StatsReport> {
+export async function stats(source: Source, options: Options<'stats'> = {}): Promise<StatsReport> {
   const settings = settingsOf(options);
   return withInput(source, options, async (input) => {
     const page = options.html === undefined ? undefined : await openReport(options.html, [input], options);

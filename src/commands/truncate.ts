@@ -10,27 +10,12 @@ import { errorFor, scan } from '../load/scan.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, isError } from '../model/finding.js';
-import type { LoadSettings } from '../model/server.js';
 import { Sink } from '../model/sink.js';
+import type { Options } from '../options.js';
 import { cutInPlace } from '../write/cut.js';
-import { type ChangedInPlace, checkPlacement, type InPlaceOptions } from '../write/in-place.js';
+import { type ChangedInPlace, checkPlacement } from '../write/in-place.js';
 import { Output, type Replaced, shapeOf } from '../write/output.js';
 import { partsOnDisk } from '../write/target.js';
-
-/** With neither `inPlace` nor `output`, only the plan is made. */
-export interface TruncateOptions extends InPlaceOptions {
-  /** Cut the log itself. The removed bytes are first saved beside it. */
-  inPlace?: boolean;
-  /** Write a cut copy here: a file, or a directory for a multi-part log. */
-  output?: string;
-  /** Replace the output if it exists. */
-  overwrite?: boolean;
-  /** Cut at the first error even if sound commands, or whole parts, follow it. */
-  allowLoss?: boolean;
-  /** Refuse to remove more than this many bytes. */
-  maxLoss?: number;
-  settings?: LoadSettings;
-}
 
 /** What goes from one file. Sizes are those after decompression. */
 export interface TruncateCut {
@@ -72,7 +57,7 @@ class CommandCount extends Sink {
 /** Finds the first error. Only one that lies among commands can be cut away. */
 async function findDamage(
   input: Input,
-  options: TruncateOptions,
+  options: Options<'truncate'>,
 ): Promise<Omit<Plan, 'cuts'> & { parts: PartReport[] }> {
   const count = new CommandCount();
   let finding: Finding | undefined;
@@ -88,7 +73,7 @@ async function findDamage(
   return { kind, parts, finding, lostCommands: finding ? count.commands - notLost : 0 };
 }
 
-async function plan(input: Input, options: TruncateOptions): Promise<Plan> {
+async function plan(input: Input, options: Options<'truncate'>): Promise<Plan> {
   const { parts, ...damage } = await findDamage(input, options);
   const { finding, lostCommands } = damage;
   if (!finding) return { ...damage, cuts: [] };
@@ -141,7 +126,12 @@ async function copyStart(
   }
 }
 
-async function writeCopy(input: Input, { cuts }: Plan, output: Output, options: TruncateOptions): Promise<Replaced> {
+async function writeCopy(
+  input: Input,
+  { cuts }: Plan,
+  output: Output,
+  options: Options<'truncate'>,
+): Promise<Replaced> {
   const { signal, onProgress, settings } = options;
   const entries = loadOrder(input.manifest?.entries ?? []);
   const draft = await output.draft();
@@ -160,7 +150,7 @@ async function writeCopy(input: Input, { cuts }: Plan, output: Output, options: 
  * Cuts a damaged tail off a log, at the last whole command outside a transaction. Rejects, and changes nothing, if
  * that would lose sound commands or if the damage lies in a snapshot or a manifest.
  */
-export async function truncate(source: Source, options: TruncateOptions = {}): Promise<TruncateReport> {
+export async function truncate(source: Source, options: Options<'truncate'> = {}): Promise<TruncateReport> {
   const { inPlace, output } = options;
   checkPlacement(options);
   const copies = output !== undefined;

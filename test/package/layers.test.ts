@@ -5,7 +5,10 @@ import { expect, test } from 'vitest';
 import { ROOT } from '../support/files.js';
 
 /** Lowest first. */
-const FOLDERS = 'bytes model io formats engine load replay repair write report commands cli'.split(' ');
+const LAYERS = 'bytes model io formats engine load options.ts replay repair write report commands cli index.ts'.split(
+  ' ',
+);
+const FOLDERS = LAYERS.filter((name) => !name.endsWith('.ts'));
 
 const SOURCE = path.join(ROOT, 'src');
 const read = (file) => fs.readFileSync(path.join(SOURCE, file), 'utf8');
@@ -21,14 +24,14 @@ const IMPORTS = new Map(
 );
 
 test('the source has these folders, and the tests mirror them', () => {
-  expect(fs.readdirSync(SOURCE).sort()).toEqual([...FOLDERS, 'index.ts'].sort());
+  expect(fs.readdirSync(SOURCE).sort()).toEqual(LAYERS.toSorted());
   expect([...FOLDERS, 'support', 'package', 'fuzz']).toEqual(
     expect.arrayContaining(fs.readdirSync(path.join(ROOT, 'test'))),
   );
 });
 
 test('every import stays in its folder or points down', () => {
-  const height = (file) => [...FOLDERS, 'index.ts'].indexOf(file.split(path.sep)[0]);
+  const height = (file) => LAYERS.indexOf(file.split(path.sep)[0]);
   const upward = FILES.flatMap((file) =>
     IMPORTS.get(file).flatMap((target) => (height(target) > height(file) ? `${file} imports ${target}` : [])),
   );

@@ -3,8 +3,9 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
 import { ALIASES, COMMAND_NAMES, loadCommand } from '../../src/cli/registry.js';
-import { ACCEPTED } from '../../src/commands/library/accepted.js';
+import { checksOf } from '../../src/commands/options.js';
 import * as library from '../../src/index.js';
+import { OPTIONS } from '../../src/options.js';
 import { ROOT } from '../support/files.js';
 
 const read = (file) => fs.readFileSync(path.join(ROOT, file), 'utf8');
@@ -39,7 +40,7 @@ test('the exports', () => {
 });
 
 test("the library's options", () => {
-  expect([...new Set(Object.values(ACCEPTED).flatMap(Object.keys))].sort()).toEqual(
+  expect([...new Set(Object.keys(OPTIONS).flatMap((name) => [...checksOf(name).keys()]))].sort()).toEqual(
     words(`allowLoss allowTornTail baseSize baseline command compress config db depth dropModules dryRun exclude
       expiryTolerance format html ifNeeded ignoreExpiry inPlace keepDaily keepExpired keepHourly keepPartial key limit
       maxAge maxLoss maxMemory maxShrink minKeys minSize now onConflict onNote onProgress output overwrite patch

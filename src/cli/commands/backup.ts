@@ -1,12 +1,9 @@
+/** `rdbkit backup`: the copy that was made, and what was pruned. */
 import { plural, printable } from '../../bytes/text.js';
 import { type BackupReport, backup } from '../../commands/backup/backup.js';
-import { EXIT } from '../command.js';
-import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
-import { COUNT, JSON_FLAG, NOW_FLAG, oneOf, switchFlag, valueFlag } from '../flags.js';
-import { POLICY_FLAGS, policyOptions } from '../policy-flags.js';
+import { advisedWithConfig, defineCommand, EXIT } from '../command.js';
 import { describeContent, KIND_NAMES, renderFindings } from '../render/findings.js';
-import { paragraph } from '../render/layout.js';
-import { style } from '../render/style.js';
+import { paragraph, style } from '../render/layout.js';
 
 function outcomeOf({ copy, passed }: BackupReport): string {
   if (!passed) return `${style.red.bold('failed')} (${copy ? 'the data is sound' : 'dry run'})`;
@@ -37,37 +34,16 @@ function render(report: BackupReport, columns: number): string[] {
   return [...lines, ...renderFindings(report.findings, columns)];
 }
 
-export const command = defineServerCommand({
+export const command = defineCommand('backup', {
   operands: ['source', 'dir'],
   summary: 'Take a verified, dated copy, and prune old ones',
-  flags: {
-    compress: valueFlag(oneOf(['gzip', 'lz4']), 'Compress the copy: gzip or lz4'),
-    'keep-hourly': valueFlag(COUNT, 'Keep a copy for each of this many hours (48)'),
-    'keep-daily': valueFlag(COUNT, 'Keep a copy for each of this many days (30)'),
-    'dry-run': switchFlag('Check and plan, but write and delete nothing'),
-    'allow-torn-tail': switchFlag('Copy even a log that a crash cut short'),
-    ...NOW_FLAG,
-    ...JSON_FLAG,
-    ...POLICY_FLAGS,
-    baseline: { ...POLICY_FLAGS.baseline, describe: 'For --max-shrink, in place of the previous copy' },
-  },
   examples: [
     ['backup /var/lib/redis /backups --compress gzip --max-shrink 20', 'Every hour, from cron'],
     ['backup dump.rdb /backups --keep-daily 7 --dry-run', 'See what would be pruned'],
   ],
-  async run({ paths: [source, dir], flags, terminal, job, config }) {
-    const done = await backup(source, dir, {
-      ...job,
-      ...policyOptions(flags),
-      compress: flags.compress,
-      keepHourly: flags['keep-hourly'],
-      keepDaily: flags['keep-daily'],
-      dryRun: flags['dry-run'],
-      allowTornTail: flags['allow-torn-tail'],
-      now: flags.now,
-    });
-    const report = advisedWithConfig(done, config);
-    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns)));
+  async run([source, dir], options, terminal) {
+    const report = advisedWithConfig(await backup(source, dir, options), options.config);
+    await terminal.report(report, options.json, render);
     return report.passed ? EXIT.OK : EXIT.FAULT;
   },
 });

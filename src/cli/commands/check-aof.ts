@@ -1,9 +1,10 @@
+/** `rdbkit check-aof`: the arguments of redis-check-aof. Its output is in compat/. */
 import { withInput } from '../../load/input/open.js';
 import { RdbkitError } from '../../model/error.js';
-import { defineCommand } from '../command.js';
+import type { Command } from '../command.js';
 import { asOfficialChecker } from '../compat/conventions.js';
 import { LogCheck, type LogCheckOptions } from '../compat/log-check.js';
-import { COUNT, switchFlag, valueFlag } from '../flags.js';
+import { flagsFor, parseCount } from '../flags.js';
 
 const USAGE = 'Usage: rdbkit check-aof [--fix|--truncate-to-timestamp $timestamp] <file.manifest|file.aof>';
 
@@ -12,20 +13,20 @@ function readFlags(words: readonly string[]): LogCheckOptions {
   if (words.length === 0) return {};
   if (words.length === 1 && words[0] === '--fix') return { fix: true };
   if (words.length !== 2 || words[0] !== '--truncate-to-timestamp') throw new RdbkitError('usage', USAGE);
-  const timestamp = COUNT.parse(words[1]);
+  const timestamp = parseCount(words[1]);
   if (timestamp === undefined) throw new RdbkitError('usage', 'Invalid timestamp, aborting...');
   // To the official checker 0 means none, so a script may pass it.
   return { timestamp: timestamp || undefined };
 }
 
-export const command = defineCommand({
+export const command: Command = {
   operands: ['path'],
   summary: 'Stand in for redis-check-aof',
   raw: true,
-  flags: {
-    fix: switchFlag('Ask, then cut the log at its first fault, saving the removed bytes'),
-    'truncate-to-timestamp': valueFlag(COUNT, 'Cut off what was written after these Unix seconds'),
-  },
+  flags: flagsFor({
+    fix: { kind: 'switch', help: 'Ask, then cut the log at its first fault, saving the removed bytes' },
+    truncateToTimestamp: { kind: 'count', help: 'Cut off what was written after these Unix seconds' },
+  }),
   examples: [
     ['check-aof appendonlydir/appendonly.aof.manifest', 'Exit 0 if it is valid, and 1 if not'],
     ['check-aof --fix appendonly.aof', 'Flags come before the path'],
@@ -37,4 +38,4 @@ export const command = defineCommand({
       const options = { ...job, ...readFlags(words.slice(0, -1)) };
       return withInput(path, job, (input) => new LogCheck(input, terminal, options).run());
     }),
-});
+};

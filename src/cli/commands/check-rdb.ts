@@ -1,11 +1,12 @@
+/** `rdbkit check-rdb`: the arguments of redis-check-rdb. Its output is in compat/. */
 import { printable } from '../../bytes/text.js';
 import { withInput } from '../../load/input/open.js';
 import { RdbkitError } from '../../model/error.js';
-import { defineCommand } from '../command.js';
+import type { Command } from '../command.js';
 import { asOfficialChecker, sayNext } from '../compat/conventions.js';
 import { Transcript } from '../compat/transcript.js';
 
-export const command = defineCommand({
+export const command: Command = {
   operands: ['path'],
   summary: 'Stand in for redis-check-rdb',
   raw: true,
@@ -28,4 +29,4 @@ export const command = defineCommand({
         return !transcript.error;
       });
     }),
-});
+};

@@ -1,14 +1,22 @@
+/** `rdbkit check`: a verdict for each path, a summary of several, and reports for CI. */
 import { basename } from 'node:path';
-import { type CheckOptions, type CheckReport, check } from '../../commands/check.js';
+import { stripVTControlCharacters } from 'node:util';
+import { grouped, printable } from '../../bytes/text.js';
+import { formatSize } from '../../bytes/units.js';
+import { type CheckReport, check } from '../../commands/check.js';
 import { validatePolicy } from '../../commands/policy/policy.js';
 import { RdbkitError } from '../../model/error.js';
-import type { Finding } from '../../model/finding.js';
-import { EXIT, type ExitCode } from '../command.js';
-import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
-import { replayOptions, TORN_TAIL_FLAG } from '../dataset-flags.js';
-import { JSON_FLAG, NOW_FLAG, PATH, valueFlag } from '../flags.js';
-import { POLICY_FLAGS, policyOptions } from '../policy-flags.js';
-import { renderCheck, renderSummary } from '../render/check.js';
+import { type Finding, isError } from '../../model/finding.js';
+import { advisedWithConfig, defineCommand, EXIT, type ExitCode } from '../command.js';
+import {
+  describeContent,
+  describeStartup,
+  isNothing,
+  renderFindings,
+  renderSideCopies,
+  renderVerdict,
+} from '../render/findings.js';
+import { paragraph, style, table } from '../render/layout.js';
 
 /** A path that cannot be read still gets its report, so that the others are checked and none goes unnoticed. */
 function unreadable(path: string, { message, remedy = 'Check the path.' }: RdbkitError): CheckReport {
@@ -38,28 +46,78 @@ function exitCodeOf(reports: CheckReport[]): ExitCode {
   return reports.every(({ passed }) => passed) ? EXIT.OK : EXIT.FAULT;
 }
 
-export const command = defineServerCommand({
+function result(report: CheckReport): string {
+  const { verdict, passed, findings } = report;
+  if (findings[0]?.code === 'file-unreadable') return style.yellow.bold('unreadable');
+  if (verdict === 'sound' && !passed) return style.red.bold('failed');
+  return isNothing(report) ? 'nothing to load' : renderVerdict(verdict);
+}
+
+function render(report: CheckReport, columns: number): string[] {
+  const { kind, size, modules, server } = report;
+  const isSound = report.verdict === 'sound' && !isNothing(report);
+  const facts = [
+    (size > 0 || isSound) && describeContent(kind, report),
+    modules.length > 0 && `needs modules: ${modules.join(', ')}`,
+    server && `the server ${describeStartup(server)}`,
+  ];
+  return [
+    `${printable(report.path)}: ${result(report)}${isSound && !report.passed ? ' (the data is sound)' : ''}`,
+    ...facts.flatMap((fact) => (fact ? paragraph(printable(fact), columns, '  ') : [])),
+    ...renderSideCopies(report.sideCopies),
+    ...renderFindings(report.findings, columns),
+  ];
+}
+
+function renderSummary(reports: readonly CheckReport[], columns: number): string[] {
+  const rows = reports.map((report) => {
+    const { path, kind, size, keys, findings } = report;
+    return [
+      printable(path),
+      kind,
+      formatSize(size),
+      kind === 'rdb' ? grouped(keys) : '-',
+      result(report),
+      (findings.find(isError) ?? findings.at(0))?.code ?? '',
+    ];
+  });
+  const failed = reports.filter(({ passed }) => !passed).length;
+  const heading = ['path', 'kind', 'size', 'keys', 'result', ''].map((text) => style.bold(text));
+  const full = table([heading, ...rows], 'llrrll');
+  const fits = full.every((line) => stripVTControlCharacters(line).length <= columns);
+  // The path goes last, where a long one can run on without breaking the columns.
+  const brief = (): string[] =>
+    table(
+      [heading, ...rows].map(([path, , size, , outcome]) => [outcome, size, path]),
+      'lrl',
+    );
+  return [...(fits ? full : brief()), '', `${reports.length - failed} passed, ${failed} failed`];
+}
+
+const escapeMessage = (text: string): string => printable(text).replaceAll('%', '%25');
+const escapeProperty = (text: string): string => escapeMessage(text).replaceAll(':', '%3A').replaceAll(',', '%2C');
+
+/** The findings as GitHub Actions workflow commands, which show up as annotations on the run. */
+function renderAnnotations({ path, findings }: CheckReport): string[] {
+  return findings.map(({ severity, code, file, offset, message, remedy }) => {
+    const text = [`${file}, offset ${offset}: ${message}`, `Next: ${remedy}`].map(escapeMessage).join('%0A');
+    return `::${severity} file=${escapeProperty(path)},title=${escapeProperty(`rdbkit ${code}`)}::${text}`;
+  });
+}
+
+export const command = defineCommand('check', {
   operands: ['path..'],
   summary: 'Say whether it is sound and a server would load all of it',
-  flags: {
-    ...TORN_TAIL_FLAG,
-    ...NOW_FLAG,
-    ...JSON_FLAG,
-    junit: valueFlag(PATH, 'Also write a JUnit XML report to this file'),
-    ...POLICY_FLAGS,
-  },
-  judgesConfig: true,
   examples: [
     ['check /var/lib/redis', 'Is anything wrong with these files?'],
     ['check --config /etc/redis/redis.conf', 'Would that server start?'],
     ['check dump.rdb.gz --max-age 26h --min-keys 1000 --target redis-7.2', "Is last night's backup good?"],
     ['check shards/*.rdb --junit report.xml', 'Many files, with a summary'],
   ],
-  async run({ paths, flags, terminal, job, config }) {
-    const { now, json, junit } = flags;
-    const options: CheckOptions = { ...job, ...replayOptions(flags), ...policyOptions(flags), config, now };
+  async run(paths, options, terminal) {
+    const { json, junit, config } = options;
     validatePolicy(options);
-    if (junit !== undefined) await (await import('../junit-file.js')).refuseToReplaceData(junit);
+    if (junit !== undefined) await (await import('../junit.js')).refuseToReplaceData(junit);
 
     const reports: CheckReport[] = [];
     for (const path of paths) {
@@ -75,16 +133,11 @@ export const command = defineServerCommand({
         report.findings[0]?.code !== 'file-unreadable' && (paths.length === 1 || report.findings.length > 0);
       if (json) await terminal.json(report);
       else if (isWorthShowing)
-        await terminal.print([...renderCheck(report, terminal.columns), ...(paths.length > 1 ? [''] : [])]);
-      if (process.env.GITHUB_ACTIONS === 'true') {
-        const { renderAnnotations } = await import('../render/github.js');
-        await terminal.annotate(renderAnnotations(report), json === true);
-      }
+        await terminal.print([...render(report, terminal.columns), ...(paths.length > 1 ? [''] : [])]);
+      if (process.env.GITHUB_ACTIONS === 'true') await terminal.annotate(renderAnnotations(report), json === true);
     }
     if (paths.length > 1 && !json) await terminal.print(renderSummary(reports, terminal.columns));
-    if (junit !== undefined) {
-      await (await import('../junit-file.js')).writeJunit(junit, reports, config);
-    }
+    if (junit !== undefined) await (await import('../junit.js')).writeJunit(junit, reports, config);
     return exitCodeOf(reports);
   },
 });

@@ -1,21 +1,124 @@
-import { info } from '../../commands/info.js';
-import { EXIT_BY_VERDICT } from '../command.js';
-import { advisedWithConfig, defineServerCommand } from '../config-flag.js';
-import { JSON_FLAG, NOW_FLAG } from '../flags.js';
-import { renderInfo } from '../render/info.js';
+/** `rdbkit info`: a list of facts, and tables of the databases and the parts. */
 
-export const command = defineServerCommand({
+import { grouped, plural, printable } from '../../bytes/text.js';
+import { formatDuration, formatSize, formatTime } from '../../bytes/units.js';
+import { type InfoReport, info } from '../../commands/info.js';
+import { advisedWithConfig, defineCommand, EXIT_BY_VERDICT } from '../command.js';
+import {
+  describeStartup,
+  isNothing,
+  KIND_NAMES,
+  renderFindings,
+  renderSideCopies,
+  renderVerdict,
+} from '../render/findings.js';
+import { paragraph, style, table } from '../render/layout.js';
+
+const TOP_COMMANDS = 8;
+/** These have rows of their own. */
+const EXPLAINED_AUX = new Set(['redis-ver', 'valkey-ver', 'ctime']);
+const CHECKSUMS = { valid: 'valid', wrong: 'WRONG', absent: 'none (saved without one)' };
+
+const counts = (entries: [string, number | undefined][]): string =>
+  entries.map(([name, count = 0]) => `${name}\u00a0${grouped(count)}`).join(', ');
+
+function facts(report: InfoReport, now: number): [name: string, value: string | undefined | false][] {
+  const { writer, createdAt, firstTime, lastTime, kind, server } = report;
+  const exists = !isNothing(report);
+  const commands = Object.entries(report.commandsByName);
+  const rest = commands.length > TOP_COMMANDS ? `, and ${commands.length - TOP_COMMANDS} more` : '';
+  const isLog = kind !== 'rdb' && kind !== 'unknown';
+  return [
+    ['server', server && describeStartup(server)],
+    ['at risk', server?.crashLoss.description],
+    ['kind', exists && KIND_NAMES[kind]],
+    ['size', exists && formatSize(report.size) + (report.size < 1024 ? '' : ` (${plural(report.size, 'byte')})`)],
+    ['format', report.header && `${report.header} (RDB version ${report.version})`],
+    ['writer', writer && `${writer.product === 'redis' ? 'Redis' : 'Valkey'} ${writer.version}`],
+    [
+      'created',
+      createdAt !== undefined &&
+        formatTime(createdAt) + (createdAt <= now ? ` (${formatDuration(now - createdAt)} ago)` : ''),
+    ],
+    ['checksum', report.checksum && CHECKSUMS[report.checksum]],
+    [
+      isLog ? 'base keys' : 'keys',
+      report.header && grouped(report.keys) + (report.keys > 0 ? `: ${counts(Object.entries(report.types))}` : ''),
+    ],
+    ['functions', report.functions.join(', ')],
+    ['modules', report.modules.join(', ')],
+    [
+      'commands',
+      isLog &&
+        grouped(report.commands) + (commands.length > 0 ? `: ${counts(commands.slice(0, TOP_COMMANDS))}${rest}` : ''),
+    ],
+    [
+      'time span',
+      isLog &&
+        (firstTime === undefined || lastTime === undefined
+          ? 'unknown (no timestamps)'
+          : `${formatTime(firstTime)} to ${formatTime(lastTime)} (${formatDuration(lastTime - firstTime)})`),
+    ],
+    ...Object.entries(report.aux).filter(([name]) => !EXPLAINED_AUX.has(name)),
+  ];
+}
+
+/** Names and values, the values wrapped to fit. */
+function renderFacts(rows: [name: string, value: string | undefined | false][], columns: number): string[] {
+  const shown = rows.flatMap(([name, value]) => (value ? [[printable(name), printable(value)]] : []));
+  const width = Math.min(columns, 100) - 4 - Math.max(...shown.map(([name]) => name.length));
+  const wrap = (value: string): string => paragraph(value, width).join('\n').replaceAll('\u00a0', ' ');
+  return table(
+    shown.map(([name, value]) => [style.dim(name), wrap(value)]),
+    'll',
+    '  ',
+  );
+}
+
+function section(heading: string[], rows: string[][], align: string): string[] {
+  return rows.length === 0 ? [] : ['', ...table([heading.map((text) => style.bold(text)), ...rows], align, '  ')];
+}
+
+function render(report: InfoReport, columns: number, now: number): string[] {
+  const databaseColumns = (['keys', 'expiring', 'expired', 'commands'] as const).filter((name) =>
+    name === 'commands' ? report.kind !== 'rdb' : report.header,
+  );
+  const databases = report.databases.map((database) => [
+    String(database.db),
+    ...databaseColumns.map((name) => grouped(database[name])),
+  ]);
+  const parts = report.parts.map(({ name, size, snapshotSize, commands }) => [
+    printable(name),
+    formatSize(size),
+    snapshotSize > 0 ? formatSize(snapshotSize) : '-',
+    grouped(commands),
+  ]);
+  return [
+    `${printable(report.path)}: ${isNothing(report) ? 'nothing to load' : renderVerdict(report.verdict)}`,
+    '',
+    ...renderFacts(facts(report, now), columns),
+    ...section(['db', ...databaseColumns], databases, 'rrrrr'),
+    ...section(
+      ['part', 'size', 'snapshot', 'commands'],
+      report.kind === 'rdb' || report.kind === 'aof' || report.kind === 'unknown' ? [] : parts,
+      'lrrr',
+    ),
+    ...(report.sideCopies ? ['', ...renderSideCopies(report.sideCopies)] : []),
+    ...renderFindings(report.findings, columns),
+  ];
+}
+
+export const command = defineCommand('info', {
   operands: ['path'],
   summary: 'Show what it is, who wrote it and what it holds',
-  flags: { ...NOW_FLAG, ...JSON_FLAG },
-  judgesConfig: true,
   examples: [
     ['info dump.rdb', 'Version, writer, age, and keys by database and type'],
     ['info --config /etc/redis/redis.conf', 'What that server would load, and what a crash can lose'],
   ],
-  async run({ paths, flags: { now = Date.now(), json }, terminal, job, config }) {
-    const report = advisedWithConfig(await info(paths[0], { ...job, now, config }), config);
-    await (json ? terminal.json(report) : terminal.print(renderInfo(report, terminal.columns, now)));
+  async run([path], options, terminal) {
+    const { now = Date.now(), json, config } = options;
+    const report = advisedWithConfig(await info(path, { ...options, now }), config);
+    await terminal.report(report, json, () => render(report, terminal.columns, now));
     return EXIT_BY_VERDICT[report.verdict];
   },
 });

@@ -1,13 +1,9 @@
-/** `rdbkit log` */
-
+/** `rdbkit log`: a line for each command. */
 import { fromText, quote } from '../../bytes/text.js';
 import { formatTime } from '../../bytes/units.js';
 import { type LogEntry, log } from '../../commands/log.js';
-import { EXIT } from '../command.js';
-import { defineServerCommand } from '../config-flag.js';
-import { TORN_TAIL_FLAG } from '../dataset-flags.js';
-import { FILTER_FLAGS, listFlag, NAME, switchFlag } from '../flags.js';
-import { style } from '../render/style.js';
+import { defineCommand, EXIT } from '../command.js';
+import { style } from '../render/layout.js';
 import { ignoreClosedPipe, jsonLine, type Terminal } from '../terminal.js';
 
 const BATCH = 64 * 1024;
@@ -44,28 +40,19 @@ async function list(entries: AsyncIterable<LogEntry>, isJson: boolean, terminal:
   }
 }
 
-const { type: _, ...KEY_FLAGS } = FILTER_FLAGS;
-
-export const command = defineServerCommand({
+export const command = defineCommand('log', {
   operands: ['path'],
   summary: "List a log's commands, with their places and times",
-  flags: {
-    command: listFlag(NAME, 'Only commands of this name; may be repeated'),
-    json: switchFlag('Print one JSON object a line'),
-    ...TORN_TAIL_FLAG,
-    ...KEY_FLAGS,
-  },
   examples: [
     ['log appendonlydir --command FLUSHALL', 'Find an accident, to undo with compact --skip-offset'],
     ["log appendonly.aof --key 'user:42*'", 'The history of some keys'],
   ],
-  async run({ paths, flags, terminal, job }) {
-    const { json, command, db, key, exclude, slots, 'allow-torn-tail': allowTornTail } = flags;
+  async run([path], options, terminal) {
     let damage: Error | undefined;
-    const entries = log(paths[0], { ...job, command, db, key, exclude, slots, allowTornTail }, (error) => {
+    const entries = log(path, options, (error) => {
       damage = error;
     });
-    await list(entries, json === true, terminal).catch(ignoreClosedPipe);
+    await list(entries, options.json === true, terminal).catch(ignoreClosedPipe);
     if (damage) throw damage;
     return EXIT.OK;
   },

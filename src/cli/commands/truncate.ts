@@ -1,13 +1,10 @@
+/** `rdbkit truncate`: the cut that was made, or the plan and how to carry it out. */
 import { grouped, plural, printable, shellWord } from '../../bytes/text.js';
 import { type TruncateReport, truncate } from '../../commands/truncate.js';
 import type { ServerConfig } from '../../load/config/config.js';
-import { EXIT } from '../command.js';
-import { defineServerCommand, withConfig } from '../config-flag.js';
-import { JSON_FLAG, KEEP_OLD_FLAG, OUTPUT_FLAGS, SIZE, switchFlag, valueFlag } from '../flags.js';
-import { paragraph } from '../render/layout.js';
-import { renderNext } from '../render/next.js';
+import { defineCommand, EXIT, withConfig } from '../command.js';
+import { paragraph, renderNext, style } from '../render/layout.js';
 import { remarksOnReplacing, renderPlacement } from '../render/placement.js';
-import { style } from '../render/style.js';
 
 /** The command that carries out a plan. The finding's own remedy tells whether the input can be changed in place. */
 function nextStep({ path, finding }: TruncateReport): string {
@@ -37,34 +34,17 @@ function render(report: TruncateReport, columns: number, config: ServerConfig | 
   return [...lines, '', 'Nothing has been changed.', ...renderNext(withConfig(nextStep(report), config), columns)];
 }
 
-export const command = defineServerCommand({
+export const command = defineCommand('truncate', {
   operands: ['path'],
   summary: 'Cut a torn tail off a log',
-  flags: {
-    'in-place': switchFlag('Cut the log itself, saving the removed bytes'),
-    ...KEEP_OLD_FLAG,
-    ...OUTPUT_FLAGS,
-    'allow-loss': switchFlag('Cut even if sound commands follow the damage'),
-    'max-loss': valueFlag(SIZE, 'Refuse to remove more than this size'),
-    ...JSON_FLAG,
-  },
   examples: [
     ['truncate appendonlydir', 'Show what would be cut'],
     ['truncate --in-place --max-loss 1mb --keep-old 3 /var/lib/redis', 'Before every server start'],
     ['truncate appendonly.aof.gz -o appendonly.aof', 'Write a cut copy, and leave the input alone'],
   ],
-  async run({ paths, flags, terminal, job, config }) {
-    const { output, overwrite } = flags;
-    const options = {
-      inPlace: flags['in-place'],
-      keepOld: flags['keep-old'],
-      output,
-      overwrite,
-      allowLoss: flags['allow-loss'],
-      maxLoss: flags['max-loss'],
-    };
-    const report = await truncate(paths[0], { ...job, ...options });
-    await (flags.json ? terminal.json(report) : terminal.print(render(report, terminal.columns, config)));
+  async run([path], options, terminal) {
+    const report = await truncate(path, options);
+    await terminal.report(report, options.json, () => render(report, terminal.columns, options.config));
     return report.outcome === 'planned' ? EXIT.FAULT : EXIT.OK;
   },
 });

@@ -2,9 +2,8 @@
 
 import { printable } from '../../bytes/text.js';
 import { RdbkitError } from '../../model/error.js';
-import { EXIT, type ExitCode } from '../command.js';
+import { EXIT, type ExitCode, version } from '../command.js';
 import type { Terminal } from '../terminal.js';
-import { version } from '../version.js';
 
 function inOfficialWords(message: string): string {
   const [, file, reason] = /^Cannot read (.*): ([^:]+)\.$/s.exec(message) ?? [];

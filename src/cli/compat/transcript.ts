@@ -7,6 +7,7 @@ import type { JobOptions } from '../../io/job.js';
 import { advise } from '../../load/advice.js';
 import type { Input, Part } from '../../load/input/input.js';
 import { type PartReport, PartScan } from '../../load/part.js';
+import { EndScan } from '../../load/scan.js';
 import type { Command } from '../../model/command.js';
 import { type Fault, type FindingCode, isError } from '../../model/finding.js';
 import type { Key } from '../../model/key.js';
@@ -34,8 +35,6 @@ const NOT_A_SNAPSHOT: Fault = {
   message: 'The file is a log, not a snapshot.',
   remedy: 'Check it with rdbkit check-aof.',
 };
-
-const STOP = Symbol('stop');
 
 export class Transcript extends Sink {
   /** The first error, with what to do about it. */
@@ -73,7 +72,7 @@ export class Transcript extends Sink {
   async run(): Promise<PartReport | undefined> {
     const report = await this.scan
       .run()
-      .catch((thrown: unknown) => (thrown === STOP ? undefined : Promise.reject(thrown)));
+      .catch((thrown: unknown) => (thrown instanceof EndScan ? undefined : Promise.reject(thrown)));
     if (report && this.isInSnapshot) this.breakSnapshot(NOT_A_SNAPSHOT);
     await this.drain();
     return report;
@@ -141,14 +140,14 @@ export class Transcript extends Sink {
     else if (this.options.as === 'snapshot' && fault.code.startsWith('aof-')) this.skipCommands();
     else if (this.isInSnapshot || this.options.as === 'snapshot') {
       this.breakSnapshot(fault);
-      throw STOP;
+      throw new EndScan();
     } else this.note(fault);
   }
 
   /** A server that loads a file as its snapshot ignores the commands after one, and refuses those without. */
   private skipCommands(): never {
     if (this.isInSnapshot) this.breakSnapshot(NOT_A_SNAPSHOT);
-    throw STOP;
+    throw new EndScan();
   }
 
   private note(fault: Fault): void {

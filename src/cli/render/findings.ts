@@ -1,3 +1,4 @@
+/** What the reports of several commands share: verdicts, findings, and descriptions of an input. */
 import { grouped, plural, printable } from '../../bytes/text.js';
 import { formatSize } from '../../bytes/units.js';
 import type { Startup } from '../../load/config/startup.js';
@@ -5,9 +6,7 @@ import type { InputKind } from '../../load/input/input.js';
 import type { Verdict } from '../../load/inspect.js';
 import { type Finding, isError } from '../../model/finding.js';
 import type { SideCopy } from '../../write/side-copies.js';
-import { paragraph } from './layout.js';
-import { renderNext } from './next.js';
-import { style } from './style.js';
+import { paragraph, renderNext, style } from './layout.js';
 
 const MOST_SIDE_COPIES = 5;
 

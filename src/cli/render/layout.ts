@@ -1,6 +1,17 @@
-/** Tables and paragraphs. Callers escape users' text first. */
+/** Colour, tables and paragraphs. Callers escape users' text first. */
 import { createRequire } from 'node:module';
+import type { ChalkInstance } from 'chalk';
 import type Table from 'cli-table3';
+import { printable } from '../../bytes/text.js';
+
+/** Stands for every style, and changes nothing: `plain.red.bold(text)` is `text`. */
+const plain = new Proxy((text: unknown) => String(text), { get: (): unknown => plain }) as ChalkInstance;
+
+/** Colour appears only on a terminal, and never under NO_COLOR. Elsewhere chalk is not even loaded. */
+const hasColour = (stream: NodeJS.WriteStream): boolean => stream.isTTY && !process.env.NO_COLOR;
+
+export const style = hasColour(process.stdout) ? (await import('chalk')).default : plain;
+export const errorStyle = hasColour(process.stderr) ? (await import('chalk')).chalkStderr : plain;
 
 const NO_BORDERS = Object.fromEntries(
   'top top-mid top-left top-right bottom bottom-mid bottom-left bottom-right left left-mid mid mid-mid right right-mid'
@@ -40,4 +51,9 @@ export function paragraph(text: string, columns: number, indent = ''): string[] 
 export function labelled(label: string, paint: (text: string) => string, text: string, columns: number): string[] {
   const [first, ...rest] = paragraph(`${label} ${text}`, columns, '  ');
   return [paint(label) + first.slice(2 + label.length), ...rest];
+}
+
+/** Advice is wrapped. A command stays on one line, so that it can be copied. */
+export function renderNext(remedy: string, columns: number, paint = style.bold): string[] {
+  return labelled('Next:', paint, printable(remedy), /^(?:rdbkit|ln) /.test(remedy) ? Infinity : columns);
 }

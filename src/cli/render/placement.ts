@@ -4,7 +4,7 @@ import { basename, resolve } from 'node:path';
 import { plural, shellWord } from '../../bytes/text.js';
 import type { InputKind } from '../../load/input/input.js';
 import type { ChangedInPlace } from '../../write/in-place.js';
-import { renderNext } from './next.js';
+import { renderNext } from './layout.js';
 
 const AS_LOG = 'its log (appendonly.aof), with no AOF directory beside it';
 const PLACES: Partial<Record<InputKind, string>> = {

@@ -6,9 +6,8 @@ import type { CommandNote } from '../../replay/options.js';
 import { listSubjects } from '../../write/rewrite/losses.js';
 import type { RewriteReport } from '../../write/rewrite/options.js';
 import { KIND_NAMES, renderFindings } from './findings.js';
-import { paragraph, table } from './layout.js';
+import { paragraph, style, table } from './layout.js';
 import { remarksOnReplacing, renderPlacement } from './placement.js';
-import { style } from './style.js';
 
 const MOST_FAILURES_SHOWN = 3;
 

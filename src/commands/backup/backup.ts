@@ -3,21 +3,19 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { grouped, plural, shellWord } from '../../bytes/text.js';
 import { compressorFor } from '../../io/compression/compress.js';
-import type { JobOptions } from '../../io/job.js';
 import { explained } from '../../io/system-error.js';
 import { Counts } from '../../load/counts.js';
-import type { ServerFiles } from '../../load/input/directory.js';
 import type { Input, InputKind, Source } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
 import { TargetCheck } from '../../load/target-check.js';
 import { RdbkitError } from '../../model/error.js';
 import { type Finding, isError } from '../../model/finding.js';
-import type { LoadSettings, Server } from '../../model/server.js';
+import type { Options } from '../../options.js';
 import { reviewSideCopies } from '../../write/side-copies.js';
 import { syncDirectory, Workspace } from '../../write/workspace.js';
 import { Gates } from '../policy/gates.js';
 import { judgeShrinkage, type KeyCount } from '../policy/keys.js';
-import { about, breach, hasGates, type Policy, validateShrinkage } from '../policy/policy.js';
+import { about, breach, hasGates, validateShrinkage } from '../policy/policy.js';
 import { suffixOf, verifyCopy, writeCopy } from './copy.js';
 import { type CopyName, digestOf, formatName, sourceTag, stampOf } from './names.js';
 import { keepAll, type PruningPlan, planPruning } from './prune.js';
@@ -25,27 +23,6 @@ import { DEFAULT_RETENTION, type Retention } from './retention.js';
 import { Series } from './series.js';
 import { hasMovedOn, type Survey, survey } from './survey.js';
 import { replayMemory, type Weight } from './weight.js';
-
-export interface BackupOptions extends JobOptions, Policy {
-  compress?: 'gzip' | 'lz4';
-  /** Keep the newest copy of each of this many hours, 48 by default, and of this many days, 30 by default. */
-  keepHourly?: number;
-  keepDaily?: number;
-  /** Check the source and say what would be pruned, but write and delete nothing. */
-  dryRun?: boolean;
-  /** Leave off an unfinished command at the end even if no server is writing the rest. */
-  allowTornTail?: boolean;
-  /** From 0 to 100. Without `baseline`, the keys are compared with those of the previous copy. */
-  maxShrink?: number;
-  /** The server that must be able to load it. */
-  target?: Server;
-  /** Fail on warnings too. */
-  strict?: boolean;
-  /** The time that names the copy, and against which age and expiries are judged, in Unix milliseconds. */
-  now?: number;
-  serverFiles?: ServerFiles;
-  settings?: LoadSettings;
-}
 
 export interface BackupCopy {
   path: string;
@@ -81,7 +58,7 @@ export interface BackupReport {
 
 type Place = Pick<CopyName, 'stamp' | 'source' | 'isRejected'> & { dir: string };
 /** The options, with their defaults. */
-type Settled = BackupOptions & Retention & { now: number };
+type Settled = Options<'backup'> & Retention & { now: number };
 
 const COMPRESSED = { gzip: '.gz', lz4: '.lz4' };
 const YEAR_10000 = Date.UTC(10_000, 0);
@@ -124,7 +101,7 @@ async function makeCopy(
   found: Survey,
   workspace: Workspace,
   place: Place,
-  options: BackupOptions,
+  options: Options<'backup'>,
 ): Promise<BackupCopy> {
   const suffix = suffixOf(found) + (options.compress ? COMPRESSED[options.compress] : '');
   const name = formatName(place, suffix);
@@ -238,7 +215,7 @@ async function backUp(
  * of the same source. The server may be running. Rejects with `damaged`, and prunes nothing, if the source is not sound.
  * A policy that fails is a finding, not a rejection.
  */
-export async function backup(source: Source, dir: string, given: BackupOptions = {}): Promise<BackupReport> {
+export async function backup(source: Source, dir: string, given: Options<'backup'> = {}): Promise<BackupReport> {
   const {
     keepHourly = DEFAULT_RETENTION.keepHourly,
     keepDaily = DEFAULT_RETENTION.keepDaily,

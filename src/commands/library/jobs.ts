@@ -1,6 +1,8 @@
 /** One function for each job. None prints or exits; each rejects with an RdbkitError, or with the signal's reason. */
 import type { Source } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
+import type { Given } from '../../options.js';
+import type { StatsReport } from '../../report/stats/report.js';
 import type { ReportOutput } from '../../write/report.js';
 import * as backupJob from '../backup/backup.js';
 import * as checkJob from '../check.js';
@@ -10,32 +12,31 @@ import * as diffJob from '../diff.js';
 import * as dumpJob from '../dump.js';
 import * as infoJob from '../info.js';
 import * as logJob from '../log.js';
+import { acceptOptions } from '../options.js';
 import * as salvageJob from '../salvage.js';
 import * as statsJob from '../stats.js';
 import * as truncateJob from '../truncate.js';
-import { ACCEPTED } from './accepted.js';
-import { type Given, resolve, resolveForReading } from './options.js';
 
-export type BackupOptions = Given<backupJob.BackupOptions>;
-export type CheckOptions = Given<checkJob.CheckOptions>;
-export type CompactOptions = Given<compactJob.CompactOptions>;
-export type ConvertOptions = Given<convertJob.ConvertOptions>;
-export type DiffOptions = Given<diffJob.DiffOptions>;
-export type DumpOptions = Given<dumpJob.DumpOptions>;
-export type InfoOptions = Given<infoJob.InfoOptions>;
-export type LogOptions = Given<logJob.LogOptions>;
-export type SalvageOptions = Given<salvageJob.SalvageOptions>;
-export type StatsOptions = Given<statsJob.StatsOptions>;
-export type TruncateOptions = Given<truncateJob.TruncateOptions>;
+export type BackupOptions = Given<'backup'>;
+export type CheckOptions = Given<'check'>;
+export type CompactOptions = Given<'compact'>;
+export type ConvertOptions = Given<'convert'>;
+export type DiffOptions = Given<'diff'>;
+export type DumpOptions = Given<'dump'>;
+export type InfoOptions = Given<'info'>;
+export type LogOptions = Given<'log'>;
+export type SalvageOptions = Omit<Given<'salvage'>, 'output'> & Required<Pick<Given<'salvage'>, 'output'>>;
+export type StatsOptions = Given<'stats'>;
+export type TruncateOptions = Given<'truncate'>;
 
 /** Says whether the input is sound and meets the policy. Damage is a finding, not a rejection. */
 export async function check(source: Source, options: CheckOptions = {}): Promise<checkJob.CheckReport> {
-  return checkJob.check(source, await resolve(options, ACCEPTED.check));
+  return checkJob.check(source, await acceptOptions('check', options));
 }
 
 /** Describes the input. Damage is a finding, reported with what could be read. */
 export async function info(source: Source, options: InfoOptions = {}): Promise<infoJob.InfoReport> {
-  return infoJob.info(source, await resolve(options, ACCEPTED.info));
+  return infoJob.info(source, await acceptOptions('info', options));
 }
 
 /** Writes the dataset as JSON, CSV or commands. On damage it writes what precedes it, well formed, and then rejects. */
@@ -44,40 +45,39 @@ export async function dump(
   output: ReportOutput,
   options: DumpOptions = {},
 ): Promise<dumpJob.DumpReport> {
-  return dumpJob.dump(source, output, await resolveForReading(options, ACCEPTED.dump));
+  return dumpJob.dump(source, output, await acceptOptions('dump', options));
 }
 
 /** The commands of a log, in order, as text. It goes on past damage where it can, and then throws. */
 export async function* log(source: Source, options: LogOptions = {}): AsyncGenerator<logJob.LogEntry, void, void> {
-  yield* logJob.log(source, await resolveForReading(options, ACCEPTED.log));
+  yield* logJob.log(source, await acceptOptions('log', options));
 }
 
 /** Estimates where a server's memory would go. */
-export async function stats(source: Source, options: StatsOptions = {}): Promise<statsJob.StatsReport> {
-  return statsJob.stats(source, await resolveForReading(options, ACCEPTED.stats));
+export async function stats(source: Source, options: StatsOptions = {}): Promise<StatsReport> {
+  return statsJob.stats(source, await acceptOptions('stats', options));
 }
 
 /** Compares two datasets, whatever their layouts, versions and encodings. It rejects if either is damaged. */
 export async function diff(before: Source, after: Source, options: DiffOptions = {}): ReturnType<typeof diffJob.diff> {
-  return diffJob.diff(before, after, await resolveForReading(options, ACCEPTED.diff));
+  return diffJob.diff(before, after, await acceptOptions('diff', options));
 }
 
 /** Cuts a log's damaged tail. Without `inPlace` or `output` it only plans the cut. */
 export async function truncate(source: Source, options: TruncateOptions = {}): Promise<truncateJob.TruncateReport> {
-  return truncateJob.truncate(source, await resolveForReading(options, ACCEPTED.truncate));
+  return truncateJob.truncate(source, await acceptOptions('truncate', options));
 }
 
 /** Writes everything that can be recovered from a damaged input, and accounts for the rest. */
 export async function salvage(source: Source, options: SalvageOptions): Promise<salvageJob.SalvageReport> {
-  const resolved = await resolveForReading(options, ACCEPTED.salvage);
-  if (resolved.output === undefined)
-    throw new RdbkitError('usage', 'Say where the result goes, with the option output.');
-  return salvageJob.salvage(source, resolved);
+  const { output, ...rest } = await acceptOptions('salvage', options);
+  if (output === undefined) throw new RdbkitError('usage', 'Say where the result goes, with the option output.');
+  return salvageJob.salvage(source, { ...rest, output });
 }
 
 /** Replays a log and writes the least that rebuilds its dataset. */
 export async function compact(source: Source, options: CompactOptions): Promise<compactJob.CompactReport> {
-  return compactJob.compact(source, await resolveForReading(options, ACCEPTED.compact));
+  return compactJob.compact(source, await acceptOptions('compact', options));
 }
 
 /** Writes the dataset of one or more inputs in another layout, or for another server. */
@@ -85,7 +85,7 @@ export async function convert(
   sources: Source | readonly Source[],
   options: ConvertOptions,
 ): Promise<convertJob.ConvertReport> {
-  return convertJob.convert(sources, await resolveForReading(options, ACCEPTED.convert));
+  return convertJob.convert(sources, await acceptOptions('convert', options));
 }
 
 /** Puts a verified, dated copy into `dir`, and then prunes the old ones. */
@@ -94,5 +94,5 @@ export async function backup(
   dir: string,
   options: BackupOptions = {},
 ): Promise<backupJob.BackupReport> {
-  return backupJob.backup(source, dir, await resolveForReading(options, ACCEPTED.backup));
+  return backupJob.backup(source, dir, await acceptOptions('backup', options));
 }

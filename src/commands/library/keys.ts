@@ -3,22 +3,17 @@
 import type { Int64 } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
 import { iterate, type Producer } from '../../io/iterate.js';
-import type { JobOptions } from '../../io/job.js';
 import type { Source } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
 import type { Command } from '../../model/command.js';
 import type { Item, Key, ModuleType } from '../../model/key.js';
 import { Sink } from '../../model/sink.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../../model/stream.js';
+import type { Given } from '../../options.js';
 import { readDataset } from '../../replay/dataset.js';
-import type { KeySelection } from '../../replay/key-filter.js';
-import type { DatasetOptions, ReplayOptions } from '../../replay/options.js';
-import { ACCEPTED } from './accepted.js';
-import { type Given, resolveForReading } from './options.js';
+import { acceptOptions } from '../options.js';
 
-export type KeysOptions = Given<
-  JobOptions & KeySelection & ReplayOptions & Pick<DatasetOptions, 'now' | 'skipExpired'>
->;
+export type KeysOptions = Given<'keys'>;
 
 interface Values {
   string: Buffer;
@@ -121,7 +116,7 @@ class Collector extends Sink {
 /** The keys of the dataset, each whole in memory; a log is replayed first. On damage it yields the sound keys before it, and throws. */
 export function keys(source: Source, options: KeysOptions = {}): AsyncGenerator<KeyRecord, void, void> {
   return iterate(async (producer) => {
-    const reading = await resolveForReading(options, ACCEPTED.keys);
+    const reading = await acceptOptions('keys', options);
     await withInput(source, reading, (input) => readDataset(input, new Collector(producer), reading));
   });
 }

@@ -3,7 +3,6 @@
 import type { Int64 } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
 import { iterate, type Producer } from '../../io/iterate.js';
-import type { JobOptions } from '../../io/job.js';
 import type { Source } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
 import { scan } from '../../load/scan.js';
@@ -12,10 +11,10 @@ import type { Integrity, Item, Key, KeyType, ModuleType } from '../../model/key.
 import type { SnapshotHeader } from '../../model/server.js';
 import { type ModuleAux, Sink, type SlotImport } from '../../model/sink.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../../model/stream.js';
-import { ACCEPTED } from './accepted.js';
-import { type Given, resolveForReading } from './options.js';
+import type { Given } from '../../options.js';
+import { acceptOptions } from '../options.js';
 
-export type OpcodesOptions = Given<JobOptions>;
+export type OpcodesOptions = Given<'opcodes'>;
 
 export interface KeyStart {
   op: 'keyStart';
@@ -157,7 +156,7 @@ class Recorder extends Sink {
 /** What the input's files hold, in their order and element by element. Nothing is replayed. It throws at damage. */
 export function opcodes(source: Source, options: OpcodesOptions = {}): AsyncGenerator<Opcode, void, void> {
   return iterate(async (producer) => {
-    const reading = await resolveForReading(options, ACCEPTED.opcodes);
+    const reading = await acceptOptions('opcodes', options);
     await withInput(source, reading, (input) => scan(input, new Recorder(producer), reading));
   });
 }

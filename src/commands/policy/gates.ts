@@ -6,11 +6,12 @@ import type { Inspection } from '../../load/inspect.js';
 import type { Finding } from '../../model/finding.js';
 import { Tap } from '../../model/relay.js';
 import type { Sink } from '../../model/sink.js';
+import type { Policy } from '../../options.js';
 import type { DatasetOptions } from '../../replay/options.js';
 import { judgeAge } from './age.js';
 import { judgeChecksum } from './checksum.js';
 import { judgeKeys, KeyWatch } from './keys.js';
-import { about, type Breach, breach, looksAtKeys, type Policy } from './policy.js';
+import { about, type Breach, breach, looksAtKeys } from './policy.js';
 
 export class Gates {
   /** A snapshot's keys can be counted while it is checked. A log must be replayed afterwards. */

@@ -7,8 +7,9 @@ import { withInput } from '../../load/input/open.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Key } from '../../model/key.js';
 import { Sink } from '../../model/sink.js';
+import type { Policy } from '../../options.js';
 import { type DatasetOptions, readDataset } from '../../replay/dataset.js';
-import { type Breach, breach, type Policy } from './policy.js';
+import { type Breach, breach } from './policy.js';
 
 export class KeyWatch extends Sink {
   keys = 0;

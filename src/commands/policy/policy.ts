@@ -1,24 +1,7 @@
-import type { Input, Source } from '../../load/input/input.js';
+import type { Input } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Fault, Finding, FindingCode } from '../../model/finding.js';
-
-/** What makes a sound file a good backup. A policy that cannot be judged fails. */
-export interface Policy {
-  /** Milliseconds. Age is read from the content, since a file's own time changes whenever it is copied. */
-  maxAge?: number;
-  /** A log is replayed to count its keys. */
-  minKeys?: number;
-  /** Globs, each of which must match a key in some database. */
-  requireKey?: readonly string[];
-  /** The snapshot, or the compressed frame that Valkey put around it, must have a checksum. */
-  requireChecksum?: boolean;
-  /** An earlier backup. The input may have at most `maxShrink` percent fewer keys. */
-  baseline?: Source;
-  /** From 0 to 100. */
-  maxShrink?: number;
-  /** Do not count keys that have expired. */
-  skipExpired?: boolean;
-}
+import type { Policy } from '../../options.js';
 
 export type Breach = Required<Fault>;
 

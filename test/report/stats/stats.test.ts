@@ -2,7 +2,7 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
-import { renderStats } from '../../../src/cli/render/stats.js';
+import { renderStats } from '../../../src/cli/commands/stats.js';
 import { stats } from '../../../src/commands/stats.js';
 import { parseTarget } from '../../../src/formats/releases.js';
 import { jsonLines, rdbkit } from '../../support/cli.js';

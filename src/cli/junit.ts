@@ -1,6 +1,7 @@
-/** Where `check --junit` puts its report. It needs no --overwrite, so it replaces nothing but an earlier report. */
+/** `check --junit`: one test case for each path. It needs no --overwrite, so it replaces nothing but an earlier report. */
 import fs from 'node:fs/promises';
 import { basename, dirname, resolve } from 'node:path';
+import { printable } from '../bytes/text.js';
 import type { CheckReport } from '../commands/check.js';
 import { withResources } from '../io/job.js';
 import { explained } from '../io/system-error.js';
@@ -9,10 +10,54 @@ import { modeForCopy, PRIVATE } from '../load/input/file.js';
 import { asAtStartup, withInput } from '../load/input/open.js';
 import { namedKind } from '../load/input/sniff.js';
 import { RdbkitError } from '../model/error.js';
+import { isError } from '../model/finding.js';
 import { openReport } from '../write/report.js';
-import { renderJunit } from './render/junit.js';
 
 const ANYONE = 0o666;
+
+/** XML cannot hold control characters or non-characters at all, not even as references. */
+function escapeXml(text: string): string {
+  return printable(text)
+    .replace(/[\ufffe\uffff\p{Cs}]/gu, '\ufffd')
+    .replace(/[&<>"]/g, (special) => `&#${special.charCodeAt(0)};`);
+}
+
+/** JUnit calls a verdict against the subject a failure, and the lack of a verdict an error. */
+function outcomeOf({ passed, verdict }: CheckReport): 'failure' | 'error' | undefined {
+  return passed ? undefined : verdict === 'unsupported' ? 'error' : 'failure';
+}
+
+function testCase(report: CheckReport): string {
+  const { path, findings } = report;
+  const opener = `    <testcase classname="rdbkit.check" name="${escapeXml(path)}"`;
+  if (findings.length === 0) return `${opener}/>`;
+  const details = findings
+    .flatMap(({ severity, code, file, offset, message, remedy }) => [
+      `${severity} [${code}] ${file}, offset ${offset}: ${message}`,
+      `Next: ${remedy}`,
+    ])
+    .map(escapeXml)
+    .join('\n');
+  const outcome = outcomeOf(report);
+  const { code, message } = findings.find(isError) ?? findings[0];
+  const body = outcome
+    ? `<${outcome} type="${code}" message="${escapeXml(message)}">${details}</${outcome}>`
+    : `<system-out>${details}</system-out>`;
+  return `${opener}>\n      ${body}\n    </testcase>`;
+}
+
+function renderJunit(reports: readonly CheckReport[]): string {
+  const count = (outcome: string): number => reports.filter((report) => outcomeOf(report) === outcome).length;
+  const totals = `tests="${reports.length}" failures="${count('failure')}" errors="${count('error')}"`;
+  return [
+    '<?xml version="1.0" encoding="UTF-8"?>',
+    `<testsuites ${totals}>`,
+    `  <testsuite name="rdbkit check" ${totals}>`,
+    ...reports.map(testCase),
+    '  </testsuite>',
+    '</testsuites>\n',
+  ].join('\n');
+}
 
 /** `check --junit *.rdb` would otherwise write its report over the first backup. */
 export async function refuseToReplaceData(junit: string): Promise<void> {

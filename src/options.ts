@@ -1,0 +1,414 @@
+/**
+ * Every option of every command, declared once. From a declaration come the flag (`maxAge` is `--max-age`), its line in
+ * the help and in shell completion, the library's check of its value, and its TypeScript type, with the comment above it.
+ *
+ * The help lists flags in the order of these tables. They stay in one file because the compiler carries a comment
+ * through a spread into the published types only from the same file.
+ */
+import type { Writable } from 'node:stream';
+import type { JobOptions } from './io/job.js';
+import type { ServerConfig } from './load/config/config.js';
+import type { Source } from './load/input/input.js';
+import { KEY_TYPES } from './model/key.js';
+import type { LoadSettings, Server } from './model/server.js';
+
+/** A place in a log, as `log` shows it. */
+export interface LogPosition {
+  /** The part's file name; needed only where several parts could be meant. */
+  part?: string;
+  offset: number;
+}
+
+/** The type of each kind of value. cli/flags.ts reads each from text, and commands/options.ts checks each at run time. */
+interface Kinds extends Record<'count' | 'size' | 'duration' | 'time' | 'percent', number> {
+  switch: boolean;
+  text: string;
+  glob: string;
+  name: string;
+  path: string;
+  server: string;
+  source: Source;
+  output: string | Writable;
+  slots: readonly [first: number, last: number];
+  position: LogPosition;
+}
+
+export type Kind = keyof Kinds;
+
+export interface Declaration<Value = unknown> {
+  kind: Kind;
+  /** The flag's line in the help. An option without one has no flag, and only the library offers it. */
+  help?: string;
+  /** The heading that the help puts it under. */
+  group?: string;
+  /** The flag's one-letter form. */
+  alias?: string;
+  /** The option is an array, and its flag may be repeated. */
+  isList?: boolean;
+  /** The option is on unless the flag `--no-…` is given. */
+  isNegated?: boolean;
+  /** The library does not offer it. */
+  isFlagOnly?: boolean;
+  /** The words that the flag takes. The library leaves any other for the command to refuse, unless `checksWords`. */
+  words?: readonly string[];
+  checksWords?: boolean;
+  /** Never set: it only carries the type. */
+  value?: Value;
+}
+
+export type Declarations = Record<string, Declaration>;
+
+function option<Of extends Kind>(kind: Of, help?: string, more?: Partial<Declaration>): Declaration<Kinds[Of]> {
+  return { ...more, kind, help, value: undefined };
+}
+
+function oneOf<const Word extends string>(
+  words: readonly Word[],
+  help: string,
+  checksWords = false,
+): Declaration<Word> {
+  return { kind: 'name', help, words, checksWords };
+}
+
+function list<Value>(each: Declaration<Value>): Declaration<readonly Value[]> {
+  return { ...each, isList: true, value: undefined };
+}
+
+function flagOnly<Value>(declaration: Declaration<Value>): Declaration<Value> & { isFlagOnly: true } {
+  return { ...declaration, isFlagOnly: true };
+}
+
+/** The same options, each with this change. */
+function each<Table extends Declarations>(change: Partial<Declaration>, table: Table): Table {
+  return Object.fromEntries(Object.entries(table).map(([name, one]) => [name, { ...one, ...change }])) as Table;
+}
+
+// Options that several commands share.
+
+export const LAYOUTS = ['aof', 'hybrid', 'multipart', 'rdb'] as const;
+export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp'] as const;
+
+const json = flagOnly(option('switch', 'Print the report as JSON'));
+const now = option('time', 'Take this as the present time');
+const output = option('path', 'Write the result to this path', { alias: 'o' });
+const overwrite = option('switch', 'Replace the output if it exists');
+const skipExpired = option('switch', 'Leave out what has already expired');
+
+const target = (help: string) => ({
+  /** The server that the job is about: `redis-7.2`, `valkey-9.0`. */
+  target: option('server', help),
+});
+
+const CONFIG = {
+  /** The path of a redis.conf: the input is read as that server would read it. */
+  config: option('path', 'Read as the server with this redis.conf would; its dir is the default path'),
+};
+
+const NOW = {
+  /** The time against which expiries are judged, in Unix milliseconds. */
+  now,
+};
+
+const KEEP_OLD = {
+  /** Keep only the newest so many side copies. One that a server has written to since is never deleted. */
+  keepOld: option('count', 'In place, keep only this many side copies, the newest'),
+};
+
+const SELECTING = { group: 'Selecting keys (each may be repeated):' };
+const NAMES = {
+  db: list(option('count', 'Only this database')),
+  /** Globs as KEYS takes them. One that is not text is written `base64:…`, like keys in JSON. */
+  key: list(option('glob', 'Only keys that match this glob')),
+  exclude: list(option('glob', 'No keys that match this glob')),
+};
+const SLOTS = {
+  /** Ranges of cluster hash slots, both ends included. */
+  slots: list(option('slots', 'Only keys in these cluster slots: 0-5460')),
+};
+const SELECTION = each(SELECTING, {
+  ...NAMES,
+  type: list(oneOf(KEY_TYPES, 'Only keys of this type: string, hash, zset…')),
+  ...SLOTS,
+});
+
+const REPLAYING = { group: 'Replaying a log:' };
+const TORN_TAIL = {
+  /** Take a cut-off end of the last part as the end of the log. */
+  allowTornTail: option('switch', 'Take a cut-off end as the end of the log'),
+};
+const MAX_MEMORY = {
+  /** Bytes. A dataset that needs more is replayed in several passes. The default is half the machine's memory. */
+  maxMemory: option('size', 'Work in several passes to stay within this size'),
+};
+const REPLAY = each(REPLAYING, {
+  ...TORN_TAIL,
+  /** Stop at the first timestamp after this time, in Unix milliseconds. */
+  untilTime: option('time', 'Stop at the first timestamp after this time'),
+  /** Replay only the commands that end at or before this place. */
+  untilOffset: option('position', 'Stop at this offset, as log shows it'),
+  /** Leave out every command of these names. */
+  skipCommand: list(option('name', 'Leave out every command of this name')),
+  /** Leave out the commands that start at these places; for a MULTI, its whole transaction. */
+  skipOffset: list(option('position', 'Leave out the command at this offset')),
+  ...MAX_MEMORY,
+});
+
+const POLICY = each(
+  { group: 'Is it a good backup?' },
+  {
+    ...target('It must load on this server: redis-7.2, valkey-9.0…'),
+    /** Milliseconds. Age is read from the content, since a file's own time changes whenever it is copied. */
+    maxAge: option('duration', 'It must be no older than this: 26h'),
+    /** A log is replayed to count its keys. */
+    minKeys: option('count', 'It must have at least this many keys'),
+    /** Globs, each of which must match a key in some database. */
+    requireKey: list(option('glob', 'A key must match this glob; may be repeated')),
+    /** The snapshot, or the compressed frame that Valkey put around it, must have a checksum. */
+    requireChecksum: option('switch', 'Its snapshot must have a checksum'),
+    /** An earlier backup. The input may have at most `maxShrink` percent fewer keys. */
+    baseline: option('source', 'An earlier backup, for --max-shrink'),
+    /** From 0 to 100. */
+    maxShrink: option('percent', "It may have lost this share of the baseline's keys"),
+    /** Do not count keys that have expired. */
+    skipExpired: option('switch', 'Do not count keys that have expired'),
+    /** Fail on warnings too. */
+    strict: option('switch', 'Fail on warnings too'),
+  },
+);
+
+/** One of `output`, `inPlace` and `dryRun` is required. */
+const REWRITE = {
+  /** Replace the input itself, and keep the old data beside it. */
+  inPlace: option('switch', 'Replace the input, keeping the old data beside it'),
+  ...KEEP_OLD,
+  /** The path of the result. A name that ends in `.gz` or `.lz4` compresses it. */
+  output,
+  /** Replace the output if it exists. */
+  overwrite,
+  /** Do all the work and report it, but write nothing. */
+  dryRun: option('switch', 'Report the result, but write nothing'),
+  /** The default is the input's. */
+  format: oneOf(LAYOUTS, "aof, hybrid, multipart or rdb (the input's)"),
+  ...target('The server that must load it: redis-7.2…'),
+  /** Go on although the output cannot hold all of the data. */
+  allowLoss: option('switch', 'Leave out what the output cannot hold'),
+  /** Keep the keys and fields that have expired by `now`. */
+  keepExpired: option('switch', 'Keep what has already expired'),
+  ...NOW,
+  json,
+  ...REPLAY,
+};
+
+const TRANSFORM = {
+  /** Leave out module values, module data and module commands. */
+  dropModules: option('switch', 'Leave out all that needs a module to load'),
+  /** Which input wins a key or library that several have. The default, `fail`, refuses. */
+  onConflict: oneOf(['fail', 'first', 'last'], 'If inputs share a key: fail, first or last (fail)', true),
+  ...SELECTION,
+};
+
+/** What each command takes. The library refuses any other option: to ignore a `dryRun` would be to do the real thing. */
+export const OPTIONS = {
+  check: {
+    ...TORN_TAIL,
+    /** The time against which age and expiries are judged, in Unix milliseconds. */
+    now,
+    json,
+    junit: flagOnly(option('path', 'Also write a JUnit XML report to this file')),
+    ...POLICY,
+    ...each({ help: undefined }, MAX_MEMORY),
+    ...CONFIG,
+  },
+
+  info: { ...NOW, json, ...CONFIG },
+
+  dump: {
+    /** The default is `json`. */
+    format: oneOf(DUMP_FORMATS, 'json (the default), jsonl, csv or resp'),
+    output: flagOnly(output),
+    /** Replace the output if it is a file that exists. */
+    overwrite,
+    skipExpired,
+    ...NOW,
+    ...target('The server that resp is for, or whose memory csv estimates'),
+    ...SELECTION,
+    ...REPLAY,
+    ...CONFIG,
+  },
+
+  log: {
+    /** Only commands of these names, in any case. */
+    command: list(option('name', 'Only commands of this name; may be repeated')),
+    json: flagOnly(option('switch', 'Print one JSON object a line')),
+    ...TORN_TAIL,
+    ...each(SELECTING, { ...NAMES, ...SLOTS }),
+    ...CONFIG,
+  },
+
+  stats: {
+    /** How many keys each list has, up to 10,000. The default is 100. */
+    top: option('count', 'Keys in each list (10; 100 in JSON and HTML)'),
+    /** What divides a key's name into segments. The default is `:`. */
+    separator: option('text', 'What divides key names into segments (:)'),
+    /** How many segments a prefix may have, up to 16. The default is 4. */
+    depth: option('count', 'The most segments in a prefix (4)'),
+    ...target('Estimate memory for this server: valkey-9.0'),
+    /** Leave out the keys, fields and members that have expired by `now`. */
+    skipExpired,
+    /** What expiries are measured from, in Unix milliseconds. */
+    now,
+    json,
+    /** Also write the report to this file, as one self-contained page. */
+    html: option('path', 'Also write a self-contained page to this file'),
+    /** Replace that file if it exists. */
+    overwrite,
+    ...SELECTION,
+    ...REPLAY,
+    /** With false, a log's commands are only counted, which is far quicker, and the keys are those of its base snapshot. */
+    replay: option('switch', 'Only count the commands, which is far quicker', { ...REPLAYING, isNegated: true }),
+    ...CONFIG,
+  },
+
+  diff: {
+    format: flagOnly(oneOf(['text', 'json', 'resp'], 'text, json, or resp: commands that turn A into B')),
+    json,
+    /** Describe at most this many added, removed and changed keys each. The default is all. */
+    limit: option('count', 'List this many keys for each kind of change (20; all in JSON)'),
+    /** Compare no expiries, of keys or of fields. */
+    ignoreExpiry: option('switch', 'Do not compare expiries'),
+    /** Milliseconds by which two expiries may differ and still count as equal. */
+    expiryTolerance: option('duration', 'Take expiries this close as equal'),
+    /** Leave out of both datasets what has expired by `now`. */
+    skipExpired,
+    ...NOW,
+    /** Write here the commands that turn the first dataset into the second. */
+    patch: option('output'),
+    /** Replace the patch if it is a file that exists. */
+    overwrite: option('switch'),
+    ...target('The server that resp is meant for'),
+    ...SELECTION,
+    ...each(REPLAYING, { ...TORN_TAIL, ...MAX_MEMORY }),
+    ...CONFIG,
+  },
+
+  truncate: {
+    /** Cut the log itself. The removed bytes are first saved beside it. */
+    inPlace: option('switch', 'Cut the log itself, saving the removed bytes'),
+    ...KEEP_OLD,
+    /** Write a cut copy here: a file, or a directory for a multi-part log. */
+    output,
+    /** Replace the output if it exists. */
+    overwrite,
+    /** Cut at the first error even if sound commands, or whole parts, follow it. */
+    allowLoss: option('switch', 'Cut even if sound commands follow the damage'),
+    /** Refuse to remove more than this many bytes. */
+    maxLoss: option('size', 'Refuse to remove more than this size'),
+    json,
+    ...CONFIG,
+  },
+
+  salvage: {
+    /** A file, compressed if it is named `.gz` or `.lz4`; a directory for a multi-part log. */
+    output,
+    overwrite,
+    /** Keep the members that can be read of a collection that is partly lost. */
+    keepPartial: option('switch', 'Keep what remains of a collection that is partly lost'),
+    /** Go on although a checksum shows that some value is wrong and nothing shows which. */
+    allowLoss: option('switch', 'Go on although some value is wrong and nothing shows which'),
+    json,
+    ...CONFIG,
+  },
+
+  compact: {
+    ...REWRITE,
+    /** Side copies that have grown since they were put aside. Their late writes are replayed in their place. */
+    with: list(option('path', 'Bring back what a server wrote to this side copy')),
+    ...each(
+      { group: "By the server's auto-rewrite rule:" },
+      {
+        /** Do nothing unless a server would rewrite the log: it is larger than `minSize` and has grown by `percentage`. */
+        ifNeeded: option('switch', 'Do nothing unless the log has grown enough'),
+        /** Bytes, as `auto-aof-rewrite-min-size`. The default is 64 MiB. */
+        minSize: option('size', 'It must be larger than this (64mb)'),
+        /** As `auto-aof-rewrite-percentage`, where 0 means never. The default is 100. */
+        percentage: option('count', 'It must have grown by this percentage (100)'),
+        /** The size that growth is measured from. The default is that of the base part, or of the leading snapshot. */
+        baseSize: option('size', "Measure growth from this size (the base's)"),
+      },
+    ),
+    ...CONFIG,
+  },
+
+  convert: { ...REWRITE, ...TRANSFORM, ...CONFIG },
+
+  backup: {
+    compress: oneOf(['gzip', 'lz4'], 'Compress the copy: gzip or lz4'),
+    /** Keep the newest copy of each of this many hours, 48 by default, and of this many days, 30 by default. */
+    keepHourly: option('count', 'Keep a copy for each of this many hours (48)'),
+    keepDaily: option('count', 'Keep a copy for each of this many days (30)'),
+    /** Check the source and say what would be pruned, but write and delete nothing. */
+    dryRun: option('switch', 'Check and plan, but write and delete nothing'),
+    /** Leave off an unfinished command at the end even if no server is writing the rest. */
+    allowTornTail: option('switch', 'Copy even a log that a crash cut short'),
+    /** The time that names the copy, and against which age and expiries are judged, in Unix milliseconds. */
+    now,
+    json,
+    ...POLICY,
+    /** An earlier backup. The input may have at most `maxShrink` percent fewer keys. */
+    baseline: option('source', 'For --max-shrink, in place of the previous copy', POLICY.baseline),
+    /** From 0 to 100. Without `baseline`, the keys are compared with those of the previous copy. */
+    maxShrink: POLICY.maxShrink,
+    ...CONFIG,
+  },
+
+  keys: {
+    /** Unix milliseconds. */
+    now,
+    /** Drop the keys, fields and members that have expired by `now`, and the keys that this leaves empty. */
+    skipExpired,
+    ...SELECTION,
+    ...REPLAY,
+    ...CONFIG,
+  },
+
+  opcodes: CONFIG,
+};
+
+// The types that follow from the declarations.
+
+export type CommandName = keyof typeof OPTIONS;
+
+type Values<Table> = { [Name in keyof Table]?: Table[Name] extends Declaration<infer Value> ? Value : never };
+type InLibrary<Table> = {
+  [Name in keyof Table as Table[Name] extends { isFlagOnly: true } ? never : Name]: Table[Name];
+};
+
+/** What a redis.conf and the name of a server become: see commands/options.ts. */
+interface ServerOptions {
+  config?: ServerConfig;
+  target?: Server;
+  /** The names that the server gives its files. */
+  serverFiles?: ServerConfig['files'];
+  /** The settings of the server that wrote the input, which are taken to hold for an output too. */
+  settings?: LoadSettings;
+  /** Its `aof-use-rdb-preamble`. If false, a log is written as commands alone, unless `format` is `hybrid`. */
+  usePreamble?: boolean;
+}
+
+type Resolved<Table> = JobOptions & Values<Omit<Table, keyof ServerOptions>> & ServerOptions;
+
+/** A command's options as a caller of the library gives them. */
+export type Given<Name extends CommandName> = JobOptions & Values<InLibrary<(typeof OPTIONS)[Name]>>;
+/** A command's options as its code gets them. */
+export type Options<Name extends CommandName> = Resolved<(typeof OPTIONS)[Name]>;
+
+/** A key must pass every option that is given, and match any one value within each. */
+export type KeySelection = Values<typeof SELECTION>;
+/** How a log is replayed. */
+export type ReplayOptions = Values<typeof REPLAY>;
+/** What makes a sound file a good backup. A policy that cannot be judged fails. */
+export type Policy = Resolved<typeof POLICY>;
+/** What `compact` and `convert` have in common: both write a dataset anew. */
+export type RewriteOptions = Resolved<typeof REWRITE>;
+/** What only `convert` does to a dataset. */
+export type TransformOptions = Values<typeof TRANSFORM>;

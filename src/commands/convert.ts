@@ -42,7 +42,7 @@ export async function convert(
     const opening = { ...options, repeatable: mayReadTwice(options) };
     for (const source of all) inputs.push(await openInput(source, resources, opening));
     const plan = planRewrite(inputs[0], options);
-    const to = await openOutput(inputs, plan.shape, 'before-convert', options);
+    const to = await openOutput(inputs, plan, 'before-convert', options);
     const report = await rewrite(onConflict === 'last' ? inputs.toReversed() : inputs, plan, to, options);
     return { paths: inputs.map(({ path }) => path), output, ...report };
   });

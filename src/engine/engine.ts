@@ -16,7 +16,7 @@ import { Opaque } from './values/opaque.js';
 
 export type { Outcome };
 
-interface EngineOptions {
+export interface EngineOptions {
   /** Unix milliseconds. It serves relative expiries, `*` stream ids and consumer times; nothing ever expires. */
   now: number;
   /** The server's `databases`. If unknown, any database number is taken to fit. */

@@ -61,7 +61,13 @@ export function refuseFaultyManifest(input: Input): void {
   if (error) throw errorFor(findingFor(error, error.file, input, undefined, true));
 }
 
-function findingFor(fault: Fault, file: string, input: Input, part: Part | undefined, isFirstError: boolean): Finding {
+export function findingFor(
+  fault: Fault,
+  file: string,
+  input: Input,
+  part: Part | undefined,
+  isFirstError: boolean,
+): Finding {
   const { code, severity, offset, message, remedy = advise(fault, input, part, isFirstError) } = fault;
   return { code, severity, file, offset, message, remedy };
 }

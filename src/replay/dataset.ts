@@ -9,16 +9,16 @@ import { errorFor, keepingDamage } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { Tap } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
+import { MetadataCopier } from './keyless.js';
 import { MemoryBudget } from './memory-budget.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
-import { travels } from './point-in-time.js';
-import { Preamble } from './preamble.js';
+import { isPointInTime } from './point-in-time.js';
 import type { ReplayPlan } from './replay.js';
 import { ReplaySource } from './replay-source.js';
 import { criteriaOf, Selection } from './selection.js';
 import { streamSnapshot } from './snapshot.js';
 
-export type { CommandNote, DatasetOptions } from './options.js';
+export type { DatasetOptions } from './options.js';
 
 export interface DatasetReport extends ReplayReport {
   kind: InputKind;
@@ -43,6 +43,7 @@ function hasCommands({ isLog, content: { seekable } }: Part): boolean {
   return isLog || seekable?.read(Math.max(seekable.end - 2, 0), 2).toString('latin1') === '\r\n';
 }
 
+/** Whether to keep the snapshot's untouched keys out of the engine (bypass.ts). */
 export function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
   if (!first || !findSnapshot(first.head) || others.some(({ head }) => findSnapshot(head))) return false;
   const later = others.reduce((sum, { content }) => sum + (content.seekable?.end ?? 0), 0);
@@ -87,7 +88,7 @@ export async function readDataset(
   });
 
   if (!input.manifest && !input.parts.some(hasCommands)) {
-    if (travels(options))
+    if (isPointInTime(options))
       throw new RdbkitError('usage', `${input.path} is a snapshot, which has no history to go back in.`);
     const report = await streamSnapshot(input, selection, observe, options);
     if (options.cache) options.cache.isSound = true;
@@ -95,17 +96,17 @@ export async function readDataset(
   }
 
   const log = await repeatable(input, options.signal);
-  const history = new ReplaySource(log, options, (next) => observe(new Preamble(selection, next)));
+  const source = new ReplaySource(log, options, (next) => observe(new MetadataCopier(selection, next)));
   const { Replay } = await import('./replay.js');
-  const bypass = !options.lane && isWorthBypassing(log.parts);
+  const bypass = !options.subset && isWorthBypassing(log.parts);
   const fullPlan = { now, bypass, budget: new MemoryBudget(options.maxMemory), ...plan };
-  const report = await new Replay(history, selection, options, fullPlan)
+  const report = await new Replay(source, selection, options, fullPlan)
     .run()
     .then((replayed) => sink.drain().then(() => replayed))
     .catch((error) => {
-      throw keepingDamage(error, history.damage);
+      throw keepingDamage(error, source.damage);
     });
-  if (history.damage) throw errorFor(history.damage);
+  if (source.damage) throw errorFor(source.damage);
   if (options.cache) options.cache.isSound = true;
   if (options.skipCommand?.length && report.skippedCommands === 0) {
     options.onNote?.(`Nothing was skipped: no ${options.skipCommand.join(' or ')} is replayed.`);
@@ -114,6 +115,6 @@ export async function readDataset(
     ...report,
     ...totals(),
     kind: input.kind === 'rdb' && counts.commands > 0 ? 'hybrid' : input.kind,
-    size: history.size,
+    size: source.size,
   };
 }

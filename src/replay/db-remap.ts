@@ -1,9 +1,9 @@
+/** What FLUSHALL, FLUSHDB, SWAPDB and slot flushes have done to the keys of a snapshot that no command names. */
 import { SLOT_COUNT, slotOf } from '../bytes/hash-slot.js';
 import type { KeyspaceEffect } from '../engine/keyspace-effects.js';
 import type { Key } from '../model/key.js';
 
-/** What flushes and swaps have done to the snapshot's keys that no command names. */
-export class Fate {
+export class DbRemap {
   private isAllFlushed = false;
   /** For each database whose content has changed, which of the snapshot's it now holds, if any. */
   private readonly origins = new Map<number, number | undefined>();

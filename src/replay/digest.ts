@@ -1,6 +1,6 @@
 /**
  * The digest of a whole dataset, against which an output is read back. It does not depend on the order of keys, and can be
- * compared only within one process (model/fingerprint.ts).
+ * compared only within one process (bytes/fingerprint.ts).
  *
  * It covers all that a file must keep. So to the digest of each value (value-digest.ts) it adds the key's name, expiry and
  * eviction data, all that a stream knows of its groups and producers, and a module's data as it is stored.

@@ -1,4 +1,4 @@
-/** Selecting keys. */
+/** Selecting keys by database, name, type and hash slot. */
 
 import { Glob } from '../bytes/glob.js';
 import { SLOT_COUNT, slotOf } from '../bytes/hash-slot.js';
@@ -38,10 +38,8 @@ export class KeyFilter {
     this.slots = slots.length > 0 ? new Uint8Array(SLOT_COUNT) : undefined;
     for (const [first, last] of slots) {
       if (!(first >= 0 && first <= last && last < SLOT_COUNT)) {
-        throw new RdbkitError(
-          'usage',
-          `${first}-${last} is not a range of slots, which run from 0 to ${SLOT_COUNT - 1}.`,
-        );
+        const message = `${first}-${last} is not a range of slots, which run from 0 to ${SLOT_COUNT - 1}.`;
+        throw new RdbkitError('usage', message);
       }
       this.slots?.fill(1, first, last + 1);
     }

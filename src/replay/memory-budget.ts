@@ -1,3 +1,4 @@
+/** Telling when a replay has used the memory that `--max-memory` allows it. */
 import os from 'node:os';
 import v8 from 'node:v8';
 import vm from 'node:vm';
@@ -15,17 +16,7 @@ const USABLE_HEAP = 0.7;
 /** A collection must free this share of the budget, or the next one would follow at once. */
 const SLACK = 0.2;
 
-export interface Budget {
-  /** Bytes, for the whole process. */
-  readonly maxMemory: number;
-  /** Called before a pass, once the last one has been let go. */
-  renew(): void;
-  isExceeded(): boolean;
-  /** The most of the budget that was seen in use since it was renewed. */
-  readonly peakShare: number;
-}
-
-export function tooLarge({ maxMemory }: Budget, reason: string): RdbkitError {
+export function tooLarge({ maxMemory }: MemoryBudget, reason: string): RdbkitError {
   return new RdbkitError('limit', `The data does not fit in ${formatSize(maxMemory)}, and ${reason}.`, {
     remedy: 'Raise --max-memory, or use a larger machine.',
   });
@@ -69,16 +60,18 @@ export function isHeapFull(): boolean {
 }
 
 /** Watches what the process has come to hold since the budget was made, on the heap and in buffers. */
-export class MemoryBudget implements Budget {
+export class MemoryBudget {
+  /** The most of the budget that was seen in use since it was renewed, as a fraction. */
   peakShare = 0;
   private baseline = held();
   private readonly ceiling: number;
 
+  /** `maxMemory` is in bytes, for the whole process. */
   constructor(readonly maxMemory = defaultMaxMemory()) {
     this.ceiling = this.baseline + (maxMemory - OVERHEAD) * USABLE_MEMORY;
   }
 
-  /** What outlives a pass, such as a sink's table of keys, leaves less for the next, but never less than the least. */
+  /** Call before a pass. What outlived the last, such as a sink's table of keys, leaves less, down to SMALLEST_BUDGET. */
   renew(): void {
     collectGarbage();
     this.baseline = held();

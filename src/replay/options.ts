@@ -1,12 +1,14 @@
+/** What a replay is told, and what it reports. */
 import type { JobOptions } from '../io/job.js';
+import type { Input } from '../load/input/input.js';
 import type { Split } from '../load/stripes/split.js';
 import type { Finding } from '../model/finding.js';
 import type { LoadSettings } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
-import type { Groups } from './groups.js';
 import type { KeySelection } from './key-filter.js';
-import type { Lane } from './lane.js';
-import type { Survey } from './touched-keys.js';
+import type { KeySubset } from './key-subset.js';
+import type { KeyGroups } from './partition.js';
+import type { TouchedKeys } from './touched-keys.js';
 
 /** A place in a log, as `log` shows it. */
 export interface LogPosition {
@@ -34,9 +36,9 @@ export interface ReplayOptions {
 /** What one reading of an input has learned that saves the next some work. It starts as `{}`. */
 export interface ReplayCache {
   isSound?: boolean;
-  survey?: Survey;
-  /** How the keys were split, and how many groups the first share took. */
-  split?: { groups: Groups; width: number };
+  touched?: TouchedKeys;
+  /** How the keys were split, and how many groups the first partition took. */
+  split?: { groups: KeyGroups; width: number };
 }
 
 export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions {
@@ -58,8 +60,8 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
   observer?: Sink;
   /** For a job that reads one input several times, with the same options. */
   cache?: ReplayCache;
-  /** For a log: replay only these keys, or throw GO_ALONE. */
-  lane?: Lane;
+  /** For a log: replay only these keys, in one pass. */
+  subset?: KeySubset;
   /** For an input that is only a snapshot. The keys that a second thread takes are missing from the report. */
   snapshotSplit?: Split;
 }
@@ -75,16 +77,33 @@ export interface CommandNote {
 /** How many failures a report lists. */
 export const MOST_FAILURES = 10;
 
-export interface ReplayReport {
-  skippedCommands: number;
+export interface Failures {
   /** Commands that fail on replay, as they would on a server, and so change nothing. */
   failedCommands: number;
   /** The first few of them. */
   failures: CommandNote[];
+}
+
+/** Adds the failures among other keys of the same input to `total`, and keeps the list in the order of the log. */
+export function addFailures(total: Failures, more: Failures, { parts }: Input): void {
+  const partOf = ({ file }: CommandNote): number => parts.findIndex(({ name }) => name === file);
+  total.failedCommands += more.failedCommands;
+  total.failures = [...total.failures, ...more.failures]
+    .sort((a, b) => partOf(a) - partOf(b) || a.offset - b.offset)
+    .slice(0, MOST_FAILURES);
+}
+
+export interface ReplayReport extends Failures {
+  skippedCommands: number;
   /** The command at which folding stopped, and how many were copied from there on. */
   unrunnable: CommandNote | undefined;
   copiedCommands: number;
   warnings: Finding[];
-  /** Into how many shares the keys were split to fit the memory. */
+  /** Into how many partitions the keys were split to fit the memory. */
   passes: number;
+}
+
+export function emptyReport(): ReplayReport {
+  const counts = { skippedCommands: 0, failedCommands: 0, copiedCommands: 0, passes: 0 };
+  return { ...counts, failures: [], unrunnable: undefined, warnings: [] };
 }

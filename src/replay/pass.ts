@@ -1,44 +1,39 @@
-import { Engine } from '../engine/engine.js';
+/** One reading of an AOF into an engine. If memory runs out, the pass drops its engine and only measures the rest. */
+import { Engine, type EngineOptions } from '../engine/engine.js';
 import { keyspaceEffect } from '../engine/keyspace-effects.js';
 import type { Command } from '../model/command.js';
 import type { Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
-import { Fate } from './db-remap.js';
-import type { Budget } from './memory-budget.js';
+import { DbRemap } from './db-remap.js';
+import type { KeySubset } from './key-subset.js';
+import type { MemoryBudget } from './memory-budget.js';
 import { type CommandNote, MOST_FAILURES } from './options.js';
-import type { Subset } from './subset.js';
-import type { Survey } from './touched-keys.js';
+import type { TouchedKeys } from './touched-keys.js';
 
-export interface PassOptions {
-  now: number;
-  databases: number | undefined;
-  budget: Budget;
-  /** If given, only the snapshot's keys that it says are touched enter the engine. */
-  survey: Survey | undefined;
-  /** If given, only its keys do. */
-  subset: Subset | undefined;
-  /** The ordinal of the command at which an earlier pass had to stop. */
-  stopAt: number;
+interface PassOptions extends EngineOptions {
+  budget: MemoryBudget;
+  /** Where these are given, only their keys enter the engine. */
+  touched: TouchedKeys | undefined;
+  subset: KeySubset | undefined;
+  /** How many commands to replay: all, unless an earlier pass met one that cannot be run. */
+  commandLimit: number;
 }
 
-/** `ordinal` is how many commands came before it. */
-export type OrderedNote = CommandNote & { ordinal: number };
-
-/** One reading of a history into an engine. If memory runs out, it drops the engine and only counts the rest. */
-export class Pass extends Relay {
+export class ReplayPass extends Relay {
   /** Undefined once memory has run out. */
   engine: Engine | undefined;
-  readonly fate = new Fate();
-  readonly failures: OrderedNote[] = [];
+  readonly remap = new DbRemap();
+  readonly failures: CommandNote[] = [];
   failedCommands = 0;
-  /** The command at which folding stopped. */
-  unrunnable: OrderedNote | undefined;
+  /** The command at which replay stopped. */
+  unrunnable: CommandNote | undefined;
+  /** How many commands came before that one. */
+  commands = 0;
   /** Bytes of input that were meant for the engine: in all, and before memory ran out. */
   bytes = 0;
   bytesHeld = 0;
   private file = '';
-  private ordinal = 0;
   private isLoading = false;
 
   constructor(private readonly options: PassOptions) {
@@ -52,8 +47,8 @@ export class Pass extends Relay {
   }
 
   override keyStart(key: Key): boolean {
-    const { survey, subset } = this.options;
-    this.isLoading = (survey?.touches(key.name) ?? true) && (subset?.loads(key.name) ?? true);
+    const { touched, subset } = this.options;
+    this.isLoading = (touched?.touches(key.name) ?? true) && (subset?.loads(key.name) ?? true);
     return this.isLoading && this.next.keyStart(key);
   }
 
@@ -65,43 +60,39 @@ export class Pass extends Relay {
   }
 
   override command(whole: Command): void {
-    const { survey, subset, databases, stopAt } = this.options;
-    if (this.ordinal++ >= stopAt || this.unrunnable || whole.spec.kind === 'framing') return;
+    const { touched, subset, databases, commandLimit } = this.options;
+    if (this.unrunnable || this.commands++ >= commandLimit || whole.spec.kind === 'framing') return;
     const command = subset ? subset.narrow(whole) : whole;
     if (!command) return;
     this.bytes += whole.size;
     const outcome = this.engine?.apply(command);
     if (outcome === 'cannot-run') {
-      subset?.fallShort();
+      subset?.onIncomplete();
       this.unrunnable = this.note(whole);
+      this.commands--;
     } else if (outcome === 'failed') {
-      if ((subset?.counts(whole) ?? true) && ++this.failedCommands <= MOST_FAILURES)
-        this.failures.push(this.note(whole));
-    } else if (survey?.reachesUnnamedKeys) {
+      const isOurs = subset?.answersFor(whole) ?? true;
+      if (isOurs && ++this.failedCommands <= MOST_FAILURES) this.failures.push(this.note(whole));
+    } else if (touched?.reachesUnnamedKeys) {
       const effect = keyspaceEffect(command, databases);
-      if (effect) this.fate.apply(effect);
+      if (effect) this.remap.apply(effect);
     }
   }
 
   override async drain(): Promise<void> {
     if (!this.engine || !this.options.budget.isExceeded()) return;
-    this.options.subset?.fallShort();
+    this.options.subset?.onIncomplete();
     this.bytesHeld = this.bytes;
     this.release();
   }
 
+  /** Lets the engine's memory go. */
   release(): void {
     this.engine = undefined;
     this.next = new Sink();
   }
 
-  private note({ spec, offset }: Command): OrderedNote {
-    return {
-      command: spec.name,
-      file: this.file,
-      offset,
-      reason: this.engine?.failure ?? '',
-      ordinal: this.ordinal - 1,
-    };
+  private note({ spec, offset }: Command): CommandNote {
+    return { command: spec.name, file: this.file, offset, reason: this.engine?.failure ?? '' };
   }
 }

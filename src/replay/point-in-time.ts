@@ -1,4 +1,4 @@
-/** The options that go back in time, checked against the input. */
+/** The `--until-…` and `--skip-…` options, checked against the input. replay-filter.ts applies them. */
 
 import { quote, shellWord } from '../bytes/text.js';
 import { COMMANDS } from '../formats/aof/command-table.js';
@@ -12,7 +12,7 @@ export interface Place {
   offset: number;
 }
 
-export interface Travel {
+export interface PointInTime {
   untilTime: number | undefined;
   until: Place | undefined;
   skippedNames: ReadonlySet<string>;
@@ -20,11 +20,11 @@ export interface Travel {
   skippedPlaces: readonly Place[];
 }
 
-export function travels({ untilTime, untilOffset, skipCommand = [], skipOffset = [] }: ReplayOptions): boolean {
+export function isPointInTime({ untilTime, untilOffset, skipCommand = [], skipOffset = [] }: ReplayOptions): boolean {
   return untilTime !== undefined || untilOffset !== undefined || skipCommand.length > 0 || skipOffset.length > 0;
 }
 
-export function travelError(input: Input, message: string): RdbkitError {
+export function pointInTimeError(input: Input, message: string): RdbkitError {
   return new RdbkitError('usage', message, {
     remedy: `rdbkit log ${shellWord(input.path)}  # lists parts, offsets and times`,
   });
@@ -34,10 +34,8 @@ function placeOf(input: Input, { part, offset }: LogPosition): Place {
   if (part === undefined) return { part: -1, offset };
   const index = input.parts.findIndex(({ name }) => name === part.split('/').pop());
   if (index >= 0) return { part: index, offset };
-  throw travelError(
-    input,
-    `There is no part ${quote(part)}; there are ${input.parts.map(({ name }) => name).join(', ')}.`,
-  );
+  const names = input.parts.map(({ name }) => name).join(', ');
+  throw pointInTimeError(input, `There is no part ${quote(part)}; there are ${names}.`);
 }
 
 /** Without a name, the place is in the only file, or in the only increment that has anything in it. */
@@ -47,7 +45,10 @@ function untilPlace(input: Input, position: LogPosition): Place {
   const increments = input.manifest?.entries.filter(({ type }) => type === 'increment').map(({ file }) => file) ?? [];
   const candidates = input.parts.filter(({ name, head }) => increments.includes(name) && head.length > 0);
   if (candidates.length === 1) return { ...place, part: input.parts.indexOf(candidates[0]) };
-  throw travelError(input, `The log has several parts; say which, as in ${input.parts.at(-1)?.name}:${place.offset}.`);
+  throw pointInTimeError(
+    input,
+    `The log has several parts; say which, as in ${input.parts.at(-1)?.name}:${place.offset}.`,
+  );
 }
 
 /** The names that `name` stands for: itself, or the subcommands of a container. A module's name is taken on trust. */
@@ -59,10 +60,8 @@ export function commandNames(name: string): string[] {
   return [wanted, ...names];
 }
 
-export function planTravel(
-  input: Input,
-  { untilTime, untilOffset, skipCommand = [], skipOffset = [] }: ReplayOptions,
-): Travel {
+export function resolvePointInTime(input: Input, options: ReplayOptions): PointInTime {
+  const { untilTime, untilOffset, skipCommand = [], skipOffset = [] } = options;
   const skippedNames = new Set(skipCommand.flatMap(commandNames));
   if (['SELECT', 'MULTI', 'EXEC'].some((name) => skippedNames.has(name))) {
     throw new RdbkitError('usage', 'SELECT, MULTI and EXEC frame other commands, and cannot be skipped by name.');

@@ -1,21 +1,32 @@
+/**
+ * The part of an AOF that is to be replayed, which can be read any number of times.
+ *
+ * A transaction's commands are passed on as they come and not held back until its EXEC, so one of any size costs no
+ * memory. If the replay then ends inside one, that reading is void, and later ones stop before the MULTI.
+ */
 import { grouped } from '../bytes/text.js';
 import { CHECKSUM_SIZE, OPCODE } from '../formats/rdb/format.js';
 import { measure } from '../io/chunk-reader.js';
-import type { Progress } from '../io/job.js';
+import { type Progress, withResources } from '../io/job.js';
 import { isTornTail, salvageCommand } from '../load/advice.js';
 import type { Input, Part } from '../load/input/input.js';
+import { EndScan, findingFor, refuseFaultyManifest, type ScanOptions, type ScanReport, scan } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { Sink } from '../model/sink.js';
 import type { DatasetOptions } from './options.js';
-import { planTravel, type Travel } from './point-in-time.js';
-import { readOnce } from './reading.js';
-import { ARRIVED, Timeline } from './replay-filter.js';
+import { type PointInTime, resolvePointInTime } from './point-in-time.js';
+import { ReplayFilter } from './replay-filter.js';
 
 export const MOST_WARNINGS = 20;
 
 export function tornTailNote({ file, offset }: Finding): string {
   return `Ignoring the torn tail of ${file}, from offset ${grouped(offset)}.`;
+}
+
+/** One scan of many: its buffers and temporary files are released when it ends, and not only with the job. */
+export function scanOnce(input: Input, sink: Sink, options: ScanOptions): Promise<ScanReport> {
+  return withResources((resources) => scan({ ...input, resources }, sink, options));
 }
 
 /** Whether a part ends as a snapshot does and as no command can, which shows without reading it that it holds none. */
@@ -24,25 +35,18 @@ function endsWithSnapshot({ content: { seekable } }: Part): boolean {
   return tail?.[0] === OPCODE.EOF && tail[CHECKSUM_SIZE] !== 0x0a;
 }
 
-/**
- * The wanted history of a log, which can be read any number of times.
- *
- * A transaction's commands are passed on as they come and not held back until its EXEC, so one of any size costs no
- * memory. If the history then ends inside one, that reading is void, and later ones stop before the MULTI.
- */
 export class ReplaySource {
-  /** The error at which the history ends early, or that of a layer around it. */
+  /** The error at which the log ends early, or that of the compression or archive around it. */
   damage: Finding | undefined;
-  /** Whether that error lies in the leading snapshot, so that not even the start of the history is whole. */
+  /** Whether that error lies in the leading snapshot, so that no command can be replayed. */
   isSnapshotDamaged = false;
   skippedCommands = 0;
-  readonly warnings: Finding[] = [];
-  private travel: Travel;
+  readonly warnings: Finding[];
+  private wanted: PointInTime;
   /** The damage or the torn tail, at which every reading ends. */
   private ending: Finding | undefined;
   private readonly reached = new Map<string, number>();
-  /** The parts that have been read before; `undefined` stands for the manifest. */
-  private readonly seen = new Set<Part | undefined>();
+  private readonly partsSeen = new Set<Part>();
 
   constructor(
     readonly input: Input,
@@ -50,15 +54,16 @@ export class ReplaySource {
     /** Wraps the sink of each part's first reading, to observe the input as it is. */
     private readonly observe: (sink: Sink) => Sink,
   ) {
-    this.travel = planTravel(input, options);
+    this.wanted = resolvePointInTime(input, options);
+    refuseFaultyManifest(input);
+    const warnings = input.findings.slice(0, MOST_WARNINGS);
+    this.warnings = warnings.map((warning) => findingFor(warning, warning.file, input, undefined, true));
   }
 
   /** Bytes in all parts; for a compressed one, as far as it has been read. */
   get size(): number {
-    return this.input.parts.reduce(
-      (sum, { name, content }) => sum + (content.seekable?.end ?? this.reached.get(name) ?? 0),
-      0,
-    );
+    const sizes = this.input.parts.map(({ name, content }) => content.seekable?.end ?? this.reached.get(name) ?? 0);
+    return sizes.reduce((sum, size) => sum + size, 0);
   }
 
   /** As `read`, for a sink that wants no keys. It passes over a base that holds nothing else. */
@@ -72,34 +77,32 @@ export class ReplaySource {
 
   /** Reads from the part of this index on. Returns false if the reading is void. */
   async read(sink: Sink, activity: string, firstPart = 0): Promise<boolean> {
-    const isFirstReading = this.seen.size === 0;
-    const timeline = new Timeline(sink, this.input, this.travel, firstPart);
-    try {
-      for (const part of [undefined, ...this.input.parts.slice(firstPart)])
-        await this.readPart(part, timeline, activity);
-    } catch (thrown) {
-      if (thrown !== ARRIVED) throw thrown;
-      if (isFirstReading && !this.ending) await this.verifyLayers(timeline.part);
+    const isFirstReading = this.partsSeen.size === 0;
+    const filter = new ReplayFilter(sink, this.input, this.wanted, firstPart);
+    for (const part of this.input.parts.slice(firstPart)) {
+      const { endedEarly } = await this.readPart(part, filter, activity);
+      if (!endedEarly) continue;
+      if (isFirstReading && !this.ending) await this.verifyLayers(filter.part);
+      break;
     }
-    if (isFirstReading && !this.damage) timeline.confirm();
-    this.skippedCommands = timeline.skipped;
-    if (!timeline.openTransaction) return true;
-    this.travel = { ...this.travel, until: timeline.openTransaction };
+    if (isFirstReading && !this.damage) filter.confirm();
+    this.skippedCommands = filter.skipped;
+    if (!filter.openTransaction) return true;
+    this.wanted = { ...this.wanted, until: filter.openTransaction };
     return false;
   }
 
-  private async readPart(part: Part | undefined, timeline: Timeline, activity: string): Promise<void> {
+  private readPart(part: Part, filter: ReplayFilter, activity: string): Promise<ScanReport> {
     const { input, options } = this;
-    const isNew = !this.seen.has(part);
-    this.seen.add(part);
+    const isNew = !this.partsSeen.has(part);
+    this.partsSeen.add(part);
     const onProgress = (progress: Progress): void => {
       this.reached.set(progress.file, Math.max(progress.bytes, this.reached.get(progress.file) ?? 0));
       options.onProgress?.(progress);
     };
-    const onFinding = (finding: Finding): void => this.judge(finding, timeline, isNew);
+    const onFinding = (finding: Finding): void => this.judge(finding, filter, isNew);
     const reading = { ...options, activity, isRereading: options.cache?.isSound || !isNew, onFinding, onProgress };
-    const piece: Input = part ? { ...input, parts: [part], findings: [] } : { ...input, kind: 'unknown', parts: [] };
-    await readOnce(piece, isNew ? this.observe(timeline) : timeline, reading);
+    return scanOnce({ ...input, parts: [part], findings: [] }, isNew ? this.observe(filter) : filter, reading);
   }
 
   /**
@@ -119,17 +122,18 @@ export class ReplaySource {
     }
   }
 
-  private judge(finding: Finding, timeline: Timeline, isNew: boolean): void {
+  /** Keeps a warning, and ends the scan at an error that is not to be skipped. */
+  private judge(finding: Finding, filter: ReplayFilter, isNew: boolean): void {
     const { code, file, offset } = finding;
     if (!isError(finding)) {
       if (isNew && this.warnings.length < MOST_WARNINGS) this.warnings.push(finding);
       return;
     }
-    if (timeline.inLog && timeline.isPastTheEnd(offset)) throw ARRIVED;
-    if ((code === 'aof-unknown-command' || code === 'aof-wrong-arity') && timeline.skipsUnreadable(offset)) return;
+    if (filter.inLog && filter.isPastTheEnd(offset)) throw new EndScan();
+    if ((code === 'aof-unknown-command' || code === 'aof-wrong-arity') && filter.skipsUnreadable(offset)) return;
 
     if (!isNew) {
-      if (file === this.ending?.file && offset === this.ending.offset) throw ARRIVED;
+      if (file === this.ending?.file && offset === this.ending.offset) throw new EndScan();
       throw new RdbkitError('io', `${file} changed while it was being read.`, {
         remedy: 'Stop whatever is changing it, or work on a copy.',
       });
@@ -140,8 +144,8 @@ export class ReplaySource {
       this.options.onNote?.(tornTailNote(finding));
     } else {
       this.damage = finding;
-      this.isSnapshotDamaged = timeline.part === 0 && !timeline.inLog;
+      this.isSnapshotDamaged = filter.part === 0 && !filter.inLog;
     }
-    throw ARRIVED;
+    throw new EndScan();
   }
 }

@@ -1,3 +1,4 @@
+/** The last step of every dataset: lets through the keys that pass the filter and have not expired. */
 import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import type { Key } from '../model/key.js';
@@ -16,7 +17,6 @@ export function criteriaOf(options: KeySelection & { skipExpired?: boolean }, no
   return { db, key, exclude, type, slots, cutoff: skipExpired ? now : -Infinity };
 }
 
-/** The last step of every dataset: lets through the keys that pass the filter and have not expired. */
 export class Selection extends Relay {
   keys = 0;
   expiredKeys = 0;

@@ -1,17 +1,15 @@
+/** The dataset of an RDB, which needs no replay. */
 import type { Input, InputKind } from '../load/input/input.js';
 import { errorFor, keepingDamage } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, type FindingCode, isError } from '../model/finding.js';
 import { OutlineRelay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
-import type { DatasetOptions, ReplayReport } from './options.js';
-import { readOnce } from './reading.js';
-import { MOST_WARNINGS } from './replay-source.js';
+import { type DatasetOptions, emptyReport, type ReplayReport } from './options.js';
+import { MOST_WARNINGS, scanOnce } from './replay-source.js';
 
 /** Errors that cast no doubt on where the next record starts, or on what it holds. */
 const LOCAL_ERRORS = new Set<FindingCode>(['rdb-repeated-key', 'rdb-repeated-member', 'rdb-disorder', 'rdb-nan-score']);
-
-const NOTHING_REPLAYED = { skippedCommands: 0, failedCommands: 0, unrunnable: undefined, copiedCommands: 0, passes: 1 };
 
 class KeysOnly extends OutlineRelay {
   override partStart(): void {}
@@ -41,23 +39,9 @@ export async function streamSnapshot(
       throw errorFor(damage);
   };
   const reading = { ...options, split: options.snapshotSplit, isRereading: options.cache?.isSound, onFinding };
-  const { kind, parts } = await readOnce(input, observe(new KeysOnly(sink)), reading).catch((error) => {
+  const { kind, parts } = await scanOnce(input, observe(new KeysOnly(sink)), reading).catch((error) => {
     throw keepingDamage(error, damage);
   });
   if (damage) throw errorFor(damage);
-  return { ...NOTHING_REPLAYED, failures: [], warnings, kind, size: parts[0].size };
-}
-
-class UntilSnapshotEnd extends OutlineRelay {
-  override snapshotEnd(): void {
-    throw this;
-  }
-}
-
-/** Reads a log's snapshot again, once it is known to be sound. */
-export async function readLeadingSnapshot(input: Input, sink: Sink, options: DatasetOptions): Promise<void> {
-  const stopper = new UntilSnapshotEnd(sink);
-  await readOnce(input, stopper, { ...options, isRereading: true }).catch((thrown) => {
-    if (thrown !== stopper) throw thrown;
-  });
+  return { ...emptyReport(), passes: 1, warnings, kind, size: parts[0].size };
 }

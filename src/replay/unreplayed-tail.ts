@@ -1,15 +1,16 @@
+/** Copying the commands of an AOF as they are, from the first that the engine cannot run. */
 import { makeCommand } from '../formats/aof/command-table.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { Sink } from '../model/sink.js';
 
-/** Passes on the commands of a history from the one with this ordinal, where folding had to stop. */
-export class Rest extends Sink {
+export class UnreplayedTail extends Sink {
   copied = 0;
   private ordinal = 0;
-  /** The scripts that a server has cached by then, by their source. An EVALSHA in the rest fails without its own. */
+  /** The scripts that a server has cached by then, by their source. An EVALSHA in the tail fails without its own. */
   private readonly scripts = new Map<string, Command>();
 
+  /** `from` is how many commands were replayed. */
   constructor(
     private readonly next: Sink,
     private readonly from: number,
@@ -19,13 +20,8 @@ export class Rest extends Sink {
 
   override snapshotStart(): void {
     if (this.ordinal <= this.from) return;
-    throw new RdbkitError(
-      'unsupported',
-      'A part that begins with a snapshot follows a command that cannot be replayed.',
-      {
-        remedy: 'Let a server load the log and rewrite it.',
-      },
-    );
+    const message = 'A part that begins with a snapshot follows a command that cannot be replayed.';
+    throw new RdbkitError('unsupported', message, { remedy: 'Let a server load the log and rewrite it.' });
   }
 
   override command(command: Command): void {
@@ -38,7 +34,7 @@ export class Rest extends Sink {
     }
     if (ordinal === this.from) {
       for (const script of this.scripts.values()) this.copy(script);
-      // The transaction's earlier commands have been folded, and its EXEC is still to come.
+      // The transaction's earlier commands have been replayed, and its EXEC is still to come.
       if (command.inTransaction) this.next.command(makeCommand(['MULTI'], command.db));
     }
     if (name !== 'SELECT') this.copy(command);

@@ -1,8 +1,8 @@
+/** `--drop-modules`: takes out of a dataset all that a server needs a module to load. */
 import type { Command } from '../../model/command.js';
 import type { Key } from '../../model/key.js';
 import { Relay } from '../../model/relay.js';
 
-/** Takes out all that a server needs a module to load. */
 export class DropModules extends Relay {
   /** How many keys went. */
   keys = 0;

@@ -57,7 +57,7 @@ export class LossError extends RdbkitError {
 }
 
 /** A loss, and where each of its subjects stands in the dataset. */
-export interface Entry {
+export interface LedgerEntry {
   loss: Loss;
   places: Place[];
 }
@@ -68,7 +68,7 @@ type Place = [db: number, rank: number, serial: number];
 const compare = (a: Place, b: Place): number => a[0] - b[0] || a[1] - b[1] || a[2] - b[2];
 
 export class LossLedger {
-  private ledger = new Map<LossKind, Entry>();
+  private ledger = new Map<LossKind, LedgerEntry>();
   private notes = 0;
 
   readonly note: LossListener = (kind, subject) => {
@@ -80,12 +80,12 @@ export class LossLedger {
   };
 
   /** For another ledger's `absorb`. */
-  entries(): Entry[] {
+  entries(): LedgerEntry[] {
     return [...this.ledger.values()];
   }
 
   /** Adds the losses of the other lane, as if all had been noted here in the order of the dataset. */
-  absorb(entries: readonly Entry[]): void {
+  absorb(entries: readonly LedgerEntry[]): void {
     for (const other of entries) {
       const entry = this.entryFor(other.loss.kind);
       const first = [entry, other]
@@ -99,10 +99,6 @@ export class LossLedger {
     this.ledger = new Map([...this.ledger].sort(([, a], [, b]) => compare(a.places[0], b.places[0])));
   }
 
-  forget(kind: LossKind): void {
-    this.ledger.delete(kind);
-  }
-
   /** Data before bookkeeping. */
   list(): Loss[] {
     return this.entries()
@@ -110,7 +106,7 @@ export class LossLedger {
       .sort((a, b) => Number(b.isData) - Number(a.isData));
   }
 
-  private entryFor(kind: LossKind): Entry {
+  private entryFor(kind: LossKind): LedgerEntry {
     const [weight, description] = LOSSES[kind];
     const entry = this.ledger.get(kind) ?? {
       loss: { kind, description, isData: weight === 'data', count: 0, subjects: [] },

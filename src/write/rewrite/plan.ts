@@ -1,19 +1,31 @@
 /** Settling the layout and the target of a rewrite, from its options and from what its inputs turn out to be. */
 
 import { quote, shellWord } from '../../bytes/text.js';
+import type { CommandWriterOptions } from '../../formats/aof/writer-output.js';
 import type { LossKind } from '../../formats/loss.js';
-import { type Feature, has, isFeature, RELEASES } from '../../formats/releases.js';
+import {
+  type Feature,
+  has,
+  isBeforeFork,
+  isFeature,
+  RELEASES,
+  releaseOf,
+  releasesOf,
+  succeeds,
+} from '../../formats/releases.js';
 import type { Input } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
-import { formatServer, type Server } from '../../model/server.js';
-import type { Loss } from './losses.js';
+import { formatServer, type Product, type Server } from '../../model/server.js';
+import { type Loss, LossError } from './losses.js';
 import { LAYOUTS, type Layout, type RewriteOptions } from './options.js';
-import { defaultTarget, type Provenance } from './provenance.js';
+import type { AuxField, SourceServer } from './source-server.js';
 
-export interface Shape {
-  isDirectory: boolean;
-  hasSnapshot: boolean;
-  hasTail: boolean;
+/** How an output's keys and libraries are written. It is plain data, which can be sent to a second thread. */
+export interface BaseFormat extends CommandWriterOptions {
+  /** Set if they are written as a snapshot, and not as commands. */
+  snapshot?: { target: Server; fields: readonly AuxField[] };
+  /** The server whose limits decide what is left out. If undefined, whatever any release holds is kept. */
+  limit: Server | undefined;
 }
 
 /** Whether a pipe must be kept, in case the first attempt at a snapshot is for the wrong target. */
@@ -44,66 +56,101 @@ function chooseLayout({ kind }: Input, options: RewriteOptions): Layout {
  * starts with the oldest that could do, and starts again if the data turns out to need a newer one.
  */
 export class Plan {
-  shape: Shape;
-  readonly given: Server | undefined;
+  readonly isDirectory: boolean;
+  /** Whether the keys are written as a snapshot, and whether commands can follow them. */
+  hasSnapshot: boolean;
+  readonly hasTail: boolean;
   /** The features that the target is known to need. */
   private readonly needs = new Set<Feature>();
   /** The inputs, as the last attempt saw them. */
-  private seen: readonly Provenance[] | undefined;
+  private seen: readonly SourceServer[] | undefined;
 
   /** `base` is the form of a multi-part log's base, if the user has a wish. */
   constructor(
     readonly layout: Layout,
-    options: Pick<RewriteOptions, 'target' | 'usePreamble'>,
+    private readonly options: RewriteOptions,
     private readonly base?: 'snapshot' | 'commands',
   ) {
-    this.given = options.target;
     const wantsSnapshot = base ? base === 'snapshot' : options.usePreamble !== false;
-    const hasSnapshot = layout === 'multipart' ? wantsSnapshot : layout !== 'aof';
-    this.shape = { isDirectory: layout === 'multipart', hasSnapshot, hasTail: layout !== 'rdb' };
+    this.isDirectory = layout === 'multipart';
+    this.hasSnapshot = this.isDirectory ? wantsSnapshot : layout !== 'aof';
+    this.hasTail = layout !== 'rdb';
     if (isFeature(layout)) this.needs.add(layout);
   }
 
-  /** For a snapshot. `inputs` need only have been read up to their first key. */
-  snapshotTarget(inputs: readonly Provenance[]): Server {
-    return this.given ?? this.oldestFor(this.seen ?? inputs) ?? RELEASES[0];
+  /** The inputs need only have been read up to their first key. */
+  baseFormat(sources: readonly SourceServer[]): BaseFormat {
+    const { settings, target: given } = this.options;
+    if (this.hasSnapshot) {
+      const target = given ?? this.oldestFor(this.seen ?? sources) ?? RELEASES[0];
+      const fields = sources[0].openingFields(target, this.hasTail, this.options);
+      return { settings, target, snapshot: { target, fields }, limit: target };
+    }
+    // Commands need no target, since they have forms that suit any server.
+    const only = sources.length === 1 ? sources[0] : undefined;
+    const target = given ?? (this.isDirectory || only?.tellsRelease ? this.oldestFor(sources) : undefined);
+    return { settings, target, knownForms: given ? undefined : only?.forms, limit: given };
   }
 
-  /** For commands, the forms of which can suit any server if need be. */
-  commandTarget(inputs: readonly Provenance[]): Server | undefined {
-    const isKnown = this.shape.isDirectory || (inputs.length === 1 && inputs[0].tellsRelease);
-    return this.given ?? (isKnown ? this.oldestFor(inputs) : undefined);
+  /** False for a stream's bookkeeping that no input had, and that only the replay made up. */
+  isRealLoss(kind: LossKind, sources: readonly SourceServer[], hadStreams: boolean): boolean {
+    if (kind === 'stream-counters') return sources.some((source) => source.mayHaveStreamCounters);
+    if (kind !== 'consumer-times') return true;
+    const keptActiveTimes = sources.some(({ writer }) => writer && has(writer, 'consumer-active-time'));
+    return hadStreams && (keptActiveTimes || !this.hasSnapshot);
   }
 
-  /** After an attempt at a snapshot for `used`: whether to make another. */
-  reconsider(used: Server, inputs: readonly Provenance[], losses: readonly Loss[]): boolean {
-    if (this.given) return false;
-    this.seen = inputs;
-    const mayHaveCounters = inputs.some((input) => input.mayHaveStreamCounters);
-    const matters = ({ kind, isData }: Loss): boolean => isData || (kind === 'stream-counters' && mayHaveCounters);
-    for (const { kind } of losses.filter(matters)) if (isHeldByAny(kind)) this.needs.add(kind);
-    const target = this.oldestFor(inputs);
-    if (target) return formatServer(target) !== formatServer(used);
-    if (this.shape.isDirectory && this.base === undefined) {
-      this.shape = { ...this.shape, hasSnapshot: false };
+  /** Learns from an attempt, and returns whether another is needed. */
+  revise({ snapshot }: BaseFormat, sources: readonly SourceServer[], losses: readonly Loss[]): boolean {
+    if (!snapshot || this.options.target) return false;
+    this.seen = sources;
+    for (const { kind, isData } of losses) {
+      if ((isData || kind === 'stream-counters') && isHeldByAny(kind)) this.needs.add(kind);
+    }
+    const target = this.oldestFor(sources);
+    if (target) return formatServer(target) !== formatServer(snapshot.target);
+    if (this.isDirectory && this.base === undefined) {
+      this.hasSnapshot = false;
       return true;
     }
     const message = 'Redis and Valkey store this data in different ways, and the input does not say which it is for.';
     throw new RdbkitError('usage', message, { remedy: 'Add --target, such as redis-7.4 or valkey-9.0.' });
   }
 
-  private oldestFor(inputs: readonly Provenance[]): Server | undefined {
+  /** The error for losses that no revision can avoid. */
+  refusal({ snapshot, limit }: BaseFormat, losses: readonly Loss[]): LossError {
+    const holder = `${snapshot ? 'a snapshot' : 'commands'}${limit ? ` for ${formatServer(limit)}` : ''}`;
+    const flags = [...(this.options.target ? ['--target'] : []), ...(snapshot ? [] : ['--format'])].join(' or ');
+    const remedy = `Add --allow-loss to go on without them${flags && `, or choose another ${flags}`}.`;
+    return new LossError(losses, holder, remedy);
+  }
+
+  /**
+   * The oldest release that has the features needed and is no older than any input's writer. Undefined if that could as
+   * well be a Redis as a Valkey, and the two would not read each other's snapshot.
+   */
+  private oldestFor(sources: readonly SourceServer[]): Server | undefined {
     const needs: Feature[] = [...this.needs];
     // These are known before the first key, which saves an attempt.
-    if (inputs.some(({ hasStreams }) => hasStreams)) needs.push('stream');
-    if (inputs.some(({ isMultipart }) => isMultipart)) needs.push('multipart');
-    return defaultTarget(inputs, needs);
+    if (sources.some(({ hasStreams }) => hasStreams)) needs.push('stream');
+    if (sources.some(({ isMultipart }) => isMultipart)) needs.push('multipart');
+    const writers = sources.flatMap(({ writer }) => writer ?? []);
+    const fits = (release: Server): boolean =>
+      writers.every((writer) => succeeds(release, writer)) && needs.every((feature) => has(release, feature));
+    const oldest = (product: Product): Server | undefined => releasesOf(product).find(fits);
+
+    const [product, otherProduct] = new Set(sources.flatMap((source) => source.product ?? []));
+    if (product && !otherProduct) return oldest(product) ?? releaseOf({ product, version: Infinity });
+    const [redis, valkey] = [oldest('redis'), oldest('valkey')];
+    if (!redis || !valkey) return redis ?? valkey;
+    return isBeforeFork(redis) ? redis : undefined;
   }
 }
 
-/** In place, the server must still find what it expects: a directory, a log or a snapshot. */
-function planInPlace(input: Input, options: RewriteOptions): Plan {
-  const { format, target } = options;
+export function planRewrite(input: Input, options: RewriteOptions): Plan {
+  const { format, target, inPlace } = options;
+  if (!inPlace) return new Plan(chooseLayout(input, options), options);
+  // In place, the server must still find what it expects: a directory, a log or a snapshot.
   const remedy = (flag: string): string => `rdbkit convert ${shellWord(input.path)} ${flag} -o OUTPUT`;
   if (input.manifest) {
     if (target && !has(target, 'multipart')) {
@@ -120,10 +167,6 @@ function planInPlace(input: Input, options: RewriteOptions): Plan {
   throw new RdbkitError('usage', `In place, ${input.path} can only be written as ${possible.join(' or ')}.`, {
     remedy: remedy(`--format ${layout}`),
   });
-}
-
-export function planRewrite(input: Input, options: RewriteOptions): Plan {
-  return options.inPlace ? planInPlace(input, options) : new Plan(chooseLayout(input, options), options);
 }
 
 function isHeldByAny(kind: LossKind): kind is LossKind & Feature {

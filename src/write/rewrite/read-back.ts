@@ -3,6 +3,8 @@
 import { Slice } from '../../bytes/slice.js';
 import { grouped } from '../../bytes/text.js';
 import type { Engine } from '../../engine/engine.js';
+import { has } from '../../formats/releases.js';
+import type { Input } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
 import type { PartOptions } from '../../load/part.js';
 import { scan } from '../../load/scan.js';
@@ -10,17 +12,23 @@ import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
 import { OutlineRelay } from '../../model/relay.js';
 import { Sink } from '../../model/sink.js';
-import { DatasetDigest, type DigestOptions } from '../../replay/digest.js';
-import type { Lane } from '../../replay/lane.js';
-import { LaneFilter } from './lanes/lane-filter.js';
+import { DatasetDigest } from '../../replay/digest.js';
+import type { BaseFormat } from './plan.js';
 
-/** What an output is meant to hold: the digests of its base and its tail (composer.ts). */
-export interface Intent {
+/** What an output is meant to hold. */
+export interface Expected {
+  format: BaseFormat;
+  /** The digests of its base and its tail (dataset-writer.ts). */
   base: string;
   tail: string;
   /** How many of its commands, SELECTs included, belong to the base. */
   baseCommands: number;
-  covered: DigestOptions;
+}
+
+/** A digest of as much as this format can hold. */
+export function digestFor({ snapshot, target }: BaseFormat, next = new Sink()): DatasetDigest {
+  const streamCounters = !target || has(target, 'stream-counters');
+  return new DatasetDigest(next, { streamCounters, consumerTimes: snapshot !== undefined });
 }
 
 /** How many bytes of commands the engine takes before it is emptied, at the next boundary between two keys. */
@@ -33,7 +41,8 @@ function mismatch(reason: string, cause?: unknown): RdbkitError {
   });
 }
 
-class Reading extends OutlineRelay {
+/** Digests the output. A base of commands is replayed for that, a batch of keys at a time. */
+class Verifier extends OutlineRelay {
   private readonly base: DatasetDigest;
   private readonly tail: DatasetDigest;
   private commands = 0;
@@ -42,16 +51,16 @@ class Reading extends OutlineRelay {
   private lastKey: Buffer | undefined;
 
   constructor(
-    private readonly intent: Intent,
+    private readonly expected: Expected,
     private readonly engine: Engine | undefined,
   ) {
     super(new Sink());
-    this.next = this.base = new DatasetDigest(new Sink(), intent.covered);
-    this.tail = new DatasetDigest(new Sink(), intent.covered);
+    this.next = this.base = digestFor(expected.format);
+    this.tail = digestFor(expected.format);
   }
 
   override command(command: Command): void {
-    const isBase = this.commands++ < this.intent.baseCommands;
+    const isBase = this.commands++ < this.expected.baseCommands;
     if (command.spec.name === 'SELECT') return;
     if (!isBase || !this.engine) {
       this.tail.command(command);
@@ -65,8 +74,8 @@ class Reading extends OutlineRelay {
 
   finish(): void {
     this.digestBatch();
-    if (this.base.finish() !== this.intent.base) throw mismatch('its keys differ.');
-    if (this.tail.finish() !== this.intent.tail) throw mismatch('its copied commands differ.');
+    if (this.base.finish() !== this.expected.base) throw mismatch('its keys differ.');
+    if (this.tail.finish() !== this.expected.tail) throw mismatch('its copied commands differ.');
   }
 
   private startsNextKey(command: Command): boolean {
@@ -86,22 +95,31 @@ class Reading extends OutlineRelay {
   }
 }
 
-/** Throws unless the output at `path` is sound and holds what was meant, in all or in one lane; SELECTs are the first lane's. */
+/** Only its name can say that an empty file is an AOF, and an output may have any name. */
+function asLog(output: Input): Input {
+  if (output.kind !== 'unknown') return output;
+  return { ...output, parts: output.parts.map((part) => ({ ...part, name: `${part.name}.aof`, isLog: true })) };
+}
+
+/** Throws unless the output at `path` is sound, and what `select` lets through of it is what was meant. */
 export async function readBack(
   path: string,
-  intent: Intent,
-  { signal, onProgress, settings, lane }: PartOptions & { lane?: Lane },
+  expected: Expected,
+  { signal, onProgress, settings, isRereading }: PartOptions,
+  select = (next: Sink): Sink => next,
 ): Promise<void> {
+  const { baseCommands, format } = expected;
   // Snapshots never need the engine, which is slow to load.
-  const engine = intent.baseCommands > 0 ? new (await import('../../engine/engine.js')).Engine({ now: 0 }) : undefined;
-  const reading = new Reading(intent, engine);
-  const options = { signal, onProgress, settings, isRereading: lane?.isFirst === false, activity: 'verifying' };
-  const sink = lane ? new LaneFilter(lane, reading) : reading;
+  const engine = baseCommands > 0 ? new (await import('../../engine/engine.js')).Engine({ now: 0 }) : undefined;
+  const verifier = new Verifier(expected, engine);
+  const options = { signal, onProgress, settings, isRereading, activity: 'verifying' };
   try {
-    await withInput(path, { signal }, (output) => scan(output, sink, options));
+    await withInput(path, { signal }, (output) =>
+      scan(format.snapshot ? output : asLog(output), select(verifier), options),
+    );
   } catch (error) {
     const isOwnFault = error instanceof RdbkitError && (error.code === 'damaged' || error.code === 'unsupported');
     throw isOwnFault ? mismatch(error.message, error) : error;
   }
-  reading.finish();
+  verifier.finish();
 }

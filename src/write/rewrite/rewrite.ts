@@ -1,31 +1,42 @@
-/** Writing a dataset anew: what `compact` and `convert` both do. */
+/**
+ * Writing a dataset anew: what `compact` and `convert` both do, once they have a plan (plan.ts).
+ *
+ *   readDataset ─► DropModules ─► Merge ─► LazyWriter ─► DatasetWriter ─► draft ─► readBack ─► commit
+ */
 import path from 'node:path';
 import { MANIFEST_SUFFIX } from '../../formats/aof/manifest.js';
-import type { Destination } from '../../io/byte-writer.js';
 import { DEFAULT_FILES } from '../../load/input/directory.js';
 import type { Input } from '../../load/input/input.js';
 import { namedKind } from '../../load/input/sniff.js';
-import { GO_ALONE } from '../../replay/lane.js';
+import { formatServer } from '../../model/server.js';
+import { type DatasetOptions, type DatasetReport, readDataset } from '../../replay/dataset.js';
 import { collectGarbage } from '../../replay/memory-budget.js';
 import type { Draft } from '../draft.js';
 import { Replacement } from '../in-place.js';
 import { Output } from '../output.js';
 import type { SideWord } from '../side-copies.js';
 import { partsOnDisk, prefixOf } from '../target.js';
-import { Attempt, TRY_AGAIN, type TransformReport } from './attempt.js';
-import type { Streams } from './composer.js';
-import { isWorthLanes } from './lanes/partner.js';
-import type { RewriteOptions, TransformOptions } from './options.js';
-import type { Plan, Shape } from './plan.js';
+import { DatasetWriter, openStreams } from './dataset-writer.js';
+import { DropModules } from './drop-modules.js';
+import { LanesAbandoned } from './lanes/lane.js';
+import { isWorthLanes, Partner } from './lanes/partner.js';
+import { LazyWriter } from './lazy-writer.js';
+import { Merge } from './merge.js';
+import type { RewriteOptions, RewriteReport, TransformOptions } from './options.js';
+import type { Plan } from './plan.js';
+import { type Expected, readBack } from './read-back.js';
+import { SourceServer } from './source-server.js';
 
-export type { TransformReport };
-
-const NOWHERE: Destination = { write: async () => {} };
+export interface TransformReport extends RewriteReport {
+  /** Keys and libraries that lost to those of another input. */
+  conflicts: number;
+  droppedModuleKeys: number;
+}
 
 /** Locks where the result goes. Undefined for a dry run. `word` names the side copy of a change in place. */
 export async function openOutput(
   inputs: readonly Input[],
-  { isDirectory, hasTail }: Shape,
+  { isDirectory, hasTail }: Plan,
   word: SideWord,
   options: RewriteOptions,
 ): Promise<Output | undefined> {
@@ -43,55 +54,100 @@ export async function openOutput(
   return Output.at(inputs, { ...options, output }, isDirectory ? { manifest } : 'file');
 }
 
-async function openStreams(draft: Draft | undefined, { isDirectory, hasSnapshot, hasTail }: Shape): Promise<Streams> {
-  if (draft && isDirectory) {
-    const base = await draft.addNewPart(hasSnapshot ? 'base.rdb' : 'base.aof');
-    return { base, tail: await draft.addNewPart('incr.aof') };
-  }
-  const base = draft ? await draft.addFile() : NOWHERE;
-  return { base, tail: hasTail ? base : undefined };
-}
-
-/** `inputs` are in order of precedence. `triesLanes` changes nothing but the time taken. */
+/** `inputs` are in order of precedence. `hasLanes` changes nothing but the time taken (lanes/protocol.ts). */
 export async function rewrite(
   inputs: readonly Input[],
   plan: Plan,
   output: Output | undefined,
   options: RewriteOptions & TransformOptions,
-  triesLanes = inputs.length === 1 && !options.dropModules && isWorthLanes(inputs[0], options),
+  hasLanes = inputs.length === 1 && !options.dropModules && isWorthLanes(inputs[0], options),
 ): Promise<TransformReport> {
-  if (await output?.needsExpiredKeys()) options = { ...options, keepExpired: true };
-  const now = options.now ?? Date.now();
+  const keepsExpired = (await output?.needsExpiredKeys()) || options.keepExpired;
   const notes = new Set<string>();
-  const onNote = (note: string): void => {
-    if (notes.size < notes.add(note).size) options.onNote?.(note);
+  const reading: DatasetOptions & typeof options = {
+    ...options,
+    now: options.now ?? Date.now(),
+    skipExpired: !keepsExpired,
+    // Among other inputs' keys, the rest of a log would no longer do what it did.
+    atUnrunnable: plan.hasTail && inputs.length === 1 ? 'copy' : 'refuse',
+    // A second attempt does not repeat the notes of the first.
+    onNote: (note) => notes.size < notes.add(note).size && options.onNote?.(note),
   };
-  for (let hasLanes = triesLanes; ; ) {
-    const attempt = new Attempt(inputs, plan, { ...options, onNote }, now, hasLanes);
+  for (;;) {
+    const partner = hasLanes ? Partner.start(inputs[0], reading) : undefined;
     try {
       const draft = await output?.draft();
-      const composed = await attempt.compose(await openStreams(draft, plan.shape));
-      await draft?.seal();
-      if (draft) await attempt.verify(draft.path, composed.intent);
-      const replaced = draft && (await output?.commit(draft));
-      const report = attempt.report();
-      const { size, keys, commands, conflicts, droppedModuleKeys } = composed;
-      return {
-        outcome: draft ? 'written' : 'planned',
-        ...report,
-        after: { size: draft?.size ?? size, keys, commands },
-        conflicts,
-        droppedModuleKeys,
-        ...replaced,
-        warnings: [...report.warnings, ...(replaced?.warnings ?? [])],
-      };
-    } catch (thrown) {
-      if (thrown === GO_ALONE) hasLanes = false;
-      else if (thrown !== TRY_AGAIN) throw thrown;
+      const written = await write(inputs, plan, draft, reading, partner);
+      if (written !== 'plan-revised') {
+        const { report, expected } = written;
+        if (!output || !draft) return report;
+        await draft.seal();
+        await (partner ? partner.verify(draft.path, expected) : readBack(draft.path, expected, reading));
+        const replaced = await output.commit(draft);
+        const warnings = [...report.warnings, ...(replaced.warnings ?? [])];
+        return { ...report, outcome: 'written', after: { ...report.after, size: draft.size }, ...replaced, warnings };
+      }
+    } catch (error) {
+      if (!(error instanceof LanesAbandoned)) throw error;
+      hasLanes = false;
     } finally {
-      await attempt.end();
+      await partner?.stop();
     }
     // Otherwise the next attempt would take this one's engine for memory that was in use before the job.
     collectGarbage();
   }
+}
+
+/** Reads the inputs into a draft, or into nothing. The data may turn out to need another target, and so a new draft. */
+async function write(
+  inputs: readonly Input[],
+  plan: Plan,
+  draft: Draft | undefined,
+  options: DatasetOptions & RewriteOptions & TransformOptions,
+  partner: Partner | undefined,
+): Promise<{ report: TransformReport; expected: Expected } | 'plan-revised'> {
+  const streams = await openStreams(draft, plan);
+  const sources = inputs.map((input) => new SourceServer(input));
+  const lazy = new LazyWriter(() => new DatasetWriter(streams, plan.baseFormat(sources), partner?.mergeInto));
+  const merge = inputs.length > 1 ? new Merge(lazy) : undefined;
+  const modules = options.dropModules ? new DropModules(merge ?? lazy) : undefined;
+  const reports: DatasetReport[] = [];
+  for (const [index, input] of inputs.entries()) {
+    const observer = sources[index];
+    merge?.nextInput();
+    if (partner) reports.push(await partner.readDataset(input, lazy, observer));
+    else reports.push(await readDataset(input, modules ?? merge ?? lazy, { ...options, observer }));
+  }
+  merge?.finish((options.onConflict ?? 'fail') === 'fail');
+
+  const writer = lazy.open();
+  const { format } = writer;
+  const hadStreams = reports.some(({ counts }) => counts.types.some(({ type }) => type === 'stream'));
+  const losses = writer.ledger.list().filter(({ kind }) => plan.isRealLoss(kind, sources, hadStreams));
+  if (plan.revise(format, sources, losses)) return 'plan-revised';
+  const losesData = losses.some(({ isData }) => isData);
+  if (losesData && !options.allowLoss) throw plan.refusal(format, losses);
+
+  const [{ keys, counts, unrunnable, copiedCommands }] = reports;
+  const isSameData = !plan.hasTail && !merge && !modules && !losesData && !counts.commands && keys === counts.keys;
+  const expected = await writer.finish(isSameData ? sources[0].replicationFields : []);
+  const sum = (count: (report: DatasetReport) => number): number => reports.reduce((n, one) => n + count(one), 0);
+  const report: TransformReport = {
+    outcome: 'planned',
+    format: plan.layout,
+    target: format.target && formatServer(format.target),
+    before: { size: sum((r) => r.size), keys: sum((r) => r.counts.keys), commands: sum((r) => r.counts.commands) },
+    expiredKeys: sum((r) => r.expiredKeys),
+    skippedCommands: sum((r) => r.skippedCommands),
+    failedCommands: sum((r) => r.failedCommands),
+    failures: reports.flatMap((r) => r.failures),
+    unrunnable,
+    copiedCommands,
+    losses,
+    warnings: reports.flatMap((r) => r.warnings),
+    after: writer.totals,
+    conflicts: merge?.conflicts.count ?? 0,
+    droppedModuleKeys: modules?.keys ?? 0,
+  };
+  return { report, expected };
 }

@@ -7,7 +7,7 @@ import { makeCommand } from '../../../src/formats/aof/command-table.js';
 import { parseTarget } from '../../../src/formats/releases.js';
 import { withInput } from '../../../src/load/input/open.js';
 import { Key } from '../../../src/model/key.js';
-import { GO_ALONE, Lane } from '../../../src/replay/lane.js';
+import { Lane, LanesAbandoned } from '../../../src/write/rewrite/lanes/lane.js';
 import { isWorthLanes, Partner } from '../../../src/write/rewrite/lanes/partner.js';
 import { LossLedger } from '../../../src/write/rewrite/losses.js';
 import { Plan } from '../../../src/write/rewrite/plan.js';
@@ -34,7 +34,7 @@ async function rewritten(source, hasLanes, { format = 'aof', spoil, ...given } =
   const options = { output: outputPath(format), now: NOW, ...given };
   const report = await withInput(source, {}, async (input) => {
     const plan = new Plan(format, options);
-    const output = await openOutput([input], plan.shape, 'before-compact', options);
+    const output = await openOutput([input], plan, 'before-compact', options);
     const newDraft = output.draft.bind(output);
     output.draft = async () => {
       const draft = await newDraft();
@@ -62,7 +62,7 @@ function staysInItsLane(command) {
     new Lane(true).narrow(makeCommand(command.map(bytesOf)));
     return true;
   } catch (thrown) {
-    if (thrown !== GO_ALONE) throw thrown;
+    if (!(thrown instanceof LanesAbandoned)) throw thrown;
     return false;
   }
 }

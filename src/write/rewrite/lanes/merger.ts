@@ -1,13 +1,15 @@
+/** Takes the first lane's dataset, and writes the keys of both lanes in the order that one engine would emit them. */
 import { Slice } from '../../../bytes/slice.js';
 import { asBuffer } from '../../../io/content.js';
 import { OutlineRelay } from '../../../model/relay.js';
 import { type ModuleAux, Sink, type SlotImport } from '../../../model/sink.js';
-import type { BaseFormat, BaseWriter } from '../base.js';
+import type { BaseWriter } from '../dataset-writer.js';
+import type { BaseFormat } from '../plan.js';
 import { PieceWriter } from './piece-writer.js';
 import type { Piece } from './protocol.js';
 
 /** The second lane's next piece, or undefined after its last. A piece is valid until the next is asked for. */
-export type PieceSource = () => Promise<Piece | undefined>;
+type PieceSource = () => Promise<Piece | undefined>;
 
 /** The runs of one piece that have yet to be written. */
 class Runs {
@@ -42,7 +44,6 @@ class Runs {
   }
 }
 
-/** Takes the first lane's dataset, and gives `base` the keys of both lanes in the order that one engine would emit. */
 export class Merger extends OutlineRelay {
   private readonly writer: PieceWriter;
   private theirs = new Runs({ runs: new Float64Array(0), bytes: new Uint8Array(0) });

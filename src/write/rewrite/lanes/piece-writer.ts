@@ -1,3 +1,4 @@
+/** Encodes one lane's keys, which have been through Fit, each by itself. It selects no database. */
 import type { Int64 } from '../../../bytes/int64.js';
 import { CommandWriter } from '../../../formats/aof/writer.js';
 import { KeyEncoder } from '../../../formats/rdb/write/key.js';
@@ -6,10 +7,9 @@ import { CHUNK_SIZE } from '../../../io/content.js';
 import type { Key } from '../../../model/key.js';
 import { OutlineRelay } from '../../../model/relay.js';
 import { Sink } from '../../../model/sink.js';
-import type { BaseFormat } from '../base.js';
+import type { BaseFormat } from '../plan.js';
 import type { Piece } from './protocol.js';
 
-/** Encodes one lane's keys, which have been through Fit, each by itself. It selects no database. */
 export class PieceWriter extends OutlineRelay {
   private readonly bytes = new ByteWriter({ write: (block) => this.sendBlock(block) });
   private readonly encoder: KeyEncoder | CommandWriter;

@@ -4,7 +4,7 @@ import { asBuffer } from '../../../io/content.js';
 import { FileContent, type FileLocation } from '../../../io/file-content.js';
 import type { Resources } from '../../../io/job.js';
 import type { Input, InputManifest, Part } from '../../../load/input/input.js';
-import { GO_ALONE } from '../../../replay/lane.js';
+import { LanesAbandoned } from './lane.js';
 
 export interface PortableInput extends Pick<Input, 'path' | 'kind' | 'mode' | 'findings'> {
   parts: (Omit<Part, 'content' | 'stats'> & { location: FileLocation })[];
@@ -17,12 +17,8 @@ export function toPortable({ path, kind, mode, findings, parts, manifest }: Inpu
     content instanceof FileContent ? { ...part, location: content.location } : [],
   );
   if (files.length < parts.length) return undefined;
-  const listing = manifest && {
-    name: manifest.name,
-    path: manifest.path,
-    entries: manifest.entries,
-    present: manifest.present,
-  };
+  if (!manifest) return { path, kind, mode, findings, parts: files, manifest };
+  const { open, ...listing } = manifest;
   return { path, kind, mode, findings, parts: files, manifest: listing };
 }
 
@@ -36,7 +32,7 @@ export function fromPortable({ parts, manifest, ...input }: PortableInput, resou
       content: new FileContent(...location),
     })),
     // Only the main thread can open further parts, and a replay needs none.
-    manifest: manifest && { ...manifest, open: () => Promise.reject(GO_ALONE) },
+    manifest: manifest && { ...manifest, open: () => Promise.reject(new LanesAbandoned('a part is not open')) },
     resources,
   };
 }

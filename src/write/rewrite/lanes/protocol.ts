@@ -1,7 +1,7 @@
 /**
  * Rewriting a large log on two cores.
  *
- * Each of two threads reads the whole log, and replays and encodes one lane: half of the keys (dataset/lane.ts). The
+ * Each of two threads reads the whole log, and replays and encodes one lane: half of the keys (lane.ts). The
  * main thread merges them into the order in which the keys were made. Then each reads the whole output back and verifies
  * its own keys.
  *
@@ -20,9 +20,9 @@
  */
 
 import type { RdbkitError } from '../../../model/error.js';
-import type { CommandNote, DatasetOptions } from '../../../replay/options.js';
-import type { BaseFormat } from '../base.js';
-import type { Entry } from '../losses.js';
+import type { DatasetOptions, Failures } from '../../../replay/options.js';
+import type { LedgerEntry } from '../losses.js';
+import type { BaseFormat } from '../plan.js';
 import type { PortableInput } from './portable-input.js';
 
 export interface Assignment {
@@ -41,15 +41,13 @@ export interface Piece {
   hints: { db: number; keys: number; expiring: number }[];
 }
 
-export interface Summary {
+export interface Summary extends Failures {
   /** Those of the input, which both threads must have seen alike. */
   commandsRead: number;
   keys: number;
   commands: number;
   expiredKeys: number;
-  failedCommands: number;
-  failures: CommandNote[];
-  losses: Entry[];
+  losses: LedgerEntry[];
 }
 
 export type Reply =

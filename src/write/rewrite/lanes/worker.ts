@@ -10,11 +10,12 @@ import { RdbkitError } from '../../../model/error.js';
 import { OutlineRelay } from '../../../model/relay.js';
 import { Sink } from '../../../model/sink.js';
 import { readDataset } from '../../../replay/dataset.js';
-import { DatasetDigest, type DigestOptions } from '../../../replay/digest.js';
-import { Lane } from '../../../replay/lane.js';
-import { coveredBy, fitFor } from '../base.js';
+import type { DatasetDigest } from '../../../replay/digest.js';
+import { fitFor } from '../dataset-writer.js';
 import { LossLedger } from '../losses.js';
-import { readBack } from '../read-back.js';
+import type { BaseFormat } from '../plan.js';
+import { digestFor, readBack } from '../read-back.js';
+import { Lane, LaneFilter } from './lane.js';
 import { PieceWriter } from './piece-writer.js';
 import { fromPortable } from './portable-input.js';
 import type { Assignment, Order, Piece, Reply } from './protocol.js';
@@ -47,7 +48,7 @@ async function send({ bytes, ...rest }: Piece): Promise<void> {
 interface Encoding {
   writer: PieceWriter;
   digest: DatasetDigest;
-  covered: DigestOptions;
+  format: BaseFormat;
 }
 
 /** Takes the lane's dataset. The first `drain` comes before any key, and awaits the format. */
@@ -65,10 +66,10 @@ class Output extends OutlineRelay {
   async open(): Promise<Encoding> {
     if (this.encoding) return this.encoding;
     const { format } = await awaitOrder('format');
-    const [writer, covered] = [new PieceWriter(format, send), coveredBy(format)];
-    const digest = new DatasetDigest(writer, covered);
-    this.next = new Fit(digest, fitFor(format, this.ledger.note));
-    this.encoding = { writer, digest, covered };
+    const writer = new PieceWriter(format, send);
+    const digest = digestFor(format, writer);
+    this.next = new Fit(digest, fitFor(format, this.ledger));
+    this.encoding = { writer, digest, format };
     return this.encoding;
   }
 }
@@ -76,8 +77,8 @@ class Output extends OutlineRelay {
 async function work({ input, options }: Assignment, resources: Resources): Promise<void> {
   const lane = new Lane(false);
   const output = new Output(new Sink());
-  const report = await readDataset(fromPortable(input, resources), output, { ...options, lane });
-  const { writer, digest, covered } = await output.open();
+  const report = await readDataset(fromPortable(input, resources), output, { ...options, subset: lane });
+  const { writer, digest, format } = await output.open();
   const { counts, expiredKeys, failedCommands, failures } = report;
   const written = { keys: digest.keys, commands: writer.commands, losses: output.ledger.entries() };
   reply({
@@ -86,10 +87,9 @@ async function work({ input, options }: Assignment, resources: Resources): Promi
   });
 
   const { path } = await awaitOrder('verify');
-  const tail = new DatasetDigest(new Sink(), covered).finish();
-  const intent = { base: digest.finish(), tail, baseCommands: writer.commands, covered };
+  const expected = { format, base: digest.finish(), tail: digestFor(format).finish(), baseCommands: writer.commands };
   try {
-    await readBack(path, intent, { settings: options.settings, lane });
+    await readBack(path, expected, { ...options, isRereading: true }, (next) => new LaneFilter(lane, next));
     reply({ kind: 'verdict' });
   } catch (error) {
     if (!(error instanceof RdbkitError)) throw error;

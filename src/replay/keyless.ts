@@ -1,12 +1,12 @@
-/** What a snapshot says about itself, which the engine does not keep. It goes to the output once, ahead of the keys. */
-
+/** What belongs to no key must reach the output once, however many readings and passes a replay takes. */
 import type { Slice } from '../bytes/slice.js';
+import type { Command } from '../model/command.js';
 import { OutlineRelay } from '../model/relay.js';
 import type { SnapshotHeader } from '../model/server.js';
 import type { ModuleAux, Sink, SlotImport } from '../model/sink.js';
 
-/** For the first reading: copies the preamble to `output`. */
-export class Preamble extends OutlineRelay {
+/** For a part's first reading: copies what its snapshot says about itself, which the engine does not keep, to `output`. */
+export class MetadataCopier extends OutlineRelay {
   constructor(
     private readonly output: Sink,
     next: Sink,
@@ -30,10 +30,22 @@ export class Preamble extends OutlineRelay {
   }
 }
 
-/** For later readings: drops it. */
-export class AfterPreamble extends OutlineRelay {
+/** The way to the output for all the rest. Every pass ends with the same libraries and keyless commands. */
+export class OncePerDataset extends OutlineRelay {
+  isFirstPass = true;
+  /** These are held back, since they must follow the last key. */
+  readonly commands: Command[] = [];
+
   override snapshotStart(): void {}
   override aux(): void {}
   override moduleAux(): void {}
   override slotImport(): void {}
+
+  override library(source: Slice): void {
+    if (this.isFirstPass) this.next.library(source);
+  }
+
+  override command(command: Command): void {
+    if (this.isFirstPass) this.commands.push(command.clone());
+  }
 }

@@ -1,5 +1,5 @@
 /**
- * Laying a dataset out as a base and a tail.
+ * Writing a dataset as a base and a tail.
  *
  *   base   the keys and libraries, as a snapshot or as commands
  *   tail   the commands that could not be folded: modules' own, and the rest of a log from one that cannot be run
@@ -11,8 +11,7 @@ import { Slice } from '../../bytes/slice.js';
 import { RequirementFinder } from '../../formats/aof/command-support.js';
 import { makeCommand } from '../../formats/aof/command-table.js';
 import { CommandWriter } from '../../formats/aof/writer.js';
-import { Fit } from '../../formats/fit.js';
-import type { LossListener } from '../../formats/loss.js';
+import { Fit, type FitOptions } from '../../formats/fit.js';
 import { hasStoredModuleValue } from '../../formats/rdb/write/module.js';
 import { RdbWriter } from '../../formats/rdb/write/snapshot.js';
 import { has, hasReached } from '../../formats/releases.js';
@@ -21,68 +20,75 @@ import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Key } from '../../model/key.js';
 import { Sink } from '../../model/sink.js';
-import { DatasetDigest, type DigestOptions } from '../../replay/digest.js';
-import { type BaseFormat, type BaseWriter, coveredBy, fitFor } from './base.js';
-import { Merger, type PieceSource } from './lanes/merger.js';
-import type { AuxField } from './provenance.js';
-import type { Intent } from './read-back.js';
+import type { DatasetDigest } from '../../replay/digest.js';
+import type { Draft } from '../draft.js';
+import { LossLedger } from './losses.js';
+import type { BaseFormat, Plan } from './plan.js';
+import { digestFor, type Expected } from './read-back.js';
+import type { AuxField } from './source-server.js';
 
-export interface Streams {
+export type BaseWriter = RdbWriter | CommandWriter;
+
+interface Streams {
   base: Destination;
   /** Undefined for a layout that has no place for commands. */
   tail: Destination | undefined;
 }
 
-export interface ComposerOptions extends BaseFormat {
-  onLoss: LossListener;
-  /** Set if the composer gets only the first lane's keys. The second thread counts and verifies its own. */
-  otherLane?: PieceSource;
+/** With no draft, the bytes are only counted. */
+export async function openStreams(draft: Draft | undefined, plan: Plan): Promise<Streams> {
+  if (draft && plan.isDirectory) {
+    const base = await draft.addNewPart(plan.hasSnapshot ? 'base.rdb' : 'base.aof');
+    return { base, tail: await draft.addNewPart('incr.aof') };
+  }
+  const base = draft ? await draft.addFile() : { write: async () => {} };
+  return { base, tail: plan.hasTail ? base : undefined };
 }
 
-export interface Composition {
-  intent: Intent;
-  size: number;
-  keys: number;
-  commands: number;
+export function fitFor({ snapshot, limit }: BaseFormat, ledger: LossLedger): FitOptions {
+  return { form: snapshot ? 'snapshot' : 'commands', target: limit, onLoss: ledger.note };
 }
 
 /** Takes a whole dataset, and digests what it writes so that the output can be checked against it. */
-export class Composer extends Fit {
+export class DatasetWriter extends Fit {
+  /** Complete after `finish`. */
+  readonly totals = { size: 0, keys: 0, commands: 0 };
   private readonly baseBytes: ByteWriter;
   private readonly tailBytes: ByteWriter;
   private readonly base: BaseWriter;
-  private readonly merger: Merger | undefined;
+  private readonly merger: Sink | undefined;
   private readonly tail: CommandWriter;
-  private readonly covered: DigestOptions;
   private readonly baseDigest: DatasetDigest;
   private readonly tailDigest: DatasetDigest;
+  /** Finds the commands that the target does not have. */
   private readonly lacks: RequirementFinder | undefined;
   private isBaseEnded = false;
   private isKeyInBase = true;
   private isKeyInTail = false;
-  private keysOutsideBase = 0;
 
+  /** `mergeInto` makes a sink that goes in front of the base, and adds the keys of a second thread. */
   constructor(
     private readonly streams: Streams,
-    private readonly options: ComposerOptions,
+    readonly format: BaseFormat,
+    mergeInto?: (base: BaseWriter, format: BaseFormat) => Sink,
+    readonly ledger = new LossLedger(),
   ) {
-    const { snapshot, limit, onLoss, otherLane } = options;
-    super(new Sink(), fitFor(options, onLoss));
+    const { snapshot, limit } = format;
+    super(new Sink(), fitFor(format, ledger));
     this.baseBytes = new ByteWriter(streams.base);
     this.tailBytes = new ByteWriter(streams.tail ?? streams.base);
-    this.base = snapshot ? new RdbWriter(this.baseBytes, snapshot.target) : new CommandWriter(this.baseBytes, options);
-    this.merger = otherLane && new Merger(this.base, options, otherLane);
-    this.tail = new CommandWriter(this.tailBytes, options);
-    this.covered = coveredBy(options);
-    this.next = this.baseDigest = new DatasetDigest(this.merger ?? this.base, this.covered);
-    this.tailDigest = new DatasetDigest(this.tail, this.covered);
+    this.base = snapshot ? new RdbWriter(this.baseBytes, snapshot.target) : new CommandWriter(this.baseBytes, format);
+    this.merger = mergeInto?.(this.base, format);
+    this.tail = new CommandWriter(this.tailBytes, format);
+    this.next = this.baseDigest = digestFor(format, this.merger ?? this.base);
+    this.tailDigest = digestFor(format, this.tail);
     this.lacks = limit && new RequirementFinder((since) => !hasReached(limit, since));
     this.addFields(snapshot?.fields ?? []);
   }
 
   /** A key that only a module's commands have built cannot be in a snapshot. */
   override keyStart(key: Key): boolean {
-    const { snapshot } = this.options;
+    const { snapshot } = this.format;
     this.isKeyInTail = false;
     this.isKeyInBase =
       key.type !== 'module' || !snapshot || !has(snapshot.target, 'module') || hasStoredModuleValue(key);
@@ -90,24 +96,24 @@ export class Composer extends Fit {
   }
 
   override moduleCommand(command: Command): void {
-    this.isKeyInTail = this.options.snapshot !== undefined;
+    this.isKeyInTail = this.format.snapshot !== undefined;
     if (this.isKeyInTail) this.addToTail(command);
     else super.moduleCommand(command);
   }
 
   override keyEnd(key: Key): void {
     if (this.isKeyInBase) super.keyEnd(key);
-    else this.keysOutsideBase++;
+    else this.totals.keys++;
     // The module's commands may have deleted the key and made it again, so its expiry comes after them.
     if (!this.isKeyInTail || key.expireAt === undefined) return;
     const expiry = makeCommand(['PEXPIREAT', key.name.view(), String(key.expireAt)], key.db);
-    const renamed = this.options.settings?.renamedCommands?.get('PEXPIREAT');
+    const renamed = this.format.settings?.renamedCommands?.get('PEXPIREAT');
     this.addToTail(renamed ? expiry.setArguments(expiry.toBuffers().with(0, Buffer.from(renamed))) : expiry);
   }
 
   override command(command: Command): void {
     const lack = this.lacks?.find(command);
-    if (lack && !lack.isIgnored) this.options.onLoss('command', lack.what);
+    if (lack && !lack.isIgnored) this.ledger.note('command', lack.what);
     else {
       this.endBase();
       this.addToTail(command);
@@ -121,25 +127,18 @@ export class Composer extends Fit {
     if (this.isBaseEnded || this.streams.tail !== this.streams.base) await this.tailBytes.drain();
   }
 
-  /** Once this lane's keys are all in: waits for the rest of the other's. */
-  async endLanes(): Promise<void> {
-    await this.merger?.finish();
-  }
-
   /** `closingFields` go after the keys of a snapshot that has no tail. */
-  async finish(closingFields: readonly AuxField[]): Promise<Composition> {
-    const { base, tail, baseBytes, tailBytes, baseDigest, covered } = this;
+  async finish(closingFields: readonly AuxField[]): Promise<Expected> {
+    const { base, baseBytes, tailBytes, baseDigest, totals } = this;
     if (!this.isBaseEnded) this.addFields(closingFields);
     this.endBase();
     await baseBytes.flush();
     await tailBytes.flush();
-    const baseCommands = (base instanceof CommandWriter ? base.commands : 0) + (this.merger?.commands ?? 0);
-    return {
-      intent: { base: baseDigest.finish(), tail: this.tailDigest.finish(), baseCommands, covered },
-      size: baseBytes.size + tailBytes.size,
-      keys: baseDigest.keys + this.keysOutsideBase,
-      commands: baseCommands + tail.commands,
-    };
+    const baseCommands = base instanceof CommandWriter ? base.commands : 0;
+    totals.size = baseBytes.size + tailBytes.size;
+    totals.keys += baseDigest.keys;
+    totals.commands += baseCommands + this.tail.commands;
+    return { format: this.format, base: baseDigest.finish(), tail: this.tailDigest.finish(), baseCommands };
   }
 
   private addFields(fields: readonly AuxField[]): void {

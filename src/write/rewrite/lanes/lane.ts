@@ -1,13 +1,22 @@
-import { partialWord, WORD_SLACK, wordsOf } from '../bytes/bytes.js';
-import { Slice } from '../bytes/slice.js';
-import { sortPatterns } from '../engine/sort-patterns.js';
-import { FIRST_KEY } from '../formats/aof/command-keys.js';
-import { commandNamed } from '../formats/aof/command-table.js';
-import type { Command } from '../model/command.js';
-import { SEPARABLE, Subset } from './subset.js';
+/**
+ * Half of the keys, for one of two threads. Unlike a Partition it is chosen before the log has been read, in the hope
+ * that no command carries data from one half to the other.
+ */
 
-/** Thrown when a log turns out not to suit two lanes. The job must then start again without them. */
-export const GO_ALONE = Symbol('go alone');
+import { partialWord, WORD_SLACK, wordsOf } from '../../../bytes/bytes.js';
+import { Slice } from '../../../bytes/slice.js';
+import { sortPatterns } from '../../../engine/sort-patterns.js';
+import { FIRST_KEY } from '../../../formats/aof/command-keys.js';
+import { commandNamed } from '../../../formats/aof/command-table.js';
+import type { Command } from '../../../model/command.js';
+import { KeyGate } from '../../../model/relay.js';
+import type { ModuleAux, Sink, SlotImport } from '../../../model/sink.js';
+import { KeySubset, SEPARABLE } from '../../../replay/key-subset.js';
+
+/** The log turned out not to suit two lanes, or the second thread failed. `rewrite` starts again without them. */
+export class LanesAbandoned extends Error {
+  override readonly name = 'LanesAbandoned';
+}
 
 const FACTOR = 0x9e3779b1;
 const SORT = commandNamed('SORT');
@@ -30,11 +39,7 @@ function laneOf(words: DataView, start: number, end: number): number {
 const mix = (hash: number, low: number, high: number): number =>
   Math.imul(Math.imul(hash ^ low, FACTOR) ^ high, FACTOR);
 
-/**
- * Half of the keys, for one of two threads. Unlike a Share it is chosen before the log has been read, in the hope that
- * no command carries data from one half to the other.
- */
-export class Lane extends Subset {
+export class Lane extends KeySubset {
   private readonly index: number;
   private readonly ownCommands: Command[] = [];
   /** Runs alike in both lanes: it counts the snapshot's keys, and then the bytes of commands. */
@@ -61,13 +66,14 @@ export class Lane extends Subset {
     return this.holds(name);
   }
 
-  override fallShort(): void {
-    throw GO_ALONE;
+  override onIncomplete(): void {
+    throw new LanesAbandoned('a lane cannot replay all of the log');
   }
 
   override narrow(command: Command): Command | undefined {
     const { spec } = command;
-    if (spec.kind === 'module' || (spec === SORT && sortPatterns(command).length > 0)) throw GO_ALONE;
+    if (spec.kind === 'module' || (spec === SORT && sortPatterns(command).length > 0))
+      throw new LanesAbandoned('a command may read keys that it does not name');
     this.tick(command.size);
     if (command.mark === UNMARKED) this.markBatch(command);
     if (spec.keys === FIRST_KEY && command.mark !== UNMARKED) return command.mark === OWN ? command : undefined;
@@ -75,7 +81,7 @@ export class Lane extends Subset {
   }
 
   protected override separate(command: Command): Command {
-    if (!SEPARABLE.has(command.spec.name)) throw GO_ALONE;
+    if (!SEPARABLE.has(command.spec.name)) throw new LanesAbandoned('a command ties the lanes together');
     const part = super.separate(command);
     this.isSharingCommand = part === this.own;
     return part;
@@ -105,5 +111,31 @@ export class Lane extends Subset {
       count += isOwn;
     }
     for (let i = 0; i < count; i++) own[i].following = i + 1 < count ? own[i + 1] : undefined;
+  }
+}
+
+/** For reading an output back: lets through the keys of a lane; for the first lane, also what belongs to no key. */
+export class LaneFilter extends KeyGate {
+  constructor(
+    private readonly lane: Lane,
+    next: Sink,
+  ) {
+    super((name) => lane.holds(name), next);
+  }
+
+  override moduleAux(aux: ModuleAux): void {
+    if (this.lane.isFirst) this.next.moduleAux(aux);
+  }
+
+  override slotImport(job: SlotImport): void {
+    if (this.lane.isFirst) this.next.slotImport(job);
+  }
+
+  override library(source: Slice): void {
+    if (this.lane.isFirst) this.next.library(source);
+  }
+
+  override command(command: Command): void {
+    if (this.lane.answersFor(command)) this.next.command(command);
   }
 }

@@ -1,3 +1,4 @@
+/** Some of a dataset's keys, chosen by name, that are replayed apart from the rest: a partition, or a thread's lane. */
 import { Slice } from '../bytes/slice.js';
 import type { Ranker } from '../engine/store/entries.js';
 import { FIRST_KEY } from '../formats/aof/command-keys.js';
@@ -8,8 +9,7 @@ const MSET = commandNamed('MSET');
 /** Commands that do the same to each of their keys, whatever the others hold. */
 export const SEPARABLE = new Set(['DEL', 'UNLINK', 'MSET']);
 
-/** Some of a dataset's keys, chosen by name, that are replayed apart from the rest. */
-export abstract class Subset {
+export abstract class KeySubset {
   /** Set if its keys must be ranked; see EngineOptions. */
   readonly rankOf: Ranker | undefined;
   private readonly name = new Slice();
@@ -31,8 +31,8 @@ export abstract class Subset {
     return this.holds(name, 0);
   }
 
-  /** Hears that its pass cannot fold all of the log: a command cannot be run, or memory has run out. */
-  fallShort(): void {}
+  /** Called when its pass cannot replay all of the log, because a command cannot be run or memory has run out. */
+  onIncomplete(): void {}
 
   /** The part of a command that must be run for these keys, if any. One that names no key is run for every subset. */
   narrow(command: Command): Command | undefined {
@@ -44,7 +44,7 @@ export abstract class Subset {
   }
 
   /** Whether this subset is the one to count the command, of all those that run it. */
-  counts(command: Command): boolean {
+  answersFor(command: Command): boolean {
     if (command.spec.keys === FIRST_KEY) return this.holds(command.argument(1, this.name), 0);
     let first: number | undefined;
     command.spec.keys?.(command, (index) => {

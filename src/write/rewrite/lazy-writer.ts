@@ -1,28 +1,28 @@
+/**
+ * Puts off making the writer until the data begins, since its format depends on what the input says about itself.
+ * What comes before that is held, and handed over then.
+ */
 import { Slice } from '../../bytes/slice.js';
 import type { Command } from '../../model/command.js';
 import type { Key } from '../../model/key.js';
 import { OutlineRelay } from '../../model/relay.js';
 import { type ModuleAux, Sink, type SlotImport } from '../../model/sink.js';
+import type { DatasetWriter } from './dataset-writer.js';
 
 /** The aux fields that are data: cached scripts, and KeyDB's member expiries. The rest describe the old file. */
 const CARRIED_FIELDS = new Set(['lua', 'keydb-subexpire-key']);
 
-/**
- * Puts off making the writer until the data begins, since its format depends on what the input says about itself.
- * What comes before that is held, and handed over then.
- */
-export class Opening<Writer extends Sink> extends OutlineRelay {
-  private writer: Writer | undefined;
+export class LazyWriter extends OutlineRelay {
+  private writer: DatasetWriter | undefined;
   private readonly held: (() => void)[] = [];
 
-  constructor(private readonly make: () => Writer) {
+  constructor(private readonly make: () => DatasetWriter) {
     super(new Sink());
   }
 
-  open(): Writer {
+  open(): DatasetWriter {
     if (this.writer !== undefined) return this.writer;
-    this.writer = this.make();
-    this.next = this.writer;
+    this.next = this.writer = this.make();
     for (const emit of this.held.splice(0)) emit();
     return this.writer;
   }

@@ -1,3 +1,4 @@
+/** The library: everything that `import … from 'rdbkit'` offers. */
 /// <reference types="node" preserve="true" />
 /** The public API. docs/library.md describes it, and test/package/surface.test.ts pins it. */
 

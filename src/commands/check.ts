@@ -1,3 +1,4 @@
+/** `check`: is the input sound, would a server load all of it, and does it meet the policy? */
 import { isTornTail } from '../load/advice.js';
 import type { Startup } from '../load/config/startup.js';
 import { Counts } from '../load/counts.js';

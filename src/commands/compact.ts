@@ -1,8 +1,9 @@
+/** `compact`: replay a log, and write its dataset anew, as BGREWRITEAOF would. */
 import { measure } from '../io/chunk-reader.js';
 import type { Input, Part, Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
 import { findSnapshot } from '../load/input/sniff.js';
-import { scan } from '../load/scan.js';
+import { EndScan, refuseFaultyManifest, scan } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { Sink } from '../model/sink.js';
 import type { Options } from '../options.js';
@@ -34,7 +35,7 @@ class SnapshotEnd extends Sink {
 
   override snapshotEnd(_checksum: unknown, end: number): void {
     this.offset = end;
-    throw this;
+    throw new EndScan();
   }
 }
 
@@ -44,9 +45,7 @@ async function baseSizeOf(input: Input, options: Options<'compact'>): Promise<nu
     return input.manifest.entries.some(({ type }) => type === 'base') ? sizeOf(first, options.signal) : 0;
   if (!findSnapshot(first.head)) return 0;
   const end = new SnapshotEnd();
-  await scan(input, end, { ...options, activity: 'measuring' }).catch((thrown) => {
-    if (thrown !== end) throw thrown;
-  });
+  await scan(input, end, { ...options, activity: 'measuring' });
   return end.offset;
 }
 
@@ -87,8 +86,7 @@ export async function compact(source: Source, options: Options<'compact'>): Prom
   const { inPlace, ifNeeded, with: sideCopies = [] } = options;
   return withInput(source, { ...options, repeatable: true, mayBeEmpty: ifNeeded }, async (input) => {
     const { path } = input;
-    // A faulty manifest leaves nothing to measure or to replace. A scan of no parts throws the error that explains it.
-    await scan({ ...input, kind: 'unknown', parts: [] }, new Sink());
+    refuseFaultyManifest(input);
     const growth = ifNeeded && sideCopies.length === 0 ? await reasonToLeave(input, options) : undefined;
     if (growth) return { path, outcome: 'not-needed', ...growth };
 

@@ -1,3 +1,4 @@
+/** `convert`: write a dataset in another layout or for another server, filtered or merged. */
 import { withResources } from '../io/job.js';
 import type { Input, Source } from '../load/input/input.js';
 import { openInput } from '../load/input/open.js';

@@ -1,3 +1,4 @@
+/** `diff`: how two datasets differ, whatever the kinds of their files. */
 import { firstReaderOf, has } from '../formats/releases.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
 import { withResources } from '../io/job.js';

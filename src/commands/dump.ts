@@ -1,3 +1,4 @@
+/** `dump`: the dataset as JSON, CSV or commands. */
 import { grouped, plural } from '../bytes/text.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
 import { isClosedPipe } from '../io/system-error.js';

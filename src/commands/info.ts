@@ -1,3 +1,4 @@
+/** `info`: what an input is, who wrote it, and what it holds. */
 import { formatHeader } from '../formats/rdb/format.js';
 import { type CrashLoss, crashLoss } from '../load/config/crash-loss.js';
 import type { Startup } from '../load/config/startup.js';

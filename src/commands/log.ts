@@ -1,3 +1,4 @@
+/** `log`: the commands of a log, each with its place, database and time. */
 import { Slice } from '../bytes/slice.js';
 import { shellWord, toText } from '../bytes/text.js';
 import { annotationTime } from '../formats/aof/framer.js';

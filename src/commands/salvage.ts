@@ -1,3 +1,4 @@
+/** `salvage`: everything that can be recovered from a damaged input, with an account of the rest. */
 import type { ManifestEntry } from '../formats/aof/manifest.js';
 import type { Destination } from '../io/byte-writer.js';
 import type { Input, InputKind, Source } from '../load/input/input.js';

@@ -1,3 +1,4 @@
+/** `stats`: where the memory goes. */
 import { fromText, grouped } from '../bytes/text.js';
 import type { Input, Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';

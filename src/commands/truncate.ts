@@ -1,3 +1,4 @@
+/** `truncate`: cut a damaged tail off a log. */
 import { plural, shellWord } from '../bytes/text.js';
 import { loadOrder } from '../formats/aof/manifest.js';
 import type { Destination } from '../io/byte-writer.js';

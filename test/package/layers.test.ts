@@ -37,3 +37,19 @@ test('every import stays in its folder or points down', () => {
   );
   expect(upward).toEqual([]);
 });
+
+test('no file imports itself, however indirectly', () => {
+  const cycles = [];
+  const finished = new Set();
+  function visit(file, chain) {
+    if (chain.includes(file)) cycles.push([...chain.slice(chain.indexOf(file)), file].join(' → '));
+    else if (!finished.has(file)) for (const target of IMPORTS.get(file)) visit(target, [...chain, file]);
+    finished.add(file);
+  }
+  for (const file of FILES) visit(file, []);
+  expect(cycles).toEqual([]);
+});
+
+test('every file opens by saying what it is', () => {
+  expect(FILES.filter((file) => !read(file).startsWith('/**'))).toEqual([]);
+});

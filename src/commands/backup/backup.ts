@@ -18,10 +18,10 @@ import { judgeShrinkage, type KeyCount } from '../policy/keys.js';
 import { about, breach, hasGates, validateShrinkage } from '../policy/policy.js';
 import { suffixOf, verifyCopy, writeCopy } from './copy.js';
 import { type CopyName, digestOf, formatName, sourceTag, stampOf } from './names.js';
+import { type BackupPlan, hasMovedOn, planBackup } from './plan.js';
 import { keepAll, type PruningPlan, planPruning } from './prune.js';
 import { DEFAULT_RETENTION, type Retention } from './retention.js';
 import { Series } from './series.js';
-import { hasMovedOn, type Survey, survey } from './survey.js';
 import { replayMemory, type Weight } from './weight.js';
 
 export interface BackupCopy {
@@ -98,7 +98,7 @@ async function openWorkspace(dir: string, { resources }: Input, signal?: AbortSi
 
 async function makeCopy(
   input: Input,
-  found: Survey,
+  found: BackupPlan,
   workspace: Workspace,
   place: Place,
   options: Options<'backup'>,
@@ -122,14 +122,14 @@ async function makeCopy(
 }
 
 /** Checks the source, and judges in the same pass the policies that need no earlier copy. */
-async function examine(input: Input, options: Settled): Promise<{ found: Survey; findings: Finding[] }> {
+async function examine(input: Input, options: Settled): Promise<{ found: BackupPlan; findings: Finding[] }> {
   const counts = new Counts(options.now);
   // A baseline is any backup, and need not lie under the names that the server uses.
   const { serverFiles: _, ...policy } = options;
   const gates = new Gates(input, { ...policy, maxMemory: replayMemory() });
   const sink = gates.watch(counts);
   const targetCheck = options.target && new TargetCheck(sink, options.target);
-  const found = await survey(input, targetCheck ?? sink, options);
+  const found = await planBackup(input, targetCheck ?? sink, options);
   const obstacles = targetCheck?.findings(input, found.inspection) ?? [];
   const breaches = hasGates(policy) ? await gates.judge(found.inspection, counts) : [];
   const { findings: warnings } = await reviewSideCopies(input, found.warnings);

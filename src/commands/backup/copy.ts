@@ -13,14 +13,14 @@ import { withInput } from '../../load/input/open.js';
 import type { PartOptions } from '../../load/part.js';
 import { scan } from '../../load/scan.js';
 import { RdbkitError } from '../../model/error.js';
-import type { Survey } from './survey.js';
+import type { BackupPlan } from './plan.js';
 
-export function suffixOf({ inspection: { kind } }: Survey): string {
+export function suffixOf({ inspection: { kind } }: BackupPlan): string {
   return kind === 'multipart' ? '.tar' : kind === 'rdb' ? '.rdb' : '.aof';
 }
 
 async function* bytesOf(
-  { part, size }: Survey['parts'][number],
+  { part, size }: BackupPlan['parts'][number],
   { signal, onProgress }: PartOptions,
 ): AsyncIterable<Buffer> {
   const reader = new ChunkReader(part.content, signal);
@@ -38,7 +38,7 @@ async function* bytesOf(
 async function entriesOf(
   input: Input,
   manifest: InputManifest,
-  { parts, omittedBytes }: Survey,
+  { parts, omittedBytes }: BackupPlan,
   options: PartOptions,
 ): Promise<Entry[]> {
   const dir = manifest.path ? path.basename(path.dirname(path.resolve(manifest.path))) : '';
@@ -82,27 +82,27 @@ async function entriesOf(
 
 export async function writeCopy(
   input: Input,
-  survey: Survey,
+  plan: BackupPlan,
   destination: Destination,
   options: PartOptions,
 ): Promise<void> {
   if (input.manifest) {
     const { writeArchive } = await import('../../io/tar/pack.js');
-    return writeArchive(await entriesOf(input, input.manifest, survey, options), destination);
+    return writeArchive(await entriesOf(input, input.manifest, plan, options), destination);
   }
-  for await (const chunk of bytesOf(survey.parts[0], options)) await destination.write(chunk);
+  for await (const chunk of bytesOf(plan.parts[0], options)) await destination.write(chunk);
 }
 
 /** Reads the copy as `check` would, and counts what it holds. */
 export function verifyCopy(
   file: string,
-  survey: Survey,
+  plan: BackupPlan,
   { signal, onProgress, settings }: PartOptions,
 ): Promise<Counts> {
   return withInput(file, { signal }, async (copy) => {
     const counts = new Counts(0);
     const { parts } = await scan(copy, counts, { signal, onProgress, settings, activity: 'verifying' });
-    if (String(parts.map(({ size }) => size)) === String(survey.parts.map(({ size }) => size))) return counts;
+    if (String(parts.map(({ size }) => size)) === String(plan.parts.map(({ size }) => size))) return counts;
     throw new RdbkitError('io', 'The copy did not read back at the size of its source, and has been removed.');
   });
 }

@@ -1,3 +1,4 @@
+/** `--max-age`: how old an input is, by what its content says. */
 import { formatDuration, formatTime } from '../../bytes/units.js';
 import type { Counts } from '../../load/counts.js';
 import { type Breach, breach } from './policy.js';

@@ -1,3 +1,4 @@
+/** `--require-checksum`: whether a checksum covers the snapshot. */
 import type { PartReport } from '../../load/part.js';
 import { type Breach, breach } from './policy.js';
 

@@ -1,3 +1,4 @@
+/** What the policy flags of `check` and `backup` have in common: their validation, and the finding for a breach. */
 import type { Input } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Fault, Finding, FindingCode } from '../../model/finding.js';

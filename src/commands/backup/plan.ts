@@ -9,7 +9,7 @@ import { type Finding, type FindingCode, isError } from '../../model/finding.js'
 import type { Sink } from '../../model/sink.js';
 import { findUse } from '../../write/in-use.js';
 
-export interface Survey {
+export interface BackupPlan {
   inspection: Inspection;
   /** Each part, and how many of its bytes to copy. */
   parts: { part: Part; size: number }[];
@@ -47,11 +47,11 @@ function refusal(finding: Finding, remedy = finding.remedy): RdbkitError {
 }
 
 /** Throws unless the source is sound, or lacks only the end of what a server is writing to it. */
-export async function survey(
+export async function planBackup(
   input: Input,
   sink: Sink,
   options: PartOptions & { allowTornTail?: boolean },
-): Promise<Survey> {
+): Promise<BackupPlan> {
   const openedAt = Date.now();
   const inspection = await inspect(input, sink, { ...options, activity: 'checking' });
   const { findings, parts } = inspection;

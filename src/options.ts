@@ -311,6 +311,8 @@ export const OPTIONS = {
     /** A file, compressed if it is named `.gz` or `.lz4`; a directory for a multi-part log. */
     output,
     overwrite,
+    /** Other copies of the same file, or other inputs that hold the same keys, from which to take what is lost. */
+    with: list(option('path', 'Take what is lost from this copy or backup; may be repeated')),
     /** Keep the members that can be read of a collection that is partly lost. */
     keepPartial: option('switch', 'Keep what remains of a collection that is partly lost'),
     /** Go on although a checksum shows that some value is wrong and nothing shows which. */

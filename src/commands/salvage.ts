@@ -2,7 +2,7 @@
 import type { ManifestEntry } from '../formats/aof/manifest.js';
 import type { Destination } from '../io/byte-writer.js';
 import type { Input, InputKind, Source } from '../load/input/input.js';
-import { withInput } from '../load/input/open.js';
+import { openInput, withInput } from '../load/input/open.js';
 import { errorFor, scan } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
@@ -130,9 +130,13 @@ function truncationOf(parts: readonly Salvaged[], kept: LoadableCounts): Salvage
 /** Writes all that can be recovered from a damaged input, in the same layout, and gives an account of the rest. */
 export function salvage(source: Source, options: Options<'salvage'> & { output: string }): Promise<SalvageReport> {
   return withInput(source, options, async (input) => {
-    const output = await Output.at([input], options, shapeOf(input));
+    const others: Input[] = [];
+    for (const other of options.with ?? []) {
+      others.push(await openInput(other, input.resources, { ...options, repeatable: true }));
+    }
+    const output = await Output.at([input, ...others], options, shapeOf(input));
     const account = new LossAccount();
-    const job = { ...options, account, resources: input.resources };
+    const job = { ...options, account, others, resources: input.resources };
     const parts = await salvageParts(input, job);
     const draft = await output.draft();
     await write(parts, draft, job);

@@ -4,6 +4,7 @@ import { FingerprintSet } from '../bytes/fingerprint-set.js';
 import { Slice } from '../bytes/slice.js';
 import { grouped, toText } from '../bytes/text.js';
 import type { JobOptions, Resources } from '../io/job.js';
+import type { Input } from '../load/input/input.js';
 import type { PartOptions } from '../load/part.js';
 import type { Command } from '../model/command.js';
 import type { LoadSettings } from '../model/server.js';
@@ -130,6 +131,8 @@ export class LossAccount {
 export interface SalvageJob extends JobOptions {
   account: LossAccount;
   resources: Resources;
+  /** What `--with` names: other copies of the same file, or other inputs that hold the same keys. */
+  others: readonly Input[];
   settings?: LoadSettings;
   keepPartial?: boolean;
   allowLoss?: boolean;

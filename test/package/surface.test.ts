@@ -25,7 +25,7 @@ const FLAGS = {
   diff: `${FILTERS} format json limit ignore-expiry expiry-tolerance skip-expired now target allow-torn-tail max-memory
     config`,
   truncate: `${OUTPUT} in-place keep-old allow-loss max-loss json config`,
-  salvage: `${OUTPUT} keep-partial allow-loss json config`,
+  salvage: `${OUTPUT} with keep-partial allow-loss json config`,
   compact: `${REWRITE} with if-needed min-size percentage base-size`,
   convert: `${REWRITE} ${FILTERS} drop-modules on-conflict`,
   backup: `compress keep-hourly keep-daily dry-run allow-torn-tail now json config ${POLICY}`,

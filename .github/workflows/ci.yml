@@ -21,4 +21,9 @@ jobs:
       - uses: actions/checkout@v4
       # The checkout belongs to the runner's user, and the container runs as root.
       - run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      # .ci/run installs the releases of Redis and Valkey with it.
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       - run: .ci/run

@@ -116,8 +116,8 @@ export function loadInServer(source, settings = {}, binary = SERVER_BINARY) {
 }
 
 /** The server's own hash of the dataset that it loads from `source`. */
-export async function digestOf(source, settings = {}) {
-  const server = await loadInServer(source, settings);
+export async function digestOf(source, settings = {}, binary = SERVER_BINARY) {
+  const server = await loadInServer(source, settings, binary);
   const digest = await server.digest();
   await server.stop('SIGKILL');
   return digest;

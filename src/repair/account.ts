@@ -8,6 +8,7 @@ import type { Input } from '../load/input/input.js';
 import type { PartOptions } from '../load/part.js';
 import type { Command } from '../model/command.js';
 import type { LoadSettings } from '../model/server.js';
+import { LaterWrites } from './later-writes.js';
 
 /** A stretch of the input that is not in the output. */
 export interface SalvageGap {
@@ -47,11 +48,6 @@ export interface SalvageLists {
 /** Longer lists are only counted. */
 export const MOST_LISTED = 10_000;
 
-/** Commands whose result does not depend on what the key held. */
-const OVERWRITING = new Set(['SET', 'SETEX', 'PSETEX', 'MSET', 'DEL', 'UNLINK']);
-/** With this, SET keeps the old expiry. */
-const KEEP_TTL = 'KEEPTTL';
-
 export class LossAccount {
   readonly lists: SalvageLists = {
     repairs: [],
@@ -67,17 +63,12 @@ export class LossAccount {
   missingKeys = 0;
   /** The file that offsets count in. */
   file = '';
-  /** Whether something was lost that could have concerned any key. */
-  private hasUnknownLoss = false;
   private readonly lost = new FingerprintSet();
-  private readonly touched = new FingerprintSet();
-  /** Keys written afresh since the last loss. */
-  private readonly overwritten = new FingerprintSet();
-  private readonly name = new Slice();
+  private readonly later = new LaterWrites(this.lost);
 
   /** Whether later commands have to be passed to `touch`. */
   get hasLoss(): boolean {
-    return this.hasUnknownLoss || this.lost.size > 0;
+    return this.later.hasUnknownLoss || this.lost.size > 0;
   }
 
   repair(offset: number, message: string): void {
@@ -94,13 +85,12 @@ export class LossAccount {
 
   /** From here on, any key may lack a write. */
   loseUnknown(): void {
-    this.hasUnknownLoss = true;
-    this.overwritten.clear();
+    this.later.loseUnknown();
   }
 
   lose(db: number, name: Buffer, reason: string): void {
     if (this.lost.add(Slice.of(name), db)) this.add('lostKeys', { db, key: toText(name), reason });
-    if (this.overwritten.has(Slice.of(name), db)) this.overwritten.clear();
+    this.later.lose(db, name);
   }
 
   doubt(db: number, name: Buffer, reason: string): void {
@@ -109,15 +99,9 @@ export class LossAccount {
 
   /** Notes the keys of a command that comes after a loss. */
   touch(command: Command): void {
-    const { db, spec } = command;
-    spec.keys?.(command, (index) => {
-      const name = command.argument(index, this.name);
-      if (!this.hasUnknownLoss && !this.lost.has(name, db)) return;
-      if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) this.overwritten.add(name, db);
-      else if (!this.overwritten.has(name, db) && this.touched.add(name, db)) {
-        const reason = `${spec.name} in ${this.file}, offset ${grouped(command.offset)}`;
-        this.add('touchedKeys', { db, key: toText(name), reason });
-      }
+    this.later.touch(command, (name) => {
+      const reason = `${command.spec.name} in ${this.file}, offset ${grouped(command.offset)}`;
+      this.add('touchedKeys', { db: command.db, key: toText(name), reason });
     });
   }
 

@@ -1,0 +1,42 @@
+/** Which keys the commands after a loss build on. Such a key is wrong if what was lost had written to it. */
+
+import { FingerprintSet } from '../bytes/fingerprint-set.js';
+import { Slice } from '../bytes/slice.js';
+import type { Command } from '../model/command.js';
+
+/** Commands whose result does not depend on what the key held. */
+const OVERWRITING = new Set(['SET', 'SETEX', 'PSETEX', 'MSET', 'DEL', 'UNLINK']);
+/** With this, SET keeps the old expiry. */
+const KEEP_TTL = 'KEEPTTL';
+
+export class LaterWrites {
+  /** Whether something was lost that could have concerned any key. */
+  hasUnknownLoss = false;
+  private readonly touched = new FingerprintSet();
+  /** Keys written afresh since the last loss. */
+  private readonly overwritten = new FingerprintSet();
+  private readonly name = new Slice();
+
+  /** `lost` holds the keys that are known to have lost something, by database. */
+  constructor(private readonly lost: FingerprintSet) {}
+
+  loseUnknown(): void {
+    this.hasUnknownLoss = true;
+    this.overwritten.clear();
+  }
+
+  lose(db: number, name: Buffer): void {
+    if (this.overwritten.has(Slice.of(name), db)) this.overwritten.clear();
+  }
+
+  /** Calls `visit` with each key that this command is the first to build on. */
+  touch(command: Command, visit: (name: Slice) => void): void {
+    const { db, spec } = command;
+    spec.keys?.(command, (index) => {
+      const name = command.argument(index, this.name);
+      if (!this.hasUnknownLoss && !this.lost.has(name, db)) return;
+      if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) this.overwritten.add(name, db);
+      else if (!this.overwritten.has(name, db) && this.touched.add(name, db)) visit(name);
+    });
+  }
+}

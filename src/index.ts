@@ -1,6 +1,5 @@
-/** The library: everything that `import … from 'rdbkit'` offers. */
-/// <reference types="node" preserve="true" />
 /** The public API. docs/library.md describes it, and test/package/surface.test.ts pins it. */
+/// <reference types="node" preserve="true" />
 
 export type { BackupReport } from './commands/backup/backup.js';
 export type { CheckReport } from './commands/check.js';
@@ -12,6 +11,7 @@ export * from './commands/library/jobs.js';
 export { type KeyRecord, type KeysOptions, keys } from './commands/library/keys.js';
 export { type Opcode, type OpcodesOptions, opcodes } from './commands/library/opcodes.js';
 export type { LogEntry } from './commands/log.js';
+export type { RepairReport } from './commands/repair.js';
 export type { SalvageReport } from './commands/salvage.js';
 export type { TruncateReport } from './commands/truncate.js';
 export type { Progress } from './io/job.js';

@@ -199,6 +199,13 @@ const REWRITE = {
   ...REPLAY,
 };
 
+const SALVAGE = {
+  /** Other copies of the same file, or other inputs that hold the same keys, from which to take what is lost. */
+  with: list(option('path', 'Take what is lost from this copy or backup; may be repeated')),
+  /** Keep the members that can be read of a collection that is partly lost. */
+  keepPartial: option('switch', 'Keep what remains of a collection that is partly lost'),
+};
+
 const TRANSFORM = {
   /** Leave out module values, module data and module commands. */
   dropModules: option('switch', 'Leave out all that needs a module to load'),
@@ -217,6 +224,21 @@ export const OPTIONS = {
     junit: flagOnly(option('path', 'Also write a JUnit XML report to this file')),
     ...POLICY,
     ...each({ help: undefined }, MAX_MEMORY),
+    ...CONFIG,
+  },
+
+  repair: {
+    /** Report what would be done and lost, but change nothing. */
+    dryRun: option('switch', 'Show what would be done and lost, but change nothing'),
+    /** Go on although a complete write is dropped, or a value may be wrong. */
+    allowLoss: option('switch', 'Go on although a complete write is lost'),
+    /** Refuse to leave out more than this many bytes. */
+    maxLoss: option('size', 'Refuse to leave out more than this size'),
+    ...SALVAGE,
+    /** A repair is always in place, so this changes nothing. */
+    inPlace: option('switch', 'Implied'),
+    ...KEEP_OLD,
+    json,
     ...CONFIG,
   },
 
@@ -311,10 +333,7 @@ export const OPTIONS = {
     /** A file, compressed if it is named `.gz` or `.lz4`; a directory for a multi-part log. */
     output,
     overwrite,
-    /** Other copies of the same file, or other inputs that hold the same keys, from which to take what is lost. */
-    with: list(option('path', 'Take what is lost from this copy or backup; may be repeated')),
-    /** Keep the members that can be read of a collection that is partly lost. */
-    keepPartial: option('switch', 'Keep what remains of a collection that is partly lost'),
+    ...SALVAGE,
     /** Go on although a checksum shows that some value is wrong and nothing shows which. */
     allowLoss: option('switch', 'Go on although some value is wrong and nothing shows which'),
     json,

@@ -4,6 +4,7 @@ import type { Command } from './command.js';
 /** In the order of the help. A command's code is loaded only when it is needed. */
 const COMMANDS: Record<string, () => Promise<{ command: Command }>> = {
   check: () => import('./commands/check.js'),
+  repair: () => import('./commands/repair.js'),
   info: () => import('./commands/info.js'),
   dump: () => import('./commands/dump.js'),
   log: () => import('./commands/log.js'),

@@ -56,7 +56,11 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
   const breaches = gates && verdict === 'sound' ? await gates.judge(inspection, counts) : [];
   const obstacles = targetCheck?.findings(input, inspection) ?? [];
   const { sideCopies, findings: aboutData } = await reviewSideCopies(input, own);
-  const findings = [...aboutData, ...obstacles, ...(startup?.findings ?? []), ...breaches];
+  const advised =
+    verdict === 'damaged'
+      ? await (await import('../repair/sources.js')).pointToSource(input, aboutData, reading)
+      : aboutData;
+  const findings = [...advised, ...obstacles, ...(startup?.findings ?? []), ...breaches];
   return {
     path: input.path,
     kind: inspection.kind,

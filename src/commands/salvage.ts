@@ -1,5 +1,4 @@
 /** `salvage`: everything that can be recovered from a damaged input, with an account of the rest. */
-import type { ManifestEntry } from '../formats/aof/manifest.js';
 import type { Destination } from '../io/byte-writer.js';
 import type { Input, InputKind, Source } from '../load/input/input.js';
 import { openInput, withInput } from '../load/input/open.js';
@@ -8,8 +7,9 @@ import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
 import type { Options } from '../options.js';
 import { LossAccount, readingOptions, reportProgress, type SalvageJob, type SalvageLists } from '../repair/account.js';
-import { chooseParts, renumbered } from '../repair/manifest.js';
-import { LoadableCounts, type SalvagedPart, salvagePart } from '../repair/part.js';
+import { asInput, isEmpty, type Salvaged, salvageParts } from '../repair/input.js';
+import { renumbered } from '../repair/manifest.js';
+import { LoadableCounts } from '../repair/part.js';
 import type { Draft } from '../write/draft.js';
 import { Output, type Replaced, shapeOf } from '../write/output.js';
 
@@ -24,16 +24,11 @@ export interface SalvageTruncation {
   commands: number;
 }
 
-/** Each list holds its first 10,000 items. */
-export interface SalvageReport extends SalvageLists, Replaced {
-  path: string;
-  kind: InputKind;
-  output: string;
-  /** `sound`: nothing was wrong. `repaired`: only `repairs` has items. `salvaged`: something is lost or in doubt. */
-  outcome: 'sound' | 'repaired' | 'salvaged';
-  /** In the output's snapshot. */
+/** What was kept and what was not. Each list holds its first 10,000 items. */
+export interface SalvageAccount extends SalvageLists {
+  /** In the result's snapshot. */
   keys: number;
-  /** In the output's log, without SELECT, MULTI and EXEC. */
+  /** In the result's log, without SELECT, MULTI and EXEC. */
   commands: number;
   /** How many more keys the snapshot says it had than were kept or named as lost. */
   missingKeys: number;
@@ -43,43 +38,27 @@ export interface SalvageReport extends SalvageLists, Replaced {
   truncation?: SalvageTruncation;
 }
 
-type Salvaged = SalvagedPart & { name: string; entry?: ManifestEntry };
-
-const isEmpty = ({ content }: SalvagedPart): boolean => content.every(({ start, end }) => start === end);
-
-/** Refuses to pass off an empty output as the salvage of something that never was a snapshot or a log. */
-function refuseIfNothing(parts: readonly Salvaged[], input: Input): void {
-  if (!parts.every(isEmpty)) return;
-  const cause = [...input.findings, ...parts.map(({ fault }) => fault)].find((one) => one && isError(one));
-  if (parts.length > 0 && (!cause || cause.code.startsWith('aof-'))) return;
-  throw new RdbkitError('damaged', `Nothing can be recovered from ${input.path}. ${cause?.message ?? ''}`.trim(), {
-    remedy: cause?.remedy ?? 'Use another copy.',
-  });
+export interface SalvageReport extends SalvageAccount, Replaced {
+  path: string;
+  kind: InputKind;
+  output: string;
+  /** `sound`: nothing was wrong. `repaired`: only `repairs` has items. `salvaged`: something is lost or in doubt. */
+  outcome: 'sound' | 'repaired' | 'salvaged';
 }
 
-async function salvageParts(input: Input, job: SalvageJob): Promise<Salvaged[]> {
-  const { account } = job;
-  const { manifest, parts } = input;
-  const chosen = manifest
-    ? await chooseParts(input, manifest, account)
-    : parts.map((part) => ({ part, entry: undefined }));
-  const salvaged: Salvaged[] = [];
-  for (const { part, entry } of chosen) {
-    if (part) salvaged.push({ ...(await salvagePart(part, job)), name: part.name, entry });
-    else if (entry) {
-      account.file = entry.file;
-      account.gap(0, 0, 'the whole part is missing');
-      account.loseUnknown();
-    }
-  }
-  refuseIfNothing(salvaged, input);
-  return salvaged;
+/** Opens what `--with` names. */
+export async function startJob(input: Input, options: Options<'salvage'>): Promise<SalvageJob> {
+  const { resources } = input;
+  const others: Input[] = [];
+  const opening = { signal: options.signal, onNote: options.onNote, repeatable: true };
+  for (const other of options.with ?? []) others.push(await openInput(other, resources, opening));
+  return { ...options, account: new LossAccount(), others, resources };
 }
 
-async function copy({ name, content }: Salvaged, destination: Destination, job: SalvageJob): Promise<void> {
+async function copy({ original, content }: Salvaged, destination: Destination, job: SalvageJob): Promise<void> {
   const total = content.reduce((sum, { start, end }) => sum + end - start, 0);
   let done = 0;
-  job.account.file = name;
+  job.account.file = original.name;
   for (const piece of content) {
     for await (const chunk of piece.chunks(piece.start)) {
       job.signal?.throwIfAborted();
@@ -90,28 +69,36 @@ async function copy({ name, content }: Salvaged, destination: Destination, job: 
   }
 }
 
-async function write(parts: readonly Salvaged[], draft: Draft, job: SalvageJob): Promise<void> {
+/** What a server would load from the result, which must have no error. */
+async function verify(result: Input, job: SalvageJob): Promise<LoadableCounts> {
+  const counts = new LoadableCounts();
+  await scan(result, counts, {
+    ...readingOptions(job, 'verifying'),
+    onFinding(finding) {
+      if (!isError(finding)) return;
+      const message = `The result would not load, so it was not kept. In it, ${errorFor(finding).message}`;
+      throw new RdbkitError('damaged', message, { remedy: 'Use another copy, and please report this.' });
+    },
+  });
+  return counts;
+}
+
+/** Writes the parts to the draft and reads them back, or without a draft reads them where they are. */
+export async function writeAndVerify(
+  input: Input,
+  parts: readonly Salvaged[],
+  draft: Draft | undefined,
+  job: SalvageJob,
+): Promise<LoadableCounts> {
+  if (!draft) return verify(asInput(input, parts), job);
   const entries = renumbered(parts.flatMap(({ entry }) => entry ?? []));
   for (const [index, part] of parts.entries()) {
     await copy(part, await (part.entry ? draft.addPart(entries[index]) : draft.addFile()), job);
   }
   await draft.seal();
-}
-
-/** Returns what the output holds. */
-async function readBack(path: string, job: SalvageJob): Promise<LoadableCounts> {
-  const counts = new LoadableCounts();
-  await withInput(path, { signal: job.signal }, (output) =>
-    scan(output, counts, {
-      ...readingOptions(job, 'verifying'),
-      onFinding(finding) {
-        if (!isError(finding)) return;
-        const message = `The result would not load, so it was not kept. In it, ${errorFor(finding).message}`;
-        throw new RdbkitError('damaged', message, { remedy: 'Use another copy, and please report this.' });
-      },
-    }),
-  );
-  return counts;
+  // An empty log is sound, but only a name could say that it is one.
+  if (!input.manifest && isEmpty(parts[0])) return new LoadableCounts();
+  return withInput(draft.path, { signal: job.signal }, (written) => verify(written, job));
 }
 
 function truncationOf(parts: readonly Salvaged[], kept: LoadableCounts): SalvageTruncation | undefined {
@@ -124,40 +111,34 @@ function truncationOf(parts: readonly Salvaged[], kept: LoadableCounts): Salvage
       parts.slice(0, first + 1).reduce((left, { sound }) => left - sound[what], kept[what]),
     );
   const bytes = parts.slice(first).reduce((sum, { size }) => sum + size, -offset);
-  return { file: parts[first].name, offset, bytes, keys: beyond('keys'), commands: beyond('commands') };
+  return { file: parts[first].original.name, offset, bytes, keys: beyond('keys'), commands: beyond('commands') };
+}
+
+export function accountOf(parts: readonly Salvaged[], kept: LoadableCounts, { account }: SalvageJob): SalvageAccount {
+  const { lists, totals, missingKeys } = account;
+  const { keys, commands } = kept;
+  return { keys, commands, missingKeys, ...lists, totals, truncation: truncationOf(parts, kept) };
 }
 
 /** Writes all that can be recovered from a damaged input, in the same layout, and gives an account of the rest. */
 export function salvage(source: Source, options: Options<'salvage'> & { output: string }): Promise<SalvageReport> {
   return withInput(source, options, async (input) => {
-    const others: Input[] = [];
-    for (const other of options.with ?? []) {
-      others.push(await openInput(other, input.resources, { ...options, repeatable: true }));
-    }
-    const output = await Output.at([input, ...others], options, shapeOf(input));
-    const account = new LossAccount();
-    const job = { ...options, account, others, resources: input.resources };
+    const job = await startJob(input, options);
+    const output = await Output.at([input, ...job.others], options, shapeOf(input));
     const parts = await salvageParts(input, job);
     const draft = await output.draft();
-    await write(parts, draft, job);
-    // An empty log is sound, but only a name could say that it is one.
-    const kept = !input.manifest && isEmpty(parts[0]) ? new LoadableCounts() : await readBack(draft.path, job);
+    const kept = await writeAndVerify(input, parts, draft, job);
     const replaced = await output.commit(draft);
 
-    const { lists, totals, missingKeys } = account;
-    const { repairs, ...worries } = totals;
+    const account = accountOf(parts, kept, job);
+    const { repairs, ...worries } = account.totals;
     const hasLog = kept.commands > 0 || input.kind === 'hybrid';
     return {
       path: input.path,
       kind: input.manifest ? 'multipart' : !kept.snapshot ? 'aof' : hasLog ? 'hybrid' : 'rdb',
       output: options.output,
       outcome: Object.values(worries).some(Boolean) ? 'salvaged' : repairs > 0 ? 'repaired' : 'sound',
-      keys: kept.keys,
-      commands: kept.commands,
-      missingKeys,
-      ...lists,
-      totals,
-      truncation: truncationOf(parts, kept),
+      ...account,
       ...replaced,
     };
   });

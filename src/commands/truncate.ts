@@ -3,7 +3,7 @@ import { plural, shellWord } from '../bytes/text.js';
 import { loadOrder } from '../formats/aof/manifest.js';
 import type { Destination } from '../io/byte-writer.js';
 import { LayerFault } from '../io/content.js';
-import { isCuttable, isDamagedTail, salvageCommand } from '../load/advice.js';
+import { isCuttable, isDamagedTail, repairCommand } from '../load/advice.js';
 import type { Input, InputKind, Part, Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
 import type { PartReport } from '../load/part.js';
@@ -98,7 +98,7 @@ async function plan(input: Input, options: Options<'truncate'>): Promise<Plan> {
     const what = isDamagedTail(finding) ? 'This is not the last part' : 'This is not a torn tail';
     refuse(
       `${what}: cutting would remove ${loss}. Nothing was changed.`,
-      `${salvageCommand(input)}  # or add --allow-loss`,
+      `${repairCommand(input)}  # keeps what is sound; to cut anyway, add --allow-loss`,
     );
   }
   if (removed > (options.maxLoss ?? Infinity)) {

@@ -73,3 +73,29 @@ export class Spliced extends Seekable {
 export function upTo(source: Seekable, end: number, edits: readonly Edit[] = []): Seekable {
   return new Spliced(source, [...edits, { start: Math.min(end, source.end), end: source.end }]);
 }
+
+class Joined extends Seekable {
+  constructor(private readonly pieces: readonly Seekable[]) {
+    super(
+      0,
+      pieces.reduce((sum, { start, end }) => sum + end - start, 0),
+    );
+  }
+
+  read(offset: number, length: number): Buffer {
+    const parts: Buffer[] = [];
+    let at = 0;
+    for (const piece of this.pieces) {
+      const size = piece.end - piece.start;
+      const [from, to] = [Math.max(offset - at, 0), Math.min(offset + length - at, size)];
+      if (from < to) parts.push(piece.read(piece.start + from, to - from));
+      at += size;
+    }
+    return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+  }
+}
+
+/** A few pieces, one after another, from offset 0. */
+export function joined(pieces: readonly Seekable[]): Seekable {
+  return new Joined(pieces);
+}

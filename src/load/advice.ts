@@ -1,9 +1,9 @@
 /** What can be done about each kind of finding: whether a cut would remove it, and what to run next. */
 
 import { shellWord } from '../bytes/text.js';
-import type { Fault, Finding, FindingCode } from '../model/finding.js';
+import { type Fault, type Finding, type FindingCode, isUnsupported } from '../model/finding.js';
 import type { Diagnosis } from './diagnosis/rdb/diagnose.js';
-import type { Input, Part } from './input/input.js';
+import { type Input, isOnDisk, type Part } from './input/input.js';
 
 const TAIL_CODES = new Set<FindingCode>([
   'aof-torn-command',
@@ -40,19 +40,32 @@ export function beside({ path, manifest }: Input, word: string): string {
   return shellWord(`${name}.${word}${suffix}`);
 }
 
-export function salvageCommand(input: Input): string {
-  return `rdbkit salvage ${shellWord(input.path)} -o ${beside(input, 'salvaged')}`;
+/** `repair` for files that can be changed where they lie, and otherwise `salvage`, which writes a copy. */
+export function repairCommand(input: Input): string {
+  const path = shellWord(input.path);
+  return isOnDisk(input) ? `rdbkit repair ${path}` : `rdbkit salvage ${path} -o ${beside(input, 'salvaged')}`;
+}
+
+/** Whether a remedy is to repair the data, and not to correct a setting or to fetch another copy. */
+export function isRepairCommand(remedy: string): boolean {
+  return /^rdbkit (?:repair|salvage|truncate) /.test(remedy);
 }
 
 /** `isOnlyError` says that no error came before this one, so that cutting it off would leave a sound log. */
 export function advise(fault: Diagnosis, input: Input, part: Part | undefined, isOnlyError: boolean): string {
   const path = shellWord(input.path);
+  const repair = repairCommand(input);
+  // Where one part of a log is beyond repair, the others are still worth having.
+  const hasOtherParts = input.parts.length > 1 && fault.code.startsWith('file-') && !isUnsupported(fault);
+  if (fault.remedy !== undefined && !hasOtherParts) return fault.remedy;
   if (isDamagedTail(fault) && isOnlyError && part?.isLast) {
-    return `rdbkit truncate ${part.path ? `--in-place ${path}` : `${path} -o ${beside(input, 'truncated')}`}`;
+    return isOnDisk(input)
+      ? `${repair}  # truncates the tail`
+      : `rdbkit truncate ${path} -o ${beside(input, 'truncated')}`;
   }
-  if (fault.outlook === 'restorable') return `${salvageCommand(input)}  # restores the original exactly`;
-  if (fault.outlook === 'lossy' && isOnlyError) {
-    return `${salvageCommand(input)} --allow-loss  # some value may be wrong; prefer another copy`;
+  if (fault.outlook === 'restorable') return `${repair}  # restores the original exactly`;
+  if (fault.outlook === 'lossy' && isOnlyError && !isOnDisk(input)) {
+    return `${repair} --allow-loss  # some value may be wrong; prefer another copy`;
   }
   switch (fault.code) {
     case 'file-replication-capture':
@@ -72,8 +85,8 @@ export function advise(fault: Diagnosis, input: Input, part: Part | undefined, i
     case 'manifest-unlisted-part':
       return 'If that part holds writes, add it to the manifest; if a failed rewrite left it, delete it.';
     case 'aof-unknown-command':
-      return `${salvageCommand(input)}  # unless a module or rename-command explains it`;
+      return `${repair}  # unless a module or rename-command explains it`;
     default:
-      return salvageCommand(input);
+      return repair;
   }
 }

@@ -68,8 +68,8 @@ export function findingFor(
   part: Part | undefined,
   isFirstError: boolean,
 ): Finding {
-  const { code, severity, offset, message, remedy = advise(fault, input, part, isFirstError) } = fault;
-  return { code, severity, file, offset, message, remedy };
+  const { code, severity, offset, message } = fault;
+  return { code, severity, file, offset, message, remedy: advise(fault, input, part, isFirstError) };
 }
 
 export async function scan(input: Input, sink: Sink, options: ScanOptions = {}): Promise<ScanReport> {

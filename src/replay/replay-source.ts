@@ -8,7 +8,7 @@ import { grouped } from '../bytes/text.js';
 import { CHECKSUM_SIZE, OPCODE } from '../formats/rdb/format.js';
 import { measure } from '../io/chunk-reader.js';
 import { type Progress, withResources } from '../io/job.js';
-import { isTornTail, salvageCommand } from '../load/advice.js';
+import { isTornTail, repairCommand } from '../load/advice.js';
 import type { Input, Part } from '../load/input/input.js';
 import { EndScan, findingFor, refuseFaultyManifest, type ScanOptions, type ScanReport, scan } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
@@ -115,7 +115,7 @@ export class ReplaySource {
     for (const { name: file, content } of unverified) {
       const { size: offset, fault } = await measure(content, options.signal);
       if (!fault) continue;
-      const finding = { code: fault.code, file, offset, message: fault.message, remedy: salvageCommand(input) };
+      const finding = { code: fault.code, file, offset, message: fault.message, remedy: repairCommand(input) };
       // A cut spares the bytes before it, whereas a wrong checksum does not say which bytes changed.
       if (fault.code === 'archive-truncated') this.warnings.push({ ...finding, severity: 'warning' });
       else this.damage ??= { ...finding, severity: 'error' };

@@ -138,7 +138,7 @@ export class Output {
 
   protected constructor(
     protected readonly workspace: Workspace,
-    protected readonly target: Target,
+    readonly target: Target,
     private readonly plan: DraftPlan,
     private readonly options: WriteOptions & { shape: Shape },
   ) {}

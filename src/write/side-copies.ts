@@ -1,7 +1,7 @@
 /**
  * What a change in place puts aside, beside the data:
  *
- *   appendonly.aof.before-compact      the old file, or a directory with the old manifest and parts; also -convert
+ *   appendonly.aof.before-compact      the old file, or a directory with the old manifest and parts; also -convert, -repair
  *   appendonly.aof.1.incr.aof.removed  the bytes that a cut removed
  *   .appendonly.aof.rdbkit             the ledger: JSON, an entry for each `before-…` copy
  *
@@ -19,7 +19,7 @@ import type { Input, Part } from '../load/input/input.js';
 import type { Finding } from '../model/finding.js';
 import { type FileOnDisk, isSameFile } from './in-use.js';
 
-export type SideWord = 'before-compact' | 'before-convert' | 'removed';
+export type SideWord = 'before-compact' | 'before-convert' | 'before-repair' | 'removed';
 
 export interface LedgerEntry {
   /** When it was put aside, in Unix milliseconds. */
@@ -54,7 +54,7 @@ export interface FoundCopy extends SideCopy {
   entry: LedgerEntry | undefined;
 }
 
-const SIDE_COPY = /^(.+)\.(before-compact|before-convert|removed)(?:\.([1-9]\d{0,14}))?$/;
+const SIDE_COPY = /^(.+)\.(before-compact|before-convert|before-repair|removed)(?:\.([1-9]\d{0,14}))?$/;
 const MARKED_BYTES = 4096;
 
 export const ledgerName = (log: string): string => `.${log}.rdbkit`;

@@ -11,7 +11,7 @@ import {
   parsePartName,
 } from '../formats/aof/manifest.js';
 import { errnoOf, explained, noNames, systemError } from '../io/system-error.js';
-import type { Input } from '../load/input/input.js';
+import { type Input, isOnDisk } from '../load/input/input.js';
 import { RdbkitError } from '../model/error.js';
 import { type FileOnDisk, isSameFile } from './in-use.js';
 import { isSideFile } from './side-copies.js';
@@ -153,9 +153,8 @@ export function holdsData({ current, parts }: Target): boolean {
 export type PartOnDisk = Input['parts'][number] & FileOnDisk;
 
 /** Refuses an input that is a pipe, an archive or compressed. */
-export function partsOnDisk({ parts, manifest }: Input): PartOnDisk[] {
-  const plain = parts.filter((part): part is PartOnDisk => part.path !== undefined && part.stats !== undefined);
-  if (plain.length === parts.length && (!manifest || manifest.path !== undefined)) return plain;
+export function partsOnDisk(input: Input): PartOnDisk[] {
+  if (isOnDisk(input)) return input.parts as PartOnDisk[];
   return refuse(
     'Only plain files can be changed in place, not a pipe, an archive or a compressed file.',
     'Write a copy with -o.',

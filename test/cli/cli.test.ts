@@ -100,9 +100,9 @@ test.each(['check', 'info', 'dump', 'truncate'])('the next step after %s --confi
   fs.writeFileSync(path.join(cwd, 'data/appendonly.aof'), Buffer.concat([sound, Buffer.alloc(50), sound]));
   fs.writeFileSync(path.join(cwd, 'redis.conf'), 'dir data\nappendonly yes\nrename-command INCR BUMP\n');
   const { stdout, stderr } = rdbkit([name, '--config', 'redis.conf'], { cwd });
-  const [, next] = /^Next: (rdbkit salvage .*)/m.exec(stdout + stderr);
-  expect(spawnSync('sh', ['-c', next], { cwd, env: withRdbkitOnPath() }).status).toBe(0);
-  expect(fs.readFileSync(path.join(cwd, 'data.salvaged'))).toEqual(Buffer.concat([sound, sound]));
+  const [, next] = /^Next: (rdbkit repair [^#\n]*)/m.exec(stdout + stderr);
+  expect(spawnSync('sh', ['-c', `${next} --allow-loss`], { cwd, env: withRdbkitOnPath() }).status).toBe(0);
+  expect(fs.readFileSync(path.join(cwd, 'data/appendonly.aof'))).toEqual(Buffer.concat([sound, sound]));
 });
 
 test.each([
@@ -137,7 +137,7 @@ describeWithProgram('script')('on a terminal', () => {
     // A progress bar may have been drawn and erased at the start of a line.
     const isWide = (line) => line.split('\x1b[2K').at(-1).length > 80;
     const long = `${'./'.repeat(20)}size-past-end.aof`;
-    expect(shown(`truncate ${long}`).filter(isWide)).toEqual([expect.stringMatching(/^Next: rdbkit salvage .* -o /)]);
+    expect(shown(`truncate ${long}`).filter(isWide)).toEqual([expect.stringMatching(/^Next: rdbkit repair /)]);
     expect(shown(`check ${long} data-directory`).filter(isWide)).toEqual([expect.stringMatching(/^Next: rdbkit/)]);
   });
 

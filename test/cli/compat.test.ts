@@ -99,7 +99,7 @@ describe('where the verdict is our own', () => {
   test('a fix warns of the sound commands that it loses, and saves them', () => {
     const file = scratchCopy(fixture('cases', 'wrong-size.aof'));
     const run = rdbkit(['check-aof', '--fix', file], { input: 'y' });
-    expect(run).toMatchObject({ status: 0, stdout: expect.stringMatching(/loses 80 sound commands.*rdbkit salvage/) });
+    expect(run).toMatchObject({ status: 0, stdout: expect.stringMatching(/loses 80 sound commands.*rdbkit repair/) });
     expect(dataIn(file) + dataIn(`${file}.removed`)).toBe(dataIn(fixture('cases', 'wrong-size.aof')));
   });
 

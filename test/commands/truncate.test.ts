@@ -94,7 +94,7 @@ describe('a cut that loses sound commands needs allowLoss', () => {
     ['writes that fell into a transaction left open', resp('MULTI', 'SET b 2', 'SELECT 0', 'SET c 3'), 2],
   ])('%s', async (_, rest, lostCommands) => {
     const file = logFile(bytes(SOUND, rest));
-    await expectRefusal(file, {}, { code: 'refused', remedy: expect.stringContaining('rdbkit salvage') });
+    await expectRefusal(file, {}, { code: 'refused', remedy: expect.stringContaining('rdbkit repair') });
     expect(await truncate(file, { inPlace: true, allowLoss: true })).toMatchObject({ lostCommands });
     expect([read(file), read(`${file}.removed`)]).toEqual([SOUND, rest]);
   });

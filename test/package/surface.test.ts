@@ -18,6 +18,7 @@ const REWRITE = `${OUTPUT} ${REPLAY} in-place keep-old dry-run format target all
 const POLICY = 'target max-age min-keys require-key require-checksum baseline max-shrink skip-expired strict';
 const FLAGS = {
   check: `allow-torn-tail now json junit config ${POLICY}`,
+  repair: 'dry-run allow-loss max-loss with keep-partial in-place keep-old json config',
   info: 'json now config',
   dump: `${FILTERS} ${REPLAY} ${OUTPUT} format skip-expired now target config`,
   log: 'command json allow-torn-tail db key exclude slots config',
@@ -35,7 +36,9 @@ const FLAGS = {
 
 test('the exports', () => {
   expect(Object.keys(library).sort()).toEqual(
-    words('LossError RdbkitError backup check compact convert diff dump info keys log opcodes salvage stats truncate'),
+    words(
+      'LossError RdbkitError backup check compact convert diff dump info keys log opcodes repair salvage stats truncate',
+    ),
   );
 });
 

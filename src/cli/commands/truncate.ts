@@ -1,18 +1,19 @@
 /** `rdbkit truncate`: the cut that was made, or the plan and how to carry it out. */
 import { grouped, plural, printable, shellWord } from '../../bytes/text.js';
 import { type TruncateReport, truncate } from '../../commands/truncate.js';
-import type { ServerConfig } from '../../load/config/config.js';
+import type { Options } from '../../options.js';
 import { defineCommand, EXIT, withConfig } from '../command.js';
 import { paragraph, renderNext, style } from '../render/layout.js';
 import { remarksOnReplacing, renderPlacement } from '../render/placement.js';
 
 /** The command that carries out a plan. The finding's own remedy tells whether the input can be changed in place. */
-function nextStep({ path, finding }: TruncateReport): string {
+function nextStep({ path, finding }: TruncateReport, { allowLoss }: Options<'truncate'>): string {
   const remedy = finding?.remedy ?? '';
-  return remedy.startsWith('rdbkit truncate') ? remedy : `rdbkit truncate --in-place --allow-loss ${shellWord(path)}`;
+  if (remedy.startsWith('rdbkit truncate')) return remedy;
+  return `rdbkit truncate --in-place ${allowLoss ? '--allow-loss ' : ''}${shellWord(path)}`;
 }
 
-function render(report: TruncateReport, columns: number, config: ServerConfig | undefined): string[] {
+function render(report: TruncateReport, columns: number, options: Options<'truncate'>): string[] {
   const { path, outcome, finding, cuts, lostCommands, output } = report;
   const isPlan = outcome === 'planned';
   const headline = {
@@ -31,7 +32,12 @@ function render(report: TruncateReport, columns: number, config: ServerConfig | 
   if (output !== undefined) say(`Wrote ${output}; the input is unchanged.`);
   for (const remark of remarksOnReplacing(path, report, output === undefined)) say(remark);
   if (!isPlan) return [...lines, ...renderPlacement(path, output, report.kind, columns)];
-  return [...lines, '', 'Nothing has been changed.', ...renderNext(withConfig(nextStep(report), config), columns)];
+  return [
+    ...lines,
+    '',
+    'Nothing has been changed.',
+    ...renderNext(withConfig(nextStep(report, options), options.config), columns),
+  ];
 }
 
 export const command = defineCommand('truncate', {
@@ -44,7 +50,7 @@ export const command = defineCommand('truncate', {
   ],
   async run([path], options, terminal) {
     const report = await truncate(path, options);
-    await terminal.report(report, options.json, () => render(report, terminal.columns, options.config));
+    await terminal.report(report, options.json, () => render(report, terminal.columns, options));
     return report.outcome === 'planned' ? EXIT.FAULT : EXIT.OK;
   },
 });

@@ -4,7 +4,7 @@ import { plural, printable } from '../../bytes/text.js';
 import { walkCommand } from '../../formats/aof/framer.js';
 import { loadOrder } from '../../formats/aof/manifest.js';
 import type { JobOptions } from '../../io/job.js';
-import { isCuttable, salvageCommand } from '../../load/advice.js';
+import { isCuttable, repairCommand } from '../../load/advice.js';
 import type { Input, Part } from '../../load/input/input.js';
 import { findSnapshot, startsLikeLog } from '../../load/input/sniff.js';
 import type { PartReport } from '../../load/part.js';
@@ -53,7 +53,7 @@ export class LogCheck {
     const { manifest, parts } = input;
     await this.say(`Start checking ${manifest ? 'Multi Part' : 'Old-Style'} AOF`);
     const faults = input.findings.filter(isError);
-    if (faults.length > 0) return this.fail(salvageCommand(input), ...this.manifestFailure(faults));
+    if (faults.length > 0) return this.fail(repairCommand(input), ...this.manifestFailure(faults));
     for (const { message } of input.findings) this.terminal.note(message);
     if (!manifest) return this.checkFile(parts[0], 'AOF', input.path);
 
@@ -123,7 +123,7 @@ export class LogCheck {
 
     if (laterCommands > 0) {
       await this.say(
-        `[warning] A cut loses ${plural(laterCommands, 'sound command')}, which "${salvageCommand(this.input)}" would keep.`,
+        `[warning] A cut loses ${plural(laterCommands, 'sound command')}, which "${repairCommand(this.input)}" would keep.`,
       );
     }
     await this.say(

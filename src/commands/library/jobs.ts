@@ -13,6 +13,7 @@ import * as dumpJob from '../dump.js';
 import * as infoJob from '../info.js';
 import * as logJob from '../log.js';
 import { acceptOptions } from '../options.js';
+import * as repairJob from '../repair.js';
 import * as salvageJob from '../salvage.js';
 import * as statsJob from '../stats.js';
 import * as truncateJob from '../truncate.js';
@@ -25,6 +26,7 @@ export type DiffOptions = Given<'diff'>;
 export type DumpOptions = Given<'dump'>;
 export type InfoOptions = Given<'info'>;
 export type LogOptions = Given<'log'>;
+export type RepairOptions = Given<'repair'>;
 export type SalvageOptions = Omit<Given<'salvage'>, 'output'> & Required<Pick<Given<'salvage'>, 'output'>>;
 export type StatsOptions = Given<'stats'>;
 export type TruncateOptions = Given<'truncate'>;
@@ -32,6 +34,19 @@ export type TruncateOptions = Given<'truncate'>;
 /** Says whether the input is sound and meets the policy. Damage is a finding, not a rejection. */
 export async function check(source: Source, options: CheckOptions = {}): Promise<checkJob.CheckReport> {
   return checkJob.check(source, await acceptOptions('check', options));
+}
+
+/**
+ * Makes the data load where it lies, and keeps what it replaced. Rejects, and changes nothing, if that would lose a
+ * complete write and `allowLoss` is not set. With `dryRun` it resolves with the plan instead.
+ */
+export async function repair(source: Source, options: RepairOptions = {}): Promise<repairJob.RepairReport> {
+  const report = await repairJob.repair(source, await acceptOptions('repair', options));
+  if (report.refusal === undefined || options.dryRun) return report;
+  throw new RdbkitError('refused', `${report.refusal} Nothing has been changed.`, {
+    remedy: 'Call it with dryRun to see what would be lost.',
+    findings: report.findings,
+  });
 }
 
 /** Describes the input. Damage is a finding, reported with what could be read. */

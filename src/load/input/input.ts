@@ -62,3 +62,8 @@ export interface Input {
   /** Released when the job ends. */
   readonly resources: Resources;
 }
+
+/** Whether it is plain files that could be changed in place, and no pipe, archive or compressed file. */
+export function isOnDisk({ parts, manifest }: Input): boolean {
+  return parts.every(({ path, stats }) => path !== undefined && stats) && (!manifest || manifest.path !== undefined);
+}

@@ -65,7 +65,7 @@ describe('--junit', () => {
       ['cut.rdb', 'failure'],
       ['absent.rdb', 'error'],
     ]);
-    expect(xml).toMatch(/<failure type="rdb-truncated" message="The file ends.*\nNext: rdbkit salvage cut.rdb/);
+    expect(xml).toMatch(/<failure type="rdb-truncated" message="The file ends.*\nNext: rdbkit repair cut.rdb/);
   });
 
   test('keeps a name as text', () => {
@@ -112,7 +112,7 @@ describe('under GitHub Actions', () => {
   test('each finding is also an annotation, and nowhere else', () => {
     expect(annotations(checkIn(['good.rdb', 'padded.rdb', 'cut.rdb'], ACTIONS).stdout)).toEqual([
       expect.stringMatching(/^::warning file=padded.rdb,title=rdbkit rdb-trailing-bytes::padded.rdb, offset 66: /),
-      expect.stringMatching(/^::error file=cut.rdb,title=rdbkit rdb-truncated::.*%0ANext: rdbkit salvage/),
+      expect.stringMatching(/^::error file=cut.rdb,title=rdbkit rdb-truncated::.*%0ANext: rdbkit repair/),
     ]);
     expect(annotations(checkIn(['cut.rdb']).stdout)).toEqual([]);
   });

@@ -96,7 +96,7 @@ test('on damage the JSON is closed, the half-read key is marked, and the exit is
     { db: 0, key: 'a', type: 'string', value: 'v' },
     { db: 0, key: 'list', type: 'list', value: ['x', 'y'], incomplete: true },
   ]);
-  expect([status, stderr]).toEqual([1, expect.stringContaining('rdbkit salvage')]);
+  expect([status, stderr]).toEqual([1, expect.stringContaining('rdbkit repair')]);
 });
 
 test('an empty dataset is an empty array', () => {

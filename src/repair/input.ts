@@ -1,0 +1,63 @@
+/** Salvaging a whole input: each file that a server should load, in its order. */
+import type { ManifestEntry } from '../formats/aof/manifest.js';
+import { joined } from '../io/spliced.js';
+import type { Input, Part } from '../load/input/input.js';
+import { findSnapshot, HEAD_SIZE } from '../load/input/sniff.js';
+import { RdbkitError } from '../model/error.js';
+import { isError } from '../model/finding.js';
+import type { SalvageJob } from './account.js';
+import { chooseParts } from './manifest.js';
+import { type SalvagedPart, salvagePart } from './part.js';
+
+/** What is kept of one file, and its line in the manifest if it has one. */
+export type Salvaged = SalvagedPart & { original: Part; entry?: ManifestEntry };
+
+export const isEmpty = ({ content }: SalvagedPart): boolean => content.every(({ start, end }) => start === end);
+
+/** Refuses to pass off an empty output as the salvage of something that never was a snapshot or a log. */
+function refuseIfNothing(parts: readonly Salvaged[], input: Input): void {
+  if (!parts.every(isEmpty)) return;
+  const cause = [...input.findings, ...parts.map(({ fault }) => fault)].find((one) => one && isError(one));
+  if (parts.length > 0 && (!cause || cause.code.startsWith('aof-'))) return;
+  throw new RdbkitError('damaged', `Nothing can be recovered from ${input.path}. ${cause?.message ?? ''}`.trim(), {
+    remedy: cause?.remedy ?? 'Use another copy.',
+  });
+}
+
+export async function salvageParts(input: Input, job: SalvageJob): Promise<Salvaged[]> {
+  const { account } = job;
+  const { manifest, parts } = input;
+  const chosen = manifest
+    ? await chooseParts(input, manifest, account)
+    : parts.map((part) => ({ part, entry: undefined }));
+  const salvaged: Salvaged[] = [];
+  for (const { part, entry } of chosen) {
+    if (part) salvaged.push({ ...(await salvagePart(part, job)), original: part, entry });
+    else if (entry) {
+      account.file = entry.file;
+      account.gap(0, 0, 'the whole part is missing');
+      account.loseUnknown();
+    }
+  }
+  refuseIfNothing(salvaged, input);
+  return salvaged;
+}
+
+/** The salvaged files as an input, so that they can be read before they are written. */
+export function asInput(input: Input, salvaged: readonly Salvaged[]): Input {
+  const parts = salvaged.map(({ original, content: pieces }, index): Part => {
+    const content = joined(pieces);
+    const place = { isFirst: index === 0, isLast: index === salvaged.length - 1 };
+    const head = content.read(0, HEAD_SIZE);
+    return {
+      ...original,
+      ...place,
+      path: undefined,
+      layers: [],
+      isLog: original.isLog || !findSnapshot(head),
+      content,
+      head,
+    };
+  });
+  return { ...input, parts, findings: [] };
+}

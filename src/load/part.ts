@@ -53,6 +53,9 @@ export interface PartReport {
 const FEWEST_STRIPES = 16;
 
 export class PartScan {
+  /** The snapshot's reader, for a sink that needs to know how records are stored. */
+  records: Pick<RdbReader, 'typeByte' | 'unknownType'> | undefined;
+
   private readonly feed: Feed;
   private readonly result: PartReport;
   private hasError = false;
@@ -180,6 +183,7 @@ export class PartScan {
     sink.snapshotStart(header);
 
     const reader = this.readerFor(header);
+    this.records = reader;
     const next = await this.readRecords(reader, header, start);
     const { storedChecksum, backlenForms } = reader;
     const end = next === 'end' ? cursor.offset : undefined;

@@ -1,17 +1,19 @@
 /** check-aof and check-rdb, side by side with the official binaries. */
-import { spawnSync } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { rdbkit } from '../support/cli.js';
+import { BIN, rdbkit } from '../support/cli.js';
 import { fixture, scratchCopy, scratchFile } from '../support/files.js';
 import { describeWithProgram } from '../support/needs.js';
 import { concat, resp } from '../support/resp.js';
 
-/** The lines that explain a fault are in our own words. */
-const DETAIL = /^0x|^\[additional info]/;
+/** The lines that explain a fault are in our own words, and only Valkey counts functions. */
+const DETAIL = /^0x|^\[additional info]|^\[info] \d+ functions$/;
 const linesOf = (text) =>
   String(text)
+    .replace(/\[note] .*\n/g, '')
     .split('\n')
     .filter((line) => !DETAIL.test(line));
 const MANIFEST = 'appendonly.aof.manifest';
@@ -31,8 +33,8 @@ function both(tool, source, flags = [], input = '') {
   ];
   return runners.map((run) => {
     const copy = scratchCopy(source);
-    const { status, stdout } = run({ cwd: path.dirname(copy), input });
-    return { status, lines: linesOf(stdout), data: dataIn(copy) };
+    const { status, stdout, stderr } = run({ cwd: path.dirname(copy), input });
+    return { status, lines: linesOf(stdout), stderr: String(stderr), data: dataIn(copy) };
   });
 }
 
@@ -93,7 +95,7 @@ describe('where the verdict is our own', () => {
     ['check-rdb', 'cases/empty-set.rdb', 0],
     ['check-rdb', 'cases/future-unknown-type.rdb', 1],
   ])('%s %s exits %i', (tool, name, status) => {
-    expect(rdbkit([tool, fixture(name)]).status).toBe(status);
+    expect(rdbkit([tool, fixture(name)])).toMatchObject({ status, stderr: '' });
   });
 
   test('a fix warns of the sound commands that it loses, and saves them', () => {
@@ -101,6 +103,47 @@ describe('where the verdict is our own', () => {
     const run = rdbkit(['check-aof', '--fix', file], { input: 'y' });
     expect(run).toMatchObject({ status: 0, stdout: expect.stringMatching(/loses 80 sound commands.*rdbkit repair/) });
     expect(dataIn(file) + dataIn(`${file}.removed`)).toBe(dataIn(fixture('cases', 'wrong-size.aof')));
+  });
+
+  test.each(['torn-then-appended.aof', 'zero-block.aof', 'open-multi.aof', 'junk-tail-hybrid.aof', 'wrong-arity.aof'])(
+    'a fix of %s removes just the bytes that it asked about, and says where they are',
+    (name) => {
+      const file = scratchCopy(fixture('cases', name));
+      const { stdout, stderr } = rdbkit(['check-aof', '--fix', file], { input: 'y' });
+      const [, removed, kept] = /with (\d+) bytes, to (\d+) bytes\nContinue/.exec(stdout).map(Number);
+      expect([dataIn(file).length, dataIn(`${file}.removed`).length]).toEqual([kept, removed]);
+      expect(dataIn(file) + dataIn(`${file}.removed`)).toBe(dataIn(fixture('cases', name)));
+      expect(stdout).toMatch(
+        /The removed bytes are in .*\.removed\.\n(?:\[note] .*\n)*Successfully truncated AOF .*\n$/,
+      );
+      expect(stderr).toBe('');
+    },
+  );
+
+  test('a fix is refused if the log grew while the question stood', async () => {
+    const file = scratchCopy(fixture('cases', 'torn-command.aof'));
+    const child = spawn(process.execPath, [BIN, 'check-aof', '--fix', file]);
+    child.stdout.on('data', (chunk) => {
+      if (!String(chunk).includes('Continue?')) return;
+      fs.appendFileSync(file, 'later');
+      child.stdin.end('y\n');
+    });
+    expect((await once(child, 'close'))[0]).toBe(1);
+    expect(dataIn(file)).toBe(`${dataIn(fixture('cases', 'torn-command.aof'))}later`);
+  });
+
+  test.each([
+    ['check-aof', 'torn-command.aof', /What to do next: rdbkit truncate .*\nAOF .* is not valid\. .*\n$/],
+    ['check-aof', 'bad-snapshot-hybrid.aof', /What to do next: rdbkit salvage .*is not sane, aborting\.\n$/s],
+    ['check-rdb', 'cut.rdb', /What to do next: rdbkit salvage .*\n(?:\[info] .*\n)+$/],
+    ['check-rdb', 'trailing-zeros.rdb', /\[note] The checksum is followed by .*RDB looks OK!.*already expired\n$/s],
+  ])('%s %s makes its remarks ahead of the last official line', (tool, name, ending) => {
+    expect(rdbkit([tool, fixture('cases', name)])).toMatchObject({ stdout: expect.stringMatching(ending), stderr: '' });
+  });
+
+  test('a snapshot does not look OK inside a compressed file that ends badly', () => {
+    const file = scratchFile('dump.rdb.gz', fs.readFileSync(fixture('cases', 'backup.rdb.gz')).subarray(0, -2));
+    expect(rdbkit(['check-rdb', file])).toMatchObject({ status: 1, stdout: expect.not.stringContaining('looks OK') });
   });
 
   test('a fix does not empty a log whose line ends were changed', () => {

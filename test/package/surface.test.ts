@@ -31,7 +31,7 @@ const FLAGS = {
   convert: `${REWRITE} ${FILTERS} drop-modules on-conflict`,
   backup: `compress keep-hourly keep-daily dry-run allow-torn-tail now json config ${POLICY}`,
   'check-aof': 'fix truncate-to-timestamp',
-  'check-rdb': '',
+  'check-rdb': 'stats format output',
 };
 
 test('the exports', () => {

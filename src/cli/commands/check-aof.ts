@@ -31,11 +31,12 @@ export const command: Command = {
     ['check-aof appendonlydir/appendonly.aof.manifest', 'Exit 0 if it is valid, and 1 if not'],
     ['check-aof --fix appendonly.aof', 'Flags come before the path'],
   ],
-  run: ({ paths: words, terminal, job }) =>
-    asOfficialChecker(words, terminal, () => {
+  run: (invocation) =>
+    asOfficialChecker(invocation, (out, job) => {
+      const words = invocation.paths;
       const path = words.at(-1);
       if (path === undefined) throw new RdbkitError('usage', USAGE);
       const options = { ...job, ...readFlags(words.slice(0, -1)) };
-      return withInput(path, job, (input) => new LogCheck(input, terminal, options).run());
+      return withInput(path, job, (input) => new LogCheck(input, out, options).run());
     }),
 };

@@ -1,32 +1,69 @@
-/** `rdbkit check-rdb`: the arguments of redis-check-rdb. Its output is in compat/. */
-import { printable } from '../../bytes/text.js';
+/** `rdbkit check-rdb`: the arguments of redis-check-rdb and valkey-check-rdb. Its output is in compat/. */
+import type { JobOptions } from '../../io/job.js';
+import type { Input } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Command } from '../command.js';
-import { asOfficialChecker, sayNext } from '../compat/conventions.js';
+import { asOfficialChecker, type Printout } from '../compat/conventions.js';
+import { KeyStats } from '../compat/key-stats.js';
+import { formatStats, openStatsFile, STATS_FORMATS, type StatsFormat } from '../compat/stats-lines.js';
 import { Transcript } from '../compat/transcript.js';
+import { flagsFor } from '../flags.js';
+
+const USAGE = 'Usage: rdbkit check-rdb <rdb-file-name> [--format table|info|csv] [--stats] [--output <file>]';
+
+interface StatsFlags {
+  stats?: boolean;
+  format?: StatsFormat;
+  output?: string;
+}
+
+function readFlags([flag, ...rest]: readonly string[]): StatsFlags {
+  if (flag === undefined) return {};
+  if (flag === '--stats') return { stats: true, ...readFlags(rest) };
+  const [value, ...later] = rest;
+  const format = STATS_FORMATS.find((name) => name === value);
+  if (flag === '--format' && format) return { format, ...readFlags(later) };
+  if (flag === '--output' && value) return { output: value, ...readFlags(later) };
+  throw new RdbkitError('usage', USAGE);
+}
+
+async function checkSnapshot(input: Input, out: Printout, options: JobOptions & StatsFlags): Promise<boolean> {
+  const { path, manifest, parts } = input;
+  const { format = 'table', output } = options;
+  if (manifest || parts.length === 0) {
+    throw new RdbkitError('usage', `${path} is not a snapshot.`, {
+      remedy: 'Name the snapshot itself, or use rdbkit check.',
+    });
+  }
+  const stats = options.stats ? new KeyStats(Date.now()) : undefined;
+  const file = stats && output !== undefined ? await openStatsFile(output, input, options) : undefined;
+  const transcript = new Transcript(input, parts[0], out, { ...options, as: 'snapshot', stats });
+  await transcript.run();
+  for (const text of stats ? formatStats(stats, format) : []) await (file ?? out).write(Buffer.from(text));
+  await file?.end();
+  return !transcript.error;
+}
 
 export const command: Command = {
   operands: ['path'],
   summary: 'Stand in for redis-check-rdb',
   raw: true,
-  flags: {},
-  examples: [['check-rdb dump.rdb', 'Exit 0 if it is sound, and 1 if not']],
-  run: ({ paths, terminal, job }) =>
-    asOfficialChecker(paths, terminal, async () => {
-      if (paths.length !== 1) throw new RdbkitError('usage', 'Usage: rdbkit check-rdb <rdb-file-name>');
-      const [label] = paths;
-      await terminal.print(`[offset 0] Checking RDB file ${printable(label)}`);
-      return withInput(label, job, async (input) => {
-        if (input.manifest || input.parts.length === 0) {
-          throw new RdbkitError('usage', `${label} is not a snapshot.`, {
-            remedy: 'Name the snapshot itself, or use rdbkit check.',
-          });
-        }
-        const transcript = new Transcript(input, input.parts[0], terminal, { ...job, as: 'snapshot', label });
-        await transcript.run();
-        sayNext(terminal, transcript.error?.remedy);
-        return !transcript.error;
-      });
+  flags: flagsFor({
+    stats: { kind: 'switch', help: "Add Valkey's figures for each database and type" },
+    format: { kind: 'name', words: STATS_FORMATS, help: 'Lay those out as table (the default), info or csv' },
+    output: { kind: 'path', help: 'Write those to this file' },
+  }),
+  examples: [
+    ['check-rdb dump.rdb', 'Exit 0 if it is sound, and 1 if not'],
+    ['check-rdb dump.rdb --stats --format csv', 'Flags come after the path'],
+  ],
+  run: (invocation) =>
+    asOfficialChecker(invocation, (out, job) => {
+      const [path, ...words] = invocation.paths;
+      if (path === undefined) throw new RdbkitError('usage', USAGE);
+      const options = { ...job, ...readFlags(words) };
+      out.say(`[offset 0] Checking RDB file ${path}`);
+      return withInput(path, job, (input) => checkSnapshot(input, out, options));
     }),
 };

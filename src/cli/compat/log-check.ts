@@ -1,8 +1,7 @@
 /** The course of redis-check-aof: each file in turn, up to the first that is not valid and cannot be cut. */
 import path from 'node:path';
-import { plural, printable } from '../../bytes/text.js';
+import { plural } from '../../bytes/text.js';
 import { walkCommand } from '../../formats/aof/framer.js';
-import { loadOrder } from '../../formats/aof/manifest.js';
 import type { JobOptions } from '../../io/job.js';
 import { isCuttable, repairCommand } from '../../load/advice.js';
 import type { Input, Part } from '../../load/input/input.js';
@@ -10,8 +9,8 @@ import { findSnapshot, startsLikeLog } from '../../load/input/sniff.js';
 import type { PartReport } from '../../load/part.js';
 import { type Fault, isError } from '../../model/finding.js';
 import { cutInPlace } from '../../write/cut.js';
-import { ignoreClosedPipe, type Terminal } from '../terminal.js';
-import { sayNext } from './conventions.js';
+import type { Printout } from './conventions.js';
+import { manifestLines } from './manifest-lines.js';
 import { Transcript } from './transcript.js';
 
 export interface LogCheckOptions extends JobOptions {
@@ -43,7 +42,7 @@ export class LogCheck {
 
   constructor(
     private readonly input: Input,
-    private readonly terminal: Terminal,
+    private readonly out: Printout,
     private readonly options: LogCheckOptions,
   ) {}
 
@@ -51,51 +50,42 @@ export class LogCheck {
   async run(): Promise<boolean> {
     const { input } = this;
     const { manifest, parts } = input;
-    await this.say(`Start checking ${manifest ? 'Multi Part' : 'Old-Style'} AOF`);
+    this.out.say(`Start checking ${manifest ? 'Multi Part' : 'Old-Style'} AOF`);
     const faults = input.findings.filter(isError);
-    if (faults.length > 0) return this.fail(repairCommand(input), ...this.manifestFailure(faults));
-    for (const { message } of input.findings) this.terminal.note(message);
+    if (faults.length > 0) return this.fail(repairCommand(input), ...manifestLines(input, faults));
+    for (const { message } of input.findings) this.out.note(message);
     if (!manifest) return this.checkFile(parts[0], 'AOF', input.path);
 
     const baseCount = manifest.entries.some(({ type }) => type === 'base') ? 1 : 0;
     for (const [index, part] of parts.entries()) {
       const isBase = index < baseCount;
-      if (isBase) await this.say(`Start to check BASE AOF (${findSnapshot(part.head) ? 'RDB' : 'RESP'} format).`);
-      else if (index === baseCount) await this.say('Start to check INCR files.');
+      if (isBase) this.out.say(`Start to check BASE AOF (${findSnapshot(part.head) ? 'RDB' : 'RESP'} format).`);
+      else if (index === baseCount) this.out.say('Start to check INCR files.');
       if (!(await this.checkFile(part, isBase ? 'BASE AOF' : 'INCR AOF', part.name))) return false;
     }
-    await this.say('All AOF files and manifest are valid');
+    this.out.say('All AOF files and manifest are valid');
     return true;
-  }
-
-  private manifestFailure(faults: readonly Fault[]): string[] {
-    const { manifest, parts } = this.input;
-    const absent = loadOrder(manifest?.entries ?? []).find(({ file }) => parts.every(({ name }) => name !== file));
-    if (!absent || faults[0].code !== 'manifest-missing-part') {
-      return ['*** FATAL AOF MANIFEST FILE ERROR ***', ...faults.map(({ message }) => message)];
-    }
-    const file = path.join(path.dirname(manifest?.path ?? ''), absent.file);
-    return [`Cannot open file ${file}: No such file or directory, aborting...`];
   }
 
   private async checkFile(part: Part, role: string, label: string): Promise<boolean> {
     const { timestamp } = this.options;
     const until = timestamp === undefined ? undefined : 1000 * timestamp;
-    const transcript = new Transcript(this.input, part, this.terminal, { ...this.options, as: 'log', label, until });
+    if (findSnapshot(part.head)) this.out.say(`[offset 0] Checking RDB file ${label}`);
+    const transcript = new Transcript(this.input, part, this.out, { ...this.options, as: 'log', until });
     const report = await transcript.run();
     const { error, lateAt } = transcript;
-    if (!report) return this.fail(error?.remedy, 'RDB preamble of AOF file is not sane, aborting.');
+    if (!report) return this.fail(undefined, 'RDB preamble of AOF file is not sane, aborting.');
     if (lateAt !== undefined) return this.cutAtTime(part, label, lateAt);
     this.line += transcript.lineEnds;
     if (error) return this.offerFix({ ...report, part }, label, transcript, error);
 
-    if (report.size === 0) await this.say(`${role} ${label} is empty`);
+    if (report.size === 0) this.out.say(`${role} ${label} is empty`);
     else {
       const isUncut = timestamp !== undefined && part.isLast;
       const summary = isUncut
         ? `Truncate nothing in AOF ${label} to timestamp ${timestamp}`
         : this.analysis(label, report.size, report.size);
-      await this.say(summary, `${role} ${label} is valid`);
+      this.out.say(summary, `${role} ${label} is valid`);
     }
     return true;
   }
@@ -113,8 +103,8 @@ export class LogCheck {
     const { soundEnd, laterCommands } = transcript;
     this.line += lineEndsBeforeFault(part, soundEnd);
     const lead = part.content.seekable?.read(soundEnd, 1);
-    if (lead?.length === 1 && !startsLikeLog(lead)) await this.say(`AOF ${label} format error`);
-    await this.say(`0x${error.offset.toString(16).padStart(16)}: ${error.message}`, this.analysis(label, size, cutAt));
+    if (lead?.length === 1 && !startsLikeLog(lead)) this.out.say(`AOF ${label} format error`);
+    this.out.say(`0x${error.offset.toString(16).padStart(16)}: ${error.message}`, this.analysis(label, size, cutAt));
     if (!this.options.fix)
       return this.fail(error.remedy, `AOF ${label} is not valid. Use the --fix option to try fixing it.`);
     if (!part.isLast) return this.fail(error.remedy, `Failed to truncate AOF ${label} because it is not the last file`);
@@ -122,14 +112,12 @@ export class LogCheck {
       return this.fail(error.remedy, `Failed to truncate AOF ${label} because no cut would repair it`);
 
     if (laterCommands > 0) {
-      await this.say(
+      this.out.say(
         `[warning] A cut loses ${plural(laterCommands, 'sound command')}, which "${repairCommand(this.input)}" would keep.`,
       );
     }
-    await this.say(
-      `This will shrink the AOF ${label} from ${size} bytes, with ${size - cutAt} bytes, to ${cutAt} bytes`,
-    );
-    await this.terminal.write('Continue? [y/N]: ').catch(ignoreClosedPipe);
+    this.out.say(`This will shrink the AOF ${label} from ${size} bytes, with ${size - cutAt} bytes, to ${cutAt} bytes`);
+    await this.out.write('Continue? [y/N]: ');
     if (!(await isConfirmed())) return this.fail(undefined, 'Aborting...');
     return this.cut(part, cutAt, `Successfully truncated AOF ${label}`);
   }
@@ -148,19 +136,15 @@ export class LogCheck {
   private async cut(part: Part, keep: number, verdict: string): Promise<true> {
     const { input, options } = this;
     const { savedTo, serverNotRuledOut } = await cutInPlace(input, [{ part, keptBytes: keep }], options);
-    await this.say(verdict);
-    this.terminal.note(`The removed bytes are in ${savedTo[0]}.`);
-    if (serverNotRuledOut) this.terminal.note(`A running server could not be ruled out: ${serverNotRuledOut}.`);
+    this.out.note(`The removed bytes are in ${savedTo[0]}.`);
+    if (serverNotRuledOut) this.out.note(`A running server could not be ruled out: ${serverNotRuledOut}.`);
+    this.out.say(verdict);
     return true;
   }
 
-  private async fail(remedy: string | undefined, ...lines: string[]): Promise<false> {
-    await this.say(...lines);
-    sayNext(this.terminal, remedy);
+  private fail(remedy: string | undefined, ...lines: string[]): false {
+    this.out.advise(remedy);
+    this.out.say(...lines);
     return false;
-  }
-
-  private async say(...lines: string[]): Promise<void> {
-    if (lines.length > 0) await this.terminal.print(lines.map(printable));
   }
 }

@@ -1,32 +1,29 @@
 /** Reading one file while writing the lines that redis-check-rdb and redis-check-aof write. */
 
 import type { Slice } from '../../bytes/slice.js';
-import { printable, toText } from '../../bytes/text.js';
 import { annotationTime } from '../../formats/aof/framer.js';
 import type { JobOptions } from '../../io/job.js';
 import { advise } from '../../load/advice.js';
 import type { Input, Part } from '../../load/input/input.js';
 import { type PartReport, PartScan } from '../../load/part.js';
-import { EndScan } from '../../load/scan.js';
+import { EndScan, untilEnded } from '../../load/scan.js';
 import type { Command } from '../../model/command.js';
-import { type Fault, type FindingCode, isError } from '../../model/finding.js';
+import { type Fault, isError } from '../../model/finding.js';
 import type { Key } from '../../model/key.js';
+import { Relay } from '../../model/relay.js';
+import type { SnapshotHeader } from '../../model/server.js';
 import { type ModuleAux, Sink } from '../../model/sink.js';
-import type { Terminal } from '../terminal.js';
+import type { Printout } from './conventions.js';
+import { SnapshotLines } from './snapshot-lines.js';
 
-const WRONG_SIGNATURE = 'Wrong signature trying to load DB from file';
-const EARLY_END = 'Unexpected EOF reading RDB file';
-
-/** The official wording, which scripts look for. */
-const OFFICIAL: Partial<Record<FindingCode, string>> = {
-  'file-all-zero': WRONG_SIGNATURE,
-  'file-byte-order-mark': WRONG_SIGNATURE,
-  'file-empty': EARLY_END,
-  'file-unrecognized': WRONG_SIGNATURE,
-  'rdb-bad-header': WRONG_SIGNATURE,
-  'rdb-checksum-mismatch': 'RDB CRC error',
-  'rdb-truncated': EARLY_END,
-};
+interface TranscriptOptions extends JobOptions {
+  /** What a server would load the file as. */
+  as: 'snapshot' | 'log';
+  /** In Unix milliseconds. */
+  until?: number;
+  /** Hears of the snapshot's databases and keys too. */
+  stats?: Sink;
+}
 
 const NOT_A_SNAPSHOT: Fault = {
   code: 'rdb-bad-header',
@@ -36,7 +33,7 @@ const NOT_A_SNAPSHOT: Fault = {
   remedy: 'Check it with rdbkit check-aof.',
 };
 
-export class Transcript extends Sink {
+export class Transcript extends Relay {
   /** The first error, with what to do about it. */
   error: (Fault & { remedy: string }) | undefined;
   /** Up to the error: the CRLFs of whole records, and where the last of those ends. */
@@ -48,73 +45,72 @@ export class Transcript extends Sink {
   lateAt: number | undefined;
 
   private readonly scan: PartScan;
-  private readonly now = Date.now();
-  private readonly lines: string[] = [];
-  private readonly counts = { keys: 0, expires: 0, expired: 0 };
+  private readonly snapshot: SnapshotLines;
+  private hasChecksum = false;
   private isInSnapshot: boolean;
   private transactionStart: number | undefined;
 
-  /** `as` is what a server would load the file as. `until` is in Unix milliseconds. */
   constructor(
     private readonly input: Input,
     private readonly part: Part,
-    private readonly terminal: Terminal,
-    private readonly options: JobOptions & { as: 'snapshot' | 'log'; label: string; until?: number },
+    private readonly out: Printout,
+    private readonly options: TranscriptOptions,
   ) {
-    super();
+    super(options.stats ?? new Sink());
     const isLog = options.as === 'log';
-    const reading = { ...options, activity: 'checking' };
-    this.scan = new PartScan({ ...part, isLog }, this, (fault) => this.hear(fault), reading, input.resources);
+    this.scan = new PartScan({ ...part, isLog }, this, (fault) => this.hear(fault), options, input.resources);
+    this.snapshot = new SnapshotLines(out, Date.now());
     this.isInSnapshot = !isLog;
   }
 
   /** Undefined if reading stopped early: at an error in the snapshot, or at commands that are of no concern. */
   async run(): Promise<PartReport | undefined> {
-    const report = await this.scan
-      .run()
-      .catch((thrown: unknown) => (thrown instanceof EndScan ? undefined : Promise.reject(thrown)));
+    const report = await untilEnded(this.scan.run());
     if (report && this.isInSnapshot) this.breakSnapshot(NOT_A_SNAPSHOT);
-    await this.drain();
+    // Not before now, since a compressed file can still prove damaged after the snapshot's last byte.
+    if (this.options.as === 'snapshot' && !this.error) this.snapshot.sound(this.soundEnd, this.hasChecksum);
     return report;
   }
 
-  override async drain(): Promise<void> {
-    if (this.lines.length > 0) await this.terminal.print(this.lines.splice(0).map(printable));
+  override drain(): Promise<void> {
+    return this.out.flush();
   }
 
-  override snapshotStart(): void {
-    if (this.options.as === 'log') this.lines.push(`[offset 0] Checking RDB file ${this.options.label}`);
+  override snapshotStart(header: SnapshotHeader): void {
+    this.snapshot.start(header);
     this.isInSnapshot = true;
   }
 
   override aux(name: Slice, value: Slice): void {
-    this.say(`AUX FIELD ${toText(name)} = '${toText(value)}'`);
+    this.snapshot.aux(this.scan.offset, name, value);
   }
 
   override moduleAux({ name }: ModuleAux): void {
-    this.say(`MODULE AUX for: ${name}`);
+    this.snapshot.at(this.scan.offset, `MODULE AUX for: ${name}`);
+  }
+
+  override library(): void {
+    this.snapshot.countLibrary();
   }
 
   override selectDb(db: number): void {
-    this.say(`Selecting DB ID ${db}`);
+    this.snapshot.at(this.scan.offset, `Selecting DB ID ${db}`);
+    super.selectDb(db);
   }
 
-  override keyEnd({ expireAt, integrity }: Key): void {
-    if (integrity !== 'whole') return;
-    this.counts.keys++;
-    if (expireAt === undefined) return;
-    this.counts.expires++;
-    if (expireAt < this.now) this.counts.expired++;
+  override keyEnd(key: Key): void {
+    this.snapshot.countKey(key, this.scan.records?.typeByte ?? 0);
+    super.keyEnd(key);
   }
 
   override snapshotEnd(checksum: 'valid' | 'wrong' | 'absent', end: number): void {
     if (checksum === 'wrong') return;
-    this.say(checksum === 'valid' ? 'Checksum OK' : 'RDB file was saved with checksum disabled: no check performed.');
-    this.say('\\o/ RDB looks OK! \\o/');
-    this.sayCounts();
-    if (this.options.as === 'log') this.lines.push('RDB preamble is OK, proceeding with AOF tail...');
+    this.hasChecksum = checksum === 'valid';
     this.isInSnapshot = false;
     this.soundEnd = end;
+    if (this.options.as === 'snapshot') return;
+    this.snapshot.sound(end, this.hasChecksum);
+    this.out.say('RDB preamble is OK, proceeding with AOF tail...');
   }
 
   override command({ spec, count, offset, size, inTransaction }: Command): void {
@@ -129,19 +125,19 @@ export class Transcript extends Sink {
   }
 
   override annotation(text: Slice, offset: number): void {
-    if (this.error) return;
+    if (this.error || this.options.as === 'snapshot') return;
     this.soundEnd = offset + text.end - text.start + 3;
     if ((annotationTime(text) ?? 0) > (this.options.until ?? Infinity)) this.lateAt ??= this.transactionStart ?? offset;
   }
 
   private hear(fault: Fault): void {
     if (this.error) return;
-    if (!isError(fault)) this.terminal.note(fault.message);
+    if (!isError(fault)) this.out.note(fault.message);
     else if (this.options.as === 'snapshot' && fault.code.startsWith('aof-')) this.skipCommands();
     else if (this.isInSnapshot || this.options.as === 'snapshot') {
       this.breakSnapshot(fault);
       throw new EndScan();
-    } else this.note(fault);
+    } else this.error = this.advised(fault);
   }
 
   /** A server that loads a file as its snapshot ignores the commands after one, and refuses those without. */
@@ -150,25 +146,12 @@ export class Transcript extends Sink {
     throw new EndScan();
   }
 
-  private note(fault: Fault): void {
-    this.error = { ...fault, remedy: fault.remedy ?? advise(fault, this.input, this.part, true) };
+  private advised(fault: Fault): Fault & { remedy: string } {
+    return { ...fault, remedy: fault.remedy ?? advise(fault, this.input, this.part, true) };
   }
 
   private breakSnapshot(fault: Fault): void {
-    const official = OFFICIAL[fault.code];
-    this.note(fault);
-
-    this.lines.push('--- RDB ERROR DETECTED ---', `[offset ${fault.offset}] ${official ?? fault.message}`);
-    if (official) this.lines.push(`[additional info] ${fault.message}`);
-    this.sayCounts();
-  }
-
-  private say(text: string): void {
-    this.lines.push(`[offset ${this.scan.offset}] ${text}`);
-  }
-
-  private sayCounts(): void {
-    const { keys, expires, expired } = this.counts;
-    this.lines.push(`[info] ${keys} keys read`, `[info] ${expires} expires`, `[info] ${expired} already expired`);
+    this.error = this.advised(fault);
+    this.snapshot.broken(this.error, this.scan.records?.unknownType);
   }
 }

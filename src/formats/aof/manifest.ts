@@ -57,7 +57,7 @@ function parseEntry(line: string): ManifestEntry | string {
   if (/[/\\\0]/.test(file) || file === '.' || file === '..')
     return `names ${quote(file)}, which is a path, not a file name`;
   if (!seq) return 'has no seq, or one of 0';
-  if (!type) return 'has no type, or one other than b, h and i';
+  if (!type) return pairs.get('type') ? 'has a type other than b, h and i' : 'has no type';
   return { file, seq, type, startOffset: pairs.get('startoffset'), endOffset: pairs.get('endoffset') };
 }
 

@@ -63,6 +63,8 @@ export class RdbReader {
   valueStart = 0;
   /** Whether that value is one compressed string. */
   isCompressed = false;
+  /** The last byte that stopped reading because it opens no known record. */
+  unknownType: number | undefined;
 
   readonly header: SnapshotHeader;
   private readonly keysOnly: boolean;
@@ -296,6 +298,7 @@ export class RdbReader {
       throw new Damage('rdb-unsupported-record', 'it holds a command that Valkey sends only to a syncing replica');
     } else if (isRedis && (byte === OPCODE.ENTERPRISE_RAM_LRU || byte === OPCODE.ENTERPRISE_HINT)) readUnsigned(cursor);
     else {
+      this.unknownType = byte;
       const guess = foreignRecord(header, byte);
       if (guess) throw new Damage('rdb-unsupported-record', `the record type ${byte} may be ${guess}`);
       throw badRecord(`no record opens with the byte ${hex(byte)}`);

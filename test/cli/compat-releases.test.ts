@@ -127,7 +127,7 @@ describe('check-rdb --stats', () => {
     const output = path.join(scratchDir(), 'stats.txt');
     const { stdout } = rdbkit(['check-rdb', sound, '--stats']);
     rdbkit(['check-rdb', sound, '--output', output, '--stats', '--format', 'csv']);
-    const run = rdbkit(['check-rdb', sound, '--stats', '--output', output]);
+    const run = rdbkit(['check-rdb', '--stats', '--output', output, sound]);
     expect(run).toMatchObject({ status: 0, stderr: '' });
     expect(run.stdout + fs.readFileSync(output)).toBe(stdout);
   });

@@ -133,9 +133,9 @@ describe('where the verdict is our own', () => {
   });
 
   test.each([
-    ['check-aof', 'torn-command.aof', /What to do next: rdbkit truncate .*\nAOF .* is not valid\. .*\n$/],
-    ['check-aof', 'bad-snapshot-hybrid.aof', /What to do next: rdbkit salvage .*is not sane, aborting\.\n$/s],
-    ['check-rdb', 'cut.rdb', /What to do next: rdbkit salvage .*\n(?:\[info] .*\n)+$/],
+    ['check-aof', 'torn-command.aof', /What to do next: rdbkit repair .*\nAOF .* is not valid\. .*\n$/],
+    ['check-aof', 'bad-snapshot-hybrid.aof', /What to do next: rdbkit repair .*is not sane, aborting\.\n$/s],
+    ['check-rdb', 'cut.rdb', /What to do next: rdbkit repair .*\n(?:\[info] .*\n)+$/],
     ['check-rdb', 'trailing-zeros.rdb', /\[note] The checksum is followed by .*RDB looks OK!.*already expired\n$/s],
   ])('%s %s makes its remarks ahead of the last official line', (tool, name, ending) => {
     expect(rdbkit([tool, fixture('cases', name)])).toMatchObject({ stdout: expect.stringMatching(ending), stderr: '' });

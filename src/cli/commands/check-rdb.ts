@@ -12,23 +12,26 @@ import { flagsFor } from '../flags.js';
 
 const USAGE = 'Usage: rdbkit check-rdb <rdb-file-name> [--format table|info|csv] [--stats] [--output <file>]';
 
-interface StatsFlags {
+interface Request {
+  path?: string;
   stats?: boolean;
   format?: StatsFormat;
   output?: string;
 }
 
-function readFlags([flag, ...rest]: readonly string[]): StatsFlags {
-  if (flag === undefined) return {};
-  if (flag === '--stats') return { stats: true, ...readFlags(rest) };
-  const [value, ...later] = rest;
+function readWords([word, ...rest]: readonly string[]): Request {
+  if (word === undefined) return {};
+  if (word === '--stats') return { stats: true, ...readWords(rest) };
+  const [value, ...afterValue] = rest;
   const format = STATS_FORMATS.find((name) => name === value);
-  if (flag === '--format' && format) return { format, ...readFlags(later) };
-  if (flag === '--output' && value) return { output: value, ...readFlags(later) };
-  throw new RdbkitError('usage', USAGE);
+  if (word === '--format' && format) return { format, ...readWords(afterValue) };
+  if (word === '--output' && value) return { output: value, ...readWords(afterValue) };
+  const others = readWords(rest);
+  if (others.path !== undefined) throw new RdbkitError('usage', USAGE);
+  return { ...others, path: word };
 }
 
-async function checkSnapshot(input: Input, out: Printout, options: JobOptions & StatsFlags): Promise<boolean> {
+async function checkSnapshot(input: Input, out: Printout, options: JobOptions & Request): Promise<boolean> {
   const { path, manifest, parts } = input;
   const { format = 'table', output } = options;
   if (manifest || parts.length === 0) {
@@ -56,14 +59,13 @@ export const command: Command = {
   }),
   examples: [
     ['check-rdb dump.rdb', 'Exit 0 if it is sound, and 1 if not'],
-    ['check-rdb dump.rdb --stats --format csv', 'Flags come after the path'],
+    ['check-rdb dump.rdb --stats --format csv', 'Count the keys and elements of each type'],
   ],
   run: (invocation) =>
     asOfficialChecker(invocation, (out, job) => {
-      const [path, ...words] = invocation.paths;
+      const { path, ...flags } = readWords(invocation.paths);
       if (path === undefined) throw new RdbkitError('usage', USAGE);
-      const options = { ...job, ...readFlags(words) };
       out.say(`[offset 0] Checking RDB file ${path}`);
-      return withInput(path, job, (input) => checkSnapshot(input, out, options));
+      return withInput(path, job, (input) => checkSnapshot(input, out, { ...job, ...flags }));
     }),
 };

@@ -49,6 +49,14 @@ describeEachRelease('check-rdb', (release) => {
   });
 });
 
+describeWithReleases('redis-8.8')('subexpires', () => {
+  test.each(['redis-7.4', 'redis-8.8'])('leaves out the hashes of %s whose fields no longer expire', (server) => {
+    const runs = both(realRelease('redis-8.8'), 'check-rdb', fixture('servers', server, 'dump.rdb'));
+    const [ours, official] = runs.map(matching(/subexpires$/));
+    expect(ours).toEqual(official);
+  });
+});
+
 describeWithReleases('redis-8.8', 'valkey-9.1')('the reason that check-aof gives for a faulty manifest', () => {
   test.each([
     ['!!!\n'],

@@ -72,7 +72,7 @@ export class SnapshotLines {
   }
 
   /** A key counts once its name is read, and its expiry once its value is. */
-  countKey(key: Key, typeByte: number): void {
+  countKey(key: Key, typeByte: number, hasExpiringField: boolean): void {
     const { counts } = this;
     counts.keys++;
     if (key.integrity !== 'whole') return;
@@ -80,7 +80,7 @@ export class SnapshotLines {
       counts.expires++;
       if (key.expireAt < this.now) counts.expired++;
     }
-    if (typeByte >= TYPE.HASH_TTL_PRE_GA && typeByte <= TYPE.HASH_LISTPACK_TTL) counts.subexpires++;
+    if (hasExpiringField) counts.subexpires++;
     if (!this.strangeness) return;
     const lastKnownType = this.strangeness === 'Foreign' ? TYPE.STREAM_3 : TYPE.VALKEY_HASH_TTL;
     if (typeByte > lastKnownType || key.metadata || key.noEvict) this.obstacle ??= quote(key.name);

@@ -1,7 +1,9 @@
 /** Reading one file while writing the lines that redis-check-rdb and redis-check-aof write. */
 
+import type { Int64 } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
 import { annotationTime } from '../../formats/aof/framer.js';
+import { TYPE } from '../../formats/rdb/format.js';
 import type { JobOptions } from '../../io/job.js';
 import { advise } from '../../load/advice.js';
 import type { Input, Part } from '../../load/input/input.js';
@@ -47,6 +49,7 @@ export class Transcript extends Relay {
   private readonly scan: PartScan;
   private readonly snapshot: SnapshotLines;
   private hasChecksum = false;
+  private hasExpiringField = false;
   private isInSnapshot: boolean;
   private transactionStart: number | undefined;
 
@@ -98,8 +101,19 @@ export class Transcript extends Relay {
     super.selectDb(db);
   }
 
+  /** A hash keeps the type that has room for expiries after its last one is removed, so the fields must be seen. */
+  override keyStart(key: Key): boolean {
+    this.hasExpiringField = false;
+    return super.keyStart(key) || (key.type === 'hash' && this.typeByte >= TYPE.HASH_TTL_PRE_GA);
+  }
+
+  override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
+    this.hasExpiringField ||= expireAt !== undefined;
+    super.field(name, value, expireAt);
+  }
+
   override keyEnd(key: Key): void {
-    this.snapshot.countKey(key, this.scan.records?.typeByte ?? 0);
+    this.snapshot.countKey(key, this.typeByte, this.hasExpiringField);
     super.keyEnd(key);
   }
 
@@ -128,6 +142,10 @@ export class Transcript extends Relay {
     if (this.error || this.options.as === 'snapshot') return;
     this.soundEnd = offset + text.end - text.start + 3;
     if ((annotationTime(text) ?? 0) > (this.options.until ?? Infinity)) this.lateAt ??= this.transactionStart ?? offset;
+  }
+
+  private get typeByte(): number {
+    return this.scan.records?.typeByte ?? 0;
   }
 
   private hear(fault: Fault): void {

@@ -56,8 +56,11 @@ export function defineCommand<Name extends CommandName>(name: Name, definition: 
   const declared = flagsFor(OPTIONS[name]);
   const run: Command['run'] = async ({ paths, flags, terminal, job }) => {
     const given = Object.fromEntries(Object.entries(flags).map(([flag, value]) => [declared[flag].option, value]));
-    const options = await resolveOptions(name, { ...job, ...given }, (config) => {
-      if (paths.length < definition.operands.length) paths.unshift(dirOf(config));
+    const options = await resolveOptions(name, { ...job, ...given }, (config, isJudged) => {
+      // Only a judge of the next start wants `preload-file`. The live data, which others back up or change, is in `dir`.
+      const { preload } = config;
+      const isPreloaded = isJudged && preload && existsSync(preload.path);
+      if (paths.length < definition.operands.length) paths.unshift(isPreloaded ? preload.path : dirOf(config));
     });
     return definition.run(paths, options, terminal).catch((error: unknown) => {
       if (!options.config || !(error instanceof RdbkitError) || error.remedy === undefined) throw error;

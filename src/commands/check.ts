@@ -2,7 +2,7 @@
 import { isTornTail } from '../load/advice.js';
 import type { Startup } from '../load/config/startup.js';
 import { Counts } from '../load/counts.js';
-import type { Input, InputKind, Source } from '../load/input/input.js';
+import { hasNeighbours, type Input, type InputKind, type Source } from '../load/input/input.js';
 import { asAtStartup, withInput } from '../load/input/open.js';
 import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
 import { type Finding, isError } from '../model/finding.js';
@@ -44,8 +44,11 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
   const targetCheck = target && new (await import('../load/target-check.js')).TargetCheck(sink, target);
   const split = (targetCheck ?? sink) === counts ? counts.split : undefined;
   const inspection = await inspect(input, targetCheck ?? sink, { ...reading, split, activity: 'checking' });
-  const evidence = { input, inspection, counts };
-  const startup = config && (await (await import('../load/config/startup.js')).judgeStartup(config, evidence, signal));
+  const neighbours = hasNeighbours(input)
+    ? await (await import('../load/neighbours.js')).reviewNeighbours(input, inspection, counts, reading)
+    : [];
+  const evidence = { target, input, inspection, counts, signal };
+  const startup = config && (await (await import('../load/config/startup.js')).judgeStartup({ ...evidence, config }));
 
   const isAccepted = (finding: Finding): boolean =>
     isTornTail(finding, input) && (options.allowTornTail || startup?.mended.includes(finding)) === true;
@@ -60,7 +63,7 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
     verdict === 'damaged'
       ? await (await import('../repair/sources.js')).pointToSource(input, aboutData, reading)
       : aboutData;
-  const findings = [...advised, ...obstacles, ...(startup?.findings ?? []), ...breaches];
+  const findings = [...advised, ...neighbours, ...obstacles, ...(startup?.findings ?? []), ...breaches];
   return {
     path: input.path,
     kind: inspection.kind,
@@ -71,7 +74,7 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
     keys: counts.keys,
     commands: counts.commands,
     modules: [...counts.modules].sort(),
-    server: startup && { ...startup.server, ...(obstacles.some(isError) && { starts: false }) },
+    server: startup && { ...startup.server, ...(startup.server.loads && obstacles.some(isError) && { starts: false }) },
     sideCopies,
   };
 }

@@ -3,7 +3,7 @@ import { formatHeader } from '../formats/rdb/format.js';
 import { type CrashLoss, crashLoss } from '../load/config/crash-loss.js';
 import type { Startup } from '../load/config/startup.js';
 import { Counts, type DatabaseCount } from '../load/counts.js';
-import type { InputKind, Source } from '../load/input/input.js';
+import { hasNeighbours, type InputKind, type Source } from '../load/input/input.js';
 import { asAtStartup, withInput } from '../load/input/open.js';
 import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
 import type { PartReport } from '../load/part.js';
@@ -101,10 +101,13 @@ export function info(source: Source, options: Options<'info'> = {}): Promise<Inf
   const { config, signal } = options;
   return withInput(source, { ...options, ...asAtStartup(config?.files) }, async (input) => {
     const inventory = new Inventory(options.now ?? Date.now());
-    const inspection = await inspect(input, inventory, { ...options, settings: config?.settings });
-    const evidence = { input, inspection, counts: inventory };
-    const startup =
-      config && (await (await import('../load/config/startup.js')).judgeStartup(config, evidence, signal));
+    const reading = { ...options, settings: config?.settings, serverFiles: config?.files };
+    const inspection = await inspect(input, inventory, reading);
+    const neighbours = hasNeighbours(input)
+      ? await (await import('../load/neighbours.js')).reviewNeighbours(input, inspection, inventory, reading)
+      : [];
+    const evidence = { input, inspection, counts: inventory, signal };
+    const startup = config && (await (await import('../load/config/startup.js')).judgeStartup({ ...evidence, config }));
     const { kind, findings, parts } = inspection;
     const { header, writer } = inventory;
     const { sideCopies, findings: aboutData } = await reviewSideCopies(input, findings);
@@ -112,7 +115,7 @@ export function info(source: Source, options: Options<'info'> = {}): Promise<Inf
       path: input.path,
       kind,
       verdict: verdictOf(findings),
-      findings: [...aboutData, ...(startup?.findings ?? [])],
+      findings: [...aboutData, ...neighbours, ...(startup?.findings ?? [])],
       size: parts.reduce((sum, { size }) => sum + size, 0),
       parts: parts.map(describePart),
       header: header && formatHeader(header),

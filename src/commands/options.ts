@@ -2,6 +2,7 @@
 import { parseTarget } from '../formats/releases.js';
 import type { ServerConfig } from '../load/config/config.js';
 import { RdbkitError } from '../model/error.js';
+import type { Server } from '../model/server.js';
 import {
   type CommandName,
   type Declaration,
@@ -76,7 +77,7 @@ export function acceptOptions<Name extends CommandName>(command: Name, given: Gi
 export async function resolveOptions<Name extends CommandName>(
   command: Name,
   given: Record<string, unknown>,
-  onConfig?: (config: ServerConfig) => void,
+  onConfig?: (config: ServerConfig, isJudged: boolean) => void,
 ): Promise<Options<Name>> {
   const options = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
   const { target, config: file } = given;
@@ -88,10 +89,15 @@ export async function resolveOptions<Name extends CommandName>(
   if (typeof file !== 'string') return options as Options<Name>;
 
   const { readConfig, readingOptions } = await import('../load/config/read.js');
-  const config = await readConfig(file);
-  onConfig?.(config);
-  // These two judge the configuration, and report its bad lines. The others only follow it.
+  // These two judge the configuration, and report its bad lines. The others only follow it, and their target is another server.
   const isJudged = command === 'check' || command === 'info';
-  const defaults = isJudged ? {} : { ...readingOptions(config), allowTornTail: config.loadTruncated };
+  const config = await readConfig(file, isJudged ? (options.target as Server | undefined) : undefined);
+  onConfig?.(config, isJudged);
+  if (isJudged) return { ...options, config } as Options<Name>;
+
+  const reading = readingOptions(config);
+  // Picking databases is how data is made to fit a server that has too few, so it must be able to read them all.
+  const settings = options.db ? { ...reading.settings, databases: Infinity } : reading.settings;
+  const defaults: object = { ...reading, settings, allowTornTail: config.loadTruncated };
   return { ...defaults, ...options, config } as Options<Name>;
 }

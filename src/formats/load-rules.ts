@@ -13,13 +13,18 @@ export class DatabaseRange {
     const { databases } = this.settings;
     if (db < (databases ?? DEFAULT_DATABASES) || this.complained) return undefined;
     this.complained = true;
+    if (this.settings.isCluster && databases === 1) {
+      const message = `Database ${db} is used, and this cluster has only database 0.`;
+      return { code: 'database-out-of-range', severity: 'error', message };
+    }
+    const setting = this.settings.isCluster ? 'cluster-databases' : 'databases';
     const limit =
       databases === undefined ? `by default a server has ${DEFAULT_DATABASES}` : `the server has ${databases}`;
     return {
       code: 'database-out-of-range',
       severity: databases === undefined ? 'warning' : 'error',
       message: `Database ${db} is used, and ${limit}, numbered from 0.`,
-      remedy: 'Raise `databases` in the configuration above the highest database that `rdbkit info` lists.',
+      remedy: `Raise \`${setting}\` in the configuration above the highest database that \`rdbkit info\` lists.`,
     };
   }
 }

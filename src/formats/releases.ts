@@ -41,7 +41,19 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
   'redis-6.2': { rdb: 9, gains: ['set-pxat', 'create-consumer', 'skips-empty-keys'] },
   'redis-7.0': {
     rdb: 10,
-    gains: ['multipart', 'annotation', 'function', 'listpack', 'stream-counters', 'create-with-counter'],
+    gains: [
+      'multipart',
+      'annotation',
+      'function',
+      'listpack',
+      'stream-counters',
+      'create-with-counter',
+      'include-patterns',
+      'save-lists',
+      'module-settings',
+      'distinct-users',
+      'replay-as-default-user',
+    ],
     memory: { container: 'listpack', tableHeader: 56, roundsObjects: true },
     // It is taken to be the package of Debian 12 and Ubuntu 24.04, which uses the system's jemalloc.
     ownMemory: { quantum: 16 },
@@ -52,7 +64,7 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
     memory: { hasBareSets: true, packsSetsAndLists: true, hasShortScores: true },
   },
   'redis-7.4': { rdb: 12, gains: ['field-expiry', 'slot-info'], memory: { packsExpiringFields: true } },
-  'redis-8.0': { rdb: 12, gains: ['hsetex'] },
+  'redis-8.0': { rdb: 12, gains: ['hsetex', 'bare-module-settings', 'bundled-modules'] },
   'redis-8.2': { rdb: 12, memory: { keyName: 'object', indexesPending: true } },
   'redis-8.4': {
     rdb: 12,
@@ -61,7 +73,7 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
   },
   'redis-8.6': {
     rdb: 13,
-    gains: ['key-metadata', 'stream-idmp'],
+    gains: ['key-metadata', 'stream-idmp', 'replay-without-acl'],
     memory: { embedsHashValues: true, embedsZsetMembers: true },
   },
   'redis-8.8': { rdb: 14, gains: ['array', 'stream-nack', 'minimal-backlen', 'strict-streams'] },
@@ -72,7 +84,7 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
     rdb: 11,
     memory: { keyName: 'object', table: 'bucketed', tableHeader: 80, embedsHashValues: true, measuresTrees: true },
   },
-  'valkey-9.0': { rdb: 80, gains: ['field-expiry', 'any-field-expiry', 'hsetex', 'slot-import'] },
+  'valkey-9.0': { rdb: 80, gains: ['field-expiry', 'any-field-expiry', 'hsetex', 'slot-import', 'joined-quotes'] },
   'valkey-9.1': {
     rdb: 80,
     gains: ['minimal-backlen'],
@@ -108,7 +120,15 @@ const FEATURES = [
   'minimal-backlen', // See rdb/packed/listpack.ts
   // Forms of command that the AOF writer chooses between; see aof/command-support.ts
   ...(['variadic-hset', 'set-pxat', 'create-consumer', 'create-with-counter', 'hsetex'] as const),
+  // How redis.conf is read; its directives are in load/config/directive-table.ts
+  ...(['include-patterns', 'save-lists', 'distinct-users'] as const),
+  'joined-quotes', // Text may follow a closing quote
+  'module-settings', // Named `module.setting`
+  'bare-module-settings', // Any name at all may be a module's
+  'bundled-modules', // Its container image loads JSON, Search, Bloom and time series from the command line
   // The loader's behaviour
+  'replay-as-default-user', // The commands in a log's transactions need the default user's permissions…
+  'replay-without-acl', // …until this mends it
   'skips-empty-keys',
   'strict-streams', // It refuses a stream whose nodes are empty or miscounted
 ] as const;

@@ -51,6 +51,12 @@ export function isRepairCommand(remedy: string): boolean {
   return /^rdbkit (?:repair|salvage|truncate) /.test(remedy);
 }
 
+/** Rewrites the input where it lies, which keeps the old data beside it; or as a copy, if it is packed or piped. */
+export function rewriteCommand(command: 'compact' | 'convert', input: Input, flags = ''): string {
+  const place = isOnDisk(input) ? '--in-place' : `-o ${beside(input, `${command}ed`)}`;
+  return `rdbkit ${command} ${shellWord(input.path)} ${flags && `${flags} `}${place}`;
+}
+
 /** `isOnlyError` says that no error came before this one, so that cutting it off would leave a sound log. */
 export function advise(fault: Diagnosis, input: Input, part: Part | undefined, isOnlyError: boolean): string {
   const path = shellWord(input.path);
@@ -72,6 +78,10 @@ export function advise(fault: Diagnosis, input: Input, part: Part | undefined, i
     case 'rdb-stream-quirk':
     case 'rdb-empty-key':
       return `rdbkit convert ${path} -o ${beside(input, 'converted')}`;
+    case 'aof-disabled-command':
+      return rewriteCommand('compact', input);
+    case 'database-out-of-range':
+      return `${rewriteCommand('convert', input, '--db 0')}  # leaves out the other databases`;
     case 'aof-irregular':
       return `rdbkit log ${path}`;
     case 'rdb-future-version':

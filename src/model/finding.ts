@@ -57,6 +57,7 @@ export type FindingCode =
   | 'aof-damaged-middle'
   | 'aof-line-ends'
   | 'aof-unknown-command'
+  | 'aof-disabled-command'
   | 'aof-wrong-arity'
   | 'aof-unknown-module'
   | 'aof-irregular'
@@ -67,6 +68,9 @@ export type FindingCode =
   | 'manifest-bad-order'
   | 'manifest-missing-part'
   | 'manifest-unlisted-part'
+  // Data beside the input, which a server ignores
+  | 'aof-began-empty'
+  | 'rdb-unrenamed-save'
   // What a change in place has put aside
   | 'side-copy-grown'
   // The server that must load it, and backup policies

@@ -35,6 +35,10 @@ export interface SnapshotHeader {
 export interface LoadSettings {
   /** The server's `databases`. If unknown, any database number is taken to fit. */
   readonly databases?: number;
+  /** `cluster-enabled`. */
+  readonly isCluster?: boolean;
+  /** Valkey's `rdb-version-check relaxed`: it then tries a snapshot whose format is newer than its own, or Redis's. */
+  readonly isVersionRelaxed?: boolean;
   /** From `rename-command`: each original name, in upper case, to its new name, or to '' if it is disabled. */
   readonly renamedCommands?: ReadonlyMap<string, string>;
 }

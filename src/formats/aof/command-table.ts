@@ -140,11 +140,16 @@ function wordAt(command: Command, index: number): string {
 
 let defaultTable: CommandTable | undefined;
 
+/** As a server without `rename-command` finds it. */
+export function findByOriginalName(command: Command): CommandSpec | undefined {
+  defaultTable ??= new CommandTable();
+  return defaultTable.find(command);
+}
+
 /** A Command from arguments at hand; text is taken as UTF-8. Its name must be known. */
 export function makeCommand(args: readonly (Buffer | string)[], db = 0): Command {
   const command = new Command(COMMANDS[0]).setArguments(args.map((argument) => Buffer.from(argument)));
-  defaultTable ??= new CommandTable();
-  command.spec = defaultTable.find(command) ?? commandNamed(String(args[0]));
+  command.spec = findByOriginalName(command) ?? commandNamed(String(args[0]));
   command.db = db;
   return command;
 }

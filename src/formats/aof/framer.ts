@@ -7,7 +7,7 @@
  * It has no checksum and no end marker. A server reads a `*` or `$` line up to its LF and takes the leading number,
  * so it loads some lines that it would never write; `Framer` reads those too, and marks them irregular. The functions
  * after it serve diagnosis and repair, which look at a few lines of a broken command and trust only exact ones.
- * Only config/loader.ts reads RESP otherwise: it predicts where a server's loader stops, and so shares its blind spots.
+ * Only config/judge/loader.ts reads RESP otherwise: it predicts where a server's loader stops, and so shares its blind spots.
  */
 
 import { wordsOf } from '../../bytes/bytes.js';

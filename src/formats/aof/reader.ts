@@ -4,12 +4,12 @@ import { parseInteger } from '../../bytes/numbers.js';
 import { Slice } from '../../bytes/slice.js';
 import { plural, quote } from '../../bytes/text.js';
 import type { Cursor } from '../../io/cursor.js';
-import { Command } from '../../model/command.js';
+import { Command, type CommandSpec } from '../../model/command.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
 import type { LoadSettings } from '../../model/server.js';
 import type { Sink } from '../../model/sink.js';
 import { DatabaseRange } from '../load-rules.js';
-import { CommandTable, commandNamed, fitsArity } from './command-table.js';
+import { CommandTable, commandNamed, findByOriginalName, fitsArity } from './command-table.js';
 import { knownModule } from './commands.js';
 import { Framer, HASH, SHORT } from './framer.js';
 
@@ -163,7 +163,7 @@ export class AofReader {
       this.framer.irregular = false;
       this.warn('aof-irregular', 'A count or size line is not as a server writes it, though a server reads it.');
     }
-    const spec = this.table.find(command);
+    const spec = this.table.find(command) ?? this.findDisabled(command);
     if (spec === undefined) {
       const name = quote(command.argument(0), 40) + (command.count > 1 ? ` ${quote(command.argument(1), 40)}` : '');
       this.fail('aof-unknown-command', `No server knows the command ${name}.`);
@@ -184,6 +184,13 @@ export class AofReader {
     command.db = this.db;
     this.commands++;
     this.sink.command(command);
+  }
+
+  /** A command that the configuration has since renamed or disabled did run once, and the data depends on it. */
+  private findDisabled(command: Command): CommandSpec | undefined {
+    const spec = this.settings.renamedCommands?.size ? findByOriginalName(command) : undefined;
+    if (spec) this.warn('aof-disabled-command', `${spec.name} is sound, but rename-command has taken its name away.`);
+    return spec;
   }
 
   private follow(command: Command): void {

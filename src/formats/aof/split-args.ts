@@ -6,7 +6,9 @@
  *
  * Strings here hold one character per byte.
  */
-const WORD = /([^ \t\r\n"']*)(?:"((?:[^"\\]|\\[\s\S])*)"|'((?:\\'|\\(?!')|[^'\\])*)')?(?:[ \t\r\n\v\f]+|$)/y;
+const QUOTED = /"((?:[^"\\]|\\[\s\S])*)"|'((?:\\'|\\(?!')|[^'\\])*)'/g;
+const WORD = new RegExp(`([^ \\t\\r\\n"']*(?:${QUOTED.source})?)(?:[ \\t\\r\\n\\v\\f]+|$)`, 'y');
+const JOINED_WORD = new RegExp(`((?:[^ \\t\\r\\n"']|${QUOTED.source})+)(?:[ \\t\\r\\n\\v\\f]+|$)`, 'y');
 const ESCAPES: Record<string, string> = { n: '\n', r: '\r', t: '\t', a: '\x07', b: '\b' };
 
 function unescapeDoubleQuoted(text: string): string {
@@ -15,17 +17,23 @@ function unescapeDoubleQuoted(text: string): string {
   );
 }
 
-/** The words of a line; undefined if its quotes do not balance. */
-export function splitWords(line: string): string[] | undefined {
+function split(line: string, word: RegExp): string[] | undefined {
+  const unquote = (_: string, double = '', single = ''): string =>
+    unescapeDoubleQuoted(double) + single.replaceAll("\\'", "'");
   const words: string[] = [];
-  for (WORD.lastIndex = /^[ \t\r\n\v\f]*/.exec(line)?.[0].length ?? 0; WORD.lastIndex < line.length; ) {
-    const match = WORD.exec(line);
+  for (word.lastIndex = /^[ \t\r\n\v\f]*/.exec(line)?.[0].length ?? 0; word.lastIndex < line.length; ) {
+    const match = word.exec(line);
     if (!match) return undefined;
-    const [, bare, double = '', single = ''] = match;
-    words.push(bare + unescapeDoubleQuoted(double) + single.replaceAll("\\'", "'"));
+    words.push(match[1].replace(QUOTED, unquote));
   }
   return words;
 }
+
+/** The words of a line; undefined if its quotes do not balance. */
+export const splitWords = (line: string): string[] | undefined => split(line, WORD);
+
+/** The same for Valkey 9, where a word goes on after a closing quote, as in a shell. */
+export const splitJoinedWords = (line: string): string[] | undefined => split(line, JOINED_WORD);
 
 /** The word, quoted if it has to be. */
 export function formatWord(word: string): string {

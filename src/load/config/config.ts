@@ -1,6 +1,6 @@
 /** What a server's configuration says about its files. */
 
-import { DEFAULT_DATABASES, type LoadSettings } from '../../model/server.js';
+import { DEFAULT_DATABASES, type LoadSettings, type Since } from '../../model/server.js';
 import { DEFAULT_FILES, type ServerFiles } from '../input/directory.js';
 
 /** A snapshot is taken once `seconds` have passed since the last, if there were at least `changes`. */
@@ -9,17 +9,26 @@ export interface SavePoint {
   changes: number;
 }
 
-export interface ConfigProblem {
-  /**
-   * - `invalid`: it stops every server.
-   * - `unknown`: it stops every release known here, but a newer one may accept it.
-   * - `doubtful`: a server may start, though perhaps not as was meant.
-   */
-  kind: 'invalid' | 'unknown' | 'doubtful';
+export interface Place {
   file: string;
   line: number;
   /** Of the line's first byte. */
   offset: number;
+}
+
+export const nameOfPlace = ({ file, line }: Place): string => `Line ${line} of ${file}`;
+
+export interface ConfigProblem extends Place {
+  /**
+   * - `invalid`: it stops the target; or, without one, every server.
+   * - `unknown`: it stops the releases known here, but a newer one or a module may accept it.
+   * - `module`: it is a module's setting, and the file loads no module.
+   * - `fork`: it shows that the server is neither Redis nor Valkey.
+   * - `doubtful`: a server may start, though perhaps not as was meant.
+   */
+  kind: 'invalid' | 'unknown' | 'module' | 'fork' | 'doubtful';
+  /** For an `unknown` one: the releases that do accept it, if some do. */
+  acceptedSince?: Since;
   /** It names the line. */
   message: string;
 }
@@ -28,6 +37,8 @@ export interface ServerConfig {
   path: string;
   /** Absolute. A relative `dir` counts from the working directory, as for a server started here. */
   dir: string;
+  /** Whether a line sets it. */
+  isDirSet: boolean;
   files: ServerFiles;
   settings: LoadSettings;
   /** `aof-load-truncated` and `aof-load-corrupt-tail-max-size`. */
@@ -45,7 +56,14 @@ export interface ServerConfig {
   savePoints: SavePoint[];
   /** The paths given to `loadmodule`. */
   modules: string[];
-  /** A line with a problem has no effect on the rest. */
+  /** Redis 8.10's `preload-file`, which it loads instead of its own files. The path is absolute. */
+  preload?: Place & { path: string };
+  /** The `user default` line, and `aclfile`, whose path is absolute. */
+  defaultUser?: Place & { rules: string[] };
+  aclFile?: Place & { path: string };
+  /** The first `rename-command` line for each original name in `settings.renamedCommands`. */
+  renamedAt: Map<string, Place>;
+  /** A line with a problem counts as what it was plainly meant to say, or else not at all. */
   problems: ConfigProblem[];
 }
 
@@ -54,6 +72,7 @@ export function defaultConfig(path: string): ServerConfig {
   return {
     path,
     dir: process.cwd(),
+    isDirSet: false,
     files: { ...DEFAULT_FILES },
     settings: { databases: DEFAULT_DATABASES },
     loadTruncated: true,
@@ -70,6 +89,7 @@ export function defaultConfig(path: string): ServerConfig {
       { seconds: 60, changes: 10_000 },
     ],
     modules: [],
+    renamedAt: new Map(),
     problems: [],
   };
 }

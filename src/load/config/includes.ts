@@ -7,12 +7,12 @@ import { Slice } from '../../bytes/slice.js';
 import { decodeText } from '../../formats/aof/split-args.js';
 import { explained, noNames } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
-import type { ConfigProblem } from './config.js';
+import type { Place } from './config.js';
 
 /** A hundred times the sample file that servers ship with. */
 const LARGEST_FILE = 16 << 20;
 
-export interface Line extends Pick<ConfigProblem, 'file' | 'line' | 'offset'> {
+export interface Line extends Place {
   /** One character per byte. */
   text: string;
   /** The byte-order mark that stood before it. */

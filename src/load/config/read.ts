@@ -1,27 +1,29 @@
 /**
  * redis.conf and valkey.conf, read as a server reads them: a directive a line, its name in any case, its words quoted
  * as in formats/aof/split-args.ts. A `#` starts a comment only at the start of a line. The later of two settings wins.
+ * With a target, the rules are that release's. Without, a line passes if some release accepts it.
  */
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { quote } from '../../bytes/text.js';
-import { COMMANDS } from '../../formats/aof/command-table.js';
-import { splitWords } from '../../formats/aof/split-args.js';
+import { has } from '../../formats/releases.js';
 import { RdbkitError } from '../../model/error.js';
-import { DEFAULT_DATABASES, type LoadSettings } from '../../model/server.js';
-import { type ConfigProblem, defaultConfig, type ServerConfig } from './config.js';
+import { DEFAULT_DATABASES, formatServer, type LoadSettings, type Server } from '../../model/server.js';
+import { defaultConfig, nameOfPlace, type Place, type ServerConfig } from './config.js';
+import { checkDirective, DIRECTIVES, FORK_OF } from './directives.js';
 import { expand, isPattern, type Line, readLines } from './includes.js';
-import { OTHER_DIRECTIVES } from './other-directives.js';
+import { Renames } from './renames.js';
 import * as value from './values.js';
 import { BadDirective } from './values.js';
+import { isComment, meantValues, wordsOf } from './words.js';
 
 /** A server that includes a file in itself crashes. */
 const MOST_INCLUDES = 1000;
 const MOST_PROBLEMS = 20;
 /** Modules name their settings `module.setting`, but for those that come with Redis 8. */
-const MODULE_SETTING = /\.|^(?:search|ts|bf|cf|json|vset)-/;
+const MODULE_SETTING = /^[\w-]+\.[\w.-]+$|^(?:search|ts|bf|cf|json|vset)-/;
 
-type Directive = (values: string[]) => unknown;
+type Directive = (values: string[], place: Place) => unknown;
 
 const set =
   <Target, Member extends keyof Target>(target: Target, member: Member, read: (values: string[]) => Target[Member]) =>
@@ -31,27 +33,42 @@ const set =
 
 class ConfigReader {
   readonly config: ServerConfig;
-  /** Each command's present name, in upper case, to its original one. */
-  private readonly commands = new Map(
-    COMMANDS.filter(({ kind }) => kind !== 'module').map(({ name }) => [name.split(' ')[0], name.split(' ')[0]]),
-  );
   private readonly directives: Map<string, Directive>;
-  private readonly renamed = new Map<string, string>();
-  private readonly databases = { alone: DEFAULT_DATABASES, inCluster: 1, isCluster: false };
+  private readonly renames: Renames;
+  private readonly databases: { alone?: number; inCluster?: number; isCluster: boolean } = { isCluster: false };
+  private readonly users = new Set<string>();
+  private readonly forks = new Set<string>();
   private readonly reading = new Set<string>();
   private includes = 0;
   private isDirAbsolute = false;
   /** The first `save` replaces the defaults. By a quirk of servers, so does every one that comes after an `include`. */
   private saveMode: 'first' | 'add' | 'replace' = 'first';
 
-  constructor(file: string) {
+  constructor(
+    file: string,
+    private readonly target: Server | undefined,
+  ) {
     this.config = defaultConfig(file);
-    this.directives = new Map([...OTHER_DIRECTIVES, ...Object.entries(this.ownDirectives())]);
+    this.config.files.isSingleFile = target && !has(target, 'multipart');
+    this.renames = new Renames(target);
+    this.directives = new Map(Object.entries(this.ownDirectives()));
   }
 
-  get settings(): LoadSettings {
-    const { alone, inCluster, isCluster } = this.databases;
-    return { databases: isCluster ? inCluster : alone, renamedCommands: this.renamed };
+  /** Settles what depends on the file as a whole. */
+  finish(): ServerConfig {
+    const { config, databases } = this;
+    const { dir, aclFile, preload, modules } = config;
+    if (aclFile && this.users.size > 0)
+      this.report(aclFile, new BadDirective('it cannot go with user lines'), 'aclfile');
+    for (const named of [aclFile, preload]) if (named) named.path = path.resolve(dir, named.path);
+    config.problems = config.problems.filter(({ kind }) => kind !== 'module' || modules.length === 0);
+
+    const { alone, inCluster, isCluster } = databases;
+    // A line that could not be made out may be the one that raises the number.
+    const hasBadLine = config.problems.some(({ kind }) => kind === 'invalid' || kind === 'unknown');
+    const count = isCluster ? (inCluster ?? 1) : (alone ?? (hasBadLine ? Infinity : DEFAULT_DATABASES));
+    config.settings = { ...config.settings, databases: count, isCluster, renamedCommands: this.renames.renamed };
+    return config;
   }
 
   async read(files: string[]): Promise<void> {
@@ -61,32 +78,66 @@ class ConfigReader {
     for (const file of files) this.reading.delete(path.resolve(file));
   }
 
+  /** Only the directive's name is shown: the rest of a line may be a password. */
+  private report(place: Place, { message: reason, kind, acceptedSince }: BadDirective, name?: string): void {
+    const { problems } = this.config;
+    const message = `${nameOfPlace(place)}${name === undefined ? '' : `, ${quote(name, 40)}`}: ${reason}.`;
+    // Never so many of one kind as to hide another.
+    const hasRoom = problems.filter((other) => other.kind === kind).length < MOST_PROBLEMS;
+    if (hasRoom) problems.push({ kind, acceptedSince, ...place, message });
+  }
+
+  /** Reports at most one problem of the line itself. */
   private async readLine({ text, mark, ...place }: Line): Promise<void> {
-    const report = (reason: string, kind: ConfigProblem['kind'] = 'invalid', subject = ''): void => {
-      const problem = { kind, ...place, message: `Line ${place.line} of ${place.file}${subject}: ${reason}.` };
-      // Never so many of one kind as to hide another.
-      if (this.config.problems.filter((other) => other.kind === kind).length < MOST_PROBLEMS)
-        this.config.problems.push(problem);
-    };
-    if (mark) report(`it begins with a ${mark} byte-order mark (BOM)`);
-    const isComment = /^[ \t\r]*#/.test(text);
+    if (mark) this.report(place, new BadDirective(`it begins with a ${mark} byte-order mark (BOM)`));
     if (/\r[^\r\n]/.test(text) && !text.endsWith('\n')) {
-      return report('its line ends are CR, where a server needs LF', isComment ? 'doubtful' : 'invalid');
+      const kind = isComment(text) ? 'doubtful' : 'invalid';
+      this.report(place, new BadDirective('its line ends are CR, where a server needs LF', kind));
+      // To a server, a file that begins with a comment is then one long comment.
+      for (const meant of kind === 'invalid' ? text.split('\r') : [])
+        await this.attempt(wordsOf(meant, this.target).words, place);
+      return;
     }
-    if (isComment) return;
-    if (text.includes('\0')) return report('it holds zero bytes');
-    const words = splitWords(text)?.map((word) => Buffer.from(word, 'latin1').toString());
-    if (!words) return report('its quotes do not balance');
-    if (words.length === 0) return;
-    const [name, values] = [words[0].toLowerCase(), words.slice(1)];
-    if (MODULE_SETTING.test(name) && values.length > 0 && !this.directives.has(name)) return;
+    const { words, fault } = wordsOf(text, this.target);
+    const refusal = await this.attempt(words, place);
+    if (fault) this.report(place, fault);
+    else if (refusal) this.report(place, refusal, words[0]);
+    if (refusal && this.directives.has(words[0].toLowerCase())) await this.attempt(meantValues(words), place);
+  }
+
+  /** Applies a line, or returns why a server would not. */
+  private async attempt([word, ...values]: string[], place: Place): Promise<BadDirective | undefined> {
+    if (word === undefined) return undefined;
+    const name = word.toLowerCase();
+    if (!DIRECTIVES.has(name)) return this.refuseUnknown(name, values);
     try {
-      await (this.directives.get(name) ?? refuseUnknown)(values);
+      checkDirective(name, values, this.target);
+      await this.directives.get(name)?.(values, place);
+      return undefined;
     } catch (error) {
-      if (!(error instanceof BadDirective)) throw error;
-      // Only the name is shown: the rest of a line may be a password.
-      report(error.message, error.kind, `, ${quote(words[0], 40)}`);
+      if (error instanceof BadDirective) return error;
+      throw error;
     }
+  }
+
+  private refuseUnknown(name: string, values: string[]): BadDirective | undefined {
+    const { target, forks } = this;
+    const fork = FORK_OF.get(name);
+    if (fork && target) return new BadDirective(`only ${fork} has it, and ${formatServer(target)} does not`);
+    if (fork) {
+      const isFirst = !forks.has(fork);
+      forks.add(fork);
+      return isFirst ? new BadDirective(`only ${fork} has it`, 'fork') : undefined;
+    }
+    const syntax = name.includes('.') ? 'module-settings' : 'bare-module-settings';
+    const mayBeModules = values.length > 0 && (!target || has(target, syntax));
+    if (!MODULE_SETTING.test(name)) {
+      return new BadDirective('no server has such a directive', mayBeModules || !target ? 'unknown' : 'invalid');
+    }
+    if (mayBeModules) return new BadDirective('it is a setting of a module, and no line loads one', 'module');
+    return new BadDirective(
+      target && values.length > 0 ? `${formatServer(target)} has no such directive` : 'it has no value',
+    );
   }
 
   /** Those that bear on a server's files. */
@@ -96,7 +147,18 @@ class ConfigReader {
       include: (values) => this.include(value.filePath(values)),
       dir: (values) => this.changeDir(value.filePath(values)),
       save: (values) => this.save(values),
-      'rename-command': (values) => this.rename(value.exactly(2, values)),
+      'rename-command': (values, place) => this.rename(value.exactly(2, values), place),
+      user: (values, place) => this.declareUser(value.some(values), place),
+      aclfile: (values, place) => {
+        config.aclFile = value.word(values) === '' ? undefined : { ...place, path: value.filePath(values) };
+      },
+      'preload-file': (values, place) => {
+        config.preload = value.word(values) === '' ? undefined : { ...place, path: value.typedPath(values) };
+      },
+      backupdirname: value.fileName,
+      'rdb-version-check': (values) => {
+        config.settings = { isVersionRelaxed: value.choice(values, ['strict', 'relaxed']) === 'relaxed' };
+      },
       loadmodule: (values) => config.modules.push(value.some(values)[0]),
       dbfilename: set(config.files, 'dbFilename', value.fileName),
       appendonly: set(config.files, 'appendOnly', value.yesOrNo),
@@ -121,20 +183,22 @@ class ConfigReader {
   /** A server changes directory at once, so later relative paths count from there. */
   private changeDir(dir: string): void {
     if (dir === '') throw new BadDirective('it is empty');
+    this.config.isDirSet = true;
     this.isDirAbsolute ||= path.isAbsolute(dir);
     this.config.dir = path.resolve(this.config.dir, dir);
   }
 
   private async include(name: string): Promise<void> {
+    const isGlob = isPattern(name) && (!this.target || has(this.target, 'include-patterns'));
     const find = async (base: string): Promise<string[]> => {
       const file = path.resolve(base, name);
-      return isPattern(name) ? expand(file) : [file].filter(existsSync);
+      return isGlob ? expand(file) : [file].filter(existsSync);
     };
     const { dir, path: main } = this.config;
     let files = await find(dir);
     // Where the server's working directory is unknown, or not on this machine, the file is likeliest beside the first.
     if (files.length === 0 && !(this.isDirAbsolute && existsSync(dir))) files = await find(path.dirname(main));
-    if (files.length === 0 && !isPattern(name)) throw new BadDirective(`${path.resolve(dir, name)} does not exist`);
+    if (files.length === 0 && !isGlob) throw new BadDirective(`${path.resolve(dir, name)} does not exist`);
     if (files.some((file) => this.reading.has(file))) throw new BadDirective('the file would include itself');
     if (++this.includes > MOST_INCLUDES) {
       throw new RdbkitError('limit', `${main} leads to more than ${MOST_INCLUDES} includes.`);
@@ -144,31 +208,34 @@ class ConfigReader {
   }
 
   private save(values: string[]): void {
+    // Older releases pass over anything but one pair.
+    if (this.target && !has(this.target, 'save-lists') && values.length !== 2) return;
     const points = value.savePoints(values);
     const isAdded = this.saveMode === 'add' && values[0] !== '';
     this.config.savePoints = isAdded ? [...this.config.savePoints, ...points] : points;
     if (this.saveMode === 'first') this.saveMode = 'add';
   }
 
-  private rename([from, to]: string[]): void {
-    const original = this.commands.get(from.toUpperCase());
-    if (!original) throw new BadDirective(`there is no command ${quote(from)}`, 'unknown');
-    this.commands.delete(from.toUpperCase());
-    if (this.commands.has(to.toUpperCase())) throw new BadDirective('the new name is already that of a command');
-    if (to !== '') this.commands.set(to.toUpperCase(), original);
-    this.renamed.set(original, to);
+  private rename([from, to]: string[], place: Place): void {
+    const { renamedAt } = this.config;
+    const original = this.renames.rename(from, to);
+    if (!renamedAt.has(original)) renamedAt.set(original, place);
+  }
+
+  private declareUser([name, ...rules]: string[], place: Place): void {
+    const { users, target } = this;
+    const mayRepeat = !target || !has(target, 'distinct-users');
+    if (users.has(name) && !mayRepeat) throw new BadDirective('an earlier line declares this user');
+    users.add(name);
+    if (name === 'default') this.config.defaultUser = { ...place, rules };
   }
 }
 
-function refuseUnknown(): never {
-  throw new BadDirective('no server has such a directive', 'unknown');
-}
-
 /** Rejects only if a file cannot be read. Lines that would stop a server are listed in `problems`. */
-export async function readConfig(file: string): Promise<ServerConfig> {
-  const reader = new ConfigReader(file);
+export async function readConfig(file: string, target?: Server): Promise<ServerConfig> {
+  const reader = new ConfigReader(file, target);
   await reader.read([file]);
-  return { ...reader.config, settings: reader.settings };
+  return reader.finish();
 }
 
 /** The options that make a job read and write as this server would. Throws if a setting could not be made out. */
@@ -177,7 +244,7 @@ export function readingOptions({ files, settings, usePreamble, problems }: Serve
   settings: LoadSettings;
   usePreamble: boolean;
 } {
-  const problem = problems.find(({ kind }) => kind !== 'unknown');
+  const problem = problems.find(({ kind }) => kind === 'invalid' || kind === 'doubtful');
   if (!problem) return { serverFiles: files, settings, usePreamble };
   throw new RdbkitError('usage', problem.message, { remedy: 'Correct that line.' });
 }

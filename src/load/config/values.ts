@@ -3,6 +3,7 @@
 import { plural, quote } from '../../bytes/text.js';
 import { parseSize } from '../../bytes/units.js';
 import { splitWords } from '../../formats/aof/split-args.js';
+import type { Since } from '../../model/server.js';
 import type { ConfigProblem, SavePoint } from './config.js';
 
 export class BadDirective extends Error {
@@ -10,6 +11,7 @@ export class BadDirective extends Error {
     /** A clause that completes "Line 3 of redis.conf: …". */
     reason: string,
     readonly kind: ConfigProblem['kind'] = 'invalid',
+    readonly acceptedSince?: Since,
   ) {
     super(reason);
   }
@@ -73,6 +75,11 @@ export function savePoints(values: string[]): SavePoint[] {
   const points = numbers.flatMap((seconds, at) => (at % 2 === 0 ? { seconds, changes: numbers[at + 1] } : []));
   if (points.every(({ seconds, changes }) => seconds >= 1 && changes >= 0)) return points;
   throw new BadDirective('it takes pairs of seconds and changes, or "" for none');
+}
+
+/** `rdb:FILE`, or `aof:` and a log or a manifest. Returns the path. */
+export function typedPath(values: string[]): string {
+  return matching([filePath(values)], /^(?:rdb|aof):./i, 'rdb:PATH or aof:PATH').slice(4);
 }
 
 export function numberOrSize(values: string[]): string {

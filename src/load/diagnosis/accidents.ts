@@ -4,6 +4,7 @@ import { plural, quote } from '../../bytes/text.js';
 import type { Seekable } from '../../io/content.js';
 import { errorAt, type Fault } from '../../model/finding.js';
 import { endOfData } from './byte-runs.js';
+import { describePayload } from './dump-payload.js';
 
 const FETCH_AGAIN = 'There is nothing in this file to repair. Fetch it again, or use another copy.';
 
@@ -43,6 +44,9 @@ export async function describeForeign(file: Seekable, wanted: string, signal?: A
     const message = `The file holds only zeros (${plural(file.end, 'byte')}): its space was reserved and never written.`;
     return errorAt(0, 'file-all-zero', message, FETCH_AGAIN);
   }
+
+  const payload = describePayload(file, wanted);
+  if (payload) return payload;
 
   const head = file.read(0, 1024);
   const text = head.toString('latin1');

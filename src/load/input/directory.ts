@@ -12,6 +12,8 @@ export interface ServerFiles {
   dbFilename: string;
   appendFilename: string;
   appendDirname: string;
+  /** For a server from before 7.0, which knows no manifest. */
+  isSingleFile?: boolean;
 }
 
 export const DEFAULT_FILES: ServerFiles = {
@@ -48,9 +50,12 @@ export class DirectorySearch {
   async choose(dir: string): Promise<Choice> {
     const names = await this.list(dir);
     const own = this.manifestAmong(dir, names);
-    if (own) return { chosen: { file: own, kind: 'manifest' }, passedOver: undefined };
+    const loose: Candidate | undefined = own ? { file: own, kind: 'manifest' } : undefined;
+    const isDataDirectory = this.settings && names.includes(this.settings.dbFilename);
+    // Parts that lie in `dir` itself make it the directory of a log. But a server looks elsewhere first.
+    const log = (loose && !this.settings ? undefined : await this.log(dir, names)) ?? loose;
+    if (loose && log === loose && !isDataDirectory) return { chosen: loose, passedOver: undefined };
 
-    const log = await this.log(dir, names);
     const { dbFilename } = this.files;
     const snapshots = this.fitting(names, dbFilename, '.rdb');
     const snapshot = (file: string | undefined): Candidate | undefined =>
@@ -60,6 +65,12 @@ export class DirectorySearch {
     }
     const ignored = snapshots.includes(dbFilename) ? dbFilename : snapshots[0];
     return { chosen: log, passedOver: snapshot(ignored && path.join(dir, ignored)) };
+  }
+
+  /** What a save, or a replica's full sync, writes before it renames it. */
+  async tempSnapshots(dir: string): Promise<string[]> {
+    const names = await this.tree.list(dir);
+    return names.filter((name) => /^temp-.*\.rdb$/.test(name)).map((name) => path.join(dir, name));
   }
 
   /** Without the files that a server is still writing, and hidden ones. */
@@ -101,7 +112,8 @@ export class DirectorySearch {
 
   private async log(dir: string, names: string[]): Promise<Candidate | undefined> {
     const { appendFilename } = this.files;
-    const aofDir = await this.aofDirectory(dir, names);
+    const isOnlyChoice = this.files.isSingleFile && names.includes(appendFilename);
+    const aofDir = isOnlyChoice ? undefined : await this.aofDirectory(dir, names);
     const inside = aofDir ? await this.list(aofDir) : [];
     const manifest = aofDir && this.manifestAmong(aofDir, inside);
     if (manifest && inside.includes(path.basename(manifest))) {

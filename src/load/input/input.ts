@@ -55,6 +55,8 @@ export interface Input {
   readonly manifest: InputManifest | undefined;
   /** Set if a directory or an archive also holds a snapshot that lost to the log, or a log that lost to the snapshot. */
   readonly passedOver?: { name: string; isLog: boolean; open(): Promise<Input> };
+  /** The paths of the `temp-*.rdb` files in a directory on disk, which saves write and then rename. */
+  readonly tempSnapshots?: readonly string[];
   /** What is wrong with the manifest or the directory. */
   readonly findings: readonly (Omit<Finding, 'remedy'> & Partial<Finding>)[];
   /** The permission bits that all its files share, which an output may not exceed. */
@@ -67,3 +69,15 @@ export interface Input {
 export function isOnDisk({ parts, manifest }: Input): boolean {
   return parts.every(({ path, stats }) => path !== undefined && stats) && (!manifest || manifest.path !== undefined);
 }
+
+/** Whether it is a directory in which nothing was found to load. */
+export const isAbsent = ({ parts, manifest, findings }: Input): boolean =>
+  parts.length === 0 && !manifest && findings.length === 0;
+
+/** When its newest part was last changed, in Unix milliseconds; 0 if unknown. */
+export const lastWritten = ({ parts }: Input): number =>
+  parts.reduce((last, part) => Math.max(last, part.modifiedAt ?? 0), 0);
+
+/** Whether the directory holds other files that may have the data, or none that does. */
+export const hasNeighbours = (input: Input): boolean =>
+  isAbsent(input) || input.passedOver !== undefined || Boolean(input.tempSnapshots?.length);

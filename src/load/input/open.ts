@@ -1,6 +1,7 @@
 /** From a path or a stream to the files that a server would load. */
 import fs from 'node:fs/promises';
 import path from 'node:path';
+import { shellWord } from '../../bytes/text.js';
 import type { LayerFault } from '../../io/content.js';
 import { type Resources, withResources } from '../../io/job.js';
 import { endingIn } from '../../io/layer.js';
@@ -34,9 +35,9 @@ export function openInput(source: Source, resources: Resources, options: OpenOpt
   return new Opener(source, resources, options).open();
 }
 
-/** For a job that judges a server's start: it reads damage twice, and finding no file is one of its results. */
+/** For a job that judges a server's start: it reads damage twice, and has its own words for finding no file. */
 export function asAtStartup(serverFiles: ServerFiles | undefined): OpenOptions {
-  return serverFiles ? { serverFiles, repeatable: true, mayBeEmpty: true } : {};
+  return { mayBeEmpty: true, ...(serverFiles && { serverFiles, repeatable: true }) };
 }
 
 const NOTHING: InputFiles = { kind: 'unknown', parts: [], manifest: undefined, findings: [], mode: PRIVATE };
@@ -78,7 +79,8 @@ class Opener {
     const disk = diskTree(resources, options);
     if (given !== '-' && (await explained('read', given, fs.stat(given))).isDirectory()) {
       const choice = await this.choose(disk, (search) => search.choose(given));
-      return this.finish(await this.openChoice(disk, given, choice));
+      const tempSnapshots = await new DirectorySearch(disk, undefined).tempSnapshots(given);
+      return this.finish({ ...(await this.openChoice(disk, given, choice, tempSnapshots)), tempSnapshots });
     }
     const raw = await openFile(source, resources, options);
     const file = await unwrap(raw, resources, options.signal);
@@ -104,7 +106,12 @@ class Opener {
     return (choice.chosen ?? choice.passedOver) ? choice : by(new DirectorySearch(this.lenient(tree), serverFiles));
   }
 
-  private async openChoice(tree: Tree, dir: string, { chosen, passedOver }: Choice): Promise<InputFiles> {
+  private async openChoice(
+    tree: Tree,
+    dir: string,
+    { chosen, passedOver }: Choice,
+    temps: string[] = [],
+  ): Promise<InputFiles> {
     const { serverFiles, mayBeEmpty, onNote } = this.options;
     const describe = ({ file, kind }: Candidate): string => (kind === 'manifest' ? path.dirname(file) : file);
     const ignored = passedOver && {
@@ -114,7 +121,7 @@ class Opener {
     };
     if (!chosen) {
       if (mayBeEmpty && (serverFiles || tree.isOnDisk)) return { ...NOTHING, passedOver: ignored };
-      throw nothingIn(tree.describe(dir), serverFiles, ignored?.name);
+      throw nothingIn(tree.describe(dir), serverFiles, ignored?.name ?? temps[0]);
     }
     const reading = `Reading ${tree.describe(describe(chosen))}`;
     if (ignored && !ignored.isLog) {
@@ -156,9 +163,12 @@ class Opener {
   }
 }
 
-function nothingIn(place: string, files: ServerFiles | undefined, other: string | undefined): RdbkitError {
+/** `other` is a file there that a server would not read. */
+export function nothingIn(place: string, files?: ServerFiles, other?: string): RdbkitError {
   if (!files) {
-    const remedy = "Name the file itself, or the directory that the server's `dir` setting gives.";
+    const remedy = other
+      ? `rdbkit check ${shellWord(other)}  # a save left it; if it is sound, name it`
+      : "Name the file itself, or the directory that the server's `dir` setting gives.";
     return new RdbkitError('usage', `${place} holds no snapshot (*.rdb), log (*.aof) or manifest.`, { remedy });
   }
   const wanted = files.appendOnly ? `log (${files.appendFilename})` : `snapshot (${files.dbFilename})`;

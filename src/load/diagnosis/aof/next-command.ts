@@ -3,7 +3,7 @@
  * is that a value can hold commands too, and those must never be run. Three things give them away: an argument whose
  * size is still right around them, the CRLF that ends the value after them, and a file that ends before the value does.
  */
-import { COMMANDS, CommandTable, fitsArity } from '../../../formats/aof/command-table.js';
+import { COMMANDS, CommandTable, findByOriginalName, fitsArity } from '../../../formats/aof/command-table.js';
 import {
   changedLineEnds,
   DOLLAR,
@@ -234,7 +234,7 @@ export class CommandSearch {
 
   private knownName(): string | undefined {
     const { command } = this;
-    const spec = this.table.find(command);
+    const spec = this.table.find(command) ?? findByOriginalName(command);
     if (!spec) return undefined;
     command.spec = spec;
     return fitsArity(command) ? spec.name : undefined;

@@ -2,9 +2,9 @@
  * What a server's own loader makes of a damaged log. It is laxer than formats/aof/reader.ts, and knows only two kinds
  * of trouble: a short read, which `aof-load-truncated` covers, and a format error, which it does not.
  */
-import { LF, LONGEST_LINE } from '../../formats/aof/framer.js';
-import { ChunkReader } from '../../io/chunk-reader.js';
-import type { PartReport } from '../part.js';
+import { LF, LONGEST_LINE } from '../../../formats/aof/framer.js';
+import { ChunkReader } from '../../../io/chunk-reader.js';
+import type { PartReport } from '../../part.js';
 
 export interface LoaderStop {
   reason: 'end' | 'short-read' | 'format-error' | 'unknown-command';

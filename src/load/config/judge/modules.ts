@@ -1,0 +1,54 @@
+/** Whether a server loads the modules that the data needs, as far as their file names tell. */
+import path from 'node:path';
+import { has } from '../../../formats/releases.js';
+import { type Evidence, mayStop, type Outcome, STARTS, stops } from './outcome.js';
+
+/** A word in the name of a module's file, and the names that its types and commands go by in `Counts.modules`. */
+const FAMILIES: [word: string, names: RegExp][] = [
+  ['json', /json/i],
+  ['bloom', /bloom|^(?:CMSk|TopK|TDIS)-TYPE$/],
+  ['timeseries', /^timeseries$|^TSDB-TYPE$/],
+  ['search', /search|^ft_|^scdtype|^trietype/i],
+  ['graph', /^graph/],
+];
+/** It comes with Redis 8. */
+const BUILT_IN = 'vectorset';
+
+/** Redis Stack writes this record of Search's into every snapshot, even with no index. */
+const STACK_MARK = 'scdtype00';
+
+export const ON_COMMAND_LINE =
+  'The images of Redis Stack and Redis 8 load their modules from the command line, which is not seen here.';
+
+/** Whether the server may well run from an image that loads its modules without a line in the file. */
+export function mayBeImage({ config, target, counts }: Evidence): boolean {
+  const server = target ?? counts.writer;
+  const isNamed = /stack|bundle/i.test(path.basename(config.path));
+  return isNamed || counts.modules.has(STACK_MARK) || (server !== undefined && has(server, 'bundled-modules'));
+}
+
+const familyOf = (name: string): string | undefined => FAMILIES.find(([, names]) => names.test(name))?.[0];
+
+export function judgeModules(evidence: Evidence): Outcome {
+  const { config, counts } = evidence;
+  const files = config.modules.map((file) => path.basename(file).toLowerCase());
+  const isLoaded = (family: string | undefined): boolean => files.some((file) => family && file.includes(family));
+  const lacking = [...counts.modules].filter((name) => name !== BUILT_IN && !isLoaded(familyOf(name))).sort();
+  if (lacking.length === 0) return STARTS;
+
+  const place = { file: config.path, offset: 0 };
+  const needed = `the module${lacking.length > 1 ? 's' : ''} ${lacking.join(', ')}`;
+  const remedy = 'Add a loadmodule line for each, unless the server is given one on its command line.';
+  const unknown = files.filter((file) => !FAMILIES.some(([known]) => file.includes(known)));
+  if (unknown.length > 0) {
+    return mayStop(
+      place,
+      `That server starts only if ${unknown.join(' or ')} brings ${needed}, which the data needs.`,
+      remedy,
+    );
+  }
+  if (files.length === 0 && mayBeImage(evidence)) {
+    return mayStop(place, `The data needs ${needed}, and no line loads any. ${ON_COMMAND_LINE}`, remedy);
+  }
+  return stops(place, `That server would not start: the data needs ${needed}, which it does not load.`, remedy);
+}

@@ -1,0 +1,45 @@
+/**
+ * The words of one line of a configuration file. If the line would stop a server, they are what it was meant to say, so
+ * that the rest of the file and the data are still judged rightly.
+ */
+import { splitJoinedWords, splitWords } from '../../formats/aof/split-args.js';
+import { has, sinceOf } from '../../formats/releases.js';
+import type { Server } from '../../model/server.js';
+import { BadDirective } from './values.js';
+
+export interface Words {
+  /** None for a blank line or a comment. */
+  words: string[];
+  fault?: BadDirective;
+}
+
+const UNBALANCED = 'its quotes do not balance';
+
+const decoded = (words: string[]): string[] => words.map((word) => Buffer.from(word, 'latin1').toString());
+
+export const isComment = (text: string): boolean => /^[ \t\r]*#/.test(text);
+
+/** `text` has one character per byte. */
+export function wordsOf(text: string, target: Server | undefined): Words {
+  if (isComment(text)) return { words: [] };
+  if (text.includes('\0')) return { words: [], fault: new BadDirective('it holds zero bytes') };
+  const strict = splitWords(text);
+  if (strict) return { words: decoded(strict) };
+
+  const joined = splitJoinedWords(text);
+  if (!joined) {
+    const unquoted = splitWords(text.replace(/["']/g, '')) ?? [];
+    return { words: decoded(unquoted), fault: new BadDirective(UNBALANCED) };
+  }
+  if (target && has(target, 'joined-quotes')) return { words: decoded(joined) };
+  const reason = `${UNBALANCED}: only Valkey, from 9.0, lets text follow a closing quote`;
+  const fault = target ? new BadDirective(reason) : new BadDirective(reason, 'unknown', sinceOf('joined-quotes'));
+  return { words: decoded(joined), fault };
+}
+
+/** The values without what a person takes for a comment or for punctuation: `appendonly = yes;  # durable`. */
+export function meantValues(values: string[]): string[] {
+  const comment = values.findIndex((value) => /^(?:#|;|\/\/$)/.test(value));
+  const before = values.slice(0, comment < 0 ? undefined : comment);
+  return before.filter((value) => value !== '=').map((value) => value.replace(/^[‘“]|[’”;]$/g, ''));
+}

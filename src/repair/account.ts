@@ -4,7 +4,7 @@ import { FingerprintSet } from '../bytes/fingerprint-set.js';
 import { Slice } from '../bytes/slice.js';
 import { grouped, toText } from '../bytes/text.js';
 import type { JobOptions, Resources } from '../io/job.js';
-import type { Input } from '../load/input/input.js';
+import type { Input, Part } from '../load/input/input.js';
 import type { PartOptions } from '../load/part.js';
 import type { Command } from '../model/command.js';
 import type { LoadSettings } from '../model/server.js';
@@ -117,6 +117,8 @@ export interface SalvageJob extends JobOptions {
   resources: Resources;
   /** What `--with` names: other copies of the same file, or other inputs that hold the same keys. */
   others: readonly Input[];
+  /** What is kept of the files that a server loads before the one at hand, and of that one's snapshot. */
+  earlier?: readonly Part[];
   settings?: LoadSettings;
   keepPartial?: boolean;
   allowLoss?: boolean;

@@ -14,13 +14,21 @@ export type Salvaged = SalvagedPart & { original: Part; entry?: ManifestEntry };
 
 export const isEmpty = ({ content }: SalvagedPart): boolean => content.every(({ start, end }) => start === end);
 
-/** Refuses to pass off an empty output as the salvage of something that never was a snapshot or a log. */
+/** A log that was cut in its first write never held anything. */
+const TORN = new Set(['aof-torn-command', 'aof-torn-annotation', 'aof-open-transaction']);
+
+function holdsNoWrite({ content }: SalvagedPart): boolean {
+  const text = joined(content).read(0, 1024).toString('latin1');
+  return text.length < 1024 && /^(?:#.*\r\n|\*2\r\n\$6\r\nSELECT\r\n.*\r\n.*\r\n)*$/i.test(text);
+}
+
+/** Refuses to pass off an output without data as the salvage of something that may have had some. */
 function refuseIfNothing(parts: readonly Salvaged[], input: Input): void {
-  if (!parts.every(isEmpty)) return;
+  if (!parts.every(holdsNoWrite)) return;
   const cause = [...input.findings, ...parts.map(({ fault }) => fault)].find((one) => one && isError(one));
-  if (parts.length > 0 && (!cause || cause.code.startsWith('aof-'))) return;
+  if (parts.length > 0 && (!cause || TORN.has(cause.code))) return;
   throw new RdbkitError('damaged', `Nothing can be recovered from ${input.path}. ${cause?.message ?? ''}`.trim(), {
-    remedy: cause?.remedy ?? 'Use another copy.',
+    remedy: (!cause?.code.startsWith('aof-') && cause?.remedy) || 'Use another copy.',
   });
 }
 
@@ -32,7 +40,8 @@ export async function salvageParts(input: Input, job: SalvageJob): Promise<Salva
     : parts.map((part) => ({ part, entry: undefined }));
   const salvaged: Salvaged[] = [];
   for (const { part, entry } of chosen) {
-    if (part) salvaged.push({ ...(await salvagePart(part, job)), original: part, entry });
+    const earlier = asInput(input, salvaged).parts;
+    if (part) salvaged.push({ ...(await salvagePart(part, { ...job, earlier })), original: part, entry });
     else if (entry) {
       account.file = entry.file;
       account.gap(0, 0, 'the whole part is missing');

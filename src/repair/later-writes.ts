@@ -9,6 +9,13 @@ const OVERWRITING = new Set(['SET', 'SETEX', 'PSETEX', 'MSET', 'DEL', 'UNLINK'])
 /** With this, SET keeps the old expiry. */
 const KEEP_TTL = 'KEEPTTL';
 
+/** So that memory does not follow the size of the log. */
+const MOST_REMEMBERED = 2 ** 20;
+
+/** Adds a key to a set, and says whether it is new. Once the set is full, none is. */
+export const remember = (keys: FingerprintSet, name: Slice, db: number): boolean =>
+  keys.size < MOST_REMEMBERED && keys.add(name, db);
+
 export class LaterWrites {
   /** Whether something was lost that could have concerned any key. */
   hasUnknownLoss = false;
@@ -35,8 +42,8 @@ export class LaterWrites {
     spec.keys?.(command, (index) => {
       const name = command.argument(index, this.name);
       if (!this.hasUnknownLoss && !this.lost.has(name, db)) return;
-      if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) this.overwritten.add(name, db);
-      else if (!this.overwritten.has(name, db) && this.touched.add(name, db)) visit(name);
+      if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) remember(this.overwritten, name, db);
+      else if (!this.overwritten.has(name, db) && remember(this.touched, name, db)) visit(name);
     });
   }
 }

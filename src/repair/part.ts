@@ -7,7 +7,7 @@
  */
 
 import type { Seekable } from '../io/content.js';
-import { upTo } from '../io/spliced.js';
+import { joined, upTo } from '../io/spliced.js';
 import { spoolContent } from '../io/spool.js';
 import { CommandSearch } from '../load/diagnosis/aof/next-command.js';
 import { ANY_HEADER, RecordSearch } from '../load/diagnosis/rdb/next-record.js';
@@ -116,7 +116,10 @@ async function resynchronise(
   const isRestIgnored = start > 0 || (end > 0 && !part.isLog && isEndKnown && !startsLog(file, end));
   if (end === file.end || isRestIgnored) return content;
   const isAfterGap = !isEndKnown && !followsEndMark(file, end);
-  return [...content, ...(await salvageLog(file, { offset: end, db: 0, isAfterGap, mayRestoreLineEnds: true }, job))];
+  const snapshot = joined(content);
+  const earlier = [...(job.earlier ?? []), { ...part, content: snapshot, head: snapshot.read(0, HEAD_SIZE) }];
+  const log = { offset: end, db: 0, isAfterGap, mayRestoreLineEnds: true };
+  return [...content, ...(await salvageLog(file, log, { ...job, earlier }))];
 }
 
 export async function salvagePart(part: Part, job: SalvageJob): Promise<SalvagedPart> {

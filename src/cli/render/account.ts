@@ -50,13 +50,14 @@ export function renderLists(report: SalvageAccount, kind: InputKind, columns: nu
     const more = totals[name] > MOST_SHOWN ? [`  and ${grouped(totals[name] - MOST_SHOWN)} more; see --json`] : [];
     return ['', style.bold(title), ...list.slice(0, MOST_SHOWN).map(describe).flatMap(item), ...more];
   };
+  const touched = `Later commands built on ${plural(totals.touchedKeys, 'key')}. Such a key is wrong only if what was lost had written to it; --json lists them.`;
 
   return [
     ...section('Repaired', 'repairs', note),
     ...section('Left out', 'gaps', gap),
     ...section('Keys that are lost, or lost a write', 'lostKeys', key),
     ...section('Keys that were kept and may be wrong', 'doubtfulKeys', key),
-    ...section('Keys that later commands built on, and so may be wrong', 'touchedKeys', key),
+    ...(totals.touchedKeys > 0 ? ['', ...paragraph(touched, columns, '')] : []),
     ...section('Assumed', 'assumptions', note),
   ];
 }

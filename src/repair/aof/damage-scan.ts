@@ -1,8 +1,9 @@
 /** Walking a damaged log (AOF) from end to end, deciding what to drop: each damaged stretch, with its transaction. */
 
-import { grouped, quote } from '../../bytes/text.js';
-import { COMMANDS, commandNamed, makeCommand } from '../../formats/aof/command-table.js';
-import { changedLineEnds, legibleStart, parseLine } from '../../formats/aof/framer.js';
+import type { Slice } from '../../bytes/slice.js';
+import { grouped } from '../../bytes/text.js';
+import { commandNamed } from '../../formats/aof/command-table.js';
+import { annotationTime, changedLineEnds, parseLine } from '../../formats/aof/framer.js';
 import { AofReader, type Stop } from '../../formats/aof/reader.js';
 import type { Seekable } from '../../io/content.js';
 import { Feed } from '../../io/feed.js';
@@ -13,22 +14,10 @@ import type { Command } from '../../model/command.js';
 import { type Fault, isError } from '../../model/finding.js';
 import { Sink } from '../../model/sink.js';
 import { MOST_LISTED, readingOptions, reportProgress, type SalvageJob } from '../account.js';
-
-export interface Drop extends Extent {
-  reason: string;
-  /** The database to select in its place, if it held a SELECT. */
-  select: number | undefined;
-}
-
-/** Commands after a gap that may have swallowed a SELECT, up to the next SELECT. */
-export interface UncertainDb extends Extent {
-  drop: Drop;
-  /** The database before the gap, and the one that the next SELECT names. */
-  db: number;
-  nextDb: number | undefined;
-  /** The first few keys, one character per byte. */
-  keys: Set<string>;
-}
+import { Aftermath } from './aftermath.js';
+import { brokenWrites, continuesCommand, describeBreak, isZeroed, selectedIn } from './debris.js';
+import type { Drop, LostWrite } from './drops.js';
+import type { Doubt } from './old-blocks.js';
 
 export interface LogStart {
   offset: number;
@@ -41,14 +30,12 @@ export interface LogStart {
 const SELECT = commandNamed('SELECT');
 const MULTI = commandNamed('MULTI');
 const IN_TRANSACTION = '; its transaction is dropped whole';
-const KEYS_SAMPLED = 64;
-/** The end of a SELECT whose start is lost. */
-const SELECT_REMAINS = /ECT\r\n\$\d\r\n(\d{1,5})\r\n$/i;
 
 export class AofDamageScan extends Sink {
   readonly drops: Drop[] = [];
-  readonly databases = new Set<number>();
-  private readonly stretches: UncertainDb[] = [];
+  readonly aftermath = new Aftermath();
+  /** Commands that are kept, though they may run on into a gap. */
+  readonly runOns: Doubt[] = [];
   private readonly feed: Feed;
   private readonly reader: AofReader;
   private readonly search: CommandSearch;
@@ -58,13 +45,14 @@ export class AofDamageScan extends Sink {
   private lastEnd = -1;
   private lastSelect = -1;
   private lastMulti = -1;
-  private openStretch: UncertainDb | undefined;
+  /** The last annotations, if no server writes the like: noise that begins with `#` reads as one. */
+  private oddLines: Extent = { start: -1, end: -1 };
   /** The last drop, until a MULTI or an EXEC shows whether it opened a transaction. */
   private mayHideMulti: Drop | undefined;
   /** Why the open transaction cannot be kept. */
   private transactionFault: string | undefined;
   /** The keys written since the MULTI or the gap, which are lost if the transaction is. */
-  private atRisk: { offset: number; db: number; name: Buffer }[] = [];
+  private atRisk: (LostWrite & { offset: number })[] = [];
 
   constructor(
     private readonly file: Seekable,
@@ -78,18 +66,12 @@ export class AofDamageScan extends Sink {
     this.search = new CommandSearch(file, settings, signal);
   }
 
-  /** Without those that a drop has since grown to cover. */
-  get uncertain(): UncertainDb[] {
-    return this.stretches.filter(({ drop, end }) => drop.end < end);
-  }
-
   /** It stops early where the line ends change, and then returns how to go on once they are restored. */
   async run({ offset, db, isAfterGap, mayRestoreLineEnds }: LogStart): Promise<LogStart | undefined> {
     const { feed, reader, file } = this;
     await feed.seek(offset);
     reader.db = db;
-    this.databases.add(db);
-    if (isAfterGap) this.noteUnknownLoss(this.drop(offset, offset, 'the start of the log is lost'));
+    if (isAfterGap) this.dropGap({ start: offset, end: offset }, 'the start of the log is lost');
     for (;;) {
       const stop = reader.read();
       reportProgress(this.job, 'salvaging', feed.reached, file.end);
@@ -99,7 +81,7 @@ export class AofDamageScan extends Sink {
       if (mayRestoreLineEnds && changedLineEnds(file.read(at, 32).toString('latin1'))) {
         // Annotations are read whatever their line ends, so those since the last command are restored too.
         const start = transactionStart ?? Math.max(offset, this.lastEnd, this.drops.at(-1)?.end ?? 0);
-        this.closeStretch(start, undefined);
+        this.aftermath.close(start);
         return { offset: start, db: reader.db, isAfterGap: false, mayRestoreLineEnds: false };
       }
       if (transactionStart !== undefined && restartAt !== undefined) {
@@ -110,15 +92,20 @@ export class AofDamageScan extends Sink {
       else {
         if (transactionStart !== undefined)
           this.dropTransaction(transactionStart, at, 'a transaction never reaches EXEC');
-        this.closeStretch(at, undefined);
+        this.aftermath.close(at);
         return undefined;
       }
     }
   }
 
+  override annotation(text: Slice, offset: number): void {
+    if (annotationTime(text) !== undefined) return;
+    const end = offset + text.length + (text.buffer[text.end] === 0x0d ? 3 : 2);
+    this.oddLines = { start: this.oddLines.end === offset ? this.oddLines.start : offset, end };
+  }
+
   override command(command: Command): void {
     const { spec, offset, size, db } = command;
-    const { account } = this.job;
     this.lastEnd = offset + size;
     if (spec.kind === 'framing') {
       this.frame(command);
@@ -126,20 +113,19 @@ export class AofDamageScan extends Sink {
     }
     this.previous.start = offset;
     this.previous.end = offset + size;
-    if (account.hasLoss) account.touch(command);
+    if (this.drops.length > 0) this.aftermath.add(command);
     if ((command.inTransaction || this.mayHideMulti) && this.atRisk.length < MOST_LISTED) {
-      spec.keys?.(command, (index) => this.atRisk.push({ offset, db, name: command.argument(index).copy() }));
+      const [place, reason] = [this.aftermath.placeOf(db), 'its transaction is broken'];
+      spec.keys?.(command, (index) =>
+        this.atRisk.push({ offset, place, name: command.argument(index).copy(), reason }),
+      );
     }
-    const keys = this.openStretch?.keys;
-    if (keys && keys.size < KEYS_SAMPLED)
-      spec.keys?.(command, (index) => keys.add(command.latin1(index).slice(0, 1024)));
   }
 
   private frame({ spec, offset, size, db, inTransaction }: Command): void {
     const { mayHideMulti, transactionFault } = this;
     if (spec === SELECT) {
-      this.closeStretch(offset, db);
-      this.databases.add(db);
+      this.aftermath.close(offset, db);
       this.lastSelect = offset;
       return;
     }
@@ -151,8 +137,12 @@ export class AofDamageScan extends Sink {
     } else if (transactionFault) this.dropTransaction(this.lastMulti, offset + size, transactionFault);
     else if (mayHideMulti && !inTransaction) {
       // An EXEC without a MULTI: the gap swallowed that, and all since is the rest of a transaction.
-      this.loseAtRisk();
-      this.drops.length = this.drops.lastIndexOf(mayHideMulti) + 1;
+      const later = this.drops.splice(this.drops.lastIndexOf(mayHideMulti) + 1);
+      mayHideMulti.lostWrites = [
+        mayHideMulti.lostWrites,
+        this.atRisk.splice(0),
+        ...later.map((drop) => drop.lostWrites),
+      ].flat();
       mayHideMulti.end = offset + size;
       if (!mayHideMulti.reason.endsWith(IN_TRANSACTION)) mayHideMulti.reason += IN_TRANSACTION;
       if (this.lastSelect >= mayHideMulti.start) mayHideMulti.select = db;
@@ -165,12 +155,19 @@ export class AofDamageScan extends Sink {
     const { reader } = this;
     const { offset, size, count, buffer, bounds } = reader.command;
     const reason = fault.message.replace(/^No /, 'no ').replace(/\.$/, '');
-    const firstArgument = buffer.subarray(bounds[2], bounds[3]);
-    if (count > 1) this.job.account.lose(reader.db, firstArgument, 'a command that names it is dropped');
+    const end = offset + size;
+    const name = count > 1 ? Buffer.from(buffer.subarray(bounds[2], bounds[3])) : undefined;
+    const place = this.aftermath.placeOf(reader.db);
+    const writes = name ? [{ offset, place, name, reason: 'a command that names it is dropped' }] : [];
     // With fewer arguments it may have been MULTI, EXEC or SELECT.
-    if (count > 2 && reader.transactionStart !== undefined) this.transactionFault = reason + IN_TRANSACTION;
-    else if (count > 2) this.drop(offset, offset + size, reason);
-    else this.dropUnknown(offset, offset + size, reason);
+    if (count <= 2) {
+      const wasSelect = selectedIn(this.file, { start: offset, end }) !== undefined;
+      this.dropGap({ start: offset, end }, reason).lostWrites.push(...(wasSelect ? [] : writes));
+    } else if (reader.transactionStart === undefined) this.drop(offset, end, reason).lostWrites = writes;
+    else {
+      this.transactionFault = reason + IN_TRANSACTION;
+      this.atRisk.push(...writes);
+    }
   }
 
   /** Drops from the record that could not be read to the next that can be trusted, and returns where that is. */
@@ -178,7 +175,7 @@ export class AofDamageScan extends Sink {
     const { file, search, previous } = this;
     const { account, signal } = this.job;
     this.dataEnd ??= await endOfData(file, file.start, signal);
-    let start = at;
+    let start = this.oddLines.end === at ? this.oddLines.start : at;
     let end: number | undefined;
     let reason = describeBreak(file, at, stop, this.dataEnd);
     // The command before is not what it seems if it has swallowed others, or if more of its arguments follow it.
@@ -190,83 +187,55 @@ export class AofDamageScan extends Sink {
       }
     }
     if (end === undefined) {
-      const { offset, doubt } = await search.after(at, { ...stop, at: stop.at + (start < at ? 1 : 0) }, this.dataEnd);
+      const { offset, doubt } = await search.after(
+        at,
+        { ...stop, at: stop.at + (start === previous.start ? 1 : 0) },
+        this.dataEnd,
+      );
       if (doubt) account.assume(doubt.offset, `Offset ${grouped(doubt.offset)} holds ${doubt.what}. It was left out.`);
       end = offset ?? file.end;
     }
-    this.loseLegibleKey(start);
-    this.dropUnknown(start, end, reason);
+    const gap = { start, end };
+    if (previous.end === start && end < file.end && continuesCommand(file, gap)) {
+      this.runOns.push({ ...previous, reason: `its last command may end in debris, at offset ${grouped(start)}` });
+    }
+    const before = this.aftermath.placeOf(this.reader.db);
+    const { lostWrites } = this.dropGap(gap, reason);
+    const after = this.aftermath.placeOf(this.reader.db);
+    for (const { command, key, isFirst } of brokenWrites(file, gap)) {
+      lostWrites.push({ place: isFirst ? before : after, name: key, reason: `its ${command} is broken` });
+    }
     return end;
   }
 
-  private loseLegibleKey(offset: number): void {
-    const { name, argument } = legibleStart(this.file.read(offset, 1100)) ?? {};
-    if (!name || !argument || !COMMANDS.some((spec) => spec.name === name)) return;
-    const command = makeCommand([name, argument, '']);
-    command.spec.keys?.(command, (index) => {
-      if (index === 1) this.job.account.lose(this.reader.db, argument, `its ${name} is broken`);
-    });
-  }
-
-  /** Drops a stretch that may have held anything. */
-  private dropUnknown(start: number, end: number, reason: string): void {
-    const { reader, file } = this;
+  /** Drops bytes that may have held anything. After them, neither the database nor an open transaction is known. */
+  private dropGap({ start, end }: Extent, reason: string): Drop {
+    const { reader, file, aftermath } = this;
     const { transactionStart } = reader;
     const drop =
       transactionStart === undefined
         ? this.drop(start, end, reason)
         : this.dropTransaction(transactionStart, end, reason + IN_TRANSACTION);
-    if (end === file.end) {
-      this.job.account.loseUnknown();
-      return;
-    }
-    const from = Math.max(start, end - 24);
-    const db = SELECT_REMAINS.exec(file.read(from, end - from).toString('latin1'))?.[1];
-    this.noteUnknownLoss(drop);
-    if (db === undefined) return;
-    drop.select = reader.db = Number(db);
-    this.openStretch = undefined;
-  }
-
-  /** After this drop, neither the database nor whether a transaction is open is known. */
-  private noteUnknownLoss(drop: Drop): void {
-    this.closeStretch(drop.start, undefined);
-    this.job.account.loseUnknown();
+    drop.gap = { start, end, isZeroed: isZeroed(file, { start, end }) };
     this.mayHideMulti = drop;
     this.atRisk = [];
-    this.openStretch = { drop, start: drop.end, end: drop.end, db: this.reader.db, nextDb: undefined, keys: new Set() };
-  }
-
-  /** Ends the stretch whose database is uncertain. */
-  private closeStretch(offset: number, nextDb: number | undefined): void {
-    const { openStretch } = this;
-    if (openStretch && offset > openStretch.start) this.stretches.push({ ...openStretch, end: offset, nextDb });
-    this.openStretch = undefined;
-  }
-
-  private loseAtRisk(): void {
-    for (const { db, name } of this.atRisk.splice(0)) this.job.account.lose(db, name, 'its transaction is broken');
+    const db = selectedIn(file, drop.gap);
+    if (db !== undefined) drop.select = reader.db = db;
+    if (db !== undefined || end === file.end) aftermath.close(drop.start);
+    else aftermath.open(drop, reader.db, this.lastEnd < 0);
+    return drop;
   }
 
   private dropTransaction(start: number, end: number, reason: string): Drop {
-    this.loseAtRisk();
     this.reader.transactionStart = undefined;
     this.transactionFault = undefined;
-    return this.drop(start, end, reason);
+    return Object.assign(this.drop(start, end, reason), { lostWrites: this.atRisk.splice(0) });
   }
 
   private drop(start: number, end: number, reason: string): Drop {
-    const drop = { start, end, reason, select: this.lastSelect >= start ? this.reader.db : undefined };
+    const select = this.lastSelect >= start ? this.reader.db : undefined;
+    const drop: Drop = { start, end, reason, select, lostWrites: [] };
     this.drops.push(drop);
     return drop;
   }
-}
-
-function describeBreak(file: Seekable, at: number, stop: Stop, dataEnd: number): string {
-  if (at >= dataEnd) return 'the file ends in zeros';
-  if (stop.malformed !== undefined && stop.at < dataEnd && !file.read(stop.at, 8).some(Boolean))
-    return 'it is overwritten with zeros';
-  if (stop.at === at) return `${quote(file.read(at, 16), 12)} is no command`;
-  if (stop.malformed === undefined || stop.at >= dataEnd) return 'a command is cut short, or a size in it is too large';
-  return `a command is broken: ${stop.malformed}`;
 }

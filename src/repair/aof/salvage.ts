@@ -1,91 +1,93 @@
 /**
- * Salvaging a log (AOF). Its history is kept as it is, less what the damage scan drops. What remains to decide is the
- * database of the commands after each gap, since the gap may have swallowed a SELECT.
+ * Salvaging a log (AOF). Its history is kept as it is, less what the damage covers.
+ *
+ * 1. Find the gaps, and the transactions that they break (damage-scan.ts).
+ * 2. Learn where the keys after each gap are used (key-usage.ts), and so choose their database (databases.ts).
+ * 3. Read what is kept, and name the keys that lost a write or may be wrong (old-blocks.ts).
  */
 
+import { FingerprintSet } from '../../bytes/fingerprint-set.js';
+import { Slice } from '../../bytes/slice.js';
 import { grouped } from '../../bytes/text.js';
-import { AofReader } from '../../formats/aof/reader.js';
 import type { Seekable } from '../../io/content.js';
-import { Feed } from '../../io/feed.js';
-import { type Edit, Spliced } from '../../io/spliced.js';
-import { Sink } from '../../model/sink.js';
+import type { Command } from '../../model/command.js';
 import type { SalvageJob } from '../account.js';
+import { remember } from '../later-writes.js';
 import { undoLineEnds } from '../undo/text-mode.js';
-import { AofDamageScan, type Drop, type LogStart, type UncertainDb } from './damage-scan.js';
+import type { Wipe } from './aftermath.js';
+import { AofDamageScan, type LogStart } from './damage-scan.js';
+import { assignDatabases } from './databases.js';
+import { type DamagedLog, type Drop, extentFinder, extentOf, keptBytes, walkKept } from './drops.js';
+import { KeyUsage } from './key-usage.js';
+import { type Doubt, oldBlocks } from './old-blocks.js';
 
-function editFor({ start, end, select }: Drop): Edit {
-  if (select === undefined) return { start, end };
-  return { start, end, bytes: Buffer.from(`*2\r\n$6\r\nSELECT\r\n$${String(select).length}\r\n${select}\r\n`) };
+/** A command that wipes keys without naming them cannot be listed as doubtful, so where it is in doubt it goes. */
+function doubtfulWipes(wipes: readonly Wipe[], old: readonly Doubt[], guesses: readonly Doubt[]): Drop[] {
+  const [findOld, findGuess] = [extentFinder(old), extentFinder(guesses)];
+  return wipes.flatMap(({ start, end, name }) => {
+    const isOld = findOld(start) !== undefined;
+    if (!isOld && !(name === 'FLUSHDB' && findGuess(start))) return [];
+    const why = isOld ? 'may be from an older log' : 'may be meant for another database';
+    return { start, end, reason: `a ${name} ${why}. If it is not, the keys that it removed are back`, lostWrites: [] };
+  });
 }
 
-/** For each sampled key of the uncertain stretches, the databases in which the rest of the log uses it. */
-type KeyHomes = Map<string, Set<number>>;
-
-async function findHomes(certain: Seekable, db: number, uncertain: UncertainDb[], job: SalvageJob): Promise<KeyHomes> {
-  const homes: KeyHomes = new Map(uncertain.flatMap(({ keys }) => [...keys].map((key) => [key, new Set()])));
-  const sink = new Sink();
-  sink.command = (command) =>
-    command.spec.keys?.(command, (index) => {
-      if (command.end(index) - command.start(index) <= 1024) homes.get(command.latin1(index))?.add(command.db);
-    });
-  const feed = new Feed(certain, job.resources, job.signal);
-  const reader = new AofReader(feed.cursor, { sink, report: () => {}, settings: job.settings });
-  reader.db = db;
-  while (reader.read().malformed === undefined && (await feed.more()));
-  return homes;
-}
-
-/** Another database than the one before the gap, if the evidence is for it. */
-function likelierDatabase(stretch: UncertainDb, databases: Set<number>, homes: KeyHomes): number | undefined {
-  const { db, nextDb, keys } = stretch;
-  const votesFor = (candidate: number): number => [...keys].filter((key) => homes.get(key)?.has(candidate)).length;
-  const own = votesFor(db);
-  // A server selects a database only to change it, or as it starts.
-  const hasMoved = nextDb === db;
-  const [best] = [...databases]
-    .filter((other) => other !== db && other !== nextDb)
-    .map((other) => ({ db: other, votes: votesFor(other) }))
-    .sort((a, b) => b.votes - a.votes);
-  if (!best || best.votes === 0) return undefined;
-  return (hasMoved ? best.votes >= own : own === 0 && best.votes >= Math.max(2, keys.size / 2)) ? best.db : undefined;
-}
-
-/** Sets the database that each drop selects. `certain` is the log without its drops and uncertain stretches. */
-async function assignDatabases(
-  certain: Seekable,
-  firstDb: number,
-  scan: AofDamageScan,
+/** `orphans` are the offsets of commands that need a key which nothing made. */
+async function nameKeys(
+  log: DamagedLog,
+  doubts: readonly Doubt[][],
+  orphans: ReadonlySet<number>,
   job: SalvageJob,
 ): Promise<void> {
-  const { databases, uncertain } = scan;
-  const homes =
-    uncertain.length > 0 && databases.size > 1 ? await findHomes(certain, firstDb, uncertain, job) : undefined;
-  for (const stretch of uncertain) {
-    const { drop, db, end } = stretch;
-    const other = homes && likelierDatabase(stretch, databases, homes);
-    const subject = `The commands from offset ${grouped(drop.end)} to ${grouped(end)}`;
-    drop.select = other ?? drop.select;
-    job.account.assume(
-      drop.end,
-      other === undefined
-        ? `${subject} stay in database ${db}: nothing shows that the gap before them held a SELECT, or a MULTI that is still open.`
-        : `${subject} were put in database ${other}, where the log uses their keys: the gap before them seems to have held a SELECT.`,
-    );
-  }
+  const { account } = job;
+  const finders = doubts.map(extentFinder);
+  const named = new FingerprintSet();
+  const name = new Slice();
+  const visit = (command: Command): void => {
+    const { db, spec, offset, size } = command;
+    const doubt = finders.reduce<Doubt | undefined>((found, find) => found ?? find(offset, size), undefined);
+    if (orphans.has(offset)) {
+      const reason = `the ${spec.name} at offset ${grouped(offset)} shows that it existed, and nothing that is left makes it`;
+      account.lose(db, command.argument(1).copy(), reason);
+    }
+    if (account.hasLoss) account.touch(command);
+    if (!doubt) return;
+    spec.keys?.(command, (index) => {
+      if (remember(named, command.argument(index, name), db)) account.doubt(db, name.copy(), doubt.reason);
+    });
+  };
+  await walkKept(log, job, visit, ({ start, end, reason, gap, lostWrites }) => {
+    if (end > start) account.gap(start, end, reason);
+    if (gap) account.loseUnknown();
+    for (const write of lostWrites) account.lose(write.place.db, write.name, write.reason);
+  });
 }
 
 /** The log from `start` on, as one or two pieces that a server loads. */
 export async function salvageLog(file: Seekable, start: LogStart, job: SalvageJob): Promise<Seekable[]> {
   const scan = new AofDamageScan(file, job);
   const rest = await scan.run(start);
-  const outside = [
-    { start: file.start, end: start.offset },
-    { start: rest?.offset ?? file.end, end: file.end },
-  ];
-  const certain = new Spliced(file, [...outside, ...scan.drops.map(editFor), ...scan.uncertain]);
-  await assignDatabases(certain, start.db, scan, job);
-  for (const drop of scan.drops) if (drop.end > drop.start) job.account.gap(drop.start, drop.end, drop.reason);
-  const kept = new Spliced(file, [...outside, ...scan.drops.map(editFor)]);
-  if (!rest) return [kept];
-  return [kept, ...(await salvageLog(await undoLineEnds(file, rest.offset, job), rest, job))];
+  const { drops } = scan;
+  const { stretches, wipes, neededKeys } = scan.aftermath;
+  const log = { file, start: start.offset, end: rest?.offset ?? file.end, db: start.db, drops };
+  const old = oldBlocks(log);
+
+  const usage = new KeyUsage(
+    stretches.flatMap(({ sample }) => [...sample]),
+    neededKeys,
+  );
+  if (stretches.length > 0) await usage.read(log, [...stretches.map(extentOf), ...old], job);
+  const guesses = assignDatabases(stretches, usage, job.account);
+
+  const likelyOld = old.filter(({ isLikely }) => isLikely);
+  const findDrop = extentFinder(drops);
+  const keptWipes = wipes.filter((wipe) => !findDrop(wipe.start));
+  log.drops = [...drops, ...doubtfulWipes(keptWipes, likelyOld, guesses)].sort((a, b) => a.start - b.start);
+  // A command of an older log may well need a key that this one never had.
+  const findOld = extentFinder(old);
+  const orphans = new Set([...usage.orphans].filter((offset) => offset > drops[0].start && !findOld(offset)));
+  await nameKeys(log, [scan.runOns, old, guesses], orphans, job);
+
+  if (!rest) return [keptBytes(log)];
+  return [keptBytes(log), ...(await salvageLog(await undoLineEnds(file, rest.offset, job), rest, job))];
 }

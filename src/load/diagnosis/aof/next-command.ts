@@ -50,7 +50,7 @@ interface Debris {
 
 /** So many commands in a row are taken to be the log's own where the evidence is even. */
 const LONG_RUN = 8;
-const WIPING = /^(?:FLUSH|SWAPDB|SFLUSH|TRIMSLOTS|CLUSTER FLUSH|FUNCTION (?:FLUSH|DELETE))/;
+export const WIPING = /^(?:FLUSH|SWAPDB|SFLUSH|TRIMSLOTS|CLUSTER FLUSH|FUNCTION (?:FLUSH|DELETE))/;
 const DELETING = /^(?:DEL|UNLINK)$/;
 const MISSING = -1;
 /** How far a run is followed to see whether the end of a value closes it. */

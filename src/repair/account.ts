@@ -65,6 +65,8 @@ export class LossAccount {
   file = '';
   private readonly lost = new FingerprintSet();
   private readonly later = new LaterWrites(this.lost);
+  /** How many of `touchedKeys` are known to have lost something. They come first. */
+  private surelyWrong = 0;
 
   /** Whether later commands have to be passed to `touch`. */
   get hasLoss(): boolean {
@@ -101,7 +103,12 @@ export class LossAccount {
   touch(command: Command): void {
     this.later.touch(command, (name) => {
       const reason = `${command.spec.name} in ${this.file}, offset ${grouped(command.offset)}`;
-      this.add('touchedKeys', { db: command.db, key: toText(name), reason });
+      const key = { db: command.db, key: toText(name), reason };
+      const { touchedKeys } = this.lists;
+      if (!this.lost.has(name, command.db) || this.surelyWrong === MOST_LISTED) return this.add('touchedKeys', key);
+      this.totals.touchedKeys++;
+      touchedKeys.splice(this.surelyWrong++, 0, key);
+      if (touchedKeys.length > MOST_LISTED) touchedKeys.pop();
     });
   }
 

@@ -14,6 +14,7 @@ const NAME = /(?:^|\*(\d+)\r\n\$\d+\r\n|[^\w.:-])([A-Za-z][\w.]{1,30})\r\n(?=\$\
 const SIZE_LINE = /\$(\d{1,9})\r\n/y;
 /** The end of a SELECT whose start is lost, or whose name is. */
 const SELECT_REMAINS = /(?:ECT|\*2\r\n\$6\r\n(?:SEL...|S....T))\r\n\$\d\r\n(\d{1,5})\r\n$/is;
+const NOT_TEXT = /(?![\n\t])[\p{Cc}\ufffd]/u;
 
 const textOf = (file: Seekable, start: number, end: number): string => file.read(start, end - start).toString('latin1');
 
@@ -91,3 +92,18 @@ const ZEROS = Buffer.alloc(32);
 
 export const isZeroed = (file: Seekable, { start, end }: Extent): boolean =>
   file.read(start, Math.min(end - start, EDGE)).includes(ZEROS);
+
+/**
+ * Whether the gap reads as the start of one command and the end of another, as where two logs meet. Changed bytes leave
+ * a command its number of lines, a torn one has no end, and noise is not text.
+ */
+export function isSplice(file: Seekable, { start, end }: Extent): boolean {
+  const lines = file
+    .read(start, Math.min(end - start, EDGE))
+    .toString()
+    .split('\r\n');
+  const count = /^\*(\d+)$/.exec(lines[0])?.[1];
+  if (lines.pop() !== '' || count === undefined || lines.some((line) => NOT_TEXT.test(line))) return false;
+  const missing = 1 + 2 * Number(count) - lines.length;
+  return missing !== 0 && missing !== 1;
+}

@@ -5,7 +5,9 @@
  */
 
 import { grouped } from '../../bytes/text.js';
+import type { Seekable } from '../../io/content.js';
 import type { Extent } from '../../io/spliced.js';
+import { isSplice } from './debris.js';
 import type { DamagedLog, Gap } from './drops.js';
 
 /** A page, and the block of most file systems. */
@@ -29,12 +31,13 @@ function between(before: Gap, after: Gap): OldBlock {
   return { start, end, reason, isLikely: !before.isZeroed || !after.isZeroed };
 }
 
-/** A short gap on a block's edge may be the start of an old block, or its end. */
-function beside({ start, end, isZeroed }: Gap): OldBlock[] {
-  const edge = Math.ceil(start / BLOCK) * BLOCK;
-  if (isZeroed || edge === 0 || edge > end || end - start >= BLOCK) return [];
-  const reason = `written next to a break at offset ${grouped(edge)}, which may be the edge of a block of an older log`;
-  return [{ start: edge - BLOCK, end: edge + BLOCK, reason, isLikely: false }];
+/** A lone gap may be the start of an old block or its end, if it is short and lies on a block's edge or joins two logs. */
+function beside(file: Seekable, gap: Gap): OldBlock[] {
+  const { start, end } = gap;
+  const edge = Math.max(1, Math.ceil(start / BLOCK)) * BLOCK;
+  if (gap.isZeroed || end - start >= BLOCK || (edge > end && !isSplice(file, gap))) return [];
+  const reason = `written next to the break at offset ${grouped(start)}, which may be the edge of a block of an older log`;
+  return [{ start: start - BLOCK, end: end + BLOCK, reason, isLikely: false }];
 }
 
 export function oldBlocks(log: DamagedLog): OldBlock[] {
@@ -42,6 +45,6 @@ export function oldBlocks(log: DamagedLog): OldBlock[] {
   const areNear = (before?: Gap, after?: Gap): boolean => !!before && !!after && after.start - before.end <= NEARBY;
   return gaps.flatMap((gap, index) => {
     if (areNear(gap, gaps[index + 1])) return between(gap, gaps[index + 1]);
-    return areNear(gaps[index - 1], gap) || gap.end === log.end ? [] : beside(gap);
+    return areNear(gaps[index - 1], gap) || gap.end === log.end ? [] : beside(log.file, gap);
   });
 }

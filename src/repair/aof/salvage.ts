@@ -3,22 +3,18 @@
  *
  * 1. Find the gaps, and the transactions that they break (damage-scan.ts).
  * 2. Learn where the keys after each gap are used (key-usage.ts), and so choose their database (databases.ts).
- * 3. Read what is kept, and name the keys that lost a write or may be wrong (old-blocks.ts).
+ * 3. Read what is kept, and name the keys that lost a write or may be wrong (old-blocks.ts, name-keys.ts).
  */
 
-import { FingerprintSet } from '../../bytes/fingerprint-set.js';
-import { Slice } from '../../bytes/slice.js';
-import { grouped } from '../../bytes/text.js';
 import type { Seekable } from '../../io/content.js';
-import type { Command } from '../../model/command.js';
 import type { SalvageJob } from '../account.js';
-import { remember } from '../later-writes.js';
 import { undoLineEnds } from '../undo/text-mode.js';
 import type { Wipe } from './aftermath.js';
 import { AofDamageScan, type LogStart } from './damage-scan.js';
 import { assignDatabases } from './databases.js';
-import { type DamagedLog, type Drop, extentFinder, extentOf, keptBytes, walkKept } from './drops.js';
+import { type Drop, extentFinder, extentOf, keptBytes } from './drops.js';
 import { KeyUsage } from './key-usage.js';
+import { nameKeys } from './name-keys.js';
 import { type Doubt, oldBlocks } from './old-blocks.js';
 
 /** A command that wipes keys without naming them cannot be listed as doubtful, so where it is in doubt it goes. */
@@ -29,37 +25,6 @@ function doubtfulWipes(wipes: readonly Wipe[], old: readonly Doubt[], guesses: r
     if (!isOld && !(name === 'FLUSHDB' && findGuess(start))) return [];
     const why = isOld ? 'may be from an older log' : 'may be meant for another database';
     return { start, end, reason: `a ${name} ${why}. If it is not, the keys that it removed are back`, lostWrites: [] };
-  });
-}
-
-/** `orphans` are the offsets of commands that need a key which nothing made. */
-async function nameKeys(
-  log: DamagedLog,
-  doubts: readonly Doubt[][],
-  orphans: ReadonlySet<number>,
-  job: SalvageJob,
-): Promise<void> {
-  const { account } = job;
-  const finders = doubts.map(extentFinder);
-  const named = new FingerprintSet();
-  const name = new Slice();
-  const visit = (command: Command): void => {
-    const { db, spec, offset, size } = command;
-    const doubt = finders.reduce<Doubt | undefined>((found, find) => found ?? find(offset, size), undefined);
-    if (orphans.has(offset)) {
-      const reason = `the ${spec.name} at offset ${grouped(offset)} shows that it existed, and nothing that is left makes it`;
-      account.lose(db, command.argument(1).copy(), reason);
-    }
-    if (account.hasLoss) account.touch(command);
-    if (!doubt) return;
-    spec.keys?.(command, (index) => {
-      if (remember(named, command.argument(index, name), db)) account.doubt(db, name.copy(), doubt.reason);
-    });
-  };
-  await walkKept(log, job, visit, ({ start, end, reason, gap, lostWrites }) => {
-    if (end > start) account.gap(start, end, reason);
-    if (gap) account.loseUnknown();
-    for (const write of lostWrites) account.lose(write.place.db, write.name, write.reason);
   });
 }
 

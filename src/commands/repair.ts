@@ -16,6 +16,7 @@ import { RdbkitError } from '../model/error.js';
 import { type Finding, type FindingCode, isError } from '../model/finding.js';
 import type { Options } from '../options.js';
 import type { SalvageJob } from '../repair/account.js';
+import { type Filled, fill } from '../repair/fill/fill.js';
 import { type Salvaged, salvageParts } from '../repair/input.js';
 import { findSource } from '../repair/sources.js';
 import { type Cut, cutInPlace } from '../write/cut.js';
@@ -79,7 +80,7 @@ async function cutTail(input: Input, cut: Cut & { removedBytes: number }, option
   if (refusal || options.dryRun) return { outcome: 'planned', ...plan, refusal };
   const { savedTo: sideFiles, ...changed } = await cutInPlace(input, [cut], options);
   const savedTo = sideFiles.at(0);
-  const undo = savedTo && `cat ${shellWord(savedTo)} >> ${shellWord(cut.part.path ?? '')}`;
+  const undo = savedTo && `cat ${shellWord(savedTo)} >> ${shellWord(cut.part.path ?? '')} && rm ${shellWord(savedTo)}`;
   return { outcome: 'repaired', ...plan, savedTo, undo, ...changed };
 }
 
@@ -98,10 +99,11 @@ function losesData(input: Input, parts: readonly Salvaged[], { account }: Salvag
   );
 }
 
-function planOf(input: Input, parts: readonly Salvaged[], job: SalvageJob, { findings }: Inspection): Plan {
+function planOf(input: Input, { parts, filledKeys }: Filled, job: SalvageJob, { findings }: Inspection): Plan {
   const { gaps } = job.account.lists;
   const gapBytes = gaps.reduce((sum, { start, end }) => sum + end - start, 0);
-  if (!losesData(input, parts, job) && !findings.some(({ code }) => DROPS_A_VALUE.has(code))) {
+  const dropsValue = findings.some(({ code }) => DROPS_A_VALUE.has(code));
+  if (!losesData(input, parts, job) && !dropsValue && filledKeys.length === 0) {
     return {
       means: parts.some(({ fault }) => fault && !isDamagedTail(fault)) ? 'undo' : 'manifest',
       removedBytes: gapBytes,
@@ -123,21 +125,22 @@ function withUnlisted(input: Input, parts: readonly Salvaged[]): Input {
 async function replaceBySalvage(input: Input, inspection: Inspection, options: Options<'repair'>): Promise<Result> {
   // The whole account is worth having before the loss is allowed, so salvage itself refuses nothing.
   const job = await startJob(input, { ...options, allowLoss: true });
-  const parts = await salvageParts(input, job);
+  const filled = await fill(input, await salvageParts(input, job), job);
+  const { parts, filledKeys } = filled;
   const tail = tailOf(inspection);
   // The other copies had nothing to add.
-  if (tail && job.account.totals.repairs === 0) return cutTail(input, tail, options);
+  if (tail && job.account.totals.repairs + filledKeys.length === 0) return cutTail(input, tail, options);
 
-  const plan = planOf(input, parts, job, inspection);
+  const plan = planOf(input, filled, job, inspection);
   const refusal = refusalOf(plan, options);
   if (refusal || options.dryRun) {
-    const account = accountOf(parts, await writeAndVerify(input, parts, undefined, job), job);
+    const account = accountOf(filled, await writeAndVerify(input, parts, undefined, job), job);
     const source = plan.means === 'salvage' && job.others.length === 0 && (await findSource(input, options));
     return { outcome: 'planned', ...plan, account, refusal, source: source || undefined };
   }
   const output = await Replacement.of(withUnlisted(input, parts), 'before-repair', options);
   const draft = await output.draft();
-  const account = accountOf(parts, await writeAndVerify(input, parts, draft, job), job);
+  const account = accountOf(filled, await writeAndVerify(input, parts, draft, job), job);
   const { warnings, savedTo, ...changed } = await output.commit(draft);
   const undo = savedTo && (await commandToPutBack(savedTo, output.target, draft));
   return { outcome: 'repaired', ...plan, account, savedTo, undo, ...changed };

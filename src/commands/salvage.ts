@@ -7,6 +7,7 @@ import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
 import type { Options } from '../options.js';
 import { LossAccount, readingOptions, reportProgress, type SalvageJob, type SalvageLists } from '../repair/account.js';
+import { type Filled, type FilledKey, fill } from '../repair/fill/fill.js';
 import { asInput, isEmpty, type Salvaged, salvageParts } from '../repair/input.js';
 import { renumbered } from '../repair/manifest.js';
 import { LoadableCounts } from '../repair/part.js';
@@ -32,9 +33,11 @@ export interface SalvageAccount extends SalvageLists {
   commands: number;
   /** How many more keys the snapshot says it had than were kept or named as lost. */
   missingKeys: number;
+  /** With `with`: every key that was taken from another source. These are not among `lostKeys`. */
+  filledKeys?: FilledKey[];
   /** The full length of each list. */
   totals: Record<keyof SalvageLists, number>;
-  /** Absent if no part has a fault. */
+  /** Absent if no part has a fault, or keys were filled in. */
   truncation?: SalvageTruncation;
 }
 
@@ -114,10 +117,15 @@ function truncationOf(parts: readonly Salvaged[], kept: LoadableCounts): Salvage
   return { file: parts[first].original.name, offset, bytes, keys: beyond('keys'), commands: beyond('commands') };
 }
 
-export function accountOf(parts: readonly Salvaged[], kept: LoadableCounts, { account }: SalvageJob): SalvageAccount {
-  const { lists, totals, missingKeys } = account;
+export function accountOf({ parts, filledKeys }: Filled, kept: LoadableCounts, job: SalvageJob): SalvageAccount {
+  const { lists, totals, missingKeys } = job.account;
   const { keys, commands } = kept;
-  return { keys, commands, missingKeys, ...lists, totals, truncation: truncationOf(parts, kept) };
+  const account = { keys, commands, missingKeys, ...lists, totals };
+  if (filledKeys.length === 0) return { ...account, truncation: truncationOf(parts, kept) };
+  const filled = new Set(filledKeys.map(({ db, key }) => `${db} ${key}`));
+  const lostKeys = lists.lostKeys.filter(({ db, key }) => !filled.has(`${db} ${key}`));
+  const stillLost = totals.lostKeys - (lists.lostKeys.length - lostKeys.length);
+  return { ...account, lostKeys, filledKeys, totals: { ...totals, lostKeys: stillLost } };
 }
 
 /** Writes all that can be recovered from a damaged input, in the same layout, and gives an account of the rest. */
@@ -125,12 +133,12 @@ export function salvage(source: Source, options: Options<'salvage'> & { output: 
   return withInput(source, options, async (input) => {
     const job = await startJob(input, options);
     const output = await Output.at([input, ...job.others], options, shapeOf(input));
-    const parts = await salvageParts(input, job);
+    const filled = await fill(input, await salvageParts(input, job), job);
     const draft = await output.draft();
-    const kept = await writeAndVerify(input, parts, draft, job);
+    const kept = await writeAndVerify(input, filled.parts, draft, job);
     const replaced = await output.commit(draft);
 
-    const account = accountOf(parts, kept, job);
+    const account = accountOf(filled, kept, job);
     const { repairs, ...worries } = account.totals;
     const hasLog = kept.commands > 0 || input.kind === 'hybrid';
     return {

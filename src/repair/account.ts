@@ -95,6 +95,10 @@ export class LossAccount {
     this.later.lose(db, name);
   }
 
+  isLost(db: number, name: Slice): boolean {
+    return this.lost.has(name, db);
+  }
+
   doubt(db: number, name: Buffer, reason: string): void {
     this.add('doubtfulKeys', { db, key: toText(name), reason });
   }

@@ -16,6 +16,10 @@ const MOST_REMEMBERED = 2 ** 20;
 export const remember = (keys: FingerprintSet, name: Slice, db: number): boolean =>
   keys.size < MOST_REMEMBERED && keys.add(name, db);
 
+export function overwrites(command: Command): boolean {
+  return OVERWRITING.has(command.spec.name) && !command.is(command.count - 1, KEEP_TTL);
+}
+
 export class LaterWrites {
   /** Whether something was lost that could have concerned any key. */
   hasUnknownLoss = false;
@@ -42,7 +46,7 @@ export class LaterWrites {
     spec.keys?.(command, (index) => {
       const name = command.argument(index, this.name);
       if (!this.hasUnknownLoss && !this.lost.has(name, db)) return;
-      if (OVERWRITING.has(spec.name) && !command.is(command.count - 1, KEEP_TTL)) remember(this.overwritten, name, db);
+      if (overwrites(command)) remember(this.overwritten, name, db);
       else if (!this.overwritten.has(name, db) && remember(this.touched, name, db)) visit(name);
     });
   }

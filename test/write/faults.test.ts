@@ -10,7 +10,7 @@ import { describe, expect, test } from 'vitest';
 import { rdbkit } from '../support/cli.js';
 import { scratchDir } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
-import { resp } from '../support/resp.js';
+import { concat, resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
 import { contentOf } from './rewrite/support.js';
 import { interceptSteps } from './steps.js';
@@ -29,6 +29,16 @@ function empty(data) {
   fs.mkdirSync(data);
 }
 
+/** Puts junk in the middle of the last file, so that no server starts. */
+function damage(data) {
+  const file = lastPart(data);
+  const bytes = fs.readFileSync(file);
+  if (data.endsWith('.rdb')) bytes[bytes.indexOf('in-base')] ^= 1;
+  fs.writeFileSync(file, data.endsWith('.rdb') ? bytes : concat(bytes, 'junk', resp('SET z 1', 'SET y 2', 'DEL a')));
+}
+
+const removeManifest = (data) => fs.rmSync(`${data}/appendonly.aof.manifest`);
+
 /** Leaves a side copy for --keep-old to delete, and a command for --skip-command to undo. */
 function compactedBefore(data) {
   rdbkit(['compact', '--in-place', data]);
@@ -42,6 +52,8 @@ const COMMANDS = [
   ['convert --in-place DATA --exclude a', ALL],
   ['truncate --in-place DATA --keep-old 1', LOGS, append('*2\r\n$3\r\nDEL\r\n$1\r')],
   [`check-aof --truncate-to-timestamp ${FUTURE} DATA`, LOGS, append(`#TS:${FUTURE + 1}\r\n${resp('DEL a')}`)],
+  ['repair DATA --allow-loss', ALL, damage],
+  ['repair DATA', ['directory'], removeManifest],
   ['compact SOURCE -o DATA --overwrite', ALL],
   ['convert SOURCE -o DATA --overwrite', ALL],
   ['truncate SOURCE -o DATA --overwrite', ALL],
@@ -51,6 +63,9 @@ const COMMANDS = [
   ['salvage SOURCE -o DATA', ['directory'], empty],
 ];
 const ROWS = COMMANDS.flatMap(([line, layouts, prepare]) => layouts.map((layout) => [line, layout, prepare]));
+
+/** The old state of data that is damaged. */
+const NO_START = 'the server refuses to start';
 
 class Trial {
   /** What a server makes of each state that has been seen. */
@@ -64,7 +79,7 @@ class Trial {
     trial.source = path.join(await dataDirectory(layout, ['SET c 3', 'INCR n', 'INCR n']), trial.name);
     trial.template = await dataDirectory(layout, ['SET a 1', 'SET b 2', 'INCR n']);
     prepare?.(path.join(trial.template, trial.name));
-    trial.old = await loadedFrom(trial.template, trial.settings);
+    trial.old = await loadedFrom(trial.template, trial.settings).catch(() => NO_START);
     const done = cloneOf(trial.template);
     const restore = interceptSteps((name) => void trial.steps.push(name));
     expect(await runHere(trial.args(done)).finally(restore)).toBe(0);
@@ -101,7 +116,11 @@ class Trial {
     const key = this.stateOf(dir);
     if (this.verdicts.has(key)) return this.verdicts.get(key);
     const settings = { ...this.settings, dir: cloneOf(dir) };
-    const server = await startServer(settings);
+    const server = await startServer(settings).catch((error) => (this.old === NO_START ? null : Promise.reject(error)));
+    if (!server) {
+      this.verdicts.set(key, NO_START);
+      return NO_START;
+    }
     const held = await stringsIn(server);
     expect([this.old, this.new], `step ${step}`).toContainEqual(held);
     await server.call('SET', 'later', 1);
@@ -189,7 +208,8 @@ describeWithServer('a writing command', () => {
     });
 
     // With nothing there, there is nothing for a server to be using.
-    if (line.endsWith('-o DATA')) return;
+    // Nor does a server run on damaged data; test/commands/repair.test.ts damages it under one.
+    if (line.endsWith('-o DATA') || line.startsWith('repair')) return;
     test('meets a live server', async () => {
       const trial = await Trial.of(line, layout, prepare);
       const dir = cloneOf(trial.template);

@@ -3,6 +3,7 @@ import { fromText, grouped, plural, printable, quote } from '../../bytes/text.js
 import type { SalvageAccount } from '../../commands/salvage.js';
 import type { InputKind } from '../../load/input/input.js';
 import type { SalvageGap, SalvageKey, SalvageLists, SalvageNote } from '../../repair/account.js';
+import { renderFilled } from './filled.js';
 import { paragraph, style } from './layout.js';
 
 const MOST_SHOWN = 10;
@@ -23,9 +24,10 @@ function comparison({ truncation }: SalvageAccount): string[] {
 
 /** Sentences for the head of a report. */
 export function summarise(account: SalvageAccount): string[] {
-  const { missingKeys } = account;
+  const { missingKeys, filledKeys } = account;
   const gone = `By the snapshot's own count, ${plural(missingKeys, 'more key is', 'more keys are')} gone, name and all.`;
-  return [...(missingKeys > 0 ? [gone] : []), ...comparison(account)];
+  const filled = filledKeys ? ` That is before the ${plural(filledKeys.length, 'key')} that were filled in.` : '';
+  return [...(missingKeys > 0 ? [gone + filled] : []), ...comparison(account)];
 }
 
 export function renderLists(report: SalvageAccount, kind: InputKind, columns: number): string[] {
@@ -55,6 +57,7 @@ export function renderLists(report: SalvageAccount, kind: InputKind, columns: nu
   return [
     ...section('Repaired', 'repairs', note),
     ...section('Left out', 'gaps', gap),
+    ...renderFilled(report.filledKeys ?? [], columns),
     ...section('Keys that are lost, or lost a write', 'lostKeys', key),
     ...section('Keys that were kept and may be wrong', 'doubtfulKeys', key),
     ...(totals.touchedKeys > 0 ? ['', ...paragraph(touched, columns, '')] : []),

@@ -52,6 +52,16 @@ export class CommandWriter extends OutlineRelay {
     this.out.bytes.slice(bytes);
   }
 
+  select(db: number): void {
+    this.out.select(db);
+  }
+
+  /** Makes way for a key whose value follows. */
+  delete({ db, name }: Key): void {
+    this.out.select(db);
+    this.out.write('DEL', [name]);
+  }
+
   override library(source: Slice): void {
     this.out.write('FUNCTION', ['LOAD', source]);
   }

@@ -137,7 +137,7 @@ function headerFor(used: DamageMap['used']): SnapshotHeader {
   return headerOf(Math.max(oldest.header.version, ...versions));
 }
 
-async function trailerFor(body: Seekable, header: SnapshotHeader, job: SalvageJob): Promise<Buffer> {
+export async function trailerFor(body: Seekable, header: SnapshotHeader, job: SalvageJob): Promise<Buffer> {
   const trailer = Buffer.alloc(1 + CHECKSUM_SIZE, OPCODE.EOF);
   if (!rdbHas(header, 'checksum')) return trailer.subarray(0, 1);
   let crc = 0n;

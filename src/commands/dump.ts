@@ -1,4 +1,5 @@
 /** `dump`: the dataset as JSON, CSV or commands. */
+
 import { grouped, plural } from '../bytes/text.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
 import { isClosedPipe } from '../io/system-error.js';
@@ -8,6 +9,7 @@ import { RdbkitError } from '../model/error.js';
 import type { Sink } from '../model/sink.js';
 import { DUMP_FORMATS, type Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
+import { disputeWarnings } from '../replay/disputes.js';
 import { criteriaOf } from '../replay/selection.js';
 import { JsonSplit, JsonWriter } from '../report/dump/json.js';
 import { openReport, type ReportOutput } from '../write/report.js';
@@ -62,12 +64,16 @@ export function dump(
     const reading = { ...options, now: options.now ?? Date.now() };
     const { sink, split, finish } = await openWriter(out, reading);
     try {
-      const { keys, failedCommands, failures } = await readDataset(input, sink, { ...reading, snapshotSplit: split });
+      const { keys, failedCommands, failures, disputes } = await readDataset(input, sink, {
+        ...reading,
+        snapshotSplit: split,
+      });
       Object.assign(report, { keys: keys + (split?.keys ?? 0), failedCommands });
       for (const { command, file, offset, reason } of failures.slice(0, 1)) {
         const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
         options.onNote?.(`${plural(failedCommands, 'command')} failed on replay, as on a server. The first: ${first}.`);
       }
+      for (const { message, remedy } of disputeWarnings(disputes)) options.onNote?.(`${message} ${remedy}`);
     } catch (error) {
       if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
       damage = error;

@@ -15,14 +15,14 @@ export function parseScore(buffer: Buffer, start: number, end: number): number {
 }
 
 /**
- * What SORT compares. Up to Redis 7.4 it is read as a C string: it ends at a zero byte, may start with blanks, and is 0
- * if empty. Later servers refuse those, and so never log such a SORT.
+ * What SORT compares, and a bound of a range by score. Most releases read it as a C string: it ends at a zero byte, may
+ * start with blanks, and is 0 if empty. Some let it overflow. One that refuses such a text never logs the command.
  */
-export function parseWeight(text: Buffer): number {
+export function parseLaxDouble(text: Buffer): number {
   const end = text.includes(0) ? text.indexOf(0) : text.length;
   let start = 0;
   while (start < end && (text[start] === 0x20 || (text[start] >= 0x09 && text[start] <= 0x0d))) start++;
-  return end === 0 ? 0 : parseScore(text, start, end);
+  return end === 0 ? 0 : parseDouble(text, start, end);
 }
 
 /** A half of a stream id, or an array index. Servers use `strtoull`, so leading blanks, zeros and `+` pass. */

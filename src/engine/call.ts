@@ -3,8 +3,10 @@
 import type { Int64 } from '../bytes/int64.js';
 import { parseInteger } from '../bytes/numbers.js';
 import { Slice } from '../bytes/slice.js';
+import { type Feature, has } from '../formats/releases.js';
 import type { Command } from '../model/command.js';
 import type { KeyType } from '../model/key.js';
+import type { Server } from '../model/server.js';
 import { parseScore } from './arguments.js';
 import type { Database } from './database.js';
 import type { Keyspace } from './keyspace.js';
@@ -22,7 +24,16 @@ export type Handlers = Record<string, Handler>;
 
 const UNKNOWN_TYPE = cannotRun('the key holds a native bitmap, on which no command can be replayed');
 
+/** Where a log comes from. */
+export interface Origin {
+  /** The release whose behaviour is followed. If unknown, the newest is. */
+  release?: Server;
+  /** Whether a server is known to have written it, and not perhaps a person or a script. */
+  isFromServer?: boolean;
+}
+
 export class Call {
+  origin: Origin = {};
   command!: Command;
   database!: Database;
   readonly entries: Entries;
@@ -45,6 +56,12 @@ export class Call {
     this.command = command;
     this.database = this.keyspace.database(command.db);
     return this;
+  }
+
+  /** Whether the release that wrote the log behaves so. */
+  has(feature: Feature): boolean {
+    const { release } = this.origin;
+    return release === undefined || has(release, feature);
   }
 
   get count(): number {

@@ -2,13 +2,13 @@
 import type { Command } from '../model/command.js';
 import { Key } from '../model/key.js';
 import type { Sink } from '../model/sink.js';
-import { Call } from './call.js';
+import { Call, type Origin } from './call.js';
 import { handlerFor } from './commands/index.js';
 import { Keyspace } from './keyspace.js';
 import { Loader } from './loader.js';
 import { Lookahead } from './lookahead.js';
 import { dependsOnDoubtfulKey, MAY_BE_GONE } from './module-keys.js';
-import { DONE, type Outcome } from './result.js';
+import { type DisputeKind, DONE, type Outcome } from './result.js';
 import { NONE } from './store/arena.js';
 import type { Ranker } from './store/entries.js';
 import { PacedOutput } from './values/collection.js';
@@ -38,6 +38,16 @@ export class Engine extends Loader {
   /** Why the last command was `failed` or `cannot-run`, as a clause: "the key holds another type of value". */
   get failure(): string {
     return this.result.reason;
+  }
+
+  /** Set if the last command was done, and some server would have done otherwise. */
+  get dispute(): DisputeKind | undefined {
+    return this.result.dispute;
+  }
+
+  /** Holds for the commands from now on. */
+  follow(origin: Origin): void {
+    this.call.origin = origin;
   }
 
   /** Runs one command on `command.db`, as a server does while it loads a log. Its arity must have been checked. */

@@ -3,10 +3,24 @@
 /** The last two change nothing. */
 export type Outcome = 'done' | 'failed' | 'cannot-run';
 
+/** Why a command's result depends on who runs it: on the release, or on whether a server is live or loading its log. */
+export type DisputeKind =
+  /** XCLAIM of a pending id whose entry is deleted. It stays pending before Redis 7.0, and is dropped from then on. */
+  | 'kept-claim'
+  /** The same where no release is named, so that it is dropped. */
+  | 'dropped-claim'
+  /** A rewrite's XCLAIM of a pending id whose entry is deleted. The live server had it; the command cannot make it. */
+  | 'orphan-claim'
+  /** XADD with an iid that had expired on the live server. Nothing expires in a loading one, which sees a duplicate. */
+  | 'reused-iid'
+  /** XADD that the live server refused as a duplicate, of an iid that a loading one no longer knows. */
+  | 'forgotten-iid';
+
 export class Result {
   constructor(
     readonly outcome: Outcome,
     readonly reason: string,
+    readonly dispute?: DisputeKind,
   ) {}
 }
 
@@ -18,6 +32,10 @@ export function failure(reason: string): Result {
 /** A server would do something, and the engine cannot know what. */
 export function cannotRun(reason: string): Result {
   return new Result('cannot-run', reason);
+}
+
+export function disputed(kind: DisputeKind): Result {
+  return new Result('done', '', kind);
 }
 
 export const DONE = new Result('done', '');

@@ -53,6 +53,7 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
       'module-settings',
       'distinct-users',
       'replay-as-default-user',
+      'drops-deleted-claims',
     ],
     memory: { container: 'listpack', tableHeader: 56, roundsObjects: true },
     // It is taken to be the package of Debian 12 and Ubuntu 24.04, which uses the system's jemalloc.
@@ -60,10 +61,14 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
   },
   'redis-7.2': {
     rdb: 11,
-    gains: ['listpack-set', 'consumer-active-time'],
+    gains: ['listpack-set', 'consumer-active-time', 'setid-above-deleted', 'counts-skipped-entries'],
     memory: { hasBareSets: true, packsSetsAndLists: true, hasShortScores: true },
   },
-  'redis-7.4': { rdb: 12, gains: ['field-expiry', 'slot-info'], memory: { packsExpiringFields: true } },
+  'redis-7.4': {
+    rdb: 12,
+    gains: ['field-expiry', 'slot-info', 'logs-entries-read'],
+    memory: { packsExpiringFields: true },
+  },
   'redis-8.0': { rdb: 12, gains: ['hsetex', 'bare-module-settings', 'bundled-modules'] },
   'redis-8.2': { rdb: 12, memory: { keyName: 'object', indexesPending: true } },
   'redis-8.4': {
@@ -79,7 +84,7 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
   'redis-8.8': { rdb: 14, gains: ['array', 'stream-nack', 'minimal-backlen', 'strict-streams'] },
 
   'valkey-7.2': { rdb: 11 },
-  'valkey-8.0': { rdb: 11, memory: { keyName: 'entry' } },
+  'valkey-8.0': { rdb: 11, gains: ['logs-entries-read'], memory: { keyName: 'entry' } },
   'valkey-8.1': {
     rdb: 11,
     memory: { keyName: 'object', table: 'bucketed', tableHeader: 80, embedsHashValues: true, measuresTrees: true },
@@ -131,6 +136,11 @@ const FEATURES = [
   'replay-without-acl', // …until this mends it
   'skips-empty-keys',
   'strict-streams', // It refuses a stream whose nodes are empty or miscounted
+  // What commands do, which a replay follows
+  'drops-deleted-claims', // XCLAIM and XAUTOCLAIM drop a pending id whose entry is deleted
+  'logs-entries-read', // XREADGROUP logs its group's entries-read, which a loading server otherwise loses
+  'counts-skipped-entries', // entries-read counts those that were trimmed or deleted before the group came to them
+  'setid-above-deleted', // XSETID refuses an id below one that XDEL has deleted
 ] as const;
 
 /** How a 64-bit Redis 2.8 lays out its data, in bytes. A row's `memory` says what its release changed. */
@@ -264,6 +274,13 @@ export function hasReached({ product, version }: Server, since: Since): boolean 
 
 export function has(server: Server, feature: Feature): boolean {
   return hasReached(server, FEATURES_SINCE[feature]);
+}
+
+/** The release that a snapshot names, if that is one that writes its format; otherwise the first that reads it. */
+export function writerOf(header: SnapshotHeader, named: Server | undefined): Release {
+  const release = named && releaseOf(named);
+  const isPossible = release?.header.dialect === header.dialect && release.header.version === header.version;
+  return isPossible ? release : firstReaderOf(header);
 }
 
 export function memoryLayoutOf(server: Server): MemoryLayout {

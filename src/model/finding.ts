@@ -61,6 +61,7 @@ export type FindingCode =
   | 'aof-wrong-arity'
   | 'aof-unknown-module'
   | 'aof-irregular'
+  | 'aof-dropped-pending'
   // Multi-part directories
   | 'manifest-missing'
   | 'manifest-empty'

@@ -1,9 +1,10 @@
 /** What a replay is told, and what it reports. */
+import type { DisputeKind } from '../engine/result.js';
 import type { JobOptions } from '../io/job.js';
 import type { Input } from '../load/input/input.js';
 import type { Split } from '../load/stripes/split.js';
 import type { Finding } from '../model/finding.js';
-import type { LoadSettings } from '../model/server.js';
+import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { KeySelection } from './key-filter.js';
 import type { KeySubset } from './key-subset.js';
@@ -47,6 +48,8 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
   /** Drop the keys, fields and members that have expired by `now`, and the keys that this leaves empty. */
   skipExpired?: boolean;
   settings?: LoadSettings;
+  /** The release whose behaviour a replay follows, if the input names none. */
+  target?: Server;
   activity?: string;
   /**
    * What to do at a command that the engine cannot run. `refuse`, the default, throws. `copy` emits the dataset as it
@@ -93,7 +96,16 @@ export function addFailures(total: Failures, more: Failures, { parts }: Input): 
     .slice(0, MOST_FAILURES);
 }
 
+/** The commands of one kind that some server would run otherwise, and where the first of them lies. */
+export interface Dispute {
+  kind: DisputeKind;
+  file: string;
+  offset: number;
+  count: number;
+}
+
 export interface ReplayReport extends Failures {
+  disputes: Dispute[];
   skippedCommands: number;
   /** The command at which folding stopped, and how many were copied from there on. */
   unrunnable: CommandNote | undefined;
@@ -105,5 +117,5 @@ export interface ReplayReport extends Failures {
 
 export function emptyReport(): ReplayReport {
   const counts = { skippedCommands: 0, failedCommands: 0, copiedCommands: 0, passes: 0 };
-  return { ...counts, failures: [], unrunnable: undefined, warnings: [] };
+  return { ...counts, failures: [], disputes: [], unrunnable: undefined, warnings: [] };
 }

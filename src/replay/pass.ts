@@ -1,14 +1,19 @@
 /** One reading of an AOF into an engine. If memory runs out, the pass drops its engine and only measures the rest. */
+
+import type { Slice } from '../bytes/slice.js';
 import { Engine, type EngineOptions } from '../engine/engine.js';
 import { keyspaceEffect } from '../engine/keyspace-effects.js';
 import type { Command } from '../model/command.js';
 import type { Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
+import type { SnapshotHeader } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import { DbRemap } from './db-remap.js';
+import { addDispute } from './disputes.js';
 import type { KeySubset } from './key-subset.js';
 import type { MemoryBudget } from './memory-budget.js';
-import { type CommandNote, MOST_FAILURES } from './options.js';
+import { type CommandNote, type Dispute, MOST_FAILURES } from './options.js';
+import type { LogOrigin } from './origin.js';
 import type { TouchedKeys } from './touched-keys.js';
 
 interface PassOptions extends EngineOptions {
@@ -18,6 +23,7 @@ interface PassOptions extends EngineOptions {
   subset: KeySubset | undefined;
   /** How many commands to replay: all, unless an earlier pass met one that cannot be run. */
   commandLimit: number;
+  origin: LogOrigin;
 }
 
 export class ReplayPass extends Relay {
@@ -26,6 +32,7 @@ export class ReplayPass extends Relay {
   readonly remap = new DbRemap();
   readonly failures: CommandNote[] = [];
   failedCommands = 0;
+  readonly disputes: Dispute[] = [];
   /** The command at which replay stopped. */
   unrunnable: CommandNote | undefined;
   /** How many commands came before that one. */
@@ -40,10 +47,23 @@ export class ReplayPass extends Relay {
     const engine = new Engine({ ...options, rankOf: options.subset?.rankOf });
     super(engine);
     this.engine = engine;
+    engine.follow(options.origin.known);
   }
 
   override partStart(name: string): void {
     this.file = name;
+  }
+
+  override snapshotStart(header: SnapshotHeader): void {
+    this.options.origin.snapshotStart(header);
+  }
+
+  override aux(name: Slice, value: Slice): void {
+    this.options.origin.aux(name, value);
+  }
+
+  override snapshotEnd(): void {
+    this.engine?.follow(this.options.origin.known);
   }
 
   override keyStart(key: Key): boolean {
@@ -73,6 +93,9 @@ export class ReplayPass extends Relay {
     } else if (outcome === 'failed') {
       const isOurs = subset?.answersFor(whole) ?? true;
       if (isOurs && ++this.failedCommands <= MOST_FAILURES) this.failures.push(this.note(whole));
+    } else if (this.engine?.dispute) {
+      subset?.onIncomplete();
+      addDispute(this.disputes, { kind: this.engine.dispute, file: this.file, offset: whole.offset, count: 1 });
     } else if (touched?.reachesUnnamedKeys) {
       const effect = keyspaceEffect(command, databases);
       if (effect) this.remap.apply(effect);

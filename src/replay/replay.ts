@@ -15,6 +15,7 @@ import { RdbkitError } from '../model/error.js';
 import { KeyGate } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { Bypass } from './bypass.js';
+import { addDispute, disputeWarnings } from './disputes.js';
 import { OncePerDataset } from './keyless.js';
 import { type MemoryBudget, tooLarge } from './memory-budget.js';
 import {
@@ -25,6 +26,7 @@ import {
   type ReplayCache,
   type ReplayReport,
 } from './options.js';
+import { LogOrigin } from './origin.js';
 import { GROUP_SPACE, KeyGroups, Partition } from './partition.js';
 import { ReplayPass } from './pass.js';
 import { type ReplaySource, scanOnce } from './replay-source.js';
@@ -78,7 +80,8 @@ export class Replay {
       await source.readCommands(tail, 'copying');
       report.copiedCommands = tail.copied;
     }
-    return { ...report, skippedCommands: source.skippedCommands, warnings: source.warnings };
+    const warnings = [...source.warnings, ...disputeWarnings(report.disputes)];
+    return { ...report, skippedCommands: source.skippedCommands, warnings };
   }
 
   /** Tries one pass. Failing that, it walks the key groups in ranges, each as wide as the last pass suggests will fit. */
@@ -118,6 +121,7 @@ export class Replay {
         touched,
         subset,
         commandLimit,
+        origin: new LogOrigin(this.source.input, options.target),
       });
       const bypasses = touched && !touched.reachesUnnamedKeys && !this.hasSentUntouchedKeys;
       if (bypasses) this.hasSentUntouchedKeys = true;
@@ -131,6 +135,7 @@ export class Replay {
     if (pass.unrunnable) this.stopReplayAt(pass.unrunnable, pass.commands);
     report.passes++;
     addFailures(report, pass, source.input);
+    for (const dispute of pass.disputes) addDispute(report.disputes, dispute);
     if (touched && !this.hasSentUntouchedKeys) {
       this.hasSentUntouchedKeys = true;
       const bypass = new Bypass(touched, output, undefined, pass.remap);

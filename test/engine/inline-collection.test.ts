@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { describeWithServer } from '../support/needs.js';
+import { describeEachRelease } from '../support/releases.js';
 import { expectAgreement } from './agreement.js';
 import { emitInto, record, session } from './support.js';
 
@@ -46,6 +46,6 @@ test('a score of -0 does not replace 0, nor 0 one of -0', () => {
   expect([keys()['0/a'].value, keys()['0/b'].value]).toEqual([[['m', 0]], [['m', -0]]]);
 });
 
-describeWithServer('inline values and a real server', () => {
-  test.each(LOGS.slice(1, 4))('agree with %i names', (_, commands) => expectAgreement(commands));
+describeEachRelease('inline values and the server', (release) => {
+  test.each(LOGS.slice(1, 4))('agree with %i names', (_, commands) => expectAgreement(commands, release));
 });

@@ -1,13 +1,11 @@
-/** Commands that Redis 7.0 lacks. With RDBKIT_SERVER set to Redis 8.8 or Valkey 9.1, that server confirms the table. */
+/** Commands that Redis 7.0 lacks. The newest Redis and Valkey confirm the table. */
 import { expect, test } from 'vitest';
 import { xxh3, xxh128 } from '../../src/engine/math/xxh3.js';
-import { serverVersion } from '../support/server.js';
+import { describeEachRelease } from '../support/releases.js';
 import { expectAgreement } from './agreement.js';
 import { session } from './support.js';
 
 const T = 4102444800000;
-const version = process.env.RDBKIT_SERVER ? serverVersion() : 0;
-const server = version >= 900 && version < 1000 ? 'valkey' : version >= 808 ? 'redis' : undefined;
 const read = 'XADD k 1 f a; XADD k 2 f b; XADD k 3 f c; XGROUP CREATE k g 0; XREADGROUP GROUP g c COUNT 2 STREAMS k >';
 
 /** A key in one line: its value, then whichever of its expiry, insert index and pending ids it has. */
@@ -21,7 +19,7 @@ function summary({ value, expireAt, insertIndex, groups }) {
     .join(' | ');
 }
 
-test.each([
+const SCRIPTS = [
   ['both', 'SET k a; SET k b IFEQ a; SET k c IFEQ a', 'b'],
   ['redis', 'SET k a IFNE x; SET k b IFNE a', 'a'],
   ['redis', 'SET k a; SET k b IFDEQ E6C632B61E964E1F; SET k c IFDEQ e6c632b61e964e1f', 'b'],
@@ -76,10 +74,10 @@ test.each([
     '1-0 f a 2-0 f b 3-0 f c | 1-0:c:1 2-0:d:2',
   ],
   ['redis', 'XADD k IDMP p i 1 f a; XADD k IDMP p i * f b; XADD k IDMP q i 2 f c', '1-0 f a 2-0 f c | '],
-  ['redis', 'XADD k IDMPAUTO p 1 a 1 b 2; XADD k IDMPAUTO p 2 b 2 a 1', '1-0 a 1 b 2 | '],
+  ['redis', 'XADD k IDMPAUTO p 1 a 1 b 2; XADD k IDMPAUTO p * b 2 a 1', '1-0 a 1 b 2 | '],
   [
     'redis',
-    'XADD k 1 f a; XCFGSET k IDMP-MAXSIZE 1; XIDMPRECORD k p i 1; XADD k IDMP p i 2 f b; XADD k IDMP p j 3 f c; XADD k IDMP p i 4 f d',
+    'XADD k 1 f a; XCFGSET k IDMP-MAXSIZE 1; XIDMPRECORD k p i 1; XADD k IDMP p i * f b; XADD k IDMP p j 3 f c; XADD k IDMP p i 4 f d',
     '1-0 f a 3-0 f c 4-0 f d | ',
   ],
   [
@@ -90,14 +88,26 @@ test.each([
   ['redis', 'ARINSERT k a b; ARSEEK k 9; ARINSERT k c; ARDELRANGE k 8 1', '0 a 9 c | 9'],
   ['redis', 'ARRING k 3 a b c d; ARRING k 2 e', '0 e 1 d | 0'],
   ['redis', 'ARRING k 3 a b c d; ARRING k 5 e', '0 b 1 c 2 d 3 e | 3'],
-])('%s: %s', async (product, script, expected) => {
-  const commands = script.split('; ').map((line) => line.split(' '));
+];
+
+const commandsOf = (script) => script.split('; ').map((line) => line.split(' '));
+
+test.each(SCRIPTS)('%s: %s', (_, script, expected) => {
+  const commands = commandsOf(script);
   const { run, keys } = session();
   expect(commands.map((args) => run(args))).not.toContain('cannot-run');
   const key = keys()['0/k'];
   expect(key && summary(key)).toBe(expected);
-  if (server !== undefined && [server, 'both'].includes(product)) await expectAgreement(commands);
 });
+
+describeEachRelease(
+  'the server confirms',
+  (release) => {
+    const own = SCRIPTS.filter(([product]) => [release.product, 'both'].includes(product));
+    test.each(own)('%s: %s', (_, script) => expectAgreement(commandsOf(script), release));
+  },
+  ({ name }) => name === 'redis-8.8' || name === 'valkey-9.1',
+);
 
 const pattern = (length) => Buffer.from(Array.from({ length }, (_, i) => i * 31 + 7));
 

@@ -122,3 +122,7 @@ export async function digestOf(source, settings = {}, binary = SERVER_BINARY) {
   await server.stop('SIGKILL');
   return digest;
 }
+
+/** The log that a server with the default names keeps. */
+export const logOf = ({ dir }) =>
+  ['appendonlydir', 'appendonly.aof'].map((name) => path.join(dir, name)).find(fs.existsSync);

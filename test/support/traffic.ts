@@ -12,6 +12,12 @@ const SCORES = ['inf', '-inf', '-0', '0.1', '1e-300', '1.7976931348623157e308', 
 const FLOATS = ['0.1', '-2.7', '1e17', '1e-17', '5e-18', '123456789.123456789', '0x1.8p3', '1e300', '-1e300', 'inf'];
 const JUNK = ['x', '', '-1', '0', '1', '2', '1.5', 'nan', 'NX', 'XX', 'COUNT', 'LIMIT', '(1', '1-1', '1e400'];
 
+/** The seeds from 1 to `last`, or those of RDBKIT_SEEDS=FROM-TO. */
+export function seedsUpTo(last) {
+  const [from, to] = (process.env.RDBKIT_SEEDS ?? `1-${last}`).split('-').map(Number);
+  return Array.from({ length: to - from + 1 }, (_, index) => from + index);
+}
+
 /** sfc32, a small generator with 128 bits of state. */
 function generator(seed) {
   let [a, b, c, d] = [0x9e3779b9, 0x243f6a88, 0xb7e15162, seed];
@@ -57,6 +63,8 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
     (pool) => () => (chance(0.02) ? anyKey() : named(pool)),
   );
   const [lex, geo, out] = ['lex', 'geo', 'out'].map((pool) => () => named(pool));
+  // Valkey 9.0 never finishes its reply to an HPERSIST on a key of another type.
+  const surelyHash = version === VALKEY ? () => named('fields') : hash;
 
   let ttls = 0;
   const steps = () => (int(1, 99) * 10_000 + (++ttls % 10_000)) * (TTL_STEP_MS / 1000);
@@ -84,6 +92,7 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
   ];
   const area = () => pick(['BYRADIUS', ...distance()], ['BYBOX', int(0, 900), ...distance()]);
   let clock = 1;
+  let iids = 0;
   const id = () => `${Math.max(0, clock - int(0, 8))}-${chance(0.8) ? 0 : 1}`;
   const ids = () => ['IDS', ...counted(id)];
   const [group, consumer] = [() => pick('g1', 'g2'), () => pick('c1', 'c2', 'c3')];
@@ -93,6 +102,7 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
     return [...pick(['MAXLEN', ...exactness, int(0, 30)], ['MINID', ...exactness, clock - int(1, 60)]), ...policy()];
   };
   const newId = () => (chance(0.8) ? `${++clock}-0` : version >= 700 ? `${clock}-*` : id());
+  const counters = () => [...maybe('ENTRIESADDED', int(0, 99)), ...maybe('MAXDELETEDID', id())];
   const entry = () => repeat(int(1, 3), () => [member(), value()]);
   const cell = () => (chance(0.9) ? int(0, 12) : pick(int(0, 1e9), '9007199254740993', '18446744073709551613'));
   const library = () => {
@@ -112,7 +122,11 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
     [true, 1, () => [pick('MSET', 'MSETNX'), ...repeat(int(1, 3), () => [str(), value()])]],
     [true, 2, () => pick(['GETDEL', str()], ['GETEX', str(), ...pick([], expiry(), ['PERSIST'])])],
     [true, 1, () => ['SETRANGE', str(), pick(int(0, 40), int(0, 3000)), member()]],
-    [version >= 804, 1, () => ['MSETEX', ...counted(() => [str(), value()]), ...maybe(pick('NX', 'XX')), ...expiry()]],
+    [
+      version >= 804 && version !== VALKEY,
+      1,
+      () => ['MSETEX', ...counted(() => [str(), value()]), ...maybe(pick('NX', 'XX')), ...expiry()],
+    ],
     [version >= 804, 1, () => ['SET', str(), member(), isValkey ? 'IFEQ' : pick('IFEQ', 'IFNE'), member()]],
     [redis(804), 1, () => ['DELEX', str(), ...pick([], [pick('IFEQ', 'IFNE'), member()], ['IFDNE', 'f'.repeat(16)])]],
     [isValkey, 1, () => ['DELIFEQ', str(), member()]],
@@ -249,28 +263,26 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
     [true, 2, () => pick(['HSETNX', hash(), member(), value()], ['HDEL', hash(), ...some(member)])],
     [true, 1, () => ['HINCRBY', hash(), pick('n', member()), pick(int(-9, 9), int(-9, 9), MAX)]],
     [true, 1, () => ['HINCRBYFLOAT', hash(), pick('f', member()), pick(...FLOATS.slice(0, -1))]],
-    [version >= 704, 3, () => pick([...expireAs('H', hash()), ...fields()], ['HPERSIST', hash(), ...fields()])],
-    [
-      version >= 800,
-      1,
-      () => pick(['HGETDEL', hash(), ...fields()], ['HGETEX', hash(), ...pick(expiry(), ['PERSIST']), ...fields()]),
-    ],
+    [version >= 704, 3, () => pick([...expireAs('H', hash()), ...fields()], ['HPERSIST', surelyHash(), ...fields()])],
+    [version >= 800, 1, () => ['HGETEX', hash(), ...pick(expiry(), ['PERSIST']), ...fields()]],
+    [version >= 800 && version !== VALKEY, 0.5, () => ['HGETDEL', hash(), ...fields()]],
     [
       version >= 800,
       2,
       () => [
-        ...['HSETEX', hash(), ...maybe(pick('FNX', 'FXX')), ...(isValkey ? maybe(pick('NX', 'XX')) : [])],
+        ...[
+          'HSETEX',
+          surelyHash(),
+          ...maybe(pick('FNX', 'FXX')),
+          ...(isValkey && version > VALKEY ? maybe(pick('NX', 'XX')) : []),
+        ],
         ...[...pick([], expiry(), ['KEEPTTL']), ...fields(() => [member(), value()])],
       ],
     ],
 
     [true, 9, () => ['XADD', stream(), ...maybe('NOMKSTREAM'), ...(chance(0.1) ? trim() : []), newId(), ...entry()]],
     [true, 1.5, () => pick(['XTRIM', stream(), ...trim()], ['XDEL', stream(), id(), id()])],
-    [
-      version >= 700,
-      0.3,
-      () => ['XSETID', stream(), id(), ...maybe('ENTRIESADDED', int(0, 99)), ...maybe('MAXDELETEDID', id())],
-    ],
+    [true, 0.3, () => ['XSETID', stream(), id(), ...(version >= 700 ? counters() : [])]],
     [true, 2, () => ['XGROUP', pick('CREATE', 'CREATE', 'SETID'), stream(), group(), pick('0', '$', id())]],
     [version >= 700, 0.3, () => ['XGROUP', 'CREATE', stream(), group(), id(), 'MKSTREAM', 'ENTRIESREAD', pick(-1, 0)]],
     [true, 0.7, () => ['XGROUP', pick('CREATECONSUMER', 'DELCONSUMER'), stream(), group(), consumer()]],
@@ -286,7 +298,7 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
     ],
     [true, 1, () => ['XACK', stream(), group(), id(), id()]],
     [
-      version >= 700,
+      true,
       3,
       () => [
         ...['XCLAIM', stream(), group(), consumer(), 0, id(), id(), ...maybe('FORCE'), ...maybe('JUSTID')],
@@ -294,7 +306,7 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
       ],
     ],
     [
-      version >= 700,
+      true,
       1,
       () => [
         'XAUTOCLAIM',
@@ -325,9 +337,9 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
         ...maybe('RETRYCOUNT', 7),
       ],
     ],
-    [redis(808), 1, () => ['XIDMPRECORD', stream(), pick('p1', 'p2'), member(), id()]],
+    [redis(806), 1, () => ['XIDMPRECORD', stream(), pick('p1', 'p2'), member(), id()]],
     [
-      redis(808),
+      redis(806),
       0.2,
       () => ['XCFGSET', stream(), ...maybe('IDMP-DURATION', pick(500, 900)), ...maybe('IDMP-MAXSIZE', int(1, 4))],
     ],
@@ -352,9 +364,10 @@ export function randomCommands(seed, count, version, { wild = false } = {}) {
     [true, 3, () => pick(expireAs('', anyKey()), expireAs('', anyKey()), ['PERSIST', anyKey()])],
     [wild, 0.5, () => pick(['PEXPIREAT', anyKey(), 5], ['SET', str(), value(), 'PXAT', 5])],
     [
-      wild && redis(808),
+      wild && redis(806),
       2,
-      () => ['XADD', stream(), ...pick(['IDMP', 'p1', member()], ['IDMPAUTO', 'p2']), newId(), 'f', member()],
+      // With an id of its own, a repeated iid is added on a live server and refused by a loading one.
+      () => ['XADD', stream(), ...pick(['IDMP', 'p1', `i${++iids}`], ['IDMPAUTO', 'p2']), newId(), 'f', ++iids],
     ],
     [true, 2, () => [pick('DEL', 'UNLINK'), anyKey(), ...maybe(anyKey())]],
     [true, 1, () => [pick('RENAME', 'RENAMENX'), anyKey(), pick(out, out, anyKey)()]],

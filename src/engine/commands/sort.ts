@@ -1,6 +1,6 @@
 /** SORT with STORE, including the keys that its BY and GET patterns read. */
 import { Slice } from '../../bytes/slice.js';
-import { parseWeight } from '../arguments.js';
+import { parseLaxDouble } from '../arguments.js';
 import type { Call, Handlers } from '../call.js';
 import { BAD_SYNTAX, cannotRun, DONE, NOT_A_NUMBER, type Result, WRONG_TYPE } from '../result.js';
 import { parseSortPattern, type SortPattern } from '../sort-patterns.js';
@@ -107,7 +107,7 @@ function sort(call: Call): Result {
 
   const rows = elementsOf(call, source).map((element): Row => {
     const weight = by === undefined ? element : lookUp(call, by, element);
-    return { element, weight, score: weight && isSorted && !isAlpha ? parseWeight(weight) : 0 };
+    return { element, weight, score: weight && isSorted && !isAlpha ? parseLaxDouble(weight) : 0 };
   });
   if (rows.some(({ score }) => Number.isNaN(score))) return NOT_A_NUMBER;
   if (store === 0) return DONE;

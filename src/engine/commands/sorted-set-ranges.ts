@@ -1,7 +1,6 @@
 /** Ranges of a sorted set by rank, by score and by name. */
-import { parseDouble } from '../../bytes/numbers.js';
 import { Slice } from '../../bytes/slice.js';
-import { type Span, spanOf } from '../arguments.js';
+import { parseLaxDouble, type Span, spanOf } from '../arguments.js';
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_SYNTAX, cannotRun, DONE, failure, NOT_AN_INTEGER, Result } from '../result.js';
 import type { Ref } from '../store/arena.js';
@@ -16,17 +15,12 @@ type IsBefore = (member: Ref) => boolean;
 const BAD_RANGE = failure('the range is not valid');
 const MIXED_SCORES = cannotRun('it takes a range of names from members whose scores differ, which is undefined');
 
-function parseScoreBound({ buffer, start, end }: Slice): number {
-  const first = start + (buffer[start] === 0x28 && start < end ? 1 : 0);
-  return first === end ? 0 : parseDouble(buffer, first, end);
-}
-
 function scoreBound(call: Call, index: number, isUpper: boolean): IsBefore | undefined {
   const { entries } = call;
   const bound = call.arg(index);
-  const score = parseScoreBound(bound);
-  if (Number.isNaN(score)) return undefined;
   const isOpen = bound.length > 0 && bound.buffer[bound.start] === 0x28;
+  const score = parseLaxDouble(bound.view().subarray(isOpen ? 1 : 0));
+  if (Number.isNaN(score)) return undefined;
   return isOpen === isUpper ? (member) => entries.score(member) < score : (member) => entries.score(member) <= score;
 }
 

@@ -2,10 +2,14 @@
 import { add, type Int64, MAX_INT64 } from '../../bytes/int64.js';
 import { compareIds, type StreamId, ZERO_ID } from '../../model/stream.js';
 import type { Call, Handlers } from '../call.js';
-import { BAD_SYNTAX, DONE, NOT_AN_INTEGER, Result } from '../result.js';
+import { BAD_SYNTAX, DONE, disputed, NOT_AN_INTEGER, Result } from '../result.js';
 import type { Consumer, Delivery } from '../values/stream-group.js';
-import { findGroup, type GroupOfStream, nextCount, visitConsumer } from './stream-groups.js';
+import { advance, findGroup, type GroupOfStream, nextCount, visitConsumer } from './stream-groups.js';
 import { BAD_ID, boundAt, endOfIds, idAfter, idAt, idsAt, parseId } from './stream-ids.js';
+
+const KEPT_CLAIM = disputed('kept-claim');
+const DROPPED_CLAIM = disputed('dropped-claim');
+const ORPHAN_CLAIM = disputed('orphan-claim');
 
 const DEFAULT_AUTOCLAIM_COUNT = 100;
 /** XAUTOCLAIM looks at this many pending entries for each one that it is asked for. */
@@ -20,12 +24,17 @@ class Claim {
   isCounted = true;
   lastId = ZERO_ID;
 
-  constructor(private readonly now: number) {
-    this.time = now;
+  /** How the command ends, if it is valid. */
+  result = DONE;
+  private readonly now: number;
+
+  constructor(private readonly call: Call) {
+    this.time = this.now = call.now;
   }
 
   /** Reads XCLAIM's options and returns whether they are valid. */
-  parse(call: Call, from: number): boolean {
+  parse(from: number): boolean {
+    const { call } = this;
     for (let index = from; index < call.count; index++) {
       if (call.is(index, 'FORCE')) this.isForced = true;
       else if (call.is(index, 'JUSTID')) this.isCounted = false;
@@ -45,10 +54,13 @@ class Claim {
     return true;
   }
 
-  /** Returns false if the id is left as it was. A pending id whose entry is gone is dropped. */
+  /** Returns false if the id is left as it was. */
   take({ stream, group }: GroupOfStream, consumer: Consumer, id: StreamId): boolean {
-    if (stream.find(id) < 0) return group.acknowledge(id);
     const found = group.pending.find(id);
+    if (stream.find(id) < 0) {
+      this.result = this.disputeOverDeleted(found) ?? this.result;
+      if (found === undefined || this.call.has('drops-deleted-claims')) return group.acknowledge(id);
+    }
     if (found === undefined ? !this.isForced : this.isTooRecent(found)) return false;
     const delivery = found ?? Object.assign(group.delivery(id), { deliveryCount: 1 });
     const count = this.isCounted ? nextCount(delivery) : delivery.deliveryCount;
@@ -57,25 +69,41 @@ class Claim {
     return true;
   }
 
+  private disputeOverDeleted(found: Delivery | undefined): Result | undefined {
+    const { call } = this;
+    // Only a rewrite logs XCLAIM without LASTID.
+    if (found === undefined) return this.isForced && this.lastId === ZERO_ID ? ORPHAN_CLAIM : undefined;
+    if (call.origin.release === undefined) return DROPPED_CLAIM;
+    return call.has('drops-deleted-claims') ? undefined : KEPT_CLAIM;
+  }
+
   private isTooRecent({ consumer, deliveryTime }: Delivery): boolean {
     return consumer !== undefined && this.minIdle > 0 && this.now - Number(deliveryTime) < this.minIdle;
   }
 }
 
+/** Whether an XCLAIM that moves its group on stands for an XREADGROUP, whose count of entries read is not logged. */
+function isUncountedRead(call: Call): boolean {
+  return call.origin.isFromServer === true && !call.has('logs-entries-read') && call.has('stream-counters');
+}
+
 function xclaim(call: Call): Result {
   const found = findGroup(call, 1);
   if (found instanceof Result) return found;
-  const claim = new Claim(call.now);
+  const claim = new Claim(call);
   claim.minIdle = call.bounded(4) ?? Number.NaN;
   if (Number.isNaN(claim.minIdle)) return NOT_AN_INTEGER;
   const ids: StreamId[] = [];
   for (let id = idAt(call, 5); id !== undefined; id = idAt(call, 5 + ids.length)) ids.push(id);
-  if (!claim.parse(call, 5 + ids.length)) return BAD_SYNTAX;
+  if (!claim.parse(5 + ids.length)) return BAD_SYNTAX;
   const { group } = found;
-  if (compareIds(claim.lastId, group.lastDeliveredId) > 0) group.lastDeliveredId = claim.lastId;
+  if (compareIds(claim.lastId, group.lastDeliveredId) > 0) {
+    if (isUncountedRead(call) && found.stream.find(claim.lastId) >= 0) advance(call, found, claim.lastId);
+    else group.lastDeliveredId = claim.lastId;
+  }
   const consumer = visitConsumer(call, group, 3);
   for (const id of ids) claim.take(found, consumer, id);
-  return DONE;
+  return claim.result;
 }
 
 /** An id, or after `(` the one that follows it. */
@@ -87,7 +115,7 @@ function startAt(call: Call, index: number): StreamId | undefined {
 }
 
 function xautoclaim(call: Call): Result {
-  const claim = new Claim(call.now);
+  const claim = new Claim(call);
   claim.minIdle = call.bounded(4) ?? Number.NaN;
   if (Number.isNaN(claim.minIdle)) return NOT_AN_INTEGER;
   const start = startAt(call, 5);
@@ -108,7 +136,7 @@ function xautoclaim(call: Call): Result {
     if (claim.take(found, consumer, pending.at(rank).id)) count--;
     if (pending.size === size) rank++;
   }
-  return DONE;
+  return claim.result;
 }
 
 function xnack(call: Call): Result {

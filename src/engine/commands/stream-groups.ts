@@ -147,17 +147,25 @@ function claimIdle(
   return idle.length;
 }
 
+/** Moves the group on to the next entry, which has this id, and counts it as read. */
+export function advance(call: Call, { stream: { state }, group }: GroupOfStream, id: StreamId): void {
+  const { lastDeliveredId: last, entriesRead } = group;
+  const hasNoGap = call.has('counts-skipped-entries')
+    ? compareIds(last, state.firstId) >= 0 && compareIds(last, state.maxDeletedId) > 0
+    : compareIds(id, state.maxDeletedId) > 0;
+  if (entriesRead !== -1 && hasNoGap) group.entriesRead = add(entriesRead, 1);
+  else if (state.entriesAdded !== 0) group.entriesRead = estimateEntriesRead(state, id);
+  group.lastDeliveredId = id;
+}
+
 /** `consumer` is undefined if the entries need no acknowledgement. */
-function readNew({ stream, group }: GroupOfStream, consumer: Consumer | undefined, count: number, now: number): void {
-  const { state } = stream;
+function readNew(call: Call, target: GroupOfStream, consumer: Consumer | undefined, count: number): void {
+  const { stream, group } = target;
+  const { now } = call;
   const first = rankAfter(stream, group.lastDeliveredId);
   for (let rank = first; rank < Math.min(stream.size, first + count); rank++) {
     const id = stream.idAt(rank);
-    const last = group.lastDeliveredId;
-    const hasNoGap = compareIds(last, state.firstId) >= 0 && compareIds(last, state.maxDeletedId) > 0;
-    if (group.entriesRead !== -1 && hasNoGap) group.entriesRead = add(group.entriesRead, 1);
-    else if (state.entriesAdded !== 0) group.entriesRead = estimateEntriesRead(state, id);
-    group.lastDeliveredId = id;
+    advance(call, target, id);
     if (consumer === undefined) continue;
     group.assign(group.delivery(id), consumer, now, 1);
     consumer.activeTime = now;
@@ -181,7 +189,7 @@ function xreadgroup(call: Call): Result {
     const consumer = visitConsumer(call, target.group, read.group + 1);
     if (compareIds(after, LAST_ID) === 0) {
       const claimed = minIdle === undefined ? 0 : claimIdle(target, consumer, minIdle, read.count, call.now);
-      readNew(target, read.isAcknowledged ? undefined : consumer, read.count - claimed, call.now);
+      readNew(call, target, read.isAcknowledged ? undefined : consumer, read.count - claimed);
     } else {
       readHistory(target, consumer, after, read.count, call.now);
       // On a server this cancels CLAIM for the streams that follow, too.

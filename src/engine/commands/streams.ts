@@ -4,7 +4,7 @@ import type { Slice } from '../../bytes/slice.js';
 import { compareIds, type StreamId, ZERO_ID } from '../../model/stream.js';
 import { parseUnsigned } from '../arguments.js';
 import type { Call, Handlers } from '../call.js';
-import { BAD_SYNTAX, DONE, failure, NO_SUCH_KEY, Result } from '../result.js';
+import { BAD_SYNTAX, DONE, disputed, failure, NO_SUCH_KEY, Result } from '../result.js';
 import { Stream } from '../values/stream.js';
 import { contentIid, remember } from './stream-idmp.js';
 import { BAD_ID, endOfIds, idAfter, idAt, idsAt } from './stream-ids.js';
@@ -19,6 +19,8 @@ import {
 
 const ID_TOO_LOW = failure('the id is not above those that the stream has had');
 const TOO_FEW_ADDED = failure('the stream holds more entries than are said to have been added');
+const REUSED_IID = disputed('reused-iid');
+const FORGOTTEN_IID = disputed('forgotten-iid');
 
 /** The options of XADD and XTRIM. */
 class Options implements Trim {
@@ -104,9 +106,12 @@ function xadd(call: Call): Result {
   if (found === undefined && !options.creates) return DONE;
 
   const iid = producer === undefined ? '' : (options.iid ?? contentIid(call, end + 1));
-  if (producer !== undefined && stream.idmp?.find(producer, iid)) {
-    stream.idmp.duplicates = add(stream.idmp.duplicates, 1);
-    return DONE;
+  const isKnown = producer !== undefined && stream.idmp?.find(producer, iid) !== undefined;
+  // A server logs the id of an entry that it added, and leaves the `*` in a duplicate that it refused.
+  const isRefused = producer !== undefined && call.is(end, '*') && (isKnown || call.origin.isFromServer);
+  if (isRefused) {
+    if (stream.idmp) stream.idmp.duplicates = add(stream.idmp.duplicates, 1);
+    return isKnown ? DONE : FORGOTTEN_IID;
   }
   if (compareIds(id, stream.lastId) <= 0) return ID_TOO_LOW;
   const fields: Slice[] = [];
@@ -121,7 +126,7 @@ function xadd(call: Call): Result {
   stream.entriesAdded = add(stream.entriesAdded, 1);
   if (producer !== undefined) remember(stream, producer, iid, id);
   applyTrim(stream, plan, options.policy);
-  return DONE;
+  return isKnown ? REUSED_IID : DONE;
 }
 
 function xtrim(call: Call): Result {
@@ -184,7 +189,8 @@ function xsetid(call: Call): Result {
   const stream = call.find(1, 'stream');
   if (stream === undefined || stream instanceof Result) return stream ?? NO_SUCH_KEY;
   const top = stream.size > 0 ? stream.idAt(stream.size - 1) : ZERO_ID;
-  if (compareIds(lastId, top) < 0 || compareIds(lastId, stream.maxDeletedId) < 0) return ID_TOO_LOW;
+  if (compareIds(lastId, top) < 0) return ID_TOO_LOW;
+  if (compareIds(lastId, stream.maxDeletedId) < 0 && call.has('setid-above-deleted')) return ID_TOO_LOW;
   if (entriesAdded !== undefined && entriesAdded < stream.size) return TOO_FEW_ADDED;
   stream.lastId = lastId;
   stream.entriesAdded = entriesAdded ?? stream.entriesAdded;

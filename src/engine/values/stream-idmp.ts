@@ -34,7 +34,9 @@ export class Idmp {
 
   record(producer: string, iid: string, id: StreamId): void {
     const { ids, ages } = this.producer(producer);
-    if (!ids.has(iid)) ages.push(iid);
+    // An iid comes again only once it has expired, and so have all that are older.
+    while (ids.has(iid)) ids.delete(ages.remove(0));
+    ages.push(iid);
     ids.set(iid, id);
     while (ages.size > this.maxSize) ids.delete(ages.remove(0));
   }

@@ -67,6 +67,7 @@ const hasOpenSequence: Test = (command) => {
   const isLongEnough = index < command.count && command.end(index) - command.start(index) > 1;
   return isLongEnough && command.buffer[command.end(index) - 1] === 0x2a;
 };
+const [setsIfAbsent, getsOld] = [among(3, 'NX'), among(3, 'GET')];
 const aggregatesByCount: Test = (command) =>
   command.is(command.count - 2, 'AGGREGATE') && command.is(command.count - 1, 'COUNT');
 
@@ -74,6 +75,7 @@ const OPTIONS: Row[] = [
   ['SET', 'KEEPTTL', '6.0', among(3, 'KEEPTTL')],
   ['SET', 'PXAT', 'set-pxat', among(3, 'PXAT')],
   ['SET', 'EXAT or GET', '6.2', among(3, 'EXAT GET')],
+  ['SET', 'both NX and GET', '7.0', (command) => setsIfAbsent(command) && getsOld(command)],
   ['SET', 'IFEQ', '8.4/8.1', among(3, 'IFEQ')],
   ['SET', 'IFNE, IFDEQ or IFDNE', '8.4', among(3, 'IFNE IFDEQ IFDNE')],
   ['EXPIRE EXPIREAT PEXPIRE PEXPIREAT', 'a condition', '7.0', hasMoreThan(3), true],
@@ -92,6 +94,7 @@ const OPTIONS: Row[] = [
   ['GEORADIUS GEORADIUSBYMEMBER', 'ANY', '6.2', among(5, 'ANY')],
   ['GEOSEARCHSTORE', 'BYPOLYGON', '/9.0', among(3, 'BYPOLYGON')],
   ['HSET', 'several fields', 'variadic-hset', hasMoreThan(4)],
+  ['HPEXPIREAT', 'a time after the year 4199', 'any-field-expiry', (command) => Number(command.latin1(2)) >= 2 ** 46],
   ['HSETEX', 'fields', 'hsetex', () => true],
   ['HSETEX', 'NX or XX', '/9.1', among(2, 'NX XX', () => 4)],
   ['XADD XTRIM', 'NOMKSTREAM, MINID or LIMIT', '6.2', among(2, 'NOMKSTREAM MINID LIMIT', xaddId)],

@@ -3,8 +3,7 @@
 import type { Slice } from '../../bytes/slice.js';
 import { RequirementFinder } from '../../formats/aof/command-support.js';
 import { commandNamed } from '../../formats/aof/command-table.js';
-import { formatHeader } from '../../formats/rdb/format.js';
-import { type Feature, firstReaderOf, has, isBeforeFork, releaseOf } from '../../formats/releases.js';
+import { type Feature, has, isBeforeFork, releaseOf, writerOf } from '../../formats/releases.js';
 import { Counts } from '../../load/counts.js';
 import type { Input } from '../../load/input/input.js';
 import type { Command } from '../../model/command.js';
@@ -44,12 +43,9 @@ export class SourceServer extends Sink {
     if (input.manifest?.entries.some(({ startOffset }) => startOffset !== undefined)) this.shownProduct = 'redis';
   }
 
-  /** The release that the snapshot names, if that is one that writes its format; otherwise the first that reads it. */
   get writer(): Server | undefined {
     const { header, writer } = this.snapshot;
-    if (!header) return undefined;
-    const named = writer && releaseOf(writer);
-    return named && formatHeader(named.header) === formatHeader(header) ? named : firstReaderOf(header);
+    return header && writerOf(header, writer);
   }
 
   get tellsRelease(): boolean {

@@ -81,13 +81,56 @@ function* population(scale) {
   }
 }
 
-/** Appends commands, whose arguments are ASCII, to a file. */
+/** Jobs that pass through a few queues in transactions, as a job library leaves them. Most of its commands join keys. */
+function* jobQueue(count) {
+  const backlog = count / 10;
+  const inTransaction = (...commands) => [['MULTI'], ...commands, ['EXEC']];
+  for (let job = 0; job < count; job++) {
+    const [queue, done] = [job, job - backlog].map((number) => `queue:${EVENTS[number % 8]}`);
+    const logged = (name, step, what) => [
+      'XADD',
+      `${name}:log`,
+      'MAXLEN',
+      10_000,
+      `${1e12 + 2 * job + step}-0`,
+      what,
+      job,
+    ];
+    yield* inTransaction(
+      ['INCR', `${queue}:serial`],
+      ['HSET', `${queue}:${job}`, 'kind', event(), 'payload', session(), 'queued', 1e12 + job],
+      ['LPUSH', `${queue}:waiting`, job],
+      logged(queue, 0, 'queued'),
+    );
+    if (job < backlog) continue;
+    const id = job - backlog;
+    const lease = `${done}:${id}:lease`;
+    yield* inTransaction(
+      ['LMOVE', `${done}:waiting`, `${done}:running`, 'RIGHT', 'LEFT'],
+      ['SET', lease, token(), 'PXAT', deadline()],
+    );
+    yield* inTransaction(
+      ['LREM', `${done}:running`, -1, id],
+      ['DEL', lease],
+      below(4) === 0 ? ['ZADD', `${done}:finished`, 1e12 + job, id] : ['DEL', `${done}:${id}`],
+      logged(done, 1, 'finished'),
+    );
+  }
+}
+
+/** Values of 64 KiB that do not compress, such as images. */
+function* blobs(count) {
+  const noise = () => Buffer.from(Uint32Array.from({ length: 1 << 14 }, () => below(2 ** 32)).buffer);
+  for (let i = 0; i < count; i++) yield ['SET', `image:${i}`, noise().toString('latin1')];
+}
+
+/** Appends commands, whose arguments have one byte a character, to a file. */
 export function appendLog(file, commands) {
   const fd = fs.openSync(file, 'a');
   let lines = [];
   const flush = () => fs.writeFileSync(fd, `${lines.join('\r\n')}\r\n`, 'latin1');
   for (const command of commands) {
-    if (lines.length > 50_000) {
+    if (lines.length > 5000) {
       flush();
       lines = [];
     }
@@ -107,8 +150,9 @@ export function workDir(name) {
 }
 
 /** Has a server load the commands and save them. */
-export async function saveSnapshot(file, commands) {
+export async function saveSnapshot(file, commands, base) {
   const dir = workDir('server');
+  if (base) fs.copyFileSync(base, path.join(dir, 'appendonly.aof'));
   appendLog(path.join(dir, 'appendonly.aof'), commands);
   await withServer({ dir, settings: ['--appendonly', 'yes'] }, ({ cli }) => cli(['SAVE']));
   fs.renameSync(path.join(dir, 'dump.rdb'), file);
@@ -149,14 +193,34 @@ export function inputs(scale) {
       execFileSync(program, ['-c', source], { stdio: ['ignore', fs.openSync(file, 'w'), 'inherit'] });
     });
   };
+  const directory = async () => {
+    const base = await snapshot();
+    return kept(`directory-${scale}`, (dir) => {
+      const part = (name) => path.join(dir, `appendonly.aof.${name}`);
+      fs.mkdirSync(dir);
+      fs.linkSync(base, part('1.base.rdb'));
+      appendLog(part('1.incr.aof'), traffic(1_000_000 * scale, scale));
+      const lines = ['1.base.rdb seq 1 type b', '1.incr.aof seq 1 type i'].map(
+        (line) => `file appendonly.aof.${line}\n`,
+      );
+      fs.writeFileSync(part('manifest'), lines.join(''));
+    });
+  };
+  const laterSnapshot = async () => {
+    const base = await snapshot();
+    return kept(`later-${scale}.rdb`, (file) => saveSnapshot(file, traffic(20_000, scale), base));
+  };
   return {
     log,
     snapshot,
-    hybrid: changed(`hybrid-${scale}.aof`, snapshot, (file) => appendLog(file, traffic(20_000, scale))),
-    otherHybrid: changed(`other-${scale}.aof`, snapshot, (file) => appendLog(file, traffic(30_000, scale))),
+    directory,
+    laterSnapshot,
+    queue: () => kept(`queue-${scale}.aof`, (file) => appendLog(file, jobQueue(400_000 * scale))),
+    blobs: () => kept(`blobs-${scale}.rdb`, (file) => saveSnapshot(file, blobs(4000 * scale))),
     damagedLog: changed(`damaged-${scale}.aof`, log, zeroBlock),
     damagedSnapshot: changed(`damaged-${scale}.rdb`, snapshot, zeroBlock),
     gzip: compressed('gzip', 'gz'),
     lz4: compressed('lz4', 'lz4'),
+    zstd: compressed('zstd', 'zst'),
   };
 }

@@ -40,8 +40,8 @@ export function printHeading(...names) {
   printRow(...names.map(() => '---'));
 }
 
-export function printMachine() {
-  const server = /v=(\S+)/.exec(spawnSync('redis-server', ['--version']).stdout)?.[1];
+export function printMachine(binary = 'redis-server') {
+  const server = /v=(\S+)/.exec(spawnSync(binary, ['--version']).stdout)?.[1];
   const hardware = `${os.availableParallelism()} cores of ${os.cpus()[0].model}, ${Math.round(os.totalmem() / 2 ** 30)} GiB`;
   console.log(`${hardware}; Node ${process.versions.node}; Redis ${server}`);
 }

@@ -181,7 +181,7 @@ const REWRITE = {
   /** Replace the input itself, and keep the old data beside it. */
   inPlace: option('switch', 'Replace the input, keeping the old data beside it'),
   ...KEEP_OLD,
-  /** The path of the result. A name that ends in `.gz` or `.lz4` compresses it. */
+  /** The path of the result. A name that ends in `.gz`, `.lz4` or `.zst` compresses it. */
   output,
   /** Replace the output if it exists. */
   overwrite,
@@ -330,7 +330,7 @@ export const OPTIONS = {
   },
 
   salvage: {
-    /** A file, compressed if it is named `.gz` or `.lz4`; a directory for a multi-part log. */
+    /** A file, compressed if it is named `.gz`, `.lz4` or `.zst`; a directory for a multi-part log. */
     output,
     overwrite,
     ...SALVAGE,
@@ -363,7 +363,7 @@ export const OPTIONS = {
   convert: { ...REWRITE, ...TRANSFORM, ...CONFIG },
 
   backup: {
-    compress: oneOf(['gzip', 'lz4'], 'Compress the copy: gzip or lz4'),
+    compress: oneOf(['gzip', 'lz4', 'zstd'], 'Compress the copy: gzip, lz4 or zstd'),
     /** Keep the newest copy of each of this many hours, 48 by default, and of this many days, 30 by default. */
     keepHourly: option('count', 'Keep a copy for each of this many hours (48)'),
     keepDaily: option('count', 'Keep a copy for each of this many days (30)'),

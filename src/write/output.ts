@@ -61,14 +61,14 @@ export interface Replaced {
   serverNotRuledOut?: string;
 }
 
-const UNWRITTEN_FORMATS = /\.(?:zstd?|tzst|tgz|tar(?:\.gz|\.lz4)?|zip|xz|bz2|7z)\/*$/i;
+const UNWRITTEN_FORMATS = /\.(?:tzst|tgz|tar(?:\.gz|\.lz4|\.zstd?)?|zip|xz|bz2|7z)\/*$/i;
 const PACK_AFTERWARDS = 'Name a directory, and pack it with tar afterwards.';
 
 function refuseBadName(output: string, isDirectory: boolean): void {
   if (output === '-')
     refuse('This output is read back before it is kept, so it cannot be standard output.', 'Name a file.');
   if (UNWRITTEN_FORMATS.test(output)) {
-    const remedy = isDirectory ? PACK_AFTERWARDS : 'End the name in .gz or .lz4, or pack the result afterwards.';
+    const remedy = isDirectory ? PACK_AFTERWARDS : 'End the name in .gz, .lz4 or .zst, or pack the result afterwards.';
     refuse(`${output} is named as a kind of archive that is not written here.`, remedy);
   }
   if (isDirectory && namedLayer(path.basename(output))) {
@@ -143,7 +143,7 @@ export class Output {
     private readonly options: WriteOptions & { shape: Shape },
   ) {}
 
-  /** A file whose name ends in `.gz` or `.lz4` is compressed. */
+  /** A file whose name ends in `.gz`, `.lz4` or `.zst` is compressed. */
   static async at(inputs: readonly Origin[], options: OutputOptions, shape: Shape): Promise<Output> {
     const { output: label } = options;
     const manifest = typeof shape === 'object' ? shape.manifest : undefined;

@@ -2,6 +2,7 @@
 import { existsSync } from 'node:fs';
 import { basename, resolve } from 'node:path';
 import { plural, shellWord } from '../../bytes/text.js';
+import { namedLayer } from '../../io/layer.js';
 import type { InputKind } from '../../load/input/input.js';
 import type { ChangedInPlace } from '../../write/in-place.js';
 import { renderNext } from './layout.js';
@@ -21,7 +22,7 @@ const PLACES: Partial<Record<InputKind, string>> = {
 export function renderPlacement(input: string, output: string | undefined, kind: InputKind, columns: number): string[] {
   const place = PLACES[kind];
   if (output === undefined || !place || !existsSync(`${input}/.`)) return [];
-  if (/\.(?:gz|lz4)$/i.test(output)) return [];
+  if (namedLayer(output)) return [];
   const steps = `put ${output} inside its data directory as ${place}. Keep the old one, and match its owner.`;
   const advice = place.includes(`(${basename(resolve(output))})`)
     ? `Start the server, if that is its data directory. Otherwise stop it, and ${steps}`

@@ -60,7 +60,7 @@ type Place = Pick<CopyName, 'stamp' | 'source' | 'isRejected'> & { dir: string }
 /** The options, with their defaults. */
 type Settled = Options<'backup'> & Retention & { now: number };
 
-const COMPRESSED = { gzip: '.gz', lz4: '.lz4' };
+const COMPRESSED = { gzip: '.gz', lz4: '.lz4', zstd: '.zst' };
 const YEAR_10000 = Date.UTC(10_000, 0);
 /** A half-written value that itself holds commands looks like damage in mid-file, so a live log gets another look. */
 const MOST_LOOKS = 3;
@@ -73,7 +73,8 @@ async function validate(
   const refuse = (message: string, remedy?: string): never => {
     throw new RdbkitError('usage', message, { remedy });
   };
-  if (compress !== undefined && !Object.hasOwn(COMPRESSED, compress)) refuse('A copy is compressed with gzip or lz4.');
+  if (compress !== undefined && !Object.hasOwn(COMPRESSED, compress))
+    refuse('A copy is compressed with gzip, lz4 or zstd.');
   if (![keepHourly, keepDaily].every((count) => Number.isInteger(count) && count >= 0)) {
     refuse('The numbers of copies to keep must be whole, and 0 or more.');
   }

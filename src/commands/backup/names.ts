@@ -23,7 +23,7 @@ export interface CopyName {
   isRejected: boolean;
 }
 
-const COPY = /^(backup|rejected)-(\d{8}T\d{6}Z)-([\da-f]{6})-([\da-f]{12})\.(?:rdb|aof|tar)(?:\.gz|\.lz4)?$/;
+const COPY = /^(backup|rejected)-(\d{8}T\d{6}Z)-([\da-f]{6})-([\da-f]{12})\.(?:rdb|aof|tar)(?:\.gz|\.lz4|\.zst)?$/;
 /** The temporary file of the first release, which a killed run of it leaves behind. */
 const UNFINISHED = /^temp-rdbkit-[\da-f]{8}-backup-\d{8}T\d{6}Z-[\da-f]{6}\.(?:rdb|aof|tar)(?:\.gz|\.lz4)?$/;
 

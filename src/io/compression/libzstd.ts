@@ -9,6 +9,11 @@ import { webAssemblyError } from '../system-error.js';
 
 export const LARGEST_BLOCK = 128 << 10;
 
+/** The most that libzstd can do with 32-bit addresses. */
+export const LARGEST_WINDOW = 1 << 30;
+/** What a new context allows, which is less than `zstd --long=28` uses. */
+const DEFAULT_WINDOW_LIMIT = (1 << 27) + 1;
+
 interface Exports {
   memory: { buffer: ArrayBuffer };
   malloc(size: number): number;
@@ -75,9 +80,13 @@ export class ZstdStream {
   private constructor(private readonly lib: Exports) {
     this.context = lib.ZSTD_createDCtx();
     this.base = lib.malloc(AT.END);
-    if (this.context !== 0 && this.base !== 0) return;
-    this.close();
-    throw outOfMemory();
+    if (this.context === 0 || this.base === 0) {
+      this.close();
+      throw outOfMemory();
+    }
+    // This build does not export the function that raises the limit, so the context's field is found by its value.
+    const fields = new Uint32Array(lib.memory.buffer, this.context);
+    fields[fields.indexOf(DEFAULT_WINDOW_LIMIT)] = LARGEST_WINDOW;
   }
 
   /** Takes a header, a block's body or a checksum. Returns any content, borrowed until the next call; or undefined if it is corrupt. */

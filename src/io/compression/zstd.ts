@@ -13,12 +13,10 @@ import { formatSize } from '../../bytes/units.js';
 import { RdbkitError } from '../../model/error.js';
 import type { ChunkReader } from '../chunk-reader.js';
 import { corrupt, cutShort, MAGIC, readExactly } from '../layer.js';
-import { LARGEST_BLOCK, ZstdStream } from './libzstd.js';
+import { LARGEST_BLOCK, LARGEST_WINDOW, ZstdStream } from './libzstd.js';
 
-const FLAG = { CHECKSUM: 4, RESERVED: 8, SINGLE_SEGMENT: 32 };
+export const FLAG = { CHECKSUM: 4, RESERVED: 8, SINGLE_SEGMENT: 32 };
 const BLOCK = { RAW: 0, REPEATED_BYTE: 1 };
-/** The most that `zstd` itself accepts unless it is told otherwise. */
-const LARGEST_WINDOW = 128 << 20;
 const UNPACK = 'Unpack it with zstd, and give or pipe in the result.';
 
 interface Header {
@@ -43,16 +41,12 @@ async function readHeader(input: ChunkReader): Promise<Header> {
   if (dictionary !== 0) {
     throw new RdbkitError('unsupported', 'The Zstandard data was compressed with a dictionary.', { remedy: UNPACK });
   }
-  if (window > LARGEST_WINDOW) {
-    const message = `The Zstandard data needs a window of ${formatSize(window)}; the limit is 128 MiB.`;
-    throw new RdbkitError('limit', message, { remedy: UNPACK });
-  }
   return { window, contentSize, hasChecksum: (flags & FLAG.CHECKSUM) !== 0 };
 }
 
 /** A header that states only the window, rounded up, and whether a checksum follows. */
 function plainHeader({ window, hasChecksum }: Header): Buffer {
-  const exponent = Math.ceil(Math.log2(Math.max(window, LARGEST_BLOCK)));
+  const exponent = Math.ceil(Math.log2(Math.min(Math.max(window, LARGEST_BLOCK), LARGEST_WINDOW)));
   return Buffer.of(...MAGIC.Zstandard, hasChecksum ? FLAG.CHECKSUM : 0, (exponent - 10) << 3);
 }
 
@@ -72,6 +66,11 @@ async function* blocks(input: ChunkReader, header: Header, stream: ZstdStream): 
       throw cutShort('Zstandard', input.offset, 'inside a block');
     }
     const decoded = (length > 0 || type === BLOCK.RAW) && stream.push(start) && stream.push(body);
+    // Only now can a block have reached further back than the decoder keeps.
+    if (!decoded && Math.min(header.window, total) > LARGEST_WINDOW) {
+      const message = `The Zstandard data needs a window of ${formatSize(header.window)}; the limit is 1 GiB.`;
+      throw new RdbkitError('limit', message, { remedy: UNPACK });
+    }
     if (!decoded || decoded.length > header.window) throw fault('a block cannot be decoded');
     total += decoded.length;
     if (decoded.length > 0) yield decoded;

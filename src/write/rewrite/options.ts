@@ -13,7 +13,7 @@ export const LAYOUTS = ['aof', 'hybrid', 'multipart', 'rdb'] as const;
 export type Layout = (typeof LAYOUTS)[number];
 
 export interface RewriteOptions extends InPlaceOptions, ReplayOptions {
-  /** The path of the result. A name that ends in `.gz` or `.lz4` compresses it. */
+  /** The path of the result. A name that ends in `.gz`, `.lz4` or `.zst` compresses it. */
   output?: string;
   /** Replace the output if it exists. */
   overwrite?: boolean;

@@ -251,7 +251,7 @@ describeIfAllowed('test $(id -u) = 0', 'root, to give files away')('an archive u
 });
 
 describeWithProgram('lz4')('a compressed copy', () => {
-  test.each(['gzip', 'lz4'])('is unpacked by %s and tar, and is the same each time', async (compress) => {
+  test.each(['gzip', 'lz4', 'zstd'])('is unpacked by %s and tar, and is the same each time', async (compress) => {
     const source = fixture('cases/data-directory');
     const { stdout } = rdbkit(['backup', source, scratchDir(), '--compress', compress, '--now', NOON, '--json']);
     const { copy } = JSON.parse(stdout);

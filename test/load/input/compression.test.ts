@@ -10,6 +10,7 @@ import { rdbkit } from '../../support/cli.js';
 import { fixture, scratchDir, scratchFile } from '../../support/files.js';
 import { describeWithProgram } from '../../support/needs.js';
 import { bytes, u32 } from '../../support/rdb.js';
+import { resp } from '../../support/resp.js';
 import { codes, directoryOf, drain, flipped, logOf, noise, piped, run, unwrapped } from './support.js';
 
 const SHORT = logOf(4);
@@ -140,8 +141,17 @@ for (const { program, layer, forms } of FORMATS) {
 }
 
 describeWithProgram('zstd')('Zstandard blocks', () => {
+  test('a match may reach back more than 128 MiB', async () => {
+    const far = resp(['SET', 'far', noise(1 << 20)]);
+    const packed = run('zstd -c -1 --long=28', bytes(far, resp(['SET', 'gap', Buffer.alloc(130 << 20)]), far));
+    expect([packed.length < 1.5 * far.length, await check(packed)]).toMatchObject([
+      true,
+      { passed: true, commands: 3 },
+    ]);
+  });
+
   test('the largest window is read, from a frame that states no size', async () => {
-    await expectWhole(run('zstd -c --long=27', LOG), LOG);
+    for (const log of [27, 30, 31]) await expectWhole(run(`zstd -c --long=${log}`, LOG), LOG);
   });
 
   test('all the blocks before a corrupt one are delivered, however often that happens', async () => {
@@ -223,7 +233,7 @@ describe('layers', () => {
 
   test('a Zstandard header is not taken on trust', async () => {
     const frame = (...header) => bytes(u32(0xfd2fb528), header, 0x09, 0, 0, '*');
-    await expect(check(frame(0, 20 << 3))).rejects.toMatchObject({ code: 'limit' });
+    await expectWhole(frame(0, 31 << 3), Buffer.from('*'));
     await expect(check(frame(1, 0, 7))).rejects.toMatchObject({ code: 'unsupported' });
     await expectWhole(frame(0x20, 1), Buffer.from('*'));
     expect((await unwrapped(frame(0x20, 2))).fault.message).toContain('stated size');
@@ -250,6 +260,7 @@ const write = (output, content, verify = undefined) =>
 for (const [program, suffix] of [
   ['gzip', '.gz'],
   ['lz4', '.lz4'],
+  ['zstd', '.zst'],
 ]) {
   describeWithProgram(program)(`an output named ${suffix}`, () => {
     test('is read by the real program, verified, and the same each time', async () => {
@@ -264,6 +275,13 @@ for (const [program, suffix] of [
       expectBytes(run(`${program} -dc`, first), content);
       await write(output, content);
       expectBytes(fs.readFileSync(output), first);
+    });
+
+    test('can be written by two jobs at once', async () => {
+      const contents = [1, 2].map((seed) => Buffer.concat([LOG, noise(2 << 20, seed)]));
+      const outputs = contents.map(() => path.join(scratchDir(), `out${suffix}`));
+      await Promise.all(contents.map((content, at) => write(outputs[at], content)));
+      for (const [at, content] of contents.entries()) expectBytes(run(`${program} -dc ${outputs[at]}`), content);
     });
 
     test('holds any bytes, wherever their last match lies', async () => {
@@ -281,7 +299,7 @@ for (const [program, suffix] of [
 }
 
 describe('an output name that would mislead', () => {
-  test.each(['a.rdb.zst', 'a.tar', 'a.tar.gz', 'a.tgz', 'a.rdb.xz', 'a.zip'])('%s is refused', async (name) => {
+  test.each(['a.tar.zst', 'a.tar', 'a.tar.gz', 'a.tgz', 'a.rdb.xz', 'a.zip'])('%s is refused', async (name) => {
     const dir = scratchDir();
     await expect(write(path.join(dir, name), SHORT)).rejects.toMatchObject({ code: 'usage' });
     expect(fs.readdirSync(dir)).toEqual([]);

@@ -77,3 +77,9 @@ test('every link in the manual leads to a page and a heading', () => {
   );
   expect(broken).toEqual([]);
 });
+
+test.each(['docs/architecture.md', 'docs/contributing.md'])('every source file that %s names exists', (page) => {
+  const named = [...read(page).matchAll(/`([\w/-]+\.ts)`/g)].map(([, file]) => file);
+  const exists = (file) => ['', 'src'].some((folder) => fs.existsSync(path.join(ROOT, folder, file)));
+  expect([named.length > 5, named.filter((file) => !exists(file))]).toEqual([true, []]);
+});

@@ -99,3 +99,8 @@ class Joined extends Seekable {
 export function joined(pieces: readonly Seekable[]): Seekable {
   return new Joined(pieces);
 }
+
+/** What lies between two offsets of the source, as a file of its own. */
+export function stretchOf(source: Seekable, start: number, end = source.end): Seekable {
+  return upTo(source, end, [{ start: source.start, end: start }]);
+}

@@ -45,5 +45,16 @@ export async function inspect(
     if (isError(finding)) throw new EndScan();
   };
   const { kind, parts, endedEarly } = await scan(input, sink, { ...options, onFinding });
+  const last = findings.at(-1);
+  if (findings.some(isError)) {
+    // Sound files never load the code that explains damage.
+    const { withAccidentsNamed } = await import('./diagnosis/reversible/findings.js');
+    findings.splice(0, Infinity, ...(await withAccidentsNamed(findings, input, options)));
+  }
+  // If one accident caused the errors that ended the scan, the later parts are still worth reading.
+  if (endedEarly && last?.code === 'too-many-findings' && !findings.includes(last)) {
+    const later = input.parts.slice(parts.length + 1);
+    findings.push(...(await inspect({ ...input, parts: later, findings: [] }, sink, options)).findings);
+  }
   return { kind, findings, parts: endedEarly ? [] : parts };
 }

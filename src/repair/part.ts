@@ -11,6 +11,8 @@ import { joined, upTo } from '../io/spliced.js';
 import { spoolContent } from '../io/spool.js';
 import { CommandSearch } from '../load/diagnosis/aof/next-command.js';
 import { ANY_HEADER, RecordSearch } from '../load/diagnosis/rdb/next-record.js';
+import { CAPTURE_UNDOING } from '../load/diagnosis/reversible/original.js';
+import { startsLog } from '../load/diagnosis/reversible/snapshot-proof.js';
 import type { Part } from '../load/input/input.js';
 import { findSnapshot, HEAD_SIZE, namedKind } from '../load/input/sniff.js';
 import { PartScan } from '../load/part.js';
@@ -24,8 +26,8 @@ import { readingOptions, type SalvageJob } from './account.js';
 import { salvageLog } from './aof/salvage.js';
 import { followsEndMark } from './rdb/gap-edges.js';
 import { salvageSnapshot } from './rdb/salvage.js';
-import { undoChangedBytes } from './undo/changed-bytes.js';
 import { undoByteOrderMark } from './undo/text-mode.js';
+import { undoExactly } from './undo/undo.js';
 
 /** Counts what a server would have if the input ended here. */
 export class LoadableCounts extends Sink {
@@ -64,10 +66,6 @@ export interface SalvagedPart extends FirstError {
   size: number;
 }
 
-const LOG_START = /^(?:\*\d+[\r\n]+\$|#TS:)/;
-
-const startsLog = (file: Seekable, offset: number): boolean => LOG_START.test(file.read(offset, 32).toString('latin1'));
-
 async function readToFirstError(part: Part, file: Seekable, job: SalvageJob): Promise<FirstError> {
   const sound = new LoadableCounts();
   let fault: Fault | undefined;
@@ -102,7 +100,7 @@ async function resynchronise(
   let end = sound.snapshot?.end ?? 0;
   let content: Seekable[] = [upTo(file, end, [{ start: 0, end: start }])];
   let isEndKnown = true;
-  if (start > 0) job.account.repair(0, 'Removed the framing of a replication stream from around the snapshot.');
+  if (start > 0) job.account.repair(0, CAPTURE_UNDOING);
   // After a loss in an earlier part, even a sound log is walked, for the keys that it touches.
   else if (!fault && !(job.account.hasLoss && part.isLog)) return [file];
 
@@ -127,15 +125,13 @@ export async function salvagePart(part: Part, job: SalvageJob): Promise<Salvaged
   account.file = part.name;
   const { file: original, fault: layerFault } = await spoolContent(part.content, job.resources, job.signal);
   const first = await readToFirstError(part, original, job);
-  const { snapshot } = first.sound;
 
-  let file = await undoByteOrderMark(original, job);
-  const wasValid = snapshot?.checksum === 'valid';
-  // Even a snapshot without an error can have changed: its version may now be one that has no checksum.
-  const needsNoProof = startsLog(file, 0) || (!first.fault && (snapshot?.end ?? 0) === file.end);
-  const restored = wasValid || needsNoProof ? undefined : await undoChangedBytes(file, job);
-  const checksumHolds = wasValid || restored !== undefined;
-  file = restored ?? file;
+  const unmarked = await undoByteOrderMark(original, job);
+  const isSoundSnapshot =
+    !first.fault && first.sound.snapshot?.end === original.end && !part.isLog && !findSnapshot(part.head)?.offset;
+  const undone = isSoundSnapshot ? undefined : await undoExactly(part, unmarked, job);
+  const file = undone?.file ?? unmarked;
+  const checksumHolds = undone ? undone.snapshot?.by === 'checksum' : first.sound.snapshot?.checksum === 'valid';
   const latest = file === original ? first : await readToFirstError(part, file, job);
   if (latest.fault && isUnsupported(latest.fault)) {
     throw new RdbkitError('unsupported', `${part.name}: ${latest.fault.message}`, { remedy: latest.fault.remedy });

@@ -40,7 +40,8 @@ function diagnose(first: Finding, { accidents, isWhole }: Original, part: Part):
 
 /** Whether the finding says all that a search would, or is about something other than the part's own bytes. */
 const needsNoSearch = (first: Finding): boolean =>
-  (isDamagedTail(first) && first.code !== 'aof-junk-tail') || /^(?:archive|database|limit)-/.test(first.code);
+  (isDamagedTail(first) && first.code !== 'aof-junk-tail') ||
+  /^(?:archive-|database-|limit-|file-byte-order-mark)/.test(first.code);
 
 /** The findings of one part, with what accidents caused replaced. Undefined if no accident explains them. */
 async function nameAccidents(

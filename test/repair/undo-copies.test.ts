@@ -84,7 +84,7 @@ describe('what is no copy gives nothing', () => {
 });
 
 test('the parts of a multi-part log are matched by name', async () => {
-  const source = fixture('servers', 'redis-7.0', 'appendonlydir');
+  const source = fixture('servers', 'redis-7.0', 'hybrid');
   const parts = fs.readdirSync(source).filter((name) => !name.endsWith('manifest'));
   const [damaged, other] = [0.3, 0.7].map((share) => {
     const dir = scratchCopy(source);

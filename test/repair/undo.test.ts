@@ -64,7 +64,7 @@ test.each(
 });
 
 test('every part of a multi-part log is named and restored', async () => {
-  const source = fixture('servers', 'redis-7.0', 'appendonlydir');
+  const source = fixture('servers', 'redis-7.0', 'hybrid');
   const dir = scratchCopy(source);
   const names = fs.readdirSync(dir);
   for (const name of names) {
@@ -153,7 +153,7 @@ describe('a doubled block', () => {
   /** Commands of 64 bytes each, so that the framing survives any doubled page. */
   const deposits = (from, count) =>
     resp(
-      ...Array.from({ length: count }, (_, i) => `INCRBY account:${String(from + i).padStart(20, '0')} ${10_000 + i}`),
+      ...Array.from({ length: count }, (_, i) => `INCRBY account:${String(from + i).padStart(22, '0')} ${10_000 + i}`),
     );
 
   test.each([

@@ -4,12 +4,13 @@ import { grouped, plural } from '../../bytes/text.js';
 import type { Seekable } from '../../io/content.js';
 import { spoolContent } from '../../io/spool.js';
 import type { Search } from '../../load/diagnosis/reversible/accident.js';
+import { framesAcross } from '../../load/diagnosis/reversible/log-proof.js';
 import { findOriginal, type Original } from '../../load/diagnosis/reversible/original.js';
 import { prove, startsLog } from '../../load/diagnosis/reversible/snapshot-proof.js';
 import type { Part } from '../../load/input/input.js';
 import { findSnapshot, HEAD_SIZE } from '../../load/input/sniff.js';
 import type { SalvageJob } from '../account.js';
-import { type Difference, findDifferences, withCopied } from './differences.js';
+import { ALIGNMENTS, type Alignment, type Difference, findDifferences, withCopied } from './differences.js';
 import { chooseByFraming } from './log-copies.js';
 import { type Copy, chooseByChecksum } from './snapshot-copies.js';
 
@@ -35,11 +36,11 @@ class Rebuilding {
   ) {}
 
   /** Returns where the snapshot ends, if it could be rebuilt. */
-  async snapshot(): Promise<number | undefined> {
+  async snapshot(alignment: Alignment): Promise<number | undefined> {
     const { file, search } = this;
     const copies: Copy[] = [];
     for (const copy of this.candidates.keys()) {
-      const differences = await findDifferences(file, copy, search);
+      const differences = await findDifferences(file, copy, alignment, search);
       if (differences?.length) copies.push({ file: copy, differences });
     }
     // An older save among the copies brings so many differences that the search may give up, so each is also tried alone.
@@ -56,9 +57,12 @@ class Rebuilding {
   async log(start: number): Promise<void> {
     const copies = [...this.candidates.keys()];
     const undecided = new Map<Seekable, Difference[]>();
-    // What one copy adds to a log that was cut short, an earlier one may be able to mend.
-    for (const copy of [...copies, ...copies.slice(0, -1)]) {
-      const differences = (await findDifferences(this.file, copy, this.search)) ?? [];
+    // The second round also mends what a later copy has added to a log that was cut short.
+    for (const [alignment, copy] of ALIGNMENTS.flatMap((alignment) =>
+      copies.map((copy) => [alignment, copy] as const),
+    )) {
+      if (alignment === 'nearest' && (await framesAcross(this.file, start, this.file.end, this.search))) break;
+      const differences = (await findDifferences(this.file, copy, alignment, this.search)) ?? [];
       const inLog = differences.flatMap((difference) => partFrom(start, difference));
       const choice = await chooseByFraming(this.file, start, inLog, this.search);
       this.take(choice.taken, 'With them, the commands frame across both seams.');
@@ -107,7 +111,9 @@ export async function rebuildFromCopies(
   const candidates = await openCandidates(part, job, search);
   const rebuilding = new Rebuilding(file, candidates, job, search);
   const isPlainLog = startsLog(file, 0);
-  const snapshotEnd = isPlainLog ? 0 : (snapshot?.end ?? (await rebuilding.snapshot()));
+  const snapshotEnd = isPlainLog
+    ? 0
+    : (snapshot?.end ?? (await rebuilding.snapshot('in-step')) ?? (await rebuilding.snapshot('nearest')));
   // A file whose start is damaged may still be a log.
   const mayBeLog = !findSnapshot(file.read(0, HEAD_SIZE)) && [...candidates.keys()].some((copy) => startsLog(copy, 0));
   const logStart = snapshotEnd ?? (mayBeLog ? 0 : undefined);

@@ -15,6 +15,13 @@ export interface Difference extends Extent {
   isOpen: boolean;
 }
 
+/**
+ * Most damage overwrites, and a stale block can hold what the copy has at another offset, so agreement `in-step` is
+ * tried first. But where each copy lacks a block, the two are in step again too soon, and the `nearest` is right.
+ */
+export const ALIGNMENTS = ['in-step', 'nearest'] as const;
+export type Alignment = (typeof ALIGNMENTS)[number];
+
 /** More than these are the work of time, not of damage. */
 const MOST_DIFFERENCES = 256;
 /** Long enough that similar records do not agree by chance. */
@@ -32,15 +39,20 @@ function sampleAt(file: Seekable, offset: number): Buffer | undefined {
 }
 
 /** Offsets from `a` and `b` on at which the two agree again. */
-function nextAgreement(file: Seekable, a: number, copy: Seekable, b: number): [number, number] | undefined {
+function nextAgreement(
+  file: Seekable,
+  a: number,
+  copy: Seekable,
+  b: number,
+  alignment: Alignment,
+): [number, number] | undefined {
   for (let range = FIRST_RANGE; ; range *= 4) {
     const reach = Math.min(range, file.end - a - SAMPLE_SIZE);
     const distances = Array.from({ length: reach < 0 ? 0 : SAMPLES + 1 }, (_, i) => Math.floor((i * reach) / SAMPLES));
     const samples = distances.map((distance) => sampleAt(file, a + distance));
-    // Most damage overwrites, and a stale block can hold what the copy has at another offset.
     const inStep = distances.find((distance, i) => samples[i]?.equals(copy.read(b + distance, SAMPLE_SIZE)));
-    if (inStep !== undefined) return [a + inStep, b + inStep];
     for (const [i, sample] of samples.entries()) {
+      if (inStep !== undefined && (alignment === 'in-step' || inStep === distances[i])) return [a + inStep, b + inStep];
       const found = sample ? occurrences(copy, sample, b, b + range, 2) : [];
       if (found.length === 1) return [a + distances[i], found[0]];
     }
@@ -52,6 +64,7 @@ function nextAgreement(file: Seekable, a: number, copy: Seekable, b: number): [n
 export async function findDifferences(
   file: Seekable,
   copy: Seekable,
+  alignment: Alignment,
   search: Search,
 ): Promise<Difference[] | undefined> {
   const differences: Difference[] = [];
@@ -61,7 +74,7 @@ export async function findDifferences(
     const same = agreeAfter([file, a], [copy, b]);
     [a, b, agreed] = [a + same, b + same, agreed + same];
     if (a === file.end && b === copy.end) return 4 * agreed >= Math.min(file.end, copy.end) ? differences : undefined;
-    const agreement = nextAgreement(file, a, copy, b);
+    const agreement = nextAgreement(file, a, copy, b, alignment);
     const [nextA, nextB] = agreement ?? [file.end, copy.end];
     const before = agreeBefore([file, nextA], [copy, nextB], Math.min(nextA - a, nextB - b));
     const isOpen = !agreement && before < SHORTEST_ENDING;

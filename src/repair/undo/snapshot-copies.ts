@@ -15,8 +15,8 @@ import { type Difference, isZeroed, splitAtPages } from './differences.js';
 
 /** The odds that one of these has the right checksum by chance are 2^-46. */
 const MOST_COMBINATIONS = 2 ** 18;
-/** Two saves differ by a few bytes where a value has changed. A shorter difference may be that, and not damage. */
-const SHORTEST_DAMAGE = 64;
+/** Nearly a sector. A shorter difference, unless it is zeros, may be a value that changed between two saves. */
+const SHORTEST_DAMAGE = 480;
 
 export interface Copy {
   file: Seekable;
@@ -102,7 +102,9 @@ async function rebuild(file: Seekable, copies: Copy[], search: Search): Promise<
     if (chosen?.length) return chosen;
   }
   const damage = options.filter(
-    ({ start, end, theirs }) => Math.max(end - start, theirs.end - theirs.start) >= SHORTEST_DAMAGE,
+    ({ start, end, theirs }) =>
+      Math.max(end - start, theirs.end - theirs.start) >= SHORTEST_DAMAGE ||
+      (end - start >= 16 && isZeroed(file, { start, end })),
   );
   for (const { whole, cut } of endings) {
     const chosen = choose(

@@ -20,7 +20,7 @@ export class Tally {
 
   /** In bits, how much likelier the byte is in this role than at random. */
   weigh(byte: number): number {
-    return Math.max(-8, Math.log2((256 * this.counts[byte] + 4) / (this.total + 4)));
+    return Math.max(-6, Math.log2((256 * this.counts[byte] + 4) / (this.total + 4)));
   }
 }
 
@@ -81,12 +81,19 @@ function string(packing: Packing = 'plain'): Field {
 
 const all = (...fields: Field[]): Field => fields.reduceRight((rest, field) => (next) => field(() => rest(next)));
 
+const repeat = (item: Field, left: number, next: Next): Step =>
+  left === 0 ? next() : item(() => repeat(item, left - 1, next));
+
 /** A count, and the fields that many times. */
 function each(...fields: Field[]): Field {
   const [tally, item] = [new Tally(), all(...fields)];
-  const repeat = (left: number, next: Next): Step => (left === 0 ? next() : item(() => repeat(left - 1, next)));
-  return (next) => lengthThen((count) => repeat(count, next), tally);
+  return (next) => lengthThen((count) => repeat(item, count, next), tally);
 }
+
+/** A byte, and the field that it selects. */
+const oneOf =
+  (...fields: Field[]): Field =>
+  (next) => ({ decide: (tag) => fields.at(tag)?.(next) });
 
 /** Things that each open with a byte that says what they are, up to the byte `last`. */
 function tagged(fields: Record<number, Field | undefined>, last: number): Field {
@@ -109,6 +116,11 @@ function stream(layout: number): Field {
   const group = all(string(), lengths(layout >= 2 ? 3 : 2), pending, each(consumer), since(5, each(fixed(16))));
   const idmp = all(lengths(2), each(string(), each(string(), lengths(2))), lengths(2));
   return all(each(string(), string('listpack')), lengths(layout >= 2 ? 8 : 3), each(group), since(4, idmp));
+}
+
+function array(): Field {
+  const [insertIndex, cell] = [oneOf(nothing, length()), all(length(), oneOf(string(), fixed(8), fixed(8), string()))];
+  return (next) => lengthThen((count) => insertIndex(() => repeat(cell, count, next)));
 }
 
 /** What follows the header. Rare records are left out, and a file that has one is not restored. */
@@ -155,6 +167,7 @@ export function layoutOf(header: SnapshotHeader): Step {
     [TYPE.STREAM_3]: key(stream(3)),
     [TYPE.STREAM_4]: key(stream(4)),
     [TYPE.STREAM_5]: key(stream(5)),
+    [TYPE.ARRAY]: key(array()),
     [TYPE.MODULE]: key(length(), items),
   };
   return all(tagged(records, OPCODE.EOF), fixed(checksumSize(header)))(() => 'end');

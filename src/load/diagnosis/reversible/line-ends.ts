@@ -9,10 +9,11 @@ import { joined, stretchOf } from '../../../io/spliced.js';
 import { spool } from '../../../io/spool.js';
 import { Window } from '../window.js';
 import type { Accident, Search, Undone } from './accident.js';
+import { withBytesRestored } from './changed-bytes.js';
 import { occurrences } from './compare.js';
 import { addedCrs, CR, withoutCrs } from './crlf.js';
 import { followLog, nextCommandStart } from './log-proof.js';
-import { prove } from './snapshot-proof.js';
+import { prove, readSnapshot } from './snapshot-proof.js';
 import { undoUnix2dos } from './unix2dos.js';
 
 /** The aux field that every server since Redis 3.2 writes has a name of ten bytes, and 10 is LF. */
@@ -47,6 +48,12 @@ async function convertedSize(restored: Seekable, end: number): Promise<number> {
   return size;
 }
 
+/** Without a proof, other damage can pass for a CRLF of the original's, so the plain undoing has to fail first. */
+async function fitsBetter(chosen: Seekable, stripped: Seekable, search: Search): Promise<boolean> {
+  const decodes = async (file: Seekable): Promise<boolean> => (await readSnapshot(file, search))?.decodes === true;
+  return (await decodes(chosen)) && !(await decodes(stripped)) && !(await withBytesRestored(stripped, search));
+}
+
 /** For a snapshot that fails its proof. A log after it is left as it is, unless the snapshot's end cannot be found. */
 export async function snapshotWithLineEndsRestored(file: Seekable, search: Search): Promise<Undone | undefined> {
   const [firstLf] = occurrences(file, Buffer.of(LF), 1, file.end, 1);
@@ -59,8 +66,9 @@ export async function snapshotWithLineEndsRestored(file: Seekable, search: Searc
   }
   const isCertain = CONVERTED_AUX_FIELD.test(file.read(0, 128).toString('latin1'));
   const chosen = await undoUnix2dos(file, search);
-  if (chosen && (isCertain || (await prove(chosen.file, search))))
-    return { ...chosen, accidents: [lineEnds(0, BY_UNIX2DOS)] };
+  const isBetter =
+    chosen && ((await prove(chosen.file, search)) || (isCertain && (await fitsBetter(chosen.file, stripped, search))));
+  if (isBetter) return { ...chosen, accidents: [lineEnds(0, BY_UNIX2DOS)] };
   return isCertain ? { file: stripped, accidents: [lineEnds(0, BY_TERMINAL)] } : undefined;
 }
 

@@ -39,13 +39,13 @@ export interface Settled {
   isLast: boolean;
 }
 
-const MOST_READINGS = 48;
+const MOST_READINGS = 96;
 /** A reading this many bits behind the best is given up. */
-const MARGIN = 48;
+const MARGIN = 64;
 /** After this many choices the best reading is taken, so that memory stays bounded. */
 const LONGEST_HISTORY = 20_000;
 /** A value is tried with this many CRLFs of its own, and with all. */
-const MOST_OWN = 12;
+const MOST_OWN = 40;
 const LARGEST_VALUE = 64 * 2 ** 20;
 
 function settled({ offset, history }: Reading, isLast: boolean): Settled {
@@ -57,6 +57,15 @@ function settled({ offset, history }: Reading, isLast: boolean): Settled {
 function withOwn({ score, history }: Reading, step: Step, last: Mixed, cost: number): Reading {
   const length = (history?.length ?? 0) + 1;
   return { offset: last.end, step, score: score - cost, history: { last, earlier: history, length } };
+}
+
+/** In bits, how unlikely it is that `own` of a value's line ends were CRLF: as in text if all were, else by chance. */
+function costOf(own: number, all: number): number {
+  if (own > 0 && own === all) return 4;
+  let cost = 0;
+  for (let index = 0; index < own; index++) cost += 8 - Math.log2((all - index) / (index + 1));
+  // A few lines of text may well mix both kinds.
+  return Math.max(0, all <= 16 ? Math.min(cost, 24) : cost);
 }
 
 /** Adds to `forks` each way to take the reading one step on. */
@@ -71,7 +80,7 @@ function advance(reading: Reading, file: Seekable, window: Window, isBest: boole
     const weigh = (byte: number): number => step.tally?.weigh(byte) ?? 0;
     if (next) forks.push({ offset: start + (isCrlf ? 2 : 1), step: next, score: score + weigh(byte), history });
     const afterCr = isCrlf && step.decide(CR);
-    if (afterCr) forks.push(withOwn(reading, afterCr, { start, end: start + 1, own: 1 }, 4 - weigh(CR)));
+    if (afterCr) forks.push(withOwn(reading, afterCr, { start, end: start + 1, own: 1 }, 8 - weigh(CR)));
     if (next && isBest) step.tally?.add(byte);
     return;
   }
@@ -79,7 +88,13 @@ function advance(reading: Reading, file: Seekable, window: Window, isBest: boole
   if (size > LARGEST_VALUE) return;
   const crs = addedCrs(window, start, size);
   const next = step.next();
-  forks.push({ offset: start + size + crs.length, step: next, score, history });
+  const fit = (end: number): number => {
+    if (packing !== 'listpack' && packing !== 'ziplist') return 0;
+    // Both end in this byte, and so does their compressed form.
+    return window.byte(end - 1) === 0xff ? 8 : -24;
+  };
+  const longest = start + size + crs.length;
+  forks.push({ offset: longest, step: next, score: score + fit(longest), history });
   for (let added = crs.length - 1, within = crs.length; added >= 0; added--) {
     if (crs.length - added > MOST_OWN) added = 0;
     const end = start + size + added;
@@ -87,10 +102,17 @@ function advance(reading: Reading, file: Seekable, window: Window, isBest: boole
     // A CR that ends the value is its own: the LF lies beyond.
     if (within - (crs[within - 1] === end - 1 ? 1 : 0) < added || within === added) continue;
     const own = within - added;
-    forks.push(
-      withOwn(reading, next, { start, end, own, packing, plainSize }, added === 0 ? 4 : Math.min(4 * own, 16)),
-    );
+    const cost = (crs[within - 1] === end - 1 ? 8 + costOf(own - 1, within - 1) : costOf(own, within)) - fit(end);
+    if (cost < MARGIN / 2) forks.push(withOwn(reading, next, { start, end, own, packing, plainSize }, cost));
   }
+}
+
+/** Readings that have met again will fare alike, unless they disagree on how many members of a collection are left. */
+function outdoes(better: Reading, { offset, step, score }: Reading): boolean {
+  if (offset !== better.offset || typeof step === 'string' || typeof better.step === 'string') return false;
+  const isSameRole =
+    'tally' in step && 'tally' in better.step && step.tally !== undefined && step.tally === better.step.tally;
+  return step === better.step || (isSameRole && score < better.score - MARGIN / 4);
 }
 
 /** Yields the best reading, part by part. It ends without a last part if none reaches the snapshot's end. */
@@ -104,7 +126,7 @@ export async function* bestReading(file: Seekable, header: SnapshotHeader, searc
     let [hindmost] = live;
     let [best] = live;
     for (const reading of live) {
-      if (reading.offset < hindmost.offset) hindmost = reading;
+      if ((reading.offset - hindmost.offset || hindmost.score - reading.score) < 0) hindmost = reading;
       if (reading.score > best.score) best = reading;
     }
     if (best === hindmost && (best.history?.length ?? 0) > LONGEST_HISTORY && !finished) {
@@ -117,7 +139,7 @@ export async function* bestReading(file: Seekable, header: SnapshotHeader, searc
       finished = hindmost;
     }
     const floor = Math.max(best.score, finished?.score ?? -Infinity) - MARGIN;
-    live = live.filter((reading) => reading !== hindmost && reading.score > floor);
+    live = live.filter((reading) => reading !== hindmost && reading.score > floor && !outdoes(hindmost, reading));
     advance(hindmost, file, window, hindmost === best, live);
     if (live.length > MOST_READINGS) live = live.sort((a, b) => b.score - a.score).slice(0, MOST_READINGS);
   }

@@ -24,8 +24,8 @@ export interface Reading {
   /** Just past the last whole record. */
   recordsEnd: number;
   reachesEnd: boolean;
-  /** Whether it reached the end mark, and found no error on the way. */
-  isClean: boolean;
+  /** Whether it reached the end mark, with no error but, perhaps, a wrong checksum. */
+  decodes: boolean;
   hasChecksum: boolean;
 }
 
@@ -37,15 +37,15 @@ export async function readSnapshot(file: Seekable, { resources, signal }: Search
   await feed.seek(HEADER_SIZE);
   let hasError = false;
   const report = (fault: Fault): void => {
-    hasError ||= isError(fault);
+    hasError ||= isError(fault) && fault.code !== 'rdb-checksum-mismatch';
   };
   const reader = new RdbReader(feed.cursor, { header, sink: new Sink(), report });
   let outcome = reader.read();
   while (outcome === 'more' && (await feed.more())) outcome = reader.read();
   const reachesEnd = outcome === 'end';
   const { recordStart: recordsEnd, storedChecksum } = reader;
-  const isClean = reachesEnd && !hasError;
-  return { offset: feed.cursor.offset, recordsEnd, reachesEnd, isClean, hasChecksum: storedChecksum !== 0n };
+  const decodes = reachesEnd && !hasError;
+  return { offset: feed.cursor.offset, recordsEnd, reachesEnd, decodes, hasChecksum: storedChecksum !== 0n };
 }
 
 /** Each offset where an end mark and a checksum are followed by a record of a log. */
@@ -122,7 +122,7 @@ export async function proveByChecksum(file: Seekable, search: Search): Promise<P
 
 export async function proveByRecords(file: Seekable, search: Search): Promise<Proof | undefined> {
   const reading = await readSnapshot(file, search);
-  if (!reading?.isClean || reading.hasChecksum) return undefined;
+  if (!reading?.decodes || reading.hasChecksum) return undefined;
   return endOfSnapshotTest(file)(reading.offset) ? { end: reading.offset, by: 'records' } : undefined;
 }
 

@@ -61,6 +61,12 @@ export function coversSectors({ start, end }: Extent): boolean {
   return (start + 2) % SECTOR_SIZE <= 2 && end % SECTOR_SIZE <= 2;
 }
 
+/** Whether what ends at `end` lies before a fill. It may end in a few zeros of its own, just where lost sectors begin. */
+export function endsBeforeFill(end: number, fill: Extent): boolean {
+  const isAtSector = end % SECTOR_SIZE === 0 || (fill.end - end) % SECTOR_SIZE === 0;
+  return end <= fill.start || (isAtSector && end - fill.start <= 8);
+}
+
 /** Gives the run of zeros that a record overlaps. It must be asked about records in file order. */
 export type ZeroFinder = (record: Extent) => Extent | undefined;
 

@@ -35,6 +35,12 @@ export class Window {
     return this.holds(offset) ? this.bytes[offset - this.base] : this.file.read(offset, 1)[0];
   }
 
+  /** It leaves the window where it is. */
+  slice(offset: number, length: number): Buffer {
+    if (!this.holds(offset, length)) return this.file.read(offset, length);
+    return this.bytes.subarray(offset - this.base, offset - this.base + length);
+  }
+
   /** One character per byte. It leaves the window where it is. */
   text(offset: number, length: number): string {
     if (!this.holds(offset, length)) return this.file.read(offset, length).toString('latin1');

@@ -1,72 +1,154 @@
 /**
- * Which database the keys after a gap belong to, since the gap may have swallowed a SELECTDB. Servers write databases
- * in rising order, each with the number of its keys, and no name twice in one.
+ * Which database the keys after a gap belong to, since the gap may have swallowed a SELECTDB, and an old block may have
+ * brought one. Servers write databases in rising order, each with the number of its keys, and no name twice in one.
+ * Keys change database only on that evidence, and where it leaves a choice, each of them is named as doubtful.
  */
 
 import { grouped, plural } from '../../bytes/text.js';
 import { OPCODE } from '../../formats/rdb/format.js';
 import { RecordBuffer } from '../../formats/rdb/write/primitives.js';
-import type { Edit } from '../../io/spliced.js';
+import type { Edit, Extent } from '../../io/spliced.js';
 import { DEFAULT_DATABASES } from '../../model/server.js';
 import type { LossAccount } from '../account.js';
-import type { KeyRun } from './damage-map.js';
+import { BLOCK_SIZE, NEARBY } from './gaps.js';
+import type { KeyCounts, KeyRun } from './key-runs.js';
 
-/** A type, a name and a value. */
-const SMALLEST_KEY = 4;
+/** The database being read, and what has been found of it. */
+interface Tally extends KeyCounts {
+  db: number;
+  stated: KeyCounts | undefined;
+  /** The size of the runs that were counted. */
+  bytes: number;
+  /** Set if the database itself is a guess. */
+  guess?: string;
+}
 
-function selectAt(offset: number, db: number): Edit {
+/** What lies between the last run that was counted and the next. */
+interface Hole {
+  start: number;
+  /** How much of it is known to hold no keys. */
+  memberBytes: number;
+  /** Whether its size is all that is gone. Otherwise bytes may be missing too. */
+  isFilled: boolean;
+}
+
+/** The keys in a gap are taken to be, on average, no smaller than this share of the others. */
+const SMALLEST_SHARE = 1 / 8;
+
+const tallyOf = (db: number, stated?: KeyCounts): Tally => ({ db, stated, keys: 0, expiring: 0, bytes: 0 });
+
+function selectAt({ start, end }: Extent, db: number): Edit {
   const record = new RecordBuffer();
   record.byte(OPCODE.SELECTDB);
   record.length(db);
-  return { start: offset, end: offset, bytes: Buffer.from(record.take()) };
+  return { start, end, bytes: Buffer.from(record.take()) };
 }
 
-/** The runs from one SELECTDB to the next, which selects `limit`. */
-function assignSection([first, ...rest]: KeyRun[], limit: number, account: LossAccount): Edit[] {
-  const edits: Edit[] = [];
-  let { db, stated, keys, expiring } = first;
-  const countMissing = (): void => {
-    if (stated && rest.length > 0) account.missingKeys += Math.max(0, stated.keys - keys);
-  };
-  for (const run of rest) {
-    const count = run.keys + run.conflicts + run.copies;
-    const { start = 0, end = 0 } = run.after ?? {};
-    const subject = `The ${plural(count, 'key')} after the gap at ${grouped(start)}`;
-    const hasRoom = db + 1 < limit && count > 0;
-    // A long run that is only just too long is more likely to hold a key of debris than to be another database.
-    const excess = stated ? Math.max(keys + run.keys - stated.keys, expiring + run.expiring - stated.expiring) : 0;
-    const overflows = excess > Math.min(2, run.keys / 8);
-    if (hasRoom && (overflows || run.conflicts > 0)) {
-      const evidence = overflows ? `would be more than database ${db} says it has` : `repeat names of database ${db}`;
-      const choice =
-        db + 2 === limit ? 'the only one possible' : 'the next in order, though it may have been a later one';
-      account.assume(end, `${subject} ${evidence}. They were put in database ${db + 1}, ${choice}.`);
-      countMissing();
-      edits.push(selectAt(end, ++db));
-      [stated, keys, expiring] = [undefined, 0, 0];
-    } else if (hasRoom && !(stated && (stated.keys - keys) * SMALLEST_KEY > end - start)) {
-      const support = stated ? ', whose count of keys allows it' : '';
-      account.assume(end, `${subject} were put in database ${db}${support}; the gap may have selected another.`);
+/** The runs whose SELECTDB is the snapshot's own. One near a gap may be old, and must fit the order of the others. */
+function trustedSelects(runs: readonly KeyRun[]): KeyRun[] {
+  const distance = (index: number): number => {
+    const { start } = runs[index];
+    let least = Infinity;
+    for (const step of [-1, 1]) {
+      for (let at = index + step; runs[at] && Math.abs(runs[at].start - start) <= 2 * NEARBY; at += step) {
+        const gap = runs[at].after;
+        if (gap && !gap.isFilled) least = Math.min(least, Math.abs((step < 0 ? gap.end : gap.start) - start));
+      }
     }
-    run.db = db;
-    keys += run.keys;
-    expiring += run.expiring;
+    return runs[index].isBetweenGaps ? least : least + NEARBY;
+  };
+  const trusted: { run: KeyRun; db: number; distance: number }[] = [];
+  const hasSeams = runs.some(({ after }) => after && !after.isFilled);
+  for (const [index, run] of runs.entries()) {
+    if (!run.select) continue;
+    const next = { run, db: run.select.db, distance: hasSeams ? distance(index) : Infinity };
+    const clashes = (): boolean => trusted.length > 0 && trusted[trusted.length - 1].db >= next.db;
+    while (clashes() && trusted[trusted.length - 1].distance < next.distance) trusted.pop();
+    if (!clashes() || next.distance === Infinity) trusted.push(next);
   }
-  countMissing();
-  return edits;
+  return trusted.map(({ run }) => run);
 }
 
-/** Corrects each run's `db`, and returns the records to insert. */
-export function assignDatabases(runs: readonly KeyRun[], account: LossAccount): Edit[] {
-  const sections: KeyRun[][] = [];
-  for (const run of runs) {
-    if (run.after) sections[sections.length - 1].push(run);
-    else sections.push([run]);
+/** Whether the run is of the same database as the keys before the hole, of a later one, or may be either. */
+function judge({ stated, keys, expiring, bytes }: Tally, run: KeyRun, hole: Hole): 'same' | 'later' | 'unsure' {
+  // An old block repeats a few names, so without a count it takes more than that.
+  if (!stated) return run.repeats > run.keys / 8 ? 'later' : 'unsure';
+  const left = stated.keys - keys;
+  const missing = left - run.keys;
+  const excess = Math.max(-missing, expiring + run.expiring - stated.expiring);
+  // A long run that is only just too long is more likely to hold old keys than to be another database.
+  if (excess > run.keys / 8) return 'later';
+  const room = run.start - hole.start - hole.memberBytes + (hole.isFilled ? 0 : BLOCK_SIZE);
+  const average = Math.min(bytes / keys || Infinity, (run.end - run.start) / run.keys);
+  const mayAllBeLost = left * average * SMALLEST_SHARE <= room || (!hole.isFilled && run.keys <= 2 * missing);
+  if (!mayAllBeLost) return 'same';
+  // Had the gap hidden the rest of this database, the next would hardly be of just the size that makes up the count.
+  if (run.repeats <= run.keys / 8 && run.keys > 16 * Math.abs(missing)) return 'same';
+  return run.repeats > run.keys / 2 ? 'later' : 'unsure';
+}
+
+/** Settles the database of a run that follows a hole. `limit` is the next database that is selected. */
+function settle(tally: Tally, run: KeyRun, hole: Hole, limit: number, account: LossAccount): Tally {
+  const { db, stated } = tally;
+  const verdict = db + 1 < limit ? judge(tally, run, hole) : 'same';
+  if (verdict === 'same') return tally;
+  const subject = `The ${plural(run.keys, 'key')} after the gap at ${grouped(hole.start)}`;
+  const guess = `it may belong to a later database, whose SELECTDB was in the gap at ${grouped(hole.start)}`;
+  if (verdict === 'unsure') {
+    account.assume(run.start, `${subject} were put in database ${db}; the gap may have selected another.`);
+    return { ...tally, guess };
   }
-  return sections.flatMap((section, index) => {
-    const { db } = section[0];
-    // Keys must not be moved to where a server with default settings would refuse them.
-    const limit = sections[index + 1]?.[0].db ?? (db < DEFAULT_DATABASES ? DEFAULT_DATABASES : Infinity);
-    return assignSection(section, limit, account);
-  });
+  const evidence = stated ? `do not fit the count that database ${db} states` : `repeat names of database ${db}`;
+  const isSure = db + 2 === limit;
+  const choice = isSure ? 'the only one possible' : 'the next in order, though it may have been a later one';
+  account.assume(run.start, `${subject} ${evidence}. They were put in database ${db + 1}, ${choice}.`);
+  return { ...tallyOf(db + 1), guess: isSure && stated ? undefined : guess };
+}
+
+/** Sets each run's `db`. Returns the edits that make the output agree, and the count that each database states. */
+export function assignDatabases(
+  runs: readonly KeyRun[],
+  account: LossAccount,
+): { edits: Edit[]; stated: Map<number, number> } {
+  const selects = trustedSelects(runs);
+  const edits: Edit[] = [];
+  const stated = new Map<number, number>();
+  let tally = tallyOf(0);
+  let hole: Hole | undefined;
+  let next = 0;
+  for (const run of runs) {
+    const { after, select } = run;
+    const { db } = tally;
+    if (select && run === selects[next]) {
+      next++;
+      tally = tallyOf(select.db, select.stated);
+      hole = undefined;
+      if (select.stated) stated.set(select.db, (stated.get(select.db) ?? 0) + select.stated.keys);
+    } else if (select) edits.push({ start: select.start, end: select.end });
+    if (after?.mayHideRecords) {
+      const memberBytes = (hole?.memberBytes ?? 0) + (after.memberBytes ?? 0);
+      hole = { start: hole?.start ?? after.start, memberBytes, isFilled: after.isFilled && !hole };
+    }
+    if (after?.damaged) {
+      tally.keys++;
+      if (after.damaged.key.expireAt !== undefined) tally.expiring++;
+    }
+
+    // A block that may be old is no evidence, and its keys are named in any case.
+    const isCounted = !run.isBetweenGaps || !hole || hole.isFilled || run.end - run.start > 4 * BLOCK_SIZE;
+    if (hole && run.keys > 0 && isCounted) {
+      // Keys must not be moved to where a server with default settings would refuse them.
+      const limit = selects[next]?.select?.db ?? (db < DEFAULT_DATABASES ? DEFAULT_DATABASES : db + 1);
+      tally = settle(tally, run, hole, limit, account);
+      if (tally.db !== db) edits.push(selectAt({ start: run.start, end: run.start }, tally.db));
+      hole = undefined;
+    }
+    run.db = tally.db;
+    run.guess = tally.guess;
+    if (!isCounted) continue;
+    tally.keys += run.keys;
+    tally.expiring += run.expiring;
+    tally.bytes += run.end - run.start;
+  }
+  return { edits, stated };
 }

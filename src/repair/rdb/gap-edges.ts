@@ -9,30 +9,15 @@ import { INT_8 } from '../../formats/rdb/primitives.js';
 import type { Seekable } from '../../io/content.js';
 import type { Extent } from '../../io/spliced.js';
 import { runAround, SECTOR_SIZE, zeroRuns } from '../../load/diagnosis/byte-runs.js';
-import {
-  CONVINCING,
-  hasFieldsLikeKeys,
-  isPlainString,
-  isSelfChecking,
-  isText,
-  type Plausibility,
-} from '../../load/diagnosis/rdb/plausibility.js';
+import { CONVINCING, isSelfChecking, isText, type Plausibility } from '../../load/diagnosis/rdb/plausibility.js';
 import type { Ending, KeyOutline, Outline } from '../../load/diagnosis/rdb/record-walk.js';
-
-export interface GapStart {
-  /** How many of the last records read are sound. */
-  sound: number;
-  /** The run of one byte that did the damage, if that is what it was. */
-  fill?: Extent;
-  /** Set if the last sound record is a key that is kept only because its last bytes look intact. */
-  isDoubtful?: boolean;
-}
+import { DEFAULT_DATABASES } from '../../model/server.js';
 
 /** Records hold shorter runs of zeros than this as a matter of course: in times, scores and stream ids. */
 const LEAST_ZEROS = 32;
 /** A run of any one byte this long, just where decoding fails, is taken for the damage. */
 const LEAST_FILL = 8;
-/** How much of a key's end is looked at, to judge whether it was overwritten. */
+/** How much of a string's end is looked at, to judge whether it was overwritten. */
 const TAIL_SIZE = 24;
 /** An expiry, a type and a name. */
 const LONGEST_HEAD = 96;
@@ -40,65 +25,55 @@ const LONGEST_HEAD = 96;
 const EXPIRY_SIZE = 11;
 
 export function hasLegibleName({ name }: KeyOutline, plausibility: Plausibility): boolean {
-  return plausibility.weighName(name) >= (name.length > 2 ? 1 : CONVINCING);
+  return plausibility.weighName(name) >= (name.length > 2 && isText(name) ? 1 : CONVINCING);
 }
 
-/** The index of the last record that is no debris. One unusual name may follow a record that convinces. */
-function lastBelievable(records: readonly Outline[], plausibility: Plausibility): number {
-  const last = records.findLastIndex((record, index) => {
-    if (record.kind === 'resize') return records[index - 1]?.kind === 'select';
-    if (record.kind === 'key' && plausibility.isVaried && hasLegibleName(record, plausibility)) return true;
-    return plausibility.weigh(record, records[index + 1]) >= CONVINCING;
-  });
-  const next = records.at(last + 1);
-  const isField = hasFieldsLikeKeys(records[last]) && next && isPlainString(next);
-  return next?.kind === 'key' && hasLegibleName(next, plausibility) && !isField ? last + 1 : last;
-}
-
-function startBefore(fill: Extent, records: readonly Outline[]): GapStart {
-  // A key may end in a few zeros of its own, just where a lost sector begins.
-  const edge = records.findIndex(({ end }) => end > fill.start);
-  const isAtSector = edge >= 0 && records[edge].end % SECTOR_SIZE === 0 && records[edge].end - fill.start <= LEAST_FILL;
-  return isAtSector ? { sound: edge + 1, fill, isDoubtful: true } : { sound: edge < 0 ? records.length : edge, fill };
-}
-
-/** Whether a key ends in text, right up to bytes that are not text. The damage then most likely begins after it. */
-function endsIntact(file: Seekable, { integrity, type, valueStart, end }: KeyOutline): boolean {
-  if (integrity !== 'whole' || !(file.read(valueStart, 1)[0] < INT_8)) return false;
-  const tailStart = Math.max(valueStart + 1, end - TAIL_SIZE);
-  const tail = file.read(tailStart, end - tailStart);
-  const textStart = end - valueStart > 64 || type === 'string' ? 0 : Math.max(0, tail.length - 4);
-  return isText(tail, textStart) && !isText(file.read(end, 8));
-}
-
-/** `records` are the last few before the failure. */
-export function findGapStart(
-  file: Seekable,
-  records: readonly Outline[],
-  ending: Ending,
-  plausibility: Plausibility,
-): GapStart {
-  const { offset, key } = ending;
-  const floor = records[0]?.start ?? offset;
-  const run = runAround(file, offset, floor);
-  if (run.end - run.start >= LEAST_FILL || (run.end === file.end && run.start < offset)) {
-    // A record that a lost sector led astray can run on over real ones, and end in zeros that are theirs.
-    const start = records.find(({ end }) => end > run.start)?.start ?? run.start;
-    const [earlier] = zeroRuns(file, { start, end: run.start }, SECTOR_SIZE);
-    return startBefore(earlier ?? run, records);
+/** Whether the record at the index opens as one that a server wrote does, and not as debris. */
+export function isBelievable(records: readonly Outline[], index: number, plausibility: Plausibility): boolean {
+  const record = records[index];
+  const next = records.at(index + 1);
+  if (record.kind === 'resize') return records[index - 1]?.kind === 'select';
+  if (record.kind === 'slot-info') return records[index - 1]?.kind === 'resize';
+  if (record.kind === 'select' && next?.kind === 'key') {
+    return record.db < DEFAULT_DATABASES && hasLegibleName(next, plausibility);
   }
+  if (record.kind === 'key' && hasLegibleName(record, plausibility)) return true;
+  return plausibility.weigh(record, next) >= CONVINCING;
+}
 
-  const last = lastBelievable(key ? [...records, key] : records, plausibility);
-  const start = records[Math.max(last, 0)]?.start ?? offset;
-  const end = Math.min(Math.max(ending.step, offset) + LONGEST_HEAD, file.end);
-  const [fill] = zeroRuns(file, { start, end }, LEAST_ZEROS);
-  if (fill) return startBefore(fill, records);
-  // The name of the key that failed is believable, so the damage begins inside that key.
-  if (last === records.length) return { sound: last };
+/** The run of one byte that made decoding fail, if one did. `last` is the last record whose head is believable. */
+export function findFill(file: Seekable, last: Outline | undefined, { offset, step }: Ending): Extent | undefined {
+  const start = last?.start ?? offset;
+  const end = Math.min(Math.max(step, offset) + LONGEST_HEAD, file.end);
+  // Zeros that end inside a record that was read whole are its own, or at any rate not what went wrong after it.
+  const isCause = (run: Extent): boolean => !last || last.start === offset || run.end >= last.end;
+  const run = runAround(file, offset, start);
+  const isRun = run.end - run.start >= LEAST_FILL || (run.end === file.end && run.start < offset);
+  // A record that a lost sector led astray can run on over real ones, and end in zeros that are theirs.
+  for (const least of isRun ? [SECTOR_SIZE] : [SECTOR_SIZE, LEAST_ZEROS]) {
+    for (const zeros of zeroRuns(file, { start, end: isRun ? run.start : end }, least))
+      if (isCause(zeros)) return zeros;
+  }
+  return isRun ? run : undefined;
+}
 
-  const suspect: Outline | undefined = records[last];
-  if (suspect?.kind !== 'key' || isSelfChecking(suspect)) return { sound: last + 1 };
-  return endsIntact(file, suspect) ? { sound: last + 1, isDoubtful: true } : { sound: last };
+/** Whether a string that is stored plainly begins as text, and whether it ends as text. */
+function textEnds(file: Seekable, { type, valueStart, end }: KeyOutline): [boolean, boolean] | undefined {
+  const [first] = file.read(valueStart, 1);
+  if (type !== 'string' || first >= INT_8) return undefined;
+  const start = valueStart + (first < 0x40 ? 1 : first < 0x80 ? 2 : 5);
+  const size = Math.min(end - start, TAIL_SIZE);
+  const isPlain = (at: number): boolean =>
+    file.read(at, size).every((byte) => byte >= 9 && (byte < 14 || byte >= 0x20));
+  const isAscii = (at: number): boolean => isPlain(at) && file.read(at, size).every((byte) => byte < 0x7f);
+  return [size === TAIL_SIZE && isAscii(start), isPlain(end - size)];
+}
+
+/** Whether a key that decodes has a name like no other, or is text with an end that is not. */
+export function looksOverwritten(file: Seekable, key: KeyOutline, plausibility: Plausibility): boolean {
+  if (plausibility.weighName(key.name) === 0) return !isSelfChecking(key);
+  const [beginsAsText, endsAsText] = textEnds(file, key) ?? [];
+  return beginsAsText === true && !endsAsText;
 }
 
 /** Whether the gap may have taken an expiry from the first key after it. */

@@ -13,7 +13,7 @@ import type { Key, KeyType } from '../../model/key.js';
 import { Relay } from '../../model/relay.js';
 import type { SnapshotHeader } from '../../model/server.js';
 import { compareIds, type StreamId, type StreamState } from '../../model/stream.js';
-import type { DamagedKey } from './damage-map.js';
+import type { DamagedKey } from './gaps.js';
 
 interface RebuiltKey {
   /** The record, from its expiry to its value. */

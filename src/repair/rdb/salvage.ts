@@ -1,31 +1,33 @@
 /**
  * Salvaging a snapshot (RDB) whose damage could not be undone:
  *
- * 1. Scan it for gaps, and on each side of them for the records that can be trusted (damage-scan.ts).
- * 2. If zeros lie inside keys that still decode, scan it again with those counted as damage.
- * 3. Decide which database the keys after each gap belong to (databases.ts).
- * 4. Write flawed keys afresh (rebuild-key.ts), and of repeated keys keep the last.
+ * 1. Scan it for gaps (damage-scan.ts). If zeros lie inside keys that still decode, scan it again with those as damage.
+ * 2. Find the sound members of the collections that the gaps cut into (members/).
+ * 3. Decide which database the keys after each gap belong to (databases.ts), and keep each name once (repeats.ts).
+ * 4. Cut the gaps out (close-gaps.ts), and name what is lost (lost-keys.ts) and in doubt (doubts.ts).
  * 5. Give it a header if it has none, and a new checksum.
  */
 
-import { Slice } from '../../bytes/slice.js';
-import { plural, quote } from '../../bytes/text.js';
+import { quote } from '../../bytes/text.js';
 import { crc64 } from '../../formats/rdb/crc64.js';
 import { CHECKSUM_SIZE, formatHeader, HEADER_SIZE, OPCODE } from '../../formats/rdb/format.js';
 import { valueTypes } from '../../formats/rdb/value-types.js';
 import { has, headerOf, isFeature, RELEASES, rdbHas } from '../../formats/releases.js';
 import { MemoryContent, type Seekable } from '../../io/content.js';
-import { type Edit, type Extent, upTo } from '../../io/spliced.js';
+import { type Extent, upTo } from '../../io/spliced.js';
 import { coversSectors, SECTOR_SIZE, zeroRuns } from '../../load/diagnosis/byte-runs.js';
 import { ANY_HEADER } from '../../load/diagnosis/rdb/next-record.js';
-import { type KeyOutline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
 import { RdbkitError } from '../../model/error.js';
 import type { SnapshotHeader } from '../../model/server.js';
 import { reportProgress, type SalvageJob } from '../account.js';
-import type { DamagedKey, DamageMap } from './damage-map.js';
-import { RdbDamageScan, type Snapshot } from './damage-scan.js';
+import { closeGaps, findPartialKeys } from './close-gaps.js';
+import { RdbDamageScan } from './damage-scan.js';
 import { assignDatabases } from './databases.js';
-import { rebuildKey } from './rebuild-key.js';
+import { nameDoubts } from './doubts.js';
+import type { DamageMap, Snapshot } from './gaps.js';
+import { findRuns } from './key-runs.js';
+import { nameLosses } from './lost-keys.js';
+import { keepDistinct } from './repeats.js';
 
 interface SalvagedSnapshot {
   /** Empty if nothing of it remains. */
@@ -63,60 +65,6 @@ async function scanForDamage(snapshot: Snapshot, job: SalvageJob): Promise<Damag
   const first = await new RdbDamageScan(snapshot, zeros, [], job).run();
   const overwritten = overwrittenZeros(first, showsChange(snapshot, first), job.allowLoss);
   return overwritten.length === 0 ? first : new RdbDamageScan(snapshot, zeros, overwritten, job).run();
-}
-
-const idOf = (db: number, name: Buffer): string => `${db} ${name.toString('latin1')}`;
-
-/** The edits that remove each gap, and put back what can be rebuilt of its keys. */
-function closeGaps(snapshot: Snapshot, map: DamageMap, { account, keepPartial }: SalvageJob): Edit[] {
-  const isChanged = showsChange(snapshot, map);
-  const rebuiltKeys = new Set<string>();
-  const rescue = (damaged: DamagedKey, mayHideRecords: boolean): Buffer[] => {
-    const { key, reason, soundUpTo } = damaged;
-    const db = map.databaseAt(key.start);
-    // In a file that has changed, a flaw is damage, and members may be other than they were.
-    const isAllThere = !mayHideRecords && key.integrity === 'flawed' && soundUpTo === key.end && !isChanged;
-    const isWanted = (isAllThere || keepPartial) && !map.has(db, key.name) && !rebuiltKeys.has(idOf(db, key.name));
-    const rebuilt = isWanted && rebuildKey(snapshot.file, snapshot.header, damaged);
-    if (!rebuilt) {
-      account.lose(db, key.name, reason);
-      return [];
-    }
-    rebuiltKeys.add(idOf(db, key.name));
-    const how = `${plural(rebuilt.members, 'member')}: ${reason}`;
-    if (isAllThere) account.repair(key.start, `Rewrote the key ${quote(key.name)} in database ${db} with ${how}.`);
-    if (!isAllThere || !snapshot.checksumHolds) account.doubt(db, key.name, `it was rebuilt from ${how}`);
-    return [rebuilt.bytes];
-  };
-  return map.gaps.map(({ start, end, reason, mayHideRecords, damagedKeys }) => {
-    const records = damagedKeys.flatMap((damaged) => rescue(damaged, mayHideRecords));
-    if (end > start && (mayHideRecords || records.length === 0)) account.gap(start, end, reason);
-    if (mayHideRecords) account.loseUnknown();
-    return { start, end, bytes: Buffer.concat(records) };
-  });
-}
-
-/** The edits that, of the whole keys with one name in one database, remove all but the last. */
-async function removeRepeats({ file, header }: Snapshot, map: DamageMap, job: SalvageJob): Promise<Edit[]> {
-  if (map.repeatedNames.size === 0) return [];
-  const walk = new RecordWalk(file, header, job.signal);
-  const latest = new Map<string, Extent>();
-  const edits: Edit[] = [];
-  const visit = ({ name, start, end }: KeyOutline): void => {
-    const db = map.databaseAt(start);
-    const earlier = latest.get(idOf(db, name));
-    latest.set(idOf(db, name), { start, end });
-    if (!earlier) return;
-    edits.push(earlier);
-    job.account.repair(earlier.start, `Dropped the key ${quote(name)} in database ${db} for its later record.`);
-  };
-  for (const { start, end } of map.kept) {
-    await walk.follow(start, (record) => {
-      if (record.kind === 'key' && map.repeatedNames.has(Slice.of(record.name))) visit(record);
-      return record.end < end;
-    });
-  }
-  return edits;
 }
 
 function refuseNewChecksum({ keysWithZeros }: DamageMap, { account }: SalvageJob): never {
@@ -157,16 +105,18 @@ export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Prom
   const { account } = job;
   const map = await scanForDamage(snapshot, job);
   const { endMark, end } = map;
-  const isExplained = !hasHeader || map.gaps.length > 0 || map.repeatedNames.size > 0;
-  const isChangeUnexplained = !isExplained && showsChange(snapshot, map);
+  const isChanged = showsChange(snapshot, map);
+  const partials = await findPartialKeys(snapshot, map, isChanged, job);
+  const runs = await findRuns(snapshot, map, job);
+  const { edits: selects, stated } = assignDatabases(runs, account);
+  const kept = await keepDistinct(snapshot, map, runs, job);
+  const isChangeUnexplained = isChanged && hasHeader && map.gaps.length === 0 && kept.dropped.length === 0;
   if (isChangeUnexplained && !job.allowLoss) refuseNewChecksum(map, job);
 
   const header = hasHeader ? snapshot.header : headerFor(map.used);
-  const selects = assignDatabases(map.runs, account);
-  const closings = closeGaps({ ...snapshot, header }, map, job);
-  const removals = await removeRepeats(snapshot, map, job);
-  for (const { key } of map.keysWithZeros) map.doubt(key, 'it holds a long run of zeros');
-  for (const { key, reason } of map.doubts) account.doubt(map.databaseAt(key.start), key.name, reason);
+  const closed = closeGaps(snapshot, { gaps: map.gaps, partials, isChanged }, runs, kept, job);
+  await nameLosses(snapshot, { ...closed, stated }, kept, map.plausibility, job);
+  await nameDoubts(snapshot, map, runs, kept, job);
   if (map.used.size === 0 && !hasHeader) return { content: [], end, isEndKnown: false };
 
   const magic = formatHeader(header);
@@ -180,7 +130,7 @@ export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Prom
   if (!checksumHolds) account.assume(endMark ?? end, caveat);
 
   const head = { start: file.start, end: Math.min(start + HEADER_SIZE, file.end), bytes: Buffer.from(magic) };
-  const body = upTo(file, endMark ?? end, [head, ...closings, ...removals, ...selects]);
+  const body = upTo(file, endMark ?? end, [head, ...closed.edits, ...kept.dropped, ...selects]);
   const trailer = new MemoryContent(await trailerFor(body, header, job));
   return { content: [body, trailer], end, isEndKnown: endMark !== undefined };
 }

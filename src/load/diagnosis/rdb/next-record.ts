@@ -13,6 +13,7 @@ import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../../format
 import { valueTypes } from '../../../formats/rdb/value-types.js';
 import { firstReaderOf, has } from '../../../formats/releases.js';
 import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
+import type { Extent } from '../../../io/spliced.js';
 import { DEFAULT_DATABASES, type SnapshotHeader } from '../../../model/server.js';
 import { DoubtfulKeys, endsInteger, type FieldOdds, type Resumption } from './doubtful-keys.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Plausibility } from './plausibility.js';
@@ -139,6 +140,31 @@ export class RecordSearch {
       if (this.weigh(record, next ?? (await this.recordsAt(record.end, 1))[0]) >= CONVINCING)
         return doubtful.leadingTo(offset, record);
       doubtful.add(record);
+    }
+  }
+
+  /** Whether convincing records begin in the extent, out of step with the one at `known`, and run on past its end. */
+  async hasRecordsAcross({ start, end }: Extent, known: number): Promise<boolean> {
+    const { candidates, plausibility } = this;
+    const none = new Set<number>();
+    for (let offset = start; ; offset++) {
+      offset = await candidates.next(offset, 0, none, end);
+      if (offset >= end) return false;
+      if (offset === known) continue;
+      let reach = offset;
+      const visit = (record: Outline): boolean => {
+        const isOdd =
+          record.kind === 'key' &&
+          !(isSound(record) && plausibility.weigh(record) >= (reach === offset ? CONVINCING : 1));
+        if (isOdd || record.end === known || (reach === offset && record.kind !== 'key')) return false;
+        reach = record.end;
+        return record.start < end;
+      };
+      const { window, base } = candidates;
+      const ending = await this.charged(offset, visit, { window, base });
+      if (reach >= end && (ending.offset === reach || reach > end))
+        return ending.kind !== 'damage' && ending.kind !== 'cut';
+      offset = Math.max(offset, reach - 1);
     }
   }
 

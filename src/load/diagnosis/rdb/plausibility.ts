@@ -11,6 +11,7 @@ import type { KeyOutline, Outline } from './record-walk.js';
 export const CONVINCING = 2;
 
 const MOST_NAMES = 4096;
+const MOST_STEMS = 4 * MOST_NAMES;
 /** Shorter names have the same length and punctuation by chance. */
 const LEAST_SHAPE = 12;
 /** Containers that state their own size twice over, which debris never does by chance. */
@@ -96,23 +97,38 @@ export class Plausibility {
     return 8 * this.uniqueStems.size >= this.names;
   }
 
-  learn(records: readonly Outline[]): void {
+  /** Returns the weight that the last name had before it was learnt. */
+  learn(records: readonly Outline[]): number {
+    let weight = 0;
     for (const record of records) {
-      if (record.kind !== 'key' || record.integrity !== 'whole' || this.names === MOST_NAMES) continue;
+      if (record.kind !== 'key' || record.integrity !== 'whole') continue;
       const { name } = record;
-      const stem = stemOf(name, 0, name.length);
-      if (this.weighName(name) < CONVINCING) this.uniqueStems.add(stem);
-      else this.uniqueStems.delete(stem);
-      this.names++;
+      weight = this.weighName(name);
       this.hasEvictionData ||= record.hasEvictionData;
       this.hasFieldsLikeKeys ||= hasFieldsLikeKeys(record);
-      this.stems.set(stem, widened(this.stems.get(stem), name));
-      if (!isText(name)) {
-        this.binaryNames++;
-        this.binary = widened(this.binary, name);
-        this.binaryLengths.set(name.length, (this.binaryLengths.get(name.length) ?? 0) + 1);
-      } else if (name.length >= LEAST_SHAPE) this.shapes.add(shapeOf(name));
+      // A later database can have names of its own, so those that are new are learnt long after the sample is full.
+      if (this.names < MOST_NAMES || (weight < CONVINCING && this.stems.size < MOST_STEMS))
+        this.learnName(name, weight);
     }
+    return weight;
+  }
+
+  /** Whether a name of the same length and punctuation has been seen. Short names are not held to that. */
+  hasShapeOf(name: Buffer): boolean {
+    return name.length < LEAST_SHAPE || this.shapes.has(shapeOf(name));
+  }
+
+  private learnName(name: Buffer, weight: number): void {
+    const stem = stemOf(name, 0, name.length);
+    if (weight < CONVINCING) this.uniqueStems.add(stem);
+    else this.uniqueStems.delete(stem);
+    this.names++;
+    this.stems.set(stem, widened(this.stems.get(stem), name));
+    if (!isText(name)) {
+      this.binaryNames++;
+      this.binary = widened(this.binary, name);
+      this.binaryLengths.set(name.length, (this.binaryLengths.get(name.length) ?? 0) + 1);
+    } else if (name.length >= LEAST_SHAPE) this.shapes.add(shapeOf(name));
   }
 
   /** Whether bytes are worth trying as a name. It allocates nothing, since it sees every offset of a gap. */

@@ -21,9 +21,9 @@ export class RecordCandidates {
     private readonly signal?: AbortSignal,
   ) {}
 
-  /** The next candidate, or one of `known`, or the file's end. Before `near` any name passes; then only a likely one. */
-  async next(from: number, near: number, known: ReadonlySet<number>): Promise<number> {
-    for (let offset = from; offset < this.file.end; ) {
+  /** The next candidate, or one of `known`, or else `to`. Before `near` any name passes; then only a likely one. */
+  async next(from: number, near: number, known: ReadonlySet<number>, to = this.file.end): Promise<number> {
+    for (let offset = from; offset < to; ) {
       if (offset < this.base || offset >= this.base + Math.min(this.window.length, CHUNK_SIZE)) {
         await nextTurn();
         this.signal?.throwIfAborted();
@@ -31,13 +31,13 @@ export class RecordCandidates {
         this.window = this.file.read(this.base, CHUNK_SIZE + OVERLAP);
       }
       const { base } = this;
-      const end = Math.min(this.window.length, CHUNK_SIZE);
+      const end = Math.min(this.window.length, CHUNK_SIZE, to - base);
       for (let at = offset - base; at < end; at++) {
         if (this.couldOpenRecord(at, base + at < near) || (known.size > 0 && known.has(base + at))) return base + at;
       }
       offset = base + end;
     }
-    return this.file.end;
+    return to;
   }
 
   private couldOpenRecord(at: number, isNear: boolean): boolean {

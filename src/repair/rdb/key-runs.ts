@@ -1,0 +1,89 @@
+/** Dividing the records between a snapshot's gaps into runs, each of which lies in one database. */
+
+import { FingerprintSet } from '../../bytes/fingerprint-set.js';
+import { Slice } from '../../bytes/slice.js';
+import { HEADER_SIZE } from '../../formats/rdb/format.js';
+import type { Extent } from '../../io/spliced.js';
+import { type Outline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
+import type { SalvageJob } from '../account.js';
+import { type DamageMap, type Gap, NEARBY, type Snapshot } from './gaps.js';
+
+export interface KeyCounts {
+  keys: number;
+  expiring: number;
+}
+
+/** Records with neither a SELECTDB nor a gap among them. */
+export interface KeyRun extends Extent, KeyCounts {
+  /** The gap before it, if that is how it starts. */
+  after?: Gap;
+  /** Otherwise its SELECTDB, with the RESIZEDB after that if there is one. The first run has neither. */
+  select?: Extent & { db: number; stated?: KeyCounts };
+  /** The gap after it, if that is how it ends. */
+  before?: Gap;
+  /** Whether it lies between two nearby gaps, and so may be part of an old block. */
+  isBetweenGaps: boolean;
+  /** How many of its names came before, since the last SELECTDB. */
+  repeats: number;
+  /** Set by `assignDatabases`, with the reason if that is only a guess. */
+  db: number;
+  guess?: string;
+}
+
+/** Visits the records of extents that are known to hold whole ones. */
+export function recordsOf({ file, header }: Snapshot, { signal }: SalvageJob) {
+  const walk = new RecordWalk(file, header, signal);
+  return async ({ start, end }: Extent, visit: (record: Outline) => void): Promise<void> => {
+    if (start >= end) return;
+    await walk.follow(start, (record) => {
+      visit(record);
+      return record.end < end;
+    });
+  };
+}
+
+export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJob): Promise<KeyRun[]> {
+  const { gaps } = map;
+  const visitRecords = recordsOf(snapshot, job);
+  const runs: KeyRun[] = [];
+  const names = new FingerprintSet();
+  const name = new Slice();
+  for (let index = 0; index <= gaps.length; index++) {
+    const [after, before] = [gaps[index - 1], gaps.at(index)];
+    const start = after?.end ?? snapshot.start + HEADER_SIZE;
+    const end = before?.start ?? map.endMark ?? map.end;
+    const isBetweenGaps = !!after && !!before && end - start <= NEARBY && !snapshot.checksumHolds;
+    const blank = { end, before, keys: 0, expiring: 0, repeats: 0, db: 0, isBetweenGaps };
+    let run: KeyRun = { ...blank, start, after };
+    runs.push(run);
+    await visitRecords({ start, end }, (record) => {
+      if (record.kind === 'select') {
+        run.end = record.start;
+        run.before = undefined;
+        run = { ...blank, start: record.start, select: { start: record.start, end: record.end, db: record.db } };
+        runs.push(run);
+        names.clear();
+      } else if (record.kind === 'resize' && run.select?.end === record.start) {
+        run.select = { ...run.select, end: record.end, stated: record };
+      } else if (record.kind === 'key') {
+        run.keys++;
+        if (record.expireAt !== undefined) run.expiring++;
+        name.set(record.name, 0, record.name.length);
+        // The names of an old block are no evidence against later keys.
+        if (isBetweenGaps && run.after ? names.has(name) : !names.add(name)) run.repeats++;
+      }
+    });
+  }
+  return runs;
+}
+
+/** The last run that starts at or before the offset. */
+export function runAt(runs: readonly KeyRun[], offset: number): KeyRun {
+  let low = 0;
+  for (let high = runs.length - 1; low < high; ) {
+    const middle = (low + high + 1) >>> 1;
+    if (runs[middle].start <= offset) low = middle;
+    else high = middle - 1;
+  }
+  return runs[low];
+}

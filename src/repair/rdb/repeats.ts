@@ -1,0 +1,99 @@
+/**
+ * The names that a salvaged snapshot keeps, each once. A server writes no name twice, so in a file that has changed, one
+ * of two keys with the same name comes from an old block, and so do its neighbours.
+ */
+
+import { FingerprintSet } from '../../bytes/fingerprint-set.js';
+import { Slice } from '../../bytes/slice.js';
+import { quote } from '../../bytes/text.js';
+import type { Extent } from '../../io/spliced.js';
+import type { KeyOutline } from '../../load/diagnosis/rdb/record-walk.js';
+import type { SalvageJob } from '../account.js';
+import { BLOCK_SIZE, type DamageMap, type KeyRemark, type Snapshot } from './gaps.js';
+import { type KeyRun, recordsOf, runAt } from './key-runs.js';
+
+export class KeptKeys {
+  /** How many each database has. */
+  readonly counts = new Map<number, number>();
+  /** The records that give way to another of the same name, in file order. */
+  readonly dropped: KeyOutline[] = [];
+  /** Keys that were chosen over a different record on slight evidence. */
+  readonly contested: KeyRemark[] = [];
+  private readonly names = new FingerprintSet();
+  private readonly name = new Slice();
+
+  has(db: number, name: Buffer): boolean {
+    return this.names.has(this.name.set(name, 0, name.length), db);
+  }
+
+  /** False if the database has that name already. */
+  add(db: number, name: Buffer): boolean {
+    const isNew = this.names.add(this.name.set(name, 0, name.length), db);
+    if (isNew) this.counts.set(db, (this.counts.get(db) ?? 0) + 1);
+    return isNew;
+  }
+}
+
+/** For each of these records, which are in file order, how many of the others lie within a block of it. */
+function crowding(records: readonly Extent[]): Map<Extent, number> {
+  let [low, high] = [0, 0];
+  return new Map(
+    records.map((record) => {
+      while (records[low].end < record.start - BLOCK_SIZE) low++;
+      while (records[high]?.start < record.end + BLOCK_SIZE) high++;
+      return [record, high - low - 1];
+    }),
+  );
+}
+
+export async function keepDistinct(
+  snapshot: Snapshot,
+  map: DamageMap,
+  runs: readonly KeyRun[],
+  job: SalvageJob,
+): Promise<KeptKeys> {
+  const visitRecords = recordsOf(snapshot, job);
+  const visitKeys = async (visit: (db: number, key: KeyOutline) => void): Promise<void> => {
+    for (const run of runs) await visitRecords(run, (record) => record.kind === 'key' && visit(run.db, record));
+  };
+  const kept = new KeptKeys();
+  const repeated = new FingerprintSet();
+  await visitKeys((db, { name }) => kept.add(db, name) || repeated.add(Slice.of(name), db));
+  if (repeated.size === 0) return kept;
+
+  const groups: KeyOutline[][] = Array.from({ length: repeated.size }, () => []);
+  await visitKeys((db, key) => groups[repeated.indexOf(Slice.of(key.name), db)]?.push(key));
+  const crowds = crowding(groups.flat().sort((a, b) => a.start - b.start));
+  const doubted = new Set(map.doubts.map(({ key }) => key.start));
+  const isSuspect = (key: KeyOutline): boolean => doubted.has(key.start) || runAt(runs, key.start).isBetweenGaps;
+  const isBesideSeam = ({ start, end }: KeyOutline): boolean => {
+    const run = runAt(runs, start);
+
+    return (
+      (run.after?.isFilled === false && end - run.start <= BLOCK_SIZE) ||
+      (run.before?.isFilled === false && run.end - start <= BLOCK_SIZE)
+    );
+  };
+  // The repeats of an old block lie together, and the keys that they repeat are scattered.
+  const suspicion = (key: KeyOutline): number =>
+    snapshot.checksumHolds
+      ? 0
+      : (2 * Number(isSuspect(key)) + Number(isBesideSeam(key))) * BLOCK_SIZE + (crowds.get(key) ?? 0);
+  const bytesOf = ({ start, end }: Extent): Buffer => snapshot.file.read(start, end - start);
+
+  for (const group of groups) {
+    const [winner, ...losers] = group.sort((a, b) => suspicion(a) - suspicion(b) || b.start - a.start);
+    for (const loser of losers) kept.dropped.push(loser);
+    const isClear = snapshot.checksumHolds || (isSuspect(losers[0]) && !isSuspect(winner));
+    if (!isClear && !bytesOf(winner).equals(bytesOf(losers[0]))) {
+      kept.contested.push({ key: winner, reason: 'the snapshot also had another record of this name' });
+    }
+  }
+  for (const key of kept.dropped.sort((a, b) => a.start - b.start)) {
+    // Leaving out what an old block repeats is no news.
+    if (isSuspect(key)) continue;
+    const subject = `the key ${quote(key.name)} in database ${runAt(runs, key.start).db}`;
+    job.account.repair(key.start, `Dropped ${subject} for another record of that name.`);
+  }
+  return kept;
+}

@@ -57,7 +57,7 @@ const nameFrom = (key) =>
   (key.startsWith('base64:') ? Buffer.from(key.slice(7), 'base64') : Buffer.from(key)).toString('latin1');
 
 /** `truth`, `ideal` and `held` are a server's keys from the original, a perfect salvage and the real one. */
-export function score({ file, extents, keepPartial, output, report, truth, ideal, held }) {
+export function score({ file, extents, keepPartial, wasRefused, output, report, truth, ideal, held }) {
   const hitKeys = file.keys.filter((key) => overlaps(extents, key));
   const hitIds = new Set(hitKeys.map(idOf));
   const isRight = (id) => [truth, ideal].some((keys) => keys.get(id)?.state === held.get(id)?.state);
@@ -89,7 +89,7 @@ export function score({ file, extents, keepPartial, output, report, truth, ideal
   // A key whose commands went to another database is named there.
   const isNamedElsewhere = (id) =>
     strayed.has(id) && [...movedIds].some((to) => doubtful.has(to) && held.get(to)?.name === held.get(id).name);
-  const wrong = wrongIds.filter((id) => held.has(id));
+  const wrong = wrongIds.filter((id) => held.has(id) && !(wasRefused && hitIds.has(id)));
   const unnamed = wrong.filter((id) => !doubtful.has(id) && !lost.has(id) && !isNamedElsewhere(id));
   const harmed = new Set([
     ...hitIds,

@@ -40,8 +40,12 @@ async function runTrial({ dataset, damage: kind, random }, { files, older, truth
   fs.mkdirSync(path.join(dir, 'out'));
 
   const result = { file: name, extents, isReversible, isExact: false };
-  const options = { output: at('out'), keepPartial, allowLoss: true, with: otherCopy && [at('other')] };
-  const report = await salvage(at('bad'), options).catch((error) => error);
+  const options = { output: at('out'), keepPartial, with: otherCopy && [at('other')] };
+  const attempt = (allowLoss) => salvage(at('bad'), { ...options, allowLoss }).catch((error) => error);
+  let report = await attempt(false);
+  // A snapshot's checksum can prove that a value has changed, and not say which. The user must then accept that.
+  const wasRefused = report.code === 'refused';
+  if (wasRefused) report = await attempt(true);
   if (report instanceof Error) return { ...result, failure: `salvage failed: ${report.message}` };
   const out = readFiles(path.join(dir, 'out'));
   fs.writeFileSync(path.join(dir, 'report.json'), JSON.stringify(report, null, 2));
@@ -52,7 +56,8 @@ async function runTrial({ dataset, damage: kind, random }, { files, older, truth
   if (refusal) return { ...result, failure: `the server refused the output: ${refusal}` };
   if (isInvisible(file, damage) && out[name] === damage.text) return { ...result, isInvisible: true };
   const { keys: ideal } = await load(filesWith(withoutDamaged(file, extents)), dir);
-  return { ...result, ...score({ file, extents, keepPartial, output: out[name] ?? '', report, truth, ideal, held }) };
+  const scores = score({ file, extents, keepPartial, wasRefused, output: out[name] ?? '', report, truth, ideal, held });
+  return { ...result, isInvisible: wasRefused, ...scores };
 }
 
 /** What went wrong in a trial, by the promise that it breaks. */

@@ -106,12 +106,12 @@ export class LossAccount {
   /** Notes the keys of a command that comes after a loss. */
   touch(command: Command): void {
     this.later.touch(command, (name) => {
-      const reason = `${command.spec.name} in ${this.file}, offset ${grouped(command.offset)}`;
-      const key = { db: command.db, key: toText(name), reason };
       const { touchedKeys } = this.lists;
-      if (!this.lost.has(name, command.db) || this.surelyWrong === MOST_LISTED) return this.add('touchedKeys', key);
+      const place = this.lost.has(name, command.db) ? this.surelyWrong++ : touchedKeys.length;
       this.totals.touchedKeys++;
-      touchedKeys.splice(this.surelyWrong++, 0, key);
+      if (place >= MOST_LISTED) return;
+      const reason = `${command.spec.name} in ${this.file}, offset ${grouped(command.offset)}`;
+      touchedKeys.splice(place, 0, { db: command.db, key: toText(name), reason });
       if (touchedKeys.length > MOST_LISTED) touchedKeys.pop();
     });
   }

@@ -1,11 +1,12 @@
 import fs from 'node:fs';
 import path from 'node:path';
+import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../src/commands/check.js';
 import { rdbkit } from '../support/cli.js';
 import { scratchDir, scratchFile } from '../support/files.js';
 import { concat, decodeCommands, resp } from '../support/resp.js';
-import { keysOf, salvageBytes, salvagePath, zeroed } from './support.js';
+import { keysOf, outline, salvageBytes, salvagePath, zeroed } from './support.js';
 
 const A = resp('SET a 1');
 const Z = resp('SET z 9');
@@ -192,6 +193,34 @@ describe('debris', () => {
     const [head, tail] = [resp('MSET b 1 c 2 d 3').subarray(0, -10), resp('HSET h f v').subarray(6)];
     expect(keysOf((await kept(A, head, HOLE, tail, Z)).lostKeys)).toEqual(['b', 'c', 'h']);
   });
+});
+
+test('whatever two accidents do to a log, all before the first is kept and each invented key is named', async () => {
+  const traffic = (life) =>
+    resp(
+      ...Array.from({ length: 200 }, (_, i) => [
+        ...(i % 40 === 0 ? [`SELECT ${i % 3}`] : []),
+        ...(i % 7 === 0
+          ? ['MULTI', `INCR ${life}:${i}`, `LPUSH ${life} ${i}`, 'EXEC']
+          : [`SET ${life}:${i} ${i ** 3}`]),
+      ]).flat(),
+    );
+  const [log, older] = [traffic('now'), traffic('earlier')];
+  const records = await outline(log);
+  const place = fc.integer({ min: 200, max: log.length - 1200 });
+  const accidents = fc.sample(fc.noBias(fc.tuple(place, place, fc.integer({ min: 100, max: 1000 }))), {
+    seed: 1,
+    numRuns: 25,
+  });
+  for (const [stale, zeros, size] of accidents) {
+    const damaged = zeroed(log, zeros, 64);
+    older.copy(damaged, stale, stale, stale + size);
+    const report = await salvageBytes('log.aof', damaged);
+    const sound = records.findLast((one) => one.end < Math.min(stale, zeros) && !one.inTransaction).start;
+    expect(report.bytes.subarray(0, sound), `${stale} ${zeros}`).toEqual(log.subarray(0, sound));
+    const invented = decodeCommands(report.bytes).flatMap(([, key]) => (key?.startsWith('earlier') ? key : []));
+    expect(keysOf(report.doubtfulKeys), `${stale} ${zeros}`).toEqual(expect.arrayContaining(invented));
+  }
 });
 
 test('a later command shows that its key was made in the gap', async () => {

@@ -209,6 +209,8 @@ const SALVAGE = {
 const TRANSFORM = {
   /** Leave out module values, module data and module commands. */
   dropModules: option('switch', 'Leave out all that needs a module to load'),
+  /** Leave out function libraries. */
+  dropFunctions: option('switch', 'Leave out function libraries'),
   /** Which input wins a key or library that several have. The default, `fail`, refuses. */
   onConflict: oneOf(['fail', 'first', 'last'], 'If inputs share a key: fail, first or last (fail)', true),
   ...SELECTION,

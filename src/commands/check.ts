@@ -5,6 +5,7 @@ import { Counts } from '../load/counts.js';
 import { hasNeighbours, type Input, type InputKind, type Source } from '../load/input/input.js';
 import { asAtStartup, withInput } from '../load/input/open.js';
 import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
+import type { TargetVerdict } from '../load/target-check.js';
 import { type Finding, isError } from '../model/finding.js';
 import type { Options } from '../options.js';
 import { reviewSideCopies, type SideCopy } from '../write/side-copies.js';
@@ -30,8 +31,16 @@ export interface CheckReport {
   modules: string[];
   /** With `config`: what that server would do. */
   server?: Startup;
+  /** With `target`: what could not be judged about whether it loads there. Absent if there is nothing. */
+  unjudged?: string[];
   /** What changes in place have put aside, oldest first. Absent if there is none. */
   sideCopies?: SideCopy[];
+}
+
+/** What stands in the target's way counts only if the configuration has the server read it. */
+function underTarget(server: Startup, target: TargetVerdict | undefined): Startup {
+  const isUnchanged = !target || target.starts === true || !server.loads || server.starts === false;
+  return isUnchanged ? server : { ...server, starts: target.starts };
 }
 
 async function checkInput(input: Input, options: Options<'check'>): Promise<CheckReport> {
@@ -57,7 +66,9 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
   );
   const verdict = verdictOf(own);
   const breaches = gates && verdict === 'sound' ? await gates.judge(inspection, counts) : [];
-  const obstacles = targetCheck?.findings(input, inspection) ?? [];
+  const checked = { input, inspection, isSound: verdict === 'sound' };
+  const judged = targetCheck && (await (await import('./policy/target.js')).judgeTarget(targetCheck, checked, reading));
+  const obstacles = judged?.findings ?? [];
   const { sideCopies, findings: aboutData } = await reviewSideCopies(input, own);
   const advised =
     verdict === 'damaged'
@@ -74,7 +85,8 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
     keys: counts.keys,
     commands: counts.commands,
     modules: [...counts.modules].sort(),
-    server: startup && { ...startup.server, ...(startup.server.loads && obstacles.some(isError) && { starts: false }) },
+    server: startup && underTarget(startup.server, judged),
+    unjudged: judged?.unjudged.length ? judged.unjudged : undefined,
     sideCopies,
   };
 }

@@ -94,7 +94,12 @@ export async function compact(source: Source, options: Options<'compact'>): Prom
     const late = await gatherLateWrites(input, sideCopies, options);
     const output = await openOutput(inPlace ? [input] : [late.input], plan, 'before-compact', options);
     if (output instanceof Replacement) output.broughtBack = late.sizes;
-    const { conflicts, droppedModuleKeys, ...report } = await rewrite([late.input], plan, output, options);
+    const { conflicts, droppedModuleKeys, droppedLibraries, ...report } = await rewrite(
+      [late.input],
+      plan,
+      output,
+      options,
+    );
     return { path, output: options.output, ...report };
   });
 }

@@ -1,13 +1,15 @@
 /** Cutting a dataset down to what an output can carry, so that writers never have to decide what to leave out. */
 import type { Int64 } from '../bytes/int64.js';
-import type { Slice } from '../bytes/slice.js';
-import type { Key, KeyType } from '../model/key.js';
+import { Slice } from '../bytes/slice.js';
+import type { Key, KeyType, ModuleType } from '../model/key.js';
 import { Relay } from '../model/relay.js';
 import type { Server } from '../model/server.js';
 import type { ModuleAux, Sink, SlotImport } from '../model/sink.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
+import { libraryNames } from './library-names.js';
 import { libraryName } from './load-rules.js';
 import type { LossKind, LossListener } from './loss.js';
+import { canHaveModule } from './module-support.js';
 import { type Feature, has, RELEASES } from './releases.js';
 import { StreamFit } from './stream-fit.js';
 
@@ -15,6 +17,8 @@ export interface FitOptions {
   form: 'snapshot' | 'commands';
   /** If unknown, whatever any release holds is kept. */
   target?: Server;
+  /** Set if nobody asked for the target. The input's server had the modules and the Lua that its data needs. */
+  isAssumed?: boolean;
   onLoss: LossListener;
 }
 
@@ -25,6 +29,7 @@ const OPTIONAL_TYPES = ['module', 'stream', 'array', 'bitmap', 'gcra', 'pathhash
 export class Fit extends Relay {
   private readonly isSnapshot: boolean;
   private readonly onLoss: LossListener;
+  private readonly asked: Server | undefined;
   private readonly holds: (feature: Feature) => boolean;
   private readonly missingTypes: Partial<Record<KeyType, LossKind>> = {};
   private readonly holdsFieldExpiry: boolean;
@@ -35,10 +40,11 @@ export class Fit extends Relay {
   private key: Key | undefined;
   private readonly lost = new Set<LossKind>();
 
-  constructor(next: Sink, { form, target, onLoss }: FitOptions) {
+  constructor(next: Sink, { form, target, isAssumed, onLoss }: FitOptions) {
     super(next);
     this.isSnapshot = form === 'snapshot';
     this.onLoss = onLoss;
+    this.asked = isAssumed ? undefined : target;
     this.holds = (feature) => (target ? [target] : RELEASES).some((server) => has(server, feature));
     for (const type of OPTIONAL_TYPES) if (!this.holds(type)) this.missingTypes[type] = type;
     this.holdsFieldExpiry = this.holds('field-expiry');
@@ -54,7 +60,8 @@ export class Fit extends Relay {
   }
 
   override moduleAux(aux: ModuleAux): void {
-    if (this.isSnapshot && this.holds('module-aux')) this.next.moduleAux(aux);
+    if (this.isForeign(aux)) this.onLoss('foreign-module', aux.name);
+    else if (this.isSnapshot && this.holds('module-aux')) this.next.moduleAux(aux);
     else this.onLoss('module-aux', aux.name);
   }
 
@@ -64,12 +71,19 @@ export class Fit extends Relay {
   }
 
   override library(source: Slice): void {
-    if (this.holds('function')) this.next.library(source);
-    else this.onLoss('function', libraryName(source) ?? '');
+    const name = libraryName(source) ?? '';
+    const names = this.asked && !has(this.asked, 'server-api') ? libraryNames(source) : undefined;
+    if (!this.holds('function')) this.onLoss('function', name);
+    else if (names?.use !== 'valkey') this.next.library(source);
+    else if (names.portable === undefined) this.onLoss('valkey-function', name);
+    else {
+      this.onLoss('server-name', name);
+      this.next.library(Slice.of(names.portable));
+    }
   }
 
   override keyStart(key: Key): boolean {
-    const missingType = this.missingTypes[key.type];
+    const missingType = this.missingTypes[key.type] ?? (this.isForeign(key.module) ? 'foreign-module' : undefined);
     if (missingType !== undefined) {
       this.onLoss(missingType, key);
       return false;
@@ -123,6 +137,11 @@ export class Fit extends Relay {
   override keyEnd(key: Key): void {
     if (this.key !== undefined) this.next.keyEnd(key);
     this.key = undefined;
+  }
+
+  /** Whether it belongs to a module that the target cannot have. */
+  protected isForeign(module: ModuleType | undefined): boolean {
+    return module !== undefined && this.asked !== undefined && !canHaveModule(this.asked, module);
   }
 
   private fieldExpiry(time: Int64): Int64 | undefined {

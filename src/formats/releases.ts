@@ -69,7 +69,7 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
     gains: ['field-expiry', 'slot-info', 'logs-entries-read'],
     memory: { packsExpiringFields: true },
   },
-  'redis-8.0': { rdb: 12, gains: ['hsetex', 'bare-module-settings', 'bundled-modules'] },
+  'redis-8.0': { rdb: 12, gains: ['hsetex', 'vectorset', 'bare-module-settings', 'bundled-modules'] },
   'redis-8.2': { rdb: 12, memory: { keyName: 'object', indexesPending: true } },
   'redis-8.4': {
     rdb: 12,
@@ -81,15 +81,18 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
     gains: ['key-metadata', 'stream-idmp', 'replay-without-acl'],
     memory: { embedsHashValues: true, embedsZsetMembers: true },
   },
-  'redis-8.8': { rdb: 14, gains: ['array', 'stream-nack', 'minimal-backlen', 'strict-streams'] },
+  'redis-8.8': { rdb: 14, gains: ['array', 'json-cbor', 'stream-nack', 'minimal-backlen', 'strict-streams'] },
 
-  'valkey-7.2': { rdb: 11 },
+  'valkey-7.2': { rdb: 11, gains: ['server-api'] },
   'valkey-8.0': { rdb: 11, gains: ['logs-entries-read'], memory: { keyName: 'entry' } },
   'valkey-8.1': {
     rdb: 11,
     memory: { keyName: 'object', table: 'bucketed', tableHeader: 80, embedsHashValues: true, measuresTrees: true },
   },
-  'valkey-9.0': { rdb: 80, gains: ['field-expiry', 'any-field-expiry', 'hsetex', 'slot-import', 'joined-quotes'] },
+  'valkey-9.0': {
+    rdb: 80,
+    gains: ['field-expiry', 'any-field-expiry', 'hsetex', 'slot-import', 'cluster-databases', 'joined-quotes'],
+  },
   'valkey-9.1': {
     rdb: 80,
     gains: ['minimal-backlen'],
@@ -108,6 +111,9 @@ const FEATURES = [
   ...(['module', 'stream', 'array', 'bitmap', 'gcra', 'pathhash'] as const),
   // Other data
   'function',
+  'server-api', // Lua's name `server`, which Valkey has from 7.2.5; see library-names.ts
+  ...(['vectorset', 'json-cbor'] as const), // What its own modules read; see module-support.ts
+  'cluster-databases', // A cluster can have more than database 0
   'field-expiry',
   'any-field-expiry', // A command can give a field an expiry of 2^46 ms or more
   'member-expiry',

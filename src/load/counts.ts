@@ -2,8 +2,11 @@
 
 import type { Slice } from '../bytes/slice.js';
 import { toText } from '../bytes/text.js';
+import { isRestore, modulesIn } from '../formats/aof/command-content.js';
 import { annotationTime } from '../formats/aof/framer.js';
+import { hasCas } from '../formats/aof/vadd.js';
 import { libraryName } from '../formats/load-rules.js';
+import { isRequired } from '../formats/rdb/values/module.js';
 import { packageFile } from '../io/host.js';
 import type { Command } from '../model/command.js';
 import type { Key, KeyType } from '../model/key.js';
@@ -24,7 +27,10 @@ interface TypeCount {
   keys: number;
 }
 
-type CountsShare = Pick<Counts, 'keys' | 'commands' | 'firstTime' | 'lastTime' | 'modules' | 'types' | 'databases'>;
+type CountsShare = Pick<
+  Counts,
+  'keys' | 'commands' | 'firstTime' | 'lastTime' | 'modules' | 'hasCas' | 'types' | 'databases'
+>;
 
 /** A file can repeat aux fields without end; KeyDB writes one per key. */
 const MOST_AUX_FIELDS = 64;
@@ -40,6 +46,8 @@ export class Counts extends Sink {
   readonly types: TypeCount[] = [];
   readonly libraries: string[] = [];
   readonly modules = new Set<string>();
+  /** Whether some VADD has the option at which a server can abort; see formats/aof/vadd.ts. */
+  hasCas = false;
   keys = 0;
   commands = 0;
   /** From timestamp annotations, in Unix milliseconds. */
@@ -94,12 +102,16 @@ export class Counts extends Sink {
     }
     this.countOf(key.type).keys++;
     if (key.module) this.modules.add(key.module.name);
-    if (key.metadata) for (const { name, flags } of key.metadata) if ((flags & 1) === 0) this.modules.add(name);
+    if (key.metadata) for (const { name } of key.metadata.filter(isRequired)) this.modules.add(name);
   }
 
-  override command({ spec }: Command): void {
+  override command(command: Command): void {
+    const { module } = command.spec;
     this.commands++;
-    if (spec.module !== undefined) this.modules.add(spec.module);
+    if (module !== undefined) {
+      this.modules.add(module);
+      this.hasCas ||= hasCas(command);
+    } else if (isRestore(command)) for (const { name } of modulesIn(command)) this.modules.add(name);
   }
 
   override annotation(text: Slice): void {
@@ -123,6 +135,7 @@ export class Counts extends Sink {
   private absorb(share: CountsShare, db: number): void {
     this.keys += share.keys;
     this.commands += share.commands;
+    this.hasCas ||= share.hasCas;
     this.firstTime ??= share.firstTime;
     this.lastTime = share.lastTime ?? this.lastTime;
     for (const name of share.modules) this.modules.add(name);

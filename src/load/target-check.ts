@@ -1,23 +1,40 @@
 /** Whether one release of a server would load a sound input, answered from formats/releases.ts in the same pass. */
 
+import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import { grouped, shellWord } from '../bytes/text.js';
+import { librariesIn, modulesIn } from '../formats/aof/command-content.js';
 import { RequirementFinder } from '../formats/aof/command-support.js';
+import { ABORTS_AT_CAS, hasCas } from '../formats/aof/vadd.js';
+import { libraryNames } from '../formats/library-names.js';
+import { libraryName } from '../formats/load-rules.js';
+import { supportOf } from '../formats/module-support.js';
 import { formatHeader } from '../formats/rdb/format.js';
+import { isRequired } from '../formats/rdb/values/module.js';
 import { type Feature, has, hasReached, isFeature, readersOf, sinceOf } from '../formats/releases.js';
+import { doubtsAboutLibrary, doubtsAboutModules } from '../formats/unjudged.js';
 import type { Command } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
-import type { Key } from '../model/key.js';
+import type { Key, ModuleType } from '../model/key.js';
 import { Relay } from '../model/relay.js';
 import { formatServer, type Server, type Since, type SnapshotHeader } from '../model/server.js';
-import type { Sink } from '../model/sink.js';
+import type { ModuleAux, Sink } from '../model/sink.js';
 import { beside } from './advice.js';
 import type { Input } from './input/input.js';
 import type { Inspection } from './inspect.js';
 import type { PartReport } from './part.js';
 
 /** Each obstacle is reported once, where it is first met. */
-type Obstacle = Pick<Finding, 'severity' | 'file' | 'offset' | 'message'> & { count: number };
+type Obstacle = Pick<Finding, 'severity' | 'file' | 'offset' | 'message'> & { count: number; starts: Starts };
+/** Whether the target gets to the end of loading; null if that cannot be told. */
+type Starts = boolean | null;
+
+export interface TargetVerdict {
+  findings: Finding[];
+  /** What no file can tell; see formats/unjudged.ts. */
+  unjudged: string[];
+  starts: Starts;
+}
 
 const MOST_OBSTACLES = 20;
 /** Forks write these under a header that is older than they are. */
@@ -31,8 +48,12 @@ function firstReleases({ redis, valkey }: Since): string {
   return names.length > 0 ? `that takes ${names.join(' or ')}` : 'that takes a newer server than any known here';
 }
 
-/** Goes in front of the sink of a scan. Afterwards, `findings` says what stands in the target's way. */
+/** Goes in front of the sink of a scan. Afterwards, `verdict` says what stands in the target's way. */
 export class TargetCheck extends Relay {
+  hasCommands = false;
+  private readonly modules = new Set<string>();
+  private readonly doubts = new Set<string>();
+  private isFromCluster = false;
   private readonly obstacles = new Map<string, Obstacle>();
   private readonly name: string;
   private readonly lacks = new RequirementFinder((since) => !hasReached(this.target, since));
@@ -41,7 +62,7 @@ export class TargetCheck extends Relay {
 
   constructor(
     next: Sink,
-    private readonly target: Server,
+    readonly target: Server,
   ) {
     super(next);
     this.name = formatServer(target);
@@ -58,14 +79,31 @@ export class TargetCheck extends Relay {
   }
 
   override library(source: Slice): void {
-    if (this.readsHeader) this.require(sinceOf('function'), 'function libraries', 0);
+    if (has(this.target, 'function')) this.judgeLibrary(source);
+    else if (this.readsHeader) this.require(sinceOf('function'), 'function libraries', 0);
     this.next.library(source);
+  }
+
+  override moduleAux(aux: ModuleAux): void {
+    this.requireModule(aux, 0);
+    this.next.moduleAux(aux);
+  }
+
+  override slotInfo(slot: Int64, keys: Int64, expiring: Int64): void {
+    this.isFromCluster = true;
+    this.next.slotInfo(slot, keys, expiring);
   }
 
   override keyEnd(key: Key): void {
     const feature = isFeature(key.type) ? key.type : ENCODINGS[key.encoding ?? ''];
     if (feature !== undefined && this.readsHeader && !has(this.target, feature)) {
       this.require(sinceOf(feature), `a ${key.type} stored as ${key.encoding}`, key.offset);
+    }
+    if (key.module) this.requireModule(key.module, key.offset);
+    if (key.metadata) for (const { name } of key.metadata.filter(isRequired)) this.modules.add(name);
+    if (this.isFromCluster && key.db !== 0 && !has(this.target, 'cluster-databases')) {
+      const message = `A cluster wrote this key outside database 0, and a ${this.name} cluster has no other.`;
+      this.note('warning', message, key.offset);
     }
     this.next.keyEnd(key);
   }
@@ -78,12 +116,18 @@ export class TargetCheck extends Relay {
   override command(command: Command): void {
     const lack = this.lacks.find(command);
     if (lack?.isIgnored) this.note('warning', `${this.name} runs ${lack.what} as if it had none.`, command.offset);
-    else if (lack) this.require(lack.since, lack.what, command.offset);
+    else if (lack) this.require(lack.since, lack.what, command.offset, this.file, !lack.isFatal);
+    else if (hasCas(command)) {
+      this.note('warning', `${this.name} ${ABORTS_AT_CAS}`, command.offset, this.file, null);
+    }
+    this.hasCommands = true;
+    for (const { name } of modulesIn(command)) this.modules.add(name);
+    for (const source of librariesIn(command)) this.doubtLibrary(source);
     this.next.command(command);
   }
 
   /** To be called once, with the result of the scan. */
-  findings(input: Input, { parts, findings }: Inspection): Finding[] {
+  verdict(input: Input, { parts, findings }: Inspection): TargetVerdict {
     if (input.manifest) this.require(sinceOf('multipart'), 'a multi-part log', 0, input.manifest.name);
     for (const report of parts) this.judgePart(report);
     for (const { code, offset, file } of findings) {
@@ -94,14 +138,40 @@ export class TargetCheck extends Relay {
       }
     }
     const remedy = `rdbkit convert ${shellWord(input.path)} --target ${this.name} -o ${beside(input, 'converted')}`;
-    return [...this.obstacles.values()].map(({ severity, file, offset, message, count }) => ({
-      code: 'target-cannot-load',
-      severity,
-      file,
-      offset,
-      message: count > 1 ? `${message} This is the first of ${grouped(count)}.` : message,
-      remedy,
-    }));
+    const obstacles = [...this.obstacles.values()];
+    const found = obstacles.map(
+      ({ severity, file, offset, message, count }): Finding => ({
+        code: 'target-cannot-load',
+        severity,
+        file,
+        offset,
+        message: count > 1 ? `${message} This is the first of ${grouped(count)}.` : message,
+        remedy,
+      }),
+    );
+    const outcomes = obstacles.map(({ starts }) => starts);
+    return {
+      findings: found,
+      unjudged: [...doubtsAboutModules(this.target, this.modules), ...this.doubts],
+      starts: outcomes.includes(false) ? false : outcomes.includes(null) || this.doubts.size > 0 ? null : true,
+    };
+  }
+
+  private requireModule(type: ModuleType, offset: number): void {
+    const support = supportOf(type);
+    if (!support || this.require(support.since, support.what, offset)) this.modules.add(type.name);
+  }
+
+  /** A server runs a library's top level as it loads it, and the rest only when a function is called. */
+  private judgeLibrary(source: Slice): void {
+    this.doubtLibrary(source);
+    if (has(this.target, 'server-api') || libraryNames(source).use !== 'valkey') return;
+    const message = `${this.name} cannot run the function library ${libraryName(source)}: it uses Valkey's name \`server\`.`;
+    this.note('error', message, 0, this.file, source.latin1().includes('server.register_function') ? false : null);
+  }
+
+  private doubtLibrary(source: Slice): void {
+    for (const doubt of doubtsAboutLibrary(this.target, source)) this.doubts.add(doubt);
   }
 
   private judgePart({ part, snapshot, isLog }: PartReport): void {
@@ -114,16 +184,22 @@ export class TargetCheck extends Relay {
     }
   }
 
-  private require(since: Since, what: string, offset: number, file = this.file): boolean {
+  private require(since: Since, what: string, offset: number, file = this.file, starts = false): boolean {
     if (hasReached(this.target, since)) return true;
-    this.note('error', `${this.name} cannot load ${what}: ${firstReleases(since)}.`, offset, file);
+    this.note('error', `${this.name} cannot load ${what}: ${firstReleases(since)}.`, offset, file, starts);
     return false;
   }
 
-  private note(severity: Finding['severity'], message: string, offset: number, file = this.file): void {
+  private note(
+    severity: Finding['severity'],
+    message: string,
+    offset: number,
+    file = this.file,
+    starts: Starts = severity === 'warning',
+  ): void {
     const known = this.obstacles.get(message);
     const hasRoom = this.obstacles.size < (severity === 'error' ? 2 : 1) * MOST_OBSTACLES;
     if (known) known.count++;
-    else if (hasRoom) this.obstacles.set(message, { severity, file, offset, message, count: 1 });
+    else if (hasRoom) this.obstacles.set(message, { severity, file, offset, message, count: 1, starts });
   }
 }

@@ -126,3 +126,16 @@ export async function digestOf(source, settings = {}, binary = SERVER_BINARY) {
 /** The log that a server with the default names keeps. */
 export const logOf = ({ dir }) =>
   ['appendonlydir', 'appendonly.aof'].map((name) => path.join(dir, name)).find(fs.existsSync);
+
+/** For a cluster, which cannot do without one. Its bus takes the port 10,000 higher, so both lie below the ephemeral range. */
+export async function freePort() {
+  const isFree = (port) =>
+    new Promise((resolve) => {
+      const probe = net.createServer().on('error', () => resolve(false));
+      probe.listen(port, '127.0.0.1', () => probe.close(() => resolve(true)));
+    });
+  for (;;) {
+    const port = 12_000 + Math.floor(Math.random() * 10_000);
+    if ((await isFree(port)) && (await isFree(port + 10_000))) return port;
+  }
+}

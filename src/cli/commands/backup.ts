@@ -2,7 +2,7 @@
 import { plural, printable } from '../../bytes/text.js';
 import { type BackupReport, backup } from '../../commands/backup/backup.js';
 import { advisedWithConfig, defineCommand, EXIT } from '../command.js';
-import { describeContent, KIND_NAMES, renderFindings } from '../render/findings.js';
+import { describeContent, describeUnjudged, KIND_NAMES, renderFindings } from '../render/findings.js';
 import { paragraph, style } from '../render/layout.js';
 
 function outcomeOf({ copy, passed }: BackupReport): string {
@@ -18,6 +18,7 @@ function render(report: BackupReport, columns: number): string[] {
     lines.push(`  ${printable(copy.path)}`);
     say(`${describeContent(kind, copy)}; verified`);
   } else say(`The ${KIND_NAMES[kind]} can be copied. Nothing was written or deleted.`);
+  describeUnjudged(report.unjudged).forEach(say);
   if (omittedBytes > 0) say(`An unfinished write at the end (${plural(omittedBytes, 'byte')}) is left off.`);
 
   const earlier = plural(kept, 'earlier copy', 'earlier copies');

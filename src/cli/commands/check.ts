@@ -11,6 +11,7 @@ import { advisedWithConfig, defineCommand, EXIT, type ExitCode } from '../comman
 import {
   describeContent,
   describeStartup,
+  describeUnjudged,
   isNothing,
   renderFindings,
   renderSideCopies,
@@ -60,6 +61,7 @@ function render(report: CheckReport, columns: number): string[] {
     (size > 0 || isSound) && describeContent(kind, report),
     modules.length > 0 && `needs modules: ${modules.join(', ')}`,
     server && `the server ${describeStartup(server)}`,
+    ...describeUnjudged(report.unjudged),
   ];
   return [
     `${printable(report.path)}: ${result(report)}${isSound && !report.passed ? ' (the data is sound)' : ''}`,
@@ -130,7 +132,8 @@ export const command = defineCommand('check', {
       const report = advisedWithConfig(found, config);
       reports.push(report);
       const isWorthShowing =
-        report.findings[0]?.code !== 'file-unreadable' && (paths.length === 1 || report.findings.length > 0);
+        report.findings[0]?.code !== 'file-unreadable' &&
+        (paths.length === 1 || report.findings.length > 0 || report.unjudged);
       if (json) await terminal.json(report);
       else if (isWorthShowing)
         await terminal.print([...render(report, terminal.columns), ...(paths.length > 1 ? [''] : [])]);

@@ -5,10 +5,12 @@ import { defineCommand, EXIT } from '../command.js';
 import { renderRewrite } from '../render/rewrite.js';
 
 function render(report: ConvertReport, columns: number): string[] {
-  const { paths, conflicts, droppedModuleKeys } = report;
+  const { paths, conflicts, droppedModuleKeys, droppedLibraries } = report;
   const remarks: string[] = [];
   if (conflicts > 0) remarks.push(`Settled ${plural(conflicts, 'conflict')} between the inputs.`);
   if (droppedModuleKeys > 0) remarks.push(`Dropped ${plural(droppedModuleKeys, 'module key')}, as asked.`);
+  if (droppedLibraries)
+    remarks.push(`Dropped ${plural(droppedLibraries, 'function library', 'function libraries')}, as asked.`);
   if (paths.length === 1) return renderRewrite(paths[0], 'converted', report, remarks, columns);
   return renderRewrite(plural(paths.length, 'input'), 'merged', report, remarks, columns);
 }

@@ -45,6 +45,9 @@ export function describeStartup({ starts, loads }: Startup): string {
   return loads === null ? 'would start empty' : `would start, and load ${loads}`;
 }
 
+export const describeUnjudged = (doubts: readonly string[] = []): string[] =>
+  doubts.map((doubt) => `Not judged: ${doubt}.`);
+
 /** The newest few, each on a line that is never wrapped. */
 export function renderSideCopies(copies: readonly SideCopy[] = []): string[] {
   const shown = copies.filter(({ hasGrown }, index) => hasGrown || index >= copies.length - MOST_SIDE_COPIES);

@@ -5,7 +5,7 @@ import { formatSize } from '../../bytes/units.js';
 import type { CommandNote } from '../../replay/options.js';
 import { listSubjects } from '../../write/rewrite/losses.js';
 import type { RewriteReport } from '../../write/rewrite/options.js';
-import { KIND_NAMES, renderFindings } from './findings.js';
+import { describeUnjudged, KIND_NAMES, renderFindings } from './findings.js';
 import { paragraph, style, table } from './layout.js';
 import { remarksOnReplacing, renderPlacement } from './placement.js';
 
@@ -61,21 +61,28 @@ export function renderRewrite(
   remarks: readonly string[],
   columns: number,
 ): string[] {
-  const { outcome, output, format, target, losses } = report;
+  const { outcome, output, format, target, losses, unjudged } = report;
   const isPlan = outcome === 'planned';
   const say = (text: string): string[] => paragraph(printable(text), columns, '  ');
   const what = `a ${KIND_NAMES[format]}${target ? ` for ${target}` : ''}`;
   const result = isPlan
     ? `Nothing was written. The result would be ${what}.`
-    : `${output === undefined ? 'It is now' : `Wrote ${output}:`} ${what}, read back and verified.`;
+    : `${output === undefined ? 'It is now' : `Wrote ${output}:`} ${what}, read back${unjudged ? '' : ' and verified'}.`;
   const lines = [
     `${printable(subject)}: ${isPlan ? style.yellow.bold('dry run') : style.green.bold(verb)}`,
     ...figures(report),
     '',
-    ...[result, ...remarksOnReplacing(subject, report), ...remarks, ...remarksOn(report)].flatMap(say),
+    ...[
+      result,
+      ...describeUnjudged(unjudged),
+      ...remarksOnReplacing(subject, report),
+      ...remarks,
+      ...remarksOn(report),
+    ].flatMap(say),
   ];
   for (const loss of losses) {
-    if (!loss.isData) lines.push(...say(`Not carried over: ${loss.description}, in ${plural(loss.count, 'key')}.`));
+    const count = loss.kind === 'server-name' ? plural(loss.count, 'library', 'libraries') : plural(loss.count, 'key');
+    if (!loss.isData) lines.push(...say(`Not carried over: ${loss.description}, in ${count}.`));
     else
       lines.push(
         `  ${style.red.bold('Lost')} ${loss.description} (${grouped(loss.count)}):`,

@@ -16,6 +16,7 @@ import { syncDirectory, Workspace } from '../../write/workspace.js';
 import { Gates } from '../policy/gates.js';
 import { judgeShrinkage, type KeyCount } from '../policy/keys.js';
 import { about, breach, hasGates, validateShrinkage } from '../policy/policy.js';
+import { judgeTarget } from '../policy/target.js';
 import { suffixOf, verifyCopy, writeCopy } from './copy.js';
 import { type CopyName, digestOf, formatName, sourceTag, stampOf } from './names.js';
 import { type BackupPlan, hasMovedOn, planBackup } from './plan.js';
@@ -46,6 +47,8 @@ export interface BackupReport {
   /** The policies that failed, and the warnings. */
   findings: Finding[];
   warnings: Finding[];
+  /** With `target`: what could not be judged about whether it loads there. Absent if there is nothing. */
+  unjudged?: string[];
   /** The names of the files that were deleted, or would be. */
   pruned: string[];
   /** How many earlier copies stay. */
@@ -123,7 +126,10 @@ async function makeCopy(
 }
 
 /** Checks the source, and judges in the same pass the policies that need no earlier copy. */
-async function examine(input: Input, options: Settled): Promise<{ found: BackupPlan; findings: Finding[] }> {
+async function examine(
+  input: Input,
+  options: Settled,
+): Promise<{ found: BackupPlan } & Pick<BackupReport, 'findings' | 'unjudged'>> {
   const counts = new Counts(options.now);
   // A baseline is any backup, and need not lie under the names that the server uses.
   const { serverFiles: _, ...policy } = options;
@@ -131,10 +137,16 @@ async function examine(input: Input, options: Settled): Promise<{ found: BackupP
   const sink = gates.watch(counts);
   const targetCheck = options.target && new TargetCheck(sink, options.target);
   const found = await planBackup(input, targetCheck ?? sink, options);
-  const obstacles = targetCheck?.findings(input, found.inspection) ?? [];
+  const checked = { input, inspection: found.inspection, isSound: true };
+  const judged = targetCheck && (await judgeTarget(targetCheck, checked, { ...policy, maxMemory: replayMemory() }));
+  const { findings: obstacles = [], unjudged = [] } = judged ?? {};
   const breaches = hasGates(policy) ? await gates.judge(found.inspection, counts) : [];
   const { findings: warnings } = await reviewSideCopies(input, found.warnings);
-  return { found, findings: [...warnings, ...obstacles, ...breaches] };
+  return {
+    found,
+    findings: [...warnings, ...obstacles, ...breaches],
+    unjudged: unjudged.length > 0 ? unjudged : undefined,
+  };
 }
 
 async function judgeAgainstPrevious(
@@ -176,7 +188,7 @@ async function backUp(
   });
   if (!examined) return undefined;
 
-  const { found, findings } = examined;
+  const { found, findings, unjudged } = examined;
   const identity = { stamp: stampOf(now), source: sourceTag(input.path) };
   const isForPolicy = maxShrink !== undefined && baseline === undefined;
   const series = new Series(dir, identity, input, { ...options, isForPolicy });
@@ -204,6 +216,7 @@ async function backUp(
     omittedBytes: found.omittedBytes,
     findings,
     warnings: findings.filter((finding) => !isError(finding)),
+    unjudged,
     pruned: doomed,
     kept,
     held,

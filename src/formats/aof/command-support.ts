@@ -1,8 +1,12 @@
 /** Which releases can run a command as it is written: its name, its options, and the format of its payload. */
 import type { Command, CommandSpec } from '../../model/command.js';
+import type { ModuleType } from '../../model/key.js';
 import type { Since } from '../../model/server.js';
+import { libraryNames } from '../library-names.js';
+import { supportOf } from '../module-support.js';
 import { CHECKSUM_SIZE } from '../rdb/format.js';
 import { type Feature, headerOf, isFeature, parseSince, readersOf, sinceOf } from '../releases.js';
+import { librariesIn, modulesIn } from './command-content.js';
 import { COMMANDS, commandNamed } from './command-table.js';
 
 /** Something in a command that not every release has. */
@@ -12,7 +16,9 @@ interface Requirement {
   since: Since;
   /** Set if a release without it passes over it while loading, and ends up with the same keys and values. */
   isIgnored?: boolean;
-  /** Set if the command writer has a use for it. */
+  /** Set if a release without it stops loading. Otherwise the command fails, and loading goes on. */
+  isFatal?: boolean;
+  /** Set if the command writer, or the choice of a target, has a use for it. */
   form?: Feature;
 }
 
@@ -71,7 +77,10 @@ const [setsIfAbsent, getsOld] = [among(3, 'NX'), among(3, 'GET')];
 const aggregatesByCount: Test = (command) =>
   command.is(command.count - 2, 'AGGREGATE') && command.is(command.count - 1, 'COUNT');
 
+const usesValkeyNames: Test = (command) => librariesIn(command).some((source) => libraryNames(source).use === 'valkey');
+
 const OPTIONS: Row[] = [
+  ['FUNCTION|LOAD FUNCTION|RESTORE', "a library that uses Valkey's name `server`", 'server-api', usesValkeyNames],
   ['SET', 'KEEPTTL', '6.0', among(3, 'KEEPTTL')],
   ['SET', 'PXAT', 'set-pxat', among(3, 'PXAT')],
   ['SET', 'EXAT or GET', '6.2', among(3, 'EXAT GET')],
@@ -134,6 +143,11 @@ function payloadRequirement(command: Command, index: number): Requirement | unde
   return payloadRequirements.get(version);
 }
 
+function moduleRequirement(type: ModuleType): Requirement | undefined {
+  const support = supportOf(type);
+  return support && { what: support.what, since: support.since, form: support.feature, isFatal: true };
+}
+
 /** Finds, among the things that a caller is looking out for, the first in a command: its name before its options. */
 export class RequirementFinder {
   /** By the id of the command: the rules that are wanted, which for most commands is none. */
@@ -151,12 +165,14 @@ export class RequirementFinder {
     const wanted = this.wanted[spec.id] ?? this.learn(spec);
     for (let i = 0; i < wanted.length; i++) if (wanted[i].test(command)) return wanted[i];
     const index = PAYLOAD_INDEXES[spec.id];
-    const payload = index ? payloadRequirement(command, index) : undefined;
-    return payload && this.isWanted(payload.since) ? payload : undefined;
+    if (!index) return undefined;
+    const needs = [payloadRequirement(command, index), ...modulesIn(command).map(moduleRequirement)];
+    return needs.find((need) => need && this.isWanted(need.since, need.form));
   }
 
-  private learn({ id, name, since }: CommandSpec): Rule[] {
-    const all: Rule[] = [{ what: name, since, test: () => true }, ...(rules[id] ?? [])];
+  private learn({ id, name, since, module }: CommandSpec): Rule[] {
+    const own = (module && moduleRequirement({ name: module, version: -1 })) || { what: name, since, isFatal: true };
+    const all: Rule[] = [{ ...own, test: () => true }, ...(rules[id] ?? [])];
     const wanted = all.filter((rule) => this.isWanted(rule.since, rule.form));
     // The ids of modules' unknown commands differ from file to file.
     if (id < COMMANDS.length) this.wanted[id] = wanted;

@@ -9,18 +9,18 @@
 
 import type { Slice } from '../../bytes/slice.js';
 import { Cursor, NEED_MORE } from '../../io/cursor.js';
-import { Key } from '../../model/key.js';
+import { Key, type ModuleType } from '../../model/key.js';
 import type { SnapshotHeader } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
 import { headerOf, isFromTheFuture } from '../releases.js';
 import { crc64 } from './crc64.js';
 import { Damage } from './damage.js';
-import { CHECKSUM_SIZE, OPCODE } from './format.js';
+import { CHECKSUM_SIZE, OPCODE, TYPE } from './format.js';
 import { lazy } from './kernel.js';
 import { readBuffer } from './primitives.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
 import { ValueContext } from './values/context.js';
-import { readKeyMetadata } from './values/module.js';
+import { isRequired, readKeyMetadata, readModuleType } from './values/module.js';
 
 const FOOTER_SIZE = 2 + CHECKSUM_SIZE;
 
@@ -86,6 +86,20 @@ export function readPayload(payload: Slice, key: Key, sink: Sink): 'read' | 'inv
   decodeValue(body, cursor.position, type, key, sink);
   sink.keyEnd(key);
   return 'read';
+}
+
+/** The modules that a server needs to restore a payload. It looks only at the start, so it is quick for other values. */
+export function payloadModules(payload: Slice): ModuleType[] {
+  const first = payload.buffer[payload.start];
+  const body = first === TYPE.MODULE || first === OPCODE.KEY_META ? unseal(payload)?.body : undefined;
+  if (!body) return [];
+  const cursor = new Cursor(body);
+  const read = (): ModuleType[] => {
+    if (cursor.byte() === TYPE.MODULE) return [readModuleType(cursor)];
+    const classes = readKeyMetadata(cursor).filter(isRequired);
+    return cursor.byte() === TYPE.MODULE ? [...classes, readModuleType(cursor)] : classes;
+  };
+  return attempt(read) ?? [];
 }
 
 /** The sources of the libraries in a FUNCTION DUMP payload; undefined if it is invalid. */

@@ -5,7 +5,7 @@ import { judgeAccess } from './judge/access.js';
 import { judgeChoice, judgePlace, judgePreload } from './judge/choice.js';
 import { judgeDamage, judgeDisabledCommands } from './judge/damage.js';
 import { judgeLines } from './judge/lines.js';
-import { judgeModules } from './judge/modules.js';
+import { judgeCas, judgeModules } from './judge/modules.js';
 import type { Evidence, Outcome } from './judge/outcome.js';
 import { judgeAclFile, judgeTransactions } from './judge/transactions.js';
 
@@ -29,7 +29,13 @@ const isRefusal = ({ starts }: Outcome): boolean => starts === false;
 
 /** What happens once the server has accepted its configuration, and found this input. */
 async function judgeLoading(evidence: Evidence, damage: Outcome[]): Promise<Outcome[]> {
-  const outcomes = [...judgeAccess(evidence), ...damage, ...judgeDisabledCommands(evidence), judgeModules(evidence)];
+  const outcomes = [
+    ...judgeAccess(evidence),
+    ...damage,
+    ...judgeDisabledCommands(evidence),
+    judgeModules(evidence),
+    judgeCas(evidence),
+  ];
   // Files that could not be read only seem empty.
   if (!evidence.config.preload && damage.every(({ starts }) => starts)) outcomes.push(await judgeChoice(evidence));
   return outcomes.some(isRefusal) ? outcomes : [...outcomes, await judgeTransactions(evidence)];

@@ -10,6 +10,7 @@
 import { Slice } from '../../bytes/slice.js';
 import { RequirementFinder } from '../../formats/aof/command-support.js';
 import { makeCommand } from '../../formats/aof/command-table.js';
+import { withoutCas } from '../../formats/aof/vadd.js';
 import { CommandWriter } from '../../formats/aof/writer.js';
 import { Fit, type FitOptions } from '../../formats/fit.js';
 import { hasStoredModuleValue } from '../../formats/rdb/write/module.js';
@@ -19,10 +20,11 @@ import { ByteWriter, type Destination } from '../../io/byte-writer.js';
 import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Key } from '../../model/key.js';
-import { Sink } from '../../model/sink.js';
+import { type ModuleAux, Sink } from '../../model/sink.js';
 import type { DatasetDigest } from '../../replay/digest.js';
 import type { Draft } from '../draft.js';
 import { LossLedger } from './losses.js';
+import { OutputNeeds } from './output-needs.js';
 import type { BaseFormat, Plan } from './plan.js';
 import { digestFor, type Expected } from './read-back.js';
 import type { AuxField } from './source-server.js';
@@ -45,14 +47,15 @@ export async function openStreams(draft: Draft | undefined, plan: Plan): Promise
   return { base, tail: plan.hasTail ? base : undefined };
 }
 
-export function fitFor({ snapshot, limit }: BaseFormat, ledger: LossLedger): FitOptions {
-  return { form: snapshot ? 'snapshot' : 'commands', target: limit, onLoss: ledger.note };
+export function fitFor({ snapshot, limit, isAssumed }: BaseFormat, ledger: LossLedger): FitOptions {
+  return { form: snapshot ? 'snapshot' : 'commands', target: limit, isAssumed, onLoss: ledger.note };
 }
 
 /** Takes a whole dataset, and digests what it writes so that the output can be checked against it. */
 export class DatasetWriter extends Fit {
   /** Complete after `finish`. */
   readonly totals = { size: 0, keys: 0, commands: 0 };
+  readonly needs: OutputNeeds;
   private readonly baseBytes: ByteWriter;
   private readonly tailBytes: ByteWriter;
   private readonly base: BaseWriter;
@@ -75,6 +78,7 @@ export class DatasetWriter extends Fit {
   ) {
     const { snapshot, limit } = format;
     super(new Sink(), fitFor(format, ledger));
+    this.needs = new OutputNeeds(format.target);
     this.baseBytes = new ByteWriter(streams.base);
     this.tailBytes = new ByteWriter(streams.tail ?? streams.base);
     this.base = snapshot ? new RdbWriter(this.baseBytes, snapshot.target) : new CommandWriter(this.baseBytes, format);
@@ -86,16 +90,33 @@ export class DatasetWriter extends Fit {
     this.addFields(snapshot?.fields ?? []);
   }
 
+  override moduleAux(aux: ModuleAux): void {
+    if (this.format.snapshot && !this.isForeign(aux)) this.needs.modules.add(aux.name);
+    super.moduleAux(aux);
+  }
+
+  override library(source: Slice): void {
+    this.needs.library(source);
+    super.library(source);
+  }
+
   /** A key that only a module's commands have built cannot be in a snapshot. */
   override keyStart(key: Key): boolean {
     const { snapshot } = this.format;
     this.isKeyInTail = false;
     this.isKeyInBase =
-      key.type !== 'module' || !snapshot || !has(snapshot.target, 'module') || hasStoredModuleValue(key);
-    return !this.isKeyInBase || super.keyStart(key);
+      key.type !== 'module' ||
+      !snapshot ||
+      !has(snapshot.target, 'module') ||
+      hasStoredModuleValue(key) ||
+      this.isForeign(key.module);
+    const isKept = !this.isKeyInBase || super.keyStart(key);
+    if (isKept) this.needs.key(key);
+    return isKept;
   }
 
-  override moduleCommand(command: Command): void {
+  override moduleCommand(logged: Command): void {
+    const command = withoutCas(logged);
     this.isKeyInTail = this.format.snapshot !== undefined;
     if (this.isKeyInTail) this.addToTail(command);
     else super.moduleCommand(command);
@@ -115,8 +136,9 @@ export class DatasetWriter extends Fit {
     const lack = this.lacks?.find(command);
     if (lack && !lack.isIgnored) this.ledger.note('command', lack.what);
     else {
+      this.needs.command(command);
       this.endBase();
-      this.addToTail(command);
+      this.addToTail(withoutCas(command));
     }
   }
 

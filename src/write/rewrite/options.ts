@@ -43,6 +43,8 @@ export const CONFLICT_RULES = ['fail', 'first', 'last'] as const;
 export interface TransformOptions extends KeySelection {
   /** Leave out module values, module data and module commands. */
   dropModules?: boolean;
+  /** Leave out function libraries. */
+  dropFunctions?: boolean;
   /** Which input wins a key or library that several have. The default, `fail`, refuses. */
   onConflict?: (typeof CONFLICT_RULES)[number];
 }
@@ -70,5 +72,7 @@ export interface RewriteReport extends ChangedInPlace {
   copiedCommands: number;
   /** What the output does not carry. */
   losses: Loss[];
+  /** What could not be judged about whether the target loads it. Absent if there is nothing. */
+  unjudged?: string[];
   warnings: Finding[];
 }

@@ -26,12 +26,16 @@ export interface BaseFormat extends CommandWriterOptions {
   snapshot?: { target: Server; fields: readonly AuxField[] };
   /** The server whose limits decide what is left out. If undefined, whatever any release holds is kept. */
   limit: Server | undefined;
+  /** Set if that server was not asked for. */
+  isAssumed?: boolean;
 }
 
 /** Whether a pipe must be kept, in case the first attempt at a snapshot is for the wrong target. */
 export function mayReadTwice({ target, format }: RewriteOptions): boolean {
   return target === undefined && format !== 'aof';
 }
+
+const MODULE_FEATURES: Feature[] = ['vectorset', 'json-cbor'];
 
 const loads = (server: Server, layout: Layout): boolean => !isFeature(layout) || has(server, layout);
 
@@ -84,7 +88,7 @@ export class Plan {
     if (this.hasSnapshot) {
       const target = given ?? this.oldestFor(this.seen ?? sources) ?? RELEASES[0];
       const fields = sources[0].openingFields(target, this.hasTail, this.options);
-      return { settings, target, snapshot: { target, fields }, limit: target };
+      return { settings, target, snapshot: { target, fields }, limit: target, isAssumed: !given };
     }
     // Commands need no target, since they have forms that suit any server.
     const only = sources.length === 1 ? sources[0] : undefined;
@@ -133,6 +137,7 @@ export class Plan {
     const needs: Feature[] = [...this.needs];
     // These are known before the first key, which saves an attempt.
     if (sources.some(({ hasStreams }) => hasStreams)) needs.push('stream');
+    needs.push(...MODULE_FEATURES.filter((feature) => sources.some(({ forms }) => forms.has(feature))));
     if (sources.some(({ isMultipart }) => isMultipart)) needs.push('multipart');
     const writers = sources.flatMap(({ writer }) => writer ?? []);
     const fits = (release: Server): boolean =>

@@ -1,10 +1,11 @@
 /**
  * Writing a dataset anew: what `compact` and `convert` both do, once they have a plan (plan.ts).
  *
- *   readDataset ─► DropModules ─► Merge ─► LazyWriter ─► DatasetWriter ─► draft ─► readBack ─► commit
+ *   readDataset ─► Drop… ─► Merge ─► LazyWriter ─► DatasetWriter ─► draft ─► readBack ─► commit
  */
 import path from 'node:path';
 import { MANIFEST_SUFFIX } from '../../formats/aof/manifest.js';
+import { doubtAboutCommands } from '../../formats/unjudged.js';
 import { DEFAULT_FILES } from '../../load/input/directory.js';
 import type { Input } from '../../load/input/input.js';
 import { namedKind } from '../../load/input/sniff.js';
@@ -17,7 +18,7 @@ import { Output } from '../output.js';
 import type { SideWord } from '../side-copies.js';
 import { partsOnDisk, prefixOf } from '../target.js';
 import { DatasetWriter, openStreams } from './dataset-writer.js';
-import { DropModules } from './drop-modules.js';
+import { DropFunctions, DropModules } from './drop.js';
 import { LanesAbandoned } from './lanes/lane.js';
 import { isWorthLanes, Partner } from './lanes/partner.js';
 import { LazyWriter } from './lazy-writer.js';
@@ -25,12 +26,15 @@ import { Merge } from './merge.js';
 import type { RewriteOptions, RewriteReport, TransformOptions } from './options.js';
 import type { Plan } from './plan.js';
 import { type Expected, readBack } from './read-back.js';
+import { judgeShard, refuseForeignLog } from './refusals.js';
 import { SourceServer } from './source-server.js';
 
 export interface TransformReport extends RewriteReport {
   /** Keys and libraries that lost to those of another input. */
   conflicts: number;
   droppedModuleKeys: number;
+  /** With `dropFunctions`. */
+  droppedLibraries?: number;
 }
 
 /** Locks where the result goes. Undefined for a dry run. `word` names the side copy of a change in place. */
@@ -54,13 +58,16 @@ export async function openOutput(
   return Output.at(inputs, { ...options, output }, isDirectory ? { manifest } : 'file');
 }
 
+const needsOneWriter = ({ dropModules, dropFunctions, slots }: TransformOptions): boolean =>
+  Boolean(dropModules || dropFunctions || slots?.length);
+
 /** `inputs` are in order of precedence. `hasLanes` changes nothing but the time taken (lanes/protocol.ts). */
 export async function rewrite(
   inputs: readonly Input[],
   plan: Plan,
   output: Output | undefined,
   options: RewriteOptions & TransformOptions,
-  hasLanes = inputs.length === 1 && !options.dropModules && isWorthLanes(inputs[0], options),
+  hasLanes = inputs.length === 1 && !needsOneWriter(options) && isWorthLanes(inputs[0], options),
 ): Promise<TransformReport> {
   const keepsExpired = (await output?.needsExpiredKeys()) || options.keepExpired;
   const notes = new Set<string>();
@@ -111,12 +118,14 @@ async function write(
   const lazy = new LazyWriter(() => new DatasetWriter(streams, plan.baseFormat(sources), partner?.mergeInto));
   const merge = inputs.length > 1 ? new Merge(lazy) : undefined;
   const modules = options.dropModules ? new DropModules(merge ?? lazy) : undefined;
+  const functions = options.dropFunctions ? new DropFunctions(modules ?? merge ?? lazy) : undefined;
   const reports: DatasetReport[] = [];
   for (const [index, input] of inputs.entries()) {
     const observer = sources[index];
     merge?.nextInput();
     if (partner) reports.push(await partner.readDataset(input, lazy, observer));
-    else reports.push(await readDataset(input, modules ?? merge ?? lazy, { ...options, observer }));
+    else reports.push(await readDataset(input, functions ?? modules ?? merge ?? lazy, { ...options, observer }));
+    if (!options.allowLoss) refuseForeignLog(reports[index], observer.writes, options);
   }
   merge?.finish((options.onConflict ?? 'fail') === 'fail');
 
@@ -129,7 +138,15 @@ async function write(
   if (losesData && !options.allowLoss) throw plan.refusal(format, losses);
 
   const [{ keys, counts, unrunnable, copiedCommands }] = reports;
-  const isSameData = !plan.hasTail && !merge && !modules && !losesData && !counts.commands && keys === counts.keys;
+  // The second lane's keys have not passed through this writer.
+  if (partner) for (const name of counts.modules) writer.needs.modules.add(name);
+  const unjudged = [
+    ...writer.needs.doubts(),
+    ...(unrunnable && format.target ? [doubtAboutCommands(unrunnable.command)] : []),
+    ...judgeShard(writer.needs.databases, options),
+  ];
+  const isChanged = merge || modules || functions || losesData || losses.some(({ kind }) => kind === 'server-name');
+  const isSameData = !plan.hasTail && !isChanged && !counts.commands && keys === counts.keys;
   const expected = await writer.finish(isSameData ? sources[0].replicationFields : []);
   const sum = (count: (report: DatasetReport) => number): number => reports.reduce((n, one) => n + count(one), 0);
   const report: TransformReport = {
@@ -144,10 +161,12 @@ async function write(
     unrunnable,
     copiedCommands,
     losses,
+    unjudged: unjudged.length > 0 ? unjudged : undefined,
     warnings: reports.flatMap((r) => r.warnings),
     after: writer.totals,
     conflicts: merge?.conflicts.count ?? 0,
     droppedModuleKeys: modules?.keys ?? 0,
+    droppedLibraries: functions?.libraries,
   };
   return { report, expected };
 }

@@ -25,6 +25,8 @@ export class SourceServer extends Sink {
   /** When the last part was last written to; unknown for a pipe. */
   private readonly modifiedAt: number | undefined;
   hasStreams = false;
+  /** How many of its commands are meant to change data. */
+  writes = 0;
   private hasCommands = false;
   /** Known once the log has a command that only one product has. */
   private shownProduct: Product | undefined;
@@ -93,6 +95,7 @@ export class SourceServer extends Sink {
 
   override command(command: Command): void {
     this.hasCommands = true;
+    if (command.spec.kind !== 'framing' && command.spec.kind !== 'inert') this.writes++;
     if (command.spec === XADD) this.hasStreams = true;
     const requirement = this.finder.find(command);
     if (requirement === undefined) return;

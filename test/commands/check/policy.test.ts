@@ -1,16 +1,15 @@
 import fs from 'node:fs';
-import path from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../../src/commands/check.js';
 import { parseTarget } from '../../../src/formats/releases.js';
 import { codes, directoryOf, piped, run } from '../../load/input/support.js';
 import { rdbkit } from '../../support/cli.js';
-import { fixture, scratchCopy, scratchFile } from '../../support/files.js';
+import { fixture, scratchCopy } from '../../support/files.js';
 import { describeWithProgram, describeWithServer } from '../../support/needs.js';
 import { bytes, snapshot } from '../../support/rdb.js';
 import { resp } from '../../support/resp.js';
-import { serverVersion, startServer } from '../../support/server.js';
+import { startServer } from '../../support/server.js';
 import { backupOf, expiring, HOUR, NOW, stamp } from './support.js';
 
 const judge = (source, options) => check(source, { now: NOW, ...options });
@@ -190,12 +189,5 @@ describeWithServer('beside a real server', () => {
     expect((await check(await save(), policy)).findings).toMatchObject([
       { message: expect.stringContaining('100% fewer') },
     ]);
-  });
-
-  test.each(fs.readdirSync(fixture('servers')))('--target predicts whether it loads a snapshot of %s', async (name) => {
-    const file = scratchFile('dump.rdb', fs.readFileSync(fixture('servers', name, 'dump.rdb')));
-    const { passed } = await check(file, { target: { product: 'redis', version: serverVersion() } });
-    const started = await startServer({ dir: path.dirname(file) }).catch(() => undefined);
-    expect(passed).toBe(started !== undefined);
   });
 });

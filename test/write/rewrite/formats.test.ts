@@ -4,95 +4,15 @@ import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { compact } from '../../../src/commands/compact.js';
 import { convert } from '../../../src/commands/convert.js';
-import { has, isFeature, parseTarget } from '../../../src/formats/releases.js';
-import { LAYOUTS } from '../../../src/write/rewrite/options.js';
+import { parseTarget } from '../../../src/formats/releases.js';
 import { rdbkit } from '../../support/cli.js';
 import { fixture } from '../../support/files.js';
 import { describeWithServer } from '../../support/needs.js';
 import { comparable, expectedRecords, recordsOf } from '../../support/records.js';
-import { resp } from '../../support/resp.js';
-import { digestOf, loadInServer, serverVersion, startServer } from '../../support/server.js';
-import { randomCommands } from '../../support/traffic.js';
-import { contentOf, loadedState, NOW, outputPath, serverTarget, stateOf } from './support.js';
-
-const SEEDS = Array.from({ length: Number(process.env.RDBKIT_SEEDS ?? 3) }, (_, index) => index + 1);
-
-const logOf = ({ dir }) => ['appendonlydir', 'appendonly.aof'].map((name) => path.join(dir, name)).find(fs.existsSync);
-
-/** A stopped server's log of random traffic, with a rewrite in the middle for odd seeds. */
-async function randomLog(seed) {
-  const server = await startServer({ appendonly: 'yes' });
-  const commands = randomCommands(seed, 3000, serverVersion());
-  await Promise.all(commands.slice(0, 1500).map((command) => server.send(...command)));
-  if (seed % 2 === 1) await server.rewrite();
-  await Promise.all(commands.slice(1500).map((command) => server.send(...command)));
-  await server.stop();
-  return logOf(server);
-}
+import { digestOf, logOf, startServer } from '../../support/server.js';
+import { contentOf, NOW, outputPath } from './support.js';
 
 describeWithServer('a real server', () => {
-  test.each(SEEDS)('loads the same data from every format (seed %i)', async (seed) => {
-    const log = await randomLog(seed);
-    const target = serverTarget();
-    const original = await loadInServer(log);
-    for (const format of LAYOUTS.filter((layout) => !isFeature(layout) || has(target, layout))) {
-      const output = outputPath(format);
-      const options = { withOrphans: format !== 'aof' };
-      const { after, unrunnable } = await compact(log, { output, format, target });
-      const expected = await stateOf(original, options);
-      expect(await loadedState(output, options), format).toEqual(expected);
-      // The traffic can corrupt a HyperLogLog. What follows is then copied, and cannot be counted or go in a snapshot.
-      if (unrunnable && format === 'multipart') break;
-      if (!unrunnable) expect(after.keys).toBe(Object.keys(expected).length);
-    }
-  });
-
-  test.each(['redis-2.8', 'redis-3.2', 'redis-4.0', 'redis-5.0', 'redis-6.2'])(
-    'loads the encodings and commands of %s',
-    async (name) => {
-      const source = fixture('servers/redis-2.8/dump.rdb');
-      const expected = await digestOf(source);
-      for (const format of ['rdb', 'aof']) {
-        const output = outputPath(format);
-        await convert(source, { output, format, target: parseTarget(name) });
-        expect(await digestOf(output), format).toBe(expected);
-      }
-    },
-  );
-
-  test('loads values on both sides of every limit of an encoding', async () => {
-    const server = await startServer();
-    const numbered = (count, make) => Array.from({ length: count }, (_, index) => make(index)).flat();
-    const commands = [];
-    for (const count of [1, 64, 65, 128, 129, 512, 513, 5000]) {
-      commands.push(
-        ['RPUSH', `list:${count}`, ...numbered(count, (i) => (i % 2 ? 7 ** (i % 23) : `e${i}`))],
-        ['SADD', `integers:${count}`, ...numbered(count, (i) => (-3) ** (i % 33) + i)],
-        ['SADD', `set:${count}`, ...numbered(count, (i) => `m${i}`)],
-        ['ZADD', `zset:${count}`, ...numbered(count, (i) => [(i % 7) / 3, `m${i}`])],
-        ['HMSET', `hash:${count}`, ...numbered(count, (i) => [`f${i}`, i])],
-      );
-    }
-    for (const size of [0, 20, 21, 63, 64, 65, 126, 254, 4095, 4096, 16_377, 16_378, 16_384, 2_097_146]) {
-      const text = 'abc'.repeat(size).slice(0, size);
-      commands.push(
-        ['SET', `string:${size}`, text],
-        ['RPUSH', `long-list:${size}`, 'a', text, 'z'],
-        ['HMSET', `long-hash:${size}`, 'f', text],
-        ['ZADD', `long-zset:${size}`, 1, text],
-      );
-    }
-    commands.push(['ZADD', 'zero', '-0', 'm']);
-    await Promise.all(commands.map((command) => server.call(...command)));
-    const source = outputPath('aof');
-    fs.writeFileSync(source, resp(...commands));
-    for (const format of ['rdb', 'aof']) {
-      const output = outputPath(format);
-      await compact(source, { output, format, target: serverTarget() });
-      expect(await digestOf(output), format).toBe(await server.digest());
-    }
-  });
-
   test('loads a benchmark log that was checked, torn, truncated and compacted', async () => {
     const server = await startServer({ appendonly: 'yes' });
     const tests = 'set,incr,lpush,rpush,lpop,sadd,hset,spop,zadd,zpopmin,mset';

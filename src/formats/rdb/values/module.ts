@@ -28,7 +28,10 @@ function nameOf(bits: bigint, length: number, alphabet: string): string {
   return Array.from({ length }, (_, i) => alphabet[Number((bits >> BigInt(6 * (length - 1 - i))) & 63n)]).join('');
 }
 
-function readModuleType(cursor: Cursor): ModuleType {
+/** Whether a server without its module refuses the key. */
+export const isRequired = ({ flags }: KeyMetadata): boolean => (flags & 1) === 0;
+
+export function readModuleType(cursor: Cursor): ModuleType {
   const id = BigInt(readUnsigned(cursor));
   return { name: nameOf(id >> 10n, 9, MODULE_ALPHABET), version: Number(id & 1023n) };
 }

@@ -1,5 +1,7 @@
 /** Whether a server loads the modules that the data needs, as far as their file names tell. */
 import path from 'node:path';
+import { shellWord } from '../../../bytes/text.js';
+import { ABORTS_AT_CAS } from '../../../formats/aof/vadd.js';
 import { has } from '../../../formats/releases.js';
 import { type Evidence, mayStop, type Outcome, STARTS, stops } from './outcome.js';
 
@@ -28,6 +30,13 @@ export function mayBeImage({ config, target, counts }: Evidence): boolean {
 }
 
 const familyOf = (name: string): string | undefined => FAMILIES.find(([, names]) => names.test(name))?.[0];
+
+/** With a target, the check of that has said it. */
+export function judgeCas({ config, counts, input, target }: Evidence): Outcome {
+  if (!counts.hasCas || target) return STARTS;
+  const remedy = `rdbkit compact --in-place ${shellWord(input.path)}`;
+  return mayStop({ file: config.path, offset: 0 }, `That server ${ABORTS_AT_CAS}`, remedy);
+}
 
 export function judgeModules(evidence: Evidence): Outcome {
   const { config, counts } = evidence;

@@ -126,7 +126,8 @@ describeEachRelease('the server loads', (target) => {
       expect(actual).toEqual(expected);
       await source.call('SELECT', 0);
     };
-    const commands = traffic(2, 1200);
+    // To diff, a HyperLogLog's cached count is no difference.
+    const commands = traffic(2, 1200).filter(([name]) => !name.startsWith('PF'));
     await sendAll(source, commands.slice(0, 900));
     const before = await saved(source);
     const [dumped, patch] = [outputPath('aof'), outputPath('aof')];

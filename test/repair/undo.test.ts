@@ -5,7 +5,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../src/commands/check.js';
 import { fixture, scratchCopy, scratchFile } from '../support/files.js';
-import { bytes, key, len, str } from '../support/rdb.js';
+import { bytes, key, len, sealed, str } from '../support/rdb.js';
 import { concat, resp } from '../support/resp.js';
 import { flipped, keysOf, salvageBytes, salvagePath, zeroed } from './support.js';
 import { seeded } from './trials/random.js';
@@ -126,6 +126,11 @@ describe('unix2dos leaves a CRLF alone', () => {
     const { outcome, doubtfulKeys, keys } = await salvageBytes('dump.rdb', damaged, { allowLoss: true });
     expect([outcome, keys]).toEqual(['salvaged', 541]);
     expect(keysOf(doubtfulKeys)).toEqual(expect.arrayContaining(Array.from({ length: 40 }, (_, i) => `mixed:${i}`)));
+  });
+
+  test("and in a log, a payload's own checksum chooses", () => {
+    const log = concat(LOG, resp(['RESTORE', 'k', 0, sealed(bytes(0, str('a\nb\r\nc\nd'), 9, 0)), 'REPLACE']));
+    return expectRestored('log.aof', unix2dos(log), log);
   });
 
   test('and in a log, a value that had both is not guessed at', async () => {

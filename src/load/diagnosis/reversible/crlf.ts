@@ -40,3 +40,17 @@ export function* withoutCrs(
     yield kept.subarray(0, length);
   }
 }
+
+/** Each way to pick `size` of the items. */
+export function* subsets(items: number[], size: number, from = 0): Generator<number[]> {
+  if (size === 0) yield [];
+  for (let first = from; size > 0 && first + size <= items.length; first++) {
+    for (const rest of subsets(items, size - 1, first + 1)) yield [items[first], ...rest];
+  }
+}
+
+/** The bytes without the CRs at `crs`, but for those in `kept`. */
+export function keepingOnly(bytes: Buffer, crs: number[], kept: number[]): Buffer {
+  const cuts = [-1, ...crs.filter((cr) => !kept.includes(cr)), bytes.length];
+  return Buffer.concat(cuts.slice(1).map((cut, index) => bytes.subarray(cuts[index] + 1, cut)));
+}

@@ -97,16 +97,16 @@ async function findBreaks(file: Seekable, start: number, search: Search): Promis
 async function evidenceAgainst(file: Seekable, repeat: Repeat, from: number, search: Search): Promise<string | false> {
   const { start, end, size } = repeat;
   if (!(await framesAcross(new Spliced(file, [firstCopy(repeat)]), from, end - size, search))) return false;
-  const text = file.read(start, Math.min(size, NEIGHBOURHOOD)).toString('latin1');
-  const commands = text.match(/\r\n\*\d+\r\n\$/g)?.length ?? 0;
   if (!(await framesAcross(file, from, end, search))) {
-    const isPageOfOneValue = size % PAGE_SIZE === 0 && commands === 0;
     return (
-      (isPageOfOneValue || standsOut(file, repeat)) && 'With it the framing breaks, and without it the framing holds.'
+      (size % PAGE_SIZE === 0 || standsOut(file, repeat)) &&
+      'With it the framing breaks, and without it the framing holds.'
     );
   }
 
   // Both readings frame. Clients do send the same commands again, but not in a way that follows the disk's blocks.
+  const text = file.read(start, Math.min(size, NEIGHBOURHOOD)).toString('latin1');
+  const commands = text.match(/\r\n\*\d+\r\n\$/g)?.length ?? 0;
   if (size % SECTOR_SIZE !== 0 || commands < 4 || !standsOut(file, repeat)) return false;
   const lastStart = end - 2 * size;
   if (new Set(text.match(/\r\n#TS:\d+\r\n/g)).size > 1) return 'Its timestamps would run backwards.';

@@ -31,6 +31,8 @@ export interface Span {
   size: number;
   packing?: Packing;
   plainSize?: number;
+  /** Of the last byte, which shows whether the span ends where it should: a score's exponent hardly varies, say. */
+  endings?: Tally;
   next: Next;
 }
 
@@ -44,9 +46,10 @@ export type Step = Span | Decision | 'end';
 type Next = () => Step;
 type Field = (next: Next) => Step;
 
-const fixed =
-  (size: number): Field =>
-  (next) => ({ size, next });
+function fixed(size: number): Field {
+  const endings = new Tally();
+  return (next) => ({ size, endings, next });
+}
 
 function bigEndian(size: number, value: number, then: (value: number) => Step | undefined): Step | undefined {
   return size === 0 ? then(value) : { decide: (byte) => bigEndian(size - 1, 256 * value + byte, then) };
@@ -68,13 +71,14 @@ function length(): Field {
 }
 
 function string(packing: Packing = 'plain'): Field {
-  const tally = new Tally();
+  const [tally, endings] = [new Tally(), new Tally()];
   return (next) => ({
     tally,
     decide(first) {
-      if (first === LZF) return lengthThen((size) => lengthThen((plainSize) => ({ size, packing, plainSize, next })));
+      if (first === LZF)
+        return lengthThen((size) => lengthThen((plainSize) => ({ size, packing, plainSize, endings, next })));
       if (first >= 0xc0 && first < LZF) return { size: 1 << (first & 3), next };
-      return lengthFrom(first, (size) => ({ size, packing, next }));
+      return lengthFrom(first, (size) => ({ size, packing, endings, next }));
     },
   });
 }

@@ -10,7 +10,7 @@ import type { SnapshotHeader } from '../../../model/server.js';
 import { Window } from '../window.js';
 import type { Search } from './accident.js';
 import { addedCrs, CR } from './crlf.js';
-import { layoutOf, type Span, type Step } from './layout.js';
+import { layoutOf, type Span, type Step, type Tally } from './layout.js';
 import { endOfSnapshotTest } from './snapshot-proof.js';
 
 /** A stretch of the converted file in which `own` of the CRLFs are the original's. The lengths do not say which. */
@@ -31,6 +31,9 @@ interface Reading {
   score: number;
   history: History | undefined;
 }
+
+/** A byte that the best reading has met in some role. */
+type Lesson = [Tally, number];
 
 /** A part of the chosen reading. The last one ends where the snapshot does. */
 export interface Settled {
@@ -68,8 +71,14 @@ function costOf(own: number, all: number): number {
   return Math.max(0, all <= 16 ? Math.min(cost, 24) : cost);
 }
 
-/** Adds to `forks` each way to take the reading one step on. */
-function advance(reading: Reading, file: Seekable, window: Window, isBest: boolean, forks: Reading[]): void {
+/** Adds to `forks` each way to take the reading one step on. Only the best reading is given `lessons` to add to. */
+function advance(
+  reading: Reading,
+  file: Seekable,
+  window: Window,
+  lessons: Lesson[] | undefined,
+  forks: Reading[],
+): void {
   const { offset: start, step, score, history } = reading;
   if (step === 'end' || start + ('size' in step ? step.size : 1) > file.end) return;
   if ('decide' in step) {
@@ -81,20 +90,22 @@ function advance(reading: Reading, file: Seekable, window: Window, isBest: boole
     if (next) forks.push({ offset: start + (isCrlf ? 2 : 1), step: next, score: score + weigh(byte), history });
     const afterCr = isCrlf && step.decide(CR);
     if (afterCr) forks.push(withOwn(reading, afterCr, { start, end: start + 1, own: 1 }, 8 - weigh(CR)));
-    if (next && isBest) step.tally?.add(byte);
+    if (next && step.tally) lessons?.push([step.tally, byte]);
     return;
   }
-  const { size, packing, plainSize } = step;
+  const { size, packing, plainSize, endings } = step;
   if (size > LARGEST_VALUE) return;
   const crs = addedCrs(window, start, size);
   const next = step.next();
   const fit = (end: number): number => {
-    if (packing !== 'listpack' && packing !== 'ziplist') return 0;
+    const last = window.byte(end - 1) ?? 0;
+    if (packing !== 'listpack' && packing !== 'ziplist') return Math.max(-2, endings?.weigh(last) ?? 0);
     // Both end in this byte, and so does their compressed form.
-    return window.byte(end - 1) === 0xff ? 8 : -24;
+    return last === 0xff ? 8 : -24;
   };
   const longest = start + size + crs.length;
   forks.push({ offset: longest, step: next, score: score + fit(longest), history });
+  if (endings && size > 0) lessons?.push([endings, window.byte(longest - 1) ?? 0]);
   for (let added = crs.length - 1, within = crs.length; added >= 0; added--) {
     if (crs.length - added > MOST_OWN) added = 0;
     const end = start + size + added;
@@ -112,7 +123,7 @@ function outdoes(better: Reading, { offset, step, score }: Reading): boolean {
   if (offset !== better.offset || typeof step === 'string' || typeof better.step === 'string') return false;
   const isSameRole =
     'tally' in step && 'tally' in better.step && step.tally !== undefined && step.tally === better.step.tally;
-  return step === better.step || (isSameRole && score < better.score - MARGIN / 4);
+  return step === better.step || (isSameRole && score < better.score - MARGIN / 8);
 }
 
 /** Yields the best reading, part by part. It ends without a last part if none reaches the snapshot's end. */
@@ -121,6 +132,8 @@ export async function* bestReading(file: Seekable, header: SnapshotHeader, searc
   const isEnd = endOfSnapshotTest(file);
   let live: Reading[] = [{ offset: HEADER_SIZE, step: layoutOf(header), score: 0, history: undefined }];
   let finished: Reading | undefined;
+  const lessons: Lesson[] = [];
+  let offset = 0;
   while (live.length > 0) {
     // The hindmost goes first, so that readings are compared over much the same bytes.
     let [hindmost] = live;
@@ -134,13 +147,16 @@ export async function* bestReading(file: Seekable, header: SnapshotHeader, searc
       live = [{ ...best, history: undefined }];
       continue;
     }
+    // The tallies learn only between offsets, so that readings which meet one byte in turn weigh it alike.
+    if (hindmost.offset > offset) for (const [tally, byte] of lessons.splice(0)) tally.add(byte);
+    ({ offset } = hindmost);
     if (!window.holds(hindmost.offset)) await window.moveTo(hindmost.offset);
     if (hindmost.step === 'end' && hindmost.score > (finished?.score ?? -Infinity) && isEnd(hindmost.offset)) {
       finished = hindmost;
     }
     const floor = Math.max(best.score, finished?.score ?? -Infinity) - MARGIN;
     live = live.filter((reading) => reading !== hindmost && reading.score > floor && !outdoes(hindmost, reading));
-    advance(hindmost, file, window, hindmost === best, live);
+    advance(hindmost, file, window, hindmost === best ? lessons : undefined, live);
     if (live.length > MOST_READINGS) live = live.sort((a, b) => b.score - a.score).slice(0, MOST_READINGS);
   }
   if (finished) yield settled(finished, true);

@@ -16,8 +16,12 @@ const LONGEST_TEXT = 256 * 1024;
 const NOT_TEXT = /[^\x07-\x0d\x1b\x20-\x7e\x80-\xf4]/;
 const RESP_LINE = /(?:^|\n)[*$]\d+\r*(?:\n|$)/;
 const SNAPSHOT_START = /REDIS\d{4}|VALKEY\d{3}/g;
-/** A server opens a log with a SELECT, or with its functions. At any other command, the real start may be lost. */
-const LOG_START = /(?:#TS:\d+\r+\n)?(?:\*1\r+\n\$5\r+\nMULTI\r+\n)?\*[23]\r+\n\$[68]\r+\n(?:SELECT|FUNCTION)\r+\n/i;
+/**
+ * A server opens a log with a SELECT, or with its functions; an empty base has only a timestamp.
+ * At any other command, the real start may be lost.
+ */
+const LOG_START =
+  /#TS:\d+\r+\n(?![*#])|(?:#TS:\d+\r+\n)?(?:\*1\r+\n\$5\r+\nMULTI\r+\n)?\*[23]\r+\n\$[68]\r+\n(?:SELECT|FUNCTION)\r+\n/i;
 
 /** Where the run of text bytes that ends the file begins. */
 export function startOfLastText(file: Seekable): number {

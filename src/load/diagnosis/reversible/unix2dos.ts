@@ -16,7 +16,7 @@ import type { SnapshotHeader } from '../../../model/server.js';
 import { RecordWalk } from '../rdb/record-walk.js';
 import { Window } from '../window.js';
 import type { Search } from './accident.js';
-import { CR, mayBeAdded, withoutCrs } from './crlf.js';
+import { CR, keepingOnly, mayBeAdded, subsets, withoutCrs } from './crlf.js';
 import { bestReading, type Mixed } from './readings.js';
 import { checksumsAt } from './snapshot-proof.js';
 
@@ -40,13 +40,6 @@ interface Choice extends Extent {
   version(index: number): Buffer;
   /** For each version, its checksum XOR that of the first. */
   effects: bigint[];
-}
-
-function* subsets(items: number[], size: number, from = 0): Generator<number[]> {
-  if (size === 0) yield [];
-  for (let first = from; size > 0 && first + size <= items.length; first++) {
-    for (const rest of subsets(items, size - 1, first + 1)) yield [items[first], ...rest];
-  }
 }
 
 function longLength(value: number): number[] {
@@ -106,10 +99,7 @@ class Restoration {
     const crs: number[] = [];
     for (let at = bytes.indexOf(CR); at >= 0; at = bytes.indexOf(CR, at + 1)) if (mayBeAdded(bytes, at)) crs.push(at);
     const own = string.own - (bytes.at(-1) === CR && this.endsInsideCrlf(string) ? 1 : 0);
-    const versionWith = (kept: number[]): Buffer => {
-      const cuts = [-1, ...crs.filter((cr) => !kept.includes(cr)), bytes.length];
-      return Buffer.concat(cuts.slice(1).map((cut, index) => bytes.subarray(cuts[index] + 1, cut)));
-    };
+    const versionWith = (kept: number[]): Buffer => keepingOnly(bytes, crs, kept);
     const start = this.size;
     this.size += bytes.length - (crs.length - own);
     if (own === crs.length) return bytes;

@@ -44,7 +44,11 @@ export interface Settled {
 
 const MOST_READINGS = 96;
 /** A reading this many bits behind the best is given up. */
-const MARGIN = 64;
+const MARGIN = 128;
+/** A choice that costs this many bits is not tried. */
+const DEAREST_CHOICE = 32;
+/** Of two readings in the same role at the same offset, one this many bits behind is given up. */
+const CLEAR_LEAD = 8;
 /** After this many choices the best reading is taken, so that memory stays bounded. */
 const LONGEST_HISTORY = 20_000;
 /** A value is tried with this many CRLFs of its own, and with all. */
@@ -114,7 +118,7 @@ function advance(
     if (within - (crs[within - 1] === end - 1 ? 1 : 0) < added || within === added) continue;
     const own = within - added;
     const cost = (crs[within - 1] === end - 1 ? 8 + costOf(own - 1, within - 1) : costOf(own, within)) - fit(end);
-    if (cost < MARGIN / 2) forks.push(withOwn(reading, next, { start, end, own, packing, plainSize }, cost));
+    if (cost < DEAREST_CHOICE) forks.push(withOwn(reading, next, { start, end, own, packing, plainSize }, cost));
   }
 }
 
@@ -123,7 +127,7 @@ function outdoes(better: Reading, { offset, step, score }: Reading): boolean {
   if (offset !== better.offset || typeof step === 'string' || typeof better.step === 'string') return false;
   const isSameRole =
     'tally' in step && 'tally' in better.step && step.tally !== undefined && step.tally === better.step.tally;
-  return step === better.step || (isSameRole && score < better.score - MARGIN / 8);
+  return step === better.step || (isSameRole && score < better.score - CLEAR_LEAD);
 }
 
 /** Yields the best reading, part by part. It ends without a last part if none reaches the snapshot's end. */

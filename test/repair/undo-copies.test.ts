@@ -55,12 +55,28 @@ test('a hole across the seam of a hybrid file is filled', async () => {
   await expectRestored('hybrid.aof', noisy(file, SNAPSHOT.length - 2000), file, using(noisy(file, 8192)));
 });
 
-test('zeros within a value of a log are filled, and other bytes there are only pointed out', async () => {
+describe('where the framing of a log survives the damage', () => {
   const log = concat(LOG, resp(['SET', 'large', someLog(3).toString('hex', 0, 10_000)]), someLog(4));
   const within = LOG.length + 5000;
-  await expectRestored('log.aof', zeroed(log, within, 4096), log, using(log));
-  const { outcome, assumptions } = await salvageBytes('log.aof', noisy(zeroed(log, 4096, 512), within), using(log));
-  expect([outcome, assumptions]).toMatchObject(['salvaged', [{ offset: within }]]);
+
+  test('zeros and noise within a text are replaced', async () => {
+    await expectRestored('log.aof', zeroed(log, within, 4096), log, using(noisy(log, within + 8000)));
+    await expectRestored('log.aof', noisy(log, within), log, using(log));
+  });
+
+  test('a missing page of equal commands is put back', async () => {
+    const even = resp(
+      'SELECT 0',
+      ...Array.from({ length: 600 }, (_, i) => `INCRBY ${String(i).padStart(30, '0')} 10000`),
+    );
+    await expectRestored('log.aof', missing(even, 8192), even, using(missing(even, 24_576)));
+  });
+
+  test('any other difference is only pointed out', async () => {
+    const other = overwritten(log, within, Buffer.from('other text'));
+    const { outcome, assumptions, bytes } = await salvageBytes('log.aof', log, using(other));
+    expect([outcome, assumptions, bytes.equals(log)]).toMatchObject(['salvaged', [{ offset: within }], true]);
+  });
 });
 
 describe('what is no copy gives nothing', () => {

@@ -8,7 +8,7 @@ import { framesAcross } from '../../load/diagnosis/reversible/log-proof.js';
 import { findOriginal, type Original } from '../../load/diagnosis/reversible/original.js';
 import { prove, startsLog } from '../../load/diagnosis/reversible/snapshot-proof.js';
 import type { Part } from '../../load/input/input.js';
-import { findSnapshot, HEAD_SIZE } from '../../load/input/sniff.js';
+import { findSnapshot, HEAD_SIZE, namedKind } from '../../load/input/sniff.js';
 import type { SalvageJob } from '../account.js';
 import { ALIGNMENTS, type Alignment, type Difference, findDifferences, withCopied } from './differences.js';
 import { chooseByFraming } from './log-copies.js';
@@ -55,21 +55,21 @@ class Rebuilding {
   }
 
   async log(start: number): Promise<void> {
-    const copies = [...this.candidates.keys()];
-    const undecided = new Map<Seekable, Difference[]>();
+    const { search } = this;
+    let undecided: Difference[] = [];
     // The second round also mends what a later copy has added to a log that was cut short.
-    for (const [alignment, copy] of ALIGNMENTS.flatMap((alignment) =>
-      copies.map((copy) => [alignment, copy] as const),
-    )) {
-      if (alignment === 'nearest' && (await framesAcross(this.file, start, this.file.end, this.search))) break;
-      const differences = (await findDifferences(this.file, copy, alignment, this.search)) ?? [];
-      const inLog = differences.flatMap((difference) => partFrom(start, difference));
-      const choice = await chooseByFraming(this.file, start, inLog, this.search);
-      this.take(choice.taken, 'With them, the commands frame across both seams.');
-      // Without damage that it mends, nothing shows that it is a copy and not a similar log.
-      if (choice.taken.length > 0 || undecided.has(copy)) undecided.set(copy, choice.undecided);
+    for (const alignment of ALIGNMENTS) {
+      undecided = [];
+      for (const copy of this.candidates.keys()) {
+        const differences = (await findDifferences(this.file, copy, alignment, search)) ?? [];
+        const inLog = differences.flatMap((difference) => partFrom(start, difference));
+        const choice = await chooseByFraming(this.file, start, inLog, search);
+        this.take(choice.taken, 'The commands frame across both seams.');
+        undecided.push(...choice.undecided);
+      }
+      if (undecided.length === 0 && (await framesAcross(this.file, start, this.file.end, search))) return;
     }
-    for (const { start, end, theirs } of [...undecided.values()].flat()) {
+    for (const { start, end, theirs } of undecided) {
       const place = `${this.candidates.get(theirs.file)} differs from offset ${grouped(start)} to ${grouped(end)}`;
       this.job.account.assume(start, `${place}, and both are well formed there. The input's bytes were kept.`);
     }
@@ -107,7 +107,8 @@ export async function rebuildFromCopies(
   search: Search,
 ): Promise<Seekable> {
   const { file, snapshot } = original;
-  if (snapshot?.end === file.end && !part.isLog) return file;
+  const mayHoldLog = namedKind(part.name) !== 'rdb';
+  if (snapshot?.end === file.end && !(part.isLog && mayHoldLog)) return file;
   const candidates = await openCandidates(part, job, search);
   const rebuilding = new Rebuilding(file, candidates, job, search);
   const isPlainLog = startsLog(file, 0);
@@ -117,6 +118,6 @@ export async function rebuildFromCopies(
   // A file whose start is damaged may still be a log.
   const mayBeLog = !findSnapshot(file.read(0, HEAD_SIZE)) && [...candidates.keys()].some((copy) => startsLog(copy, 0));
   const logStart = snapshotEnd ?? (mayBeLog ? 0 : undefined);
-  if (logStart !== undefined) await rebuilding.log(logStart);
+  if (logStart !== undefined && mayHoldLog) await rebuilding.log(logStart);
   return rebuilding.file;
 }

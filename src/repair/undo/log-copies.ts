@@ -4,13 +4,17 @@
  */
 
 import type { Seekable } from '../../io/content.js';
+import { SECTOR_SIZE } from '../../load/diagnosis/byte-runs.js';
 import type { Search } from '../../load/diagnosis/reversible/accident.js';
+import { agreeAfter, agreeBefore } from '../../load/diagnosis/reversible/compare.js';
 import { boundaryBefore, followLog, nextCommandStart } from '../../load/diagnosis/reversible/log-proof.js';
 import { PAGE_SIZE } from '../../load/diagnosis/reversible/repeats.js';
 import { type Difference, isZeroed, splitAtPages, withCopied } from './differences.js';
 
 /** Fewer zeros than these may be what a value really holds. */
-const FEWEST_ZEROS = 16;
+const FEWEST_DEBRIS_BYTES = 16;
+/** With more differences that show no damage, the other is a similar log, such as a replica's, and no copy. */
+const MOST_UNDECIDED = 4;
 /** Logs that have nothing to do with each other begin alike. */
 const SHORTEST_SHARED_START = 64;
 
@@ -20,6 +24,7 @@ export interface LogChoice {
   undecided: Difference[];
 }
 
+type Side = Difference['theirs'];
 type Verdict = 'copy' | 'file' | 'undecided' | 'neither';
 
 /** After the last agreement, the copy may be another log that began the same way. So the file must be debris there. */
@@ -37,6 +42,32 @@ async function judgeEnding(file: Seekable, from: number, difference: Difference,
   return isSameSize && ours.end < file.end && copied.end === patched.end ? 'copy' : 'file';
 }
 
+const sizeOf = ({ start, end }: Side): number => end - start;
+
+/** Zeros, or noise in the midst of text: damage within a value, which leaves the framing as it was. */
+function isDebris(side: Side, other: Side): boolean {
+  if (sizeOf(side) < FEWEST_DEBRIS_BYTES || sizeOf(side) !== sizeOf(other)) return false;
+  if (isZeroed(side.file, side)) return true;
+  const sample = ({ file, start }: Side): Buffer => file.read(start, Math.min(sizeOf(side), PAGE_SIZE));
+  const isText = (bytes: Buffer): boolean => bytes.every((byte) => byte >= 0x09 && byte < 0x7f);
+  const isNoise = (bytes: Buffer): boolean => new Set(bytes).size > 192;
+  return isNoise(sample(side)) && isText(sample(other));
+}
+
+function isSecondCopy({ file, start, end }: Side): boolean {
+  return agreeBefore([file, start], [file, end]) + agreeAfter([file, start], [file, end]) >= end - start;
+}
+
+/** For a difference across which both frame. */
+function judgeByContent(ours: Side, theirs: Side): Verdict {
+  if (isDebris(ours, theirs)) return 'copy';
+  if (isDebris(theirs, ours)) return 'file';
+  // Where commands are all of one size, whole sectors can be missing or doubled without a break.
+  const [shorter, longer] = sizeOf(ours) < sizeOf(theirs) ? [ours, theirs] : [theirs, ours];
+  if (sizeOf(shorter) > 0 || sizeOf(longer) % SECTOR_SIZE !== 0) return 'undecided';
+  return (isSecondCopy(longer) ? shorter : longer) === theirs ? 'copy' : 'file';
+}
+
 /** A command starts at `from`, at or before the difference. */
 async function judge(file: Seekable, from: number, difference: Difference, search: Search): Promise<Verdict> {
   if (difference.isOpen) return judgeEnding(file, from, difference, search);
@@ -51,8 +82,7 @@ async function judge(file: Seekable, from: number, difference: Difference, searc
   const [weFrame, theyFrame] = [ours > 0 || ours === file.end - end, copied > 0 || copied === file.end - end];
   if (weFrame !== theyFrame) return theyFrame ? 'copy' : 'file';
   if (!weFrame) return 'neither';
-  if (end - start >= FEWEST_ZEROS && isZeroed(file, difference)) return 'copy';
-  return theirs.end - theirs.start >= FEWEST_ZEROS && isZeroed(theirs.file, theirs) ? 'file' : 'undecided';
+  return judgeByContent({ file, start, end }, theirs);
 }
 
 /** The first pages of a difference or its last, if taking only those from the copy makes the log frame across it. */
@@ -97,5 +127,5 @@ export async function chooseByFraming(
     current = withCopied(file, choice.taken);
     shift = current.end - file.end;
   }
-  return choice;
+  return choice.undecided.length > MOST_UNDECIDED ? { taken: [], undecided: [] } : choice;
 }

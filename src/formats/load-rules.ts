@@ -3,6 +3,9 @@ import type { Slice } from '../bytes/slice.js';
 import type { Fault } from '../model/finding.js';
 import { DEFAULT_DATABASES, type LoadSettings } from '../model/server.js';
 
+/** The aux field that shows a snapshot to be from a Valkey cluster, the only kind that can have several databases. */
+export const CLUSTER_FIELD = 'slot-info';
+
 /** Watches database numbers against the server's `databases`, and complains once. */
 export class DatabaseRange {
   private complained = false;

@@ -1,13 +1,12 @@
 /** Whether one release of a server would load a sound input, answered from formats/releases.ts in the same pass. */
 
-import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import { grouped, shellWord } from '../bytes/text.js';
 import { librariesIn, modulesIn } from '../formats/aof/command-content.js';
 import { RequirementFinder } from '../formats/aof/command-support.js';
 import { ABORTS_AT_CAS, hasCas } from '../formats/aof/vadd.js';
 import { libraryNames } from '../formats/library-names.js';
-import { libraryName } from '../formats/load-rules.js';
+import { CLUSTER_FIELD, libraryName } from '../formats/load-rules.js';
 import { supportOf } from '../formats/module-support.js';
 import { formatHeader } from '../formats/rdb/format.js';
 import { isRequired } from '../formats/rdb/values/module.js';
@@ -89,9 +88,9 @@ export class TargetCheck extends Relay {
     this.next.moduleAux(aux);
   }
 
-  override slotInfo(slot: Int64, keys: Int64, expiring: Int64): void {
-    this.isFromCluster = true;
-    this.next.slotInfo(slot, keys, expiring);
+  override aux(name: Slice, value: Slice): void {
+    this.isFromCluster ||= name.latin1() === CLUSTER_FIELD;
+    this.next.aux(name, value);
   }
 
   override keyEnd(key: Key): void {

@@ -40,7 +40,11 @@ describe('XCLAIM of a deleted entry', () => {
   });
 });
 
-describeWithReleases('redis-6.2', 'redis-7.2')('a log of Redis 6.2', () => {
+describeWithReleases(
+  'redis-6.2',
+  'redis-7.2',
+  'redis-8.8',
+)('a log of Redis 6.2', () => {
   const [old, upgraded] = ['redis-6.2', 'redis-7.2'].map(realRelease);
 
   test('keeps its pending id through compact', async () => {
@@ -61,8 +65,10 @@ describeWithReleases('redis-6.2', 'redis-7.2')('a log of Redis 6.2', () => {
     for (const line of ['XADD s 9 f 1', 'XDEL s 9', 'XSETID s 1', 'XADD s 2 f 2'])
       await server.call(...line.split(' '));
     await server.stop();
-    const loaded = await loadInServer((await compacted(logOf(server))).output, {}, old.binary);
-    expect(String(await loaded.call('XRANGE', 's', '-', '+'))).toBe('2-0,f,2');
+    for (const target of [old, realRelease('redis-8.8')]) {
+      const loaded = await loadInServer((await compacted(logOf(server), { target })).output, {}, target.binary);
+      expect(String(await loaded.call('XRANGE', 's', '-', '+'))).toBe('2-0,f,2');
+    }
   });
 });
 

@@ -26,7 +26,7 @@ async function saved(server) {
   return scratchFile('dump.rdb', fs.readFileSync(path.join(server.dir, 'dump.rdb')));
 }
 
-function valuesAtEveryLimit() {
+function valuesAtEveryLimit(target) {
   const numbered = (count, make) => Array.from({ length: count }, (_, index) => make(index)).flat();
   const commands = [];
   for (const count of [1, 64, 65, 128, 129, 512, 513, 5000]) {
@@ -45,6 +45,12 @@ function valuesAtEveryLimit() {
       ['RPUSH', `long-list:${size}`, 'a', text, 'z'],
       ['HMSET', `long-hash:${size}`, 'f', text],
       ['ZADD', `long-zset:${size}`, 1, text],
+    );
+  }
+  for (const count of has(target, 'field-expiry') ? [3, 129, 513] : []) {
+    commands.push(
+      ['HMSET', `expiring:${count}`, ...numbered(count, (i) => [`f${i}`, count === 3 ? 'long'.repeat(9 * i) : i])],
+      ['HPEXPIREAT', `expiring:${count}`, 4102444800000, 'FIELDS', count, ...numbered(count, (i) => `f${i}`)],
     );
   }
   commands.push(['ZADD', 'zero', '-0', 'm']);
@@ -107,7 +113,7 @@ describeEachRelease('the server loads', (target) => {
 
   test('values on both sides of every limit of an encoding', async () => {
     const server = await start();
-    const commands = valuesAtEveryLimit();
+    const commands = valuesAtEveryLimit(target);
     await Promise.all(commands.map((command) => server.call(...command)));
     const source = scratchFile('in.aof', resp(...commands));
     for (const format of ['rdb', 'aof']) {

@@ -26,13 +26,19 @@ export function refuseForeignLog(report: DatasetReport, writes: number, options:
 /**
  * An output cut by slot is meant for a cluster, which has only database 0 unless it is a Valkey set up for more. This
  * refuses where the target rules the output out and no database was asked for, and otherwise returns what is in doubt.
+ * A cluster's data on its way to a target without such databases is in the same doubt.
  */
-export function judgeShard(databases: Iterable<number>, options: RewriteOptions & TransformOptions): string[] {
+export function judgeShard(
+  databases: Iterable<number>,
+  isFromCluster: boolean,
+  options: RewriteOptions & TransformOptions,
+): string[] {
   const { slots = [], db = [], target } = options;
   const others = [...databases].filter((index) => index !== 0).sort((a, b) => a - b);
-  if (slots.length === 0 || others.length === 0) return [];
+  const mayHaveMore = !target || has(target, 'cluster-databases');
+  if (others.length === 0 || (slots.length === 0 && (mayHaveMore || !isFromCluster))) return [];
   const where = `database ${others.slice(0, 10).join(', ')}${others.length > 10 ? ' and more' : ''}`;
-  if (!target || has(target, 'cluster-databases') || db.length > 0) {
+  if (mayHaveMore || slots.length === 0 || db.length > 0) {
     return [`whether a cluster loads the keys in ${where}: only Valkey 9 and later can, with cluster-databases set`];
   }
   const message = `Nothing was written, because these slots have keys in ${where}, and a ${formatServer(target)} cluster has only database 0.`;

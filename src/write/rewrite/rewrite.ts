@@ -143,7 +143,11 @@ async function write(
   const unjudged = [
     ...writer.needs.doubts(),
     ...(unrunnable && format.target ? [doubtAboutCommands(unrunnable.command)] : []),
-    ...judgeShard(writer.needs.databases, options),
+    ...judgeShard(
+      writer.needs.databases,
+      sources.some(({ isCluster }) => isCluster),
+      options,
+    ),
   ];
   const isChanged = merge || modules || functions || losesData || losses.some(({ kind }) => kind === 'server-name');
   const isSameData = !plan.hasTail && !isChanged && !counts.commands && keys === counts.keys;

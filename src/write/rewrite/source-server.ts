@@ -3,6 +3,7 @@
 import type { Slice } from '../../bytes/slice.js';
 import { RequirementFinder } from '../../formats/aof/command-support.js';
 import { commandNamed } from '../../formats/aof/command-table.js';
+import { CLUSTER_FIELD } from '../../formats/load-rules.js';
 import { type Feature, has, isBeforeFork, releaseOf, writerOf } from '../../formats/releases.js';
 import { Counts } from '../../load/counts.js';
 import type { Input } from '../../load/input/input.js';
@@ -48,6 +49,10 @@ export class SourceServer extends Sink {
   get writer(): Server | undefined {
     const { header, writer } = this.snapshot;
     return header && writerOf(header, writer);
+  }
+
+  get isCluster(): boolean {
+    return this.snapshot.auxFields.has(CLUSTER_FIELD);
   }
 
   get tellsRelease(): boolean {

@@ -11,7 +11,7 @@ import { rdbkit } from '../../support/cli.js';
 import { fixture, scratchDir, scratchFile } from '../../support/files.js';
 import { bytes, key, sealed, snapshot, str, u16, u64be } from '../../support/rdb.js';
 import { inChunks, recordsOf } from '../../support/records.js';
-import { describeEachRelease } from '../../support/releases.js';
+import { describeEachRelease, describeWithReleases, realRelease } from '../../support/releases.js';
 import { resp } from '../../support/resp.js';
 import { freePort, loadInServer } from '../../support/server.js';
 import { outputPath } from '../../write/rewrite/support.js';
@@ -117,6 +117,21 @@ describeEachRelease('as the target', (target) => {
     await expect(load(both.output, cluster)).rejects.toThrow('refused to start');
     const first = await shard({ db: [0] });
     expect([first.unjudged, await (await load(first.output, cluster)).call('DBSIZE')]).toEqual([undefined, 1]);
+  });
+});
+
+describeWithReleases('valkey-9.1')('a Valkey cluster with several databases', () => {
+  test('is a warning for a Redis, and not judged by convert', async () => {
+    const cluster = { 'cluster-enabled': 'yes', 'cluster-databases': 2, bind: '127.0.0.1', port: await freePort() };
+    const source = await converted(logOf('SELECT 1', 'SET b 2'), { target: VALKEY_9, format: 'rdb' });
+    const server = await loadInServer(source.output, cluster, realRelease('valkey-9.1').binary);
+    await server.call('SAVE');
+    const file = path.join(server.dir, 'dump.rdb');
+    expect((await check(file, { target: VALKEY_9 })).findings).toEqual([]);
+    expect((await check(file, { target: REDIS_8 })).findings).toContainEqual(
+      expect.objectContaining({ severity: 'warning', message: expect.stringContaining('outside database 0') }),
+    );
+    expect((await converted(file, { target: REDIS_8 })).unjudged).toEqual([expect.stringContaining('database 1')]);
   });
 });
 

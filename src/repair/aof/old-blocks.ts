@@ -21,7 +21,7 @@ export interface Doubt extends Extent {
 }
 
 export interface OldBlock extends Doubt {
-  /** Whether both of its edges show, and as something other than zeros. */
+  /** Whether both of its edges show, and not both as zeros. */
   isLikely: boolean;
 }
 

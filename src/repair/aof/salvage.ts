@@ -24,7 +24,7 @@ function doubtfulWipes(wipes: readonly Wipe[], old: readonly Doubt[], guesses: r
     const isOld = findOld(start) !== undefined;
     if (!isOld && !(name === 'FLUSHDB' && findGuess(start))) return [];
     const why = isOld ? 'may be from an older log' : 'may be meant for another database';
-    return { start, end, reason: `a ${name} ${why}. If it is not, the keys that it removed are back`, lostWrites: [] };
+    return { start, end, reason: `a ${name} ${why}. If it is not, its effect is lost`, lostWrites: [] };
   });
 }
 

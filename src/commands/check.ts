@@ -50,7 +50,8 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
   // Code is loaded only if an option needs it: most checks are of small files, and start-up is most of their time.
   const gates = hasGates(options) ? new (await import('./policy/gates.js')).Gates(input, reading) : undefined;
   const sink = gates?.watch(counts) ?? counts;
-  const targetCheck = target && new (await import('../load/target-check.js')).TargetCheck(sink, target);
+  const targetCheck =
+    target && new (await import('../load/target-check.js')).TargetCheck(sink, target, config?.settings);
   const split = (targetCheck ?? sink) === counts ? counts.split : undefined;
   const inspection = await inspect(input, targetCheck ?? sink, { ...reading, split, activity: 'checking' });
   const neighbours = hasNeighbours(input)

@@ -25,6 +25,7 @@ import { type ChangedInPlace, checkPlacement, Replacement } from '../write/in-pl
 import { commandToPutBack } from '../write/put-back.js';
 import { reviewSideCopies } from '../write/side-copies.js';
 import { inputTarget, logAround } from '../write/target.js';
+import { foldDisabledCommands, isDisabledCommand } from './disabled.js';
 import { accountOf, type SalvageAccount, startJob, writeAndVerify } from './salvage.js';
 
 export interface RepairReport extends ChangedInPlace {
@@ -38,12 +39,13 @@ export interface RepairReport extends ChangedInPlace {
    * - `cut`: the tail that a crash left is cut off.
    * - `undo`: an accident is undone, and no write is lost.
    * - `manifest`: the parts are sound, and get a new manifest.
+   * - `compact`: the log is sound, but uses a command that `rename-command` has taken away, and so is rewritten.
    * - `salvage`: what the damage covers is left out, or kept in doubt. Only this needs `allowLoss`.
    */
-  means?: 'cut' | 'undo' | 'manifest' | 'salvage';
+  means?: 'cut' | 'undo' | 'manifest' | 'compact' | 'salvage';
   /** The bytes that are left out. Null if some were missing already, so that their number cannot be known. */
   removedBytes: number | null;
-  /** For every means but `cut`. */
+  /** For every means but `cut` and `compact`. */
   account?: SalvageAccount;
   /** Why the options do not allow this repair. */
   refusal?: string;
@@ -168,7 +170,7 @@ async function wholeLog(source: Source, { onNote }: Options<'repair'>): Promise<
   return path.join(path.dirname(source), manifest);
 }
 
-export async function repair(source: Source, options: Options<'repair'> = {}): Promise<RepairReport> {
+async function repairDamage(source: Source, options: Options<'repair'>): Promise<RepairReport> {
   checkPlacement({ ...options, inPlace: true });
   // Before a server's first start there is nothing to repair.
   return withInput(await wholeLog(source, options), { ...options, mayBeEmpty: true }, async (input) => {
@@ -185,4 +187,15 @@ export async function repair(source: Source, options: Options<'repair'> = {}): P
     const result = tail ? await cutTail(input, tail, options) : await replaceBySalvage(input, inspection, options);
     return { ...about, ...result };
   });
+}
+
+export async function repair(source: Source, options: Options<'repair'> = {}): Promise<RepairReport> {
+  const report = await repairDamage(source, options);
+  if (report.outcome === 'planned' || !report.findings.some(isDisabledCommand)) return report;
+  if (options.dryRun) return { ...report, outcome: 'planned', means: 'compact' };
+  const savedTo = await foldDisabledCommands(report.path, options);
+  // After two changes, no one command takes the repair back.
+  return report.outcome === 'sound'
+    ? { ...report, outcome: 'repaired', means: 'compact', savedTo }
+    : { ...report, undo: undefined };
 }

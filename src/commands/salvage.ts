@@ -13,6 +13,7 @@ import { renumbered } from '../repair/manifest.js';
 import { LoadableCounts } from '../repair/part.js';
 import type { Draft } from '../write/draft.js';
 import { Output, type Replaced, shapeOf } from '../write/output.js';
+import { foldDisabledCommands } from './disabled.js';
 
 /** What cutting the input at its first fault would have lost. */
 export interface SalvageTruncation {
@@ -129,8 +130,11 @@ export function accountOf({ parts, filledKeys }: Filled, kept: LoadableCounts, j
 }
 
 /** Writes all that can be recovered from a damaged input, in the same layout, and gives an account of the rest. */
-export function salvage(source: Source, options: Options<'salvage'> & { output: string }): Promise<SalvageReport> {
-  return withInput(source, options, async (input) => {
+export async function salvage(
+  source: Source,
+  options: Options<'salvage'> & { output: string },
+): Promise<SalvageReport> {
+  const report = await withInput(source, options, async (input): Promise<SalvageReport> => {
     const job = await startJob(input, options);
     const output = await Output.at([input, ...job.others], options, shapeOf(input));
     const filled = await fill(input, await salvageParts(input, job), job);
@@ -150,4 +154,6 @@ export function salvage(source: Source, options: Options<'salvage'> & { output: 
       ...replaced,
     };
   });
+  await foldDisabledCommands(options.output, options);
+  return report;
 }

@@ -4,6 +4,7 @@
  * types have tables of their own: aof/commands.ts, aof/command-support.ts and rdb/value-types.ts.
  */
 import {
+  type LoadSettings,
   type Product,
   parseVersion,
   type Server,
@@ -91,7 +92,15 @@ const HISTORY: Record<`${Product}-${number}.${number}`, Row> = {
   },
   'valkey-9.0': {
     rdb: 80,
-    gains: ['field-expiry', 'any-field-expiry', 'hsetex', 'slot-import', 'cluster-databases', 'joined-quotes'],
+    gains: [
+      'field-expiry',
+      'any-field-expiry',
+      'hsetex',
+      'slot-import',
+      'cluster-databases',
+      'joined-quotes',
+      'tries-redis-formats',
+    ],
   },
   'valkey-9.1': {
     rdb: 80,
@@ -140,6 +149,7 @@ const FEATURES = [
   // The loader's behaviour
   'replay-as-default-user', // The commands in a log's transactions need the default user's permissions…
   'replay-without-acl', // …until this mends it
+  'tries-redis-formats', // `rdb-version-check relaxed` covers those that Redis made after the fork
   'skips-empty-keys',
   'strict-streams', // It refuses a stream whose nodes are empty or miscounted
   // What commands do, which a replay follows
@@ -312,6 +322,11 @@ export function isFromTheFuture({ dialect, version }: SnapshotHeader): boolean {
 /** Whether the release, with its default settings, accepts a snapshot or a RESTORE payload of this format. */
 function reads({ header: own }: Release, { dialect, version }: SnapshotHeader): boolean {
   return dialect === own.dialect ? version <= own.version : dialect === 'redis' && version <= FORK.rdb;
+}
+
+/** Whether the release, with these settings, tries a snapshot whatever its format's version. */
+export function triesFormat(server: Server, { isVersionRelaxed }: LoadSettings, { dialect }: SnapshotHeader): boolean {
+  return isVersionRelaxed === true && (dialect === 'valkey' || has(server, 'tries-redis-formats'));
 }
 
 /** The first releases that accept this format. */

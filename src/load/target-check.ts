@@ -10,13 +10,13 @@ import { CLUSTER_FIELD, libraryName } from '../formats/load-rules.js';
 import { supportOf } from '../formats/module-support.js';
 import { formatHeader } from '../formats/rdb/format.js';
 import { isRequired } from '../formats/rdb/values/module.js';
-import { type Feature, has, hasReached, isFeature, readersOf, sinceOf } from '../formats/releases.js';
+import { type Feature, has, hasReached, isFeature, readersOf, sinceOf, triesFormat } from '../formats/releases.js';
 import { doubtsAboutLibrary, doubtsAboutModules } from '../formats/unjudged.js';
 import type { Command } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
 import type { Key, ModuleType } from '../model/key.js';
 import { Relay } from '../model/relay.js';
-import { formatServer, type Server, type Since, type SnapshotHeader } from '../model/server.js';
+import { formatServer, type LoadSettings, type Server, type Since, type SnapshotHeader } from '../model/server.js';
 import type { ModuleAux, Sink } from '../model/sink.js';
 import { beside } from './advice.js';
 import type { Input } from './input/input.js';
@@ -62,6 +62,7 @@ export class TargetCheck extends Relay {
   constructor(
     next: Sink,
     readonly target: Server,
+    private readonly settings: LoadSettings = {},
   ) {
     super(next);
     this.name = formatServer(target);
@@ -73,7 +74,10 @@ export class TargetCheck extends Relay {
   }
 
   override snapshotStart(header: SnapshotHeader): void {
-    this.readsHeader = this.require(readersOf(header), `a snapshot of the format ${formatHeader(header)}`, 0);
+    const readers = readersOf(header);
+    // What the target then makes of a format that is not its own is for config/judge/relaxed.ts to say.
+    if (triesFormat(this.target, this.settings, header)) this.readsHeader = hasReached(this.target, readers);
+    else this.readsHeader = this.require(readers, `a snapshot of the format ${formatHeader(header)}`, 0);
     this.next.snapshotStart(header);
   }
 
@@ -115,7 +119,13 @@ export class TargetCheck extends Relay {
   override command(command: Command): void {
     const lack = this.lacks.find(command);
     if (lack?.isIgnored) this.note('warning', `${this.name} runs ${lack.what} as if it had none.`, command.offset);
-    else if (lack) this.require(lack.since, lack.what, command.offset, this.file, !lack.isFatal);
+    else if (lack?.header && triesFormat(this.target, this.settings, lack.header)) {
+      this.note(
+        'warning',
+        `${this.name} tries ${lack.what}, and skips it if its type is not Valkey's.`,
+        command.offset,
+      );
+    } else if (lack) this.require(lack.since, lack.what, command.offset, this.file, !lack.isFatal);
     else if (hasCas(command)) {
       this.note('warning', `${this.name} ${ABORTS_AT_CAS}`, command.offset, this.file, null);
     }

@@ -70,6 +70,8 @@ export async function startServer(settings = {}, binary = SERVER_BINARY) {
   let send = null;
   while (child.exitCode === null && child.signalCode === null) {
     send ??= await connect(socket).catch(() => null);
+    // A test that restricts the default user declares this one.
+    await send?.('AUTH', 'tester', 'any');
     if ((await send?.('PING')) === 'PONG') {
       const call = async (...args) => {
         const reply = await send(...args);

@@ -1,5 +1,6 @@
 /** `rdbkit repair`: what was wrong, what was done or would be, what that loses, and how to take it back. */
 import { grouped, plural, printable, shellWord } from '../../bytes/text.js';
+import { isDisabledCommand } from '../../commands/disabled.js';
 import { type RepairReport, repair } from '../../commands/repair.js';
 import { isError } from '../../model/finding.js';
 import type { Options } from '../../options.js';
@@ -16,14 +17,15 @@ function headline({ outcome, means }: RepairReport): string {
   return isLossy ? style.yellow.bold('repaired, with loss') : style.green.bold('repaired');
 }
 
-function describeDamage({ findings }: RepairReport): string {
-  const [{ file, offset, message }, ...others] = findings.filter(isError);
+function describeDamage({ findings, means }: RepairReport): string {
+  const [{ file, offset, message }, ...others] = findings.filter(means === 'compact' ? isDisabledCommand : isError);
   const more = others.length > 0 ? ` "rdbkit check" lists ${plural(others.length, 'more error')}.` : '';
   return `${file}, offset ${grouped(offset)}: ${message}${more}`;
 }
 
 function describeMeans({ outcome, means, removedBytes, account }: RepairReport): string {
   const isPlan = outcome === 'planned';
+  if (means === 'compact') return `${isPlan ? 'Would compact' : 'Compacted'} the log, which applies that command.`;
   if (!account) {
     return `${isPlan ? 'Would cut' : 'Cut'} off the last ${plural(removedBytes ?? 0, 'byte')}, which hold no complete write.`;
   }

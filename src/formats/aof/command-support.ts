@@ -1,7 +1,7 @@
 /** Which releases can run a command as it is written: its name, its options, and the format of its payload. */
 import type { Command, CommandSpec } from '../../model/command.js';
 import type { ModuleType } from '../../model/key.js';
-import type { Since } from '../../model/server.js';
+import type { Since, SnapshotHeader } from '../../model/server.js';
 import { libraryNames } from '../library-names.js';
 import { supportOf } from '../module-support.js';
 import { CHECKSUM_SIZE } from '../rdb/format.js';
@@ -11,6 +11,8 @@ import { COMMANDS, commandNamed } from './command-table.js';
 
 /** Something in a command that not every release has. */
 interface Requirement {
+  /** For a payload: its format. */
+  header?: SnapshotHeader;
   /** `GETDEL`, `SET with PXAT`. */
   what: string;
   since: Since;
@@ -137,8 +139,12 @@ function payloadRequirement(command: Command, index: number): Requirement | unde
   if (at < command.start(index)) return undefined;
   const version = command.buffer.readUInt16LE(at);
   if (!payloadRequirements.has(version)) {
-    const since = readersOf(headerOf(version));
-    payloadRequirements.set(version, { what: `a RESTORE payload of RDB version ${version}`, since });
+    const header = headerOf(version);
+    payloadRequirements.set(version, {
+      what: `a RESTORE payload of RDB version ${version}`,
+      since: readersOf(header),
+      header,
+    });
   }
   return payloadRequirements.get(version);
 }

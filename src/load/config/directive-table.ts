@@ -128,9 +128,9 @@ export const ADDED: Record<string, DirectiveRow> = {
   },
   '/8.0': {
     switches: 'dual-channel-replication-enabled enable-debug-assert extended-redis-compatibility',
-    numbers: 'cluster-blacklist-ttl',
+    numbers: 'events-per-io-thread cluster-blacklist-ttl',
     words: `availability-zone cluster-announce-client-ipv4 cluster-announce-client-ipv6 debug-context
-      events-per-io-thread primaryauth primaryuser unixsocketgroup`,
+      primaryauth primaryuser unixsocketgroup`,
   },
   '/8.1': {
     own: 'rdb-version-check',

@@ -1,7 +1,7 @@
 /** What `rename-command` lines make of a server's commands. */
 import { quote } from '../../bytes/text.js';
 import { COMMANDS } from '../../formats/aof/command-table.js';
-import { hasReached } from '../../formats/releases.js';
+import { has, hasReached } from '../../formats/releases.js';
 import { formatServer, type Server } from '../../model/server.js';
 import { BadDirective } from './values.js';
 
@@ -14,6 +14,8 @@ export class Renames {
   constructor(private readonly target: Server | undefined) {
     const own = COMMANDS.filter(({ kind, since }) => kind !== 'module' && (!target || hasReached(target, since)));
     this.originals = new Map(own.map(({ name }) => [name.split(' ')[0], name.split(' ')[0]]));
+    // The table does not say when the subcommands that only read came.
+    if (target && !has(target, 'function')) this.originals.delete('FUNCTION');
   }
 
   /** Returns the command's original name. A new name of '' disables it. */

@@ -7,6 +7,7 @@ import { judgeDamage, judgeDisabledCommands } from './judge/damage.js';
 import { judgeLines } from './judge/lines.js';
 import { judgeCas, judgeModules } from './judge/modules.js';
 import type { Evidence, Outcome } from './judge/outcome.js';
+import { judgeRelaxed } from './judge/relaxed.js';
 import { judgeAclFile, judgeTransactions } from './judge/transactions.js';
 
 /** What a server would do if it were started now. */
@@ -35,6 +36,7 @@ async function judgeLoading(evidence: Evidence, damage: Outcome[]): Promise<Outc
     ...judgeDisabledCommands(evidence),
     judgeModules(evidence),
     judgeCas(evidence),
+    await judgeRelaxed(evidence),
   ];
   // Files that could not be read only seem empty.
   if (!evidence.config.preload && damage.every(({ starts }) => starts)) outcomes.push(await judgeChoice(evidence));

@@ -7,23 +7,17 @@ import { describeWithServer } from '../../support/needs.js';
 import { bytes, key, snapshot, str } from '../../support/rdb.js';
 import { resp } from '../../support/resp.js';
 import { flipped } from '../input/support.js';
-import { configured, startFrom } from './support.js';
+import { configured, parts, startFrom, summary } from './support.js';
 
 async function judge(config, source = config.dir) {
   const { server, findings } = await check(source, { config });
   return { ...server, findings: findings.filter(({ code }) => code.startsWith('config-')) };
 }
 
-const summary = ({ findings }) => findings.map(({ severity, message }) => `${severity}: ${message}`).join('\n');
-
 const SNAPSHOT = snapshot('REDIS0009', key(0, 'saved', str('value')));
 const [A, B] = [resp('SET a 1'), resp('SET b 2')];
 const LOG = 'appendonly yes';
 const old = (...content) => ({ 'appendonly.aof': bytes(content) });
-const parts = (...contents) => ({
-  'appendonlydir/appendonly.aof.manifest': contents.map((_, i) => `file part${i} seq ${i + 1} type i\n`).join(''),
-  ...Object.fromEntries(contents.map((content, i) => [`appendonlydir/part${i}`, bytes(content)])),
-});
 const DUMP = { 'dump.rdb': SNAPSHOT };
 const REFUSES = undefined;
 

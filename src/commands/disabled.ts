@@ -1,0 +1,31 @@
+/** The last step of a repair, for a log that is sound but uses a command that `rename-command` has taken away. */
+import { withInput } from '../load/input/open.js';
+import { inspect } from '../load/inspect.js';
+import type { Finding } from '../model/finding.js';
+import { Sink } from '../model/sink.js';
+import type { Options } from '../options.js';
+
+type Reading = Pick<
+  Options<'compact'>,
+  'settings' | 'serverFiles' | 'usePreamble' | 'signal' | 'onNote' | 'onProgress'
+>;
+
+export const isDisabledCommand = ({ code }: Finding): boolean => code === 'aof-disabled-command';
+
+/**
+ * Dropping such a command would change the data, and keeping it stops the server. So it is applied: the log is compacted
+ * in place. Returns the side copy, or nothing if there is no such command.
+ */
+export async function foldDisabledCommands(path: string, options: Reading): Promise<string | undefined> {
+  const { settings, serverFiles, usePreamble, signal, onNote, onProgress } = options;
+  if (!settings?.renamedCommands?.size) return undefined;
+  const reading = { settings, serverFiles, usePreamble, signal, onProgress };
+  const { findings } = await withInput(path, reading, (input) => inspect(input, new Sink(), reading));
+  const finding = findings.find(isDisabledCommand);
+  if (!finding) return undefined;
+
+  const report = await (await import('./compact.js')).compact(path, { ...reading, inPlace: true, keepExpired: true });
+  if (report.outcome === 'not-needed') return undefined;
+  onNote?.(`${finding.message} So ${path} has been compacted, and the log as it stood is in ${report.savedTo}.`);
+  return report.savedTo;
+}

@@ -35,14 +35,18 @@ export async function salvageLog(file: Seekable, start: LogStart, job: SalvageJo
   const { drops } = scan;
   const { stretches, wipes, neededKeys } = scan.aftermath;
   const log = { file, start: start.offset, end: rest?.offset ?? file.end, db: start.db, drops };
-  const old = oldBlocks(log);
+  const { account } = job;
+  const old = oldBlocks(
+    log,
+    account.lists.gaps.findLast((gap) => gap.file === account.file),
+  );
 
   const usage = new KeyUsage(
     stretches.flatMap(({ sample }) => [...sample]),
     neededKeys,
   );
   if (stretches.length > 0) await usage.read(log, [...stretches.map(extentOf), ...old], job);
-  const guesses = assignDatabases(stretches, usage, job.account);
+  const guesses = assignDatabases(stretches, usage, account);
 
   const likelyOld = old.filter(({ isLikely }) => isLikely);
   const findDrop = extentFinder(drops);

@@ -7,9 +7,6 @@ export default {
   input: {
     index: 'dist/index.js',
     cli: 'dist/cli/main.js',
-    'counts-worker': 'dist/load/stripes/counts-worker.js',
-    'json-worker': 'dist/report/dump/json-worker.js',
-    'stats-worker': 'dist/report/stats/stats-worker.js',
     'lane-worker': 'dist/write/rewrite/lanes/worker.js',
     'decompress-worker': 'dist/io/compression/worker.js',
   },

@@ -1,5 +1,5 @@
 /**
- * Fingerprints of a batch of names, for src/formats/rdb/repeat-finder.ts. They are of the same kind and strength as
+ * Fingerprints of names, for the index and src/formats/rdb/repeat-finder.ts. They are of the same kind and strength as
  * those of src/bytes/fingerprint.ts, but use 64-bit multiplication, which JavaScript lacks. With that hash in their
  * place, reading the benchmark's snapshot takes 5% more processor time.
  */
@@ -17,22 +17,32 @@ const FIRST_FACTOR: u64 = 0x9e3779b97f4a7c15;
 const SECOND_FACTOR: u64 = 0xbf58476d1ce4e5b9;
 // biome-ignore-end lint/correctness/noPrecisionLoss: the rest are small
 
+let seed: u64 = 0;
+
+export function setSeed(value: u32): void {
+  seed = (value as u64) * SECOND_FACTOR;
+}
+
 /** The first lane feeds the second, so a difference that cancels in one lives on in the other. */
-export function fingerprintAll(count: i32, seed: u32, salt: u32): void {
+export function fingerprint(at: usize, end: usize, salt: u32, target: usize): void {
+  let a = seed;
+  let b = (((salt as u64) << 32) | ((end - at) as u64)) * FIRST_FACTOR;
+  for (; at < end; at += 8) {
+    const excess = 64 - 8 * (min<usize>(end - at, 8) as u64);
+    a = (a ^ ((load<u64>(at) << excess) >> excess)) * FIRST_FACTOR;
+    a ^= a >> 32;
+    b = (b + a) * SECOND_FACTOR;
+    b ^= b >> 29;
+  }
+  store<u32>(target, a as u32);
+  store<u64>(target, b, 4);
+}
+
+export function fingerprintAll(count: i32, salt: u32): void {
   let at = NAMES;
   for (let i = 0; i < count; i++) {
     const end = NAMES + load<u32>(ENDS + 4 * i);
-    let a = (seed as u64) * SECOND_FACTOR;
-    let b = (((salt as u64) << 32) | ((end - at) as u64)) * FIRST_FACTOR;
-    for (; at < end; at += 8) {
-      const excess = 64 - 8 * (min<usize>(end - at, 8) as u64);
-      a = (a ^ ((load<u64>(at) << excess) >> excess)) * FIRST_FACTOR;
-      a ^= a >> 32;
-      b = (b + a) * SECOND_FACTOR;
-      b ^= b >> 29;
-    }
+    inline.always(fingerprint(at, end, salt, FINGERPRINTS + 12 * i));
     at = end;
-    store<u32>(FINGERPRINTS + 12 * i, a as u32);
-    store<u64>(FINGERPRINTS + 12 * i, b, 4);
   }
 }

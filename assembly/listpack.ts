@@ -8,7 +8,8 @@
 export const NARROW: i32 = -1;
 export const WIDE: i32 = -2;
 
-export const ROW_COUNT: i32 = 2048;
+/** Enough for any list node of the default size, 8 KiB. */
+export const ROW_COUNT: i32 = 4096;
 export const ROWS: usize = memory.data(ROW_COUNT * 8, 8);
 
 const OVERRUN: i32 = 1;

@@ -10,8 +10,7 @@ import type { Sink } from '../model/sink.js';
 import { DUMP_FORMATS, type Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
 import { disputeWarnings } from '../replay/disputes.js';
-import { criteriaOf } from '../replay/selection.js';
-import { JsonSplit, JsonWriter } from '../report/dump/json.js';
+import { JsonWriter } from '../report/dump/json.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
 export interface DumpReport {
@@ -22,7 +21,6 @@ export interface DumpReport {
 
 interface Writer {
   sink: Sink;
-  split?: JsonSplit;
   finish(): void;
 }
 
@@ -46,8 +44,7 @@ async function openWriter(out: ByteWriter, options: Options<'dump'> & { now: num
   if (format !== 'json' && format !== 'jsonl')
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
   const sink = new JsonWriter(out, format);
-  const split = new JsonSplit(sink, { format, criteria: criteriaOf(options, options.now) });
-  return { sink, split, finish: () => sink.finish() };
+  return { sink, finish: () => sink.finish() };
 }
 
 /** If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
@@ -62,13 +59,10 @@ export function dump(
     const destination = await openReport(output, [input], options);
     const out = new ByteWriter(destination);
     const reading = { ...options, now: options.now ?? Date.now() };
-    const { sink, split, finish } = await openWriter(out, reading);
+    const { sink, finish } = await openWriter(out, reading);
     try {
-      const { keys, failedCommands, failures, disputes } = await readDataset(input, sink, {
-        ...reading,
-        snapshotSplit: split,
-      });
-      Object.assign(report, { keys: keys + (split?.keys ?? 0), failedCommands });
+      const { keys, failedCommands, failures, disputes } = await readDataset(input, sink, reading);
+      Object.assign(report, { keys, failedCommands });
       for (const { command, file, offset, reason } of failures.slice(0, 1)) {
         const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
         options.onNote?.(`${plural(failedCommands, 'command')} failed on replay, as on a server. The first: ${first}.`);

@@ -8,13 +8,11 @@ import { formatServer } from '../model/server.js';
 import type { Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
 import { KeyFilter } from '../replay/key-filter.js';
-import { criteriaOf } from '../replay/selection.js';
 import { Breakdown, type BreakdownSettings } from '../report/stats/breakdown.js';
 import { LogActivity } from '../report/stats/log-activity.js';
 import { renderPage } from '../report/stats/page/page.js';
 import { DEEPEST } from '../report/stats/prefix-tree.js';
 import type { StatsReport } from '../report/stats/report.js';
-import { StatsSplit } from '../report/stats/stats-split.js';
 import { type Reading, readUnreplayed } from '../report/stats/unreplayed.js';
 import { openReport } from '../write/report.js';
 
@@ -69,8 +67,7 @@ async function gather(input: Input, options: Options<'stats'>, settings: Breakdo
   const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
   const replayed = options.replay !== false || input.kind === 'rdb';
   const read = replayed ? readDataset : readUnreplayed;
-  const snapshotSplit = new StatsSplit(breakdown, criteriaOf(options, now));
-  const reading = read(input, estimator, { ...options, now, observer, snapshotSplit, activity: 'measuring' });
+  const reading = read(input, estimator, { ...options, now, observer, activity: 'measuring' });
   const { kind, findings, size } = await readUpToDamage(input, reading);
   const isLog = kind !== 'rdb' && kind !== 'unknown';
   return plain({

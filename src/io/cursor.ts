@@ -22,6 +22,8 @@ export class Cursor {
   end: number;
   /** The file offset that the window must reach for the step that last stopped short to get further. */
   wanted = 0;
+  /** A large window is read in stages, so that output can drain: a decoder may stop once its mark is here. */
+  pauseAt = Infinity;
 
   constructor(buffer: Buffer = Buffer.alloc(0), base = 0) {
     this.buffer = buffer;
@@ -32,6 +34,10 @@ export class Cursor {
   /** The file offset of the next byte. */
   get offset(): number {
     return this.base + this.position;
+  }
+
+  get mustPause(): boolean {
+    return this.mark >= this.pauseAt;
   }
 
   commit(): void {
@@ -65,11 +71,11 @@ export function* repeat(cursor: Cursor, count: number, step: () => void): Steps 
   for (let left = runUntilShort(cursor, count, step); left > 0; left = runUntilShort(cursor, left, step)) yield;
 }
 
-/** As `repeat`, but only to the window's end. Returns how many runs are left. */
+/** As `repeat`, but only to the window's end or a pause. Returns how many runs are left. */
 export function runUntilShort(cursor: Cursor, count: number, step: () => void): number {
   let done = 0;
   try {
-    for (; done < count; done++) {
+    for (; done < count && !cursor.mustPause; done++) {
       step();
       cursor.commit();
     }

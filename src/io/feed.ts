@@ -8,6 +8,9 @@ import { spool } from './spool.js';
 /** A step that has grown past this is retried only once its bytes have doubled, which keeps retries linear. */
 const LONG_STEP = 64 * 1024;
 
+/** How much of a window is read between pauses. An ordinary one is smaller. */
+const STAGE = 2 * CHUNK_SIZE;
+
 /** Keeps a cursor's window filled from some content. */
 export class Feed {
   readonly cursor = new Cursor();
@@ -23,6 +26,7 @@ export class Feed {
   ) {
     this.file = content.seekable;
     this.chunks = content.chunks();
+    this.cursor.pauseAt = STAGE;
     resources.defer(() => this.chunks.return?.());
   }
 
@@ -34,10 +38,15 @@ export class Feed {
   /**
    * Extends the window by at least one byte and at least to `cursor.wanted`. Returns false if the content ends before
    * that or the step would pass LARGEST_STEP. The window grows only as bytes arrive, never by a length that they claim.
+   * After a pause, it only lets the decoder go on.
    */
   async more(): Promise<boolean> {
     this.signal?.throwIfAborted();
     const { cursor } = this;
+    if (cursor.mustPause) {
+      cursor.pauseAt = cursor.mark + STAGE;
+      return true;
+    }
     const stepStart = cursor.base + cursor.mark;
     const needed = Math.max(cursor.wanted, this.reached + 1);
     if (needed > Math.min(stepStart + LARGEST_STEP, this.file?.end ?? Infinity)) return false;
@@ -84,12 +93,14 @@ export class Feed {
     cursor.wanted = 0;
     if (offset >= cursor.base && offset < this.reached && offset > file.start) {
       cursor.mark = cursor.position = offset - cursor.base;
+      cursor.pauseAt = cursor.mark + STAGE;
       return;
     }
     await this.chunks.return?.();
     this.chunks = file.chunks(offset);
     cursor.base = offset;
     cursor.mark = cursor.position = cursor.end = 0;
+    cursor.pauseAt = STAGE;
   }
 
   private async *rest(): AsyncIterableIterator<Buffer> {
@@ -124,6 +135,7 @@ export class Feed {
     cursor.base += mark;
     cursor.position -= mark;
     cursor.mark = 0;
+    cursor.pauseAt = STAGE;
     cursor.end = size;
   }
 }

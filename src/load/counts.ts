@@ -7,12 +7,10 @@ import { annotationTime } from '../formats/aof/framer.js';
 import { hasCas } from '../formats/aof/vadd.js';
 import { libraryName } from '../formats/load-rules.js';
 import { isRequired } from '../formats/rdb/values/module.js';
-import { packageFile } from '../io/host.js';
 import type { Command } from '../model/command.js';
 import type { Key, KeyType } from '../model/key.js';
 import { parseVersion, type Server, type SnapshotHeader } from '../model/server.js';
 import { type ModuleAux, Sink } from '../model/sink.js';
-import type { Split } from './stripes/split.js';
 
 export interface DatabaseCount {
   db: number;
@@ -26,11 +24,6 @@ interface TypeCount {
   type: KeyType;
   keys: number;
 }
-
-type CountsShare = Pick<
-  Counts,
-  'keys' | 'commands' | 'firstTime' | 'lastTime' | 'modules' | 'hasCas' | 'types' | 'databases'
->;
 
 /** A file can repeat aux fields without end; KeyDB writes one per key. */
 const MOST_AUX_FIELDS = 64;
@@ -117,35 +110,6 @@ export class Counts extends Sink {
   override annotation(text: Slice): void {
     this.lastTime = annotationTime(text) ?? this.lastTime;
     this.firstTime ??= this.lastTime;
-  }
-
-  /** Lets a second thread count stripes of a large file. */
-  get split(): Split<CountsShare> {
-    const worker = packageFile('dist/bundle/counts-worker.js');
-    return {
-      worker,
-      options: this.now,
-      stripeSize: 2 << 20,
-      depth: 32,
-      correctsDb: true,
-      absorb: this.absorb.bind(this),
-    };
-  }
-
-  private absorb(share: CountsShare, db: number): void {
-    this.keys += share.keys;
-    this.commands += share.commands;
-    this.hasCas ||= share.hasCas;
-    this.firstTime ??= share.firstTime;
-    this.lastTime = share.lastTime ?? this.lastTime;
-    for (const name of share.modules) this.modules.add(name);
-    for (const { type, keys } of share.types) this.countOf(type).keys += keys;
-    for (const { keys, expiring, expired } of share.databases.values()) {
-      const database = this.enter(db);
-      database.keys += keys;
-      database.expiring += expiring;
-      database.expired += expired;
-    }
   }
 
   private countOf(type: KeyType): TypeCount {

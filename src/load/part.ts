@@ -7,17 +7,13 @@ import { formatHeader, HEADER_SIZE } from '../formats/rdb/format.js';
 import { RdbReader } from '../formats/rdb/reader.js';
 import { isFromTheFuture } from '../formats/releases.js';
 import { Feed } from '../io/feed.js';
-import { FileContent } from '../io/file-content.js';
 import type { JobOptions, Resources } from '../io/job.js';
-import { mayUseSecondThread } from '../io/threads.js';
 import { errorAt, type Fault, isError } from '../model/finding.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { Resync } from './diagnosis/resync.js';
 import type { Part } from './input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from './input/sniff.js';
-import type { Split } from './stripes/split.js';
-import type { StripeReader, Stripes } from './stripes/stripes.js';
 
 export interface PartOptions extends JobOptions {
   settings?: LoadSettings;
@@ -25,8 +21,8 @@ export interface PartOptions extends JobOptions {
   activity?: string;
   /** The file has been read before and has no repeated key, so the table that finds those can be spared. */
   isRereading?: boolean;
-  /** If the sink's work can be shared with a second thread. */
-  split?: Split;
+  /** Read every record without the index, which changes no result. It is for the tests that show so. */
+  isUnindexed?: boolean;
 }
 
 interface SnapshotReport extends SnapshotHeader {
@@ -49,8 +45,11 @@ export interface PartReport {
   cutAt: number | undefined;
 }
 
-/** A shorter file is read before a second thread has started. */
-const FEWEST_STRIPES = 16;
+interface Reader<Outcome> {
+  read(): Outcome;
+  /** Whether that outcome only asks for more bytes. */
+  isShort(outcome: Outcome): boolean;
+}
 
 export class PartScan {
   /** The snapshot's reader, for a sink that needs to know how records are stored. */
@@ -59,7 +58,6 @@ export class PartScan {
   private readonly feed: Feed;
   private readonly result: PartReport;
   private hasError = false;
-  private stripes: Stripes | undefined;
   private knownResync: Resync | undefined;
   /** While commands are being read. */
   private log: AofReader | undefined;
@@ -71,7 +69,7 @@ export class PartScan {
     private readonly sink: Sink,
     private readonly onFault: (fault: Fault) => void,
     private readonly options: PartOptions,
-    private readonly resources: Resources,
+    resources: Resources,
   ) {
     this.feed = new Feed(part.content, resources, options.signal);
     this.result = { part, size: 0, snapshot: undefined, isLog: false, commands: 0, cutAt: undefined };
@@ -84,7 +82,6 @@ export class PartScan {
 
   async run(): Promise<PartReport> {
     const { part, feed, result } = this;
-    this.stripes = await this.secondThread();
     const snapshot = findSnapshot(part.head);
     const isNamedSnapshot = namedKind(part.name) === 'rdb';
     if (snapshot) await this.readSnapshot(snapshot.header, snapshot.offset);
@@ -123,24 +120,10 @@ export class PartScan {
     return this.knownResync;
   }
 
-  private async secondThread(): Promise<Stripes | undefined> {
-    const { split, settings } = this.options;
-    const file = this.part.content.seekable;
-    if (!split || !(file instanceof FileContent)) return undefined;
-    if (file.end < FEWEST_STRIPES * split.stripeSize || !mayUseSecondThread()) return undefined;
-    const { Stripes } = await import('./stripes/stripes.js');
-    try {
-      return new Stripes(split, file, this.feed, settings, this.resources);
-    } catch {
-      // The system allows no more threads, and one will do.
-      return undefined;
-    }
-  }
-
   /** Reads until something other than the window's end stops the reader, or the file ends. */
-  private async readOn<Outcome>(reader: StripeReader<Outcome>): Promise<Outcome> {
+  private async readOn<Outcome>(reader: Reader<Outcome>): Promise<Outcome> {
     for (;;) {
-      const outcome = this.stripes ? await this.stripes.read(reader, () => this.pause()) : reader.read();
+      const outcome = reader.read();
       if (!reader.isShort(outcome)) return outcome;
       await this.pause();
       if (!(await this.feed.more())) return outcome;
@@ -196,8 +179,9 @@ export class PartScan {
       if (fault.code === 'rdb-checksum-mismatch') this.mismatch = fault;
       else this.report(fault);
     };
-    const { settings, isRereading: ignoreRepeats } = this.options;
-    return new RdbReader(this.feed.cursor, { header, sink: this.sink, report, settings, ignoreRepeats });
+    const { settings, isRereading: ignoreRepeats, isUnindexed } = this.options;
+    const { feed, sink } = this;
+    return new RdbReader(feed.cursor, { header, sink, report, settings, ignoreRepeats, isIndexed: !isUnindexed });
   }
 
   /** Reads to the snapshot's end, or failing that to the log behind it. Undefined if neither is found. */
@@ -208,7 +192,8 @@ export class PartScan {
   ): Promise<'end' | 'log' | undefined> {
     const { feed } = this;
     for (;;) {
-      const outcome = await this.readOn(reader);
+      let outcome = await this.readOn(reader);
+      if (outcome === 'more' && reader.stopWaiting()) outcome = await this.readOn(reader);
       const { mismatch } = this;
       this.mismatch = undefined;
       if (outcome === 'end' && !reader.hasGap && !mismatch) return 'end';

@@ -1,6 +1,7 @@
 /** A key, its types, and the data that modules store with it. */
 import type { Int64 } from '../bytes/int64.js';
 import { Slice } from '../bytes/slice.js';
+import type { SnapshotHeader } from './server.js';
 
 /** The last three exist only in Redis after 8.8 and Valkey after 9.1. */
 export const KEY_TYPES = [
@@ -46,6 +47,34 @@ export interface KeyMetadata extends ModuleType {
  */
 export type Integrity = 'whole' | 'flawed' | 'incomplete';
 
+/**
+ * A key as its snapshot stores it; sink.ts says how to use it. The positions are in `buffer`:
+ *
+ *   start                                     valueStart   end
+ *   | [expiry] [idle or frequency] type name  | value      |
+ */
+export class StoredRecord {
+  typeByte = 0;
+  buffer: Buffer = Buffer.alloc(0);
+  start = 0;
+  valueStart = 0;
+  end = 0;
+  private readonly slice = new Slice();
+
+  /** `header` is that of the snapshot, by which the type byte has its meaning. */
+  constructor(readonly header: SnapshotHeader) {}
+
+  /** The whole record. It and `value` are one Slice, so use each before asking for the other. */
+  get record(): Slice {
+    return this.slice.set(this.buffer, this.start, this.end);
+  }
+
+  /** What follows the name. After the type byte, it is the body of a DUMP payload. */
+  get value(): Slice {
+    return this.slice.set(this.buffer, this.valueStart, this.end);
+  }
+}
+
 /** Everything about a key but its value. Producers reuse one Key: it is valid from `keyStart` to `keyEnd`. */
 export class Key {
   db = 0;
@@ -57,6 +86,8 @@ export class Key {
   blobSize = 0;
   /** How many entries that container says it has; 0 if it does not say. */
   blobEntries = 0;
+  /** The key's bytes in its snapshot, if they are at hand and known to be sound. */
+  stored: StoredRecord | undefined = undefined;
   /** Unix milliseconds. */
   expireAt: Int64 | undefined = undefined;
   idleSeconds: Int64 | undefined = undefined;
@@ -81,6 +112,7 @@ export class Key {
     this.encoding = undefined;
     this.blobSize = 0;
     this.blobEntries = 0;
+    this.stored = undefined;
     this.expireAt = undefined;
     this.idleSeconds = undefined;
     this.frequency = undefined;

@@ -17,6 +17,17 @@
  * A dataset, which is what remains once a log is replayed, uses the same opcodes with fewer promises: libraries and
  * keys in any order of databases, then the commands that could not be folded into keys.
  *
+ * A sink need not have a value decoded to use it. If `key.stored` is set at `keyStart`, it holds the key's bytes as its
+ * snapshot has them, until `keyEnd`. The sink may copy or compare those and decline the value, which then costs nothing.
+ *
+ * - It is set for the common keys of a snapshot, up to 8 MiB each, however the input comes in chunks. Any other key comes
+ *   without it, so every sink must also be able to do without.
+ * - The value is whole and sound, and has no expiring member, module data, consumer group, or listpack that servers read
+ *   differently. Whether the name repeats, and whether the file's checksum holds, is reported as for any key.
+ * - Equal values under equal type bytes hold equal data. Unequal ones may too.
+ * - It travels on the Key, and so through any Relay. One that changes a value, a name or an expiry must hand on a Key
+ *   without it. The database is no part of a record.
+ *
  * Slices, Keys and Commands are borrowed. Other arguments belong to the sink.
  */
 

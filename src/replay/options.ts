@@ -2,7 +2,6 @@
 import type { DisputeKind } from '../engine/result.js';
 import type { JobOptions } from '../io/job.js';
 import type { Input } from '../load/input/input.js';
-import type { Split } from '../load/stripes/split.js';
 import type { Finding } from '../model/finding.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
@@ -65,8 +64,6 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
   cache?: ReplayCache;
   /** For a log: replay only these keys, in one pass. */
   subset?: KeySubset;
-  /** For an input that is only a snapshot. The keys that a second thread takes are missing from the report. */
-  snapshotSplit?: Split;
 }
 
 /** A command that replay did not carry out. */

@@ -154,7 +154,7 @@ export class Replay {
   private async emitUpToDamage(): Promise<void> {
     const unsent = this.hasSentUntouchedKeys ? this.touched : undefined;
     const gate = (next: Sink): Sink => new KeyGate((name) => unsent?.touches(name) ?? true, next);
-    await streamSnapshot(this.source.input, this.output, gate, { ...this.options, snapshotSplit: undefined });
+    await streamSnapshot(this.source.input, this.output, gate, this.options);
   }
 
   private stopReplayAt(unrunnable: CommandNote, commandsBefore: number): void {

@@ -46,7 +46,8 @@ export class Selection extends Relay {
     }
     this.key = key;
     this.state = 'waiting';
-    return (this.cutoff > -Infinity && (key.type === 'hash' || key.type === 'set')) || this.open();
+    const mayLoseMembers = this.cutoff > -Infinity && !key.stored && (key.type === 'hash' || key.type === 'set');
+    return mayLoseMembers || this.open();
   }
 
   override valueSink(): Sink {

@@ -38,7 +38,7 @@ export async function streamSnapshot(
     if (damage && isError(finding) && (input.parts[0]?.isLog || !LOCAL_ERRORS.has(finding.code)))
       throw errorFor(damage);
   };
-  const reading = { ...options, split: options.snapshotSplit, isRereading: options.cache?.isSound, onFinding };
+  const reading = { ...options, isRereading: options.cache?.isSound, onFinding };
   const { kind, parts } = await scanOnce(input, observe(new KeysOnly(sink)), reading).catch((error) => {
     throw keepingDamage(error, damage);
   });

@@ -3,7 +3,7 @@
  *
  *   npm run fuzz -- [SECONDS] [FIRST_SEED]
  *
- * A job may refuse its input. It may not crash or stall, and what salvage writes must pass the official checker where
+ * A job may refuse its input. It may not crash or stall, the index may change no opcode or finding, and what salvage writes must pass the official checker where
  * that is installed and knows the version. Each seed gives one input, which is kept if it shows a fault.
  */
 import { spawnSync } from 'node:child_process';
@@ -27,6 +27,7 @@ import {
   stats,
   truncate,
 } from '../../dist/index.js';
+import { compareReadings } from './index-trial.js';
 
 const STALL_MILLISECONDS = 30_000;
 /** Lengths, encodings and opcodes at their limits, and the pieces of a command. */
@@ -126,6 +127,7 @@ async function salvageAndVerify(input, options) {
 const JOBS = {
   check,
   'check from a pipe': (input, options) => check(fs.createReadStream(input, { highWaterMark: 4099 }), options),
+  'reading without the index': (input) => compareReadings(() => fs.createReadStream(input, { highWaterMark: 1021 })),
   info,
   stats,
   truncate,

@@ -86,12 +86,6 @@ export class AofReader {
     return malformed === undefined;
   }
 
-  /** Takes some commands as read, since another reader has. The caller moves the cursor. */
-  pass({ commands, endDb }: { commands: number; endDb: number }): void {
-    this.commands += commands;
-    this.db = endDb;
-  }
-
   /** Reads every whole record in the window, and leaves the cursor at the first that is not. */
   read(): Stop {
     const { cursor, framer, batch } = this;

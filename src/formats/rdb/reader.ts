@@ -1,20 +1,23 @@
-/** Turns the records of a snapshot (format.ts) into opcodes. */
+/**
+ * Turns the records of a snapshot (format.ts) into opcodes. Keys that the index vouches for (record-index.ts) are taken
+ * from its table. Every other record is read here, so this is the only source of findings.
+ */
 
 import type { Int64 } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
 import { quote } from '../../bytes/text.js';
 import { type Cursor, NEED_MORE, type Steps } from '../../io/cursor.js';
 import type { Fault } from '../../model/finding.js';
-import { Key } from '../../model/key.js';
+import { Key, StoredRecord } from '../../model/key.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import type { Sink } from '../../model/sink.js';
 import { DatabaseRange, libraryName } from '../load-rules.js';
 import { rdbHas } from '../releases.js';
-import { crc64, joinChecksums } from './crc64.js';
+import { crc64 } from './crc64.js';
 import { badRecord, Damage, hex } from './damage.js';
 import { CHECKSUM_SIZE, checksumSize, formatHeader, OPCODE, TYPE } from './format.js';
-import { forEachKey, type KeyList } from './key-list.js';
 import { LZF, readBuffer, readLength, readList, readTime, readUnsigned, StoredString } from './primitives.js';
+import { RecordIndex } from './record-index.js';
 import { RepeatFinder } from './repeat-finder.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
 import { ValueContext, type ValueFault } from './values/context.js';
@@ -34,8 +37,8 @@ interface ReaderOptions {
   settings?: LoadSettings;
   /** For a caller that reads stretches more than once, or tracks the keys itself. */
   ignoreRepeats?: boolean;
-  /** Take any record for damage if it changes how later ones are read, or tells more than a size. */
-  keysOnly?: boolean;
+  /** Use the index. The cursor must be a Feed's, and the caller must call `stopWaiting` when that runs dry. */
+  isIndexed?: boolean;
 }
 
 function describeKey(name: Slice, db: number): string {
@@ -67,7 +70,6 @@ export class RdbReader {
   unknownType: number | undefined;
 
   readonly header: SnapshotHeader;
-  private readonly keysOnly: boolean;
   private readonly sink: Sink;
   private readonly report: (fault: Fault) => void;
   private readonly types: (ValueType | undefined)[];
@@ -77,6 +79,11 @@ export class RdbReader {
   private readonly databases: DatabaseRange;
   private readonly libraries = new Set<string>();
   private readonly repeats: RepeatFinder | undefined;
+  private readonly index: RecordIndex | undefined;
+  private readonly stored: StoredRecord;
+  /** The offsets of the last records for whose end the index has waited, and has waited in vain. */
+  private awaited = -1;
+  private cutShort = -1;
   /** Whether `key` has an attribute, or a name, of the key being read. */
   private prefixed = false;
   private named = false;
@@ -86,10 +93,9 @@ export class RdbReader {
   /** The cursor stands after the header. */
   constructor(
     private readonly cursor: Cursor,
-    { header, sink, report, settings = {}, ignoreRepeats, keysOnly = false }: ReaderOptions,
+    { header, sink, report, settings = {}, ignoreRepeats, isIndexed }: ReaderOptions,
   ) {
     this.header = header;
-    this.keysOnly = keysOnly;
     this.sink = sink;
     this.report = (fault) => {
       this.repeats?.settle();
@@ -98,6 +104,8 @@ export class RdbReader {
     this.repeats = ignoreRepeats
       ? undefined
       : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)));
+    this.index = isIndexed ? new RecordIndex(cursor, this.keyName, header) : undefined;
+    this.stored = new StoredRecord(header);
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
     this.databases = new DatabaseRange(settings);
@@ -115,19 +123,8 @@ export class RdbReader {
     return this.value.complaint?.reason;
   }
 
-  get isAtRest(): boolean {
-    return !this.prefixed && this.steps === undefined;
-  }
-
   isShort(outcome: Outcome): boolean {
     return outcome === 'more';
-  }
-
-  /** Takes the keys from the cursor up to `end` as read, since another reader has. The caller moves the cursor. */
-  pass({ end, checksum, keys }: { end: number; checksum: bigint; keys: KeyList }): void {
-    const { repeats, db } = this;
-    this.checksum = joinChecksums(this.checksum, checksum, end - this.cursor.offset);
-    if (repeats) forEachKey(keys, (name, offset) => repeats.note(name, db, offset));
   }
 
   /** Reads as far as the window allows: to the snapshot's end, to the window's, or to damage that hides what follows. */
@@ -141,6 +138,12 @@ export class RdbReader {
     // The window is about to move.
     else if (this.named) this.key.name.assign(this.key.name);
     return outcome;
+  }
+
+  /** No more bytes will come. Returns whether the index was waiting for some, so that `read` can now get further. */
+  stopWaiting(): boolean {
+    this.cutShort = this.awaited;
+    return this.awaited === this.cursor.offset;
   }
 
   /** Gives up on the current record, ending its key if it has one. Returns what to call the record in a message. */
@@ -174,7 +177,13 @@ export class RdbReader {
           if (!this.steps.next().done) return 'more';
           this.finishKey();
         }
-        if (!this.prefixed) this.recordStart = cursor.offset;
+        if (!this.prefixed) {
+          this.recordStart = cursor.offset;
+          if (cursor.mustPause) return 'more';
+          const next = this.index && this.recordStart !== this.cutShort ? this.readIndexed(this.index) : 'doubt';
+          if (next === 'short') return 'more';
+          if (next === 'more') continue;
+        }
         const byte = cursor.byte();
         const type = this.types[byte];
         if (type !== undefined) this.readKey(byte, type);
@@ -195,12 +204,51 @@ export class RdbReader {
     }
   }
 
-  private readKey(byte: number, { type, encoding, read }: ValueType): void {
-    const { cursor, key } = this;
+  /** Takes the keys that the index vouches for, and says what follows them. */
+  private readIndexed(index: RecordIndex): RecordIndex['next'] {
+    const { cursor, repeats } = this;
+    repeats?.settle();
+    const count = index.fill(this.db);
+    const repeated = repeats?.noteIndexed(count) ?? [];
+    for (let row = 0; row < count; row++) {
+      index.read(row, this.key, this.stored);
+      if (repeated.length > 0 && repeated.includes(row))
+        this.report(repeatedKey(this.key.name, this.db, this.recordStart));
+      this.readVouchedKey();
+      // Only the last row can reach past a pause.
+      if (this.steps !== undefined) return 'short';
+      this.recordStart = cursor.offset;
+    }
+    if (index.next === 'short') this.awaited = cursor.offset;
+    return index.next;
+  }
+
+  private readVouchedKey(): void {
+    const { cursor, stored, value } = this;
+    const type = this.types[stored.typeByte] as ValueType;
+    this.openKey(stored.typeByte, type);
+    value.isVouched = true;
+    if (!value.begin()) cursor.position = stored.end;
+    else {
+      this.steps = type.read(value);
+      if (this.steps !== undefined && !this.steps.next().done) return;
+    }
+    this.finishKey();
+  }
+
+  private readKey(byte: number, type: ValueType): void {
     this.named = false;
-    const name = this.keyName.read(cursor);
+    const name = this.keyName.read(this.cursor);
     if (name.length === 0 && byte === TYPE.STRING) this.refuseZeros();
-    key.name.set(name.buffer, name.start, name.end);
+    this.key.name.set(name.buffer, name.start, name.end);
+    this.openKey(byte, type);
+    this.steps = type.read(this.value);
+    if (this.steps === undefined) this.finishKey();
+  }
+
+  /** The key has its name, and the cursor stands at its value. */
+  private openKey(byte: number, { type, encoding }: ValueType): void {
+    const { cursor, key } = this;
     key.db = this.db;
     key.type = type;
     key.encoding = encoding;
@@ -209,8 +257,6 @@ export class RdbReader {
     this.typeByte = byte;
     this.valueStart = cursor.offset;
     this.isCompressed = cursor.position < cursor.end && cursor.buffer[cursor.position] === LZF;
-    this.steps = read(this.value);
-    if (this.steps === undefined) this.finishKey();
   }
 
   /** Zeros read as empty keys with empty values, without end. One such key can be real; two in a row cannot. */
@@ -225,9 +271,10 @@ export class RdbReader {
   private finishKey(): void {
     const { key, value } = this;
     this.cursor.commit();
-    const { begun, complaint } = value;
+    const { begun, complaint, isVouched } = value;
     if (begun) this.endKey();
     this.forgetKey();
+    if (isVouched) return;
     if (complaint !== undefined || !begun) this.reportKey(begun, complaint);
     if (begun) this.repeats?.note(key.name, key.db, this.recordStart);
   }
@@ -280,7 +327,6 @@ export class RdbReader {
   private readOtherRecord(byte: number): void {
     const { cursor, sink, header, value } = this;
     const isRedis = header.dialect === 'redis';
-    if (this.keysOnly && byte !== OPCODE.SLOT_INFO) throw badRecord('it is not a key');
     if (byte === OPCODE.SELECTDB) this.select(readLength(cursor));
     else if (byte === OPCODE.RESIZEDB) {
       const keys = readUnsigned(cursor);

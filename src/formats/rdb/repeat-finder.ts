@@ -7,23 +7,14 @@
  */
 
 import { WORD_SLACK, wordsOf } from '../../bytes/bytes.js';
-import { PROCESS_SEED } from '../../bytes/fingerprint.js';
 import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import { Slice } from '../../bytes/slice.js';
-import { type Global, instantiate, lazy } from './kernel.js';
+import { lazy } from './kernel.js';
+import { Unpacker } from './unpacker.js';
 
 /** See assembly/fingerprints.ts. */
-interface Exports {
-  MOST_NAMES: Global;
-  NAMES_SIZE: Global;
-  NAMES: Global;
-  ENDS: Global;
-  FINGERPRINTS: Global;
-  fingerprintAll(count: number, seed: number, salt: number): void;
-}
-
 const loaded = lazy(() => {
-  const { kernel, memory } = instantiate<Exports>('fingerprints');
+  const { kernel, memory } = Unpacker.shared;
   return {
     kernel,
     kernelNames: new Uint8Array(memory, kernel.NAMES.value, kernel.NAMES_SIZE.value),
@@ -65,6 +56,11 @@ export class RepeatFinder {
     this.offsets[this.count++] = offset;
   }
 
+  /** Takes the names that the index has just left, after a `settle`. Returns the rows of those that repeat. */
+  noteIndexed(count: number): number[] {
+    return this.seen.addAll(loaded().fingerprints, count);
+  }
+
   /** Reports the repeats among all names noted so far. */
   settle(): void {
     const { count, size, names, ends, db } = this;
@@ -73,7 +69,7 @@ export class RepeatFinder {
     const { kernel, kernelNames, kernelEnds, fingerprints } = loaded();
     kernelNames.set(names.subarray(0, size));
     kernelEnds.set(ends);
-    kernel.fingerprintAll(count, PROCESS_SEED, db);
+    kernel.fingerprintAll(count, db);
     for (const index of this.seen.addAll(fingerprints, count)) {
       this.onRepeat(new Slice().set(names, index > 0 ? ends[index - 1] : 0, ends[index]), db, this.offsets[index]);
     }

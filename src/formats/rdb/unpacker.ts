@@ -1,8 +1,9 @@
 /**
- * The memory of the kernel that expands LZF and indexes listpacks (assembly/unpack.ts). It has two areas: `input` holds
+ * The memory of the kernel that reads snapshots (assembly/unpack.ts). It has two areas: `input` holds
  * a copy of part of the reader's window, and `output` the string last expanded. Both are reused by the next string,
  * whichever reader meets it, so a sink must not read a snapshot or a payload between `keyStart` and `keyEnd`.
  */
+import { PROCESS_SEED } from '../../bytes/fingerprint.js';
 import type { Cursor } from '../../io/cursor.js';
 import { FIRST_FREE, type Global, instantiate } from './kernel.js';
 
@@ -14,18 +15,32 @@ interface Exports {
   index(pack: number, at: number, last: number): number;
   isDistinct(pack: number, count: number, stride: number): number;
   isAscending(pack: number, count: number): number;
+
+  MOST_NAMES: Global;
+  NAMES_SIZE: Global;
+  NAMES: Global;
+  ENDS: Global;
+  FINGERPRINTS: Global;
+  setSeed(seed: number): void;
+  fingerprintAll(count: number, salt: number): void;
+
+  RECORDS: Global;
+  LARGEST_RECORD: Global;
+  state: Global;
+  indexRecords(from: number, stop: number, end: number, scratch: number, db: number, isRedis: boolean): number;
 }
 
 const SLACK = 16;
 /** A copy costs about as much as this many bytes of it, so the strings that follow are copied along. */
 const READ_AHEAD = 64 * 1024;
-/** Each area of the shared instance. Pages that are never touched cost nothing. */
+/** Each area of the shared instance: twice the index's largest record. Pages that are never touched cost nothing. */
 const SHARED_SIZE = 16 << 20;
 
 let shared: Unpacker | undefined;
 
 export class Unpacker {
   readonly kernel: Exports;
+  readonly memory: ArrayBuffer;
   readonly input: Buffer;
   readonly output: Buffer;
   readonly inputAddress = FIRST_FREE;
@@ -42,7 +57,9 @@ export class Unpacker {
   private constructor(inputSize: number, outputSize: number) {
     const { kernel, memory } = instantiate<Exports>('unpack', inputSize + outputSize + 2 * SLACK);
     const { ROWS, ROW_COUNT, OUTCOME } = kernel;
+    kernel.setSeed(PROCESS_SEED);
     this.kernel = kernel;
+    this.memory = memory;
     this.outputAddress = this.inputAddress + inputSize + SLACK;
     this.input = Buffer.from(memory, this.inputAddress, inputSize + SLACK);
     this.output = Buffer.from(memory, this.outputAddress, outputSize + SLACK);

@@ -1,15 +1,10 @@
 /** A dataset as JSON records, one a line: bare (`jsonl`), or as the elements of one array (`json`). */
 
-import { copyShared } from '../../bytes/bytes.js';
 import { Slice } from '../../bytes/slice.js';
 import { libraryName } from '../../formats/load-rules.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
-import { asBuffer } from '../../io/content.js';
-import { packageFile } from '../../io/host.js';
-import type { Split } from '../../load/stripes/split.js';
 import type { Command } from '../../model/command.js';
 import { KEY_TYPES, type Key } from '../../model/key.js';
-import type { Criteria } from '../../replay/selection.js';
 import { writeJsonString } from './json-text.js';
 import { JsonValue } from './json-value.js';
 
@@ -79,17 +74,6 @@ export class JsonWriter extends JsonValue {
     return this.out.drain();
   }
 
-  /** Adds the unfinished output of another writer of the same format. */
-  append(pieces: readonly Uint8Array[]): void {
-    const { out } = this;
-    for (const [index, piece] of pieces.map(asBuffer).entries()) {
-      const opensArray = index === 0 && this.format === 'json';
-      if (opensArray) this.separateRecord();
-      out.reserve(piece.length);
-      out.position = copyShared(opensArray ? piece.subarray(FIRST.length) : piece, out.buffer, out.position);
-    }
-  }
-
   finish(): void {
     if (this.format === 'json') this.out.latin1(this.records === 0 ? '[]\n' : '\n]\n');
   }
@@ -106,34 +90,5 @@ export class JsonWriter extends JsonValue {
   private closeRecord(): void {
     this.out.byte(0x7d);
     if (this.format === 'jsonl') this.out.byte(0x0a);
-  }
-}
-
-export interface JsonShareOptions {
-  format: JsonFormat;
-  criteria: Criteria;
-}
-
-export interface JsonShare {
-  keys: number;
-  pieces: Uint8Array[];
-}
-
-/** How a second thread (json-worker.ts) shares the dump of a large snapshot. */
-export class JsonSplit implements Split<JsonShare> {
-  readonly worker = packageFile('dist/bundle/json-worker.js');
-  readonly stripeSize = 1 << 20;
-  readonly depth = 14;
-  /** Those that came from the second thread. */
-  keys = 0;
-
-  constructor(
-    private readonly writer: JsonWriter,
-    readonly options: JsonShareOptions,
-  ) {}
-
-  absorb({ keys, pieces }: JsonShare): void {
-    this.keys += keys;
-    this.writer.append(pieces);
   }
 }

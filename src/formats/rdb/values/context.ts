@@ -8,7 +8,7 @@ import type { Fault, FindingCode } from '../../../model/finding.js';
 import type { Key } from '../../../model/key.js';
 import type { Sink } from '../../../model/sink.js';
 import { Damage } from '../damage.js';
-import { type Entries, UNKNOWN_COUNT } from '../packed/entries.js';
+import { type CollectionType, type Entries, UNKNOWN_COUNT } from '../packed/entries.js';
 import { Intset } from '../packed/intset.js';
 import { Listpack } from '../packed/listpack.js';
 import { Ziplist } from '../packed/ziplist.js';
@@ -32,6 +32,8 @@ export class ValueContext {
   /** Whether `keyStart` has been emitted, and what it answered. */
   begun = false;
   wanted = false;
+  /** Whether the index has vouched for the value, so that its members need not be compared. */
+  isVouched = false;
   /** Where the elements of a wanted value go. */
   target: Sink;
   /** The first thing found wrong with this value; an error displaces a warning. */
@@ -63,6 +65,7 @@ export class ValueContext {
   reset(): void {
     this.begun = false;
     this.wanted = false;
+    this.isVouched = false;
     this.complaint = undefined;
     this.manyMembers = undefined;
   }
@@ -79,10 +82,16 @@ export class ValueContext {
 
   /** Notes a member, which must not have been seen since `members` was cleared. */
   distinct(member: Slice, noun: 'member' | 'field'): Slice {
+    if (this.isVouched) return member;
     this.noun = noun;
     if (this.manyMembers) this.manyMembers.note(member, 0, 0);
     else if (!this.members.add(member)) this.repeated(member);
     return member;
+  }
+
+  /** Straight after a container is opened: whether it is already known to be a sound collection of this type. */
+  isSound(entries: Entries, type: CollectionType): boolean {
+    return this.isVouched || entries.passesPrecheck(type);
   }
 
   private repeated(member: Slice): void {
@@ -115,8 +124,10 @@ export class ValueContext {
     try {
       const entries = this.entriesOf(container).open(blob);
       this.members.clear();
-      this.key.blobSize = blob.length;
-      this.key.blobEntries = entries.expected < UNKNOWN_COUNT ? entries.expected : 0;
+      if (!this.begun) {
+        this.key.blobSize = blob.length;
+        this.key.blobEntries = entries.expected < UNKNOWN_COUNT ? entries.expected : 0;
+      }
       walk(this, entries);
     } catch (thrown) {
       this.contain(thrown);
@@ -137,7 +148,7 @@ export class ValueContext {
     const count = readLength(cursor);
     cursor.commit();
     this.members.clear();
-    if (count > MANY) return this.many(count, step);
+    if (count > MANY && !this.isVouched) return this.many(count, step);
     const left = runUntilShort(cursor, count, step);
     return left === 0 ? undefined : repeat(cursor, left, step);
   }

@@ -47,7 +47,7 @@ function emitPair(value: ValueContext, expireAt: Int64 | undefined): void {
 }
 
 function walkFields(value: ValueContext, entries: Entries): void {
-  const isSound = entries.passesPrecheck('hash');
+  const isSound = value.isSound(entries, 'hash');
   if (isSound && !value.begin()) return;
   while (entries.advance()) {
     const name = entries.text(value.name);

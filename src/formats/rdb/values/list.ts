@@ -15,7 +15,7 @@ export const PLAIN_NODE = 1;
 export const PACKED_NODE = 2;
 
 function walkElements(value: ValueContext, entries: Entries): void {
-  if (entries.passesPrecheck('list') && !value.begin()) return;
+  if (value.isSound(entries, 'list') && !value.begin()) return;
   while (entries.advance()) if (value.begin()) value.target.element(entries.text(value.text), undefined);
 }
 

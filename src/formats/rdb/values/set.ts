@@ -30,7 +30,7 @@ function walkIntegers(value: ValueContext, entries: Entries): void {
 }
 
 function walkMembers(value: ValueContext, entries: Entries): void {
-  if (!entries.passesPrecheck('set')) while (entries.advance()) emit(value, entries.text(value.name), undefined);
+  if (!value.isSound(entries, 'set')) while (entries.advance()) emit(value, entries.text(value.name), undefined);
   else if (value.begin()) while (entries.advance()) value.target.element(entries.text(value.name), undefined);
 }
 

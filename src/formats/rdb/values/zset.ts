@@ -37,7 +37,7 @@ function nextScore(entries: Entries): number {
 }
 
 function walkScored(value: ValueContext, entries: Entries): void {
-  if (!entries.passesPrecheck('zset')) inspectScored(value, entries);
+  if (!value.isSound(entries, 'zset')) inspectScored(value, entries);
   else if (value.begin()) while (entries.advance()) value.target.scored(entries.text(value.name), nextScore(entries));
 }
 

@@ -1,0 +1,95 @@
+/**
+ * The index: walks the keys in a window of a snapshot, and leaves a row for each that it can vouch for. It explains
+ * nothing. At anything rare or doubtful it stops, and the reader (src/formats/rdb/reader.ts) takes that record.
+ *
+ * So it may be stricter than the reader, and must never be more lenient. src/formats/rdb/record-index.ts reads the rows.
+ */
+import { FINGERPRINTS, fingerprint, MOST_NAMES, NAMES_SIZE } from '../fingerprints';
+import {
+  at,
+  doubt,
+  enterRecord,
+  enterWindow,
+  isGoing,
+  OPEN,
+  readByte,
+  readLength,
+  readString,
+  take,
+  text,
+  textSize,
+} from './cursor';
+import { blobEntries, blobSize, mayBeCommon, readValue } from './values';
+
+const IDLE: u32 = 248;
+const FREQ: u32 = 249;
+const EXPIRETIME_MS: u32 = 252;
+
+/** The members of a row, by their offsets. Positions count from the first record. -1 stands for none. */
+const EXPIRE_AT = 0;
+const IDLE_SECONDS = 8;
+const FREQUENCY = 12;
+const TYPE_POSITION = 16;
+/** None if the name is stored as an integer or compressed. */
+const NAME_POSITION = 20;
+const VALUE_POSITION = 24;
+const END_POSITION = 28;
+const BLOB_SIZE = 32;
+const BLOB_ENTRIES = 36;
+const RECORD_SIZE = 40;
+
+export const RECORDS: usize = memory.data(RECORD_SIZE * MOST_NAMES, 8);
+
+/** Reads the expiry and the like, and returns the type byte after them. */
+function readPrefixes(row: usize): u32 {
+  store<f64>(row, -1, EXPIRE_AT);
+  store<i32>(row, -1, IDLE_SECONDS);
+  store<i32>(row, -1, FREQUENCY);
+  let byte = inline.always(readByte());
+  if (byte === EXPIRETIME_MS) {
+    const time = load<u64>(inline.always(take(8)));
+    if (time >> 53) doubt();
+    store<f64>(row, time as i64 as f64, EXPIRE_AT);
+    byte = inline.always(readByte());
+  }
+  if (byte === IDLE) {
+    const seconds = readLength();
+    if (seconds >> 31) doubt();
+    store<i32>(row, seconds as i32, IDLE_SECONDS);
+    byte = readByte();
+  } else if (byte === FREQ) {
+    store<i32>(row, readByte(), FREQUENCY);
+    byte = readByte();
+  }
+  return byte;
+}
+
+/**
+ * Indexes the records that start from `from` to before `stop`, in a window that ends at `end`, and returns how many
+ * rows it left. The fingerprints of their names are in FINGERPRINTS, and `state` says why it stopped.
+ */
+export function indexRecords(from: usize, stop: usize, end: usize, scratch: usize, db: u32, isRedis: bool): i32 {
+  enterWindow(from, end, scratch);
+  let count = 0;
+  for (; count < MOST_NAMES && at < stop; count++) {
+    const row = RECORDS + RECORD_SIZE * count;
+    inline.always(enterRecord());
+    const type = inline.always(readPrefixes(row));
+    if (!mayBeCommon(type)) doubt();
+    store<u32>(row, at - 1 - from, TYPE_POSITION);
+
+    readString(OPEN);
+    if (textSize === 0 || textSize > (NAMES_SIZE as usize)) doubt();
+    if (!isGoing()) break;
+    inline.always(fingerprint(text, text + textSize, db, FINGERPRINTS + 12 * count));
+    store<i32>(row, text + textSize === at ? text - from : -1, NAME_POSITION);
+    store<u32>(row, at - from, VALUE_POSITION);
+
+    inline.always(readValue(type, isRedis));
+    if (!isGoing()) break;
+    store<u32>(row, at - from, END_POSITION);
+    store<u32>(row, blobSize, BLOB_SIZE);
+    store<i32>(row, blobEntries, BLOB_ENTRIES);
+  }
+  return count;
+}

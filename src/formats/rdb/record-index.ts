@@ -1,0 +1,96 @@
+/**
+ * The table that the index kernel (assembly/index/) leaves: a row for each of the next keys that it vouches for. The
+ * table is shared, so its rows must be used up before any other reader runs.
+ */
+import type { Cursor } from '../../io/cursor.js';
+import type { Key, StoredRecord } from '../../model/key.js';
+import type { SnapshotHeader } from '../../model/server.js';
+import { lazy } from './kernel.js';
+import type { StoredString } from './primitives.js';
+import { Unpacker } from './unpacker.js';
+
+/** A row, in 32-bit words, of which the first two are the expiry as a double. See assembly/index/records.ts. */
+const IDLE_SECONDS = 2;
+const FREQUENCY = 3;
+const TYPE_POSITION = 4;
+const NAME_POSITION = 5;
+const VALUE_POSITION = 6;
+const END_POSITION = 7;
+const BLOB_SIZE = 8;
+const BLOB_ENTRIES = 9;
+const ROW_WORDS = 10;
+
+const SHORT = 1;
+const DOUBT = 2;
+
+const table = lazy(() => {
+  const { kernel, memory } = Unpacker.shared;
+  const size = ROW_WORDS * kernel.MOST_NAMES.value;
+  return {
+    words: new Int32Array(memory, kernel.RECORDS.value, size),
+    doubles: new Float64Array(memory, kernel.RECORDS.value, size / 2),
+    largestRecord: kernel.LARGEST_RECORD.value,
+  };
+});
+
+export class RecordIndex {
+  /** What follows the last row: a record that the window cuts short, one for the reader, or perhaps more rows. */
+  next: 'short' | 'doubt' | 'more' = 'more';
+  private readonly table = table();
+  private readonly isRedis: boolean;
+  /** Where the first row's record starts in the window. */
+  private origin = 0;
+
+  constructor(
+    private readonly cursor: Cursor,
+    private readonly keyName: StoredString,
+    { dialect }: SnapshotHeader,
+  ) {
+    this.isRedis = dialect === 'redis';
+  }
+
+  /** Indexes the records from the cursor on, and returns how many rows there are. None starts after `cursor.pauseAt`. */
+  fill(db: number): number {
+    const { cursor } = this;
+    const unpacker = Unpacker.shared;
+    const { kernel, inputAddress, outputAddress } = unpacker;
+    const origin = cursor.position;
+    const stop = Math.min(cursor.pauseAt, cursor.end + 1);
+    const end = Math.min(cursor.end, stop + this.table.largestRecord);
+    const base = inputAddress + unpacker.place(cursor, origin, end) - origin;
+    const count = kernel.indexRecords(base + origin, base + stop, base + end, outputAddress, db, this.isRedis);
+    const state = kernel.state.value;
+    this.origin = origin;
+    this.next = state === SHORT ? 'short' : state === DOUBT ? 'doubt' : 'more';
+    return count;
+  }
+
+  /** Fills in what the row says of the record at the cursor, and moves the cursor to its value. */
+  read(row: number, key: Key, stored: StoredRecord): void {
+    const { cursor, origin } = this;
+    const { words, doubles } = this.table;
+    const { buffer } = cursor;
+    const at = ROW_WORDS * row;
+    const typePosition = origin + words[at + TYPE_POSITION];
+    stored.buffer = buffer;
+    stored.typeByte = buffer[typePosition];
+    stored.start = cursor.position;
+    stored.valueStart = origin + words[at + VALUE_POSITION];
+    stored.end = origin + words[at + END_POSITION];
+
+    if (words[at + NAME_POSITION] >= 0) key.name.set(buffer, origin + words[at + NAME_POSITION], stored.valueStart);
+    else {
+      cursor.position = typePosition + 1;
+      const name = this.keyName.read(cursor);
+      key.name.set(name.buffer, name.start, name.end);
+    }
+    if (doubles[at >> 1] >= 0) key.expireAt = doubles[at >> 1];
+    if (words[at + IDLE_SECONDS] >= 0) key.idleSeconds = words[at + IDLE_SECONDS];
+    if (words[at + FREQUENCY] >= 0) key.frequency = words[at + FREQUENCY];
+    key.blobSize = words[at + BLOB_SIZE];
+    key.blobEntries = words[at + BLOB_ENTRIES];
+    key.size = stored.end - stored.start;
+    key.stored = stored;
+    cursor.position = stored.valueStart;
+  }
+}

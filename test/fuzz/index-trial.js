@@ -1,0 +1,46 @@
+/** Reads an input with the index and without, for the fuzzer and for test/formats/record-index.test.ts. */
+import assert from 'node:assert/strict';
+import { Slice } from '../../dist/bytes/slice.js';
+import { withInput } from '../../dist/load/input/open.js';
+import { inspect } from '../../dist/load/inspect.js';
+import { Key } from '../../dist/model/key.js';
+import { Sink } from '../../dist/model/sink.js';
+
+/** The opcodes that are noted as they come. */
+const PLAIN = Object.getOwnPropertyNames(Sink.prototype).filter(
+  (name) => !['constructor', 'keyStart', 'valueSink', 'drain', 'command'].includes(name),
+);
+
+function describe(_name, value) {
+  if (value instanceof Slice) return value.latin1();
+  if (value instanceof Key) return { ...value, stored: undefined };
+  if (value instanceof Set) return [...value];
+  return typeof value === 'bigint' || typeof value === 'number' ? (Object.is(value, -0) ? '-0' : String(value)) : value;
+}
+
+async function transcribe(source, wants, isUnindexed) {
+  const opcodes = [];
+  const stored = [];
+  const sink = new Sink();
+  for (const name of PLAIN) sink[name] = (...args) => opcodes.push(JSON.stringify([name, args], describe));
+  sink.keyStart = (key) => {
+    // Only a stored key's size is known this early.
+    opcodes.push(JSON.stringify(['keyStart', { ...key, size: 0, stored: undefined }], describe));
+    if (key.stored) stored.push({ offset: key.offset, record: key.stored.record.copy() });
+    return wants(key);
+  };
+  const { findings, parts } = await withInput(source, {}, (input) => inspect(input, sink, { isUnindexed }));
+  const reports = JSON.stringify(
+    parts.map(({ part, ...report }) => report),
+    describe,
+  );
+  return { stored, result: { findings, opcodes, reports } };
+}
+
+/** Throws unless both readings agree. `open` gives the source anew. Returns the findings, and the keys that were stored. */
+export async function compareReadings(open, wants = (key) => key.offset % 3 > 0) {
+  const indexed = await transcribe(open(), wants, false);
+  const unindexed = await transcribe(open(), wants, true);
+  assert.deepEqual(indexed.result, unindexed.result);
+  return { stored: indexed.stored, findings: indexed.result.findings };
+}

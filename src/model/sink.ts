@@ -25,8 +25,8 @@
  * - The value is whole and sound, and has no expiring member, module data, consumer group, or listpack that servers read
  *   differently. Whether the name repeats, and whether the file's checksum holds, is reported as for any key.
  * - Equal values under equal type bytes hold equal data. Unequal ones may too.
- * - It travels on the Key, and so through any Relay. One that changes a value, a name or an expiry must hand on a Key
- *   without it. The database is no part of a record.
+ * - It travels on the Key, and so through any Relay. One that must change the value clears `key.stored` first. `record`
+ *   keeps the file's own expiry and idle time, even where a Relay has changed the Key's. The database is no part of it.
  *
  * Slices, Keys and Commands are borrowed. Other arguments belong to the sink.
  */

@@ -55,6 +55,11 @@ test('a hole across the seam of a hybrid file is filled', async () => {
   await expectRestored('hybrid.aof', noisy(file, SNAPSHOT.length - 2000), file, using(noisy(file, 8192)));
 });
 
+test('a hole in a value that holds commands is filled', async () => {
+  const log = concat(LOG, resp(['SET', 'backup', someLog(3, 300)]), someLog(4));
+  await expectRestored('log.aof', missing(log, LOG.length + 3000), log, using(noisy(log, 8192)));
+});
+
 describe('where the framing of a log survives the damage', () => {
   const log = concat(LOG, resp(['SET', 'large', someLog(3).toString('hex', 0, 10_000)]), someLog(4));
   const within = LOG.length + 5000;

@@ -7,7 +7,6 @@ export default {
   input: {
     index: 'dist/index.js',
     cli: 'dist/cli/main.js',
-    'lane-worker': 'dist/write/rewrite/lanes/worker.js',
     'decompress-worker': 'dist/io/compression/worker.js',
   },
   platform: 'node',

@@ -10,7 +10,6 @@ import { Lookahead } from './lookahead.js';
 import { dependsOnDoubtfulKey, MAY_BE_GONE } from './module-keys.js';
 import { type DisputeKind, DONE, type Outcome } from './result.js';
 import { NONE } from './store/arena.js';
-import type { Ranker } from './store/entries.js';
 import { PacedOutput } from './values/collection.js';
 import { Opaque } from './values/opaque.js';
 
@@ -21,8 +20,6 @@ export interface EngineOptions {
   now: number;
   /** The server's `databases`. If unknown, any database number is taken to fit. */
   databases?: number;
-  /** For one of several engines whose keys are to be merged into the order in which they were made. */
-  rankOf?: Ranker;
 }
 
 export class Engine extends Loader {
@@ -30,8 +27,8 @@ export class Engine extends Loader {
   private readonly lookahead = new Lookahead(this.keyspace.storage);
   private result = DONE;
 
-  constructor({ now, databases, rankOf }: EngineOptions) {
-    super(new Keyspace(rankOf));
+  constructor({ now, databases }: EngineOptions) {
+    super(new Keyspace());
     this.call = new Call(this.keyspace, now, databases);
   }
 

@@ -3,11 +3,11 @@ import type { Command } from '../model/command.js';
 import type { Key } from '../model/key.js';
 import { Database, Storage } from './database.js';
 import type { Ref } from './store/arena.js';
-import { Entries, type Ranker } from './store/entries.js';
+import { Entries } from './store/entries.js';
 import { Opaque } from './values/opaque.js';
 
 export class Keyspace {
-  readonly storage: Storage;
+  readonly storage = new Storage(new Entries());
   /** Function libraries' source, by name. */
   libraries = new Map<string, Buffer>();
   /** Module commands that name no key, in order. */
@@ -18,10 +18,6 @@ export class Keyspace {
   /** Logs seldom change database, so the last one is kept at hand. */
   private recentIndex = -1;
   private recent: Database | undefined = undefined;
-
-  constructor(rankOf?: Ranker) {
-    this.storage = new Storage(new Entries(rankOf));
-  }
 
   database(index: number): Database {
     if (this.recent === undefined || index !== this.recentIndex) {
@@ -72,7 +68,6 @@ export class Keyspace {
     key.db = db;
     entries.name(entry, key.name);
     key.type = inlineType ?? collection?.type ?? 'string';
-    key.rank = entries.rank(entry);
     key.expireAt = entries.expiry(entry);
     attributes.restore(entry, key);
     if (collection instanceof Opaque) key.module = collection.module;

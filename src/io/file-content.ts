@@ -15,9 +15,6 @@ export function inputBuffer(size: number): Buffer {
   return Buffer.allocUnsafeSlow(size + 48).subarray(48);
 }
 
-/** All that another thread needs to read the same bytes. */
-export type FileLocation = [fd: number, name: string, start: number, end: number, position: number];
-
 /** A stretch of an open file, whose size is fixed even if the file grows. It does not own the descriptor. */
 export class FileContent extends Seekable {
   /** The buffers of the last `chunks`, for a reader that seeks often. */
@@ -32,10 +29,6 @@ export class FileContent extends Seekable {
     private readonly position = 0,
   ) {
     super(start, end);
-  }
-
-  get location(): FileLocation {
-    return [this.fd, this.name, this.start, this.end, this.position];
   }
 
   read(offset: number, length: number): Buffer {

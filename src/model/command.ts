@@ -41,8 +41,6 @@ export class Command {
   inTransaction = false;
   /** A hint at what comes next: a later command that has been framed already. Only its place and arguments are known. */
   following: Command | undefined = undefined;
-  /** For a consumer that looks ahead, to note what it found. It is 0 when the command has just been framed. */
-  mark = 0;
 
   constructor(public spec: CommandSpec) {}
 

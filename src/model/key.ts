@@ -100,8 +100,6 @@ export class Key {
   insertIndex: Int64 | undefined = undefined;
   /** Where the record starts in its file, expiry and the like included; -1 for a key that a replay built. */
   offset = -1;
-  /** From an engine that was given `rankOf`: what that said when the key was made. */
-  rank = 0;
   /** Known at `keyEnd`: the record's size in its file; 0 for a key that a replay built. */
   size = 0;
   /** Known at `keyEnd`. */

@@ -15,7 +15,7 @@ import type { DatasetOptions, ReplayReport } from './options.js';
 import { isPointInTime } from './point-in-time.js';
 import type { ReplayPlan } from './replay.js';
 import { ReplaySource } from './replay-source.js';
-import { criteriaOf, Selection } from './selection.js';
+import { Selection } from './selection.js';
 import { streamSnapshot } from './snapshot.js';
 
 export type { DatasetOptions } from './options.js';
@@ -78,7 +78,7 @@ export async function readDataset(
   plan: Partial<ReplayPlan> = {},
 ): Promise<DatasetReport> {
   const now = options.now ?? Date.now();
-  const selection = new Selection(sink, criteriaOf(options, now));
+  const selection = new Selection(sink, options, now);
   const counts = new Counts(now);
   const observe = (next: Sink): Sink => new Tap(counts, options.observer ? new Tap(options.observer, next) : next);
   const totals = (): Pick<DatasetReport, 'counts' | 'keys' | 'expiredKeys'> => ({
@@ -98,7 +98,7 @@ export async function readDataset(
   const log = await repeatable(input, options.signal);
   const source = new ReplaySource(log, options, (next) => observe(new MetadataCopier(selection, next)));
   const { Replay } = await import('./replay.js');
-  const bypass = !options.subset && isWorthBypassing(log.parts);
+  const bypass = isWorthBypassing(log.parts);
   const fullPlan = { now, bypass, budget: new MemoryBudget(options.maxMemory), ...plan };
   const report = await new Replay(source, selection, options, fullPlan)
     .run()

@@ -6,7 +6,6 @@ import type { Finding } from '../model/finding.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { KeySelection } from './key-filter.js';
-import type { KeySubset } from './key-subset.js';
 import type { KeyGroups } from './partition.js';
 import type { TouchedKeys } from './touched-keys.js';
 
@@ -62,8 +61,6 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
   observer?: Sink;
   /** For a job that reads one input several times, with the same options. */
   cache?: ReplayCache;
-  /** For a log: replay only these keys, in one pass. */
-  subset?: KeySubset;
 }
 
 /** A command that replay did not carry out. */

@@ -1,11 +1,16 @@
 /** Splitting the keys of a dataset that does not fit in memory into partitions, each of which is replayed in one pass. */
 import { Fingerprint } from '../bytes/fingerprint.js';
 import { Slice } from '../bytes/slice.js';
-import type { Command } from '../model/command.js';
+import { FIRST_KEY } from '../formats/aof/command-keys.js';
+import { commandNamed } from '../formats/aof/command-table.js';
+import { Command } from '../model/command.js';
 import { Sink } from '../model/sink.js';
-import { KeySubset, SEPARABLE } from './key-subset.js';
 import { type MemoryBudget, tooLarge } from './memory-budget.js';
 import type { SortPatternKeys } from './touched-keys.js';
+
+const MSET = commandNamed('MSET');
+/** Commands that do the same to each of their keys, whatever the others hold. */
+const SEPARABLE = new Set(['DEL', 'UNLINK', 'MSET']);
 
 /** KeyGroups are numbered below this. */
 export const GROUP_SPACE = 2 ** 30;
@@ -69,28 +74,32 @@ export class KeyGroups extends Sink {
 }
 
 /** The keys of one pass: those whose group is at least `from` and below `to`. */
-export class Partition extends KeySubset {
-  readonly isFirst: boolean;
+export class Partition {
   /** The group that most of the partition's bytes belong to, if there is one (Boyer and Moore's vote), and a key of it. */
   heaviest = -1;
   readonly heaviestName = new Slice();
   private lead = 0;
   private weight = 0;
+  private readonly name = new Slice();
+  /** The partition's part of an MSET, in the buffer of the whole. */
+  private readonly own = new Command(MSET);
+  /** The command being narrowed, how many keys it names, and how many of them are in the partition. */
+  private current: Command | undefined;
+  private keys = 0;
+  private ownKeys = 0;
 
   constructor(
     private readonly groups: KeyGroups,
     readonly from: number,
     readonly to: number,
-  ) {
-    super();
-    this.isFirst = from === 0;
-  }
+  ) {}
 
   /** Whether nearly all bytes so far belong to one group. */
   get isDominated(): boolean {
     return this.lead > 0.8 * this.weight;
   }
 
+  /** `size` is that of the record which names the key. */
   holds(name: Slice, size: number): boolean {
     const group = this.groups.of(name);
     if (group < this.from || group >= this.to) return false;
@@ -103,4 +112,50 @@ export class Partition extends KeySubset {
     }
     return true;
   }
+
+  /** The part of a command that must be run for these keys, if any. One that names no key is run for every partition. */
+  narrow(command: Command): Command | undefined {
+    this.current = command;
+    this.keys = this.ownKeys = 0;
+    command.spec.keys?.(command, this.countKey);
+    if (this.ownKeys === this.keys) return command;
+    return this.ownKeys === 0 ? undefined : this.separate(command);
+  }
+
+  /** Whether this partition is the one to count the command, of all those that run it. */
+  answersFor(command: Command): boolean {
+    if (command.spec.keys === FIRST_KEY) return this.holds(command.argument(1, this.name), 0);
+    let first: number | undefined;
+    command.spec.keys?.(command, (index) => {
+      first ??= index;
+    });
+    return first === undefined ? this.from === 0 : this.holds(command.argument(first, this.name), 0);
+  }
+
+  /** For a command that also names keys outside the partition. It must be SEPARABLE. */
+  private separate(command: Command): Command {
+    // Deleting the other keys does nothing, but setting them would. With a value missing, MSET just fails.
+    if (command.spec !== MSET || command.count % 2 === 0) return command;
+    const { own } = this;
+    if (own.bounds.length < command.bounds.length) own.bounds = new Int32Array(command.bounds.length);
+    own.buffer = command.buffer;
+    own.db = command.db;
+    own.count = 0;
+    const take = (index: number): void => {
+      own.bounds[2 * own.count] = command.start(index);
+      own.bounds[2 * own.count++ + 1] = command.end(index);
+    };
+    take(0);
+    for (let index = 1; index < command.count; index += 2) {
+      if (!this.holds(command.argument(index, this.name), 0)) continue;
+      take(index);
+      take(index + 1);
+    }
+    return own;
+  }
+
+  private readonly countKey = (index: number): void => {
+    const command = this.current;
+    if (command && this.holds(command.argument(index, this.name), this.keys++ === 0 ? command.size : 0)) this.ownKeys++;
+  };
 }

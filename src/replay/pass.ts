@@ -10,17 +10,17 @@ import type { SnapshotHeader } from '../model/server.js';
 import { Sink } from '../model/sink.js';
 import { DbRemap } from './db-remap.js';
 import { addDispute } from './disputes.js';
-import type { KeySubset } from './key-subset.js';
 import type { MemoryBudget } from './memory-budget.js';
 import { type CommandNote, type Dispute, MOST_FAILURES } from './options.js';
 import type { LogOrigin } from './origin.js';
+import type { Partition } from './partition.js';
 import type { TouchedKeys } from './touched-keys.js';
 
 interface PassOptions extends EngineOptions {
   budget: MemoryBudget;
   /** Where these are given, only their keys enter the engine. */
   touched: TouchedKeys | undefined;
-  subset: KeySubset | undefined;
+  partition: Partition | undefined;
   /** How many commands to replay: all, unless an earlier pass met one that cannot be run. */
   commandLimit: number;
   origin: LogOrigin;
@@ -44,7 +44,7 @@ export class ReplayPass extends Relay {
   private isLoading = false;
 
   constructor(private readonly options: PassOptions) {
-    const engine = new Engine({ ...options, rankOf: options.subset?.rankOf });
+    const engine = new Engine(options);
     super(engine);
     this.engine = engine;
     engine.follow(options.origin.known);
@@ -67,34 +67,32 @@ export class ReplayPass extends Relay {
   }
 
   override keyStart(key: Key): boolean {
-    const { touched, subset } = this.options;
-    this.isLoading = (touched?.touches(key.name) ?? true) && (subset?.loads(key.name) ?? true);
+    const { touched, partition } = this.options;
+    this.isLoading = (touched?.touches(key.name) ?? true) && (partition?.holds(key.name, 0) ?? true);
     return this.isLoading && this.next.keyStart(key);
   }
 
   override keyEnd(key: Key): void {
     if (!this.isLoading || key.integrity === 'incomplete') return;
     this.bytes += key.size;
-    this.options.subset?.holds(key.name, key.size);
+    this.options.partition?.holds(key.name, key.size);
     this.next.keyEnd(key);
   }
 
   override command(whole: Command): void {
-    const { touched, subset, databases, commandLimit } = this.options;
+    const { touched, partition, databases, commandLimit } = this.options;
     if (this.unrunnable || this.commands++ >= commandLimit || whole.spec.kind === 'framing') return;
-    const command = subset ? subset.narrow(whole) : whole;
+    const command = partition ? partition.narrow(whole) : whole;
     if (!command) return;
     this.bytes += whole.size;
     const outcome = this.engine?.apply(command);
     if (outcome === 'cannot-run') {
-      subset?.onIncomplete();
       this.unrunnable = this.note(whole);
       this.commands--;
     } else if (outcome === 'failed') {
-      const isOurs = subset?.answersFor(whole) ?? true;
+      const isOurs = partition?.answersFor(whole) ?? true;
       if (isOurs && ++this.failedCommands <= MOST_FAILURES) this.failures.push(this.note(whole));
     } else if (this.engine?.dispute) {
-      subset?.onIncomplete();
       addDispute(this.disputes, { kind: this.engine.dispute, file: this.file, offset: whole.offset, count: 1 });
     } else if (touched?.reachesUnnamedKeys) {
       const effect = keyspaceEffect(command, databases);
@@ -104,7 +102,6 @@ export class ReplayPass extends Relay {
 
   override async drain(): Promise<void> {
     if (!this.engine || !this.options.budget.isExceeded()) return;
-    this.options.subset?.onIncomplete();
     this.bytesHeld = this.bytes;
     this.release();
   }

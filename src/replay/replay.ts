@@ -109,7 +109,6 @@ export class Replay {
   private async replay(partition: Partition | undefined): Promise<ReplayPass> {
     const { touched, commandLimit, options } = this;
     const { now, budget } = this.plan;
-    const subset = partition ?? options.subset;
     const activity = partition ? `replaying, pass ${this.report.passes + 1}` : (options.activity ?? 'replaying');
     if (partition || budget.peakShare > LEFT_OVER_SHARE) budget.renew();
     // A reading that ends inside a transaction is void, and the next one stops before it.
@@ -119,7 +118,7 @@ export class Replay {
         budget,
         databases: options.settings?.databases,
         touched,
-        subset,
+        partition,
         commandLimit,
         origin: new LogOrigin(this.source.input, options.target),
       });

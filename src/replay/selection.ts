@@ -6,20 +6,10 @@ import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { KeyFilter, type KeySelection } from './key-filter.js';
 
-/** What a Selection lets through, as plain data that can be sent to a second thread. */
-export interface Criteria extends KeySelection {
-  /** What expires before this time is dropped. */
-  cutoff: number;
-}
-
-export function criteriaOf(options: KeySelection & { skipExpired?: boolean }, now: number): Criteria {
-  const { db, key, exclude, type, slots, skipExpired } = options;
-  return { db, key, exclude, type, slots, cutoff: skipExpired ? now : -Infinity };
-}
-
 export class Selection extends Relay {
   keys = 0;
   expiredKeys = 0;
+  /** What expires before this time is dropped. */
   cutoff: number;
   readonly filter: KeyFilter;
   /** `waiting`: a hash or set that is announced only once one of its members turns out to be alive. */
@@ -27,10 +17,10 @@ export class Selection extends Relay {
   private wanted = false;
   private key: Key | undefined;
 
-  constructor(next: Sink, criteria: Criteria) {
+  constructor(next: Sink, selection: KeySelection & { skipExpired?: boolean }, now: number) {
     super(next);
-    this.filter = new KeyFilter(criteria);
-    this.cutoff = criteria.cutoff;
+    this.filter = new KeyFilter(selection);
+    this.cutoff = selection.skipExpired ? now : -Infinity;
   }
 
   override resizeDb(keys: Int64, expiring: Int64): void {

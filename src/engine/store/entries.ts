@@ -8,8 +8,7 @@
  *   +--------+------+----------+------+-------+-----+--------+------+
  *
  * The hash is of the name and of its owner, a Dict. For one name it is one-to-one in the owner, so an equal hash and
- * an equal name prove that the owner is the same. `number` is a score or an expiry. If entries are ranked, a second
- * double lies before the name.
+ * an equal name prove that the owner is the same. `number` is a score or an expiry.
  *
  * This is no FingerprintSet, since the engine must delete names and compare them exactly. That lets 32 bits of hash do:
  * with the 96 of model/fingerprint.ts, replaying the benchmark's log takes 4% more processor time.
@@ -27,10 +26,8 @@ const NEXT = 3;
 const VALUE = 4;
 const TAG = 5;
 const NUMBER = 3;
-const RANK = 4;
-
-/** Gives an entry that is being made a number to keep. */
-export type Ranker = (name: Slice) => number;
+/** Bytes of the payload. */
+const BEFORE_NAME = 28;
 
 /** The form of a value that is a block of bytes. What other forms mean is up to the owner. */
 export const BYTES = 0;
@@ -75,12 +72,6 @@ export class Entries {
   private count = 0;
   /** Expiries that a double cannot hold exactly. Their `number` is infinite. */
   private readonly distantExpiries = new Map<Ref, bigint>();
-  /** Bytes of the payload. */
-  private readonly beforeName: number;
-
-  constructor(private readonly rankOf?: Ranker) {
-    this.beforeName = rankOf ? 36 : 28;
-  }
 
   clear(): void {
     this.arena.clear();
@@ -99,14 +90,13 @@ export class Entries {
     const hash = hashOf(owner, name);
     const slot = this.probe(hash, name);
     if (slots[slot + 1] !== NONE) return slots[slot + 1];
-    const entry = arena.put(name, this.beforeName);
+    const entry = arena.put(name, BEFORE_NAME);
     arena.setWord(entry, HASH, hash);
     arena.setWord(entry, PREVIOUS, last);
     arena.setWord(entry, NEXT, NONE);
     arena.setWord(entry, VALUE, NONE);
     arena.setWord(entry, TAG, 0);
     arena.setDouble(entry, NUMBER, Number.NaN);
-    if (this.rankOf) arena.setDouble(entry, RANK, this.rankOf(name));
     if (last !== NONE) arena.setWord(last, NEXT, entry);
     slots[slot] = hash;
     slots[slot + 1] = entry;
@@ -149,11 +139,7 @@ export class Entries {
   }
 
   name(entry: Ref, into: Slice): Slice {
-    return this.arena.read(entry, into, this.beforeName);
-  }
-
-  rank(entry: Ref): number {
-    return this.rankOf ? this.arena.double(entry, RANK) : 0;
+    return this.arena.read(entry, into, BEFORE_NAME);
   }
 
   previous(entry: Ref): Ref {
@@ -214,7 +200,7 @@ export class Entries {
     let slot = (hash << 1) & mask;
     while (
       slots[slot + 1] !== NONE &&
-      !(slots[slot] === hash && this.arena.equals(slots[slot + 1], name, this.beforeName))
+      !(slots[slot] === hash && this.arena.equals(slots[slot + 1], name, BEFORE_NAME))
     ) {
       slot = (slot + 2) & mask;
     }

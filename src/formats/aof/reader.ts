@@ -138,7 +138,6 @@ export class AofReader {
   private place(command: Command, start: number, end: number): void {
     command.offset = this.cursor.base + start;
     command.size = end - start;
-    command.mark = 0;
   }
 
   private stop(outcome: number): Stop {

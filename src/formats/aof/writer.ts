@@ -41,17 +41,6 @@ export class CommandWriter extends OutlineRelay {
     return this.out.commands;
   }
 
-  /** For keys that will be given to another writer's `insert`, which selects their database. */
-  assumeSelected(db: number): void {
-    this.out.db = db;
-  }
-
-  /** Adds the commands of a key of this database, or the next part of them. Only a SELECT is counted. */
-  insert(db: number, bytes: Slice): void {
-    this.out.select(db);
-    this.out.bytes.slice(bytes);
-  }
-
   select(db: number): void {
     this.out.select(db);
   }

@@ -12,7 +12,7 @@ import { RequirementFinder } from '../../formats/aof/command-support.js';
 import { makeCommand } from '../../formats/aof/command-table.js';
 import { withoutCas } from '../../formats/aof/vadd.js';
 import { CommandWriter } from '../../formats/aof/writer.js';
-import { Fit, type FitOptions } from '../../formats/fit.js';
+import { Fit } from '../../formats/fit.js';
 import { hasStoredModuleValue } from '../../formats/rdb/write/module.js';
 import { RdbWriter } from '../../formats/rdb/write/snapshot.js';
 import { has, hasReached } from '../../formats/releases.js';
@@ -28,8 +28,6 @@ import { OutputNeeds } from './output-needs.js';
 import type { BaseFormat, Plan } from './plan.js';
 import { digestFor, type Expected } from './read-back.js';
 import type { AuxField } from './source-server.js';
-
-export type BaseWriter = RdbWriter | CommandWriter;
 
 interface Streams {
   base: Destination;
@@ -47,10 +45,6 @@ export async function openStreams(draft: Draft | undefined, plan: Plan): Promise
   return { base, tail: plan.hasTail ? base : undefined };
 }
 
-export function fitFor({ snapshot, limit, isAssumed }: BaseFormat, ledger: LossLedger): FitOptions {
-  return { form: snapshot ? 'snapshot' : 'commands', target: limit, isAssumed, onLoss: ledger.note };
-}
-
 /** Takes a whole dataset, and digests what it writes so that the output can be checked against it. */
 export class DatasetWriter extends Fit {
   /** Complete after `finish`. */
@@ -58,8 +52,7 @@ export class DatasetWriter extends Fit {
   readonly needs: OutputNeeds;
   private readonly baseBytes: ByteWriter;
   private readonly tailBytes: ByteWriter;
-  private readonly base: BaseWriter;
-  private readonly merger: Sink | undefined;
+  private readonly base: RdbWriter | CommandWriter;
   private readonly tail: CommandWriter;
   private readonly baseDigest: DatasetDigest;
   private readonly tailDigest: DatasetDigest;
@@ -69,22 +62,19 @@ export class DatasetWriter extends Fit {
   private isKeyInBase = true;
   private isKeyInTail = false;
 
-  /** `mergeInto` makes a sink that goes in front of the base, and adds the keys of a second thread. */
   constructor(
     private readonly streams: Streams,
     readonly format: BaseFormat,
-    mergeInto?: (base: BaseWriter, format: BaseFormat) => Sink,
     readonly ledger = new LossLedger(),
   ) {
-    const { snapshot, limit } = format;
-    super(new Sink(), fitFor(format, ledger));
+    const { snapshot, limit, isAssumed } = format;
+    super(new Sink(), { form: snapshot ? 'snapshot' : 'commands', target: limit, isAssumed, onLoss: ledger.note });
     this.needs = new OutputNeeds(format.target);
     this.baseBytes = new ByteWriter(streams.base);
     this.tailBytes = new ByteWriter(streams.tail ?? streams.base);
     this.base = snapshot ? new RdbWriter(this.baseBytes, snapshot.target) : new CommandWriter(this.baseBytes, format);
-    this.merger = mergeInto?.(this.base, format);
     this.tail = new CommandWriter(this.tailBytes, format);
-    this.next = this.baseDigest = digestFor(format, this.merger ?? this.base);
+    this.next = this.baseDigest = digestFor(format, this.base);
     this.tailDigest = digestFor(format, this.tail);
     this.lacks = limit && new RequirementFinder((since) => !hasReached(limit, since));
     this.addFields(snapshot?.fields ?? []);
@@ -144,7 +134,6 @@ export class DatasetWriter extends Fit {
 
   /** In a file that the two share, the tail waits in memory until the base has ended. */
   override async drain(): Promise<void> {
-    await this.merger?.drain();
     await (this.isBaseEnded ? this.baseBytes.flush() : this.baseBytes.drain());
     if (this.isBaseEnded || this.streams.tail !== this.streams.base) await this.tailBytes.drain();
   }

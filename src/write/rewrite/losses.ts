@@ -56,63 +56,18 @@ export class LossError extends RdbkitError {
   }
 }
 
-/** A loss, and where each of its subjects stands in the dataset. */
-export interface LedgerEntry {
-  loss: Loss;
-  places: Place[];
-}
-
-/** The first two are -1 for what is no key. `serial` counts within one ledger, and orders the losses of one key. */
-type Place = [db: number, rank: number, serial: number];
-
-const compare = (a: Place, b: Place): number => a[0] - b[0] || a[1] - b[1] || a[2] - b[2];
-
 export class LossLedger {
-  private ledger = new Map<LossKind, LedgerEntry>();
-  private notes = 0;
+  private readonly losses = new Map<LossKind, Loss>();
 
   readonly note: LossListener = (kind, subject) => {
-    const { loss, places } = this.entryFor(kind);
-    if (loss.count++ >= MOST_SUBJECTS) return;
-    loss.subjects.push(subjectOf(subject));
-    const serial = this.notes++;
-    places.push(typeof subject === 'string' ? [-1, -1, serial] : [subject.db, subject.rank, serial]);
+    const [weight, description] = LOSSES[kind];
+    const loss = this.losses.get(kind) ?? { kind, description, isData: weight === 'data', count: 0, subjects: [] };
+    this.losses.set(kind, loss);
+    if (loss.count++ < MOST_SUBJECTS) loss.subjects.push(subjectOf(subject));
   };
-
-  /** For another ledger's `absorb`. */
-  entries(): LedgerEntry[] {
-    return [...this.ledger.values()];
-  }
-
-  /** Adds the losses of the other lane, as if all had been noted here in the order of the dataset. */
-  absorb(entries: readonly LedgerEntry[]): void {
-    for (const other of entries) {
-      const entry = this.entryFor(other.loss.kind);
-      const first = [entry, other]
-        .flatMap(({ loss, places }) => places.map((place, index) => ({ place, subject: loss.subjects[index] })))
-        .sort((a, b) => compare(a.place, b.place))
-        .slice(0, MOST_SUBJECTS);
-      entry.loss.count += other.loss.count;
-      entry.loss.subjects = first.map(({ subject }) => subject);
-      entry.places = first.map(({ place }) => place);
-    }
-    this.ledger = new Map([...this.ledger].sort(([, a], [, b]) => compare(a.places[0], b.places[0])));
-  }
 
   /** Data before bookkeeping. */
   list(): Loss[] {
-    return this.entries()
-      .map(({ loss }) => loss)
-      .sort((a, b) => Number(b.isData) - Number(a.isData));
-  }
-
-  private entryFor(kind: LossKind): LedgerEntry {
-    const [weight, description] = LOSSES[kind];
-    const entry = this.ledger.get(kind) ?? {
-      loss: { kind, description, isData: weight === 'data', count: 0, subjects: [] },
-      places: [],
-    };
-    this.ledger.set(kind, entry);
-    return entry;
+    return [...this.losses.values()].sort((a, b) => Number(b.isData) - Number(a.isData));
   }
 }

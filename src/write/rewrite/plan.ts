@@ -20,7 +20,7 @@ import { type Loss, LossError } from './losses.js';
 import { LAYOUTS, type Layout, type RewriteOptions } from './options.js';
 import type { AuxField, SourceServer } from './source-server.js';
 
-/** How an output's keys and libraries are written. It is plain data, which can be sent to a second thread. */
+/** How an output's keys and libraries are written. */
 export interface BaseFormat extends CommandWriterOptions {
   /** Set if they are written as a snapshot, and not as commands. */
   snapshot?: { target: Server; fields: readonly AuxField[] };

@@ -101,22 +101,19 @@ function asLog(output: Input): Input {
   return { ...output, parts: output.parts.map((part) => ({ ...part, name: `${part.name}.aof`, isLog: true })) };
 }
 
-/** Throws unless the output at `path` is sound, and what `select` lets through of it is what was meant. */
+/** Throws unless the output at `path` is sound, and holds what was meant. */
 export async function readBack(
   path: string,
   expected: Expected,
-  { signal, onProgress, settings, isRereading }: PartOptions,
-  select = (next: Sink): Sink => next,
+  { signal, onProgress, settings }: PartOptions,
 ): Promise<void> {
   const { baseCommands, format } = expected;
   // Snapshots never need the engine, which is slow to load.
   const engine = baseCommands > 0 ? new (await import('../../engine/engine.js')).Engine({ now: 0 }) : undefined;
   const verifier = new Verifier(expected, engine);
-  const options = { signal, onProgress, settings, isRereading, activity: 'verifying' };
+  const options = { signal, onProgress, settings, activity: 'verifying' };
   try {
-    await withInput(path, { signal }, (output) =>
-      scan(format.snapshot ? output : asLog(output), select(verifier), options),
-    );
+    await withInput(path, { signal }, (output) => scan(format.snapshot ? output : asLog(output), verifier, options));
   } catch (error) {
     const isOwnFault = error instanceof RdbkitError && (error.code === 'damaged' || error.code === 'unsupported');
     throw isOwnFault ? mismatch(error.message, error) : error;

@@ -19,8 +19,6 @@ import type { SideWord } from '../side-copies.js';
 import { partsOnDisk, prefixOf } from '../target.js';
 import { DatasetWriter, openStreams } from './dataset-writer.js';
 import { DropFunctions, DropModules } from './drop.js';
-import { LanesAbandoned } from './lanes/lane.js';
-import { isWorthLanes, Partner } from './lanes/partner.js';
 import { LazyWriter } from './lazy-writer.js';
 import { Merge } from './merge.js';
 import type { RewriteOptions, RewriteReport, TransformOptions } from './options.js';
@@ -58,16 +56,12 @@ export async function openOutput(
   return Output.at(inputs, { ...options, output }, isDirectory ? { manifest } : 'file');
 }
 
-const needsOneWriter = ({ dropModules, dropFunctions, slots }: TransformOptions): boolean =>
-  Boolean(dropModules || dropFunctions || slots?.length);
-
-/** `inputs` are in order of precedence. `hasLanes` changes nothing but the time taken (lanes/protocol.ts). */
+/** `inputs` are in order of precedence. */
 export async function rewrite(
   inputs: readonly Input[],
   plan: Plan,
   output: Output | undefined,
   options: RewriteOptions & TransformOptions,
-  hasLanes = inputs.length === 1 && !needsOneWriter(options) && isWorthLanes(inputs[0], options),
 ): Promise<TransformReport> {
   const keepsExpired = (await output?.needsExpiredKeys()) || options.keepExpired;
   const notes = new Set<string>();
@@ -81,24 +75,16 @@ export async function rewrite(
     onNote: (note) => notes.size < notes.add(note).size && options.onNote?.(note),
   };
   for (;;) {
-    const partner = hasLanes ? Partner.start(inputs[0], reading) : undefined;
-    try {
-      const draft = await output?.draft();
-      const written = await write(inputs, plan, draft, reading, partner);
-      if (written !== 'plan-revised') {
-        const { report, expected } = written;
-        if (!output || !draft) return report;
-        await draft.seal();
-        await (partner ? partner.verify(draft.path, expected) : readBack(draft.path, expected, reading));
-        const replaced = await output.commit(draft);
-        const warnings = [...report.warnings, ...(replaced.warnings ?? [])];
-        return { ...report, outcome: 'written', after: { ...report.after, size: draft.size }, ...replaced, warnings };
-      }
-    } catch (error) {
-      if (!(error instanceof LanesAbandoned)) throw error;
-      hasLanes = false;
-    } finally {
-      await partner?.stop();
+    const draft = await output?.draft();
+    const written = await write(inputs, plan, draft, reading);
+    if (written !== 'plan-revised') {
+      const { report, expected } = written;
+      if (!output || !draft) return report;
+      await draft.seal();
+      await readBack(draft.path, expected, reading);
+      const replaced = await output.commit(draft);
+      const warnings = [...report.warnings, ...(replaced.warnings ?? [])];
+      return { ...report, outcome: 'written', after: { ...report.after, size: draft.size }, ...replaced, warnings };
     }
     // Otherwise the next attempt would take this one's engine for memory that was in use before the job.
     collectGarbage();
@@ -111,11 +97,10 @@ async function write(
   plan: Plan,
   draft: Draft | undefined,
   options: DatasetOptions & RewriteOptions & TransformOptions,
-  partner: Partner | undefined,
 ): Promise<{ report: TransformReport; expected: Expected } | 'plan-revised'> {
   const streams = await openStreams(draft, plan);
   const sources = inputs.map((input) => new SourceServer(input));
-  const lazy = new LazyWriter(() => new DatasetWriter(streams, plan.baseFormat(sources), partner?.mergeInto));
+  const lazy = new LazyWriter(() => new DatasetWriter(streams, plan.baseFormat(sources)));
   const merge = inputs.length > 1 ? new Merge(lazy) : undefined;
   const modules = options.dropModules ? new DropModules(merge ?? lazy) : undefined;
   const functions = options.dropFunctions ? new DropFunctions(modules ?? merge ?? lazy) : undefined;
@@ -123,8 +108,7 @@ async function write(
   for (const [index, input] of inputs.entries()) {
     const observer = sources[index];
     merge?.nextInput();
-    if (partner) reports.push(await partner.readDataset(input, lazy, observer));
-    else reports.push(await readDataset(input, functions ?? modules ?? merge ?? lazy, { ...options, observer }));
+    reports.push(await readDataset(input, functions ?? modules ?? merge ?? lazy, { ...options, observer }));
     if (!options.allowLoss) refuseForeignLog(reports[index], observer.writes, options);
   }
   merge?.finish((options.onConflict ?? 'fail') === 'fail');
@@ -138,8 +122,6 @@ async function write(
   if (losesData && !options.allowLoss) throw plan.refusal(format, losses);
 
   const [{ keys, counts, unrunnable, copiedCommands }] = reports;
-  // The second lane's keys have not passed through this writer.
-  if (partner) for (const name of counts.modules) writer.needs.modules.add(name);
   const unjudged = [
     ...writer.needs.doubts(),
     ...(unrunnable && format.target ? [doubtAboutCommands(unrunnable.command)] : []),

@@ -86,13 +86,6 @@ export class RdbWriter extends KeyEncoder {
     this.handOver();
   }
 
-  /** Adds a key of this database that a KeyEncoder has encoded, or the next part of one. */
-  insert(db: number, bytes: Slice): void {
-    if (db !== this.db) this.enter(db);
-    this.records.put(bytes);
-    if (this.records.isFull) this.handOver();
-  }
-
   protected override writePrefix(key: Key): void {
     if (key.db !== this.db) this.enter(key.db);
     super.writePrefix(key);

@@ -12,7 +12,7 @@ import { readConfig } from '../../../src/load/config/read.js';
 import { rdbkit } from '../../support/cli.js';
 import { scratchFile } from '../../support/files.js';
 import { describeIfAllowed, describeWithServer } from '../../support/needs.js';
-import { bytes, key, snapshot, str } from '../../support/rdb.js';
+import { key, snapshot, str } from '../../support/rdb.js';
 import { describeWithReleases, realRelease } from '../../support/releases.js';
 import { resp } from '../../support/resp.js';
 import { codes, directoryOf } from '../input/support.js';
@@ -168,12 +168,16 @@ describe('one bad line', () => {
     [0, 'dir "@'],
     [1, 'appendonly yes # durable'],
     [1, 'appendonly = yes'],
+    [1, 'appendonly=yes'],
+    [1, 'appendonly\u00a0yes'],
+    [1, '--appendonly yes'],
     [1, 'appendonly true'],
     [1, 'apendonly yes'],
     [2, 'databases 32;'],
     [2, 'databases many'],
     [2, 'database 32'],
     [2, 'include absent.conf'],
+    [3, 'rename-command: SET PUT'],
     [3, 'rename-command SET "PUT'],
     [3, 'rename-command SET PUT # hardening'],
   ])('in place of line %i, %s, is the only finding', async (index, line) => {

@@ -84,7 +84,7 @@ function refusedLines(release, lines, listed) {
 }
 
 describeWithReleases()('the directives of all releases', () => {
-  let gathered;
+  let gathered = null;
 
   test.each(REAL_RELEASES)('are refused by $name exactly where it refuses them', async (release) => {
     gathered ??= await gatherLines();

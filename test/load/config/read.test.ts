@@ -71,6 +71,8 @@ describeWithServer('redis.conf, beside a real server', () => {
   test.each([
     ['appendonly true', 'is not yes or no'],
     ['appendonly yes # durable', 'a comment needs a line of its own'],
+    ['requirepass=secret', 'requirepass has "=" beside it'],
+    ['appendonly\u00a0yes', 'a no-break space'],
     ['apendonly yes', 'no server has such a directive'],
     ['dbfilename "dump.rdb', 'quotes do not balance'],
     ['dbfilename "a"b', 'quotes do not balance'],

@@ -1,4 +1,5 @@
 /** The last step of a repair, for a log that is sound but uses a command that `rename-command` has taken away. */
+import { isOnDisk } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
 import { inspect } from '../load/inspect.js';
 import type { Finding } from '../model/finding.js';
@@ -20,9 +21,12 @@ export async function foldDisabledCommands(path: string, options: Reading): Prom
   const { settings, serverFiles, usePreamble, signal, onNote, onProgress } = options;
   if (!settings?.renamedCommands?.size) return undefined;
   const reading = { settings, serverFiles, usePreamble, signal, onProgress };
-  const { findings } = await withInput(path, reading, (input) => inspect(input, new Sink(), reading));
-  const finding = findings.find(isDisabledCommand);
-  if (!finding) return undefined;
+  const { finding, isPlain } = await withInput(path, reading, async (input) => ({
+    finding: (await inspect(input, new Sink(), reading)).findings.find(isDisabledCommand),
+    isPlain: isOnDisk(input),
+  }));
+  if (finding && !isPlain) onNote?.(`${finding.message} Compact ${path} before that server loads it.`);
+  if (!finding || !isPlain) return undefined;
 
   const report = await (await import('./compact.js')).compact(path, { ...reading, inPlace: true, keepExpired: true });
   if (report.outcome === 'not-needed') return undefined;

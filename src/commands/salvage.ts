@@ -154,6 +154,6 @@ export async function salvage(
       ...replaced,
     };
   });
-  await foldDisabledCommands(options.output, options);
-  return report;
+  const isFolded = (await foldDisabledCommands(options.output, options)) !== undefined;
+  return isFolded && report.outcome === 'sound' ? { ...report, outcome: 'repaired' } : report;
 }

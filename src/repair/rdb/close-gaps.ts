@@ -5,7 +5,8 @@ import { checksumSize } from '../../formats/rdb/format.js';
 import type { Edit, Extent } from '../../io/spliced.js';
 import type { SalvageJob } from '../account.js';
 import { followsEndMark } from './gap-edges.js';
-import { type DamagedKey, type DamageMap, type Gap, NEARBY, type Snapshot } from './gaps.js';
+import { isText } from '../../load/diagnosis/rdb/plausibility.js';
+import { BLOCK_SIZE, type DamagedKey, type DamageMap, type Gap, NEARBY, type Snapshot } from './gaps.js';
 import { type KeyRun, runAt } from './key-runs.js';
 import type { Debris, LostKey } from './lost-keys.js';
 import { type PartialKey, partialKey } from './members/partial-key.js';
@@ -81,17 +82,27 @@ function caveats({ edges, lacksGroups }: PartialKey): string {
   return `${atEdge}${lacksGroups ? '; any consumer groups are lost' : ''}`;
 }
 
+/** Whether the gap may be where an old block ends. The names in such a block say nothing about what is lost. */
+function isSeam(gap: Gap | undefined, runs: readonly KeyRun[]): boolean {
+  if (!gap?.mayHideRecords || gap.isFilled) return false;
+  const { start, end, after } = runAt(runs, gap.start - 1);
+  return after?.isFilled === false && after.mayHideRecords && end - start <= 4 * BLOCK_SIZE;
+}
+
 export function closeGaps(
   { checksumHolds }: Snapshot,
-  { gaps, partials, isChanged }: { gaps: readonly Gap[]; partials: PartialKeys; isChanged: boolean },
+  { map, partials, isChanged }: { map: DamageMap; partials: PartialKeys; isChanged: boolean },
   runs: readonly KeyRun[],
   kept: KeptKeys,
   { account, keepPartial }: SalvageJob,
 ): { edits: Edit[]; lost: LostKey[]; debris: Debris[] } {
+  const { gaps, plausibility } = map;
+  // Damage that begins in a name leaves one that no key had.
+  const isUsual = ({ key }: DamagedKey): boolean => plausibility.isVaried || plausibility.hasShapeOf(key.name) || !isText(key.name) ;
   const edits: Edit[] = [];
   const lost: LostKey[] = [];
   const debris: Debris[] = [];
-  for (const gap of gaps) {
+  for (const [index, gap] of gaps.entries()) {
     const { start, end, reason, mayHideRecords, damaged } = gap;
     const { db } = runAt(runs, start - 1);
     const partial = partials.get(gap);
@@ -104,7 +115,7 @@ export function closeGaps(
       const how = `${share(partial)}: ${damaged.reason}`;
       if (isMended) account.repair(start, `Rewrote the key ${quote(name)} in database ${db} with ${how}.`);
       if (!isMended || !checksumHolds) account.doubt(db, name, `it was rebuilt from ${how}${caveats(partial)}`);
-    } else if (damaged) {
+    } else if (damaged && (!mayHideRecords || gap.isFilled || end === map.end || (!isSeam(gap, runs) && (partial || isUsual(damaged))))) {
       const offer = partial && !keepPartial ? `; --keep-partial would keep ${share(partial)}` : '';
       lost.push({ db, name: damaged.key.name, reason: `${damaged.reason}${offer}` });
     }
@@ -112,7 +123,7 @@ export function closeGaps(
     for (const one of leftOut) if (one.end > one.start) account.gap(one.start, one.end, reason);
     if (mayHideRecords) account.loseUnknown();
     const from = mayHideRecords ? (partial?.end ?? start) : end;
-    debris.push({ start: from, end, dbs: [db, runAt(runs, end).select ? db : runAt(runs, end).db] });
+    if (!isSeam(gap, runs) && !isSeam(gaps[index + 1], runs)) debris.push({ start: from, end, dbs: [db, runAt(runs, end).select ? db : runAt(runs, end).db] });
   }
   return { edits, lost, debris };
 }

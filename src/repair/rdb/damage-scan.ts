@@ -16,8 +16,7 @@ import { RecordSearch } from '../../load/diagnosis/rdb/next-record.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking } from '../../load/diagnosis/rdb/plausibility.js';
 import { type Ending, type KeyOutline, type Outline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
 import { reportProgress, type SalvageJob } from '../account.js';
-import {
-  findFill,
+import { nameStart, findFill,
   followsEndMark,
   hasLegibleName,
   isBelievable,
@@ -165,7 +164,7 @@ export class RdbDamageScan {
       return true;
     const from = Math.max((previous ?? record).start + 1, this.challengedUpTo);
     this.challengedUpTo = record.end;
-    return this.search.hasRecordsAcross({ start: from, end: record.end }, record.start);
+    return this.search.hasRecordsAcross(from, record);
   }
 
   /** Whether the end mark and checksum before `end` are the real ones. If so, the map notes them. */
@@ -238,7 +237,7 @@ export class RdbDamageScan {
     }
     const record = records[last];
     const isNamed = record?.kind === 'key' && hasLegibleName(record, plausibility);
-    const soundUpTo = isNamed ? record.valueStart : (record ?? records[0])?.start;
+    const soundUpTo = isNamed ? nameStart(record) : (record ?? records[0])?.start;
     return { index: last, record, soundUpTo: soundUpTo ?? ending.offset, isBroken: false };
   }
 
@@ -247,19 +246,21 @@ export class RdbDamageScan {
     const { snapshot, recent, search, map } = this;
     const { file } = snapshot;
     const edge = await this.findEdge(ending);
-    const fill = zeros ?? findFill(file, edge.record, ending);
+    let fill = zeros ?? findFill(file, edge.record, ending);
     const mayBeType = ending.kind !== 'stopped' && !fill && !edge.isBroken && edge.index >= recent.length - 1;
     const retyped = mayBeType && (await search.retype(ending.offset));
     if (retyped) return this.skip(retyped, 'its type byte is damaged');
 
-    // A string's type byte is a zero, so the last byte of a fill may be sound.
-    const from = Math.max(edge.soundUpTo + 1, fill && !edge.isBroken ? fill.end - 1 : 0);
+    // A string's type byte is a zero, so the last byte of the zeros may be sound.
+    const from = Math.max(edge.soundUpTo + 1, zeros && !edge.isBroken ? zeros.end - 1 : 0);
     const isShort = ending.kind === 'cut' && !fill;
     const found = await search.find(from, {
       kind: isShort ? 'cut' : 'damage',
       offset: Math.min(ending.step, fill?.end ?? Infinity),
       isAmongFields: hasFieldsLikeKeys(edge.record),
     });
+    // Debris can end in the midst of a sound value, and the run of bytes there is that value's own.
+    if (found && fill && found.record.start < fill.start) fill = undefined;
     const log = found ? undefined : await this.findLog(from, isShort);
     // With nothing after it, a record that lacks bytes is simply where the file was cut.
     const isCut = isShort && !found && log === undefined && !followsEndMark(file, file.end);
@@ -269,7 +270,8 @@ export class RdbDamageScan {
     this.release();
 
     const start = dropped[0]?.start ?? ending.offset;
-    const cause = edge.isBroken && !ending.key ? 'a collection is damaged among its members' : ending.reason;
+    if (found && start === onward && ending.kind === 'stopped') return onward;
+ const cause = edge.isBroken && !ending.key ? 'a collection is damaged among its members' : ending.reason;
     const reason = isCut ? 'the file is cut short' : fill ? this.describe(fill) : cause;
     const damaged = this.damagedKey(dropped[0] ?? ending.key, ending, fill, isCut);
     const isAtEdge = fill ? fill.start < start : !damaged && !isCut;

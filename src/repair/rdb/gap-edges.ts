@@ -28,6 +28,12 @@ export function hasLegibleName({ name }: KeyOutline, plausibility: Plausibility)
   return plausibility.weighName(name) >= (name.length > 2 && isText(name) ? 1 : CONVINCING);
 }
 
+/** An offset past the key's type byte, and as near as can be to where its name begins. Missing bytes can cut a name short. */
+export function nameStart({ start, valueStart, name, expireAt, hasEvictionData }: KeyOutline): number {
+  const prefix = (expireAt === undefined ? 0 : 9) + (hasEvictionData ? 6 : 0);
+  return Math.min(Math.max(valueStart - name.length, start + prefix + 1), valueStart);
+}
+
 /** Whether the record at the index opens as one that a server wrote does, and not as debris. */
 export function isBelievable(records: readonly Outline[], index: number, plausibility: Plausibility): boolean {
   const record = records[index];

@@ -114,7 +114,7 @@ export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Prom
   if (isChangeUnexplained && !job.allowLoss) refuseNewChecksum(map, job);
 
   const header = hasHeader ? snapshot.header : headerFor(map.used);
-  const closed = closeGaps(snapshot, { gaps: map.gaps, partials, isChanged }, runs, kept, job);
+  const closed = closeGaps(snapshot, { map, partials, isChanged }, runs, kept, job);
   await nameLosses(snapshot, { ...closed, stated }, kept, map.plausibility, job);
   await nameDoubts(snapshot, map, runs, kept, job);
   if (map.used.size === 0 && !hasHeader) return { content: [], end, isEndKnown: false };

@@ -13,7 +13,6 @@ import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../../format
 import { valueTypes } from '../../../formats/rdb/value-types.js';
 import { firstReaderOf, has } from '../../../formats/releases.js';
 import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
-import type { Extent } from '../../../io/spliced.js';
 import { DEFAULT_DATABASES, type SnapshotHeader } from '../../../model/server.js';
 import { DoubtfulKeys, endsInteger, type FieldOdds, type Resumption } from './doubtful-keys.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Plausibility } from './plausibility.js';
@@ -143,27 +142,26 @@ export class RecordSearch {
     }
   }
 
-  /** Whether convincing records begin in the extent, out of step with the one at `known`, and run on past its end. */
-  async hasRecordsAcross({ start, end }: Extent, known: number): Promise<boolean> {
-    const { candidates, plausibility } = this;
+  /** Whether convincing records begin between `from` and the end of the record, out of step with it, and run on past it. */
+  async hasRecordsAcross(from: number, known: Outline): Promise<boolean> {
+    const { candidates } = this;
     const none = new Set<number>();
-    for (let offset = start; ; offset++) {
-      offset = await candidates.next(offset, 0, none, end);
-      if (offset >= end) return false;
-      if (offset === known) continue;
+    const isInStep = (record: KeyOutline): boolean =>
+      record.end === known.start || (known.kind === 'key' && record.valueStart === known.valueStart);
+    for (let offset = from; ; offset++) {
+      offset = await candidates.next(offset, 0, none, known.end);
+      if (offset >= known.end) return false;
       let reach = offset;
       const visit = (record: Outline): boolean => {
-        const isOdd =
-          record.kind === 'key' &&
-          !(isSound(record) && plausibility.weigh(record) >= (reach === offset ? CONVINCING : 1));
-        if (isOdd || record.end === known || (reach === offset && record.kind !== 'key')) return false;
+        const isFirst = reach === offset;
+        if (record.kind !== 'key' ? isFirst : !isSound(record) || isInStep(record)) return false;
+        if (isFirst && this.weigh(record, undefined) < CONVINCING) return false;
         reach = record.end;
-        return record.start < end;
+        return record.start < known.end;
       };
       const { window, base } = candidates;
-      const ending = await this.charged(offset, visit, { window, base });
-      if (reach >= end && (ending.offset === reach || reach > end))
-        return ending.kind !== 'damage' && ending.kind !== 'cut';
+      const { kind } = await this.charged(offset, visit, { window, base });
+      if (reach >= known.end && (kind === 'stopped' || kind === 'end-mark')) return true;
       offset = Math.max(offset, reach - 1);
     }
   }

@@ -11,7 +11,7 @@ import type { KeyOutline, Outline } from './record-walk.js';
 export const CONVINCING = 2;
 
 const MOST_NAMES = 4096;
-const MOST_STEMS = 4 * MOST_NAMES;
+const MOST_NEW_NAMES = 4 * MOST_NAMES;
 /** Shorter names have the same length and punctuation by chance. */
 const LEAST_SHAPE = 12;
 /** Containers that state their own size twice over, which debris never does by chance. */
@@ -88,9 +88,14 @@ export class Plausibility {
   private binaryNames = 0;
   /** The stems of names that are like no other. */
   private readonly uniqueStems = new Set<number>();
-  /** Whether keys in this file carry an idle time or a frequency. */
-  hasEvictionData = false;
+  /** How many more keys carry an idle time or a frequency than do not. */
+  private evictionBalance = 0;
   hasFieldsLikeKeys = false;
+
+  /** A server writes those for every key or for none. */
+  get hasEvictionData(): boolean {
+    return this.evictionBalance > 0;
+  }
 
   /** Whether so many names are unlike all the others that one more says nothing against a key. */
   get isVaried(): boolean {
@@ -104,18 +109,17 @@ export class Plausibility {
       if (record.kind !== 'key' || record.integrity !== 'whole') continue;
       const { name } = record;
       weight = this.weighName(name);
-      this.hasEvictionData ||= record.hasEvictionData;
+      this.evictionBalance += record.hasEvictionData ? 1 : -1;
       this.hasFieldsLikeKeys ||= hasFieldsLikeKeys(record);
       // A later database can have names of its own, so those that are new are learnt long after the sample is full.
-      if (this.names < MOST_NAMES || (weight < CONVINCING && this.stems.size < MOST_STEMS))
-        this.learnName(name, weight);
+      if (this.names < (weight < CONVINCING ? MOST_NEW_NAMES : MOST_NAMES)) this.learnName(name, weight);
     }
     return weight;
   }
 
-  /** Whether a name of the same length and punctuation has been seen. Short names are not held to that. */
+  /** Whether a name of the same length and punctuation has been seen. */
   hasShapeOf(name: Buffer): boolean {
-    return name.length < LEAST_SHAPE || this.shapes.has(shapeOf(name));
+    return this.shapes.has(shapeOf(name));
   }
 
   private learnName(name: Buffer, weight: number): void {
@@ -128,7 +132,7 @@ export class Plausibility {
       this.binaryNames++;
       this.binary = widened(this.binary, name);
       this.binaryLengths.set(name.length, (this.binaryLengths.get(name.length) ?? 0) + 1);
-    } else if (name.length >= LEAST_SHAPE) this.shapes.add(shapeOf(name));
+    } else this.shapes.add(shapeOf(name));
   }
 
   /** Whether bytes are worth trying as a name. It allocates nothing, since it sees every offset of a gap. */
@@ -143,7 +147,7 @@ export class Plausibility {
     const family = this.stems.get(stem);
     const isPlain = isText(name);
     if (fitsLength(family, name.length) && (isPlain || !family?.isText)) return CONVINCING;
-    if (isPlain) return this.shapes.has(shapeOf(name)) ? CONVINCING : 1;
+    if (isPlain) return name.length >= LEAST_SHAPE && this.hasShapeOf(name) ? CONVINCING : 1;
     if (4 * (this.binaryLengths.get(name.length) ?? 0) > this.names) return CONVINCING;
     return this.mayBeBinary(name.length) ? 1 : 0;
   }

@@ -144,7 +144,9 @@ export class MemberReader {
     const stored = this.length(first === LZF ? at + 1 : at);
     const plain = stored && first === LZF ? this.length(stored.end) : stored;
     if (!stored || !plain || plain.end + stored.value > limit || plain.value > LARGEST_STEP) return undefined;
-    // A server stores a string compressed only if that makes it shorter.
+    // A server writes a length in its shortest form.
+    if (stored.value < 0x40 && stored.end - at > (first === LZF ? 2 : 1)) return undefined;
+    // It stores a string compressed only if that makes it shorter.
     if (first === LZF && stored.value >= plain.value) return undefined;
     const form = first === LZF ? 'compressed' : 'plain';
     return { form, start: plain.end, end: plain.end + stored.value, size: plain.value };

@@ -24,6 +24,7 @@ export interface MemberRun extends Extent {
 const RUN = 8;
 /** Odd members are believed if this many can be read from the first of them on. */
 const LOOKAHEAD = 16;
+const MOST_ODD = 3;
 /** No member opens with this many equal bytes. */
 const LEAST_FILL = 16;
 
@@ -57,7 +58,7 @@ export class MemberScan {
   /** Whether the stated number of members can be read, and an offset before which no later key begins. */
   async audit(): Promise<{ isWhole: boolean; soundUpTo: number }> {
     const { run, last } = await this.first(this.file.end);
-    return { isWhole: run.count === this.stated, soundUpTo: Math.min(this.firstOdd, last?.start ?? this.start) };
+    return { isWhole: run.count === this.stated, soundUpTo: Math.min(this.firstOdd, last?.start ?? this.key.valueStart - 1) };
   }
 
   /** The runs of members before `limit`, where the next record starts. The first may be empty. */
@@ -88,16 +89,21 @@ export class MemberScan {
     const run: MemberRun = { start, end: start, count: 0 };
     let last: Member | undefined;
     let believedUpTo = start + 1;
+ let wasOdd = false;
+ let oddCount = 0;
     while (run.count < most && run.end < limit) {
       if (!window.holds(run.end)) await window.moveTo(run.end);
       const member = this.read(run.end, limit);
       if (!member) break;
-      if (member.start >= believedUpTo && !shape.fits(member)) {
+      const isOdd = !shape.fits(member);
+      if (isOdd && member.start >= believedUpTo) {
         believedUpTo = await this.believe(member, last ?? member, limit, most - run.count);
         if (believedUpTo === member.start) break;
       }
-      if (last) shape.learn(last);
+      // A member is learnt once another has followed it, and odd ones only once they prove to be common.
+      if (last && (!wasOdd || ++oddCount > MOST_ODD)) shape.learn(last);
       last = member;
+      wasOdd = isOdd;
       run.end = member.end;
       run.count++;
     }
@@ -111,8 +117,13 @@ export class MemberScan {
   /** Where the odd members from this one on end, if they are real; otherwise where they start. */
   private async believe(odd: Member, previous: Member, limit: number, left: number): Promise<number> {
     const ahead = this.sequence(odd.start, limit, Math.min(LOOKAHEAD, left));
-    if (ahead.length < Math.min(LOOKAHEAD, left) && ahead.at(-1)?.end !== limit) return odd.start;
+    
     const usual = ahead.findIndex((_, index) => ahead.slice(index, index + 2).every((next) => this.shape.fits(next)));
+    const isCutShort = ahead.length < Math.min(LOOKAHEAD, left) && ahead.at(-1)?.end !== limit;
+    if (isCutShort && (usual !== 1 || ahead.length < 3)) return odd.start;
+    // Hashes and sets are saved in no order, so their members do not change their looks halfway.
+    const isOrdered = this.key.type === 'zset' || this.key.type === 'list';
+    if (usual < 0 && !isOrdered && ahead.length >= RUN && this.shape.isSettled) return odd.start;
     const end = ahead[usual]?.start ?? ahead[ahead.length - 1].end;
     const inStep = new Set(ahead.map(({ start }) => start));
     if ((await this.search(previous.start + 1, end, limit, inStep)) !== undefined) return odd.start;
@@ -156,8 +167,8 @@ export class MemberScan {
 
   private opensFill(at: number): boolean {
     const byte = this.window.byte(at);
-    // A string of 48 zero digits opens with its length, which is that digit too.
-    if (byte === undefined || (byte >= 0x20 && byte < 0x40)) return false;
+    // Text repeats characters of its own accord.
+    if (byte === undefined || (byte >= 0x20 && byte < 0x7f)) return false;
     for (let next = at + 1; next < at + LEAST_FILL; next++) if (this.window.byte(next) !== byte) return false;
     return true;
   }

@@ -59,7 +59,7 @@ class PartShape {
     if (!this.forms.has(form)) return count < 2;
     if (form === 'integer') return true;
     const spread = most - least;
-    const slack = isFew ? most + 8 : spread + Math.sign(spread);
+    const slack = isFew ? most + 8 : spread + Number(spread > 0 || count < ENOUGH ** 2);
     if (size < (size === 0 ? least : least - slack) || size > most + slack) return false;
     if (8 * initials.size <= count && !initials.has(this.initial(part))) return false;
     if (kinds[BINARY]) return true;
@@ -79,11 +79,17 @@ class PartShape {
 }
 
 export class MemberShape {
-  private readonly parts: PartShape[] = [];
+  private count = 0;
+ private readonly parts: PartShape[] = [];
 
   constructor(private readonly window: Window) {}
 
-  learn({ parts }: Member): void {
+  get isSettled(): boolean {
+ return this.count >= ENOUGH;
+}
+
+learn({ parts }: Member): void {
+ this.count++;
     for (const [index, part] of parts.entries()) {
       this.parts[index] ??= new PartShape(this.window);
       this.parts[index].learn(part);

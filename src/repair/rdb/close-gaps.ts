@@ -3,9 +3,9 @@
 import { grouped, plural, quote } from '../../bytes/text.js';
 import { checksumSize } from '../../formats/rdb/format.js';
 import type { Edit, Extent } from '../../io/spliced.js';
+import { isText } from '../../load/diagnosis/rdb/plausibility.js';
 import type { SalvageJob } from '../account.js';
 import { followsEndMark } from './gap-edges.js';
-import { isText } from '../../load/diagnosis/rdb/plausibility.js';
 import { BLOCK_SIZE, type DamagedKey, type DamageMap, type Gap, NEARBY, type Snapshot } from './gaps.js';
 import { type KeyRun, runAt } from './key-runs.js';
 import type { Debris, LostKey } from './lost-keys.js';
@@ -18,6 +18,8 @@ import type { KeptKeys } from './repeats.js';
 export type PartialKeys = Map<Gap, PartialKey>;
 
 const MOST_EDGES_SHOWN = 4;
+/** How many later gaps a collection is followed across. */
+const MOST_JOINED = 3;
 
 /** Whether the key is as it was saved, and has every member: one that a server wrote with a flaw. */
 function isAllThere({ mayHideRecords, damaged }: Gap, isChanged: boolean): boolean {
@@ -53,14 +55,17 @@ export async function findPartialKeys(
       !isAllThere(gap, isChanged) &&
       new MemberScan(file, damaged.key, map.overwritten, signal);
     let partial = scan ? await partialKey(scan, limitOf(gap), header) : rebuilt(snapshot, damaged, gap);
-    const next = gaps.at(index + 1);
-    if (scan && partial && !gap.isFilled && next?.mayHideRecords && next.start - gap.end <= NEARBY) {
+    for (let ahead = 1; scan && partial && ahead <= MOST_JOINED; ahead++) {
+      const next = gaps.at(index + ahead);
+      if (!next?.mayHideRecords || next.start - gap.end > NEARBY) break;
       const longer = await partialKey(scan, limitOf(next), header);
-      if (longer && longer.end === limitOf(next) && longer.kept > partial.kept) {
-        partial = longer;
-        gap.end = next.end;
-        gaps.splice(index + 1, 1);
-      }
+      if (longer?.end !== limitOf(next) || longer.kept <= partial.kept) continue;
+      // A fill is no seam, so after one only members that were mistaken for keys can lie between the gaps.
+      if (gap.isFilled && longer.gaps.length > partial.gaps.length) continue;
+      partial = longer;
+      gap.end = next.end;
+      gaps.splice(index + 1, ahead);
+      break;
     }
     if (!partial) continue;
     partials.set(gap, partial);
@@ -98,7 +103,8 @@ export function closeGaps(
 ): { edits: Edit[]; lost: LostKey[]; debris: Debris[] } {
   const { gaps, plausibility } = map;
   // Damage that begins in a name leaves one that no key had.
-  const isUsual = ({ key }: DamagedKey): boolean => plausibility.isVaried || plausibility.hasShapeOf(key.name) || !isText(key.name) ;
+  const isUsual = ({ key }: DamagedKey): boolean =>
+    plausibility.isVaried || plausibility.hasShapeOf(key.name) || !isText(key.name);
   const edits: Edit[] = [];
   const lost: LostKey[] = [];
   const debris: Debris[] = [];
@@ -115,7 +121,10 @@ export function closeGaps(
       const how = `${share(partial)}: ${damaged.reason}`;
       if (isMended) account.repair(start, `Rewrote the key ${quote(name)} in database ${db} with ${how}.`);
       if (!isMended || !checksumHolds) account.doubt(db, name, `it was rebuilt from ${how}${caveats(partial)}`);
-    } else if (damaged && (!mayHideRecords || gap.isFilled || end === map.end || (!isSeam(gap, runs) && (partial || isUsual(damaged))))) {
+    } else if (
+      damaged &&
+      (!mayHideRecords || gap.isFilled || end === map.end || (!isSeam(gap, runs) && (partial || isUsual(damaged))))
+    ) {
       const offer = partial && !keepPartial ? `; --keep-partial would keep ${share(partial)}` : '';
       lost.push({ db, name: damaged.key.name, reason: `${damaged.reason}${offer}` });
     }
@@ -123,7 +132,8 @@ export function closeGaps(
     for (const one of leftOut) if (one.end > one.start) account.gap(one.start, one.end, reason);
     if (mayHideRecords) account.loseUnknown();
     const from = mayHideRecords ? (partial?.end ?? start) : end;
-    if (!isSeam(gap, runs) && !isSeam(gaps[index + 1], runs)) debris.push({ start: from, end, dbs: [db, runAt(runs, end).select ? db : runAt(runs, end).db] });
+    if (!isSeam(gap, runs) && !isSeam(gaps[index + 1], runs))
+      debris.push({ start: from, end, dbs: [db, runAt(runs, end).select ? db : runAt(runs, end).db] });
   }
   return { edits, lost, debris };
 }

@@ -16,12 +16,14 @@ import { RecordSearch } from '../../load/diagnosis/rdb/next-record.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking } from '../../load/diagnosis/rdb/plausibility.js';
 import { type Ending, type KeyOutline, type Outline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
 import { reportProgress, type SalvageJob } from '../account.js';
-import { nameStart, findFill,
+import {
+  findFill,
   followsEndMark,
   hasLegibleName,
   isBelievable,
   looksOverwritten,
   mayLackExpiry,
+  nameStart,
 } from './gap-edges.js';
 import type { DamagedKey, DamageMap, Snapshot } from './gaps.js';
 import { layoutOf } from './members/reader.js';
@@ -147,6 +149,7 @@ export class RdbDamageScan {
   private isStray(record: Outline, previous: Outline | undefined): boolean {
     if (record.kind === 'resize') return previous?.kind !== 'select';
     if (previous?.kind === 'select' && this.expiring !== undefined) return true;
+    if (record.kind === 'empty') return record.end - record.start <= 2 * EMPTY_KEY_SIZE;
     if (record.kind === 'aux') return this.search.plausibility.weigh(record) === 0 && this.expiring !== undefined;
     return (
       record.kind === 'key' &&
@@ -233,7 +236,9 @@ export class RdbDamageScan {
     const collection = records[index];
     if (isCollection(collection)) {
       const { isWhole, soundUpTo } = await this.members(collection).audit();
-      if (!isWhole || index === last) return { index, record: collection, soundUpTo, isBroken: !isWhole };
+      if (!isWhole || index === last) {
+        return { index, record: collection, soundUpTo: Math.max(soundUpTo, nameStart(collection)), isBroken: !isWhole };
+      }
     }
     const record = records[last];
     const isNamed = record?.kind === 'key' && hasLegibleName(record, plausibility);
@@ -271,7 +276,7 @@ export class RdbDamageScan {
 
     const start = dropped[0]?.start ?? ending.offset;
     if (found && start === onward && ending.kind === 'stopped') return onward;
- const cause = edge.isBroken && !ending.key ? 'a collection is damaged among its members' : ending.reason;
+    const cause = edge.isBroken && !ending.key ? 'a collection is damaged among its members' : ending.reason;
     const reason = isCut ? 'the file is cut short' : fill ? this.describe(fill) : cause;
     const damaged = this.damagedKey(dropped[0] ?? ending.key, ending, fill, isCut);
     const isAtEdge = fill ? fill.start < start : !damaged && !isCut;

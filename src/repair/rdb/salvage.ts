@@ -28,6 +28,7 @@ import type { DamageMap, Snapshot } from './gaps.js';
 import { findRuns } from './key-runs.js';
 import { nameLosses } from './lost-keys.js';
 import { keepDistinct } from './repeats.js';
+import { findSuspects } from './suspects.js';
 
 interface SalvagedSnapshot {
   /** Empty if nothing of it remains. */
@@ -67,9 +68,9 @@ async function scanForDamage(snapshot: Snapshot, job: SalvageJob): Promise<Damag
   return overwritten.length === 0 ? first : new RdbDamageScan(snapshot, zeros, overwritten, job).run();
 }
 
-function refuseNewChecksum({ keysWithZeros }: DamageMap, { account }: SalvageJob): never {
-  const suspects = keysWithZeros.slice(0, 3).map(({ key }) => quote(key.name));
-  const hint = suspects.length > 0 ? ` Long runs of zeros lie in ${suspects.join(', ')}.` : '';
+function refuseNewChecksum({ keysWithZeros, doubts }: DamageMap, { account }: SalvageJob): never {
+  const suspects = [...doubts, ...keysWithZeros].slice(0, 3).map(({ key }) => quote(key.name));
+  const hint = suspects.length > 0 ? ` Look first at ${suspects.join(', ')}.` : '';
   const message = `${account.file}: the checksum shows that bytes changed, but not where, and every key still reads. Some value may be wrong, and a new checksum would hide that.${hint}`;
   throw new RdbkitError('refused', message, {
     remedy: 'Use another copy, or add --allow-loss to accept the values as they are.',
@@ -111,6 +112,7 @@ export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Prom
   const { edits: selects, stated } = assignDatabases(runs, account);
   const kept = await keepDistinct(snapshot, map, runs, job);
   const isChangeUnexplained = isChanged && hasHeader && map.gaps.length === 0 && kept.dropped.length === 0;
+  if (isChangeUnexplained) map.doubts.unshift(...(await findSuspects(snapshot, job)));
   if (isChangeUnexplained && !job.allowLoss) refuseNewChecksum(map, job);
 
   const header = hasHeader ? snapshot.header : headerFor(map.used);

@@ -31,7 +31,7 @@ export function isText(bytes: Buffer, start = 0, end = bytes.length): boolean {
 }
 
 /** A name's stem is its first three bytes, with all digits alike. */
-function stemOf(bytes: Buffer, start: number, end: number): number {
+export function stemOf(bytes: Buffer, start: number, end: number): number {
   let stem = 0;
   for (let at = start; at < Math.min(start + 3, end); at++)
     stem = (stem << 8) | (isDigit(bytes[at]) ? 0x30 : bytes[at]);

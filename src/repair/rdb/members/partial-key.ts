@@ -32,17 +32,25 @@ export interface PartialKey extends Extent {
 
 const sizeOf = (runs: readonly Extent[]): number => runs.reduce((sum, { start, end }) => sum + end - start, 0);
 
+/** Whether the run lies between two nearby gaps that may be the ends of an old block. */
+function isBetweenSeams(runs: readonly MemberRun[], index: number): boolean {
+  const { start, end, fill } = runs[index];
+  return index > 0 && index < runs.length - 1 && end - start <= NEARBY && !fill && !runs[index - 1].fill;
+}
+
 /**
  * Whether the runs after the first are of the same collection. A gap can take the end of one and the head of the next,
  * and then the members that the count says are missing do not match the room that the gaps leave for them.
  */
-function belongTogether(runs: readonly MemberRun[], stated: number): boolean {
+function belongTogether(all: readonly MemberRun[], stated: number): boolean {
+  const runs = all.filter((run, index) => !isBetweenSeams(all, index) || run.end - run.start > 4 * BLOCK_SIZE);
   const count = runs.reduce((sum, run) => sum + run.count, 0);
   const average = sizeOf(runs) / count;
   const gapSize = runs[runs.length - 1].end - runs[0].start - sizeOf(runs);
   const missing = stated - count;
-  if (missing < -2 - Math.min(stated / 50, BLOCK_SIZE / average)) return false;
-  return gapSize <= 2 * average * (missing + 3) || sizeOf(runs.slice(1)) > 4 * gapSize;
+  // That a long tail should nearly make up the count is no chance. An old block may have added to it.
+  if (sizeOf(runs.slice(1)) > 4 * Math.max(gapSize, BLOCK_SIZE)) return missing >= -2 - BLOCK_SIZE / average;
+  return missing >= -2 - stated / 50 && gapSize <= 2 * average * (missing + 3);
 }
 
 class MemberChoice {
@@ -106,12 +114,7 @@ class MemberChoice {
 /** Of two members with one name, the one further from a gap stands: the other may come from an old block. */
 async function choose(runs: readonly MemberRun[], choice: MemberChoice): Promise<Buffer[]> {
   const isIsland = (run: MemberRun, index: number): boolean =>
-    index > 0 &&
-    index < runs.length - 1 &&
-    run.end - run.start <= NEARBY &&
-    !run.fill &&
-    !runs[index - 1].fill &&
-    !choice.isInOrder(run, runs[index + 1]);
+    isBetweenSeams(runs, index) && !choice.isInOrder(run, runs[index + 1]);
   const edges: Buffer[] = [];
   const near: Member[] = [];
   for (const [index, run] of runs.entries()) {

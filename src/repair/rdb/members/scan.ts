@@ -25,6 +25,8 @@ const RUN = 8;
 /** Odd members are believed if this many can be read from the first of them on. */
 const LOOKAHEAD = 16;
 const MOST_ODD = 3;
+/** Debris among the first members spoils the shape, and then keys that follow can pass for members for this long. */
+const LOOKBACK = 256 * 1024;
 /** No member opens with this many equal bytes. */
 const LEAST_FILL = 16;
 
@@ -58,7 +60,10 @@ export class MemberScan {
   /** Whether the stated number of members can be read, and an offset before which no later key begins. */
   async audit(): Promise<{ isWhole: boolean; soundUpTo: number }> {
     const { run, last } = await this.first(this.file.end);
-    return { isWhole: run.count === this.stated, soundUpTo: Math.min(this.firstOdd, last?.start ?? this.key.valueStart - 1) };
+    return {
+      isWhole: run.count === this.stated,
+      soundUpTo: Math.min(this.firstOdd, last?.start ?? this.start) - LOOKBACK,
+    };
   }
 
   /** The runs of members before `limit`, where the next record starts. The first may be empty. */
@@ -89,8 +94,8 @@ export class MemberScan {
     const run: MemberRun = { start, end: start, count: 0 };
     let last: Member | undefined;
     let believedUpTo = start + 1;
- let wasOdd = false;
- let oddCount = 0;
+    let wasOdd = false;
+    let oddCount = 0;
     while (run.count < most && run.end < limit) {
       if (!window.holds(run.end)) await window.moveTo(run.end);
       const member = this.read(run.end, limit);
@@ -117,7 +122,7 @@ export class MemberScan {
   /** Where the odd members from this one on end, if they are real; otherwise where they start. */
   private async believe(odd: Member, previous: Member, limit: number, left: number): Promise<number> {
     const ahead = this.sequence(odd.start, limit, Math.min(LOOKAHEAD, left));
-    
+
     const usual = ahead.findIndex((_, index) => ahead.slice(index, index + 2).every((next) => this.shape.fits(next)));
     const isCutShort = ahead.length < Math.min(LOOKAHEAD, left) && ahead.at(-1)?.end !== limit;
     if (isCutShort && (usual !== 1 || ahead.length < 3)) return odd.start;

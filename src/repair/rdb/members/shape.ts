@@ -20,6 +20,7 @@ const KINDS = Uint8Array.from({ length: 256 }, (_, byte) => {
   return kind < 0 ? byte : kind;
 });
 const BINARY = 0;
+const DIGIT = 1;
 const NOT_ASCII = 4;
 
 /** One part of the members, such as the fields of a hash. */
@@ -67,7 +68,8 @@ class PartShape {
   }
 
   private initial({ start, end }: Part): number | undefined {
-    return start < end ? this.window.byte(start) : undefined;
+    const byte = start < end ? this.window.byte(start) : undefined;
+    return byte !== undefined && KINDS[byte] === DIGIT ? 0x30 : byte;
   }
 
   private everyKind({ start, end }: Part, test: (kind: number) => boolean): boolean {
@@ -80,16 +82,16 @@ class PartShape {
 
 export class MemberShape {
   private count = 0;
- private readonly parts: PartShape[] = [];
+  private readonly parts: PartShape[] = [];
 
   constructor(private readonly window: Window) {}
 
   get isSettled(): boolean {
- return this.count >= ENOUGH;
-}
+    return this.count >= ENOUGH;
+  }
 
-learn({ parts }: Member): void {
- this.count++;
+  learn({ parts }: Member): void {
+    this.count++;
     for (const [index, part] of parts.entries()) {
       this.parts[index] ??= new PartShape(this.window);
       this.parts[index].learn(part);

@@ -7,6 +7,34 @@ import { renderFilled } from './filled.js';
 import { paragraph, style } from './layout.js';
 
 const MOST_SHOWN = 10;
+/** Of keys that share a reason, this many are named, and the rest counted. */
+const MOST_ALIKE = 3;
+
+/** One item of a list, and how many of the list's entries it stands for. */
+interface Item {
+  text: string;
+  count: number;
+}
+
+function keyItems(keys: readonly SalvageKey[]): Item[] {
+  const groups: SalvageKey[][] = [];
+  for (const key of keys) {
+    const group = groups.at(-1);
+    if (group?.[0].reason === key.reason && group[0].db === key.db) group.push(key);
+    else groups.push([key]);
+  }
+  return groups
+    .flatMap((group) => (group.length > MOST_ALIKE ? [group] : group.map((key) => [key])))
+    .map((group) => {
+      const [{ db, reason }] = group;
+      const names = group.slice(0, MOST_ALIKE).map(({ key }) => quote(fromText(key)));
+      const more = group.length > MOST_ALIKE ? ` and ${grouped(group.length - MOST_ALIKE)} more` : '';
+      return {
+        text: `${names.join(', ')}${more} in database ${db}${more && ', each'}: ${reason}`,
+        count: group.length,
+      };
+    });
+}
 
 /** "3 keys and 1 command", without what there is none of. */
 export function holdings({ keys, commands }: { keys: number; commands: number }): string {
@@ -35,32 +63,29 @@ export function renderLists(report: SalvageAccount, kind: InputKind, columns: nu
   const inFile = (file: string): string => (kind === 'multipart' ? `${file}, ` : '');
   const note = ({ file, offset, message }: SalvageNote): string =>
     `${inFile(file)}offset ${grouped(offset)}: ${message}`;
-  const key = ({ db, key, reason }: SalvageKey): string => `${quote(fromText(key))} in database ${db}: ${reason}`;
   const gap = ({ file, start, end, reason }: SalvageGap): string =>
     start === end
       ? `${inFile(file)}offset ${grouped(start)}: ${reason}`
       : `${inFile(file)}offsets ${grouped(start)} to ${grouped(end)} (${plural(end - start, 'byte')}): ${reason}`;
   const item = (text: string): string[] =>
     paragraph(printable(text), columns, '    ').map((line, index) => (index === 0 ? line.slice(2) : line));
-  const section = <Name extends keyof SalvageLists>(
-    title: string,
-    name: Name,
-    describe: (one: SalvageLists[Name][number]) => string,
-  ): string[] => {
-    const list: SalvageLists[Name][number][] = report[name];
-    if (list.length === 0) return [];
-    const more = totals[name] > MOST_SHOWN ? [`  and ${grouped(totals[name] - MOST_SHOWN)} more; see --json`] : [];
-    return ['', style.bold(title), ...list.slice(0, MOST_SHOWN).map(describe).flatMap(item), ...more];
+  const section = (title: string, name: keyof SalvageLists, items: Item[]): string[] => {
+    if (items.length === 0) return [];
+    const shown = items.slice(0, MOST_SHOWN);
+    const rest = shown.reduce((left, { count }) => left - count, totals[name]);
+    const more = rest > 0 ? [`  and ${grouped(rest)} more; see --json`] : [];
+    return ['', style.bold(title), ...shown.flatMap(({ text }) => item(text)), ...more];
   };
+  const single = (text: string): Item => ({ text, count: 1 });
   const touched = `Later commands built on ${plural(totals.touchedKeys, 'key')}. Such a key is wrong only if what was lost had written to it; --json lists them.`;
 
   return [
-    ...section('Repaired', 'repairs', note),
-    ...section('Left out', 'gaps', gap),
+    ...section('Repaired', 'repairs', report.repairs.map(note).map(single)),
+    ...section('Left out', 'gaps', report.gaps.map(gap).map(single)),
     ...renderFilled(report.filledKeys ?? [], columns),
-    ...section('Keys that are lost, or lost a write', 'lostKeys', key),
-    ...section('Keys that were kept and may be wrong', 'doubtfulKeys', key),
+    ...section('Keys that are lost, or lost a write', 'lostKeys', keyItems(report.lostKeys)),
+    ...section('Keys that were kept and may be wrong', 'doubtfulKeys', keyItems(report.doubtfulKeys)),
     ...(totals.touchedKeys > 0 ? ['', ...paragraph(touched, columns, '')] : []),
-    ...section('Assumed', 'assumptions', note),
+    ...section('Assumed', 'assumptions', report.assumptions.map(note).map(single)),
   ];
 }

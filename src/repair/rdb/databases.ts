@@ -17,8 +17,7 @@ import type { KeyCounts, KeyRun } from './key-runs.js';
 interface Tally extends KeyCounts {
   db: number;
   stated: KeyCounts | undefined;
-  /** The size of the runs that were counted. */
-  bytes: number;
+  logSizes: number;
   /** Set if the database itself is a guess. */
   guess?: string;
 }
@@ -32,10 +31,14 @@ interface Hole {
   isFilled: boolean;
 }
 
-/** The keys in a gap are taken to be, on average, no smaller than this share of the others. */
-const SMALLEST_SHARE = 1 / 8;
+/** Keys lie in no order, so those in a gap are taken to be, on average, no smaller than this share of the others. */
+const SMALLEST_SHARE = 2 / 3;
+/** With fewer keys than this to go by, they may be of any size. */
+const LEAST_SAMPLE = 8;
+/** A type, a name and a value. */
+const SMALLEST_KEY = 8;
 
-const tallyOf = (db: number, stated?: KeyCounts): Tally => ({ db, stated, keys: 0, expiring: 0, bytes: 0 });
+const tallyOf = (db: number, stated?: KeyCounts): Tally => ({ db, stated, keys: 0, expiring: 0, logSizes: 0 });
 
 function selectAt({ start, end }: Extent, db: number): Edit {
   const record = new RecordBuffer();
@@ -70,7 +73,7 @@ function trustedSelects(runs: readonly KeyRun[]): KeyRun[] {
 }
 
 /** Whether the run is of the same database as the keys before the hole, of a later one, or may be either. */
-function judge({ stated, keys, expiring, bytes }: Tally, run: KeyRun, hole: Hole): 'same' | 'later' | 'unsure' {
+function judge({ stated, keys, expiring, logSizes }: Tally, run: KeyRun, hole: Hole): 'same' | 'later' | 'unsure' {
   // An old block repeats a few names, so without a count it takes more than that.
   if (!stated) return run.repeats > run.keys / 8 ? 'later' : 'unsure';
   const left = stated.keys - keys;
@@ -78,9 +81,10 @@ function judge({ stated, keys, expiring, bytes }: Tally, run: KeyRun, hole: Hole
   const excess = Math.max(-missing, expiring + run.expiring - stated.expiring);
   // A long run that is only just too long is more likely to hold old keys than to be another database.
   if (excess > run.keys / 8) return 'later';
-  const room = run.start - hole.start - hole.memberBytes + (hole.isFilled ? 0 : BLOCK_SIZE);
-  const average = Math.min(bytes / keys || Infinity, (run.end - run.start) / run.keys);
-  const mayAllBeLost = left * average * SMALLEST_SHARE <= room || (!hole.isFilled && run.keys <= 2 * missing);
+  // Missing bytes leave a gap that is smaller than they were.
+  const room = Math.max(run.start - hole.start - hole.memberBytes, hole.isFilled ? 0 : BLOCK_SIZE);
+  const leastSize = keys < LEAST_SAMPLE ? SMALLEST_KEY : SMALLEST_SHARE * Math.exp(logSizes / keys);
+  const mayAllBeLost = left * leastSize <= room || (!hole.isFilled && run.keys <= 2 * missing);
   if (!mayAllBeLost) return 'same';
   // Had the gap hidden the rest of this database, the next would hardly be of just the size that makes up the count.
   if (run.repeats <= run.keys / 8 && run.keys > 16 * Math.abs(missing)) return 'same';
@@ -148,7 +152,7 @@ export function assignDatabases(
     if (!isCounted) continue;
     tally.keys += run.keys;
     tally.expiring += run.expiring;
-    tally.bytes += run.end - run.start;
+    tally.logSizes += run.logSizes;
   }
   return { edits, stated };
 }

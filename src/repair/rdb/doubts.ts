@@ -3,47 +3,58 @@
 import type { KeyOutline } from '../../load/diagnosis/rdb/record-walk.js';
 import type { SalvageJob } from '../account.js';
 import { BLOCK_SIZE, type DamageMap, type Snapshot } from './gaps.js';
-import { type KeyRun, recordsOf, runAt } from './key-runs.js';
+import { isBesideSeam, type KeyRun, recordsOf, runAt } from './key-runs.js';
 import type { KeptKeys } from './repeats.js';
 
 const BETWEEN_GAPS = 'it lies between two nearby gaps, and so may come from an older save';
-const BESIDE_REPEAT = 'it lies beside keys that repeat others, and so may come from an older save';
+const BESIDE_REPEAT = 'it lies among keys that repeat others, and so may come from an older save';
+const ZEROS = 'it holds a long run of zeros';
 
 export async function nameDoubts(
   snapshot: Snapshot,
   map: DamageMap,
   runs: readonly KeyRun[],
-  { dropped, contested }: KeptKeys,
+  kept: KeptKeys,
   job: SalvageJob,
 ): Promise<void> {
   const visitRecords = recordsOf(snapshot, job);
-  const settled = new Set(dropped.map(({ start }) => start));
+  const visitKeys = (run: KeyRun, visit: (key: KeyOutline) => void): Promise<void> =>
+    visitRecords(run, (record) => record.kind === 'key' && visit(record));
+  const settled = new Set(kept.dropped.map(({ start }) => start));
   const doubt = ({ start, name }: KeyOutline, reason: string): void => {
-    if (!settled.has(start)) job.account.doubt(runAt(runs, start).db, name, reason);
+    const run = runAt(runs, start);
+    if (start < run.end && !settled.has(start)) job.account.doubt(run.db, name, reason);
   };
-  const withZeros = map.keysWithZeros.flatMap(({ key }) =>
-    key.fault ? [] : { key, reason: 'it holds a long run of zeros' },
-  );
-  for (const { key, reason } of [...map.doubts, ...withZeros, ...contested]) {
-    const run = runAt(runs, key.start);
-    if (key.start < run.end) doubt(key, reason);
+  const settle = (key: KeyOutline, reason: string): void => {
+    doubt(key, reason);
     settled.add(key.start);
+  };
+
+  for (const { key, reason } of [...map.doubts, ...kept.contested]) settle(key, reason);
+  for (const run of runs) if (run.isBetweenGaps) await visitKeys(run, (key) => settle(key, BETWEEN_GAPS));
+
+  // One seam of an old block, or both, can leave no gap. Then only the names that it repeats show where it is: those
+  // of its own database, or of another.
+  const repeats = snapshot.checksumHolds ? [] : kept.dropped.filter(({ start }) => !runAt(runs, start).isBetweenGaps);
+  const withRepeats = new Set(repeats.map(({ start }) => runAt(runs, start)));
+  const databases = [...kept.counts.keys()];
+  let next = 0;
+  for (const run of runs) {
+    const mayBeForeign = databases.length > 1 && !snapshot.checksumHolds && (run.after ?? run.before) !== undefined;
+    if (run.isBetweenGaps || !(withRepeats.has(run) || mayBeForeign)) continue;
+    const besideSeam: KeyOutline[] = [];
+    await visitKeys(run, (key) => {
+      while (repeats[next]?.end + BLOCK_SIZE <= key.start) next++;
+      if (repeats[next]?.start - BLOCK_SIZE < key.end) settle(key, BESIDE_REPEAT);
+      else if (isBesideSeam(run, key)) besideSeam.push(key);
+    });
+    const foreign = besideSeam.filter(({ name }) => databases.some((db) => db !== run.db && kept.has(db, name)));
+    if (4 * foreign.length > besideSeam.length) for (const key of besideSeam) settle(key, BESIDE_REPEAT);
   }
 
-  // One seam of an old block, or both, can leave no gap. Then only the names that it repeats show where it is.
-  const repeats = snapshot.checksumHolds ? [] : dropped.filter(({ start }) => !runAt(runs, start).isBetweenGaps);
-  const withRepeats = new Set(repeats.map(({ start }) => runAt(runs, start)));
-  for (const isGuessTurn of [false, true]) {
-    let next = 0;
-    for (const run of runs) {
-      if (isGuessTurn ? !run.guess : !run.isBetweenGaps && !withRepeats.has(run)) continue;
-      await visitRecords(run, (record) => {
-        if (record.kind !== 'key') return;
-        while (repeats[next]?.end + BLOCK_SIZE <= record.start) next++;
-        const old = run.isBetweenGaps ? BETWEEN_GAPS : repeats[next]?.start - BLOCK_SIZE < record.end && BESIDE_REPEAT;
-        const reason = isGuessTurn ? !old && run.guess : old;
-        if (reason) doubt(record, reason);
-      });
-    }
+  for (const { key } of map.keysWithZeros) settle(key, ZEROS);
+  for (const run of runs) {
+    const { guess } = run;
+    if (guess) await visitKeys(run, (key) => doubt(key, guess));
   }
 }

@@ -19,6 +19,7 @@ const LEAST_ZEROS = 32;
 const LEAST_FILL = 8;
 /** How much of a string's end is looked at, to judge whether it was overwritten. */
 const TAIL_SIZE = 24;
+const LONGEST_LENGTH = 5;
 /** An expiry, a type and a name. */
 const LONGEST_HEAD = 96;
 /** An expiry, with an idle time or a frequency after it. */
@@ -63,23 +64,16 @@ export function findFill(file: Seekable, last: Outline | undefined, { offset, st
   return isRun ? run : undefined;
 }
 
-/** Whether a string that is stored plainly begins as text, and whether it ends as text. */
-function textEnds(file: Seekable, { type, valueStart, end }: KeyOutline): [boolean, boolean] | undefined {
-  const [first] = file.read(valueStart, 1);
-  if (type !== 'string' || first >= INT_8) return undefined;
-  const start = valueStart + (first < 0x40 ? 1 : first < 0x80 ? 2 : 5);
-  const size = Math.min(end - start, TAIL_SIZE);
-  const isPlain = (at: number): boolean =>
-    file.read(at, size).every((byte) => byte >= 9 && (byte < 14 || byte >= 0x20));
-  const isAscii = (at: number): boolean => isPlain(at) && file.read(at, size).every((byte) => byte < 0x7f);
-  return [size === TAIL_SIZE && isAscii(start), isPlain(end - size)];
-}
+const isControl = (byte: number): boolean => byte < 9 || (byte > 13 && byte < 0x20);
 
-/** Whether a key that decodes has a name like no other, or is text with an end that is not. */
+/** Whether a key that decodes has a name like no other, or is a string that begins as text and does not end so. */
 export function looksOverwritten(file: Seekable, key: KeyOutline, plausibility: Plausibility): boolean {
-  if (plausibility.weighName(key.name) === 0) return !isSelfChecking(key);
-  const [beginsAsText, endsAsText] = textEnds(file, key) ?? [];
-  return beginsAsText === true && !endsAsText;
+  const { name, type, valueStart, end } = key;
+  if (plausibility.weighName(name) === 0) return !isSelfChecking(key);
+  const start = valueStart + LONGEST_LENGTH;
+  if (type !== 'string' || end - start < TAIL_SIZE || file.read(valueStart, 1)[0] >= INT_8) return false;
+  const beginsAsText = file.read(start, TAIL_SIZE).every((byte) => byte < 0x7f && !isControl(byte));
+  return beginsAsText && file.read(end - TAIL_SIZE, TAIL_SIZE).some(isControl);
 }
 
 /** Whether the gap may have taken an expiry from the first key after it. */

@@ -6,7 +6,7 @@ import { HEADER_SIZE } from '../../formats/rdb/format.js';
 import type { Extent } from '../../io/spliced.js';
 import { type Outline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
 import type { SalvageJob } from '../account.js';
-import { type DamageMap, type Gap, NEARBY, type Snapshot } from './gaps.js';
+import { BLOCK_SIZE, type DamageMap, type Gap, NEARBY, type Snapshot } from './gaps.js';
 
 export interface KeyCounts {
   keys: number;
@@ -23,6 +23,8 @@ export interface KeyRun extends Extent, KeyCounts {
   before?: Gap;
   /** Whether it lies between two nearby gaps, and so may be part of an old block. */
   isBetweenGaps: boolean;
+  /** The sum of the logarithms of its keys' sizes, for a typical size that a few huge keys do not sway. */
+  logSizes: number;
   /** How many of its names came before, since the last SELECTDB. */
   repeats: number;
   /** Set by `assignDatabases`, with the reason if that is only a guess. */
@@ -53,7 +55,7 @@ export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJ
     const start = after?.end ?? snapshot.start + HEADER_SIZE;
     const end = before?.start ?? map.endMark ?? map.end;
     const isBetweenGaps = !!after && !!before && end - start <= NEARBY && !snapshot.checksumHolds;
-    const blank = { end, before, keys: 0, expiring: 0, repeats: 0, db: 0, isBetweenGaps };
+    const blank = { end, before, keys: 0, expiring: 0, logSizes: 0, repeats: 0, db: 0, isBetweenGaps };
     let run: KeyRun = { ...blank, start, after };
     runs.push(run);
     await visitRecords({ start, end }, (record) => {
@@ -67,6 +69,7 @@ export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJ
         run.select = { ...run.select, end: record.end, stated: record };
       } else if (record.kind === 'key') {
         run.keys++;
+        run.logSizes += Math.log(record.end - record.start);
         if (record.expireAt !== undefined) run.expiring++;
         name.set(record.name, 0, record.name.length);
         // The names of an old block are no evidence against later keys.
@@ -86,4 +89,10 @@ export function runAt(runs: readonly KeyRun[], offset: number): KeyRun {
     else high = middle - 1;
   }
   return runs[low];
+}
+
+/** Whether a record of the run lies within a block of a gap that may be one end of an old block. */
+export function isBesideSeam(run: KeyRun, { start, end }: Extent): boolean {
+  const isAfter = run.after?.isFilled === false && start - run.start < BLOCK_SIZE;
+  return isAfter || (run.before?.isFilled === false && run.end - end < BLOCK_SIZE);
 }

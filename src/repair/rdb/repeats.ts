@@ -10,7 +10,7 @@ import type { Extent } from '../../io/spliced.js';
 import type { KeyOutline } from '../../load/diagnosis/rdb/record-walk.js';
 import type { SalvageJob } from '../account.js';
 import { BLOCK_SIZE, type DamageMap, type KeyRemark, type Snapshot } from './gaps.js';
-import { type KeyRun, recordsOf, runAt } from './key-runs.js';
+import { isBesideSeam, type KeyRun, recordsOf, runAt } from './key-runs.js';
 
 export class KeptKeys {
   /** How many each database has. */
@@ -66,19 +66,15 @@ export async function keepDistinct(
   const crowds = crowding(groups.flat().sort((a, b) => a.start - b.start));
   const doubted = new Set(map.doubts.map(({ key }) => key.start));
   const isSuspect = (key: KeyOutline): boolean => doubted.has(key.start) || runAt(runs, key.start).isBetweenGaps;
-  const isBesideSeam = ({ start, end }: KeyOutline): boolean => {
-    const run = runAt(runs, start);
-
-    return (
-      (run.after?.isFilled === false && end - run.start <= BLOCK_SIZE) ||
-      (run.before?.isFilled === false && run.end - start <= BLOCK_SIZE)
-    );
-  };
+  const evidenceAgainst = (key: KeyOutline): number =>
+    runAt(runs, key.start).isBetweenGaps
+      ? 3
+      : doubted.has(key.start)
+        ? 2
+        : Number(isBesideSeam(runAt(runs, key.start), key));
   // The repeats of an old block lie together, and the keys that they repeat are scattered.
   const suspicion = (key: KeyOutline): number =>
-    snapshot.checksumHolds
-      ? 0
-      : (2 * Number(isSuspect(key)) + Number(isBesideSeam(key))) * BLOCK_SIZE + (crowds.get(key) ?? 0);
+    snapshot.checksumHolds ? 0 : evidenceAgainst(key) * BLOCK_SIZE + (crowds.get(key) ?? 0);
   const bytesOf = ({ start, end }: Extent): Buffer => snapshot.file.read(start, end - start);
 
   for (const group of groups) {

@@ -117,9 +117,11 @@ export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Prom
 
   const header = hasHeader ? snapshot.header : headerFor(map.used);
   const closed = closeGaps(snapshot, { map, partials, isChanged }, runs, kept, job);
+  const hasData = kept.counts.size > 0 || map.used.has('function');
   await nameLosses(snapshot, { ...closed, stated }, kept, map.plausibility, job);
   await nameDoubts(snapshot, map, runs, kept, job);
-  if (map.used.size === 0 && !hasHeader) return { content: [], end, isEndKnown: false };
+
+  if (!hasData && (map.gaps.length > 0 || !hasHeader)) return { content: [], end, isEndKnown: endMark !== undefined };
 
   const magic = formatHeader(header);
   if (!hasHeader) {

@@ -144,7 +144,7 @@ export class RdbDamageScan {
     const isShort = ending.kind === 'cut' && !fill;
     const found = await search.find(from, {
       kind: isShort ? 'cut' : 'damage',
-      offset: Math.min(ending.step, fill?.end ?? Infinity),
+      offset: Math.min(ending.step, zeros?.end ?? (isShort ? Infinity : edge.damageFrom)),
       isAmongFields: hasFieldsLikeKeys(edge.record),
     });
     // Debris can end in the midst of a sound value, and the run of bytes there is that value's own.

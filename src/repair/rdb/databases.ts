@@ -18,6 +18,10 @@ interface Tally extends KeyCounts {
   db: number;
   stated: KeyCounts | undefined;
   logSizes: number;
+  /** How many of the keys lie between nearby gaps, and so may be old ones that the count does not include. */
+  unsure: number;
+  /** Whether the count lies so near a gap that it may be that of an older save. */
+  mayBeOld?: boolean;
   /** Set if the database itself is a guess. */
   guess?: string;
 }
@@ -38,7 +42,14 @@ const LEAST_SAMPLE = 8;
 /** A type, a name and a value. */
 const SMALLEST_KEY = 8;
 
-const tallyOf = (db: number, stated?: KeyCounts): Tally => ({ db, stated, keys: 0, expiring: 0, logSizes: 0 });
+const tallyOf = (db: number, stated?: KeyCounts): Tally => ({
+  db,
+  stated,
+  keys: 0,
+  expiring: 0,
+  logSizes: 0,
+  unsure: 0,
+});
 
 function selectAt({ start, end }: Extent, db: number): Edit {
   const record = new RecordBuffer();
@@ -73,22 +84,28 @@ function trustedSelects(runs: readonly KeyRun[]): KeyRun[] {
 }
 
 /** Whether the run is of the same database as the keys before the hole, of a later one, or may be either. */
-function judge({ stated, keys, expiring, logSizes }: Tally, run: KeyRun, hole: Hole): 'same' | 'later' | 'unsure' {
+function judge(
+  { stated, keys, expiring, logSizes, unsure, mayBeOld }: Tally,
+  run: KeyRun,
+  hole: Hole,
+): 'same' | 'later' | 'unsure' {
   // An old block repeats a few names, so without a count it takes more than that.
   if (!stated) return run.repeats > run.keys / 8 ? 'later' : 'unsure';
   const left = stated.keys - keys;
   const missing = left - run.keys;
-  const excess = Math.max(-missing, expiring + run.expiring - stated.expiring);
+  const excess =
+    Math.max(-missing, expiring + run.expiring - stated.expiring) - unsure - (run.isBetweenGaps ? run.repeats : 0);
   // A long run that is only just too long is more likely to hold old keys than to be another database.
-  if (excess > run.keys / 8) return 'later';
+  if (excess > run.keys / 8) return mayBeOld && excess < stated.keys ? 'unsure' : 'later';
   // Missing bytes leave a gap that is smaller than they were.
   const room = Math.max(run.start - hole.start - hole.memberBytes, hole.isFilled ? 0 : BLOCK_SIZE);
   const leastSize = keys < LEAST_SAMPLE ? SMALLEST_KEY : SMALLEST_SHARE * Math.exp(logSizes / keys);
-  const mayAllBeLost = left * leastSize <= room || (!hole.isFilled && run.keys <= 2 * missing);
+  const hasMissingBytes = !hole.isFilled && missing * leastSize > room;
+  const mayAllBeLost = left * leastSize <= room || (hasMissingBytes && run.keys <= 4 * missing);
   if (!mayAllBeLost) return 'same';
   // Had the gap hidden the rest of this database, the next would hardly be of just the size that makes up the count.
   if (run.repeats <= run.keys / 8 && run.keys > 16 * Math.abs(missing)) return 'same';
-  return run.repeats > run.keys / 2 ? 'later' : 'unsure';
+  return run.repeats > run.keys / 2 && !run.isBetweenGaps ? 'later' : 'unsure';
 }
 
 /** Settles the database of a run that follows a hole. `limit` is the next database that is selected. */
@@ -125,10 +142,15 @@ export function assignDatabases(
     const { db } = tally;
     if (select && run === selects[next]) {
       next++;
-      tally = tallyOf(select.db, select.stated);
+      // An old block at the start of a file has no first seam.
+      const mayBeOld = run.before?.isFilled === false && (run.isBetweenGaps || run.end < BLOCK_SIZE);
+      tally = { ...tallyOf(select.db, select.stated), mayBeOld };
       hole = undefined;
       if (select.stated) stated.set(select.db, (stated.get(select.db) ?? 0) + select.stated.keys);
-    } else if (select) edits.push({ start: select.start, end: select.end });
+    } else if (select) {
+      select.isOld = true;
+      edits.push({ start: select.start, end: select.end });
+    }
     if (after?.mayHideRecords) {
       const memberBytes = (hole?.memberBytes ?? 0) + (after.memberBytes ?? 0);
       hole = { start: hole?.start ?? after.start, memberBytes, isFilled: after.isFilled && !hole };
@@ -151,6 +173,7 @@ export function assignDatabases(
     run.guess = tally.guess;
     if (!isCounted) continue;
     tally.keys += run.keys;
+    if (run.isBetweenGaps && run.after?.isFilled === false) tally.unsure += run.keys;
     tally.expiring += run.expiring;
     tally.logSizes += run.logSizes;
   }

@@ -34,9 +34,12 @@ export async function nameDoubts(
   for (const run of runs) if (run.isBetweenGaps) await visitKeys(run, (key) => settle(key, BETWEEN_GAPS));
 
   // One seam of an old block, or both, can leave no gap. Then only the names that it repeats show where it is: those
-  // of its own database, or of another.
-  const repeats = snapshot.checksumHolds ? [] : kept.dropped.filter(({ start }) => !runAt(runs, start).isBetweenGaps);
-  const withRepeats = new Set(repeats.map(({ start }) => runAt(runs, start)));
+  // of its own database, or of another. So does a SELECTDB that is out of order.
+  const oldSelects = runs.flatMap(({ select }) => (select?.isOld ? [select] : []));
+  const repeats = (snapshot.checksumHolds ? [] : [...kept.dropped, ...oldSelects])
+    .filter(({ start }) => !runAt(runs, start).isBetweenGaps)
+    .sort((a, b) => a.start - b.start);
+  const withRepeats = new Set(repeats.flatMap(({ start }) => [runAt(runs, start - 1), runAt(runs, start)]));
   const databases = [...kept.counts.keys()];
   let next = 0;
   for (const run of runs) {

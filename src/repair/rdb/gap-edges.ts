@@ -55,7 +55,9 @@ export function findFill(file: Seekable, last: Outline | undefined, { offset, st
   // Zeros that end inside a record that was read whole are its own, or at any rate not what went wrong after it.
   const isCause = (run: Extent): boolean => !last || last.start === offset || run.end >= last.end;
   const run = runAround(file, offset, start);
-  const isRun = run.end - run.start >= LEAST_FILL || (run.end === file.end && run.start < offset);
+  // Text repeats characters of its own accord.
+  const isLong = run.end - run.start >= (isText(file.read(offset, 1)) ? SECTOR_SIZE : LEAST_FILL);
+  const isRun = isLong || (run.end === file.end && run.start < offset);
   // A record that a lost sector led astray can run on over real ones, and end in zeros that are theirs.
   for (const least of isRun ? [SECTOR_SIZE] : [SECTOR_SIZE, LEAST_ZEROS]) {
     for (const zeros of zeroRuns(file, { start, end: isRun ? run.start : end }, least))

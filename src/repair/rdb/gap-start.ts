@@ -17,6 +17,8 @@ interface Edge {
   record: Outline | undefined;
   /** No other record starts between its start and this offset. */
   soundUpTo: number;
+  /** The damage begins here or later. Decoding may fail much further on, even past more damage. */
+  damageFrom: number;
   /** Whether it is a collection with damage among its members. */
   isBroken: boolean;
 }
@@ -37,15 +39,21 @@ export async function findEdge(
   const index = records.findLastIndex((record, at) => believable[at] && !isPlainString(record));
   const collection = records[index];
   if (isCollection(collection)) {
-    const { isWhole, soundUpTo } = await members(collection).audit();
+    const { isWhole, end, soundUpTo } = await members(collection).audit();
     if (!isWhole || index === last) {
-      return { index, record: collection, soundUpTo: Math.max(soundUpTo, nameStart(collection)), isBroken: !isWhole };
+      return {
+        index,
+        record: collection,
+        soundUpTo: Math.max(soundUpTo, nameStart(collection)),
+        damageFrom: end,
+        isBroken: !isWhole,
+      };
     }
   }
   const record = records[last];
   const isNamed = record?.kind === 'key' && hasLegibleName(record, plausibility);
-  const soundUpTo = isNamed ? nameStart(record) : (record ?? records[0])?.start;
-  return { index: last, record, soundUpTo: soundUpTo ?? ending.offset, isBroken: false };
+  const soundUpTo = isNamed ? nameStart(record) : ((record ?? records[0])?.start ?? ending.offset);
+  return { index: last, record, soundUpTo, damageFrom: soundUpTo, isBroken: false };
 }
 
 /** How many of the records that are held back lie before the gap. `onward` is where the next sound one starts. */

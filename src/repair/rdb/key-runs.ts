@@ -17,8 +17,8 @@ export interface KeyCounts {
 export interface KeyRun extends Extent, KeyCounts {
   /** The gap before it, if that is how it starts. */
   after?: Gap;
-  /** Otherwise its SELECTDB, with the RESIZEDB after that if there is one. The first run has neither. */
-  select?: Extent & { db: number; stated?: KeyCounts };
+  /** Otherwise its SELECTDB, with the RESIZEDB after that if there is one. `assignDatabases` may find it old. */
+  select?: Extent & { db: number; stated?: KeyCounts; isOld?: boolean };
   /** The gap after it, if that is how it ends. */
   before?: Gap;
   /** Whether it lies between two nearby gaps, and so may be part of an old block. */

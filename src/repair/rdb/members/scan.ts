@@ -57,11 +57,12 @@ export class MemberScan {
     this.start = count?.end ?? file.end;
   }
 
-  /** Whether the stated number of members can be read, and an offset before which no later key begins. */
-  async audit(): Promise<{ isWhole: boolean; soundUpTo: number }> {
+  /** Whether the stated number of members can be read, where they end, and an offset before which no later key begins. */
+  async audit(): Promise<{ isWhole: boolean; end: number; soundUpTo: number }> {
     const { run, last } = await this.first(this.file.end);
     return {
       isWhole: run.count === this.stated,
+      end: run.end,
       soundUpTo: Math.min(this.firstOdd, last?.start ?? this.start) - LOOKBACK,
     };
   }

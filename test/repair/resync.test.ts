@@ -101,6 +101,12 @@ describe('in two databases with names of their own', () => {
     expect(keysOf(report.doubtfulKeys)).toContain('user:125');
   });
 
+  test('gaps far apart leave no doubt about the database of the keys between them', async () => {
+    const long = snapshot('REDIS0010', database(0, sessions('user', 5000)));
+    const report = await compare(long, DAMAGE.random(DAMAGE.random(long, 20_000), 170_000), 20_000, 160_000);
+    expect([report.keys > 4800, report.totals.doubtfulKeys < 6]).toEqual([true, true]);
+  });
+
   test('a key of debris that swallows real ones gives way to them', async () => {
     const [start, end] = ['user:100', 'user:300'].map((name) => file.indexOf(name) - 2);
     const debris = bytes(0, 3, 0x9c, 0x01, 0xe7, len(end - start - 7));

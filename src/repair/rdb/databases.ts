@@ -100,8 +100,9 @@ function judge(
   // Missing bytes leave a gap that is smaller than they were.
   const room = Math.max(run.start - hole.start - hole.memberBytes, hole.isFilled ? 0 : BLOCK_SIZE);
   const leastSize = keys < LEAST_SAMPLE ? SMALLEST_KEY : SMALLEST_SHARE * Math.exp(logSizes / keys);
-  const hasMissingBytes = !hole.isFilled && missing * leastSize > room;
-  const mayAllBeLost = left * leastSize <= room || (hasMissingBytes && run.keys <= 4 * missing);
+  const unexplained = missing - run.keysAhead;
+  const hasMissingBytes = !hole.isFilled && unexplained * leastSize > room;
+  const mayAllBeLost = left * leastSize <= room || (hasMissingBytes && run.keys + run.keysAhead <= 4 * unexplained);
   if (!mayAllBeLost) return 'same';
   // Had the gap hidden the rest of this database, the next would hardly be of just the size that makes up the count.
   if (run.repeats <= run.keys / 8 && run.keys > 16 * Math.abs(missing)) return 'same';

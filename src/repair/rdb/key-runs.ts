@@ -25,6 +25,8 @@ export interface KeyRun extends Extent, KeyCounts {
   isBetweenGaps: boolean;
   /** The sum of the logarithms of its keys' sizes, for a typical size that a few huge keys do not sway. */
   logSizes: number;
+  /** How many keys follow it before the next SELECTDB. Infinity if the file's end is lost first. */
+  keysAhead: number;
   /** How many of its names came before, since the last SELECTDB. */
   repeats: number;
   /** Set by `assignDatabases`, with the reason if that is only a guess. */
@@ -55,7 +57,7 @@ export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJ
     const start = after?.end ?? snapshot.start + HEADER_SIZE;
     const end = before?.start ?? map.endMark ?? map.end;
     const isBetweenGaps = !!after && !!before && end - start <= NEARBY && !snapshot.checksumHolds;
-    const blank = { end, before, keys: 0, expiring: 0, logSizes: 0, repeats: 0, db: 0, isBetweenGaps };
+    const blank = { end, before, keys: 0, expiring: 0, logSizes: 0, keysAhead: 0, repeats: 0, db: 0, isBetweenGaps };
     let run: KeyRun = { ...blank, start, after };
     runs.push(run);
     await visitRecords({ start, end }, (record) => {
@@ -76,6 +78,11 @@ export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJ
         if (isBetweenGaps && run.after ? names.has(name) : !names.add(name)) run.repeats++;
       }
     });
+  }
+  let ahead = map.endMark === undefined && runs[runs.length - 1].keys === 0 ? Infinity : 0;
+  for (const run of runs.toReversed()) {
+    run.keysAhead = ahead;
+    ahead = run.select ? 0 : ahead + run.keys;
   }
   return runs;
 }

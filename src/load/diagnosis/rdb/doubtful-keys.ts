@@ -13,8 +13,6 @@ export interface Resumption {
   record: Outline;
   /** The keys from there on that are kept only because they lead up to a convincing record. */
   doubtful: KeyOutline[];
-  /** Keys just before `record` that could be real, and are left out. */
-  passedOver: KeyOutline[];
 }
 
 /** The odds that the debris holds the fields of a hash with expiries, which read as any number of string keys. */
@@ -56,9 +54,9 @@ export class DoubtfulKeys {
     chain.reverse();
     const first = this.firstBelievable(chain, certain);
     const record = chain[first] ?? certain;
-    const passedOver = chain.slice(0, first).filter((key) => this.isPlausible(key));
+
     const doubtful = chain.slice(first, first + MOST_IN_A_ROW);
-    return record && { record, doubtful, passedOver: passedOver.length > MOST_IN_A_ROW ? [] : passedOver };
+    return record && { record, doubtful };
   }
 
   private firstBelievable(chain: readonly KeyOutline[], certain: Outline | undefined): number {

@@ -127,8 +127,7 @@ export class RecordSearch {
         }
         const verdict = await this.judge(run, failure);
         if (verdict !== 'own') {
-          if (verdict === 'perhaps' && this.weigh(record, next) >= CONVINCING)
-            fallback ??= { record, doubtful: [], passedOver: [] };
+          if (verdict === 'perhaps' && this.weigh(record, next) >= CONVINCING) fallback ??= { record, doubtful: [] };
           offset = this.reject(run);
           continue;
         }

@@ -8,7 +8,7 @@ import path from 'node:path';
 import { plural, shellWord } from '../bytes/text.js';
 import { isDamagedTail, isRepairCommand } from '../load/advice.js';
 import { Counts } from '../load/counts.js';
-import { type Input, type InputKind, isOnDisk, type Source } from '../load/input/input.js';
+import { type Input, type InputKind, isOnDisk, type Part, type Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
 import { type Inspection, inspect } from '../load/inspect.js';
 import { errorFor } from '../load/scan.js';
@@ -120,7 +120,10 @@ function planOf(input: Input, { parts, filledKeys }: Filled, job: SalvageJob, { 
 
 /** The input with the parts that salvage took although the manifest does not list them: they are replaced too. */
 function withUnlisted(input: Input, parts: readonly Salvaged[]): Input {
-  const unlisted = parts.map(({ original }) => original).filter((part) => !input.parts.includes(part));
+  const isPresent = ({ name }: Part): boolean => input.manifest?.present.some(({ file }) => file === name) === true;
+  const unlisted = parts
+    .map(({ original }) => original)
+    .filter((part) => !input.parts.includes(part) && isPresent(part));
   return { ...input, parts: [...input.parts, ...unlisted] };
 }
 

@@ -14,6 +14,9 @@ export type Salvaged = SalvagedPart & { original: Part; entry?: ManifestEntry };
 
 export const isEmpty = ({ content }: SalvagedPart): boolean => content.every(({ start, end }) => start === end);
 
+/** Fewer bytes than this at the start of two parts may be alike by chance. It covers a snapshot's time of saving. */
+const TELLING_SIZE = 64;
+
 /** A log that was cut in its first write never held anything. */
 const TORN = new Set(['aof-torn-command', 'aof-torn-annotation', 'aof-open-transaction']);
 
@@ -32,6 +35,24 @@ function refuseIfNothing(parts: readonly Salvaged[], input: Input): void {
   });
 }
 
+/**
+ * A missing part, from another copy of the same log. Every server gives its parts the same names, so the copy must also
+ * share the beginning of a part that is not missing.
+ */
+function fromAnotherCopy({ file }: ManifestEntry, { parts }: Input, { others, account }: SalvageJob): Part | undefined {
+  const isShared = ({ name, head }: Part): boolean =>
+    head.length >= TELLING_SIZE &&
+    parts.some((own) => own.name === name && own.head.subarray(0, head.length).equals(head));
+  const other = others.find((one) => one.parts.some(isShared) && one.parts.some(({ name }) => name === file));
+  const part = other?.parts.find(({ name }) => name === file);
+  if (!other || !part) return undefined;
+  account.file = file;
+  account.repair(0, `Took the missing part from ${other.path}.`);
+  // A server appends only to its last part.
+  if (part.isLast) account.assume(0, 'That copy may have been made before the last writes to this part.');
+  return part;
+}
+
 export async function salvageParts(input: Input, job: SalvageJob): Promise<Salvaged[]> {
   const { account } = job;
   const { manifest, parts } = input;
@@ -39,7 +60,8 @@ export async function salvageParts(input: Input, job: SalvageJob): Promise<Salva
     ? await chooseParts(input, manifest, account)
     : parts.map((part) => ({ part, entry: undefined }));
   const salvaged: Salvaged[] = [];
-  for (const { part, entry } of chosen) {
+  for (const { part: own, entry } of chosen) {
+    const part = own ?? (entry && fromAnotherCopy(entry, input, job));
     const earlier = asInput(input, salvaged).parts;
     if (part) salvaged.push({ ...(await salvagePart(part, { ...job, earlier })), original: part, entry });
     else if (entry) {

@@ -180,3 +180,19 @@ test('--keep-old bounds the side copies of a repair before every start', async (
   }
   expect(fs.readdirSync(path.dirname(file)).filter((name) => name.includes('before-repair'))).toHaveLength(1);
 });
+
+test('a missing part comes back from a copy of the same log, and from no other', async () => {
+  const [data, copy] = [copyOf('missing-manifest'), copyOf('missing-manifest')];
+  for (const dir of [data, copy]) await repair(dir, { keepOld: 0 });
+  const whole = withoutLedgers(data);
+  fs.rmSync(path.join(data, 'appendonly.aof.1.incr.aof'));
+  const stranger = scratchCopy(copy);
+  fs.writeFileSync(
+    path.join(stranger, 'appendonly.aof.1.base.rdb'),
+    fs.readFileSync(fixture('servers/redis-7.0/dump.rdb')),
+  );
+  fs.writeFileSync(path.join(stranger, 'appendonly.aof.2.incr.aof'), '');
+  await expect(repair(data, { with: [stranger] })).rejects.toMatchObject({ code: 'refused' });
+  expect((await repair(data, { with: [copy], keepOld: 0 })).outcome).toBe('repaired');
+  expect([withoutLedgers(data), withoutLedgers(copy)]).toEqual([whole, whole]);
+});

@@ -194,7 +194,9 @@ function commandToRestoreParts({ manifest, parts }: Input, copies: readonly Foun
   const listed = loadOrder(manifest?.entries ?? []).map(({ file }) => file);
   const missing = listed.filter((file) => !parts.some(({ name }) => name === file));
   const has = ({ files }: FoundCopy, name: string): boolean => files.some((file) => path.basename(file.path) === name);
-  const copy = missing.length > 0 ? copies.findLast((one) => missing.every((name) => has(one, name))) : undefined;
+  // A repair keeps the names of the parts, so its side copy has only their damaged, older forms.
+  const rewritten = copies.filter(({ key }) => SIDE_COPY.exec(key)?.[2] !== 'before-repair');
+  const copy = missing.length > 0 ? rewritten.findLast((one) => missing.every((name) => has(one, name))) : undefined;
   if (!copy) return undefined;
   return `ln ${[...missing.map((name) => path.join(copy.path, name)), path.dirname(copy.path)].map(shellWord).join(' ')}`;
 }

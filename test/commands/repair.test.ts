@@ -183,7 +183,7 @@ test('--keep-old bounds the side copies of a repair before every start', async (
 
 test('a missing part comes back from a copy of the same log, and from no other', async () => {
   const [data, copy] = [copyOf('missing-manifest'), copyOf('missing-manifest')];
-  for (const dir of [data, copy]) await repair(dir, { keepOld: 0 });
+  for (const dir of [data, copy]) fs.rmSync((await repair(dir)).savedTo, { recursive: true });
   const whole = withoutLedgers(data);
   fs.rmSync(path.join(data, 'appendonly.aof.1.incr.aof'));
   const stranger = scratchCopy(copy);
@@ -193,6 +193,6 @@ test('a missing part comes back from a copy of the same log, and from no other',
   );
   fs.writeFileSync(path.join(stranger, 'appendonly.aof.2.incr.aof'), '');
   await expect(repair(data, { with: [stranger] })).rejects.toMatchObject({ code: 'refused' });
-  expect((await repair(data, { with: [copy], keepOld: 0 })).outcome).toBe('repaired');
+  fs.rmSync((await repair(data, { with: [copy] })).savedTo, { recursive: true });
   expect([withoutLedgers(data), withoutLedgers(copy)]).toEqual([whole, whole]);
 });

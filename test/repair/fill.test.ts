@@ -90,8 +90,9 @@ describeWithServer('filling from another source', () => {
         range(400).map((i) => `SET counter:${i} 1000`),
       );
       await server.rewrite();
-      const saved = { start: await save(server) };
-      const writes = (from) => range(200).flatMap((i) => [`INCR counter:${from + i}`, `SET new:${from + i} ${i}`]);
+      // Saved by another server, so that it is no byte-for-byte copy of the base.
+      const saved = { start: await save(await loadInServer(await save(server))) };
+      const writes = (from) => range(200).flatMap((i) => [`SET new:${from + i} ${i}`, `INCR counter:${from + i}`]);
       await run(server, writes(0));
       saved.middle = await save(server);
       await run(server, [...writes(200), 'DEL new:0']);

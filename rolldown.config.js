@@ -7,7 +7,7 @@ export default {
   input: {
     index: 'dist/index.js',
     cli: 'dist/cli/main.js',
-    'decompress-worker': 'dist/io/compression/worker.js',
+    worker: 'dist/commands/worker.js',
   },
   platform: 'node',
   external: Object.keys(dependencies).map((name) => new RegExp(`^${name}(/|$)`)),

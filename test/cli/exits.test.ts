@@ -176,7 +176,7 @@ describeIfAllowed(`${AS_STRANGER} true && lz4 --version`, 'root, setpriv and lz4
 describeWithProgram('zstd')('Zstandard data', () => {
   test('is read on the first thread if the second cannot load', () => {
     const dir = packageWith('dist/bundle', ...KERNELS(), 'node_modules/zstddec');
-    fs.rmSync(path.join(dir, 'dist/bundle/decompress-worker.js'));
+    fs.rmSync(path.join(dir, 'dist/bundle/worker.js'));
     fs.writeFileSync(path.join(dir, 'a.zst'), run('zstd -c -1', largeLog()));
     expect(shell('node bin/rdbkit.js check a.zst', dir)).toMatchObject({ status: 0, stderr: '' });
   });

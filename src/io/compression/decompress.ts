@@ -2,7 +2,6 @@
 import { ChunkReader } from '../chunk-reader.js';
 import { type Content, LayerFault, MemoryContent } from '../content.js';
 import { type Compression, innerContent } from '../layer.js';
-import { mayUseSecondThread } from '../threads.js';
 import { decodeFrames } from './frames.js';
 
 /** From this size on, a second thread repays its start. Anything smaller is simply held in memory. */
@@ -16,8 +15,8 @@ async function* decode(
   const start = await input.peek(LARGE);
   if (start.length < LARGE) yield* decodeFrames(layer, input, new MemoryContent(start));
   // zlib has the thread pool.
-  else if (layer === 'gzip' || !mayUseSecondThread()) yield* decodeFrames(layer, input, again);
-  else yield* (await import('./thread.js')).decodeInThread(layer, input);
+  else if (layer === 'gzip') yield* decodeFrames(layer, input, again);
+  else yield* (await import('./task.js')).decodeAhead(layer, input);
 }
 
 /** The content inside a compressed layer. It delivers all that precedes a fault, and then throws a LayerFault. */

@@ -10,8 +10,7 @@
 
 import { PREFETCH_SLACK } from '../bytes/prefetch.js';
 import { Slice } from '../bytes/slice.js';
-import { BATCH } from '../formats/aof/reader.js';
-import type { Command } from '../model/command.js';
+import { type Command, ROW_HEADER } from '../model/command.js';
 import { type Database, OBJECT, type Storage } from './database.js';
 import { NONE, type Ref } from './store/arena.js';
 import { Dict } from './store/dict.js';
@@ -19,18 +18,21 @@ import { BYTES, type Entries } from './store/entries.js';
 import type { AnyCollection } from './values/index.js';
 import { List } from './values/list.js';
 
+/** How many commands, or keys, are looked at together. */
+const BATCH = 128;
 /** Fewer entries than this stay in the cache by themselves. */
 const FEWEST_ENTRIES = 20_000;
 /** Further into a value, the processor fetches ahead by itself. */
 const MOST_PREFETCHED = 512;
 
 export class Lookahead {
-  /** See model/prefetch.ts. */
+  /** See bytes/prefetch.ts. */
   residue = 0;
-  /** The commands last looked at, and the offsets of the first and the last. */
-  private readonly commands: Command[] = [];
+  /** The offsets in the log between which the last batch lies. */
   private firstOffset = 0;
-  private lastOffset = -1;
+  private endOffset = 0;
+  /** For each command of the batch, where its bounds start. */
+  private readonly firsts = new Int32Array(BATCH);
   private readonly hashes = new Int32Array(2 * BATCH);
   private readonly refs = new Int32Array(2 * BATCH + PREFETCH_SLACK);
   private readonly ifString = new Int32Array(2 * BATCH + PREFETCH_SLACK);
@@ -49,8 +51,8 @@ export class Lookahead {
 
   /** Call it before each command; it works once per batch. */
   advance(command: Command, database: Database): void {
-    if (command.offset >= this.firstOffset && command.offset <= this.lastOffset) return;
-    if (command.following !== undefined && this.entries.size >= FEWEST_ENTRIES) this.prefetchBatch(command, database);
+    if (command.offset >= this.firstOffset && command.offset < this.endOffset) return;
+    if (command.following > 0 && this.entries.size >= FEWEST_ENTRIES) this.prefetchBatch(command, database);
   }
 
   /** For a walk through a database: prefetches a batch of keys from this one on, and returns the key after them. */
@@ -63,32 +65,36 @@ export class Lookahead {
     return key;
   }
 
-  private prefetchBatch(first: Command, database: Database): void {
-    const { commands, hashes } = this;
-    let count = 0;
-    for (let command: Command | undefined = first; command !== undefined; command = command.following) {
-      commands[count] = command;
-      hashes[count] = database.hashOf(this.argument(count++, 1));
+  private prefetchBatch(command: Command, database: Database): void {
+    const { firsts, hashes } = this;
+    const { bounds } = command;
+    const count = Math.min(command.following + 1, BATCH);
+    let { first } = command;
+    for (let i = 0; i < count; i++) {
+      firsts[i] = first;
+      hashes[i] = database.hashOf(this.argument(command, i, 1));
+      first += 2 * bounds[first - ROW_HEADER] + ROW_HEADER;
     }
-    this.firstOffset = first.offset;
-    this.lastOffset = commands[count - 1].offset;
+    this.firstOffset = command.offset;
+    this.endOffset = command.offset + bounds[first - ROW_HEADER - 1] - command.start(0);
     this.prefetchEntries(count);
-    const members = this.prefetchCollections(this.prefetchValues(count));
+    const members = this.prefetchCollections(command, this.prefetchValues(count));
     this.prefetchEntries(members);
     this.prefetchValues(members);
   }
 
-  /** Or the last one, if there are fewer. */
-  private argument(slot: number, index: number): Slice {
-    const command = this.commands[slot];
-    return command.argument(Math.min(index, command.count - 1), this.name);
+  /** An argument of the command in this slot of the batch; or its last one, if it has fewer. */
+  private argument({ buffer, bounds }: Command, slot: number, index: number): Slice {
+    const first = this.firsts[slot];
+    const at = first + 2 * Math.min(index, bounds[first - ROW_HEADER] - 1);
+    return this.name.set(buffer, bounds[at], bounds[at + 1]);
   }
 
   /**
    * Prefetches the end of each collection that a command would change. Hashes what is likeliest to name a member, as in
    * `HSET key field value field`, `SADD key member` and `ZADD key score member`, and returns how many there are.
    */
-  private prefetchCollections(count: number): number {
+  private prefetchCollections(command: Command, count: number): number {
     const { hashes, refs, collections, holders, lists } = this;
     for (let i = 0; i < count; i++) collections[i] = this.storage.collections[this.indexes[i]];
     let objects = 0;
@@ -103,8 +109,8 @@ export class Lookahead {
       if (collection instanceof Dict) {
         const { type } = collection;
         refs[ends++] = collection.last;
-        hashes[members++] = collection.hashOf(this.argument(holders[i], type === 'zset' ? 3 : 2));
-        if (type === 'hash') hashes[members++] = collection.hashOf(this.argument(holders[i], 4));
+        hashes[members++] = collection.hashOf(this.argument(command, holders[i], type === 'zset' ? 3 : 2));
+        if (type === 'hash') hashes[members++] = collection.hashOf(this.argument(command, holders[i], 4));
       } else if (collection instanceof List) lists[listCount++] = collection;
     }
     for (let i = 0; i < listCount; i++) refs[ends++] = lists[i].first ?? NONE;

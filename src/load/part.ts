@@ -229,7 +229,12 @@ export class PartScan {
   private async readLog(): Promise<void> {
     const { feed, sink, report, result, options } = this;
     const { cursor } = feed;
-    const reader = new AofReader(cursor, { sink, report, settings: options.settings });
+    const reader = new AofReader(cursor, {
+      sink,
+      report,
+      settings: options.settings,
+      isUnindexed: options.isUnindexed,
+    });
     this.log = reader;
     result.isLog = true;
     for (;;) {

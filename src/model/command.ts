@@ -24,13 +24,17 @@ export interface CommandSpec {
   readonly keys: ((command: Command, visit: (index: number) => void) => void) | undefined;
 }
 
+/** In an index's row (assembly/commands.ts), how many words come before the bounds. The first is the count. */
+export const ROW_HEADER = 2;
+
 const NO_BOUNDS = new Int32Array(0);
 
 /** One command of a log. Like a Slice it is borrowed: producers reuse it, and `clone` keeps it. */
 export class Command {
   buffer: Buffer = Buffer.alloc(0);
-  /** Argument i, where 0 is the name, is `buffer[bounds[2 * i]]` up to `buffer[bounds[2 * i + 1]]`. */
+  /** From the index `first` on, where each argument starts and ends in `buffer`. Argument 0 is the name. */
   bounds = NO_BOUNDS;
+  first = 0;
   count = 0;
   /** The database that it acts on; for SELECT, the one it selects. */
   db = 0;
@@ -39,17 +43,17 @@ export class Command {
   size = 0;
   /** True from MULTI to EXEC, both included. */
   inTransaction = false;
-  /** A hint at what comes next: a later command that has been framed already. Only its place and arguments are known. */
-  following: Command | undefined = undefined;
+  /** How many later commands have been framed already. Their rows follow in `bounds`, for a sink that looks ahead. */
+  following = 0;
 
   constructor(public spec: CommandSpec) {}
 
   start(index: number): number {
-    return this.bounds[2 * index];
+    return this.bounds[this.first + 2 * index];
   }
 
   end(index: number): number {
-    return this.bounds[2 * index + 1];
+    return this.bounds[this.first + 2 * index + 1];
   }
 
   /** Points `into` at an argument. */
@@ -81,6 +85,7 @@ export class Command {
   setArguments(args: readonly Buffer[]): this {
     this.buffer = Buffer.concat(args);
     this.bounds = new Int32Array(2 * args.length);
+    this.first = this.following = 0;
     this.count = args.length;
     let at = 0;
     for (const [index, argument] of args.entries()) {

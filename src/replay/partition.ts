@@ -137,7 +137,7 @@ export class Partition {
     // Deleting the other keys does nothing, but setting them would. With a value missing, MSET just fails.
     if (command.spec !== MSET || command.count % 2 === 0) return command;
     const { own } = this;
-    if (own.bounds.length < command.bounds.length) own.bounds = new Int32Array(command.bounds.length);
+    if (own.bounds.length < 2 * command.count) own.bounds = new Int32Array(2 * command.count);
     own.buffer = command.buffer;
     own.db = command.db;
     own.count = 0;

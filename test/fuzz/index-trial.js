@@ -1,10 +1,14 @@
-/** Reads an input with the index and without, for the fuzzer and for test/formats/record-index.test.ts. */
+/** Reads an input with the index and without, for the fuzzer and for test/formats/*-index.test.ts. */
 import assert from 'node:assert/strict';
 import { Slice } from '../../dist/bytes/slice.js';
+import { CommandIndex } from '../../dist/formats/aof/command-index.js';
 import { withInput } from '../../dist/load/input/open.js';
 import { inspect } from '../../dist/load/inspect.js';
 import { Key } from '../../dist/model/key.js';
 import { Sink } from '../../dist/model/sink.js';
+
+// Once it is loaded, it serves even the shortest log.
+CommandIndex.load();
 
 /** The opcodes that are noted as they come. */
 const PLAIN = Object.getOwnPropertyNames(Sink.prototype).filter(
@@ -21,8 +25,15 @@ function describe(_name, value) {
 async function transcribe(source, wants, isUnindexed) {
   const opcodes = [];
   const stored = [];
+  const vouched = [];
   const sink = new Sink();
   for (const name of PLAIN) sink[name] = (...args) => opcodes.push(JSON.stringify([name, args], describe));
+  sink.command = (command) => {
+    const { spec, db, offset, size, inTransaction } = command;
+    const args = command.toBuffers().map((argument) => argument.toString('latin1'));
+    opcodes.push(JSON.stringify([spec.name, db, offset, size, inTransaction, args]));
+    if (command.first > 0) vouched.push(offset);
+  };
   sink.keyStart = (key) => {
     // Only a stored key's size is known this early.
     opcodes.push(JSON.stringify(['keyStart', { ...key, size: 0, stored: undefined }], describe));
@@ -34,13 +45,16 @@ async function transcribe(source, wants, isUnindexed) {
     parts.map(({ part, ...report }) => report),
     describe,
   );
-  return { stored, result: { findings, opcodes, reports } };
+  return { stored, vouched, result: { findings, opcodes, reports } };
 }
 
-/** Throws unless both readings agree. `open` gives the source anew. Returns the findings, and the keys that were stored. */
+/**
+ * Throws unless both readings agree. `open` gives the source anew. Returns the findings, the keys that were stored, and
+ * the offsets of the commands that the index framed.
+ */
 export async function compareReadings(open, wants = (key) => key.offset % 3 > 0) {
   const indexed = await transcribe(open(), wants, false);
   const unindexed = await transcribe(open(), wants, true);
   assert.deepEqual(indexed.result, unindexed.result);
-  return { stored: indexed.stored, findings: indexed.result.findings };
+  return { stored: indexed.stored, vouched: indexed.vouched, findings: indexed.result.findings };
 }

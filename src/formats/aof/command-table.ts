@@ -1,7 +1,5 @@
 /** Finds what is known about a command from its name. */
 
-import { partialWord } from '../../bytes/bytes.js';
-import { Slice } from '../../bytes/slice.js';
 import { Command, type CommandSpec } from '../../model/command.js';
 import type { LoadSettings } from '../../model/server.js';
 import { parseSince } from '../releases.js';
@@ -62,21 +60,11 @@ const MODULE_COMMAND_NAME = /^_?[A-Z][A-Z0-9_]+(?:\.[A-Z_][A-Z0-9_-]*)+$/;
 const LONGEST_NAME = 128;
 /** A damaged file could otherwise add a name with every command. */
 const MOST_LEARNED_NAMES = 1024;
-const LONGEST_CACHED = 15;
-const SLOT_BITS = 10;
 
 /** The commands that one server knows. */
 export class CommandTable {
   /** By the name in upper case, as the log spells it: `rename-command` can make it differ from the spec's. */
   private readonly entries = new Map<string, Entry>();
-  /**
-   * A cache of short names, by their exact bytes. A name and its length fit four words, so a look-up has no loop, and
-   * so no branch that depends on which command comes next. With `entries` alone, checking the benchmark's log takes
-   * 60% more processor time.
-   */
-  private readonly cachedNames = new Int32Array(4 << SLOT_BITS);
-  private readonly cachedSpecs = new Array<CommandSpec | undefined>(1 << SLOT_BITS).fill(undefined);
-  private readonly name = new Slice();
   private learned = 0;
 
   constructor({ renamedCommands }: LoadSettings = {}) {
@@ -91,32 +79,12 @@ export class CommandTable {
     }
   }
 
-  /** Undefined for a command that no server knows and that does not look like a module's. */
-  find(command: Command): CommandSpec | undefined {
-    const { buffer, start, length, words } = command.argument(0, this.name);
-    if (length > LONGEST_CACHED || start + 16 > buffer.length) return this.lookUp(command).spec;
-    const a = partialWord(words, start, length);
-    const b = partialWord(words, start + 4, length - 4);
-    const c = partialWord(words, start + 8, length - 8);
-    const d = partialWord(words, start + 12, length - 12) | ((length + 1) << 24);
-    const slot = Math.imul(a ^ (b << 3) ^ (c << 5) ^ d, 0x9e3779b1) >>> (32 - SLOT_BITS);
-    const { cachedNames: names, cachedSpecs } = this;
-    const at = slot << 2;
-    if (names[at] === a && names[at + 1] === b && names[at + 2] === c && names[at + 3] === d) return cachedSpecs[slot];
-    const { spec, subcommands } = this.lookUp(command);
-    if (spec !== undefined && subcommands === undefined) {
-      names.set([a, b, c, d], at);
-      cachedSpecs[slot] = spec;
-    }
-    return spec;
-  }
-
-  /** The entry for its name, with the spec of its subcommand if it has one. */
-  private lookUp(command: Command): Entry {
+  /** `spec` is undefined for a command that no server knows and that does not look like a module's. */
+  lookUp(command: Command): { spec: CommandSpec | undefined; hasSubcommands: boolean } {
     const word = wordAt(command, 0);
     const { spec, subcommands } = this.entries.get(word) ?? { spec: this.learnModuleCommand(word) };
     const subcommand = subcommands && command.count > 1 ? subcommands.get(wordAt(command, 1)) : undefined;
-    return { spec: subcommand ?? spec, subcommands };
+    return { spec: subcommand ?? spec, hasSubcommands: subcommands !== undefined };
   }
 
   /** Modules name their commands `PREFIX.NAME`. Their ids follow those of COMMANDS. */
@@ -143,7 +111,7 @@ let defaultTable: CommandTable | undefined;
 /** As a server without `rename-command` finds it. */
 export function findByOriginalName(command: Command): CommandSpec | undefined {
   defaultTable ??= new CommandTable();
-  return defaultTable.find(command);
+  return defaultTable.lookUp(command).spec;
 }
 
 /** A Command from arguments at hand; text is taken as UTF-8. Its name must be known. */

@@ -1,24 +1,26 @@
-/** Turns a log (framer.ts) into opcodes, following its databases and transactions as a server's loader does. */
+/**
+ * Turns a log into opcodes, following its databases and transactions as a server's loader does. Most commands come
+ * framed from the index (command-index.ts). Any other record is framed here (framer.ts), and all are judged here.
+ */
 
 import { parseInteger } from '../../bytes/numbers.js';
 import { Slice } from '../../bytes/slice.js';
 import { plural, quote } from '../../bytes/text.js';
 import type { Cursor } from '../../io/cursor.js';
-import { Command, type CommandSpec } from '../../model/command.js';
+import { Command, type CommandSpec, ROW_HEADER } from '../../model/command.js';
 import type { Fault, FindingCode } from '../../model/finding.js';
 import type { LoadSettings } from '../../model/server.js';
 import type { Sink } from '../../model/sink.js';
 import { DatabaseRange } from '../load-rules.js';
+import { CommandIndex } from './command-index.js';
 import { CommandTable, commandNamed, findByOriginalName, fitsArity } from './command-table.js';
 import { knownModule } from './commands.js';
 import { Framer, HASH, SHORT } from './framer.js';
 
 const SELECT = commandNamed('SELECT');
 const MULTI = commandNamed('MULTI');
-/** How many commands are framed before the first is emitted, so that a sink can see what is coming. */
-export const BATCH = 128;
-/** Only the first of a batch can be larger, so only it can come to hold much memory. */
-const LARGEST_BATCHED = 4096;
+/** A log with fewer commands than this is read sooner than the index is loaded. */
+const FEWEST_INDEXED = 1000;
 
 /** Why reading stopped at the record under the cursor. Offsets count from the start of the file. */
 export interface Stop {
@@ -35,6 +37,7 @@ interface LogReaderOptions {
   /** Hears of faults in commands that are well framed. Such a command is not emitted if the fault is an error. */
   report: (fault: Fault) => void;
   settings?: LoadSettings;
+  isUnindexed?: boolean;
 }
 
 export class AofReader {
@@ -56,7 +59,12 @@ export class AofReader {
   private readonly table: CommandTable;
   private readonly databases: DatabaseRange;
   private readonly framer = new Framer();
-  private readonly batch = [this.command];
+  private readonly isIndexed: boolean;
+  /** One Command serves all that the framer finds, and another all rows of the index. */
+  private readonly framed = this.command;
+  private readonly indexed = new Command(SELECT);
+  /** By the number that the index gives a name, for those names that alone decide it. */
+  private specs: (CommandSpec | undefined)[] = [];
   private readonly text = new Slice();
   /** Where the MULTI that is open ends. */
   private bodyStart = 0;
@@ -64,8 +72,9 @@ export class AofReader {
 
   constructor(
     private readonly cursor: Cursor,
-    { sink, report, settings = {} }: LogReaderOptions,
+    { sink, report, settings = {}, isUnindexed }: LogReaderOptions,
   ) {
+    this.isIndexed = !isUnindexed;
     this.sink = sink;
     this.report = report;
     this.settings = settings;
@@ -88,56 +97,64 @@ export class AofReader {
 
   /** Reads every whole record in the window, and leaves the cursor at the first that is not. */
   read(): Stop {
-    const { cursor, framer, batch } = this;
+    const { cursor, framer, framed } = this;
     const { buffer, end } = cursor;
+    CommandIndex.shared?.forget();
     for (;;) {
       const at = cursor.position;
-      if (at < end && buffer[at] === HASH) {
-        const next = framer.annotation(buffer, at, end, this.text);
-        if (next < 0) return this.stop(next);
-        this.sink.annotation(this.text, cursor.base + at);
-        cursor.mark = cursor.position = next;
-        continue;
-      }
-      const count = this.frameBatch();
-      if (count < 0) return this.stop(count);
-      for (let i = 0; i < count; i++) {
-        const command = batch[i];
-        this.command = command;
-        this.accept(command);
-        cursor.mark = cursor.position += command.size;
-      }
+      const isAnnotation = at < end && buffer[at] === HASH;
+      if (!isAnnotation && this.readIndexed()) continue;
+      const next = isAnnotation ? framer.annotation(buffer, at, end, this.text) : framer.frame(buffer, at, end, framed);
+      if (next < 0) return this.stop(next);
+      if (isAnnotation) this.sink.annotation(this.text, cursor.base + at);
+      else this.acceptFramed(next - at);
+      cursor.mark = cursor.position = next;
     }
   }
 
-  /** Returns how many commands it framed, or else why it could not. Anything unusual is left to be the first of a batch. */
-  private frameBatch(): number {
-    const { framer, batch } = this;
-    const { buffer, end, position } = this.cursor;
-    let [last] = batch;
-    let at = framer.frame(buffer, position, end, last);
-    if (at < 0) return at;
-    this.place(last, position, at);
-    let count = 1;
-    for (; count < BATCH && !framer.irregular; count++) {
-      if (count === batch.length) batch.push(new Command(SELECT));
-      const command = batch[count];
-      const next = framer.frame(buffer, at, Math.min(end, at + LARGEST_BATCHED), command);
-      if (next < 0 || framer.irregular) {
-        framer.irregular = false;
-        break;
-      }
-      this.place(command, at, next);
-      last = last.following = command;
-      at = next;
+  /** Reads the commands that the index vouches for, and returns whether there were any. */
+  private readIndexed(): boolean {
+    if (!this.isIndexed || (this.commands < FEWEST_INDEXED && !CommandIndex.shared)) return false;
+    const { cursor, indexed: command } = this;
+    const index = CommandIndex.load();
+    const count = index.fill(cursor);
+    if (this.specs.length === 0) this.specs = new Array(index.nameLimit).fill(undefined);
+    const { rows } = index;
+    const { specs } = this;
+    this.command = command;
+    command.buffer = cursor.buffer;
+    command.bounds = rows;
+    for (let row = 0, following = count - 1; following >= 0; following--) {
+      const name = rows[row + 1];
+      command.count = rows[row];
+      command.first = row + ROW_HEADER;
+      row = command.first + 2 * command.count;
+      const next = rows[row - 1] + 2;
+      command.offset = cursor.offset;
+      command.size = next - cursor.position;
+      command.following = following;
+      this.accept(command, specs[name] ?? this.learn(name, command));
+      cursor.mark = cursor.position = next;
     }
-    last.following = undefined;
-    return count;
+    return count > 0;
   }
 
-  private place(command: Command, start: number, end: number): void {
-    command.offset = this.cursor.base + start;
-    command.size = end - start;
+  private learn(name: number, command: Command): CommandSpec | undefined {
+    const { spec, hasSubcommands } = this.table.lookUp(command);
+    if (name !== 0 && !hasSubcommands) this.specs[name] = spec;
+    return spec;
+  }
+
+  private acceptFramed(size: number): void {
+    const { framer, framed: command } = this;
+    this.command = command;
+    command.offset = this.cursor.offset;
+    command.size = size;
+    if (framer.irregular) {
+      framer.irregular = false;
+      this.warn('aof-irregular', 'A count or size line is not as a server writes it, though a server reads it.');
+    }
+    this.accept(command, this.table.lookUp(command).spec);
   }
 
   private stop(outcome: number): Stop {
@@ -151,12 +168,8 @@ export class AofReader {
     };
   }
 
-  private accept(command: Command): void {
-    if (this.framer.irregular) {
-      this.framer.irregular = false;
-      this.warn('aof-irregular', 'A count or size line is not as a server writes it, though a server reads it.');
-    }
-    const spec = this.table.find(command) ?? this.findDisabled(command);
+  private accept(command: Command, found: CommandSpec | undefined): void {
+    const spec = found ?? this.findDisabled(command);
     if (spec === undefined) {
       const name = quote(command.argument(0), 40) + (command.count > 1 ? ` ${quote(command.argument(1), 40)}` : '');
       this.fail('aof-unknown-command', `No server knows the command ${name}.`);

@@ -234,7 +234,7 @@ export class CommandSearch {
 
   private knownName(): string | undefined {
     const { command } = this;
-    const spec = this.table.find(command) ?? findByOriginalName(command);
+    const spec = this.table.lookUp(command).spec ?? findByOriginalName(command);
     if (!spec) return undefined;
     command.spec = spec;
     return fitsArity(command) ? spec.name : undefined;

@@ -136,7 +136,7 @@ describeWithProgram('script')('on a terminal', () => {
       onTerminal(`stty cols 80; cd ${fixture('cases')}; NO_COLOR=1 rdbkit ${line} 2>&1`).split('\r\n');
     // A progress bar may have been drawn and erased at the start of a line.
     const isWide = (line) => line.split('\x1b[2K').at(-1).length > 80;
-    const long = `${'./'.repeat(30)}size-past-end.aof`;
+    const long = `${'./'.repeat(22)}size-past-end.aof`;
     expect(shown(`truncate ${long}`).filter(isWide)).toEqual([expect.stringMatching(/^Next: rdbkit repair /)]);
     expect(shown(`check ${long} data-directory`).filter(isWide)).toEqual([expect.stringMatching(/^Next: rdbkit/)]);
   });

@@ -18,12 +18,12 @@ async function save(server) {
   return scratchCopy(path.join(server.dir, 'dump.rdb'));
 }
 
-/** Zeroes 1 KiB in the middle, and returns the records that it overlaps. */
+/** Zeroes the records that overlap 1 KiB in the middle, and returns them. */
 async function damage(file) {
   const bytes = fs.readFileSync(file);
-  const start = bytes.length >> 1;
-  const hit = (await outline(bytes)).filter((record) => record.end > start && record.start < start + 1024);
-  fs.writeFileSync(file, zeroed(bytes, start, 1024));
+  const middle = bytes.length >> 1;
+  const hit = (await outline(bytes)).filter(({ start, end }) => end > middle && start < middle + 1024);
+  fs.writeFileSync(file, zeroed(bytes, hit[0].start, hit.at(-1).end - hit[0].start));
   return hit;
 }
 
@@ -83,7 +83,7 @@ describeWithServer('filling from another source', () => {
 
   describe('a multi-part log', () => {
     /** 400 counters in the base. The log adds to each, and makes new keys. A snapshot is saved at three moments. */
-    async function history() {
+    async function history(lastWrites = ['SET all done']) {
       const server = await startServer({ appendonly: 'yes' });
       await run(
         server,
@@ -93,9 +93,9 @@ describeWithServer('filling from another source', () => {
       // Saved by another server, so that it is no byte-for-byte copy of the base.
       const saved = { start: await save(await loadInServer(await save(server))) };
       const writes = (from) => range(200).flatMap((i) => [`SET new:${from + i} ${i}`, `INCR counter:${from + i}`]);
-      await run(server, writes(0));
+      await run(server, [...writes(0), 'SET half done']);
       saved.middle = await save(server);
-      await run(server, [...writes(200), 'DEL new:0']);
+      await run(server, [...writes(200), 'DEL new:0', ...lastWrites]);
       saved.end = await save(server);
       const digest = await server.digest();
       await server.stop();
@@ -114,10 +114,24 @@ describeWithServer('filling from another source', () => {
       },
     );
 
+    test('has a value at the edge of the damage put right by a later snapshot', async () => {
+      const { dir, saved, digest, part } = await history();
+      const bytes = fs.readFileSync(part('base.rdb'));
+      fs.writeFileSync(part('base.rdb'), zeroed(bytes, (await outline(bytes))[200].end - 1, 1024));
+      expect(await digestOf((await salvagePath(dir, { with: [saved.end] })).output)).toEqual(digest);
+    });
+
     test('without its base is made whole by the snapshot beside it', async () => {
       const { dir, saved, digest, part } = await history();
       fs.rmSync(part('base.rdb'));
       expect(await digestOf((await salvagePath(dir, { with: [saved.end] })).output)).toEqual(digest);
+    });
+
+    test('names a key whose last write the source may lack, and leaves it as it was salvaged', async () => {
+      const { dir, saved, part } = await history([]);
+      fs.rmSync(part('base.rdb'));
+      const { output, doubtfulKeys } = await salvagePath(dir, { with: [saved.end] });
+      expect([keysOf(doubtfulKeys), (await valuesOf(output))['counter:399']]).toEqual([['counter:399'], '1']);
     });
 
     test('without its increment gets the keys that it made, and hears of values that cannot be dated', async () => {
@@ -125,7 +139,7 @@ describeWithServer('filling from another source', () => {
       fs.rmSync(part('incr.aof'));
       const notes = [];
       const { filledKeys } = await salvagePath(dir, { with: [saved.end], onNote: (note) => notes.push(note) });
-      expect([filledKeys.length, notes]).toEqual([399, [expect.stringMatching(/other values for 400 keys/)]]);
+      expect([filledKeys.length, notes]).toEqual([401, [expect.stringMatching(/other values for 400 keys/)]]);
     });
 
     test('with a gap among its commands gets their effects from a later snapshot', async () => {

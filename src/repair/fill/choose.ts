@@ -18,6 +18,8 @@ export interface Losses {
   inLog: boolean;
   /** Whether the key is named as lost, or as having lost a write. */
   names(db: number, name: Slice): boolean;
+  /** Whether it was kept, but may be wrong. */
+  doubts(db: number, name: Buffer): boolean;
 }
 
 export interface Choice {
@@ -30,6 +32,7 @@ export interface Choice {
 interface Candidate {
   entry: KeyHistory;
   db: number;
+  name: Buffer;
   isNamed: boolean;
   /** By the time of the damaged snapshot. */
   hadExpired: boolean;
@@ -87,7 +90,13 @@ export async function chooseKeys(
     if (entry.firstWrite > 0) inSource.set(entry, digest);
     if (entry.final !== ABSENT) agreement += digest === entry.final ? 1 : -1;
     if (digest === entry.final) return;
-    candidates.push({ entry, db, isNamed: losses.names(db, name), hadExpired: expireAt < (savedAt ?? 0) });
+    candidates.push({
+      entry,
+      db,
+      name: name.copy(),
+      isNamed: losses.names(db, name),
+      hadExpired: expireAt < (savedAt ?? 0),
+    });
   });
   const { counts } = await readDataset(source, digests, readingOptions(job, 'comparing'));
 
@@ -101,7 +110,7 @@ export async function chooseKeys(
   const hidesKeys = mayHideKeys(history, candidates);
 
   let undecided = 0;
-  const placeOf = ({ entry, db, isNamed, hadExpired }: Candidate): Choice['place'] | undefined => {
+  const placeOf = ({ entry, db, name, isNamed, hadExpired }: Candidate): Choice['place'] | undefined => {
     if (hadExpired && !isNamed) return undefined;
     const sweep = history.lastSweep(db);
     const firstWrite = Math.min(entry.firstWrite || Infinity, sweep || Infinity);
@@ -109,8 +118,12 @@ export async function chooseKeys(
     const mayBeLost = losses.inSnapshot && entry.inSnapshot === ABSENT && (isNamed || hidesKeys(db));
     if (mayBeLost && !entry.isOverwritten && history.lastFlush(db) === 0) {
       if (firstWrite >= lacks) return 'before';
-      return isNamed || hasAllWrites ? 'after' : undefined;
+      if (isNamed || hasAllWrites) return 'after';
+      if (entry.lastWrite < lacks)
+        job.account.doubt(db, name, `${source.path} has another value, which may be the right one`);
+      return undefined;
     }
+    if (history.commands > 0 && isLater && hasAllWrites && losses.doubts(db, name)) return 'after';
     if (!losses.inLog || isOlder || !hasAllWrites) return undefined;
     // A log without a snapshot may begin with a rewrite, all of which an older source agrees with.
     if (entry.final === ABSENT || (isLater && (savedAt !== undefined || isNamed))) return 'after';

@@ -27,16 +27,23 @@ export interface Filled {
 function lossesOf(
   input: Input,
   parts: readonly Salvaged[],
-  { snapshotSize }: History,
+  { snapshotSize, commands }: History,
   { account }: SalvageJob,
 ): Losses {
   const base = input.manifest?.entries.find(({ type }) => type === 'base')?.file;
-  const losses = { inSnapshot: false, inLog: false, names: account.isLost.bind(account) };
+  const doubtful = new Set(account.lists.doubtfulKeys.map(({ db, key }) => `${db} ${key}`));
+  const losses: Losses = {
+    inSnapshot: false,
+    inLog: false,
+    names: (db, name) => account.isLost(db, name),
+    doubts: (db, name) => doubtful.has(`${db} ${toText(name)}`),
+  };
+  const isSnapshotAlone = snapshotSize > 0 && commands === 0 && !parts[0].original.isLog;
   // Offsets count in the damaged file, where the snapshot is longer by its gaps.
   let snapshotEnd = snapshotSize;
   for (const { file, start, end } of account.lists.gaps.toSorted((a, b) => a.start - b.start)) {
     const isFirstPart = file === parts[0].original.name;
-    const isInSnapshot = isFirstPart ? start < snapshotEnd : file === base;
+    const isInSnapshot = isSnapshotAlone || (isFirstPart ? start < snapshotEnd : file === base);
     if (isInSnapshot) snapshotEnd += end - start;
     losses[isInSnapshot ? 'inSnapshot' : 'inLog'] = true;
   }

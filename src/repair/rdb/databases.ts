@@ -95,11 +95,12 @@ function judge(
   const missing = left - run.keys;
   const excess =
     Math.max(-missing, expiring + run.expiring - stated.expiring) - unsure - (run.isBetweenGaps ? run.repeats : 0);
-  // A long run that is only just too long is more likely to hold old keys than to be another database.
-  if (excess > run.keys / 8) return mayBeOld && excess < stated.keys ? 'unsure' : 'later';
   // Missing bytes leave a gap that is smaller than they were.
   const room = Math.max(run.start - hole.start - hole.memberBytes, hole.isFilled ? 0 : BLOCK_SIZE);
   const leastSize = keys < LEAST_SAMPLE ? SMALLEST_KEY : SMALLEST_SHARE * Math.exp(logSizes / keys);
+  // A long run that is only just too long is more likely to hold old keys than to be another database. So is one after
+  // a count that may be old, if the gap has no room for the rest of that count.
+  if (excess > run.keys / 8) return mayBeOld && left * leastSize > room ? 'unsure' : 'later';
   const unexplained = missing - run.keysAhead;
   const hasMissingBytes = !hole.isFilled && unexplained * leastSize > room;
   const mayAllBeLost = left * leastSize <= room || (hasMissingBytes && run.keys + run.keysAhead <= 4 * unexplained);
@@ -144,7 +145,7 @@ export function assignDatabases(
     if (select && run === selects[next]) {
       next++;
       // An old block at the start of a file has no first seam.
-      const mayBeOld = run.before?.isFilled === false && (run.isBetweenGaps || run.end < BLOCK_SIZE);
+      const mayBeOld = run.before?.isFilled === false && (run.isBetweenGaps || run.end < 4 * BLOCK_SIZE);
       tally = { ...tallyOf(select.db, select.stated), mayBeOld };
       hole = undefined;
       if (select.stated) stated.set(select.db, (stated.get(select.db) ?? 0) + select.stated.keys);

@@ -15,11 +15,31 @@ function copy(source: usize, target: usize, length: usize): void {
 }
 
 /**
+ * Only the control bytes are read, which is all that a check needs. Whether a literal or a repeat comes next cannot be
+ * predicted, so nothing here branches on it.
+ */
+function isValid(from: usize, end: usize, size: u64): bool {
+  let done: u64 = 0;
+  let faults: i64 = 0;
+  while (from < end) {
+    const control = load<u8>(from) as i32;
+    const isRepeat = (31 - control) >> 31;
+    const isLong = (0xdf - control) >> 31;
+    const distance = (((control & 31) << 8) | load<u8>(from + 1 - isLong)) + 1;
+    faults |= (done as i64) - (distance & isRepeat);
+    done += ((control + 1) & ~isRepeat) + (((control >> 5) + 2) & isRepeat) + (load<u8>(from + 1) & isLong);
+    from += 2 - isLong + (control & ~isRepeat);
+  }
+  return from === end && done === size && faults >= 0;
+}
+
+/**
  * Whether the bytes from `from` to `end` are valid and expand to exactly `size`. They are written to `output`, which
- * lies after them, unless it is 0; then only the control bytes are read, which is all that a check needs.
+ * lies after them, unless it is 0.
  */
 export function expand(from: usize, end: usize, output: usize, size: f64): bool {
   const limit = size as u64;
+  if (output === 0) return inline.always(isValid(from, end, limit));
   let done: u64 = 0;
   while (from < end) {
     const control = load<u8>(from) as usize;
@@ -28,7 +48,7 @@ export function expand(from: usize, end: usize, output: usize, size: f64): bool 
       const length = control + 1;
       done += length;
       if (length >= end - from || done > limit) return false;
-      if (output) inline.always(copy(from + 1, target, length));
+      inline.always(copy(from + 1, target, length));
       from += length + 1;
     } else {
       const isLong = control >= 0xe0;
@@ -38,7 +58,7 @@ export function expand(from: usize, end: usize, output: usize, size: f64): bool 
       if (from > end || (distance as u64) > done) return false;
       done += length;
       if (done > limit) return false;
-      if (output) inline.always(copy(target - distance, target, length));
+      inline.always(copy(target - distance, target, length));
     }
   }
   return done === limit;

@@ -59,8 +59,12 @@ export function isDistinct(pack: usize, count: i32, stride: i32): bool {
 
 const MOST_DIGITS: usize = 19;
 
+/** The last score that was text: its digits, and how many of them follow the point. */
+export let digits: u64 = 0;
+export let places: i32 = 0;
+
 /** A score to within a few units in its last place; NaN unless it is an integer or a plain decimal. */
-function roughScore(pack: usize, row: usize): f64 {
+export function roughScore(pack: usize, row: usize): f64 {
   const start = load<i32>(row);
   if (start === NARROW) return load<i32>(row, 4) as f64;
   if (start === WIDE) return load<i64>(pack + load<i32>(row, 4)) as f64;
@@ -68,16 +72,18 @@ function roughScore(pack: usize, row: usize): f64 {
   const isNegative = load<u8>(pack + start) === 0x2d;
   const from = pack + start + (isNegative as usize);
   if (from >= end || end - from > MOST_DIGITS + 1) return Number.NaN;
-  let digits: u64 = 0;
+  let sum: u64 = 0;
   let point: usize = 0;
   for (let at = from; at < end; at++) {
     const digit = (load<u8>(at) as u64) - 0x30;
-    if (digit < 10) digits = digits * 10 + digit;
+    if (digit < 10) sum = sum * 10 + digit;
     else if (load<u8>(at) === 0x2e && point === 0 && at > from) point = at;
     else return Number.NaN;
   }
   if (point === 0 && end - from > MOST_DIGITS) return Number.NaN;
-  const magnitude = (digits as f64) / load<f64>(POWERS_OF_TEN + ((point ? end - point - 1 : 0) << 3));
+  digits = sum;
+  places = point ? ((end - point - 1) as i32) : 0;
+  const magnitude = (sum as f64) / load<f64>(POWERS_OF_TEN + (places << 3));
   return isNegative ? -magnitude : magnitude;
 }
 

@@ -1,9 +1,10 @@
 /**
- * Vouches for the packed container in the string last read (src/formats/rdb/packed/ has the layouts). Each function
- * returns how many entries it has, or 0 unless it is valid. Those of a listpack or ziplist are left in ROWS.
+ * Vouches for the packed container in the string last read (src/formats/rdb/packed/ has the layouts). A count of
+ * 0 means that it is not valid. The entries of a listpack or ziplist are left in ROWS.
  */
 import { index, NARROW, OUTCOME, ROW_COUNT, ROWS, WIDE } from '../listpack';
 import { text, textSize } from './cursor';
+import { TYPE_LIST_QUICKLIST, TYPE_SET_INTSET, TYPE_ZSET_ZIPLIST } from './types';
 
 const END_BYTE: u8 = 0xff;
 
@@ -12,7 +13,7 @@ function isFramed(headerSize: usize): bool {
 }
 
 /** A backlen on which servers disagree is left to the reader, which notes its form. */
-export function listpackEntries(): i32 {
+function listpackEntries(): i32 {
   if (!inline.always(isFramed(6))) return 0;
   const last = (textSize - 1) as u32;
   const count = index(text, 6, last);
@@ -39,7 +40,7 @@ function decodeZiplistEntry(pack: usize, at: u32, row: usize): u32 {
   return at + 1 + (first === 0xe0 ? 8 : width);
 }
 
-export function ziplistEntries(): i32 {
+function ziplistEntries(): i32 {
   if (!isFramed(10)) return 0;
   const pack = text;
   const last = (textSize - 1) as u32;
@@ -57,11 +58,11 @@ export function ziplistEntries(): i32 {
   return load<u32>(pack, 4) === last - previousSize && count === (load<u16>(pack, 8) as i32) ? count : 0;
 }
 
-function memberAt(at: usize, width: usize): i64 {
+export function memberAt(at: usize, width: usize): i64 {
   return width === 2 ? load<i16>(at) : width === 4 ? load<i32>(at) : load<i64>(at);
 }
 
-export function intsetEntries(): i32 {
+function intsetEntries(): i32 {
   const width = load<u32>(text);
   const count = load<u32>(text, 4);
   if ((width !== 2 && width !== 4 && width !== 8) || count >= 0xffff || 8 + width * count !== (textSize as u32))
@@ -71,4 +72,10 @@ export function intsetEntries(): i32 {
     if (inline.always(memberAt(at, width)) <= inline.always(memberAt(at - width, width))) return 0;
   }
   return count;
+}
+
+/** How many entries the container has, which is of the kind that this type of value uses. */
+export function entriesOf(type: u32): i32 {
+  if (type === TYPE_SET_INTSET) return intsetEntries();
+  return type >= TYPE_ZSET_ZIPLIST && type <= TYPE_LIST_QUICKLIST ? ziplistEntries() : inline.always(listpackEntries());
 }

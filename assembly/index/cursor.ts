@@ -31,7 +31,7 @@ export const SKIP: i32 = 0;
 export const CHECK: i32 = 1;
 export const OPEN: i32 = 2;
 
-const DIGITS_END: usize = memory.data(32) + 16;
+const DIGITS_END: usize = memory.data(48) + 32;
 
 export function enterWindow(from: usize, to: usize, room: usize): void {
   state = GOING;
@@ -108,18 +108,21 @@ function readCompressed(use: i32): void {
   textSize = isGoing() ? (plainSize as usize) : 0;
 }
 
-/** An integer stands for its decimal text. */
 function readInteger(first: u32): void {
-  let value: i32 = 0;
-  if (first === 0xc0) value = load<i8>(take(1));
-  else if (first === 0xc1) value = load<i16>(take(2));
-  else if (first === 0xc2) value = load<i32>(take(4));
+  if (first === 0xc0) openInteger(load<i8>(take(1)));
+  else if (first === 0xc1) openInteger(load<i16>(take(2)));
+  else if (first === 0xc2) openInteger(load<i32>(take(4)));
   else doubt();
+}
+
+/** Makes `text` the integer's digits, which are what it stands for. */
+export function openInteger(value: i64): void {
   let from = DIGITS_END;
-  let rest = abs(value) as u32;
+  let rest = abs(value) as u64;
   do {
-    store<u8>(--from, 0x30 + (rest % 10));
-    rest /= 10;
+    const next = rest / 10;
+    store<u8>(--from, 0x30 + rest - 10 * next);
+    rest = next;
   } while (rest > 0);
   if (value < 0) store<u8>(--from, 0x2d);
   text = from;

@@ -5,25 +5,9 @@
  * So it may be stricter than the reader, and must never be more lenient. src/formats/rdb/record-index.ts reads the rows.
  */
 import { FINGERPRINTS, fingerprint, MOST_NAMES, NAMES_SIZE } from '../fingerprints';
-import {
-  at,
-  doubt,
-  enterRecord,
-  enterWindow,
-  isGoing,
-  OPEN,
-  readByte,
-  readLength,
-  readString,
-  take,
-  text,
-  textSize,
-} from './cursor';
+import { at, doubt, enterRecord, enterWindow, isGoing, OPEN, readString, text, textSize } from './cursor';
+import { expireAt, frequency, idleSeconds, readPrefixes } from './prefixes';
 import { blobEntries, blobSize, mayBeCommon, readValue } from './values';
-
-const IDLE: u32 = 248;
-const FREQ: u32 = 249;
-const EXPIRETIME_MS: u32 = 252;
 
 /** The members of a row, by their offsets. Positions count from the first record. -1 stands for none. */
 const EXPIRE_AT = 0;
@@ -40,30 +24,6 @@ const RECORD_SIZE = 40;
 
 export const RECORDS: usize = memory.data(RECORD_SIZE * MOST_NAMES, 8);
 
-/** Reads the expiry and the like, and returns the type byte after them. */
-function readPrefixes(row: usize): u32 {
-  store<f64>(row, -1, EXPIRE_AT);
-  store<i32>(row, -1, IDLE_SECONDS);
-  store<i32>(row, -1, FREQUENCY);
-  let byte = inline.always(readByte());
-  if (byte === EXPIRETIME_MS) {
-    const time = load<u64>(inline.always(take(8)));
-    if (time >> 53) doubt();
-    store<f64>(row, time as i64 as f64, EXPIRE_AT);
-    byte = inline.always(readByte());
-  }
-  if (byte === IDLE) {
-    const seconds = readLength();
-    if (seconds >> 31) doubt();
-    store<i32>(row, seconds as i32, IDLE_SECONDS);
-    byte = readByte();
-  } else if (byte === FREQ) {
-    store<i32>(row, readByte(), FREQUENCY);
-    byte = readByte();
-  }
-  return byte;
-}
-
 /**
  * Indexes the records that start from `from` to before `stop`, in a window that ends at `end`, and returns how many
  * rows it left. The fingerprints of their names are in FINGERPRINTS, and `state` says why it stopped.
@@ -74,8 +34,11 @@ export function indexRecords(from: usize, stop: usize, end: usize, scratch: usiz
   for (; count < MOST_NAMES && at < stop; count++) {
     const row = RECORDS + RECORD_SIZE * count;
     inline.always(enterRecord());
-    const type = inline.always(readPrefixes(row));
+    const type = inline.always(readPrefixes());
     if (!mayBeCommon(type)) doubt();
+    store<f64>(row, expireAt as f64, EXPIRE_AT);
+    store<i32>(row, idleSeconds, IDLE_SECONDS);
+    store<i32>(row, frequency, FREQUENCY);
     store<u32>(row, at - 1 - from, TYPE_POSITION);
 
     readString(OPEN);

@@ -2,6 +2,7 @@
 
 import { grouped, plural } from '../bytes/text.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
+import type { Resources } from '../io/job.js';
 import { isClosedPipe } from '../io/system-error.js';
 import type { Source } from '../load/input/input.js';
 import { withInput } from '../load/input/open.js';
@@ -10,7 +11,8 @@ import type { Sink } from '../model/sink.js';
 import { DUMP_FORMATS, type Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
 import { disputeWarnings } from '../replay/disputes.js';
-import { JsonWriter } from '../report/dump/json.js';
+import { Batcher } from '../report/dump/batcher.js';
+import { openWriter } from '../report/dump/formats.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
 export interface DumpReport {
@@ -24,27 +26,19 @@ interface Writer {
   finish(): void;
 }
 
-/** The other formats' code is loaded only if it is used. */
-async function openWriter(out: ByteWriter, options: Options<'dump'> & { now: number }): Promise<Writer> {
+async function openSink(out: ByteWriter, options: Options<'dump'>, resources: Resources): Promise<Writer> {
   const { format = 'json', target, settings, onNote } = options;
-  if (format === 'resp') {
-    const [{ AofWriter }, { LossNotes }] = await Promise.all([
-      import('../formats/aof/writer.js'),
-      import('../formats/loss.js'),
-    ]);
-    const losses = new LossNotes();
-    const finish = (): void => {
-      for (const note of losses.notes()) onNote?.(note);
-    };
-    return { sink: new AofWriter(out, { target, settings, onLoss: losses.onLoss }), finish };
-  }
-  if (format === 'csv') {
-    return { sink: (await import('../report/dump/csv.js')).csvWriter(out, target), finish() {} };
-  }
-  if (format !== 'json' && format !== 'jsonl')
+  if (!DUMP_FORMATS.includes(format))
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
-  const sink = new JsonWriter(out, format);
-  return { sink, finish: () => sink.finish() };
+  const batcher = new Batcher(out, await openWriter(out, { format, target, settings }), resources);
+  if (format !== 'resp') return { sink: batcher, finish: () => batcher.finish() };
+  const [{ Fit }, { LossNotes }] = await Promise.all([import('../formats/fit.js'), import('../formats/loss.js')]);
+  const losses = new LossNotes();
+  const finish = (): void => {
+    batcher.finish();
+    for (const note of losses.notes()) onNote?.(note);
+  };
+  return { sink: new Fit(batcher, { form: 'commands', target, onLoss: losses.onLoss }), finish };
 }
 
 /** If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
@@ -59,7 +53,7 @@ export function dump(
     const destination = await openReport(output, [input], options);
     const out = new ByteWriter(destination);
     const reading = { ...options, now: options.now ?? Date.now() };
-    const { sink, finish } = await openWriter(out, reading);
+    const { sink, finish } = await openSink(out, options, input.resources);
     try {
       const { keys, failedCommands, failures, disputes } = await readDataset(input, sink, reading);
       Object.assign(report, { keys, failedCommands });

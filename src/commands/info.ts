@@ -102,7 +102,7 @@ export function info(source: Source, options: Options<'info'> = {}): Promise<Inf
   return withInput(source, { ...options, ...asAtStartup(config?.files) }, async (input) => {
     const inventory = new Inventory(options.now ?? Date.now());
     const reading = { ...options, settings: config?.settings, serverFiles: config?.files };
-    const inspection = await inspect(input, inventory, reading);
+    const inspection = await inspect(input, inventory, { ...reading, counter: inventory });
     const neighbours = hasNeighbours(input)
       ? await (await import('../load/neighbours.js')).reviewNeighbours(input, inspection, inventory, reading)
       : [];

@@ -14,6 +14,9 @@ export interface Compressor extends Destination {
   end(): Promise<void>;
 }
 
+/** A block that has been filled, or chunks that are being made elsewhere. */
+type Piece = { block: Buffer; length: number } | AsyncIterable<Buffer>;
+
 const BLOCK_SIZE = 1 << 20;
 const SPARE_BLOCKS = 8;
 
@@ -25,10 +28,12 @@ export class ByteWriter {
   buffer: Buffer = Buffer.allocUnsafeSlow(BLOCK_SIZE);
   words = wordsOf(this.buffer);
   position = 0;
-  private full: { block: Buffer; length: number }[] = [];
+  /** How many earlier drains may still be writing when `drain` returns. */
+  backlog = 0;
+  private readonly full: Piece[] = [];
   private readonly spare: Buffer[] = [];
   private retired = 0;
-  private writing: Promise<void> = Promise.resolve();
+  private readonly writes: Promise<void>[] = [];
 
   /** Without a destination it is a scratch buffer, emptied by `take`. */
   constructor(private readonly destination?: Destination) {}
@@ -77,6 +82,22 @@ export class ByteWriter {
     this.position = source.copyTo(this.buffer, this.words, this.position);
   }
 
+  /** As `bytes`, but it fills each block, so the bytes may be parted. */
+  stream(source: Buffer, start: number, end: number): void {
+    for (let at = start; at < end; ) {
+      this.reserve(1);
+      const copied = source.copy(this.buffer, this.position, at, end);
+      at += copied;
+      this.position += copied;
+    }
+  }
+
+  /** Keeps a place for chunks that are still to come. It is for a writer with a destination, and `size` omits them. */
+  insert(chunks: AsyncIterable<Buffer>): void {
+    if (this.position > 0) this.nextBlock(0);
+    this.full.push(chunks);
+  }
+
   get isEmpty(): boolean {
     return this.position === 0 && this.full.length === 0;
   }
@@ -84,9 +105,10 @@ export class ByteWriter {
   /** Hands over, borrowed and in order, what has been written since it was last empty. */
   take(visit: (bytes: Buffer) => void): void {
     if (this.full.length > 0) {
-      for (const { block, length } of this.full.splice(0)) {
-        visit(block.subarray(0, length));
-        this.recycle(block);
+      for (const piece of this.full.splice(0)) {
+        if (!('block' in piece)) continue;
+        visit(piece.block.subarray(0, piece.length));
+        this.recycle(piece.block);
       }
     }
     visit(this.buffer.subarray(0, this.position));
@@ -102,23 +124,28 @@ export class ByteWriter {
   /** Waits for the previous full blocks to be written and starts on the new ones, so that writing overlaps work. */
   async drain(): Promise<void> {
     if (this.full.length === 0) return;
-    await this.writing;
-    this.writing = this.write(this.full.splice(0));
-    // A failure surfaces at the next drain or flush.
-    this.writing.catch(() => {});
+    const { writes } = this;
+    // A write that has failed stays in the list, so that its failure surfaces at every later drain or flush.
+    for (; writes.length > this.backlog; writes.shift()) await writes[0];
+    const writing = this.write(writes.at(-1), this.full.splice(0));
+    writing.catch(() => {});
+    writes.push(writing);
   }
 
   /** Writes everything, and waits for it. */
   async flush(): Promise<void> {
     if (this.position > 0) this.nextBlock(0);
     await this.drain();
-    await this.writing;
+    await this.writes.at(-1);
   }
 
-  private async write(blocks: { block: Buffer; length: number }[]): Promise<void> {
-    for (const { block, length } of blocks) {
-      await this.destination?.write(block.subarray(0, length));
-      this.recycle(block);
+  private async write(earlier: Promise<void> | undefined, pieces: Piece[]): Promise<void> {
+    if (earlier) await earlier;
+    for (const piece of pieces) {
+      if ('block' in piece) {
+        await this.destination?.write(piece.block.subarray(0, piece.length));
+        this.recycle(piece.block);
+      } else for await (const chunk of piece) await this.destination?.write(chunk);
     }
   }
 

@@ -1,5 +1,6 @@
 /** The counts that every report gives: keys by database and type, commands, modules, and who wrote the file. */
 
+import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import { toText } from '../bytes/text.js';
 import { isRestore, modulesIn } from '../formats/aof/command-content.js';
@@ -10,7 +11,7 @@ import { isRequired } from '../formats/rdb/values/module.js';
 import type { Command } from '../model/command.js';
 import type { Key, KeyType } from '../model/key.js';
 import { parseVersion, type Server, type SnapshotHeader } from '../model/server.js';
-import { type ModuleAux, Sink } from '../model/sink.js';
+import { type KeyCounter, type ModuleAux, Sink } from '../model/sink.js';
 
 export interface DatabaseCount {
   db: number;
@@ -30,7 +31,7 @@ const MOST_AUX_FIELDS = 64;
 const LONGEST_AUX_TEXT = 200;
 
 /** Counts what passes, without looking inside values. Keys are those of the snapshot; commands are not replayed. */
-export class Counts extends Sink {
+export class Counts extends Sink implements KeyCounter {
   header: SnapshotHeader | undefined;
   /** The first value of each aux field, by its name in lower case. */
   readonly auxFields = new Map<string, string>();
@@ -84,16 +85,20 @@ export class Counts extends Sink {
     this.libraries.push(libraryName(source) ?? '');
   }
 
-  override keyEnd(key: Key): void {
-    if (key.integrity === 'incomplete') return;
-    const database = this.current?.db === key.db ? this.current : this.enter(key.db);
+  countKey(db: number, type: KeyType, expireAt: Int64 | undefined): void {
+    const database = this.current?.db === db ? this.current : this.enter(db);
     this.keys++;
     database.keys++;
-    if (key.expireAt !== undefined) {
+    if (expireAt !== undefined) {
       database.expiring++;
-      if (key.expireAt < this.now) database.expired++;
+      if (expireAt < this.now) database.expired++;
     }
-    this.countOf(key.type).keys++;
+    this.countOf(type).keys++;
+  }
+
+  override keyEnd(key: Key): void {
+    if (key.integrity === 'incomplete') return;
+    this.countKey(key.db, key.type, key.expireAt);
     if (key.module) this.modules.add(key.module.name);
     if (key.metadata) for (const { name } of key.metadata.filter(isRequired)) this.modules.add(name);
   }

@@ -10,7 +10,7 @@ import { Feed } from '../io/feed.js';
 import type { JobOptions, Resources } from '../io/job.js';
 import { errorAt, type Fault, isError } from '../model/finding.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
-import type { Sink } from '../model/sink.js';
+import type { KeyCounter, Sink } from '../model/sink.js';
 import type { Resync } from './diagnosis/resync.js';
 import type { Part } from './input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from './input/sniff.js';
@@ -21,6 +21,8 @@ export interface PartOptions extends JobOptions {
   activity?: string;
   /** The file has been read before and has no repeated key, so the table that finds those can be spared. */
   isRereading?: boolean;
+  /** If the sink would do nothing with a snapshot's keys but give them to this. */
+  counter?: KeyCounter;
   /** Read every record without the index, which changes no result. It is for the tests that show so. */
   isUnindexed?: boolean;
 }
@@ -179,9 +181,17 @@ export class PartScan {
       if (fault.code === 'rdb-checksum-mismatch') this.mismatch = fault;
       else this.report(fault);
     };
-    const { settings, isRereading: ignoreRepeats, isUnindexed } = this.options;
+    const { settings, isRereading: ignoreRepeats, isUnindexed, counter } = this.options;
     const { feed, sink } = this;
-    return new RdbReader(feed.cursor, { header, sink, report, settings, ignoreRepeats, isIndexed: !isUnindexed });
+    return new RdbReader(feed.cursor, {
+      header,
+      sink,
+      report,
+      settings,
+      ignoreRepeats,
+      counter,
+      isIndexed: !isUnindexed,
+    });
   }
 
   /** Reads to the snapshot's end, or failing that to the log behind it. Undefined if neither is found. */
@@ -194,6 +204,8 @@ export class PartScan {
     for (;;) {
       let outcome = await this.readOn(reader);
       if (outcome === 'more' && reader.stopWaiting()) outcome = await this.readOn(reader);
+      // The window is about to move, and the sink may hold stored records.
+      await this.sink.drain();
       const { mismatch } = this;
       this.mismatch = undefined;
       if (outcome === 'end' && !reader.hasGap && !mismatch) return 'end';

@@ -18,7 +18,8 @@
  * keys in any order of databases, then the commands that could not be folded into keys.
  *
  * A sink need not have a value decoded to use it. If `key.stored` is set at `keyStart`, it holds the key's bytes as its
- * snapshot has them, until `keyEnd`. The sink may copy or compare those and decline the value, which then costs nothing.
+ * snapshot has them. The sink may copy or compare those and decline the value, which then costs nothing. The bytes stay
+ * in their buffer until the next `drain`, so records that lie side by side can be taken in one piece.
  *
  * - It is set for the common keys of a snapshot, up to 8 MiB each, however the input comes in chunks. Any other key comes
  *   without it, so every sink must also be able to do without.
@@ -34,7 +35,7 @@
 import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import type { Command } from './command.js';
-import type { Item, Key, ModuleType } from './key.js';
+import type { Item, Key, KeyType, ModuleType } from './key.js';
 import type { SnapshotHeader } from './server.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from './stream.js';
 
@@ -48,6 +49,11 @@ export interface ModuleAux extends ModuleType {
 export interface SlotImport {
   job: Buffer;
   ranges: [first: number, last: number][];
+}
+
+/** For a job that needs no more of a whole key than this. A reader may then call it in place of the key's opcodes. */
+export interface KeyCounter {
+  countKey(db: number, type: KeyType, expireAt: Int64 | undefined): void;
 }
 
 /** Ignores every opcode; a subclass overrides those it needs. */

@@ -10,7 +10,7 @@ import { type Cursor, NEED_MORE, type Steps } from '../../io/cursor.js';
 import type { Fault } from '../../model/finding.js';
 import { Key, StoredRecord } from '../../model/key.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
-import type { Sink } from '../../model/sink.js';
+import type { KeyCounter, Sink } from '../../model/sink.js';
 import { DatabaseRange, libraryName } from '../load-rules.js';
 import { rdbHas } from '../releases.js';
 import { crc64 } from './crc64.js';
@@ -39,6 +39,8 @@ interface ReaderOptions {
   ignoreRepeats?: boolean;
   /** Use the index. The cursor must be a Feed's, and the caller must call `stopWaiting` when that runs dry. */
   isIndexed?: boolean;
+  /** Takes most keys of the index in place of the sink. */
+  counter?: KeyCounter;
 }
 
 function describeKey(name: Slice, db: number): string {
@@ -80,6 +82,7 @@ export class RdbReader {
   private readonly libraries = new Set<string>();
   private readonly repeats: RepeatFinder | undefined;
   private readonly index: RecordIndex | undefined;
+  private readonly counter: KeyCounter | undefined;
   private readonly stored: StoredRecord;
   /** The offsets of the last records for whose end the index has waited, and has waited in vain. */
   private awaited = -1;
@@ -93,7 +96,7 @@ export class RdbReader {
   /** The cursor stands after the header. */
   constructor(
     private readonly cursor: Cursor,
-    { header, sink, report, settings = {}, ignoreRepeats, isIndexed }: ReaderOptions,
+    { header, sink, report, settings = {}, ignoreRepeats, isIndexed, counter }: ReaderOptions,
   ) {
     this.header = header;
     this.sink = sink;
@@ -105,6 +108,7 @@ export class RdbReader {
       ? undefined
       : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)));
     this.index = isIndexed ? new RecordIndex(cursor, this.keyName, header) : undefined;
+    this.counter = counter;
     this.stored = new StoredRecord(header);
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
@@ -138,6 +142,17 @@ export class RdbReader {
     // The window is about to move.
     else if (this.named) this.key.name.assign(this.key.name);
     return outcome;
+  }
+
+  /** Reads one key from a window that holds only whole `StoredRecord`s. */
+  readStored(): void {
+    const { cursor } = this;
+    this.recordStart = cursor.offset;
+    let byte = cursor.byte();
+    while (this.readKeyAttribute(byte)) byte = cursor.byte();
+    this.value.isVouched = true;
+    this.readKey(byte, this.types[byte] as ValueType);
+    if (this.steps?.next().done) this.finishKey();
   }
 
   /** No more bytes will come. Returns whether the index was waiting for some, so that `read` can now get further. */
@@ -210,21 +225,20 @@ export class RdbReader {
     repeats?.settle();
     const count = index.fill(this.db);
     const repeated = repeats?.noteIndexed(count) ?? [];
-    for (let row = 0; row < count; row++) {
-      index.read(row, this.key, this.stored);
-      if (repeated.length > 0 && repeated.includes(row))
-        this.report(repeatedKey(this.key.name, this.db, this.recordStart));
-      this.readVouchedKey();
-      // Only the last row can reach past a pause.
-      if (this.steps !== undefined) return 'short';
-      this.recordStart = cursor.offset;
-    }
+    if (this.counter && repeated.length === 0) index.count(count, this.db, this.types, this.counter);
+    else for (let row = 0; row < count; row++) this.readRow(index, row, repeated.length > 0 && repeated.includes(row));
+    // Only the last row can reach past a pause.
+    if (this.steps !== undefined) return 'short';
+    this.recordStart = cursor.offset;
     if (index.next === 'short') this.awaited = cursor.offset;
     return index.next;
   }
 
-  private readVouchedKey(): void {
-    const { cursor, stored, value } = this;
+  private readRow(index: RecordIndex, row: number, isRepeat: boolean): void {
+    const { cursor, key, stored, value } = this;
+    this.recordStart = cursor.offset;
+    index.read(row, key, stored);
+    if (isRepeat) this.report(repeatedKey(key.name, this.db, this.recordStart));
     const type = this.types[stored.typeByte] as ValueType;
     this.openKey(stored.typeByte, type);
     value.isVouched = true;

@@ -5,9 +5,11 @@
 import type { Cursor } from '../../io/cursor.js';
 import type { Key, StoredRecord } from '../../model/key.js';
 import type { SnapshotHeader } from '../../model/server.js';
+import type { KeyCounter } from '../../model/sink.js';
 import { lazy } from './kernel.js';
 import type { StoredString } from './primitives.js';
 import { Unpacker } from './unpacker.js';
+import type { ValueType } from './value-types.js';
 
 /** A row, in 32-bit words, of which the first two are the expiry as a double. See assembly/index/records.ts. */
 const IDLE_SECONDS = 2;
@@ -63,6 +65,19 @@ export class RecordIndex {
     this.origin = origin;
     this.next = state === SHORT ? 'short' : state === DOUBT ? 'doubt' : 'more';
     return count;
+  }
+
+  /** Counts the keys of all the rows, and moves the cursor past them. */
+  count(rows: number, db: number, types: readonly (ValueType | undefined)[], counter: KeyCounter): void {
+    const { cursor, origin } = this;
+    const { words, doubles } = this.table;
+    for (let at = 0; at < ROW_WORDS * rows; at += ROW_WORDS) {
+      const { type } = types[cursor.buffer[origin + words[at + TYPE_POSITION]]] as ValueType;
+      if (doubles[at >> 1] < 0) counter.countKey(db, type, undefined);
+      else counter.countKey(db, type, doubles[at >> 1]);
+      cursor.position = origin + words[at + END_POSITION];
+    }
+    cursor.commit();
   }
 
   /** Fills in what the row says of the record at the cursor, and moves the cursor to its value. */

@@ -1,7 +1,7 @@
 /**
  * The memory of the kernel that reads snapshots (assembly/unpack.ts). It has two areas: `input` holds
  * a copy of part of the reader's window, and `output` the string last expanded. Both are reused by the next string,
- * whichever reader meets it, so a sink must not read a snapshot or a payload between `keyStart` and `keyEnd`.
+ * whichever reader meets it, so only through `aside` may a sink read a snapshot or a payload between `keyStart` and `keyEnd`.
  */
 import { PROCESS_SEED } from '../../bytes/fingerprint.js';
 import type { Cursor } from '../../io/cursor.js';
@@ -37,6 +37,7 @@ const READ_AHEAD = 64 * 1024;
 const SHARED_SIZE = 16 << 20;
 
 let shared: Unpacker | undefined;
+let spare: Unpacker | undefined;
 
 export class Unpacker {
   readonly kernel: Exports;
@@ -70,6 +71,16 @@ export class Unpacker {
   static get shared(): Unpacker {
     shared ??= new Unpacker(SHARED_SIZE, SHARED_SIZE);
     return shared;
+  }
+
+  /** Runs `read` with a second instance as the shared one, so that a reader which is under way is not disturbed. */
+  static aside(read: () => void): void {
+    [shared, spare] = [spare, shared];
+    try {
+      read();
+    } finally {
+      [shared, spare] = [spare, shared];
+    }
   }
 
   /** A very large string gets an instance that goes away with it. */

@@ -10,7 +10,6 @@ import { Slice } from '../../bytes/slice.js';
 import { ByteWriter } from '../../io/byte-writer.js';
 import type { Key } from '../../model/key.js';
 import type { Server } from '../../model/server.js';
-import type { Sink } from '../../model/sink.js';
 import { Estimator } from '../stats/estimator.js';
 import { hasBase64Prefix, PIECE, writeBase64 } from './json-text.js';
 import { JsonValue } from './json-value.js';
@@ -40,7 +39,7 @@ function needsGuard({ buffer, start, end }: Slice): boolean {
 }
 
 /** The sink that writes the rows. Their estimates of memory are for `target`. */
-export function csvWriter(out: ByteWriter, target: Server | undefined): Sink {
+export function csvWriter(out: ByteWriter, target: Server | undefined): Estimator {
   const writer = new CsvWriter(out);
   return new Estimator(target, (_, { usage }) => (writer.estimatedMemory = usage), writer);
 }

@@ -1,0 +1,163 @@
+/**
+ * Stands before a dump's writer, and gathers the keys that come with their stored records into batches. A batch goes to
+ * a worker thread if one has room for it, and is otherwise written here. Either way its text keeps its place.
+ */
+import { copyBytes } from '../../bytes/bytes.js';
+import { Slice } from '../../bytes/slice.js';
+import type { ByteWriter } from '../../io/byte-writer.js';
+import { CHUNK_SIZE } from '../../io/content.js';
+import type { Resources } from '../../io/job.js';
+import { usableCores } from '../../io/pool/cores.js';
+import { type Running, startTask } from '../../io/pool/pool.js';
+import type { Command } from '../../model/command.js';
+import type { Key } from '../../model/key.js';
+import { OutlineRelay } from '../../model/relay.js';
+import { type BatchOrigin, BatchWriter, WRITE_BATCHES } from './batch-writer.js';
+import type { DumpWriter } from './formats.js';
+
+/** In bytes of stored records. */
+export interface BatchSizes {
+  /** How much of a dump goes by before batches, and then threads, repay their start. */
+  batchesFrom: number;
+  threadsFrom: number;
+  /** A batch ends once it has this much. One that is cut off at less than a quarter is not worth sending. */
+  batch: number;
+}
+
+const SIZES: BatchSizes = { batchesFrom: 256 << 10, threadsFrom: 8 << 20, batch: CHUNK_SIZE / 2 };
+/** A larger one is streamed, so that its text need not be held. */
+const LARGEST_RECORD = CHUNK_SIZE / 2;
+/** The first thread cannot index fast enough for more. */
+const MOST_WORKERS = 4;
+/** How many batches a worker may have whose text is still to be written. */
+const MOST_OPEN = 5;
+
+interface Worker extends Running<BatchOrigin, 'end'> {
+  open: number;
+  origin?: BatchOrigin;
+}
+
+export class Batcher extends OutlineRelay {
+  /** How many batches have gone to other threads. */
+  sent = 0;
+  private readonly own: BatchWriter;
+  private readonly workers: Worker[] = [];
+  private readonly records = Buffer.allocUnsafeSlow(CHUNK_SIZE);
+  /** The batch's size, and the end of it that still lies in the reader's window. */
+  private size = 0;
+  private readonly run = new Slice();
+  private seen = 0;
+  private hasAskedForWorkers = false;
+  /** That of the writer's last key, if it was stored and nothing has been written since. */
+  private origin: BatchOrigin | undefined;
+  private isBatched = false;
+
+  constructor(
+    private readonly out: ByteWriter,
+    private readonly writer: DumpWriter,
+    private readonly resources: Resources,
+    private readonly sizes = SIZES,
+  ) {
+    super(writer.sink);
+    this.own = new BatchWriter(out, writer);
+  }
+
+  override keyStart(key: Key): boolean {
+    const { stored, db, size } = key;
+    const { origin, run, sizes } = this;
+    const follows = origin !== undefined && origin.db === db && origin.header === stored?.header;
+    this.isBatched = follows && size <= LARGEST_RECORD && this.seen >= sizes.batchesFrom;
+    if (stored) this.seen += size;
+    if (stored && this.isBatched) {
+      if (stored.buffer !== run.buffer || stored.start !== run.end)
+        this.endRun().set(stored.buffer, stored.start, stored.start);
+      run.end = stored.end;
+      this.size += size;
+      if (this.size >= sizes.batch) this.endBatch();
+      return false;
+    }
+    this.endBatch();
+    if (stored && !follows) this.origin = { header: stored.header, db };
+    else if (origin?.db !== db) this.origin = undefined;
+    return this.next.keyStart(key);
+  }
+
+  override keyEnd(key: Key): void {
+    if (!this.isBatched) this.next.keyEnd(key);
+  }
+
+  override library(source: Slice): void {
+    this.endBatch();
+    this.next.library(source);
+  }
+
+  override command(command: Command): void {
+    this.endBatch();
+    this.origin = undefined;
+    this.next.command(command);
+  }
+
+  override drain(): Promise<void> {
+    this.endRun();
+    return this.next.drain();
+  }
+
+  finish(): void {
+    this.endBatch();
+    this.writer.finish?.();
+  }
+
+  private endRun(): Slice {
+    const { run } = this;
+    copyBytes(run.buffer, run.start, run.end, this.records, this.size - run.length);
+    run.start = run.end;
+    return run;
+  }
+
+  private endBatch(): void {
+    const { origin, size, sizes } = this;
+    if (size === 0 || !origin) return;
+    this.endRun();
+    const bytes = this.records.subarray(0, size);
+    this.size = 0;
+    const isWorthSending = size >= sizes.batch / 4;
+    if (isWorthSending && !this.hasAskedForWorkers && this.seen >= sizes.threadsFrom) this.startWorkers();
+    const worker = isWorthSending && this.workers.find(({ open, input }) => open < MOST_OPEN && input.hasRoom);
+    if (worker) this.send(worker, bytes, origin);
+    else this.own.write(bytes, origin);
+  }
+
+  private send(worker: Worker, bytes: Buffer, origin: BatchOrigin): void {
+    void worker.input.send({ bytes, note: origin === worker.origin ? undefined : origin });
+    worker.origin = origin;
+    worker.open++;
+    this.sent++;
+    this.out.insert(textFrom(worker));
+  }
+
+  /** Nothing waits for them. */
+  private startWorkers(): void {
+    this.hasAskedForWorkers = true;
+    const count = Math.min(usableCores() - 1, MOST_WORKERS);
+    for (let i = 0; i < count; i++) {
+      const starting = startTask(WRITE_BATCHES, this.writer.setup());
+      starting.then(
+        (running) => running && this.workers.push({ ...running, open: 0 }),
+        () => {},
+      );
+      this.resources.defer(async () => (await starting)?.stop());
+    }
+    this.out.backlog = MOST_OPEN * count;
+  }
+}
+
+/** The text of the worker's next batch. */
+async function* textFrom(worker: Worker): AsyncIterableIterator<Buffer> {
+  for (let isLast = false; !isLast; ) {
+    const { done, value } = await worker.output.next();
+    if (done) throw new Error('A worker thread stopped before its last batch.');
+    isLast = value.note === 'end';
+    yield value.bytes;
+  }
+  worker.open--;
+}

@@ -249,6 +249,8 @@ export const OPTIONS = {
   dump: {
     /** The default is `json`. */
     format: oneOf(DUMP_FORMATS, 'json (the default), jsonl, csv or resp'),
+    /** After the keys, give each search index as the FT.CREATE that makes it. */
+    indexes: option('switch', 'Add each search index, as its FT.CREATE'),
     output: flagOnly(output),
     /** Replace the output if it is a file that exists. */
     overwrite,
@@ -385,6 +387,8 @@ export const OPTIONS = {
   },
 
   keys: {
+    /** After the keys, yield each search index. */
+    indexes: option('switch', 'Add each search index'),
     /** Unix milliseconds. */
     now,
     /** Drop the keys, fields and members that have expired by `now`, and the keys that this leaves empty. */

@@ -11,6 +11,7 @@ import type { Sink } from '../model/sink.js';
 import { DUMP_FORMATS, type Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
 import { disputeWarnings } from '../replay/disputes.js';
+import { IndexCollector } from '../replay/indexes.js';
 import { Batcher } from '../report/dump/batcher.js';
 import { openWriter } from '../report/dump/formats.js';
 import { openReport, type ReportOutput } from '../write/report.js';
@@ -41,6 +42,17 @@ async function openSink(out: ByteWriter, options: Options<'dump'>, resources: Re
   return { sink: new Fit(batcher, { form: 'commands', target, onLoss: losses.onLoss }), finish };
 }
 
+function withIndexes({ sink, finish }: Writer, { onNote }: Options<'dump'>): Writer {
+  const collector = new IndexCollector(sink, onNote);
+  return {
+    sink: collector,
+    finish() {
+      collector.finish();
+      finish();
+    },
+  };
+}
+
 /** If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
 export function dump(
   source: Source,
@@ -48,12 +60,17 @@ export function dump(
   options: Options<'dump'> = {},
 ): Promise<DumpReport> {
   return withInput(source, options, async (input) => {
+    if (options.indexes && options.format === 'csv')
+      throw new RdbkitError('usage', 'CSV has a row for each key, and no place for an index.', {
+        remedy: 'Use --indexes with the format json, jsonl or resp.',
+      });
     const report = { keys: 0, failedCommands: 0 };
     let damage: RdbkitError | undefined;
     const destination = await openReport(output, [input], options);
     const out = new ByteWriter(destination);
     const reading = { ...options, now: options.now ?? Date.now() };
-    const { sink, finish } = await openSink(out, options, input.resources);
+    const writer = await openSink(out, options, input.resources);
+    const { sink, finish } = options.indexes ? withIndexes(writer, options) : writer;
     try {
       const { keys, failedCommands, failures, disputes } = await readDataset(input, sink, reading);
       Object.assign(report, { keys, failedCommands });

@@ -20,7 +20,7 @@ const FLAGS = {
   check: `allow-torn-tail now json junit config ${POLICY}`,
   repair: 'dry-run allow-loss max-loss with keep-partial in-place keep-old json config',
   info: 'json now config',
-  dump: `${FILTERS} ${REPLAY} ${OUTPUT} format skip-expired now target config`,
+  dump: `${FILTERS} ${REPLAY} ${OUTPUT} format indexes skip-expired now target config`,
   log: 'command json allow-torn-tail db key exclude slots config',
   stats: `${FILTERS} ${REPLAY} top separator depth target skip-expired now json html overwrite no-replay config`,
   diff: `${FILTERS} format json limit ignore-expiry expiry-tolerance skip-expired now target allow-torn-tail max-memory
@@ -45,7 +45,7 @@ test('the exports', () => {
 test("the library's options", () => {
   expect([...new Set(Object.keys(OPTIONS).flatMap((name) => [...checksOf(name).keys()]))].sort()).toEqual(
     words(`allowLoss allowTornTail baseSize baseline command compress config db depth dropFunctions dropModules dryRun exclude
-      expiryTolerance format html ifNeeded ignoreExpiry inPlace keepDaily keepExpired keepHourly keepPartial key limit
+      expiryTolerance format html ifNeeded ignoreExpiry inPlace indexes keepDaily keepExpired keepHourly keepPartial key limit
       maxAge maxLoss maxMemory maxShrink minKeys minSize now onConflict onNote onProgress output overwrite patch
       percentage replay requireChecksum requireKey separator signal skipCommand skipExpired skipOffset slots strict
       target top type untilOffset untilTime keepOld with`),

@@ -2,6 +2,7 @@
 
 import type { Int64 } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
+import { decodeValue } from '../../formats/modules/index.js';
 import { iterate, type Producer } from '../../io/iterate.js';
 import type { Source } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
@@ -11,9 +12,11 @@ import { Sink } from '../../model/sink.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../../model/stream.js';
 import type { Given } from '../../options.js';
 import { readDataset } from '../../replay/dataset.js';
+import { IndexCollector } from '../../replay/indexes.js';
 import { acceptOptions } from '../options.js';
+import { type Decoded, toDecoded } from './decoded.js';
 
-export type KeysOptions = Given<'keys'>;
+export type KeysOptions = Given<'keys'> & { indexes?: false };
 
 interface Values {
   string: Buffer;
@@ -30,7 +33,7 @@ interface Values {
   pathhash: Opaque;
 }
 
-/** A value that only a server can interpret: what the snapshot holds, and the commands that a log then applied to it. */
+/** A value as its module saved it: what the snapshot holds, and the commands that a log then applied to it. */
 interface Opaque {
   module?: ModuleType;
   items: Item[];
@@ -39,8 +42,25 @@ interface Opaque {
 
 /** `type` tells what `value` is. Times are Unix milliseconds. */
 export type KeyRecord = {
-  [Type in keyof Values]: { db: number; key: Buffer; type: Type; expireAt?: Int64; value: Values[Type] };
+  [Type in keyof Values]: {
+    db: number;
+    key: Buffer;
+    type: Type;
+    expireAt?: Int64;
+    value: Values[Type];
+    /** What a module's value means, if its type is known and no command of the module follows it. */
+    decoded?: Decoded;
+  };
 }[keyof Values];
+
+/** A search index. `value` is the FT.CREATE that makes it, and `commands` then add its aliases and synonyms. */
+export interface IndexRecord {
+  db: number;
+  type: 'index';
+  name: Buffer;
+  value: Buffer[];
+  commands: Buffer[][];
+}
 
 class Collector extends Sink {
   private isSet = false;
@@ -50,7 +70,7 @@ class Collector extends Sink {
   private groups: StreamGroup[] = [];
   private state: (StreamState & { idmp?: StreamIdmp }) | undefined;
 
-  constructor(private readonly out: Producer<KeyRecord>) {
+  constructor(private readonly out: Producer<KeyRecord | IndexRecord>) {
     super();
   }
 
@@ -95,9 +115,12 @@ class Collector extends Sink {
 
   override keyEnd(key: Key): void {
     const { db, name, type, expireAt, integrity } = key;
+    const decoded = this.commands.length === 0 && decodeValue(key.module, this.elements as Item[]);
     const value = this.takeValue(key);
+    if (integrity !== 'whole') return;
     // The opcode grammar ties the value's shape to the type.
-    if (integrity === 'whole') this.out.push({ db, key: name.copy(), type, expireAt, value } as KeyRecord);
+    const record = { db, key: name.copy(), type, expireAt, value } as KeyRecord;
+    this.out.push(decoded ? { ...record, decoded: toDecoded(decoded) } : record);
   }
 
   override drain(): Promise<void> {
@@ -114,9 +137,16 @@ class Collector extends Sink {
 }
 
 /** The keys of the dataset, each whole in memory; a log is replayed first. On damage it yields the sound keys before it, and throws. */
-export function keys(source: Source, options: KeysOptions = {}): AsyncGenerator<KeyRecord, void, void> {
+export function keys(source: Source, options?: KeysOptions): AsyncGenerator<KeyRecord, void, void>;
+/** With `indexes`, the search indexes follow the keys. */
+export function keys(source: Source, options: Given<'keys'>): AsyncGenerator<KeyRecord | IndexRecord, void, void>;
+export function keys(source: Source, options: Given<'keys'> = {}): AsyncGenerator<KeyRecord | IndexRecord, void, void> {
   return iterate(async (producer) => {
     const reading = await acceptOptions('keys', options);
-    await withInput(source, reading, (input) => readDataset(input, new Collector(producer), reading));
+    const collector = new Collector(producer);
+    const search = reading.indexes ? new IndexCollector(collector, reading.onNote) : undefined;
+    await withInput(source, reading, (input) => readDataset(input, search ?? collector, reading));
+    for (const { db, name, create, additions } of search?.indexes ?? [])
+      producer.push({ db, type: 'index', name, value: create, commands: additions });
   });
 }

@@ -2,9 +2,12 @@
 
 import { Slice } from '../../bytes/slice.js';
 import { libraryName } from '../../formats/load-rules.js';
+import { openValue, type ValueFeed } from '../../formats/modules/index.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
 import type { Command } from '../../model/command.js';
-import { KEY_TYPES, type Key } from '../../model/key.js';
+import { type Item, KEY_TYPES, type Key } from '../../model/key.js';
+import { IndexCommand } from '../../replay/indexes.js';
+import { writeDecoded } from './decoded.js';
 import { writeJsonString } from './json-text.js';
 import { JsonValue } from './json-value.js';
 
@@ -21,6 +24,8 @@ export class JsonWriter extends JsonValue {
   private records = 0;
   private db = -1;
   private beforeKey = new Slice();
+  /** For a module's value whose meaning can be known. */
+  private decoding: ValueFeed | undefined = undefined;
 
   constructor(
     out: ByteWriter,
@@ -49,12 +54,29 @@ export class JsonWriter extends JsonValue {
       out.decimal(key.expireAt);
     }
     out.slice(VALUE);
+    this.decoding = key.module && openValue(key.module);
     return super.keyStart(key);
+  }
+
+  override item(item: Item): void {
+    super.item(item);
+    this.decoding?.push(item);
+  }
+
+  /** Only the module knows what the value is after it. */
+  override moduleCommand(command: Command): void {
+    super.moduleCommand(command);
+    this.decoding = undefined;
   }
 
   override keyEnd(key: Key): void {
     const { out } = this;
     super.keyEnd(key);
+    const decoded = key.integrity === 'whole' && this.decoding?.finish();
+    if (decoded) {
+      out.latin1(',"decoded":');
+      writeDecoded(out, decoded.value);
+    }
     this.writeExpiries(key.type === 'set' ? ',"memberExpireAt":{' : ',"fieldExpireAt":{');
     if (key.insertIndex !== undefined) out.latin1(`,"insertIndex":"${key.insertIndex}"`);
     if (key.idleSeconds !== undefined) out.latin1(`,"idleSeconds":${key.idleSeconds}`);
@@ -65,7 +87,11 @@ export class JsonWriter extends JsonValue {
 
   /** A module's command that belongs to no key, such as FT.CREATE. */
   override command(command: Command): void {
-    this.openRecord(Slice.of(`{"type":"command","db":${command.db},"value":`));
+    if (command instanceof IndexCommand) {
+      this.openRecord(Slice.of(`{"type":"index",${command.db === 0 ? '' : `"db":${command.db},`}"name":`));
+      writeJsonString(this.out, command.argument(1));
+      this.out.slice(VALUE);
+    } else this.openRecord(Slice.of(`{"type":"command","db":${command.db},"value":`));
     this.writeArguments(command);
     this.closeRecord();
   }

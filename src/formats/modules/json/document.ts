@@ -1,0 +1,135 @@
+/** A JSON document, kept as text so that its numbers keep their digits and its members their order. */
+
+import { constants, isUtf8 } from 'node:buffer';
+import { MAX_UINT64, MIN_INT64, toInt64 } from '../../../bytes/int64.js';
+import { badValue, type Damage } from '../../rdb/damage.js';
+import type { Part } from '../format.js';
+
+/** How many arrays and objects may lie one inside the other. */
+export const DEEPEST = 128;
+/** A longer document does not fit in a string, and stays opaque. */
+export const LONGEST = constants.MAX_STRING_LENGTH;
+
+export const tooDeep = (): Damage =>
+  badValue(`its document is nested more than ${DEEPEST} levels deep, and RedisJSON refuses to load that`);
+
+/** An integer is a bigint where a number would not be exact. */
+export type JsonData = null | boolean | number | bigint | string | JsonData[] | { [name: string]: JsonData };
+
+/** A scalar is its own text. */
+type Node = string | Node[] | Map<string, Node>;
+
+export class JsonDocument {
+  /** `text` is known to be JSON, nested no deeper than DEEPEST. */
+  constructor(readonly text: string) {}
+
+  /** Throws Damage if the bytes are not a document. */
+  static parse(source: Buffer): JsonDocument {
+    const text = utf8(source);
+    if (isTooDeep(text)) throw tooDeep();
+    try {
+      JSON.parse(text);
+    } catch {
+      throw badValue('its document is not valid JSON');
+    }
+    return new JsonDocument(text);
+  }
+
+  toData(): JsonData {
+    return dataOf(parseTree(this.text));
+  }
+
+  /** Each scalar and each empty container, with its JSONPath, in the one spelling that its value has. */
+  paths(): Part[] {
+    const parts: Part[] = [];
+    const visit = (node: Node, path: string): void => {
+      if (typeof node === 'string') parts.push(['path', path, spell(node)]);
+      else if (Array.isArray(node)) {
+        if (node.length === 0) parts.push(['path', path, '[]']);
+        for (const [index, child] of node.entries()) visit(child, `${path}[${index}]`);
+      } else {
+        if (node.size === 0) parts.push(['path', path, '{}']);
+        for (const [name, child] of node)
+          visit(child, /^[A-Za-z_]\w*$/.test(name) ? `${path}.${name}` : `${path}[${JSON.stringify(name)}]`);
+      }
+    };
+    visit(parseTree(this.text), '$');
+    return parts;
+  }
+}
+
+export function utf8(source: Buffer): string {
+  if (!isUtf8(source)) throw badValue('its document is not valid UTF-8');
+  return source.toString();
+}
+
+/** The shortest digits that read back the same, and that do not read as an integer: the modules tell 1.0 from 1. */
+export function floatText(value: number): string {
+  if (!Number.isFinite(value)) throw badValue('its document holds a number that is not finite');
+  const text = Object.is(value, -0) ? '-0' : String(value);
+  return /[.e]/.test(text) ? text : `${text}.0`;
+}
+
+/** The position just past the string that opens at `start`. */
+function endOfString(text: string, start: number): number {
+  for (let end = text.indexOf('"', start + 1); end >= 0; end = text.indexOf('"', end + 1)) {
+    let escapes = 0;
+    while (text[end - 1 - escapes] === '\\') escapes++;
+    if (escapes % 2 === 0) return end + 1;
+  }
+  return text.length;
+}
+
+function isTooDeep(text: string): boolean {
+  if (text.length <= 2 * DEEPEST) return false;
+  for (let at = 0, depth = 0; at < text.length; at++) {
+    const char = text[at];
+    if (char === '"') at = endOfString(text, at) - 1;
+    else if (char === ']' || char === '}') depth--;
+    else if ((char === '[' || char === '{') && ++depth > DEEPEST) return true;
+  }
+  return false;
+}
+
+/** JSON.parse would round the numbers. The text is valid, so commas and colons say nothing and are passed over. */
+function parseTree(text: string): Node {
+  const tokens = /[\s,:]*([[\]{}"]|[^\s,\]}]+)/y;
+  const next = (): string => {
+    const [, token] = tokens.exec(text) as RegExpExecArray;
+    if (token !== '"') return token;
+    const start = tokens.lastIndex - 1;
+    tokens.lastIndex = endOfString(text, start);
+    return text.slice(start, tokens.lastIndex);
+  };
+  const node = (first: string): Node => {
+    if (first === '[') {
+      const array: Node[] = [];
+      for (let token = next(); token !== ']'; token = next()) array.push(node(token));
+      return array;
+    }
+    if (first !== '{') return first;
+    const object = new Map<string, Node>();
+    for (let token = next(); token !== '}'; token = next()) object.set(JSON.parse(token), node(next()));
+    return object;
+  };
+  return node(next());
+}
+
+/** The modules keep an integer exact if it fits in 64 bits. */
+function integerOf(scalar: string): number | bigint | undefined {
+  if (!/^-?\d{1,20}$/.test(scalar)) return undefined;
+  const value = BigInt(scalar);
+  return value >= MIN_INT64 && value <= MAX_UINT64 ? toInt64(value) : undefined;
+}
+
+function spell(scalar: string): string {
+  if (scalar[0] === '"') return JSON.stringify(JSON.parse(scalar));
+  const number = Number(scalar);
+  return Number.isFinite(number) ? String(integerOf(scalar) ?? floatText(number)) : scalar;
+}
+
+function dataOf(node: Node): JsonData {
+  if (typeof node === 'string') return integerOf(node) ?? JSON.parse(node);
+  if (Array.isArray(node)) return node.map(dataOf);
+  return Object.fromEntries([...node].map(([name, child]) => [name, dataOf(child)]));
+}

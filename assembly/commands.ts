@@ -3,17 +3,19 @@
  * writes it. It explains nothing. At anything else it stops, and the reader (src/formats/aof/reader.ts) takes that
  * record. So it may be stricter than the reader, and must never be more lenient.
  *
- *   row = i32 count, i32 name, then for each of `count` arguments: i32 start, i32 end
+ *   row = i32 count, i32 name, i32 hash, then for each of `count` arguments: i32 start, i32 end
  *
  * `name` is a small number that stands for the bytes of the first argument for as long as the kernel lives, or 0.
+ * `hash` is that of the second, which is nearly always a key, as src/bytes/name-hash.ts defines it.
  */
 
 export const WINDOW_SIZE: i32 = 64 * 1024;
 /** A line or a name is read as words, which may reach this far past the window's end. */
 const SLACK = 16;
 export const WINDOW: usize = memory.data(WINDOW_SIZE + SLACK, 16);
-/** The densest log, `*1 $0` over and over, has 16 bytes of rows for every 10 of its own. */
-export const ROWS_SIZE: i32 = 2 * WINDOW_SIZE;
+/** The densest log, `*1 $0` over and over, has 20 bytes of rows for every 10 of its own. */
+export const ROWS_SIZE: i32 = 2 * WINDOW_SIZE + SLACK;
+const ROW_HEADER = 12;
 export const ROWS: usize = memory.data(ROWS_SIZE, 8);
 
 const STAR: u32 = 0x2a;
@@ -48,6 +50,26 @@ function nameAt(start: usize, size: u32): u32 {
   return slot + 1;
 }
 
+function mix(word: u32): u32 {
+  const once = word * 0x2c1b3c6d;
+  return (once ^ (once >>> 15)) * 0x297a2d39;
+}
+
+function absorb(hash: u32, words: u64): u32 {
+  return inline.always(mix(inline.always(mix(hash ^ (words as u32))) ^ ((words >>> 32) as u32)));
+}
+
+function hashAt(start: usize, size: u32, seed: u32): u32 {
+  let hash = seed ^ size;
+  let at = start;
+  let left = size;
+  for (; left > 8; left -= 8, at += 8) hash = inline.always(absorb(hash, load<u64>(at)));
+  // In two steps, since a shift by 64 is one by 0.
+  const beyond = ((-1 as u64) << (4 * left)) << (4 * left);
+  hash = inline.always(absorb(hash, load<u64>(at) & ~beyond));
+  return hash ^ (hash >>> 16);
+}
+
 /** The number on the line last passed. */
 let number: u32 = 0;
 
@@ -71,7 +93,7 @@ function passLine(start: usize, lead: u32): usize {
  * Indexes the window from position `from` to `to`, and returns how many rows there are. `origin` is added to the
  * positions in them.
  */
-export function indexCommands(from: usize, to: usize, origin: usize): i32 {
+export function indexCommands(from: usize, to: usize, origin: usize, seed: u32): i32 {
   const end = WINDOW + to;
   const shift = origin - WINDOW;
   // No line goes on through zeros, so only a size needs to be checked against the end.
@@ -83,7 +105,7 @@ export function indexCommands(from: usize, to: usize, origin: usize): i32 {
     at = inline.always(passLine(at, STAR));
     const count = number;
     if (at === 0 || count === 0) break;
-    let bounds = row + 8;
+    let bounds = row + ROW_HEADER;
     for (let left = count; left > 0; left--) {
       const start = inline.always(passLine(at, DOLLAR));
       at = start + number + 2;
@@ -92,9 +114,13 @@ export function indexCommands(from: usize, to: usize, origin: usize): i32 {
       store<u32>(bounds, at - 2 + shift, 4);
       bounds += 8;
     }
-    const name = load<u32>(row, 8) as usize;
+    const name = load<u32>(row, ROW_HEADER);
+    const key = load<u32>(row, ROW_HEADER + 8);
     store<u32>(row, count);
-    store<u32>(row, inline.always(nameAt(name - shift, load<u32>(row, 12) - (name as u32))), 4);
+    store<u32>(row, inline.always(nameAt((name as usize) - shift, load<u32>(row, ROW_HEADER + 4) - name)), 4);
+    if (count > 1) {
+      store<u32>(row, inline.always(hashAt((key as usize) - shift, load<u32>(row, ROW_HEADER + 12) - key, seed)), 8);
+    }
     row = bounds;
     rows++;
   }

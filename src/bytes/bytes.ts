@@ -60,11 +60,20 @@ export function partialWord(words: DataView, at: number, count: number): number 
   return words.getInt32(at, true) & MASKS[(count + 16) & 31];
 }
 
+/** A double carries any eight bytes exactly, but for those of a NaN. */
+function copyEight(source: DataView, from: number, target: DataView, to: number): void {
+  const eight = source.getFloat64(from, true);
+  if (!Number.isNaN(eight)) target.setFloat64(to, eight, true);
+  else {
+    target.setInt32(to, source.getInt32(from, true), true);
+    target.setInt32((to + 4) | 0, source.getInt32((from + 4) | 0, true), true);
+  }
+}
+
 export function copyWords(source: DataView, from: number, target: DataView, to: number, length: number): void {
   let done = 0;
   do {
-    target.setInt32((to + done) | 0, source.getInt32((from + done) | 0, true), true);
-    target.setInt32((to + done + 4) | 0, source.getInt32((from + done + 4) | 0, true), true);
+    copyEight(source, (from + done) | 0, target, (to + done) | 0);
     done = (done + 8) | 0;
   } while (done < length);
 }
@@ -73,10 +82,7 @@ export function copyWords(source: DataView, from: number, target: DataView, to: 
 export function copyExactly(source: DataView, from: number, target: DataView, to: number, length: number): void {
   const last = (length - 4) | 0;
   let done = 0;
-  for (; length - done > 8; done = (done + 8) | 0) {
-    target.setInt32((to + done) | 0, source.getInt32((from + done) | 0, true), true);
-    target.setInt32((to + done + 4) | 0, source.getInt32((from + done + 4) | 0, true), true);
-  }
+  for (; length - done > 8; done = (done + 8) | 0) copyEight(source, (from + done) | 0, target, (to + done) | 0);
   done = Math.min(done, last);
   target.setInt32((to + done) | 0, source.getInt32((from + done) | 0, true), true);
   target.setInt32((to + last) | 0, source.getInt32((from + last) | 0, true), true);

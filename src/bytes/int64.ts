@@ -40,7 +40,18 @@ export function readUint64BE(buffer: Buffer, at: number): Int64 {
 
 export function writeUint64BE(buffer: Buffer, at: number, value: Int64): void {
   if (typeof value === 'bigint') buffer.writeBigUInt64BE(value, at);
-  else buffer.writeUInt32BE(value >>> 0, buffer.writeUInt32BE(Math.floor(value / 2 ** 32), at));
+  else {
+    writeUint32BE(buffer, at, value / 2 ** 32);
+    writeUint32BE(buffer, at + 4, value);
+  }
+}
+
+/** Writes the whole part, modulo 2^32. Buffer's own method checks its arguments, which takes longer than the work. */
+function writeUint32BE(buffer: Buffer, at: number, value: number): void {
+  buffer[at] = value >> 24;
+  buffer[at + 1] = value >> 16;
+  buffer[at + 2] = value >> 8;
+  buffer[at + 3] = value;
 }
 
 /** The longest decimal text of a 64-bit integer, with its sign. */

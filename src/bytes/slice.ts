@@ -51,6 +51,15 @@ export class Slice {
     return this;
   }
 
+  /** As `set`, for a caller that has `wordsOf(buffer)` at hand and changes buffer often. */
+  setViewed(buffer: Buffer, words: DataView, start: number, end: number): this {
+    if (this.viewed !== buffer) {
+      this.viewed = buffer;
+      this.viewedWords = words;
+    }
+    return this.set(buffer, start, end);
+  }
+
   /** Becomes `length` bytes of the Slice's own storage, from `buffer[0]`, for the caller to fill. WORD_SLACK follows. */
   allocate(length: number): this {
     const room = length + WORD_SLACK;

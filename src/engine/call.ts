@@ -42,6 +42,7 @@ export class Call {
   private readonly nameSlice = new Slice();
   private readonly argSlice = new Slice();
   private readonly valueSlice = new Slice();
+  private readonly restSlices: Slice[] = [];
 
   constructor(
     readonly keyspace: Keyspace,
@@ -74,7 +75,7 @@ export class Call {
 
   /** Which of these keywords an argument is. */
   oneOf<Word extends string>(index: number, words: readonly Word[]): Word | undefined {
-    for (const word of words) if (this.command.is(index, word)) return word;
+    for (let i = 0; i < words.length; i++) if (this.command.is(index, words[i])) return words[i];
     return undefined;
   }
 
@@ -89,6 +90,14 @@ export class Call {
 
   value(index: number): Slice {
     return this.command.argument(index, this.valueSlice);
+  }
+
+  /** The arguments from `from` on, valid until the next call. */
+  rest(from: number): readonly Slice[] {
+    const { command, restSlices: slices } = this;
+    if (slices.length > command.count - from) slices.length = command.count - from;
+    for (let i = 0; from + i < command.count; i++) slices[i] = command.argument(from + i, slices[i]);
+    return slices;
   }
 
   /** Undefined if the argument is missing or no 64-bit integer. */
@@ -111,7 +120,16 @@ export class Call {
 
   /** The key that an argument names, or NONE. */
   key(index: number): Ref {
-    return this.database.find(this.name(index));
+    return this.database.find(this.name(index), this.command.hash(index));
+  }
+
+  /** Finds or adds. A new key has no value, and the handler must give it one. */
+  obtainKey(index: number): Ref {
+    return this.database.obtain(this.name(index), this.command.hash(index));
+  }
+
+  deleteKey(index: number): void {
+    this.database.delete(this.name(index), this.command.hash(index));
   }
 
   /** Like `key`, for a command that needs a string. */
@@ -150,19 +168,19 @@ export class Call {
     if (key !== NONE && database.inlineType(key) !== type) return false;
     const draft = this.keyspace.storage.inline.draft.reset();
     let fits = true;
-    for (let index = from; fits && index < this.count; index++) {
+    for (let index = from, { count } = this; fits && index < count; index++) {
       if (type === 'hash') fits = draft.add(this.arg(index), this.value(++index));
       else if (type !== 'zset') fits = draft.add(this.arg(index));
       else fits = draft.addScored(this.arg(index + 1), this.double(index++));
     }
     if (fits && key !== NONE) return database.appendInline(key, type);
-    if (fits) database.putInline(this.name(1), type);
+    if (fits) database.setInline(this.obtainKey(1), type);
     return fits;
   }
 
   /** Ends a command that removed something: a collection goes with its last member. */
   dropIfEmpty(index: number, collection: AnyCollection): Result {
-    if (collection.isEmpty) this.database.delete(this.name(index));
+    if (collection.isEmpty) this.deleteKey(index);
     return DONE;
   }
 }

@@ -78,14 +78,14 @@ export class Database extends Dict {
   /** Adds the draft to an inline key. Returns false, and changes nothing, if it does not fit. */
   appendInline(key: Ref, type: InlineType): boolean {
     const { entries, inline } = this.storage;
-    const block = inline.append(entries.value(key), type);
-    if (block !== NONE) entries.setValue(key, block, entries.form(key));
+    const before = entries.value(key);
+    const block = inline.append(before, type);
+    if (block !== before && block !== NONE) entries.setValue(key, block, entries.form(key));
     return block !== NONE;
   }
 
-  /** Replaces whatever has this name with the draft. */
-  putInline(name: Slice, type: InlineType, expireAt?: Int64): Ref {
-    const key = this.obtain(name);
+  /** Replaces whatever a key holds with the draft. */
+  setInline(key: Ref, type: InlineType, expireAt?: Int64): Ref {
     this.freeValue(key);
     this.entries.setValue(key, this.storage.inline.append(NONE, type), INLINE + INLINE_TYPES.indexOf(type));
     this.reset(key, expireAt);
@@ -108,12 +108,18 @@ export class Database extends Dict {
   /** Changes the bytes of a string key, or gives a new key its first. The rest of the key stays. */
   updateString(key: Ref, value: Slice): void {
     const { entries } = this;
-    entries.setValue(key, entries.arena.replace(entries.value(key), value));
+    const before = entries.value(key);
+    const block = entries.arena.replace(before, value);
+    if (block !== before) entries.setValue(key, block);
   }
 
   /** Replaces whatever has this name. */
   putString(name: Slice, value: Slice, expireAt?: Int64): Ref {
-    const key = this.obtain(name);
+    return this.setString(this.obtain(name), value, expireAt);
+  }
+
+  /** Replaces whatever a key holds. */
+  setString(key: Ref, value: Slice, expireAt?: Int64): Ref {
     if (!this.isString(key)) this.freeValue(key);
     this.updateString(key, value);
     this.reset(key, expireAt);
@@ -137,7 +143,8 @@ export class Database extends Dict {
   }
 
   setExpiry(key: Ref, expireAt: Int64 | undefined): void {
-    if (this.entries.expiry(key) !== undefined) this.expiring--;
+    if (this.entries.hasExpiry(key)) this.expiring--;
+    else if (expireAt === undefined) return;
     if (expireAt !== undefined) this.expiring++;
     this.entries.setExpiry(key, expireAt);
   }
@@ -159,9 +166,9 @@ export class Database extends Dict {
     for (let name = this.slots.anyIn(slot); name !== undefined; name = this.slots.anyIn(slot)) this.delete(name);
   }
 
-  override obtain(name: Slice): Ref {
+  override obtain(name: Slice, hash?: number): Ref {
     this.slots?.add(name);
-    return super.obtain(name);
+    return super.obtain(name, hash);
   }
 
   override free(): void {
@@ -197,7 +204,8 @@ export class Database extends Dict {
       collections[value]?.free();
       collections[value] = undefined;
       vacancies.push(value);
-    } else if (value !== NONE) entries.arena.free(value);
+    } else if (value === NONE) return;
+    else entries.arena.free(value);
     entries.setValue(key, NONE);
   }
 }

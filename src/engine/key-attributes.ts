@@ -59,7 +59,8 @@ export class KeyAttributes {
   }
 
   forget(entry: Ref): void {
-    if (this.entries.tag(entry) === RARE) this.rare.delete(entry);
-    this.entries.setTag(entry, PLAIN);
+    const tag = this.entries.tag(entry);
+    if (tag === RARE) this.rare.delete(entry);
+    if (tag !== PLAIN) this.entries.setTag(entry, PLAIN);
   }
 }

@@ -95,7 +95,8 @@ export class Loader extends Sink {
   override keyEnd(key: Key): void {
     const { collection, keyspace } = this;
     if (this.draft?.length) {
-      this.entry = keyspace.database(key.db).putInline(key.name, key.type as InlineType, key.expireAt);
+      const database = keyspace.database(key.db);
+      this.entry = database.setInline(database.obtain(key.name), key.type as InlineType, key.expireAt);
     } else if (collection?.isEmpty) collection.free();
     else if (collection !== undefined) {
       if (collection.type === 'array') collection.insertIndex = key.insertIndex;

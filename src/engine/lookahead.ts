@@ -8,6 +8,7 @@
  * but time.
  */
 
+import { hashOf } from '../bytes/name-hash.js';
 import { PREFETCH_SLACK } from '../bytes/prefetch.js';
 import { Slice } from '../bytes/slice.js';
 import { type Command, ROW_HEADER } from '../model/command.js';
@@ -68,12 +69,15 @@ export class Lookahead {
   private prefetchBatch(command: Command, database: Database): void {
     const { firsts, hashes } = this;
     const { bounds } = command;
-    const count = Math.min(command.following + 1, BATCH);
     let { first } = command;
-    for (let i = 0; i < count; i++) {
-      firsts[i] = first;
-      hashes[i] = database.hashOf(this.argument(command, i, 1));
-      first += 2 * bounds[first - ROW_HEADER] + ROW_HEADER;
+    let count = 0;
+    for (let left = command.following; left >= 0 && count < BATCH; left--) {
+      const length = bounds[first - ROW_HEADER];
+      firsts[count] = first;
+      hashes[count] = database.entryHash(bounds[first - 1]);
+      // MULTI and EXEC name no key.
+      if (length > 1) count++;
+      first += 2 * length + ROW_HEADER;
     }
     this.firstOffset = command.offset;
     this.endOffset = command.offset + bounds[first - ROW_HEADER - 1] - command.start(0);
@@ -83,11 +87,11 @@ export class Lookahead {
     this.prefetchValues(members);
   }
 
-  /** An argument of the command in this slot of the batch; or its last one, if it has fewer. */
-  private argument({ buffer, bounds }: Command, slot: number, index: number): Slice {
+  /** Of an argument of the command in this slot of the batch; or its last one, if it has fewer. */
+  private argumentHash({ buffer, bounds }: Command, slot: number, index: number): number {
     const first = this.firsts[slot];
     const at = first + 2 * Math.min(index, bounds[first - ROW_HEADER] - 1);
-    return this.name.set(buffer, bounds[at], bounds[at + 1]);
+    return hashOf(this.name.set(buffer, bounds[at], bounds[at + 1]));
   }
 
   /**
@@ -109,8 +113,8 @@ export class Lookahead {
       if (collection instanceof Dict) {
         const { type } = collection;
         refs[ends++] = collection.last;
-        hashes[members++] = collection.hashOf(this.argument(command, holders[i], type === 'zset' ? 3 : 2));
-        if (type === 'hash') hashes[members++] = collection.hashOf(this.argument(command, holders[i], 4));
+        hashes[members++] = collection.entryHash(this.argumentHash(command, holders[i], type === 'zset' ? 3 : 2));
+        if (type === 'hash') hashes[members++] = collection.entryHash(this.argumentHash(command, holders[i], 4));
       } else if (collection instanceof List) lists[listCount++] = collection;
     }
     for (let i = 0; i < listCount; i++) refs[ends++] = lists[i].first ?? NONE;

@@ -1,4 +1,5 @@
 /** A command of an AOF, and what is known about its name. */
+import { hashOf } from '../bytes/name-hash.js';
 import { Slice } from '../bytes/slice.js';
 import type { Since } from './server.js';
 
@@ -24,16 +25,18 @@ export interface CommandSpec {
   readonly keys: ((command: Command, visit: (index: number) => void) => void) | undefined;
 }
 
-/** In an index's row (assembly/commands.ts), how many words come before the bounds. The first is the count. */
-export const ROW_HEADER = 2;
+/** A row of a log's index (assembly/commands.ts) has this many words before its bounds: count, name and hash. */
+export const ROW_HEADER = 3;
 
 const NO_BOUNDS = new Int32Array(0);
+const hashed = new Slice();
 
 /** One command of a log. Like a Slice it is borrowed: producers reuse it, and `clone` keeps it. */
 export class Command {
   buffer: Buffer = Buffer.alloc(0);
   /** From the index `first` on, where each argument starts and ends in `buffer`. Argument 0 is the name. */
   bounds = NO_BOUNDS;
+  /** 0 unless `bounds` holds the rows of an index. */
   first = 0;
   count = 0;
   /** The database that it acts on; for SELECT, the one it selects. */
@@ -59,6 +62,11 @@ export class Command {
   /** Points `into` at an argument. */
   argument(index: number, into = new Slice()): Slice {
     return into.set(this.buffer, this.start(index), this.end(index));
+  }
+
+  /** An argument's `hashOf`. The index has that of the first at hand. */
+  hash(index: number): number {
+    return index === 1 && this.first > 0 ? this.bounds[this.first - 1] : hashOf(this.argument(index, hashed));
   }
 
   latin1(index: number): string {

@@ -31,7 +31,8 @@ async function transcribe(source, wants, isUnindexed) {
   sink.command = (command) => {
     const { spec, db, offset, size, inTransaction } = command;
     const args = command.toBuffers().map((argument) => argument.toString('latin1'));
-    opcodes.push(JSON.stringify([spec.name, db, offset, size, inTransaction, args]));
+    const hash = command.count > 1 && command.hash(1);
+    opcodes.push(JSON.stringify([spec.name, db, offset, size, inTransaction, args, hash]));
     if (command.first > 0) vouched.push(offset);
   };
   sink.keyStart = (key) => {

@@ -13,7 +13,7 @@ function openBits(call: Call, bits: number): Slice | Result {
   if (key instanceof Result) return key;
   if (bits > 8 * FURTHEST_OFFSET) return TOO_FAR;
   const { database } = call;
-  return database.extendString(key === NONE ? database.obtain(call.name(1)) : key, Math.ceil(bits / 8), call.scratch);
+  return database.extendString(key === NONE ? call.obtainKey(1) : key, Math.ceil(bits / 8), call.scratch);
 }
 
 /** Bit 0 is the highest bit of the first byte. */
@@ -168,7 +168,7 @@ function bitop(call: Call): Result {
     sources.push(key === NONE ? Buffer.alloc(0) : call.database.string(key, call.scratch).view());
   }
   const length = sources.reduce((most, source) => Math.max(most, source.length), 0);
-  if (length === 0) call.database.delete(call.name(2));
+  if (length === 0) call.deleteKey(2);
   else call.database.putString(call.name(2), Slice.of(combineBytes(sources, length, COMBINATIONS[operation])));
   return DONE;
 }

@@ -32,7 +32,7 @@ function currentString(call: Call, key: Ref): Slice | undefined {
 }
 
 function updateString(call: Call, key: Ref, text: Slice): Ref {
-  const target = key === NONE ? call.database.obtain(call.name(1)) : key;
+  const target = key === NONE ? call.obtainKey(1) : key;
   call.database.updateString(target, text);
   return target;
 }

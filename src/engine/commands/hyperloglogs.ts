@@ -20,7 +20,7 @@ function open(call: Call, index: number): Ref | Result {
 }
 
 function save(call: Call, index: number): Result {
-  if (sketch.isCopy) call.database.updateString(call.database.obtain(call.name(index)), sketch.bytes);
+  if (sketch.isCopy) call.database.updateString(call.obtainKey(index), sketch.bytes);
   return DONE;
 }
 

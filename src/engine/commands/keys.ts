@@ -14,7 +14,7 @@ const MODULE_COPIES = cannotRun('only the module knows whether and how its data 
 const MODULE_STATE = cannotRun('only the module knows what it does to the indexes that earlier commands made');
 
 function del(call: Call): Result {
-  for (let index = 1; index < call.count; index++) call.database.delete(call.name(index));
+  for (let index = 1; index < call.count; index++) call.deleteKey(index);
   return DONE;
 }
 

@@ -78,7 +78,7 @@ export const SET_HANDLERS: Handlers = {
     if (set instanceof Result) return set;
     if (set === undefined || count === 0) return DONE;
     if (count < set.size) return RANDOM;
-    call.database.delete(call.name(1));
+    call.deleteKey(1);
     return DONE;
   },
 };

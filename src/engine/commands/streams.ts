@@ -1,6 +1,5 @@
 /** Adding and removing the entries of a stream. */
 import { add, type Int64 } from '../../bytes/int64.js';
-import type { Slice } from '../../bytes/slice.js';
 import { compareIds, type StreamId, ZERO_ID } from '../../model/stream.js';
 import { parseUnsigned } from '../arguments.js';
 import type { Call, Handlers } from '../call.js';
@@ -42,6 +41,8 @@ class Options implements Trim {
   /** Returns whether they are valid. */
   parse(call: Call, isAdding: boolean): boolean {
     for (; this.end < call.count; this.end++) {
+      // No option starts as an id does, and an id ends the options of XADD.
+      if (isAdding && call.command.buffer[call.command.start(this.end)] <= 0x39) break;
       const hasNext = this.end + 1 < call.count;
       const policy = this.hasPolicy ? undefined : call.oneOf(this.end, REFERENCE_POLICIES);
       if (policy !== undefined) [this.policy, this.hasPolicy] = [policy, true];
@@ -114,14 +115,12 @@ function xadd(call: Call): Result {
     return isKnown ? DONE : FORGOTTEN_IID;
   }
   if (compareIds(id, stream.lastId) <= 0) return ID_TOO_LOW;
-  const fields: Slice[] = [];
-  for (let index = end + 1; index < call.count; index++) fields.push(command.argument(index));
   const bytes = command.end(call.count - 1) - command.start(end);
   const plan = options.trims ? planTrim(stream, options, { id, bytes }) : 0;
   if (plan instanceof Result) return plan;
 
   if (found === undefined) call.database.putCollection(call.name(1), stream);
-  stream.append(id, fields);
+  stream.append(id, call.rest(end + 1));
   stream.lastId = id;
   stream.entriesAdded = add(stream.entriesAdded, 1);
   if (producer !== undefined) remember(stream, producer, iid, id);

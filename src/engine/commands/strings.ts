@@ -85,7 +85,11 @@ function satisfies(call: Call, key: Ref, comparison: Comparison, index: number):
 /** Sets the key at argument `index` to the argument after it, with the expiry that `options` ask for. */
 function put(call: Call, index: number, time: Int64 | undefined): void {
   const kept = options.expiry === 'KEEPTTL' ? call.key(index) : NONE;
-  call.database.putString(call.name(index), call.value(index + 1), kept === NONE ? time : call.entries.expiry(kept));
+  call.database.setString(
+    call.obtainKey(index),
+    call.value(index + 1),
+    kept === NONE ? time : call.entries.expiry(kept),
+  );
 }
 
 function set(call: Call): Result {
@@ -110,7 +114,7 @@ function setWithExpiry(unit: TimeUnit): Handler {
   return (call) => {
     const time = timeAt(call, 2, unit);
     if (time === undefined) return BAD_EXPIRY;
-    call.database.putString(call.name(1), call.value(3), time);
+    call.database.setString(call.obtainKey(1), call.value(3), time);
     return DONE;
   };
 }
@@ -120,7 +124,7 @@ function setMany(onlyIfNoneExists: boolean): Handler {
     if (call.count % 2 === 0) return BAD_SYNTAX;
     for (let index = 1; onlyIfNoneExists && index < call.count; index += 2) if (call.key(index) !== NONE) return DONE;
     for (let index = 1; index < call.count; index += 2)
-      call.database.putString(call.name(index), call.value(index + 1));
+      call.database.setString(call.obtainKey(index), call.value(index + 1));
     return DONE;
   };
 }
@@ -160,7 +164,7 @@ function deleteIf(call: Call, key: Ref, condition: boolean | Result): Result {
 
 function delex(call: Call): Result {
   if (call.count === 2) {
-    call.database.delete(call.name(1));
+    call.deleteKey(1);
     return DONE;
   }
   if (call.count !== 4) return BAD_SYNTAX;
@@ -172,7 +176,7 @@ function delex(call: Call): Result {
 function writeAt(call: Call, key: Ref, offset: number, index: number): Result {
   const { database, entries } = call;
   const value = call.value(index);
-  const target = key === NONE ? database.obtain(call.name(1)) : key;
+  const target = key === NONE ? call.obtainKey(1) : key;
   database.extendString(target, offset + value.length, call.scratch);
   entries.arena.write(entries.value(target), offset, value);
   return DONE;
@@ -193,7 +197,7 @@ export const STRING_HANDLERS: Handlers = {
   GETSET(call) {
     const key = call.stringKey(1);
     if (key instanceof Result) return key;
-    call.database.putString(call.name(1), call.value(2));
+    call.database.setString(call.obtainKey(1), call.value(2));
     return DONE;
   },
   APPEND(call) {

@@ -44,6 +44,11 @@ export function tooLarge(): RdbkitError {
   });
 }
 
+/** Where a block starts among the words of `pageOf`. */
+export function wordIndex(ref: Ref): number {
+  return (ref & PLACE_MASK) << 2;
+}
+
 function unitsFor(length: number): number {
   const last = (length + LENGTH_BYTES - 1) >>> 4;
   if (last < 16) return last + 1;
@@ -160,19 +165,23 @@ export class Arena {
 
   /** Points `into` at the payload, less its first `skip` bytes. It stays valid until the block changes. */
   read(ref: Ref, into: Slice, skip = 0): Slice {
-    const start = this.start(ref);
-    return into.set(this.buffer(ref), start + skip, start + this.length(ref));
+    const length = this.length(ref);
+    if (length > LONGEST_IN_PAGE) return into.set(this.buffer(ref), skip, length);
+    const start = (ref & PLACE_MASK) * UNIT + LENGTH_BYTES;
+    return into.setViewed(this.bytes[ref >>> PLACE_BITS], this.views[ref >>> PLACE_BITS], start + skip, start + length);
   }
 
   equals(ref: Ref, value: Slice, skip = 0): boolean {
-    const length = this.length(ref);
+    const page = this.views[ref >>> PLACE_BITS];
+    const block = (ref & PLACE_MASK) * UNIT;
+    const length = page.getInt32(block, true);
     if (length - skip !== value.length) return false;
-    const words = length > LONGEST_IN_PAGE ? wordsOf(this.buffer(ref)) : this.views[ref >>> PLACE_BITS];
-    const padded = value.padded(spare);
-    return areEqualWords(words, this.start(ref) + skip, padded.words, padded.start, padded.length);
+    if (length > LONGEST_IN_PAGE) return this.read(ref, spare, skip).view().equals(value.view());
+    const { words, start } = value.padded(spare);
+    return areEqualWords(page, block + LENGTH_BYTES + skip, words, start, length - skip);
   }
 
-  /** Prefetches (model/prefetch.ts) the first 64 bytes of each block. */
+  /** Prefetches (bytes/prefetch.ts) the first 64 bytes of each block. */
   prefetchHeads(refs: Int32Array, count: number): number {
     const { views } = this;
     padPlaces(refs, count);
@@ -226,6 +235,11 @@ export class Arena {
    */
   word(ref: Ref, index: number): number {
     return this.words[ref >>> PLACE_BITS][((ref & PLACE_MASK) << 2) + index];
+  }
+
+  /** For several words of one block, which then cost one look-up of the page. */
+  pageOf(ref: Ref): Int32Array {
+    return this.words[ref >>> PLACE_BITS];
   }
 
   setWord(ref: Ref, index: number, value: number): void {

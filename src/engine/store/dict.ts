@@ -1,7 +1,8 @@
 /** Entries with distinct names, in the order in which they were added: the keys of a database, or a collection's members. */
+import { hashOf } from '../../bytes/name-hash.js';
 import type { Slice } from '../../bytes/slice.js';
 import { NONE, type Ref } from './arena.js';
-import { type Entries, hashOf } from './entries.js';
+import { type Entries, entryHash } from './entries.js';
 
 export class Dict {
   size = 0;
@@ -19,19 +20,20 @@ export class Dict {
     return this.size === 0;
   }
 
-  hashOf(name: Slice): number {
-    return hashOf(this.id, name);
+  entryHash(nameHash: number): number {
+    return entryHash(this.id, nameHash);
   }
 
-  find(name: Slice): Ref {
-    return this.entries.find(this.id, name);
+  /** A caller that has the name's hash at hand may give it. */
+  find(name: Slice, hash = hashOf(name)): Ref {
+    return this.entries.find(this.entryHash(hash), name);
   }
 
   /** Finds or adds. */
-  obtain(name: Slice): Ref {
+  obtain(name: Slice, hash = hashOf(name)): Ref {
     const { entries } = this;
     const before = entries.size;
-    const entry = entries.obtain(this.id, name, this.last);
+    const entry = entries.obtain(this.entryHash(hash), name, this.last);
     if (entries.size > before) {
       if (this.size++ === 0) this.first = entry;
       this.last = entry;
@@ -47,8 +49,8 @@ export class Dict {
   }
 
   /** Returns whether there was such an entry. */
-  delete(name: Slice): boolean {
-    const entry = this.find(name);
+  delete(name: Slice, hash = hashOf(name)): boolean {
+    const entry = this.find(name, hash);
     if (entry !== NONE) this.remove(entry);
     return entry !== NONE;
   }

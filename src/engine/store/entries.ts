@@ -11,14 +11,13 @@
  * an equal name prove that the owner is the same. `number` is a score or an expiry.
  *
  * This is no FingerprintSet, since the engine must delete names and compare them exactly. That lets 32 bits of hash do:
- * with the 96 of model/fingerprint.ts, replaying the benchmark's log takes 4% more processor time.
+ * with the 96 of bytes/fingerprint.ts, replaying the benchmark's log takes 4% more processor time.
  */
 
-import { partialWord } from '../../bytes/bytes.js';
 import type { Int64 } from '../../bytes/int64.js';
 import { prefetch } from '../../bytes/prefetch.js';
-import { Slice } from '../../bytes/slice.js';
-import { Arena, NONE, type Ref, tooLarge } from './arena.js';
+import type { Slice } from '../../bytes/slice.js';
+import { Arena, NONE, type Ref, tooLarge, wordIndex } from './arena.js';
 
 const HASH = 1;
 const PREVIOUS = 2;
@@ -37,32 +36,11 @@ const FORM_MASK = (1 << FORM_BITS) - 1;
 const FIRST_SLOTS = 256;
 /** Positions in the table are 32-bit integers. */
 const MOST_SLOTS = 2 ** 30;
-/** Nothing that the engine emits depends on hashes, and no file can be made to collide under an unknown seed. */
-const SEED = (Math.random() * 2 ** 32) | 0;
 
-/** Two rounds, since a flip of the top bit passes through one whatever the seed. */
-function mix(word: number): number {
-  const once = Math.imul(word, 0x2c1b3c6d);
-  return Math.imul(once ^ (once >>> 15), 0x297a2d39);
-}
-
-const spare = new Slice();
-
-export function hashOf(owner: number, name: Slice): number {
-  const { words, start, end } = name.padded(spare);
-  return hashOfWords(owner, words, start, end);
-}
-
-export function hashOfWords(owner: number, words: DataView, start: number, end: number): number {
-  let hash = SEED ^ (end - start);
-  let at = start | 0;
-  for (; end - at > 8; at = (at + 8) | 0) {
-    hash = mix(mix(hash ^ words.getInt32(at, true)) ^ words.getInt32((at + 4) | 0, true));
-  }
-  hash = mix(mix(hash ^ partialWord(words, at, end - at)) ^ partialWord(words, (at + 4) | 0, end - at - 4));
-  hash = Math.imul(hash + owner, 0x85ebca6b);
-  hash = Math.imul(hash ^ (hash >>> 15), 0xc2b2ae35);
-  return hash ^ (hash >>> 16);
+/** From the hash of a name (bytes/name-hash.ts) to that of its entry. */
+export function entryHash(owner: number, nameHash: number): number {
+  const hash = Math.imul(nameHash + owner, 0x85ebca6b);
+  return hash ^ (hash >>> 15);
 }
 
 export class Entries {
@@ -80,22 +58,21 @@ export class Entries {
     if (this.distantExpiries.size > 0) this.distantExpiries.clear();
   }
 
-  find(owner: number, name: Slice): Ref {
-    return this.slots[this.probe(hashOf(owner, name), name) + 1];
+  find(hash: number, name: Slice): Ref {
+    return this.slots[this.probe(hash, name) + 1];
   }
 
   /** The entry of this name. If there is none, one is made with no value, tag or expiry, and linked after `last`. */
-  obtain(owner: number, name: Slice, last: Ref): Ref {
+  obtain(hash: number, name: Slice, last: Ref): Ref {
     const { arena, slots } = this;
-    const hash = hashOf(owner, name);
     const slot = this.probe(hash, name);
     if (slots[slot + 1] !== NONE) return slots[slot + 1];
     const entry = arena.put(name, BEFORE_NAME);
-    arena.setWord(entry, HASH, hash);
-    arena.setWord(entry, PREVIOUS, last);
-    arena.setWord(entry, NEXT, NONE);
-    arena.setWord(entry, VALUE, NONE);
-    arena.setWord(entry, TAG, 0);
+    const words = arena.pageOf(entry);
+    const at = wordIndex(entry);
+    words[at + HASH] = hash;
+    words[at + PREVIOUS] = last;
+    words[at + NEXT] = words[at + VALUE] = words[at + TAG] = 0;
     arena.setDouble(entry, NUMBER, Number.NaN);
     if (last !== NONE) arena.setWord(last, NEXT, entry);
     slots[slot] = hash;
@@ -155,8 +132,10 @@ export class Entries {
   }
 
   setValue(entry: Ref, value: number, form = BYTES): void {
-    this.arena.setWord(entry, VALUE, value);
-    this.arena.setWord(entry, TAG, (this.arena.word(entry, TAG) & ~FORM_MASK) | form);
+    const words = this.arena.pageOf(entry);
+    const at = wordIndex(entry);
+    words[at + VALUE] = value;
+    words[at + TAG] = (words[at + TAG] & ~FORM_MASK) | form;
   }
 
   form(entry: Ref): number {
@@ -185,6 +164,10 @@ export class Entries {
     const time = this.arena.double(entry, NUMBER);
     if (Number.isNaN(time)) return undefined;
     return time === Infinity ? this.distantExpiries.get(entry) : time;
+  }
+
+  hasExpiry(entry: Ref): boolean {
+    return !Number.isNaN(this.arena.double(entry, NUMBER));
   }
 
   setExpiry(entry: Ref, time: Int64 | undefined): void {

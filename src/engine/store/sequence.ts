@@ -32,6 +32,7 @@ function firstOf<T>(node: Node<T>): T {
 function insertInto<T>(node: Node<T>, size: number, index: number, item: T): Node<T> | undefined {
   if (!(node instanceof Branch)) {
     if (index === size) node.push(item);
+    else if (index === 0) node.unshift(item);
     else node.splice(index, 0, item);
     // Growth at the end leaves full leaves behind it.
     return size < NODE_SIZE ? undefined : node.splice(index === size ? size : NODE_SIZE / 2);
@@ -50,13 +51,16 @@ function insertInto<T>(node: Node<T>, size: number, index: number, item: T): Nod
   return new Branch(children.splice(NODE_SIZE / 2));
 }
 
-function removeFrom<T>(node: Node<T>, index: number): T {
-  if (!(node instanceof Branch)) return index === 0 ? (node.shift() as T) : node.splice(index, 1)[0];
+function removeFrom<T>(node: Node<T>, size: number, index: number): T {
+  if (!(node instanceof Branch)) {
+    if (index === size - 1) return node.pop() as T;
+    return index === 0 ? (node.shift() as T) : node.splice(index, 1)[0];
+  }
   const { children, sizes } = node;
-  let child = 0;
-  let rest = index;
-  while (rest >= sizes[child]) rest -= sizes[child++];
-  const item = removeFrom(children[child], rest);
+  let child = children.length - 1;
+  let start = size - sizes[child];
+  if (index < start) for (child = 0, start = 0; index >= start + sizes[child]; child++) start += sizes[child];
+  const item = removeFrom(children[child], sizes[child], index - start);
   if (--sizes[child] === 0) {
     children.splice(child, 1);
     sizes.splice(child, 1);
@@ -95,7 +99,7 @@ export class Sequence<T> {
   }
 
   remove(index: number): T {
-    const item = removeFrom(this.root, index);
+    const item = removeFrom(this.root, this.size, index);
     while (this.root instanceof Branch && this.root.children.length === 1) this.root = this.root.children[0];
     this.size--;
     this.leaf = undefined;

@@ -17,10 +17,10 @@
  */
 
 import { areEqualWords } from '../../bytes/bytes.js';
+import { hashOfWords } from '../../bytes/name-hash.js';
 import { Slice } from '../../bytes/slice.js';
 import type { Sink } from '../../model/sink.js';
 import { type Arena, NONE, type Ref } from '../store/arena.js';
-import { hashOfWords } from '../store/entries.js';
 import { ScoreColumns } from '../store/score-order.js';
 
 export const INLINE_TYPES = ['list', 'set', 'zset', 'hash'] as const;
@@ -193,7 +193,7 @@ export class InlineCollections {
       const record = records[i];
       const size = buffer[record];
       const name = record + SIZES_BYTES;
-      let slot = hashOfWords(0, words, name, name + size) & mask;
+      let slot = hashOfWords(words, name, name + size) & mask;
       for (; table[slot] !== 0; slot = (slot + 1) & mask) {
         const other = records[table[slot] - 1];
         if (buffer[other] === size && areEqualWords(words, name, words, other + SIZES_BYTES, size)) break;

@@ -20,6 +20,8 @@ const NODE_BYTES = 4096;
 /** At most what an entry takes in a server's node beyond what it takes here. */
 const NODE_OVERHEAD = 16;
 
+const written = new Slice();
+
 export class Stream extends BlockSequence implements Collection {
   lastId = ZERO_ID;
   maxDeletedId = ZERO_ID;
@@ -77,13 +79,12 @@ export class Stream extends BlockSequence implements Collection {
     let length = ID_BYTES;
     for (const field of fields) length += LENGTH_BYTES + field.length;
     const entry = arena.allocate(length);
-    const buffer = arena.buffer(entry);
-    const start = arena.start(entry);
+    const { buffer, words, start } = arena.read(entry, written);
     writeUint64BE(buffer, start, id.ms);
     writeUint64BE(buffer, start + 8, id.seq);
     let offset = ID_BYTES;
     for (const field of fields) {
-      buffer.writeUInt32LE(field.length, start + offset);
+      words.setUint32(start + offset, field.length, true);
       arena.write(entry, offset + LENGTH_BYTES, field);
       offset += LENGTH_BYTES + field.length;
     }

@@ -2,6 +2,7 @@
  * The table that the index kernel (assembly/commands.ts) leaves: a row for each of the next commands that it vouches
  * for. The table is shared, so a sink must not read another log while it is given a command.
  */
+import { PROCESS_SEED } from '../../bytes/fingerprint.js';
 import type { Cursor } from '../../io/cursor.js';
 import { type Global, instantiate } from '../rdb/kernel.js';
 
@@ -11,7 +12,7 @@ interface Exports {
   ROWS: Global;
   ROWS_SIZE: Global;
   NAME_LIMIT: Global;
-  indexCommands(from: number, to: number, origin: number): number;
+  indexCommands(from: number, to: number, origin: number, seed: number): number;
 }
 
 export class CommandIndex {
@@ -54,6 +55,6 @@ export class CommandIndex {
       this.to = Math.min(position + window.length, end);
       window.set(buffer.subarray(position, this.to));
     }
-    return this.kernel.indexCommands(position - this.from, this.to - this.from, this.from);
+    return this.kernel.indexCommands(position - this.from, this.to - this.from, this.from, PROCESS_SEED);
   }
 }

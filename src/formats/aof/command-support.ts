@@ -41,10 +41,10 @@ function among(from: number, words: string, to: (command: Command) => number = (
   const lengths = list.reduce((bits, word) => bits | (1 << word.length), 0);
   const initials = list.reduce((bits, word) => bits | (1 << word.charCodeAt(0)), 0);
   return (command) => {
-    for (let index = from, end = to(command); index < end; index++) {
+    for (let index = from; index < command.count; index++) {
       const start = command.start(index);
       if (((lengths >> (command.end(index) - start)) & (initials >> command.buffer[start]) & 1) === 0) continue;
-      for (const word of list) if (command.is(index, word)) return true;
+      for (const word of list) if (command.is(index, word)) return index < to(command);
     }
     return false;
   };
@@ -52,14 +52,16 @@ function among(from: number, words: string, to: (command: Command) => number = (
 
 /** The index of the first argument from `from` on that is not an option. Each option has that many values. */
 function afterOptions(from: number, options: Record<string, number>): (command: Command) => number {
-  const entries = Object.entries(options);
+  const [words, values] = [Object.keys(options), Object.values(options)];
   return (command) => {
     let index = from;
     // Ids and scores start with a digit, and most commands have no option at all.
     while (index < command.count && command.buffer[command.start(index)] > 0x39) {
-      const values = entries.find(([word]) => command.is(index, word))?.[1];
-      if (values === undefined) break;
-      index += 1 + values + (command.is(index + 1, '=') || command.is(index + 1, '~') ? 1 : 0);
+      const length = command.end(index) - command.start(index);
+      let option = 0;
+      while (option < words.length && !(words[option].length === length && command.is(index, words[option]))) option++;
+      if (option === words.length) break;
+      index += 1 + values[option] + (command.is(index + 1, '=') || command.is(index + 1, '~') ? 1 : 0);
     }
     return Math.min(index, command.count);
   };

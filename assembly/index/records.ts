@@ -9,12 +9,12 @@ import { at, doubt, enterRecord, enterWindow, isGoing, OPEN, readString, text, t
 import { expireAt, frequency, idleSeconds, readPrefixes } from './prefixes';
 import { blobEntries, blobSize, mayBeCommon, readValue } from './values';
 
-/** The members of a row, by their offsets. Positions count from the first record. -1 stands for none. */
+/** The members of a row, by their offsets. Positions count from the first record. */
 const EXPIRE_AT = 0;
 const IDLE_SECONDS = 8;
 const FREQUENCY = 12;
-const TYPE_POSITION = 16;
-/** None if the name is stored as an integer or compressed. */
+const TYPE_BYTE = 16;
+/** If the name is an integer or compressed: the complement of the position at which it is stored. */
 const NAME_POSITION = 20;
 const VALUE_POSITION = 24;
 const END_POSITION = 28;
@@ -39,13 +39,14 @@ export function indexRecords(from: usize, stop: usize, end: usize, scratch: usiz
     store<f64>(row, expireAt as f64, EXPIRE_AT);
     store<i32>(row, idleSeconds, IDLE_SECONDS);
     store<i32>(row, frequency, FREQUENCY);
-    store<u32>(row, at - 1 - from, TYPE_POSITION);
+    store<u32>(row, type, TYPE_BYTE);
 
-    readString(OPEN);
+    const storedName = at;
+    inline.always(readString(OPEN));
     if (textSize === 0 || textSize > (NAMES_SIZE as usize)) doubt();
     if (!isGoing()) break;
     inline.always(fingerprint(text, text + textSize, db, FINGERPRINTS + 12 * count));
-    store<i32>(row, text + textSize === at ? text - from : -1, NAME_POSITION);
+    store<i32>(row, text + textSize === at ? text - from : ~(storedName - from), NAME_POSITION);
     store<u32>(row, at - from, VALUE_POSITION);
 
     inline.always(readValue(type, isRedis));

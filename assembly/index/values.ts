@@ -163,7 +163,7 @@ export function readValue(type: u32, isRedis: bool): void {
   blobSize = 0;
   blobEntries = 0;
   if (type === TYPE_STRING) {
-    readString(CHECK);
+    inline.always(readString(CHECK));
     blobSize = textSize;
   } else if (PACKED_TYPES & (1 << type)) readPacked(type);
   else {

@@ -137,7 +137,7 @@ export function formatDouble(value: number): string {
   if (value === 0) return Object.is(value, -0) ? '-0' : '0';
   const magnitude = Math.abs(value);
   if (Number.isInteger(value) && magnitude <= 2 ** 62) return String(magnitude < 2 ** 53 ? value : BigInt(value));
-  if (magnitude >= 1 && magnitude < 1e4) return String(value);
+  if (magnitude >= 1e-3 && magnitude < 1e4) return String(value);
 
   const scientific = value.toExponential();
   const [mantissa, exponentText] = scientific.split('e');

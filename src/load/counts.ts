@@ -1,6 +1,5 @@
 /** The counts that every report gives: keys by database and type, commands, modules, and who wrote the file. */
 
-import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import { toText } from '../bytes/text.js';
 import { isRestore, modulesIn } from '../formats/aof/command-content.js';
@@ -49,7 +48,7 @@ export class Counts extends Sink implements KeyCounter {
   lastTime: number | undefined;
   private current: DatabaseCount | undefined;
 
-  constructor(private readonly now: number) {
+  constructor(readonly now: number) {
     super();
   }
 
@@ -85,20 +84,22 @@ export class Counts extends Sink implements KeyCounter {
     this.libraries.push(libraryName(source) ?? '');
   }
 
-  countKey(db: number, type: KeyType, expireAt: Int64 | undefined): void {
-    const database = this.current?.db === db ? this.current : this.enter(db);
-    this.keys++;
-    database.keys++;
-    if (expireAt !== undefined) {
-      database.expiring++;
-      if (expireAt < this.now) database.expired++;
-    }
-    this.countOf(type).keys++;
+  countKeys(db: number, type: KeyType, keys: number): void {
+    this.keys += keys;
+    this.enter(db).keys += keys;
+    this.countOf(type).keys += keys;
+  }
+
+  countExpiries(db: number, expiring: number, expired: number): void {
+    const database = this.enter(db);
+    database.expiring += expiring;
+    database.expired += expired;
   }
 
   override keyEnd(key: Key): void {
     if (key.integrity === 'incomplete') return;
-    this.countKey(key.db, key.type, key.expireAt);
+    this.countKeys(key.db, key.type, 1);
+    if (key.expireAt !== undefined) this.countExpiries(key.db, 1, key.expireAt < this.now ? 1 : 0);
     if (key.module) this.modules.add(key.module.name);
     if (key.metadata) for (const { name } of key.metadata.filter(isRequired)) this.modules.add(name);
   }
@@ -126,6 +127,7 @@ export class Counts extends Sink implements KeyCounter {
   }
 
   private enter(db: number): DatabaseCount {
+    if (this.current?.db === db) return this.current;
     this.current = this.databases.get(db) ?? { db, keys: 0, expiring: 0, expired: 0 };
     this.databases.set(db, this.current);
     return this.current;

@@ -51,9 +51,12 @@ export interface SlotImport {
   ranges: [first: number, last: number][];
 }
 
-/** For a job that needs no more of a whole key than this. A reader may then call it in place of the key's opcodes. */
+/** For a job that needs no more of whole keys than their numbers. A reader may call it in place of their opcodes. */
 export interface KeyCounter {
-  countKey(db: number, type: KeyType, expireAt: Int64 | undefined): void;
+  readonly now: number;
+  countKeys(db: number, type: KeyType, keys: number): void;
+  /** `expired` are those of `expiring` whose time is before `now`. */
+  countExpiries(db: number, expiring: number, expired: number): void;
 }
 
 /** Ignores every opcode; a subclass overrides those it needs. */

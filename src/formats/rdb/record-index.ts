@@ -14,7 +14,7 @@ import type { ValueType } from './value-types.js';
 /** A row, in 32-bit words, of which the first two are the expiry as a double. See assembly/index/records.ts. */
 const IDLE_SECONDS = 2;
 const FREQUENCY = 3;
-const TYPE_POSITION = 4;
+const TYPE_BYTE = 4;
 const NAME_POSITION = 5;
 const VALUE_POSITION = 6;
 const END_POSITION = 7;
@@ -39,6 +39,8 @@ export class RecordIndex {
   /** What follows the last row: a record that the window cuts short, one for the reader, or perhaps more rows. */
   next: 'short' | 'doubt' | 'more' = 'more';
   private readonly table = table();
+  /** Keys by type byte, during `count`. */
+  private readonly tally = new Int32Array(32);
   private readonly isRedis: boolean;
   /** Where the first row's record starts in the window. */
   private origin = 0;
@@ -67,16 +69,26 @@ export class RecordIndex {
     return count;
   }
 
-  /** Counts the keys of all the rows, and moves the cursor past them. */
+  /** Counts the keys of all the rows, and moves the cursor past them. The loop has no branch that depends on a key. */
   count(rows: number, db: number, types: readonly (ValueType | undefined)[], counter: KeyCounter): void {
-    const { cursor, origin } = this;
+    if (rows === 0) return;
+    const { cursor, tally } = this;
     const { words, doubles } = this.table;
+    const { now } = counter;
+    const met: number[] = [];
+    let [expiring, expired] = [0, 0];
     for (let at = 0; at < ROW_WORDS * rows; at += ROW_WORDS) {
-      const { type } = types[cursor.buffer[origin + words[at + TYPE_POSITION]]] as ValueType;
-      if (doubles[at >> 1] < 0) counter.countKey(db, type, undefined);
-      else counter.countKey(db, type, doubles[at >> 1]);
-      cursor.position = origin + words[at + END_POSITION];
+      if (tally[words[at + TYPE_BYTE]]++ === 0) met.push(words[at + TYPE_BYTE]);
+      const expires = Number(doubles[at >> 1] >= 0);
+      expiring += expires;
+      expired += expires & Number(doubles[at >> 1] < now);
     }
+    for (const byte of met) {
+      counter.countKeys(db, (types[byte] as ValueType).type, tally[byte]);
+      tally[byte] = 0;
+    }
+    counter.countExpiries(db, expiring, expired);
+    cursor.position = this.origin + words[ROW_WORDS * (rows - 1) + END_POSITION];
     cursor.commit();
   }
 
@@ -86,16 +98,15 @@ export class RecordIndex {
     const { words, doubles } = this.table;
     const { buffer } = cursor;
     const at = ROW_WORDS * row;
-    const typePosition = origin + words[at + TYPE_POSITION];
     stored.buffer = buffer;
-    stored.typeByte = buffer[typePosition];
+    stored.typeByte = words[at + TYPE_BYTE];
     stored.start = cursor.position;
     stored.valueStart = origin + words[at + VALUE_POSITION];
     stored.end = origin + words[at + END_POSITION];
 
     if (words[at + NAME_POSITION] >= 0) key.name.set(buffer, origin + words[at + NAME_POSITION], stored.valueStart);
     else {
-      cursor.position = typePosition + 1;
+      cursor.position = origin + ~words[at + NAME_POSITION];
       const name = this.keyName.read(cursor);
       key.name.set(name.buffer, name.start, name.end);
     }

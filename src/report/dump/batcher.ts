@@ -99,6 +99,8 @@ export class Batcher extends OutlineRelay {
 
   override drain(): Promise<void> {
     this.endRun();
+    // Reading goes on while the workers' text is awaited.
+    this.out.backlog = this.workers.reduce((sum, { open }) => sum + open, 0);
     return this.next.drain();
   }
 
@@ -147,7 +149,6 @@ export class Batcher extends OutlineRelay {
       );
       this.resources.defer(async () => (await starting)?.stop());
     }
-    this.out.backlog = MOST_OPEN * count;
   }
 }
 

@@ -364,7 +364,13 @@ export const OPTIONS = {
     ...CONFIG,
   },
 
-  convert: { ...REWRITE, ...TRANSFORM, ...CONFIG },
+  convert: {
+    ...REWRITE,
+    ...TRANSFORM,
+    /** Further inputs, merged after the others. Unlike those, they can go with `inPlace`, and are left as they are. */
+    with: list(option('path', 'Merge this in too; --in-place leaves it as it is')),
+    ...CONFIG,
+  },
 
   backup: {
     compress: oneOf(['gzip', 'lz4', 'zstd'], 'Compress the copy: gzip, lz4 or zstd'),

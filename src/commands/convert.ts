@@ -21,15 +21,16 @@ export async function convert(
   options: Options<'convert'>,
 ): Promise<ConvertReport> {
   const { output, inPlace, dryRun, onConflict } = options;
-  const all: readonly Source[] = Array.isArray(sources) ? sources : [sources];
-  if (all.length === 0) throw new RdbkitError('usage', 'There is no input to convert.');
+  const named: readonly Source[] = Array.isArray(sources) ? sources : [sources];
+  const all = [...named, ...(options.with ?? [])];
+  if (named.length === 0) throw new RdbkitError('usage', 'There is no input to convert.');
   checkPlacement(options);
   if (output === undefined && !inPlace && !dryRun) {
     throw new RdbkitError('usage', 'Say where the result goes, with -o PATH or --in-place.');
   }
-  if (inPlace && all.length > 1) {
+  if (inPlace && named.length > 1) {
     throw new RdbkitError('usage', 'Several inputs are merged, so the result cannot take the place of one.', {
-      remedy: 'Write it with -o PATH, or convert each in its own run.',
+      remedy: 'Write it with -o PATH, name all but one with --with, or convert each in its own run.',
     });
   }
   if (all.filter((source) => source === '-').length > 1) {

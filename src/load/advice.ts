@@ -1,9 +1,14 @@
 /** What can be done about each kind of finding: whether a cut would remove it, and what to run next. */
 
+import { basename, dirname, join } from 'node:path';
 import { shellWord } from '../bytes/text.js';
-import { type Fault, type Finding, type FindingCode, isUnsupported } from '../model/finding.js';
+import { MANIFEST_SUFFIX } from '../formats/aof/manifest.js';
+import { has } from '../formats/releases.js';
+import { type Fault, type Finding, type FindingCode, isError, isUnsupported } from '../model/finding.js';
+import { formatServer, type Server } from '../model/server.js';
 import type { Diagnosis } from './diagnosis/rdb/diagnose.js';
 import { type Input, isOnDisk, type Part } from './input/input.js';
+import { adviseOnUnlisted } from './unlisted-parts.js';
 
 const TAIL_CODES = new Set<FindingCode>([
   'aof-torn-command',
@@ -57,6 +62,15 @@ export function rewriteCommand(command: 'compact' | 'convert', input: Input, fla
   return `rdbkit ${command} ${shellWord(input.path)} ${flags && `${flags} `}${place}`;
 }
 
+/** Rewrites it for a release. One that knows no manifest gets a single file, where it looks for one: beside the parts' directory. */
+export function convertCommand(input: Input, target: Server): string {
+  const flag = `--target ${formatServer(target)}`;
+  const manifest = input.manifest?.path;
+  if (manifest === undefined || has(target, 'multipart')) return rewriteCommand('convert', input, flag);
+  const log = join(dirname(manifest), '..', basename(manifest, MANIFEST_SUFFIX));
+  return `rdbkit convert ${shellWord(manifest)} ${flag} -o ${shellWord(log)}`;
+}
+
 /** `isOnlyError` says that no error came before this one, so that cutting it off would leave a sound log. */
 export function advise(fault: Diagnosis, input: Input, part: Part | undefined, isOnlyError: boolean): string {
   const path = shellWord(input.path);
@@ -77,7 +91,7 @@ export function advise(fault: Diagnosis, input: Input, part: Part | undefined, i
     case 'file-replication-capture':
     case 'rdb-stream-quirk':
     case 'rdb-empty-key':
-      return `rdbkit convert ${path} -o ${beside(input, 'converted')}`;
+      return rewriteCommand('convert', input);
     case 'aof-disabled-command':
       return rewriteCommand('compact', input);
     case 'database-out-of-range':
@@ -93,7 +107,7 @@ export function advise(fault: Diagnosis, input: Input, part: Part | undefined, i
     case 'aof-unknown-module':
       return 'Make sure that the server loads this module.';
     case 'manifest-unlisted-part':
-      return 'If that part holds writes, add it to the manifest; if a failed rewrite left it, delete it.';
+      return input.manifest && !isError(fault) ? adviseOnUnlisted(input.manifest) : repair;
     case 'aof-unknown-command':
       return `${repair}  # unless a module or rename-command explains it`;
     default:

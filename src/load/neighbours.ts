@@ -9,10 +9,10 @@ import { type Finding, isError } from '../model/finding.js';
 import type { Key } from '../model/key.js';
 import type { LoadSettings } from '../model/server.js';
 import { Sink } from '../model/sink.js';
-import { beside, isDamagedTail } from './advice.js';
+import { isDamagedTail, rewriteCommand } from './advice.js';
 import { Counts } from './counts.js';
 import { DEFAULT_FILES, type ServerFiles } from './input/directory.js';
-import { type Input, isAbsent, lastWritten } from './input/input.js';
+import { type Input, isAbsent, isOnDisk, lastWritten } from './input/input.js';
 import { nothingIn, withInput } from './input/open.js';
 import { type Inspection, inspect, verdictOf } from './inspect.js';
 import { EndScan, scan } from './scan.js';
@@ -53,10 +53,14 @@ class HistorySearch extends Sink {
   }
 }
 
-/** Whether its first base is still there, and holds nothing. A later base that is empty stands for keys that were deleted. */
-function beganEmpty({ manifest }: Input, { parts }: Inspection, counts: Counts): boolean {
-  const base = manifest?.entries.find(({ type }) => type === 'base');
-  return counts.keys === 0 && (base === undefined || (base.seq === 1 && parts[0]?.commands === 0));
+/**
+ * Whether a rewrite made this log's beginning, so that a key which it lacks may have been deleted. A server begins a
+ * single file without a snapshot, and a multi-part log with a snapshot that is numbered 1.
+ */
+export function wasRewritten({ manifest }: Input, { parts }: Inspection): boolean {
+  if (!manifest) return parts[0]?.snapshot !== undefined;
+  const base = manifest.entries.find(({ type }) => type === 'base');
+  return base !== undefined && (base.seq > 1 || (parts[0]?.commands ?? 0) > 0);
 }
 
 /**
@@ -75,17 +79,17 @@ async function findLostSnapshot(input: Input, options: NeighbourOptions): Promis
     return undefined;
 
   const file = passedOver.name;
-  const log = input.manifest?.path ? path.dirname(input.manifest.path) : input.parts[0].path;
-  const merge = (from: string, onto: string): string =>
-    `rdbkit convert ${shellWord(from)} ${shellWord(onto)} --on-conflict last --format ${input.manifest ? 'multipart' : 'hybrid'} -o ${beside({ ...input, path: onto }, 'merged')}  # then put that in place of ${path.basename(onto)}`;
   const from = snapshot?.parts[0].path;
   return {
     code: 'aof-began-empty',
     severity: 'warning',
     file,
     offset: 0,
-    message: `The log began empty, and lacks keys that ${file} holds, as when "appendonly yes" is set in the file and the server restarted. The server's next save overwrites ${file}, so copy it first.`,
-    remedy: from && log ? merge(from, log) : `Unpack it, and merge ${file} with the log by \`rdbkit convert\`.`,
+    message: `The log began empty, and lacks keys that ${file} holds, as when "appendonly yes" is set in the file and the server restarted. The server's next save overwrites ${file}, so copy it first; stopping the server may be such a save. Merging brings back all of its keys, even those that were deleted on purpose.`,
+    remedy:
+      from && isOnDisk(input)
+        ? rewriteCommand('convert', input, `--with ${shellWord(from)}`)
+        : 'Unpack it, and check the directory.',
   };
 }
 
@@ -125,7 +129,9 @@ async function findFinishedSave(
   if (!newest) return undefined;
   const file = path.basename(newest.file);
   const isAlone = isAbsent(input) && !input.passedOver;
-  const proper = path.join(path.dirname(newest.file), (options.serverFiles ?? DEFAULT_FILES).dbFilename);
+  // Under "appendonly yes" a server reads no snapshot file, but it takes a snapshot for the beginning of a log.
+  const { appendOnly, appendFilename, dbFilename } = options.serverFiles ?? DEFAULT_FILES;
+  const proper = path.join(path.dirname(newest.file), appendOnly ? appendFilename : dbFilename);
   const newer = isSound && !isAbsent(input) ? ', and newer than the data' : '';
   const compare = isSound && !isAbsent(input) ? `diff ${shellWord(input.path)}` : 'info';
   return {
@@ -157,7 +163,8 @@ export async function reviewNeighbours(
   }
   // A server's verdict covers a log with nothing in it.
   const hasLog = !options.serverFiles || counts.commands > 0;
-  const mayHaveLost = input.passedOver?.isLog === false && hasLog && beganEmpty(input, inspection, counts);
+  const beganEmpty = counts.keys === 0 && !wasRewritten(input, inspection);
+  const mayHaveLost = input.passedOver?.isLog === false && hasLog && beganEmpty;
   const lost = mayHaveLost && isReadToEnd(inspection) ? await findLostSnapshot(input, options) : undefined;
   return [lost, save].flatMap((finding) => finding ?? []);
 }

@@ -1,7 +1,7 @@
 /** Whether one release of a server would load a sound input, answered from formats/releases.ts in the same pass. */
 
 import type { Slice } from '../bytes/slice.js';
-import { grouped, shellWord } from '../bytes/text.js';
+import { grouped } from '../bytes/text.js';
 import { librariesIn, modulesIn } from '../formats/aof/command-content.js';
 import { RequirementFinder } from '../formats/aof/command-support.js';
 import { ABORTS_AT_CAS, hasCas } from '../formats/aof/vadd.js';
@@ -18,7 +18,7 @@ import type { Key, ModuleType } from '../model/key.js';
 import { Relay } from '../model/relay.js';
 import { formatServer, type LoadSettings, type Server, type Since, type SnapshotHeader } from '../model/server.js';
 import type { ModuleAux, Sink } from '../model/sink.js';
-import { beside } from './advice.js';
+import { convertCommand } from './advice.js';
 import type { Input } from './input/input.js';
 import type { Inspection } from './inspect.js';
 import type { PartReport } from './part.js';
@@ -146,7 +146,7 @@ export class TargetCheck extends Relay {
         this.note('warning', `${this.name} loads an empty collection as a key, and may crash on it.`, offset, file);
       }
     }
-    const remedy = `rdbkit convert ${shellWord(input.path)} --target ${this.name} -o ${beside(input, 'converted')}`;
+    const remedy = convertCommand(input, this.target);
     const obstacles = [...this.obstacles.values()];
     const found = obstacles.map(
       ({ severity, file, offset, message, count }): Finding => ({

@@ -7,6 +7,7 @@ import { check } from '../../src/commands/check.js';
 import { scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
 import { bytes, key, snapshot, str } from '../support/rdb.js';
+import { resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
 import { configured, followAdvice, keysAfterStart } from './config/support.js';
 import { codes, directoryOf, flipped } from './input/support.js';
@@ -28,7 +29,6 @@ describeWithServer('a log that began empty', () => {
     const { dir, file } = await after({ 'dump.rdb': SNAPSHOT }, 'SET c 1');
     expect(await check(dir)).toMatchObject({ passed: true, findings: [{ code: 'aof-began-empty', file: 'dump.rdb' }] });
     followAdvice(dir, ['--config', file]);
-    execSync('mv appendonlydir old && mv appendonlydir.merged appendonlydir', { cwd: dir });
     expect(codes(await check(dir))).toEqual([]);
     expect(await keysAfterStart(file)).toBe('a b c');
   });
@@ -41,6 +41,11 @@ describeWithServer('a log that began empty', () => {
   ])('is not blamed for a snapshot %s', async (_, files, commands) => {
     expect(codes(await check((await after(files, ...commands)).dir))).toEqual([]);
   });
+});
+
+test('a single log that a rewrite emptied is not blamed for an older snapshot', async () => {
+  const dir = directoryOf({ 'dump.rdb': SNAPSHOT, 'appendonly.aof': bytes(snapshot('REDIS0009'), resp('SET c 1')) });
+  expect(codes(await check(dir))).toEqual([]);
 });
 
 describe('a temp-*.rdb', () => {

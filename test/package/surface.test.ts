@@ -28,7 +28,7 @@ const FLAGS = {
   truncate: `${OUTPUT} in-place keep-old allow-loss max-loss json config`,
   salvage: `${OUTPUT} with keep-partial allow-loss json config`,
   compact: `${REWRITE} with if-needed min-size percentage base-size`,
-  convert: `${REWRITE} ${FILTERS} drop-modules drop-functions on-conflict`,
+  convert: `${REWRITE} ${FILTERS} drop-modules drop-functions on-conflict with`,
   backup: `compress keep-hourly keep-daily dry-run allow-torn-tail now json config ${POLICY}`,
   'check-aof': 'fix truncate-to-timestamp',
   'check-rdb': 'stats format output',

@@ -53,7 +53,7 @@ export function labelled(label: string, paint: (text: string) => string, text: s
   return [paint(label) + first.slice(2 + label.length), ...rest];
 }
 
-/** Advice is wrapped. A command stays on one line, so that it can be copied. */
+/** Advice is wrapped. A command, which alone begins in lower case, stays on one line, so that it can be copied. */
 export function renderNext(remedy: string, columns: number, paint = style.bold): string[] {
-  return labelled('Next:', paint, printable(remedy), /^(?:rdbkit|ln) /.test(remedy) ? Infinity : columns);
+  return labelled('Next:', paint, printable(remedy), /^[a-z]+ /.test(remedy) ? Infinity : columns);
 }

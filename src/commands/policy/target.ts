@@ -3,7 +3,7 @@ import { grouped, plural, shellWord } from '../../bytes/text.js';
 import type { DisputeKind } from '../../engine/result.js';
 import { has } from '../../formats/releases.js';
 import { doubtAboutCommands } from '../../formats/unjudged.js';
-import { beside } from '../../load/advice.js';
+import { rewriteCommand } from '../../load/advice.js';
 import type { Input } from '../../load/input/input.js';
 import type { Inspection } from '../../load/inspect.js';
 import type { TargetCheck, TargetVerdict } from '../../load/target-check.js';
@@ -35,7 +35,7 @@ function judgeReplay(input: Input, target: Server, { failedCommands, failures, d
       remedy: `rdbkit log ${path}  # did Redis or Valkey write it?`,
     };
   });
-  const remedy = `rdbkit compact ${path} --target ${name} -o ${beside(input, 'compacted')}`;
+  const remedy = rewriteCommand('compact', input, `--target ${name}`);
   const harmed = disputes.flatMap(({ kind, file, offset, count }): Finding[] => {
     const [severity, harm] = HARMS[kind] ?? [];
     if (!severity || (kind === 'kept-claim' && !has(target, 'drops-deleted-claims'))) return [];

@@ -56,6 +56,9 @@ export interface ServerConfig {
   savePoints: SavePoint[];
   /** The paths given to `loadmodule`. */
   modules: string[];
+  /** Those of them that name a directory, and `logfile`. The paths are absolute. */
+  moduleFiles: (Place & { path: string })[];
+  logFile?: Place & { path: string };
   /** Redis 8.10's `preload-file`, which it loads instead of its own files. The path is absolute. */
   preload?: Place & { path: string };
   /** The `user default` line, and `aclfile`, whose path is absolute. */
@@ -89,6 +92,7 @@ export function defaultConfig(path: string): ServerConfig {
       { seconds: 60, changes: 10_000 },
     ],
     modules: [],
+    moduleFiles: [],
     renamedAt: new Map(),
     problems: [],
   };

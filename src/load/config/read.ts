@@ -9,6 +9,7 @@ import { quote } from '../../bytes/text.js';
 import { has } from '../../formats/releases.js';
 import { RdbkitError } from '../../model/error.js';
 import { DEFAULT_DATABASES, formatServer, type LoadSettings, type Server } from '../../model/server.js';
+import { checkRules } from './acl-syntax.js';
 import { defaultConfig, nameOfPlace, type Place, type ServerConfig } from './config.js';
 import { checkDirective, DIRECTIVES, FORK_OF } from './directives.js';
 import { expand, isPattern, type Line, readLines } from './includes.js';
@@ -57,10 +58,11 @@ class ConfigReader {
   /** Settles what depends on the file as a whole. */
   finish(): ServerConfig {
     const { config, databases } = this;
-    const { dir, aclFile, preload, modules } = config;
+    const { dir, aclFile, preload, logFile, modules, moduleFiles } = config;
     if (aclFile && this.users.size > 0)
       this.report(aclFile, new BadDirective('it cannot go with user lines'), 'aclfile');
-    for (const named of [aclFile, preload]) if (named) named.path = path.resolve(dir, named.path);
+    for (const named of [aclFile, preload, logFile, ...moduleFiles])
+      if (named) named.path = path.resolve(dir, named.path);
     config.problems = config.problems.filter(({ kind }) => kind !== 'module' || modules.length === 0);
 
     const { alone, inCluster, isCluster } = databases;
@@ -159,7 +161,14 @@ class ConfigReader {
       'rdb-version-check': (values) => {
         config.settings = { isVersionRelaxed: value.choice(values, ['strict', 'relaxed']) === 'relaxed' };
       },
-      loadmodule: (values) => config.modules.push(value.some(values)[0]),
+      loadmodule: (values, place) => {
+        const [file] = value.some(values);
+        config.modules.push(file);
+        if (file.includes('/')) config.moduleFiles.push({ ...place, path: file });
+      },
+      logfile: ([file], place) => {
+        config.logFile = file ? { ...place, path: file } : undefined;
+      },
       dbfilename: set(config.files, 'dbFilename', value.fileName),
       appendonly: set(config.files, 'appendOnly', value.yesOrNo),
       appendfilename: set(config.files, 'appendFilename', value.fileName),
@@ -228,6 +237,7 @@ class ConfigReader {
     if (users.has(name) && !mayRepeat) throw new BadDirective('an earlier line declares this user');
     users.add(name);
     if (name === 'default') this.config.defaultUser = { ...place, rules };
+    checkRules(rules, target);
   }
 }
 

@@ -6,9 +6,10 @@ import { judgeChoice, judgePlace, judgePreload } from './judge/choice.js';
 import { judgeDamage, judgeDisabledCommands } from './judge/damage.js';
 import { judgeLines } from './judge/lines.js';
 import { judgeCas, judgeModules } from './judge/modules.js';
+import { judgeNamedFiles } from './judge/named-files.js';
 import type { Evidence, Outcome } from './judge/outcome.js';
 import { judgeRelaxed } from './judge/relaxed.js';
-import { judgeAclFile, judgeTransactions } from './judge/transactions.js';
+import { judgeTransactions } from './judge/transactions.js';
 
 /** What a server would do if it were started now. */
 export interface Startup {
@@ -45,7 +46,7 @@ async function judgeLoading(evidence: Evidence, damage: Outcome[]): Promise<Outc
 
 export async function judgeStartup(evidence: Evidence): Promise<StartupJudgement> {
   const { config, input } = evidence;
-  const lines = [...judgeLines(evidence), judgeAclFile(evidence)];
+  const lines = [...judgeLines(evidence), ...judgeNamedFiles(evidence)];
   const place = judgePreload(evidence) ?? judgePlace(evidence);
   const damage = await judgeDamage(evidence);
   // A server that refuses a line gets no further, and what it would do next depends on how the line is corrected.

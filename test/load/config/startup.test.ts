@@ -138,12 +138,17 @@ describe('start-up', () => {
   });
 
   test.each([
-    ['loadmodule /usr/lib/rejson.so', true],
-    ['loadmodule /usr/lib/redisbloom.so', false],
-    ['loadmodule /usr/lib/ours.so', null],
-    ['loadmodule /usr/lib/rejson.so\nunheard-of yes', null],
+    ['loadmodule @/rejson.so', true],
+    ['loadmodule @/gone/rejson.so', null],
+    ['loadmodule @/redisbloom.so', false],
+    ['loadmodule @/ours.so', null],
+    ['loadmodule @/rejson.so\nunheard-of yes', null],
   ])('a log of JSON commands under %j starts: %s', async (text, starts) => {
-    const { config } = await configured(`dir @\n${LOG}\n${text}`, old(resp('JSON.SET a $ 1')));
+    const { config } = await configured(`dir @\n${LOG}\n${text}`, {
+      ...old(resp('JSON.SET a $ 1')),
+      'rejson.so': '',
+      'ours.so': '',
+    });
     expect((await judge(config)).starts).toBe(starts);
   });
 

@@ -7,13 +7,16 @@ import { MANIFEST_SUFFIX } from '../../../formats/aof/manifest.js';
 import { noNames } from '../../../io/system-error.js';
 import { formatServer } from '../../../model/server.js';
 import { Sink } from '../../../model/sink.js';
+import { convertCommand } from '../../advice.js';
 import { type Input, isAbsent, lastWritten } from '../../input/input.js';
+import { wasRewritten } from '../../neighbours.js';
 import { EndScan, scan } from '../../scan.js';
 import { nameOfPlace, type ServerConfig } from '../config.js';
 import { type Evidence, losesData, type Outcome, STARTS, stops, warns } from './outcome.js';
 
 const TURN_LOG_ON = 'Set "appendonly yes" before starting it, if the log is the data that you want.';
-const FROM_SNAPSHOT = 'Start it with "appendonly no", and then run CONFIG SET appendonly yes.';
+const FROM_SNAPSHOT =
+  'Start it with "appendonly no", and then run CONFIG SET appendonly yes. Once that has written the log, set the file back to "appendonly yes".';
 
 /** Reads only as far as the first key, library or command. */
 async function holdsData(input: Input, signal?: AbortSignal): Promise<boolean> {
@@ -75,7 +78,7 @@ function judgePartsPlace({ config, target, input }: Evidence): Outcome | undefin
   const convert = `rdbkit convert ${shellWord(manifest.path)}`;
   if (isSingleFile && target) {
     const release = formatServer(target);
-    const remedy = `${convert} --target ${release} -o ${shellWord(path.join(home, '..', appendFilename))}`;
+    const remedy = convertCommand(input, target);
     return unread(
       losesData(place, `That server would start empty: ${release} reads no log but ${appendFilename}.`, remedy),
     );
@@ -130,7 +133,7 @@ async function straysIn(dir: string): Promise<string[]> {
 }
 
 /** The file that the server would not read may be the one that holds the data. */
-export async function judgeChoice({ config, input, counts, signal }: Evidence): Promise<Outcome> {
+export async function judgeChoice({ config, input, inspection, counts, signal }: Evidence): Promise<Outcome> {
   const { passedOver } = input;
   const isEmpty = counts.keys + counts.commands + counts.libraries.length === 0;
   if (passedOver && (isEmpty || passedOver.isLog)) {
@@ -140,6 +143,10 @@ export async function judgeChoice({ config, input, counts, signal }: Evidence): 
     if ((isEmpty || lastWritten(other) > lastWritten(input)) && (await holdsData(other, signal))) {
       const warning = `Under "appendonly no" that server ignores ${name}, which is newer than its snapshot.`;
       if (!isEmpty) return warns(place, warning, TURN_LOG_ON);
+      if (!isLog && wasRewritten(input, inspection) && lastWritten(other) <= lastWritten(input)) {
+        const message = `That server would start empty, and ignore the keys in ${name}. It held none when it last rewrote its log, which is the newer file.`;
+        return warns(place, message, `Nothing, if those keys were deleted on purpose. Otherwise: ${FROM_SNAPSHOT}`);
+      }
       const reason = `under "appendonly ${isLog ? 'no' : 'yes'}" it reads only its ${isLog ? 'snapshot' : 'log'}`;
       const message = `That server would ignore the data in ${name}: ${reason}, which is ${isAbsent(input) ? 'absent' : 'empty'}.`;
       return isLog

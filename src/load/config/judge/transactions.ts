@@ -2,7 +2,6 @@
  * Whether a server runs the transactions in its log. Many releases check each command of a transaction against the
  * default user's ACL rules even while they load, and go on without those that fail. Scripts are logged as transactions.
  */
-import { existsSync } from 'node:fs';
 import { plural } from '../../../bytes/text.js';
 import { has } from '../../../formats/releases.js';
 import type { Command } from '../../../model/command.js';
@@ -14,9 +13,7 @@ import { scan } from '../../scan.js';
 import { AclUser } from '../acl.js';
 import { nameOfPlace, type ServerConfig } from '../config.js';
 import { readLines } from '../includes.js';
-import { dataDirOf } from './access.js';
-import { isServerDir } from './choice.js';
-import { type Evidence, losesData, type Outcome, STARTS, stops, warns } from './outcome.js';
+import { type Evidence, losesData, type Outcome, STARTS, warns } from './outcome.js';
 
 const AFFECTED = 'Valkey, or Redis from 7.0 to 8.4,';
 
@@ -65,15 +62,6 @@ async function findDefaultUser({
   const found = lines.find(({ text }) => /^\s*user +default\s/.test(`${text}\n`));
   const text = Buffer.from(found?.text ?? '', 'latin1').toString();
   return found && { line: nameOfPlace(found), user: new AclUser(text.trim().split(/ +/).slice(2)) };
-}
-
-/** Only beside the server's own directory does a file that is not here tell that the server lacks it. */
-export function judgeAclFile(evidence: Evidence): Outcome {
-  const { config } = evidence;
-  const { aclFile } = config;
-  if (!aclFile || existsSync(aclFile.path) || !isServerDir(config, dataDirOf(evidence) ?? '')) return STARTS;
-  const message = `That server would not start. ${nameOfPlace(aclFile)} names the aclfile ${aclFile.path}, which does not exist.`;
-  return stops(aclFile, message, 'Restore that file, or correct the line.');
 }
 
 export async function judgeTransactions({ config, target, input, counts, signal }: Evidence): Promise<Outcome> {

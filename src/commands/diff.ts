@@ -72,7 +72,12 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
     const read = async (side: Side, sink: Sink): Promise<void> => {
       const cache = caches[side];
       const reading = { ...options, now, cache, onNote: cache.isSound ? undefined : options.onNote };
-      await readDataset(inputs[side], sink, { ...reading, activity: 'comparing' }, { budget }).catch((error) => {
+      await readDataset(
+        inputs[side],
+        sink,
+        { ...reading, activity: 'comparing', storesDocuments: true },
+        { budget },
+      ).catch((error) => {
         throw onSide(inputs[side], error);
       });
     };

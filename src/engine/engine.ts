@@ -7,7 +7,7 @@ import { handlerFor } from './commands/index.js';
 import { Keyspace } from './keyspace.js';
 import { Loader } from './loader.js';
 import { Lookahead } from './lookahead.js';
-import { dependsOnDoubtfulKey, MAY_BE_GONE } from './module-keys.js';
+import { dependsOnDoubtfulKey, MAY_BE_GONE } from './modules/commands.js';
 import { type DisputeKind, DONE, type Outcome } from './result.js';
 import { NONE } from './store/arena.js';
 import { PacedOutput } from './values/collection.js';
@@ -20,16 +20,20 @@ export interface EngineOptions {
   now: number;
   /** The server's `databases`. If unknown, any database number is taken to fit. */
   databases?: number;
+  /** Emit a JSON document that one JSON.SET has made as a snapshot would store it, and not as that command. */
+  storesDocuments?: boolean;
 }
 
 export class Engine extends Loader {
   private readonly call: Call;
   private readonly lookahead = new Lookahead(this.keyspace.storage);
+  private readonly storesDocuments: boolean;
   private result = DONE;
 
-  constructor({ now, databases }: EngineOptions) {
+  constructor({ now, databases, storesDocuments = false }: EngineOptions) {
     super(new Keyspace());
     this.call = new Call(this.keyspace, now, databases);
+    this.storesDocuments = storesDocuments;
   }
 
   /** Why the last command was `failed` or `cannot-run`, as a clause: "the key holds another type of value". */
@@ -40,6 +44,10 @@ export class Engine extends Loader {
   /** Set if the last command was done, and some server would have done otherwise. */
   get dispute(): DisputeKind | undefined {
     return this.result.dispute;
+  }
+
+  get hasFlushed(): boolean {
+    return this.keyspace.hasFlushed;
   }
 
   /** Holds for the commands from now on. */
@@ -83,6 +91,7 @@ export class Engine extends Loader {
       for (let entry = database.first, cold = entry; entry !== NONE; entry = entries.next(entry)) {
         if (entry === cold) cold = this.lookahead.prefetchKeys(entry);
         let bytes = keyspace.describe(db, entry, key).name.length;
+        if (key.module && this.storesDocuments) key.module = (database.collection(entry) as Opaque).storeDocument();
         if (sink.keyStart(key)) {
           const inlineType = database.inlineType(entry);
           const collection = inlineType ? undefined : database.collection(entry);

@@ -12,6 +12,8 @@ export class Keyspace {
   libraries = new Map<string, Buffer>();
   /** Module commands that name no key, in order. */
   keylessCommands: Command[] = [];
+  /** Whether a database has been flushed, which ends the search indexes that the snapshot defined. */
+  hasFlushed = false;
   /** False while no key can be `mayBeGone`, which spares ordinary commands a check. */
   hasDoubtfulKeys = false;
   private readonly databases = new Map<number, Database>();
@@ -56,6 +58,7 @@ export class Keyspace {
     this.flushAll();
     if (this.libraries.size > 0) this.libraries.clear();
     this.keylessCommands = [];
+    this.hasFlushed = false;
   }
 
   /** Fills in `key` from an entry of database `db`. */

@@ -8,7 +8,7 @@ import type { Item, Key } from '../model/key.js';
 import { Sink } from '../model/sink.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
 import type { Keyspace } from './keyspace.js';
-import { keepModuleCommand } from './module-keys.js';
+import { keepModuleCommand } from './modules/commands.js';
 import { NONE } from './store/arena.js';
 import { type AnyCollection, COLLECTIONS, CollectionBuilder, type Collections } from './values/index.js';
 import type { Draft, InlineType } from './values/inline-collection.js';

@@ -84,6 +84,12 @@ export class Command {
     return true;
   }
 
+  /** Whether any argument from the index `from` on is that keyword. */
+  hasWord(word: string, from: number): boolean {
+    for (let index = from; index < this.count; index++) if (this.is(index, word)) return true;
+    return false;
+  }
+
   /** Every argument, copied. */
   toBuffers(): Buffer[] {
     return Array.from({ length: this.count }, (_, index) => this.argument(index).copy());
@@ -104,8 +110,13 @@ export class Command {
     return this;
   }
 
-  clone(): Command {
+  /** A copy with other arguments. */
+  withArguments(args: readonly Buffer[]): Command {
     const { db, offset, size, inTransaction } = this;
-    return Object.assign(new Command(this.spec), { db, offset, size, inTransaction }).setArguments(this.toBuffers());
+    return Object.assign(new Command(this.spec), { db, offset, size, inTransaction }).setArguments(args);
+  }
+
+  clone(): Command {
+    return this.withArguments(this.toBuffers());
   }
 }

@@ -9,7 +9,7 @@ import { errorFor, keepingDamage } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { Tap } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
-import { MetadataCopier } from './keyless.js';
+import { HeldIndexes, MetadataCopier } from './keyless.js';
 import { MemoryBudget } from './memory-budget.js';
 import type { DatasetOptions, ReplayReport } from './options.js';
 import { isPointInTime } from './point-in-time.js';
@@ -96,11 +96,12 @@ export async function readDataset(
   }
 
   const log = await repeatable(input, options.signal);
-  const source = new ReplaySource(log, options, (next) => observe(new MetadataCopier(selection, next)));
+  const indexes = new HeldIndexes(selection);
+  const source = new ReplaySource(log, options, (next) => observe(new MetadataCopier(indexes, next)));
   const { Replay } = await import('./replay.js');
   const bypass = isWorthBypassing(log.parts);
   const fullPlan = { now, bypass, budget: new MemoryBudget(options.maxMemory), ...plan };
-  const report = await new Replay(source, selection, options, fullPlan)
+  const report = await new Replay(source, selection, indexes, options, fullPlan)
     .run()
     .then((replayed) => sink.drain().then(() => replayed))
     .catch((error) => {

@@ -30,6 +30,25 @@ export class MetadataCopier extends OutlineRelay {
   }
 }
 
+/** RediSearch's indexes and dictionaries. */
+const ENDED_BY_FLUSH = ['ft_index0', 'scdtype00'];
+
+/** Holds back the records of a snapshot that a flush in its log would end, until it is known whether there is one. */
+export class HeldIndexes extends OutlineRelay {
+  private held: ModuleAux[] | undefined = [];
+
+  override moduleAux(aux: ModuleAux): void {
+    if (this.held && ENDED_BY_FLUSH.includes(aux.name)) this.held.push(aux);
+    else this.next.moduleAux(aux);
+  }
+
+  /** Only the first call counts. */
+  settle(hasFlushed: boolean): void {
+    if (!hasFlushed) for (const aux of this.held ?? []) this.next.moduleAux(aux);
+    this.held = undefined;
+  }
+}
+
 /** The way to the output for all the rest. Every pass ends with the same libraries and keyless commands. */
 export class OncePerDataset extends OutlineRelay {
   isFirstPass = true;

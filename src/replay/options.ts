@@ -59,6 +59,8 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
    * any order, but every command comes before the dataset's first key.
    */
   observer?: Sink;
+  /** Give a JSON document that one JSON.SET has made as a snapshot would store it, and not as that command. */
+  storesDocuments?: boolean;
   /** For a job that reads one input several times, with the same options. */
   cache?: ReplayCache;
 }

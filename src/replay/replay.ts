@@ -16,7 +16,7 @@ import { KeyGate } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { Bypass } from './bypass.js';
 import { addDispute, disputeWarnings } from './disputes.js';
-import { OncePerDataset } from './keyless.js';
+import { type HeldIndexes, OncePerDataset } from './keyless.js';
 import { type MemoryBudget, tooLarge } from './memory-budget.js';
 import {
   addFailures,
@@ -61,6 +61,7 @@ export class Replay {
   constructor(
     private readonly source: ReplaySource,
     private readonly selection: Selection,
+    private readonly indexes: HeldIndexes,
     private readonly options: DatasetOptions,
     private readonly plan: ReplayPlan,
   ) {
@@ -117,13 +118,17 @@ export class Replay {
         now,
         budget,
         databases: options.settings?.databases,
+        storesDocuments: options.storesDocuments,
         touched,
         partition,
         commandLimit,
         origin: new LogOrigin(this.source.input, options.target),
       });
       const bypasses = touched && !touched.reachesUnnamedKeys && !this.hasSentUntouchedKeys;
-      if (bypasses) this.hasSentUntouchedKeys = true;
+      if (bypasses) {
+        this.hasSentUntouchedKeys = true;
+        this.indexes.settle(false);
+      }
       if (await this.source.read(bypasses ? new Bypass(touched, this.output, pass) : pass, activity)) return pass;
       pass.release();
     }
@@ -132,6 +137,7 @@ export class Replay {
   private async emit(pass: ReplayPass, engine: Engine): Promise<void> {
     const { options, output, touched, report, source } = this;
     if (pass.unrunnable) this.stopReplayAt(pass.unrunnable, pass.commands);
+    this.indexes.settle(engine.hasFlushed);
     report.passes++;
     addFailures(report, pass, source.input);
     for (const dispute of pass.disputes) addDispute(report.disputes, dispute);
@@ -151,6 +157,7 @@ export class Replay {
 
   /** No command counts after a damaged snapshot. Its keys that have not gone out yet do so, and then this throws. */
   private async emitUpToDamage(): Promise<void> {
+    this.indexes.settle(false);
     const unsent = this.hasSentUntouchedKeys ? this.touched : undefined;
     const gate = (next: Sink): Sink => new KeyGate((name) => unsent?.touches(name) ?? true, next);
     await streamSnapshot(this.source.input, this.output, gate, this.options);

@@ -62,9 +62,9 @@ describe.each(Object.entries(PLANS))('replayed %s', (_, plan) => {
   });
 
   test("a module's commands stay with their key and go with it; keyless ones come last, once", async () => {
-    const source = logFile(resp('FT.CREATE i SCHEMA', 'JSON.SET x $ 1', 'JSON.SET y $ 2', 'JSON.SET x $ 3', 'DEL y'));
+    const source = logFile(resp('FT.CREATE i SCHEMA', 'BF.ADD x 1', 'BF.ADD y 2', 'BF.ADD x 3', 'DEL y'));
     expect(await folded(source, plan())).toMatchObject({
-      keys: ['0 x, JSON.SET x $ 1, JSON.SET x $ 3'],
+      keys: ['0 x, BF.ADD x 1, BF.ADD x 3'],
       commands: ['0 FT.CREATE i SCHEMA'],
     });
   });

@@ -48,7 +48,7 @@ export type KeyRecord = {
     type: Type;
     expireAt?: Int64;
     value: Values[Type];
-    /** What a module's value means, if its type is known and no command of the module follows it. */
+    /** What a module's value means, if its type is known and no command that only the module can run follows it. */
     decoded?: Decoded;
   };
 }[keyof Values];
@@ -66,7 +66,7 @@ class Collector extends Sink {
   private isSet = false;
   /** The parts of the value being read, whatever its type. */
   private elements: unknown[] = [];
-  private commands: Buffer[][] = [];
+  private commands: Command[] = [];
   private groups: StreamGroup[] = [];
   private state: (StreamState & { idmp?: StreamIdmp }) | undefined;
 
@@ -110,12 +110,12 @@ class Collector extends Sink {
     this.elements.push(item);
   }
   override moduleCommand(command: Command): void {
-    this.commands.push(command.toBuffers());
+    this.commands.push(command.clone());
   }
 
   override keyEnd(key: Key): void {
     const { db, name, type, expireAt, integrity } = key;
-    const decoded = this.commands.length === 0 && decodeValue(key.module, this.elements as Item[]);
+    const decoded = decodeValue(key.module, this.elements as Item[], this.commands);
     const value = this.takeValue(key);
     if (integrity !== 'whole') return;
     // The opcode grammar ties the value's shape to the type.
@@ -132,7 +132,9 @@ class Collector extends Sink {
     if (type === 'string') return elements[0];
     if (type === 'stream') return { entries: elements, ...this.state, groups: this.groups.splice(0) };
     const isCollection = type === 'list' || type === 'set' || type === 'zset' || type === 'hash' || type === 'array';
-    return isCollection ? elements : { module, items: elements, commands: this.commands.splice(0) };
+    return isCollection
+      ? elements
+      : { module, items: elements, commands: this.commands.splice(0).map((command) => command.toBuffers()) };
   }
 }
 

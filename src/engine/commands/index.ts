@@ -2,7 +2,7 @@
 import { COMMANDS } from '../../formats/aof/command-table.js';
 import type { CommandSpec } from '../../model/command.js';
 import type { Handler, Handlers } from '../call.js';
-import { applyModuleCommand } from '../module-keys.js';
+import { applyModuleCommand } from '../modules/commands.js';
 import { cannotRun, DONE, type Result } from '../result.js';
 import { ARRAY_HANDLERS } from './arrays.js';
 import { BITMAP_HANDLERS } from './bitmaps.js';

@@ -4,7 +4,8 @@ import type { Call, Handler, Handlers } from '../call.js';
 import type { Database } from '../database.js';
 import { databaseAt, keyspaceEffect } from '../keyspace-effects.js';
 import { Loader } from '../loader.js';
-import { isDoubtful, MAY_BE_GONE } from '../module-keys.js';
+import { isDoubtful, MAY_BE_GONE } from '../modules/commands.js';
+import { flushIndexes } from '../modules/indexes.js';
 import { BAD_DATABASE, BAD_SYNTAX, cannotRun, DONE, failure, NO_SUCH_KEY, type Result } from '../result.js';
 import { NONE, type Ref } from '../store/arena.js';
 import { PacedOutput } from '../values/collection.js';
@@ -86,10 +87,14 @@ function changeKeyspace(call: Call): Result {
         for (let slot = first; slot <= last; slot++) keyspace.database(db).flushSlot(slot);
       }
     }
-  } else if (keyspace.keylessCommands.length > 0) return MODULE_STATE;
-  else if (effect.kind === 'swap') keyspace.swap(effect.first, effect.second);
-  else if (effect.kind === 'flush') keyspace.flush(effect.db);
-  else keyspace.flushAll();
+  } else if (effect.kind === 'swap') {
+    if (keyspace.keylessCommands.length > 0) return MODULE_STATE;
+    keyspace.swap(effect.first, effect.second);
+  } else {
+    if (effect.kind === 'flush') keyspace.flush(effect.db);
+    else keyspace.flushAll();
+    flushIndexes(keyspace, effect.kind === 'flush' ? effect.db : undefined);
+  }
   return DONE;
 }
 

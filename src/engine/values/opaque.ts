@@ -1,4 +1,5 @@
 /** A value that the engine cannot look into: what a snapshot held, then the module commands that followed. */
+import { AS_TEXT, storedDocument } from '../../formats/modules/json/commands.js';
 import type { Command } from '../../model/command.js';
 import type { Item, Key, ModuleType } from '../../model/key.js';
 import type { Collection, PacedOutput } from './collection.js';
@@ -10,17 +11,35 @@ export class Opaque implements Collection {
   readonly commands: Command[] = [];
   /** The commands may have deleted the key, or never have made it. */
   mayBeGone = false;
+  /** The names in a vector set, once they matter. */
+  elements: Set<string> | undefined = undefined;
 
   constructor(
     readonly type: OpaqueType,
-    readonly module: ModuleType | undefined,
+    public module: ModuleType | undefined,
   ) {}
+
+  /** For a key that no snapshot held. It has the name of the command's module, and no version. */
+  static madeBy({ spec }: Command): Opaque {
+    return new Opaque('module', { name: spec.module ?? '', version: -1 });
+  }
 
   get isEmpty(): boolean {
     return false;
   }
 
   free(): void {}
+
+  /** If one JSON.SET has made it, becomes the document that this sets. Returns the type that it then has. */
+  storeDocument(): ModuleType | undefined {
+    const items = storedDocument(this.module, this.commands);
+    if (items) {
+      this.module = AS_TEXT;
+      this.items.push(...items);
+      this.commands.length = 0;
+    }
+    return this.module;
+  }
 
   /** Points the commands at `key`, which RENAME, MOVE or SWAPDB may have changed since they were logged. */
   follow(key: Key): void {

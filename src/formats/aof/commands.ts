@@ -196,14 +196,19 @@ export const MODULE_COMMANDS: [names: string, keys: KeyLocator][] = [
   ['TS.CREATE TS.ALTER TS.ADD TS.INCRBY TS.DECRBY TS.DEL', ONE],
   ['TS.CREATERULE TS.DELETERULE', TWO],
   ['FT.SUGADD FT.SUGDEL', ONE],
-  // FT.DROPINDEX is left out on purpose: with DD it deletes keys that it does not name.
-  ['FT.CREATE FT._CREATEIFNX FT.ALTER FT._ALTERIFNX FT.SYNUPDATE FT.DICTADD FT.DICTDEL', NO_KEYS],
-  ['FT.ALIASADD FT._ALIASADDIFNX FT.ALIASUPDATE FT.ALIASDEL FT._ALIASDELIFX', NO_KEYS],
+  ['FT.CREATE FT.ALTER FT.DROPINDEX FT.DROP FT.ALIASADD FT.ALIASUPDATE FT.ALIASDEL', NO_KEYS],
+  ['FT.SYNUPDATE FT.DICTADD FT.DICTDEL', NO_KEYS],
+  // RediSearch logs forms that can be run twice. Redis 8 puts an underscore before them, and Redis Stack does not.
+  ['FT._CREATEIFNX FT._ALTERIFNX FT._DROPINDEXIFX FT._DROPIFX FT._ALIASADDIFNX FT._ALIASDELIFX', NO_KEYS],
+  ['_FT._CREATEIFNX _FT._ALTERIFNX _FT._DROPINDEXIFX _FT._DROPIFX _FT._ALIASADDIFNX _FT._ALIASDELIFX', NO_KEYS],
+  // In a cluster, what is logged as typed has the underscore too.
+  ['_FT.SYNUPDATE _FT.ALIASUPDATE _FT.DICTADD _FT.DICTDEL', NO_KEYS],
 ];
 
 const MODULES_BY_PREFIX = new Map([
   ['JSON', 'json'],
   ['FT', 'search'],
+  ['_FT', 'search'],
   ['TS', 'timeseries'],
   ['GRAPH', 'graph'],
   ...['BF', 'CF', 'CMS', 'TOPK', 'TDIGEST'].map((prefix) => [prefix, 'bloom'] as const),

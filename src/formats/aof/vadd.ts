@@ -13,12 +13,17 @@ export const ABORTS_AT_CAS = 'may abort at VADD with CAS while it loads the log,
 const VADD = commandNamed('VADD');
 const TAKE_A_VALUE = ['EF', 'M', 'SETATTR'];
 
-/** The indexes of the CAS options, if it is a VADD. */
-function casIndexes(command: Command): number[] {
+/** The index of a VADD's element. In a malformed one it may lie past the end. */
+export function elementAt(command: Command): number {
   const vector = command.is(2, 'REDUCE') ? 4 : 2;
   const numbers = command.is(vector, 'VALUES') && vector + 1 < command.count ? Number(command.latin1(vector + 1)) : 0;
+  return vector + 2 + (numbers > 0 ? Math.floor(numbers) : 0);
+}
+
+/** The indexes of a VADD's CAS options. */
+function casIndexes(command: Command): number[] {
   const indexes: number[] = [];
-  for (let index = vector + 3 + Math.max(numbers, 0); index < command.count; index++) {
+  for (let index = elementAt(command) + 1; index < command.count; index++) {
     if (command.is(index, 'CAS')) indexes.push(index);
     else if (TAKE_A_VALUE.some((word) => command.is(index, word))) index++;
   }
@@ -30,5 +35,5 @@ export const hasCas = (command: Command): boolean => command.spec === VADD && ca
 export function withoutCas(command: Command): Command {
   if (!hasCas(command)) return command;
   const dropped = casIndexes(command);
-  return command.clone().setArguments(command.toBuffers().filter((_, index) => !dropped.includes(index)));
+  return command.withArguments(command.toBuffers().filter((_, index) => !dropped.includes(index)));
 }

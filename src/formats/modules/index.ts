@@ -1,9 +1,11 @@
 /** The modules' types that rdbkit can decode. To add one, write its file (format.ts says how) and list it here. */
 
+import type { Command } from '../../model/command.js';
 import type { Item, ModuleType } from '../../model/key.js';
 import type { ModuleAux } from '../../model/sink.js';
 import type { Decoding, IndexFormat, SearchIndex, ValueFormat } from './format.js';
 import { ItemFeed } from './item-feed.js';
+import { AS_TEXT, storedDocument } from './json/commands.js';
 import { json } from './json/json.js';
 import { redisearch } from './search/redisearch.js';
 
@@ -25,9 +27,18 @@ export function openValue(module: ModuleType | undefined, keeps = true): ValueFe
     : undefined;
 }
 
-/** Undefined if the value stays opaque, or is damaged. */
-export function decodeValue(module: ModuleType | undefined, items: readonly Item[]): ModuleValue | undefined {
-  return openValue(module)?.run(items)?.value;
+/**
+ * Undefined if the value stays opaque or is damaged. So it is too if a log's `commands` follow the items, since only the
+ * module can run those, unless they are just one JSON.SET of the whole document.
+ */
+export function decodeValue(
+  module: ModuleType | undefined,
+  items: readonly Item[],
+  commands: readonly Command[] = [],
+): ModuleValue | undefined {
+  if (commands.length === 0) return openValue(module)?.run(items)?.value;
+  const document = storedDocument(module, commands);
+  return document && decodeValue(AS_TEXT, document);
 }
 
 /** The search indexes that a record defines: none for any other module's, and undefined if they cannot be read. */

@@ -2,7 +2,7 @@
 
 import { Slice } from '../../bytes/slice.js';
 import { libraryName } from '../../formats/load-rules.js';
-import { openValue, type ValueFeed } from '../../formats/modules/index.js';
+import { decodeValue, type ModuleValue, openValue, type ValueFeed } from '../../formats/modules/index.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
 import type { Command } from '../../model/command.js';
 import { type Item, KEY_TYPES, type Key } from '../../model/key.js';
@@ -26,6 +26,9 @@ export class JsonWriter extends JsonValue {
   private beforeKey = new Slice();
   /** For a module's value whose meaning can be known. */
   private decoding: ValueFeed | undefined = undefined;
+  /** Of the module's commands that follow it. */
+  private firstCommand: Command | undefined = undefined;
+  private commands = 0;
 
   constructor(
     out: ByteWriter,
@@ -55,6 +58,8 @@ export class JsonWriter extends JsonValue {
     }
     out.slice(VALUE);
     this.decoding = key.module && openValue(key.module);
+    this.firstCommand = undefined;
+    this.commands = 0;
     return super.keyStart(key);
   }
 
@@ -63,19 +68,18 @@ export class JsonWriter extends JsonValue {
     this.decoding?.push(item);
   }
 
-  /** Only the module knows what the value is after it. */
   override moduleCommand(command: Command): void {
     super.moduleCommand(command);
-    this.decoding = undefined;
+    this.firstCommand = this.commands++ === 0 ? command.clone() : undefined;
   }
 
   override keyEnd(key: Key): void {
     const { out } = this;
     super.keyEnd(key);
-    const decoded = key.integrity === 'whole' && this.decoding?.finish();
+    const decoded = key.module && key.integrity === 'whole' && this.decode(key);
     if (decoded) {
       out.latin1(',"decoded":');
-      writeDecoded(out, decoded.value);
+      writeDecoded(out, decoded);
     }
     this.writeExpiries(key.type === 'set' ? ',"memberExpireAt":{' : ',"fieldExpireAt":{');
     if (key.insertIndex !== undefined) out.latin1(`,"insertIndex":"${key.insertIndex}"`);
@@ -102,6 +106,11 @@ export class JsonWriter extends JsonValue {
 
   finish(): void {
     if (this.format === 'json') this.out.latin1(this.records === 0 ? '[]\n' : '\n]\n');
+  }
+
+  private decode({ module }: Key): ModuleValue | undefined {
+    if (this.commands === 0) return this.decoding?.finish()?.value;
+    return this.firstCommand && decodeValue(module, [], [this.firstCommand]);
   }
 
   private openRecord(opener: Slice): void {

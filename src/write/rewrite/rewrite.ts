@@ -71,6 +71,7 @@ export async function rewrite(
     skipExpired: !keepsExpired,
     // Among other inputs' keys, the rest of a log would no longer do what it did.
     atUnrunnable: plan.hasTail && inputs.length === 1 ? 'copy' : 'refuse',
+    storesDocuments: !plan.hasTail,
     // A second attempt does not repeat the notes of the first.
     onNote: (note) => notes.size < notes.add(note).size && options.onNote?.(note),
   };

@@ -111,9 +111,9 @@ describe('differences', () => {
     ],
     [
       "a module's commands",
-      ['JSON.SET k $ 1'],
-      ['JSON.SET k $ 2'],
-      [element('position', 1, undefined, is(['JSON.SET', 'k', '$', '2']))],
+      ['BF.ADD k 1'],
+      ['BF.ADD k 2'],
+      [element('position', 1, undefined, is(['BF.ADD', 'k', '2']))],
     ],
   ])('in %s', async (_, shared, changes, elements) => {
     expect((await compare(shared, changes)).keys.map((key) => key.elements)).toEqual([elements]);

@@ -7,11 +7,15 @@
  * prepared to collide. Give a seed where the hash itself, and not just equality, must be reproducible.
  */
 
+import { getEnvironmentData, setEnvironmentData } from 'node:worker_threads';
 import { partialWord } from './bytes.js';
 import type { Int64 } from './int64.js';
 import { Slice } from './slice.js';
 
-export const PROCESS_SEED = (Math.random() * 2 ** 32) | 0;
+/** Worker threads inherit it, so that their fingerprints can be compared with those of the first. */
+export const PROCESS_SEED = Number(getEnvironmentData('rdbkit seed') ?? Math.random() * 2 ** 32) | 0;
+setEnvironmentData('rdbkit seed', PROCESS_SEED);
+
 const spare = new Slice();
 const borrowed = new Slice();
 const double = new Float64Array(1);

@@ -5,4 +5,5 @@ import { serve } from '../io/pool/serve.js';
 serve(parentPort as MessagePort, {
   decompress: async () => (await import('../io/compression/task.js')).DECOMPRESS,
   dump: async () => (await import('../report/dump/batch-writer.js')).WRITE_BATCHES,
+  verify: async () => (await import('../write/rewrite/verify-task.js')).VERIFY,
 });

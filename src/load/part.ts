@@ -30,7 +30,8 @@ export interface PartOptions extends JobOptions {
 interface SnapshotReport extends SnapshotHeader {
   /** Just past the checksum; undefined if the end was never reached. */
   end: number | undefined;
-  hasChecksum: boolean;
+  /** As the file states it; 0 means that none was computed. */
+  checksum: bigint;
   /** Which of the two forms of a back-length its listpacks use: see formats/rdb/packed/listpack.ts. */
   backlenForms: ReadonlySet<'padded' | 'minimal'>;
 }
@@ -172,7 +173,7 @@ export class PartScan {
     const next = await this.readRecords(reader, header, start);
     const { storedChecksum, backlenForms } = reader;
     const end = next === 'end' ? cursor.offset : undefined;
-    this.result.snapshot = { ...header, end, hasChecksum: storedChecksum !== 0n, backlenForms };
+    this.result.snapshot = { ...header, end, checksum: storedChecksum, backlenForms };
     if (next) await this.readAfterSnapshot(start > 0);
   }
 

@@ -4,7 +4,7 @@ import { type Breach, breach } from './policy.js';
 
 export function judgeChecksum(parts: readonly PartReport[]): Breach[] {
   const first = parts.at(0);
-  if (first?.snapshot?.hasChecksum || first?.part.hasFrameChecksum) return [];
+  if (first?.snapshot?.checksum || first?.part.hasFrameChecksum) return [];
   if (!first?.snapshot) {
     const remedy = 'Back up a snapshot, or set "aof-use-rdb-preamble yes" and rewrite the log.';
     return [

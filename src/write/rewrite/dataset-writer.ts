@@ -4,6 +4,7 @@
  *   base   the keys and libraries, as a snapshot or as commands
  *   tail   the commands that could not be folded: modules' own, and the rest of a log from one that cannot be run
  *
+ * A key goes into a snapshot as its input stores it, if the target loads that. Any other is fitted and encoded.
  * The tail follows the base in the same file, or is the increment of a multi-part log.
  */
 
@@ -13,21 +14,24 @@ import { makeCommand } from '../../formats/aof/command-table.js';
 import { withoutCas } from '../../formats/aof/vadd.js';
 import { CommandWriter } from '../../formats/aof/writer.js';
 import { Fit } from '../../formats/fit.js';
+import { copyRuleFor } from '../../formats/rdb/write/copy.js';
 import { hasStoredModuleValue } from '../../formats/rdb/write/module.js';
 import { RdbWriter } from '../../formats/rdb/write/snapshot.js';
 import { has, hasReached } from '../../formats/releases.js';
 import { ByteWriter, type Destination } from '../../io/byte-writer.js';
 import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
-import type { Key } from '../../model/key.js';
+import type { Key, StoredRecord } from '../../model/key.js';
 import { type ModuleAux, Sink } from '../../model/sink.js';
-import type { DatasetDigest } from '../../replay/digest.js';
+import { DatasetDigest } from '../../replay/digest.js';
 import type { Draft } from '../draft.js';
+import { CopiedKeys } from './copied-keys.js';
 import { LossLedger } from './losses.js';
 import { OutputNeeds } from './output-needs.js';
 import type { BaseFormat, Plan } from './plan.js';
-import { digestFor, type Expected } from './read-back.js';
+import type { Expected, ReadBack } from './read-back.js';
 import type { AuxField } from './source-server.js';
+import type { Legend } from './verifier.js';
 
 interface Streams {
   base: Destination;
@@ -58,25 +62,35 @@ export class DatasetWriter extends Fit {
   private readonly tailDigest: DatasetDigest;
   /** Finds the commands that the target does not have. */
   private readonly lacks: RequirementFinder | undefined;
+  private readonly canCopy: (key: Key) => boolean;
+  private readonly copies = new CopiedKeys();
+  private readonly legend: Legend;
   private isBaseEnded = false;
+  private isKeyCopied = false;
   private isKeyInBase = true;
   private isKeyInTail = false;
 
   constructor(
     private readonly streams: Streams,
     readonly format: BaseFormat,
+    readBack: ReadBack | undefined,
     readonly ledger = new LossLedger(),
   ) {
     const { snapshot, limit, isAssumed } = format;
     super(new Sink(), { form: snapshot ? 'snapshot' : 'commands', target: limit, isAssumed, onLoss: ledger.note });
     this.needs = new OutputNeeds(format.target);
-    this.baseBytes = new ByteWriter(streams.base);
-    this.tailBytes = new ByteWriter(streams.tail ?? streams.base);
+    const streamCounters = !format.target || has(format.target, 'stream-counters');
+    const coverage = { streamCounters, consumerTimes: snapshot !== undefined };
+    this.legend = { isSnapshot: snapshot !== undefined, coverage, turns: [], baseCommands: snapshot ? 0 : Infinity };
+    const first = readBack?.watch(streams.base, this.legend) ?? streams.base;
+    this.baseBytes = new ByteWriter(first);
+    this.tailBytes = new ByteWriter(streams.tail === streams.base ? first : streams.tail);
     this.base = snapshot ? new RdbWriter(this.baseBytes, snapshot.target) : new CommandWriter(this.baseBytes, format);
     this.tail = new CommandWriter(this.tailBytes, format);
-    this.next = this.baseDigest = digestFor(format, this.base);
-    this.tailDigest = digestFor(format, this.tail);
+    this.next = this.baseDigest = new DatasetDigest(this.base, coverage);
+    this.tailDigest = new DatasetDigest(this.tail, coverage);
     this.lacks = limit && new RequirementFinder((since) => !hasReached(limit, since));
+    this.canCopy = snapshot ? copyRuleFor(snapshot.target) : () => false;
     this.addFields(snapshot?.fields ?? []);
   }
 
@@ -90,8 +104,15 @@ export class DatasetWriter extends Fit {
     super.library(source);
   }
 
-  /** A key that only a module's commands have built cannot be in a snapshot. */
   override keyStart(key: Key): boolean {
+    const isCopied = this.canCopy(key);
+    if (isCopied !== this.isKeyCopied) this.legend.turns.push(this.copies.count + this.baseDigest.keys);
+    this.isKeyCopied = isCopied;
+    return !isCopied && this.startEncoding(key);
+  }
+
+  /** A key that only a module's commands have built cannot be in a snapshot. */
+  private startEncoding(key: Key): boolean {
     const { snapshot } = this.format;
     this.isKeyInTail = false;
     this.isKeyInBase =
@@ -113,6 +134,17 @@ export class DatasetWriter extends Fit {
   }
 
   override keyEnd(key: Key): void {
+    if (this.isKeyCopied) this.copy(key);
+    else this.endEncoding(key);
+  }
+
+  private copy(key: Key): void {
+    this.needs.key(key);
+    this.copies.add(key);
+    (this.base as RdbWriter).copy(key.db, key.stored as StoredRecord);
+  }
+
+  private endEncoding(key: Key): void {
     if (this.isKeyInBase) super.keyEnd(key);
     else this.totals.keys++;
     // The module's commands may have deleted the key and made it again, so its expiry comes after them.
@@ -134,22 +166,22 @@ export class DatasetWriter extends Fit {
 
   /** In a file that the two share, the tail waits in memory until the base has ended. */
   override async drain(): Promise<void> {
-    await (this.isBaseEnded ? this.baseBytes.flush() : this.baseBytes.drain());
+    await (this.isBaseEnded ? this.baseBytes.flush() : this.base.drain());
     if (this.isBaseEnded || this.streams.tail !== this.streams.base) await this.tailBytes.drain();
   }
 
   /** `closingFields` go after the keys of a snapshot that has no tail. */
   async finish(closingFields: readonly AuxField[]): Promise<Expected> {
-    const { base, baseBytes, tailBytes, baseDigest, totals } = this;
+    const { base, baseBytes, tailBytes, baseDigest, copies, legend, totals } = this;
     if (!this.isBaseEnded) this.addFields(closingFields);
     this.endBase();
     await baseBytes.flush();
     await tailBytes.flush();
-    const baseCommands = base instanceof CommandWriter ? base.commands : 0;
     totals.size = baseBytes.size + tailBytes.size;
-    totals.keys += baseDigest.keys;
-    totals.commands += baseCommands + this.tail.commands;
-    return { format: this.format, base: baseDigest.finish(), tail: this.tailDigest.finish(), baseCommands };
+    totals.keys += baseDigest.keys + copies.count;
+    totals.commands += legend.baseCommands + this.tail.commands;
+    const checksum = base instanceof RdbWriter ? base.checksum : undefined;
+    return { legend, base: baseDigest.finish(), tail: this.tailDigest.finish(), copies: copies.finish(), checksum };
   }
 
   private addFields(fields: readonly AuxField[]): void {
@@ -157,7 +189,9 @@ export class DatasetWriter extends Fit {
   }
 
   private endBase(): void {
-    if (!this.isBaseEnded && this.base instanceof RdbWriter) this.base.finish();
+    if (this.isBaseEnded) return;
+    if (this.base instanceof RdbWriter) this.base.finish();
+    else this.legend.baseCommands = this.base.commands;
     this.isBaseEnded = true;
   }
 

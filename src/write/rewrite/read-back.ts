@@ -1,122 +1,119 @@
-/** Reading a finished output as a server would, before it is given its name. */
-
-import { Slice } from '../../bytes/slice.js';
-import { grouped } from '../../bytes/text.js';
-import type { Engine } from '../../engine/engine.js';
-import { has } from '../../formats/releases.js';
-import type { Input } from '../../load/input/input.js';
+/**
+ * Reading a finished output as a server would, before it is given its name.
+ *
+ * Decoding it takes about as long as making it. So if there is a core to spare, another thread decodes the first file's
+ * bytes as they are written, and what is then read from the disk must have the same checksum as those.
+ */
+import type { Destination } from '../../io/byte-writer.js';
+import { CHUNK_SIZE, LayerFault } from '../../io/content.js';
+import type { Parcel } from '../../io/pool/pipe.js';
+import { type Running, startTask } from '../../io/pool/pool.js';
+import type { Input, Part } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
 import type { PartOptions } from '../../load/part.js';
-import { scan } from '../../load/scan.js';
-import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
-import { OutlineRelay } from '../../model/relay.js';
-import { Sink } from '../../model/sink.js';
-import { DatasetDigest } from '../../replay/digest.js';
-import type { BaseFormat } from './plan.js';
+import { defaultMaxMemory } from '../../replay/memory-budget.js';
+import { type Digests, digestOutput, type Legend, mismatch } from './verifier.js';
+import { type Decoded, FileChecksum, type LegendNews, VERIFY } from './verify-task.js';
 
 /** What an output is meant to hold. */
-export interface Expected {
-  format: BaseFormat;
-  /** The digests of its base and its tail (dataset-writer.ts). */
-  base: string;
-  tail: string;
-  /** How many of its commands, SELECTs included, belong to the base. */
-  baseCommands: number;
+export interface Expected extends Digests {
+  legend: Legend;
 }
 
-/** A digest of as much as this format can hold. */
-export function digestFor({ snapshot, target }: BaseFormat, next = new Sink()): DatasetDigest {
-  const streamCounters = !target || has(target, 'stream-counters');
-  return new DatasetDigest(next, { streamCounters, consumerTimes: snapshot !== undefined });
-}
+/** An output that begins with a smaller chunk is taken to be too small to repay a thread's start. */
+const THREAD_FROM = CHUNK_SIZE / 2;
+/** The thread's memory comes on top of the replay's budget, so that must be ample and not the user's own limit. */
+const AMPLE_MEMORY = 512 << 20;
 
-/** How many bytes of commands the engine takes before it is emptied, at the next boundary between two keys. */
-const BATCH_SIZE = 1 << 20;
+const DIFFERENCES: [keyof Digests, string][] = [
+  ['base', 'its keys differ.'],
+  ['copies', 'its copied keys differ.'],
+  ['checksum', 'its checksum differs.'],
+  ['tail', 'its copied commands differ.'],
+];
 
-function mismatch(reason: string, cause?: unknown): RdbkitError {
-  return new RdbkitError('io', `The output did not read back as it was meant, so it has been discarded: ${reason}`, {
-    remedy: 'The input is unchanged. If the disk and the memory are sound, this is a bug in rdbkit; please report it.',
-    cause,
-  });
-}
+export class ReadBack {
+  private thread: Promise<Running<LegendNews, Decoded> | undefined> | undefined;
+  private decoded: Promise<Decoded> | undefined;
+  private turnsSent = 0;
 
-/** Digests the output. A base of commands is replayed for that, a batch of keys at a time. */
-class Verifier extends OutlineRelay {
-  private readonly base: DatasetDigest;
-  private readonly tail: DatasetDigest;
-  private commands = 0;
-  private batch = 0;
-  /** The key at which the batch became full. */
-  private lastKey: Buffer | undefined;
+  constructor(private readonly options: PartOptions & { maxMemory?: number }) {}
 
-  constructor(
-    private readonly expected: Expected,
-    private readonly engine: Engine | undefined,
-  ) {
-    super(new Sink());
-    this.next = this.base = digestFor(expected.format);
-    this.tail = digestFor(expected.format);
+  /** Stands in front of the output's first file. `legend` is kept up to date by the writer. */
+  watch(file: Destination, legend: Legend): Destination {
+    const { maxMemory, settings } = this.options;
+    return {
+      write: async (chunk) => {
+        this.thread ??=
+          chunk.length >= THREAD_FROM && maxMemory === undefined && defaultMaxMemory() >= AMPLE_MEMORY
+            ? startTask(VERIFY, { legend: { ...legend, turns: [] }, settings })
+            : Promise.resolve(undefined);
+        await Promise.all([file.write(chunk), this.send(chunk, legend)]);
+      },
+    };
   }
 
-  override command(command: Command): void {
-    const isBase = this.commands++ < this.expected.baseCommands;
-    if (command.spec.name === 'SELECT') return;
-    if (!isBase || !this.engine) {
-      this.tail.command(command);
-      return;
-    }
-    this.batch += command.size;
-    if (this.batch >= BATCH_SIZE && this.startsNextKey(command)) this.digestBatch();
-    if (this.engine.apply(command) === 'done') return;
-    throw mismatch(`${command.spec.name} at offset ${grouped(command.offset)} fails (${this.engine.failure}).`);
-  }
-
-  finish(): void {
-    this.digestBatch();
-    if (this.base.finish() !== this.expected.base) throw mismatch('its keys differ.');
-    if (this.tail.finish() !== this.expected.tail) throw mismatch('its copied commands differ.');
-  }
-
-  private startsNextKey(command: Command): boolean {
-    let name = new Slice();
-    command.spec.keys?.(command, (index) => {
-      name = command.argument(index);
+  /** Throws unless the output at `path` is sound, and holds what was meant. */
+  async check(path: string, expected: Expected): Promise<void> {
+    const found = await withInput(path, { signal: this.options.signal }, (output) =>
+      this.digest(output, expected.legend),
+    ).catch((error) => {
+      const isOwnFault = error instanceof RdbkitError && (error.code === 'damaged' || error.code === 'unsupported');
+      throw isOwnFault || error instanceof LayerFault ? mismatch(error.message, error) : error;
     });
-    this.lastKey ??= name.copy();
-    return !this.lastKey.equals(name.view());
+    for (const [name, reason] of DIFFERENCES) if (found[name] !== expected[name]) throw mismatch(reason);
   }
 
-  private digestBatch(): void {
-    for (const _ of this.engine?.emit(this.base) ?? []);
-    this.engine?.clear();
-    this.batch = 0;
-    this.lastKey = undefined;
+  /** Must be called, whatever has become of the output. */
+  async stop(): Promise<void> {
+    await (await this.thread)?.stop();
+  }
+
+  private async send(chunk: Buffer, { turns, baseCommands }: Legend): Promise<void> {
+    const thread = await this.thread;
+    if (!thread) return;
+    this.decoded ??= resultOf(thread);
+    // A note comes with a parcel's last slot, and this one must come before the bytes that it describes.
+    const note = { turns: turns.slice(this.turnsSent), baseCommands };
+    this.turnsSent = turns.length;
+    await thread.input.send({ bytes: chunk.subarray(0, CHUNK_SIZE), note });
+    if (chunk.length > CHUNK_SIZE) await thread.input.send({ bytes: chunk.subarray(CHUNK_SIZE) });
+  }
+
+  private async digest(output: Input, legend: Legend): Promise<Digests> {
+    const { signal, onProgress, settings } = this.options;
+    const options = { signal, onProgress, settings, activity: 'verifying' };
+    const thread = await this.thread;
+    if (!thread || !this.decoded) return digestOutput(output, legend, options);
+
+    await thread.input.pour(nothing());
+    const [first, ...others] = output.parts;
+    const onDisk = first && (await this.checksumOf(first));
+    const { digests, checksum } = await this.decoded;
+    if (onDisk !== checksum) throw mismatch('its bytes on disk are not those that were written.');
+    if (!output.manifest) return digests;
+    const { tail } = await digestOutput({ ...output, parts: others }, { ...legend, baseCommands: 0 }, options);
+    return { ...digests, tail };
+  }
+
+  private async checksumOf({ name: file, content }: Part): Promise<string> {
+    const { signal, onProgress } = this.options;
+    const checksum = new FileChecksum();
+    for await (const chunk of content.chunks()) {
+      signal?.throwIfAborted();
+      checksum.add(chunk);
+      onProgress?.({ activity: 'verifying', file, bytes: checksum.size, totalBytes: content.seekable?.end });
+    }
+    return checksum.finish();
   }
 }
 
-/** Only its name can say that an empty file is an AOF, and an output may have any name. */
-function asLog(output: Input): Input {
-  if (output.kind !== 'unknown') return output;
-  return { ...output, parts: output.parts.map((part) => ({ ...part, name: `${part.name}.aof`, isLog: true })) };
-}
+async function* nothing(): AsyncIterableIterator<Parcel<LegendNews>> {}
 
-/** Throws unless the output at `path` is sound, and holds what was meant. */
-export async function readBack(
-  path: string,
-  expected: Expected,
-  { signal, onProgress, settings }: PartOptions,
-): Promise<void> {
-  const { baseCommands, format } = expected;
-  // Snapshots never need the engine, which is slow to load.
-  const engine = baseCommands > 0 ? new (await import('../../engine/engine.js')).Engine({ now: 0 }) : undefined;
-  const verifier = new Verifier(expected, engine);
-  const options = { signal, onProgress, settings, activity: 'verifying' };
-  try {
-    await withInput(path, { signal }, (output) => scan(format.snapshot ? output : asLog(output), verifier, options));
-  } catch (error) {
-    const isOwnFault = error instanceof RdbkitError && (error.code === 'damaged' || error.code === 'unsupported');
-    throw isOwnFault ? mismatch(error.message, error) : error;
-  }
-  verifier.finish();
+/** A failure waits for `check`, since the input's own damage may be its cause. Later bytes are then dropped. */
+function resultOf(thread: Running<LegendNews, Decoded>): Promise<Decoded> {
+  const result = thread.output.next().then(({ value }) => value.note as Decoded);
+  result.catch(() => thread.stop());
+  return result;
 }

@@ -1,7 +1,7 @@
 /**
  * Writing a dataset anew: what `compact` and `convert` both do, once they have a plan (plan.ts).
  *
- *   readDataset ─► Drop… ─► Merge ─► LazyWriter ─► DatasetWriter ─► draft ─► readBack ─► commit
+ *   readDataset ─► Drop… ─► Merge ─► LazyWriter ─► DatasetWriter ─► draft ─► ReadBack ─► commit
  */
 import path from 'node:path';
 import { MANIFEST_SUFFIX } from '../../formats/aof/manifest.js';
@@ -23,7 +23,7 @@ import { LazyWriter } from './lazy-writer.js';
 import { Merge } from './merge.js';
 import type { RewriteOptions, RewriteReport, TransformOptions } from './options.js';
 import type { Plan } from './plan.js';
-import { type Expected, readBack } from './read-back.js';
+import { type Expected, ReadBack } from './read-back.js';
 import { judgeShard, refuseForeignLog } from './refusals.js';
 import { SourceServer } from './source-server.js';
 
@@ -77,15 +77,20 @@ export async function rewrite(
   };
   for (;;) {
     const draft = await output?.draft();
-    const written = await write(inputs, plan, draft, reading);
-    if (written !== 'plan-revised') {
-      const { report, expected } = written;
-      if (!output || !draft) return report;
-      await draft.seal();
-      await readBack(draft.path, expected, reading);
-      const replaced = await output.commit(draft);
-      const warnings = [...report.warnings, ...(replaced.warnings ?? [])];
-      return { ...report, outcome: 'written', after: { ...report.after, size: draft.size }, ...replaced, warnings };
+    const readBack = draft && new ReadBack(reading);
+    try {
+      const written = await write(inputs, plan, draft, readBack, reading);
+      if (written !== 'plan-revised') {
+        const { report, expected } = written;
+        if (!output || !draft || !readBack) return report;
+        await draft.seal();
+        await readBack.check(draft.path, expected);
+        const replaced = await output.commit(draft);
+        const warnings = [...report.warnings, ...(replaced.warnings ?? [])];
+        return { ...report, outcome: 'written', after: { ...report.after, size: draft.size }, ...replaced, warnings };
+      }
+    } finally {
+      await readBack?.stop();
     }
     // Otherwise the next attempt would take this one's engine for memory that was in use before the job.
     collectGarbage();
@@ -97,11 +102,12 @@ async function write(
   inputs: readonly Input[],
   plan: Plan,
   draft: Draft | undefined,
+  readBack: ReadBack | undefined,
   options: DatasetOptions & RewriteOptions & TransformOptions,
 ): Promise<{ report: TransformReport; expected: Expected } | 'plan-revised'> {
   const streams = await openStreams(draft, plan);
   const sources = inputs.map((input) => new SourceServer(input));
-  const lazy = new LazyWriter(() => new DatasetWriter(streams, plan.baseFormat(sources)));
+  const lazy = new LazyWriter(() => new DatasetWriter(streams, plan.baseFormat(sources), readBack));
   const merge = inputs.length > 1 ? new Merge(lazy) : undefined;
   const modules = options.dropModules ? new DropModules(merge ?? lazy) : undefined;
   const functions = options.dropFunctions ? new DropFunctions(modules ?? merge ?? lazy) : undefined;

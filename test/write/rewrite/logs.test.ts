@@ -3,38 +3,18 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { parseTarget } from '../../../src/formats/releases.js';
-import { withInput } from '../../../src/load/input/open.js';
-import { Plan } from '../../../src/write/rewrite/plan.js';
-import { openOutput, rewrite } from '../../../src/write/rewrite/rewrite.js';
 import { logFile, multipart, send, snapshotOf } from '../../replay/support.js';
 import { describeWithServer } from '../../support/needs.js';
 import { concat, resp } from '../../support/resp.js';
 import { serverVersion, startServer } from '../../support/server.js';
 import { randomCommands } from '../../support/traffic.js';
-import { loadedState, NOW, outputPath, serverTarget } from './support.js';
+import { loadedState, NOW, outputPath, rewritten, serverTarget } from './support.js';
 
 const FORMATS = ['aof', 'hybrid', 'multipart', 'rdb'];
 const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
 const respOf = (commands) => Buffer.concat(commands.map((command) => resp(command)));
 
 const [A, A2, B, B2] = ['a', 'a2', 'b', 'b2'];
-
-/** `spoil` may change the output before it is read back. */
-async function rewritten(source, { format = 'aof', spoil, ...given } = {}) {
-  const options = { output: outputPath(format), now: NOW, ...given };
-  const report = await withInput(source, {}, async (input) => {
-    const plan = new Plan(format, options);
-    const output = await openOutput([input], plan, 'before-compact', options);
-    const newDraft = output.draft.bind(output);
-    output.draft = async () => {
-      const draft = await newDraft();
-      const seal = draft.seal.bind(draft);
-      return Object.assign(draft, { seal: () => seal().then(() => spoil?.(draft.path)) });
-    };
-    return rewrite([input], plan, output, options);
-  });
-  return { report, output: options.output };
-}
 
 describeWithServer('under random traffic, a rewrite holds the dataset that a server loads', () => {
   test.each(times(4, (seed) => [seed + 3, FORMATS[seed]]))('seed %i, as %s', async (seed, format) => {

@@ -1,6 +1,9 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { parseTarget } from '../../../src/formats/releases.js';
+import { withInput } from '../../../src/load/input/open.js';
+import { Plan } from '../../../src/write/rewrite/plan.js';
+import { openOutput, rewrite } from '../../../src/write/rewrite/rewrite.js';
 import { scratchDir } from '../../support/files.js';
 import { loadInServer, serverVersion } from '../../support/server.js';
 
@@ -18,6 +21,23 @@ export function serverTarget() {
 /** A free path, named as `loadInServer` expects that layout. */
 export function outputPath(format) {
   return path.join(scratchDir(), { rdb: 'out.rdb', multipart: 'out' }[format] ?? 'out.aof');
+}
+
+/** `spoil` may change the output before it is read back. */
+export async function rewritten(source, { format = 'aof', spoil, ...given } = {}) {
+  const options = { output: outputPath(format), now: NOW, ...given };
+  const report = await withInput(source, {}, async (input) => {
+    const plan = new Plan(format, options);
+    const output = await openOutput([input], plan, 'before-compact', options);
+    const newDraft = output.draft.bind(output);
+    output.draft = async () => {
+      const draft = await newDraft();
+      const seal = draft.seal.bind(draft);
+      return Object.assign(draft, { seal: () => seal().then(() => spoil?.(draft.path)) });
+    };
+    return rewrite([input], plan, output, options);
+  });
+  return { report, output: options.output };
 }
 
 /** The bytes of a file, or of everything under a directory by name. */

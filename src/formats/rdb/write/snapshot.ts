@@ -3,7 +3,7 @@
 import type { Int64 } from '../../../bytes/int64.js';
 import type { Slice } from '../../../bytes/slice.js';
 import type { ByteWriter } from '../../../io/byte-writer.js';
-import type { Key } from '../../../model/key.js';
+import type { Key, StoredRecord } from '../../../model/key.js';
 import type { Server } from '../../../model/server.js';
 import type { ModuleAux, SlotImport } from '../../../model/sink.js';
 import { has, releaseOf } from '../../releases.js';
@@ -16,15 +16,20 @@ import { writeModuleAux } from './module.js';
 const LARGEST_HINT = 2 ** 31;
 /** A hint may count keys that are then left out, and a table this small grows in no time. */
 const SMALLEST_HINT = 10_000;
+/** A shorter stretch of copied records waits among the encoded ones, since the checksum is quicker on long runs. */
+const LONG_STRETCH = 64 << 10;
 
 /** Takes a dataset that has been through Fit. It writes the header at once, and the end when `finish` is called. */
 export class RdbWriter extends KeyEncoder {
-  private checksum = 0n;
+  /** Of all before the trailer, once `finish` has been called. */
+  checksum = 0n;
   private db = -1;
   private readonly lateAux: ModuleAux[] = [];
   /** The size hint for each database; null once its first key has been written. */
   private readonly hints = new Map<number, [keys: Int64, expiring: Int64] | null>();
   private hintedDb = 0;
+  /** The latest records to be copied, which lie side by side in their reader's window until the next `drain`. */
+  private readonly stretch = { buffer: Buffer.alloc(0) as Buffer, start: 0, end: 0 };
 
   constructor(
     private readonly out: ByteWriter,
@@ -72,21 +77,36 @@ export class RdbWriter extends KeyEncoder {
     if (this.records.isFull) this.handOver();
   }
 
+  /** Adds a record that the target loads as it is (copy.ts). */
+  copy(db: number, { buffer, start, end }: StoredRecord): void {
+    const { stretch } = this;
+    if (start !== stretch.end || buffer !== stretch.buffer || db !== this.db) {
+      this.endStretch();
+      if (db !== this.db) this.enter(db);
+      stretch.buffer = buffer;
+      stretch.start = start;
+    }
+    stretch.end = end;
+  }
+
   override drain(): Promise<void> {
+    this.endStretch();
     return this.out.drain();
   }
 
   /** Ends the snapshot. Commands may follow it in the same ByteWriter, which the caller flushes. */
   finish(): void {
     const { records } = this;
+    this.endStretch();
     for (const aux of this.lateAux) writeModuleAux(records, aux);
     records.byte(OPCODE.EOF);
     this.handOver();
     records.littleEndian(this.checksum, CHECKSUM_SIZE);
-    this.handOver();
+    records.flush((trailer) => this.out.bytes(trailer));
   }
 
   protected override writePrefix(key: Key): void {
+    this.endStretch();
     if (key.db !== this.db) this.enter(key.db);
     super.writePrefix(key);
   }
@@ -103,10 +123,23 @@ export class RdbWriter extends KeyEncoder {
     for (const count of hint) records.length(count);
   }
 
+  private endStretch(): void {
+    const { records, stretch } = this;
+    const { buffer, start, end } = stretch;
+    if (start === end) return;
+    stretch.start = end;
+    const isLong = end - start >= LONG_STRETCH;
+    if (!isLong) records.bytes(buffer, start, end);
+    if (isLong || records.isFull) this.handOver();
+    if (isLong) this.emit(buffer.subarray(start, end));
+  }
+
   private handOver(): void {
-    this.records.flush((chunk) => {
-      this.checksum = crc64(chunk, this.checksum);
-      this.out.bytes(chunk);
-    });
+    this.records.flush((chunk) => this.emit(chunk));
+  }
+
+  private emit(chunk: Buffer): void {
+    this.checksum = crc64(chunk, this.checksum);
+    this.out.stream(chunk, 0, chunk.length);
   }
 }

@@ -62,7 +62,7 @@ export function compress(size: usize): usize {
   const end = INPUT + size;
   let to = OUTPUT;
   let literals = INPUT;
-  for (let from = INPUT; from + 2 < end; ) {
+  for (let from = INPUT; from + 2 < end;) {
     const slot = inline.always(slotOf(from));
     const distance = from + shift - load<usize>(slot);
     store<usize>(slot, from + shift);

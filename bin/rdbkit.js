@@ -38,8 +38,8 @@ const stall = () => crash('The job stopped before its end.');
 
 process.on('uncaughtException', crash).on('unhandledRejection', crash).on('beforeExit', stall);
 
-if (Number.parseInt(process.versions.node, 10) < 20) {
-  fail(`Node ${process.versions.node} is too old.`, 'Run it with Node 20.19, or 22.12 or later.');
+if (Number.parseInt(process.versions.node, 10) < 26) {
+  fail(`Node ${process.versions.node} is too old.`, 'Run it with Node 26 or later.');
 }
 
 import('../dist/bundle/cli.js')

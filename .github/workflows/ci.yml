@@ -14,7 +14,7 @@ jobs:
     timeout-minutes: 60
     container:
       # .ci/run installs Debian's packages.
-      image: node:20-bookworm
+      image: node:26-bookworm
       # Some tests mount a small disk, or start a server in a namespace of its own.
       options: --init --cap-add SYS_ADMIN --security-opt apparmor=unconfined
     steps:

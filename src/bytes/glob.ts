@@ -31,7 +31,7 @@ export class Glob {
     let next = 0;
     let afterStar = -1;
     let starTook = start;
-    for (let at = start; at < end; ) {
+    for (let at = start; at < end;) {
       const token = next < tokens.length ? tokens[next] : undefined;
       if (token === 'star') {
         afterStar = ++next;

@@ -84,7 +84,7 @@ export class ByteWriter {
 
   /** As `bytes`, but it fills each block, so the bytes may be parted. */
   stream(source: Buffer, start: number, end: number): void {
-    for (let at = start; at < end; ) {
+    for (let at = start; at < end;) {
       this.reserve(1);
       const copied = source.copy(this.buffer, this.position, at, end);
       at += copied;

@@ -38,7 +38,7 @@ export class FileContent extends Seekable {
   /** Fills the whole buffer, which must not reach past the end. */
   fill(buffer: Buffer, offset: number): Buffer {
     try {
-      for (let done = 0; done < buffer.length; ) {
+      for (let done = 0; done < buffer.length;) {
         const count = Math.min(buffer.length - done, 1 << 30);
         done += this.expectBytes(fs.readSync(this.fd, buffer, done, count, this.positionOf(offset + done)));
       }

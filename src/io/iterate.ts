@@ -39,7 +39,7 @@ export async function* iterate<Item>(
   });
 
   try {
-    for (let isLast = false; !isLast; ) {
+    for (let isLast = false; !isLast;) {
       await turn;
       isLast = isFinished;
       turn = callersTurn();

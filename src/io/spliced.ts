@@ -60,7 +60,7 @@ export class Spliced extends Seekable {
 
   private indexAt(offset: number): number {
     let low = 0;
-    for (let high = this.pieces.length - 1; low < high; ) {
+    for (let high = this.pieces.length - 1; low < high;) {
       const middle = (low + high + 1) >>> 1;
       if (this.pieces[middle].at <= offset) low = middle;
       else high = middle - 1;

@@ -15,7 +15,7 @@ export function compareIds(a: StreamId, b: StreamId): number {
 
 /** The index of `id` among `count` ascending ids, or -1. */
 export function findId(id: StreamId, count: number, idAt: (index: number) => StreamId): number {
-  for (let low = 0, high = count; low < high; ) {
+  for (let low = 0, high = count; low < high;) {
     const middle = (low + high) >>> 1;
     const order = compareIds(idAt(middle), id);
     if (order === 0) return middle;

@@ -89,7 +89,7 @@ export class Replay {
   private async replayInPasses(cache: ReplayCache): Promise<void> {
     const { source } = this;
     let { groups, width = GROUP_SPACE } = cache.split ?? {};
-    for (let from = 0; from < GROUP_SPACE && !source.isSnapshotDamaged; ) {
+    for (let from = 0; from < GROUP_SPACE && !source.isSnapshotDamaged;) {
       const partition = groups && new Partition(groups, from, from + width);
       const pass = await this.replay(partition);
       if (source.isSnapshotDamaged) return;

@@ -45,7 +45,7 @@ export function decodeReply(bytes, at) {
 /** The commands of a log without annotations, each as an array of strings. */
 export function decodeCommands(bytes) {
   const commands = [];
-  for (let at = 0; at < bytes.length; ) {
+  for (let at = 0; at < bytes.length;) {
     const { value, end } = decodeReply(bytes, at);
     commands.push(value.map(String));
     at = end;

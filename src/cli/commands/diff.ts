@@ -43,7 +43,7 @@ function sharedStart({ before, after }: ElementDifference): number {
   let at = 0;
   while (at < a.length && a[at] === b[at]) at++;
   if (quote(a.subarray(0, at), SHOWN_BYTES).length < SHOWN_BYTES - 4) return 0;
-  for (at -= 6; at > 0 && (a[at] & 0xc0) === 0x80; ) at--;
+  for (at -= 6; at > 0 && (a[at] & 0xc0) === 0x80;) at--;
   return at;
 }
 

@@ -64,7 +64,7 @@ function parseField(call: Call, index: number): Field | undefined {
 function parseWrites(call: Call): FieldWrite[] | Result {
   const writes: FieldWrite[] = [];
   let overflow: FieldWrite['overflow'] | undefined = 'WRAP';
-  for (let index = 2; index < call.count; ) {
+  for (let index = 2; index < call.count;) {
     if (call.is(index, 'OVERFLOW')) {
       overflow = call.oneOf(index + 1, OVERFLOWS);
       if (overflow === undefined) return BAD_SYNTAX;

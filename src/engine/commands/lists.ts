@@ -70,7 +70,7 @@ export const LIST_HANDLERS: Handlers = {
     if (list === undefined || list instanceof Result) return list ?? DONE;
     const element = call.arg(3);
     let left = Math.abs(count) || Infinity;
-    for (let kept = 0; kept < list.size && left > 0; ) {
+    for (let kept = 0; kept < list.size && left > 0;) {
       const index = count < 0 ? list.size - 1 - kept : kept;
       if (list.holds(index, element)) {
         list.discard(index);

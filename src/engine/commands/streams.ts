@@ -149,7 +149,7 @@ interface Deletion {
 /** `[policy] IDS count id…`, in either order. */
 function parseDeletion(call: Call, start: number): Deletion | undefined {
   const deletion: Deletion = { policy: undefined, from: 0, to: 0 };
-  for (let index = start; index < call.count; ) {
+  for (let index = start; index < call.count;) {
     if (call.is(index, 'IDS')) {
       deletion.from = index + 2;
       deletion.to = index = endOfIds(call, index) ?? 0;

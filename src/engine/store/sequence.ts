@@ -113,7 +113,7 @@ export class Sequence<T> {
     while (node instanceof Branch) {
       const { children, sizes } = node;
       let low = 0;
-      for (let high = children.length - 1; low < high; ) {
+      for (let high = children.length - 1; low < high;) {
         const middle = (low + high + 1) >> 1;
         if (precedes(firstOf(children[middle]), target)) low = middle;
         else high = middle - 1;
@@ -122,7 +122,7 @@ export class Sequence<T> {
       node = children[low];
     }
     let low = 0;
-    for (let high = node.length; low < high; ) {
+    for (let high = node.length; low < high;) {
       const middle = (low + high) >> 1;
       if (precedes(node[middle], target)) low = middle + 1;
       else high = middle;

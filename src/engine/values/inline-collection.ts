@@ -165,7 +165,7 @@ export class InlineCollections {
     if (bytes > MOST_BYTES) return NONE;
     const target = this.allocate(2 * bytes);
     let end = HEADER_BYTES;
-    for (let i = 0; i < count; ) {
+    for (let i = 0; i < count;) {
       // Neighbours are copied at once.
       const from = records[i];
       let to = from;

@@ -21,7 +21,7 @@ function split(line: string, word: RegExp): string[] | undefined {
   const unquote = (_: string, double = '', single = ''): string =>
     unescapeDoubleQuoted(double) + single.replaceAll("\\'", "'");
   const words: string[] = [];
-  for (word.lastIndex = /^[ \t\r\n\v\f]*/.exec(line)?.[0].length ?? 0; word.lastIndex < line.length; ) {
+  for (word.lastIndex = /^[ \t\r\n\v\f]*/.exec(line)?.[0].length ?? 0; word.lastIndex < line.length;) {
     const match = word.exec(line);
     if (!match) return undefined;
     words.push(match[1].replace(QUOTED, unquote));

@@ -27,7 +27,7 @@ async function skipHeader(input: ChunkReader): Promise<void> {
     return bytes;
   };
   const skipText = async (): Promise<void> => {
-    for (let end = -1; end < 0; ) {
+    for (let end = -1; end < 0;) {
       const bytes = await input.peek();
       end = bytes.indexOf(0);
       await read(end < 0 ? Math.max(bytes.length, 1) : end + 1);
@@ -94,7 +94,7 @@ async function* inflate(
 /** The output of `chunks` from its byte `from` on. */
 async function* after<Result>(from: number, chunks: AsyncIterator<Buffer, Result>): AsyncGenerator<Buffer, Result> {
   try {
-    for (let size = 0; ; ) {
+    for (let size = 0; ;) {
       const next = await chunks.next();
       if (next.done) return next.value;
       if (size + next.value.length > from) yield next.value.subarray(Math.max(0, from - size));

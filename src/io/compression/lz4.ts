@@ -109,7 +109,7 @@ export async function lz4Compressor(destination: Destination): Promise<Compresso
   };
   return {
     async write(chunk) {
-      for (let at = 0; at < chunk.length; ) {
+      for (let at = 0; at < chunk.length;) {
         const copied = chunk.copy(pending, size, at);
         at += copied;
         size += copied;

@@ -53,7 +53,7 @@ function plainHeader({ window, hasChecksum }: Header): Buffer {
 async function* blocks(input: ChunkReader, header: Header, stream: ZstdStream): AsyncIterableIterator<Buffer> {
   const fault = (reason: string): Error => corrupt('Zstandard', input.offset, reason);
   let total = 0;
-  for (let isLast = false; !isLast; ) {
+  for (let isLast = false; !isLast;) {
     const start = Buffer.from(await readExactly(input, 3, 'Zstandard', 'a frame'));
     const word = start.readUIntLE(0, 3);
     const type = (word >> 1) & 3;

@@ -30,7 +30,7 @@ export function runAround(file: Seekable, offset: number, floor: number): Extent
 /** Each run of at least `least` zeros that begins in the extent, in order. */
 export function* zeroRuns(file: Seekable, { start, end }: Extent, least: number): Generator<Extent> {
   const zeros = Buffer.alloc(least);
-  for (let base = start; base < end; ) {
+  for (let base = start; base < end;) {
     const size = Math.min(CHUNK_SIZE, end - base);
     const block = file.read(base, size + least - 1);
     let next = base + size;

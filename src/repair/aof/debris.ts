@@ -30,7 +30,7 @@ export function describeBreak(file: Seekable, at: number, stop: Stop, dataEnd: n
 /** The arguments from `at` on, as far as each ends where its size says. */
 function legibleArguments(text: string, at: number): { args: string[]; end: number } {
   const args: string[] = [];
-  for (let end = at; ; ) {
+  for (let end = at; ;) {
     SIZE_LINE.lastIndex = end;
     const size = SIZE_LINE.exec(text)?.[1];
     const valueEnd = SIZE_LINE.lastIndex + Number(size);

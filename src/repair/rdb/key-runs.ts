@@ -90,7 +90,7 @@ export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJ
 /** The last run that starts at or before the offset. */
 export function runAt(runs: readonly KeyRun[], offset: number): KeyRun {
   let low = 0;
-  for (let high = runs.length - 1; low < high; ) {
+  for (let high = runs.length - 1; low < high;) {
     const middle = (low + high + 1) >>> 1;
     if (runs[middle].start <= offset) low = middle;
     else high = middle - 1;

@@ -69,7 +69,7 @@ export async function findDifferences(
 ): Promise<Difference[] | undefined> {
   const differences: Difference[] = [];
   let agreed = 0;
-  for (let [a, b] = [0, 0]; differences.length <= MOST_DIFFERENCES; ) {
+  for (let [a, b] = [0, 0]; differences.length <= MOST_DIFFERENCES;) {
     await breathe(search, a, file.end);
     const same = agreeAfter([file, a], [copy, b]);
     [a, b, agreed] = [a + same, b + same, agreed + same];

@@ -65,7 +65,7 @@ function readCommand(window: Window, start: number, limit: number): [string, num
 async function* withLineEndsRestored(file: Seekable, start: number, signal?: AbortSignal): AsyncGenerator<Buffer> {
   const window = new Window(file, signal);
   let pending = '';
-  for (let at = start; at < file.end; ) {
+  for (let at = start; at < file.end;) {
     if (!window.holds(at)) await window.moveTo(at);
     const command = readCommand(window, at, file.end);
     if (command) {

@@ -154,7 +154,7 @@ export class Batcher extends OutlineRelay {
 
 /** The text of the worker's next batch. */
 async function* textFrom(worker: Worker): AsyncIterableIterator<Buffer> {
-  for (let isLast = false; !isLast; ) {
+  for (let isLast = false; !isLast;) {
     const { done, value } = await worker.output.next();
     if (done) throw new Error('A worker thread stopped before its last batch.');
     isLast = value.note === 'end';

@@ -48,7 +48,7 @@ export function writeJsonString(out: ByteWriter, value: Slice): void {
   out.byte(QUOTE);
   if (hasBase64Prefix(value) || !isUtf8(value.view())) writeBase64(out, value);
   else {
-    for (let at = start; at < end; ) {
+    for (let at = start; at < end;) {
       let pieceEnd = Math.min(at + PIECE, end);
       if (pieceEnd < end && buffer[pieceEnd - 1] === LEADS_C1_CONTROL) pieceEnd++;
       out.reserve(LONGEST_ESCAPE * (pieceEnd - at));

@@ -37,7 +37,7 @@ export function foldIds(buffer: Buffer, start: number, end: number, pattern: Sli
   const folded = pattern.allocate(end - start).buffer;
   let length = 0;
   let afterId = -2;
-  for (let at = start; at < end; ) {
+  for (let at = start; at < end;) {
     if (CLASSES[buffer[at]] === 0) {
       folded[length++] = buffer[at++];
       continue;

@@ -70,7 +70,7 @@ function refusedLines(release, lines, listed) {
     return stdout + stderr;
   };
   const refused = [];
-  for (let from = 0; from < lines.length; ) {
+  for (let from = 0; from < lines.length;) {
     from += Number(/at line (\d+)/.exec(run([...lines.slice(from), '"']))[1]);
     if (from <= lines.length) refused.push(lines[from - 1]);
   }

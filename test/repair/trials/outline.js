@@ -6,7 +6,7 @@
 /** LZF: a control byte is a count of literals, or else a length and a distance back. */
 function inflate(packed) {
   const out = [];
-  for (let at = 0; at < packed.length; ) {
+  for (let at = 0; at < packed.length;) {
     const control = packed[at++];
     if (control < 32) for (let left = control; left >= 0; left--) out.push(packed[at++]);
     else {
@@ -97,7 +97,7 @@ class SnapshotWalk {
 
   keys() {
     const keys = [];
-    for (let db = 0, start = this.at; ; ) {
+    for (let db = 0, start = this.at; ;) {
       const [type] = this.take(1);
       if (type === 0xff) return keys;
       if (type === 0xfc) {
@@ -118,7 +118,7 @@ function commandsOf(text, from) {
   const commands = [];
   let db = 0;
   let transaction;
-  for (let at = from; at < text.length; ) {
+  for (let at = from; at < text.length;) {
     const start = at;
     const line = () => {
       const lineStart = at;

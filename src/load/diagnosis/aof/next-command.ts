@@ -177,7 +177,7 @@ export class CommandSearch {
   /** The next `*` or `$` that is followed by a digit. */
   private async nextLine(from: number, end: number, debris: Pick<Debris, 'mayHideValue'>): Promise<number> {
     const { window } = this;
-    for (let offset = from; offset < end; ) {
+    for (let offset = from; offset < end;) {
       await window.moveTo(offset);
       const { bytes, base } = window;
       const last = Math.min(bytes.length, end - base);
@@ -197,7 +197,7 @@ export class CommandSearch {
   private async follow(start: number, dataEnd: number, enough = Infinity): Promise<Run> {
     const { window } = this;
     let commands = 0;
-    for (let end = start; ; ) {
+    for (let end = start; ;) {
       if (end >= dataEnd || end > enough) return { start, commands, end, ending: 'file-end' };
       if (!window.holds(end)) await window.moveTo(end);
       const byte = window.byte(end);

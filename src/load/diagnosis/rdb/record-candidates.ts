@@ -23,7 +23,7 @@ export class RecordCandidates {
 
   /** The next candidate, or one of `known`, or else `to`. Before `near` any name passes; then only a likely one. */
   async next(from: number, near: number, known: ReadonlySet<number>, to = this.file.end): Promise<number> {
-    for (let offset = from; offset < to; ) {
+    for (let offset = from; offset < to;) {
       if (offset < this.base || offset >= this.base + Math.min(this.window.length, CHUNK_SIZE)) {
         await nextTurn();
         this.signal?.throwIfAborted();

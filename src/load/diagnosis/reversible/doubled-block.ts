@@ -85,7 +85,7 @@ export async function snapshotWithoutDoubles(file: Seekable, search: Search): Pr
 
 async function findBreaks(file: Seekable, start: number, search: Search): Promise<Framing[]> {
   const breaks: Framing[] = [];
-  for (let from = start; from < file.end && breaks.length < MOST_BREAKS; ) {
+  for (let from = start; from < file.end && breaks.length < MOST_BREAKS;) {
     const framing = await followLog(file, from, file.end, search);
     if (framing.end < file.end) breaks.push(framing);
     from = nextCommandStart(file, framing.end);

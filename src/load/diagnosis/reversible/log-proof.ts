@@ -74,7 +74,7 @@ export function nextCommandStart(file: Seekable, offset: number): number {
 
 /** The last start of a command up to `offset`, going from an earlier one and stepping over any damage between. */
 export async function boundaryBefore(file: Seekable, start: number, offset: number, search: Search): Promise<number> {
-  for (let from = start; ; ) {
+  for (let from = start; ;) {
     const { end, reach, boundary } = await followLog(file, from, offset, search);
     // A command that breaks only beyond the offset is the one sought, whatever its values look like.
     from = end < offset && reach < offset ? nextCommandStart(file, end) : Infinity;

@@ -67,7 +67,7 @@ function shrinkCommand(file: Seekable, window: Window, start: number): { added: 
 export async function* withValuesShrunk(file: Seekable, start: number, search: Search): AsyncGenerator<Buffer> {
   const window = new Window(file, search.signal);
   let [from, added] = [start, new Set<number>()];
-  for (let at = start; at < file.end; ) {
+  for (let at = start; at < file.end;) {
     await window.moveTo(at);
     const command = shrinkCommand(file, window, at);
     for (const cr of command?.added ?? []) added.add(cr);

@@ -70,7 +70,7 @@ class MemberChoice {
 
   async visit({ start, end }: Extent, visit: (member: Member) => void): Promise<void> {
     const { window, reader } = this.scan;
-    for (let at = start; at < end; ) {
+    for (let at = start; at < end;) {
       if (!window.holds(at)) await window.moveTo(at);
       const member = reader.read(at, end) as Member;
       visit(member);

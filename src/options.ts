@@ -6,11 +6,16 @@
  * through a spread into the published types only from the same file.
  */
 import type { Writable } from 'node:stream';
+import { MODULE_KINDS } from './formats/modules/index.js';
 import type { JobOptions } from './io/job.js';
 import type { ServerConfig } from './load/config/config.js';
 import type { Source } from './load/input/input.js';
 import { KEY_TYPES } from './model/key.js';
 import type { LoadSettings, Server } from './model/server.js';
+
+/** What `--type` takes. A module's key answers to `module`, and to what it holds. */
+export const TYPE_NAMES = [...KEY_TYPES, ...MODULE_KINDS];
+export type TypeName = (typeof TYPE_NAMES)[number];
 
 /** A place in a log, as `log` shows it. */
 export interface LogPosition {
@@ -127,7 +132,7 @@ const SLOTS = {
 };
 const SELECTION = each(SELECTING, {
   ...NAMES,
-  type: list(oneOf(KEY_TYPES, 'Only keys of this type: string, hash, zset…')),
+  type: list(oneOf(TYPE_NAMES, 'Only keys of this type: string, hash, zset, json…')),
   ...SLOTS,
 });
 

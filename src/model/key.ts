@@ -24,6 +24,8 @@ export type KeyType = (typeof KEY_TYPES)[number];
 export interface ModuleType {
   name: string;
   version: number;
+  /** For a key that a log made, which has its module's name and the version -1: the name of its first command. */
+  madeBy?: string;
 }
 
 /** One piece of a value that only its module can interpret. */

@@ -2,7 +2,7 @@
 
 import { makeCommand } from '../formats/aof/command-table.js';
 import type { SearchIndex } from '../formats/modules/format.js';
-import { indexesIn } from '../formats/modules/index.js';
+import { indexesIn } from '../formats/modules/search/indexes.js';
 import { Command } from '../model/command.js';
 import { OutlineRelay } from '../model/relay.js';
 import type { ModuleAux, Sink } from '../model/sink.js';

@@ -4,8 +4,10 @@ import { Glob } from '../bytes/glob.js';
 import { SLOT_COUNT, slotOf } from '../bytes/hash-slot.js';
 import type { Slice } from '../bytes/slice.js';
 import { fromText } from '../bytes/text.js';
+import { kindOf } from '../formats/modules/index.js';
 import { RdbkitError } from '../model/error.js';
-import { KEY_TYPES, type Key, type KeyType } from '../model/key.js';
+import type { Key } from '../model/key.js';
+import { TYPE_NAMES, type TypeName } from '../options.js';
 
 /** A key must pass every option that is given, and match any one value within each. */
 export interface KeySelection {
@@ -13,7 +15,7 @@ export interface KeySelection {
   /** Globs as KEYS takes them. One that is not text is written `base64:…`, like keys in JSON. */
   key?: readonly string[];
   exclude?: readonly string[];
-  type?: readonly KeyType[];
+  type?: readonly TypeName[];
   /** Ranges of cluster hash slots, both ends included. */
   slots?: readonly (readonly [first: number, last: number])[];
 }
@@ -22,14 +24,15 @@ export class KeyFilter {
   /** True if it lets every key through. */
   readonly isOpen: boolean;
   private readonly databases: readonly number[];
-  private readonly types: readonly KeyType[];
+  private readonly types: readonly TypeName[];
   private readonly included: Glob[];
   private readonly excluded: Glob[];
   private readonly slots: Uint8Array | undefined;
 
   constructor({ db = [], key = [], exclude = [], type = [], slots = [] }: KeySelection) {
-    const unknownType = type.find((name) => !KEY_TYPES.includes(name));
-    if (unknownType) throw new RdbkitError('usage', `${unknownType} is not a type; there are ${KEY_TYPES.join(', ')}.`);
+    const unknownType = type.find((name) => !TYPE_NAMES.includes(name));
+    if (unknownType)
+      throw new RdbkitError('usage', `${unknownType} is not a type; there are ${TYPE_NAMES.join(', ')}.`);
     this.isOpen = [db, key, exclude, type, slots].every((values) => values.length === 0);
     this.databases = db;
     this.types = type;
@@ -47,9 +50,12 @@ export class KeyFilter {
 
   accepts(key: Key): boolean {
     if (this.isOpen) return true;
-    return (
-      this.acceptsDb(key.db) && (this.types.length === 0 || this.types.includes(key.type)) && this.acceptsName(key.name)
-    );
+    return this.acceptsDb(key.db) && this.acceptsType(key) && this.acceptsName(key.name);
+  }
+
+  private acceptsType({ type, module }: Key): boolean {
+    const { types } = this;
+    return types.length === 0 || types.includes(type) || (!!module && types.includes(kindOf(module) ?? type));
   }
 
   acceptsDb(db: number): boolean {

@@ -39,8 +39,8 @@ export async function decodedOf(source, options = {}) {
 /** What the module answered just before it saved `fixtures/modules/NAME.rdb`. */
 export function answersOf(name) {
   return jsonLines(fs.readFileSync(fixture('modules', `${name}.answers.jsonl`), 'utf8')).map(({ ask, reply }) => {
-    const [command, key] = ask.split(' ');
-    return { command, key, reply };
+    const [command, key, ...rest] = ask.split(' ');
+    return { command, key, rest, reply };
   });
 }
 

@@ -21,7 +21,7 @@ export class Opaque implements Collection {
 
   /** For a key that no snapshot held. It has the name of the command's module, and no version. */
   static madeBy({ spec }: Command): Opaque {
-    return new Opaque('module', { name: spec.module ?? '', version: -1 });
+    return new Opaque('module', { name: spec.module ?? '', version: -1, madeBy: spec.name });
   }
 
   get isEmpty(): boolean {

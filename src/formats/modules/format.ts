@@ -23,6 +23,10 @@ interface Format {
 export interface ValueFormat<Value extends { kind: string }> extends Format {
   /** What `--type`, `stats` and `decoded` call it. */
   kind: Value['kind'];
+  /** Matches the names of the commands that make such a key. */
+  commands: RegExp;
+  /** Versions under which some builds may have saved another layout. What does not fit stays opaque, and is no damage. */
+  tentative?: readonly number[];
   /** Unless `keeps`, the result is not used, so the decoder need not hold on to what it has checked. */
   decode(version: number, keeps: boolean): Decoder<Decoding<Value> | undefined>;
 }
@@ -39,6 +43,12 @@ export interface Decoding<Value> {
 
 export type PartKind = 'path' | 'sample' | 'element' | 'label' | 'rule' | 'property';
 export type Part = [kind: PartKind, name: string, content: string | Buffer];
+
+/** A part for each setting or figure that is there. */
+export function* properties(values: Record<string, Int64 | string | Buffer | undefined>): Iterable<Part> {
+  for (const [name, value] of Object.entries(values))
+    if (value !== undefined) yield ['property', name, Buffer.isBuffer(value) ? value : String(value)];
+}
 
 /** A module's record outside any key that defines search indexes. */
 export interface IndexFormat extends Format {

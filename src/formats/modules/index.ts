@@ -2,15 +2,32 @@
 
 import type { Command } from '../../model/command.js';
 import type { Item, ModuleType } from '../../model/key.js';
-import type { ModuleAux } from '../../model/sink.js';
-import type { Decoding, IndexFormat, SearchIndex, ValueFormat } from './format.js';
+import { bloom } from './bloom/bloom.js';
+import { countMin } from './bloom/count-min.js';
+import { cuckoo } from './bloom/cuckoo.js';
+import { tDigest } from './bloom/t-digest.js';
+import { topK } from './bloom/top-k.js';
+import { valkeyBloom } from './bloom/valkey-bloom.js';
+import type { Decoding, ValueFormat } from './format.js';
 import { ItemFeed } from './item-feed.js';
 import { AS_TEXT, storedDocument } from './json/commands.js';
 import { json } from './json/json.js';
-import { redisearch } from './search/redisearch.js';
+import { suggestions } from './search/suggestions.js';
+import { timeseries } from './timeseries/timeseries.js';
+import { vectorset } from './vectorset.js';
 
-const VALUE_FORMATS = [json] as const;
-const INDEX_FORMATS: readonly IndexFormat[] = [redisearch];
+const VALUE_FORMATS = [
+  json,
+  timeseries,
+  vectorset,
+  bloom,
+  valkeyBloom,
+  cuckoo,
+  countMin,
+  topK,
+  tDigest,
+  suggestions,
+] as const;
 
 type ValueOf<Format> = Format extends ValueFormat<infer Value> ? Value : never;
 export type ModuleValue = ValueOf<(typeof VALUE_FORMATS)[number]>;
@@ -18,6 +35,13 @@ export type ModuleKind = ModuleValue['kind'];
 export type ValueFeed = ItemFeed<Decoding<ModuleValue>>;
 
 const BY_TYPE = new Map<string, ValueFormat<ModuleValue>>(VALUE_FORMATS.map((format) => [format.type, format]));
+
+export const MODULE_KINDS: readonly ModuleKind[] = [...new Set(VALUE_FORMATS.map(({ kind }) => kind))];
+
+/** What a module's key holds, even in a version that is not known. Undefined for a type that is not listed here. */
+export function kindOf({ name, madeBy }: ModuleType): ModuleKind | undefined {
+  return (madeBy ? VALUE_FORMATS.find(({ commands }) => commands.test(madeBy)) : BY_TYPE.get(name))?.kind;
+}
 
 /** Takes the items of a value one by one. Undefined if its type or its version is not known. */
 export function openValue(module: ModuleType | undefined, keeps = true): ValueFeed | undefined {
@@ -39,11 +63,4 @@ export function decodeValue(
   if (commands.length === 0) return openValue(module)?.run(items)?.value;
   const document = storedDocument(module, commands);
   return document && decodeValue(AS_TEXT, document);
-}
-
-/** The search indexes that a record defines: none for any other module's, and undefined if they cannot be read. */
-export function indexesIn({ name, version, items }: ModuleAux): SearchIndex[] | undefined {
-  const format = INDEX_FORMATS.find(({ type }) => type === name);
-  if (!format || items.length === 0) return [];
-  return format.versions.includes(version) ? new ItemFeed(format.decode(version)).run(items) : undefined;
 }

@@ -1,7 +1,8 @@
 /** The sums of a dataset's keys that `stats` shows: by database, type, prefix and expiry, and the top keys. */
 import { toText } from '../../bytes/text.js';
+import { kindOf } from '../../formats/modules/index.js';
 import { memoryLayoutOf } from '../../formats/releases.js';
-import type { Key } from '../../model/key.js';
+import type { Key, ModuleType } from '../../model/key.js';
 import type { Server } from '../../model/server.js';
 import { type Estimate, Estimator } from './estimator.js';
 import { keyTablesSize } from './memory/keyspace.js';
@@ -33,6 +34,7 @@ type Lists = 'databases' | 'types' | 'prefixes' | 'expiries' | 'biggest' | 'hott
 type DatasetStats = KeyTotals & Pick<StatsReport, Lists | 'tableMemory' | 'prefixError'>;
 
 const optionalNumber = (value?: number | bigint): number | undefined => (value === undefined ? value : Number(value));
+const moduleTypeOf = (module: ModuleType): string => kindOf(module) ?? module.name;
 
 export class Breakdown {
   /** The sink to read the dataset into. */
@@ -40,7 +42,7 @@ export class Breakdown {
   private readonly databases = new Map<number, Totals>();
   private database = { db: -1, totals: noTotals() };
   /** So few that a search is quicker than a Map. */
-  private readonly types: (Pick<TypeStats, 'type' | 'encoding'> & { totals: Totals })[] = [];
+  private readonly types: (Pick<TypeStats, 'type' | 'moduleType' | 'encoding'> & { totals: Totals })[] = [];
   private readonly prefixes: PrefixTree;
   private readonly persistent = noTotals();
   private readonly expired = noTotals();
@@ -111,10 +113,12 @@ export class Breakdown {
     return this.database.totals;
   }
 
-  private typeGroup({ type }: Key, { encoding }: Estimate): Totals {
-    for (const group of this.types) if (group.type === type && group.encoding === encoding) return group.totals;
+  private typeGroup({ type, module }: Key, { encoding }: Estimate): Totals {
+    const moduleType = module && moduleTypeOf(module);
+    for (const group of this.types)
+      if (group.type === type && group.encoding === encoding && group.moduleType === moduleType) return group.totals;
     const totals = noTotals();
-    this.types.push({ type, encoding, totals });
+    this.types.push({ type, moduleType, encoding, totals });
     return totals;
   }
 
@@ -134,6 +138,7 @@ export class Breakdown {
       db: key.db,
       key: toText(key.name),
       type: key.type,
+      moduleType: key.module && moduleTypeOf(key.module),
       encoding,
       length,
       estimatedMemory: usage,

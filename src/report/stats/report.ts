@@ -35,6 +35,8 @@ export interface DatabaseStats extends KeyTotals {
 
 export interface TypeStats extends KeyTotals {
   type: KeyType;
+  /** For a module's keys: what they hold (`json`, `timeseries`…), or else the name of the module's type. */
+  moduleType?: string;
   /** As OBJECT ENCODING would give it. */
   encoding: string;
 }
@@ -59,6 +61,7 @@ export interface KeyStats {
   db: number;
   key: string;
   type: KeyType;
+  moduleType?: string;
   encoding: string;
   /** A string's bytes, or a collection's elements. */
   length: number;

@@ -100,8 +100,8 @@ export function databaseSection(report: StatsReport): Section {
 
 export function typeSection(report: StatsReport): Section {
   const groups: Group[] = report.types.map((totals) => {
-    const { type, encoding } = totals;
-    return { ...totals, label: type === encoding ? type : `${type} (${encoding})` };
+    const { type, moduleType, encoding } = totals;
+    return { ...totals, label: type === encoding ? type : `${type} (${moduleType ?? encoding})` };
   });
   if (report.keys > 0) groups.push({ label: 'key tables', estimatedMemory: report.tableMemory });
   const hasModules = report.types.some(({ type }) => type === 'module');
@@ -134,7 +134,7 @@ export function keySections(report: StatsReport): Section[] {
   const identity: Field<KeyStats>[] = [
     word('Key', ({ key }) => displayName(key), 'name'),
     amount('DB', ({ db }) => (report.databases.length > 1 ? db : undefined), String),
-    word('Type', ({ type }) => type),
+    word('Type', ({ type, moduleType }) => moduleType ?? type),
   ];
   const memory = amount<KeyStats>('Memory', ({ estimatedMemory }) => estimatedMemory, formatSize);
   const details: Field<KeyStats>[] = [

@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { keys } from '../../../src/index.js';
-import { double, moduleAux } from '../../support/modules.js';
+import { fixture } from '../../support/files.js';
+import { answersOf, decodedOf, double, moduleAux } from '../../support/modules.js';
 import { key, snapshot, str } from '../../support/rdb.js';
 import { recordsOf, tryDump } from '../../support/records.js';
 import { concat, decodeCommands, resp } from '../../support/resp.js';
@@ -63,4 +64,46 @@ test('an index in an unknown version is left out, with a note', async () => {
   const notes = [];
   expect(await commandsOf(withIndex(99, title), { onNote: (note) => notes.push(note) })).toEqual([]);
   expect(notes).toEqual([expect.stringContaining('ft_index0, version 99')]);
+});
+
+/** A protobuf message of small numbers and short strings. */
+const message = (...fields) =>
+  concat(
+    ...fields.map(([field, value]) =>
+      typeof value === 'number'
+        ? Buffer.of(field << 3, value)
+        : concat(Buffer.of((field << 3) | 2, Buffer.byteLength(value)), value),
+    ),
+  );
+const attribute = (alias, path, kind, ...settings) => [
+  6,
+  message([1, alias], [2, path], [3, message([kind, message(...settings)])]),
+];
+const valkeyIndex = (...fields) => {
+  const section = message([1, 1], [2, 1], [3, message([1, 'idx'], [2, 'doc:'], [3, 2], ...fields)]);
+  return snapshot('REDIS0011', moduleAux('Vk-Search', 1, 0x10000, 1, section, 'header', 'chunk', 'chunk', ''));
+};
+
+test("an index of Valkey's module is the FT.CREATE that makes it", async () => {
+  const hnsw = [6, message([1, 16], [2, 100], [3, 10])];
+  const source = valkeyIndex(
+    attribute('v', '$.v', 1, [1, 4], [3, 3], [4, 1], hnsw),
+    attribute('$.n', '$.n', 2),
+    attribute('t', '$.t', 3, [1, ';'], [2, 1]),
+  );
+  expect(await commandsOf(source)).toEqual([
+    'index: FT.CREATE idx ON JSON PREFIX 1 doc: SCHEMA $.v AS v VECTOR HNSW 12 TYPE FLOAT32 DIM 4 DISTANCE_METRIC COSINE ' +
+      'M 16 EF_CONSTRUCTION 100 EF_RUNTIME 10 $.n NUMERIC $.t AS t TAG SEPARATOR ; CASESENSITIVE',
+  ]);
+  expect(await commandsOf(valkeyIndex(attribute('new', 'new', 9)))).toEqual([]);
+});
+
+test('suggestions are those that FT.SUGGET gave, and the keys of an index of RediSearch 1 stay opaque', async () => {
+  const { sug, ...others } = await decodedOf(fixture('modules/redisearch-1.2.rdb'));
+  const replies = Object.fromEntries(answersOf('redisearch-1.2').map(({ command, reply }) => [command, reply]));
+  expect(Object.entries(sug.elements).flatMap(([text, { payload = null }]) => [text, payload])).toEqual(
+    replies['FT.SUGGET'],
+  );
+  expect(['sug', ...Object.keys(others)].sort()).toEqual(replies.KEYS.sort());
+  expect(Object.values(others).filter(Boolean)).toEqual([]);
 });

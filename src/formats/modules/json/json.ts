@@ -22,6 +22,7 @@ const NODE = { null: 1, string: 2, number: 4, integer: 8, boolean: 16, object: 3
 export const json: ValueFormat<Json> = {
   kind: 'json',
   type: 'ReJSON-RL',
+  commands: /^JSON\./,
   versions: [0, 2, 3, 4],
   *decode(version) {
     const document = yield* readDocument(version);

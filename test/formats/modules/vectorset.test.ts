@@ -9,7 +9,7 @@ import { startServer } from '../../support/server.js';
 function expectReply(set, command, name, reply) {
   const elements = Object.values(set.elements);
   if (command === 'VEMB') expect(set.elements[name].vector).toEqual(reply.map(Number));
-  else if (command === 'VGETATTR') expect(set.elements[name].attributes ?? null).toBe(reply);
+  else if (command === 'VGETATTR') expect(set.elements[name].attributes ?? null).toBe(reply && String(reply));
   else {
     expect(fieldsOf(reply)).toMatchObject({
       'quant-type': set.quantization,

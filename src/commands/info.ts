@@ -10,7 +10,7 @@ import type { PartReport } from '../load/part.js';
 import type { Command, CommandSpec } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
 import type { KeyType } from '../model/key.js';
-import type { Product } from '../model/server.js';
+import type { Fork, Product } from '../model/server.js';
 import type { Options } from '../options.js';
 import { reviewSideCopies, type SideCopy } from '../write/side-copies.js';
 
@@ -38,7 +38,8 @@ export interface InfoReport {
   /** The snapshot's header, such as `REDIS0011`, and the number in it. */
   header?: string;
   version?: number;
-  writer?: { product: Product; version: string };
+  /** The version is empty for a fork that does not give it. */
+  writer?: { product: Product | Fork; version: string };
   createdAt?: number;
   /** Missing if there is no snapshot, or its end was not reached. */
   checksum?: 'valid' | 'wrong' | 'absent';
@@ -109,7 +110,8 @@ export function info(source: Source, options: Options<'info'> = {}): Promise<Inf
     const evidence = { input, inspection, counts: inventory, signal };
     const startup = config && (await (await import('../load/config/startup.js')).judgeStartup({ ...evidence, config }));
     const { kind, findings, parts } = inspection;
-    const { header, writer } = inventory;
+    const { header } = inventory;
+    const writer = inventory.fork ?? inventory.writer;
     const { sideCopies, findings: aboutData } = await reviewSideCopies(input, findings);
     return {
       path: input.path,

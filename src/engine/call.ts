@@ -30,10 +30,13 @@ export interface Origin {
   release?: Server;
   /** Whether a server is known to have written it, and not perhaps a person or a script. */
   isFromServer?: boolean;
+  /** Whether its snapshot shows that KeyDB wrote it. */
+  isKeyDb?: boolean;
 }
 
 export class Call {
   origin: Origin = {};
+  hasKeyDbCommands = false;
   command!: Command;
   database!: Database;
   readonly entries: Entries;
@@ -63,6 +66,11 @@ export class Call {
   has(feature: Feature): boolean {
     const { release } = this.origin;
     return release === undefined || has(release, feature);
+  }
+
+  /** See commands/keydb.ts. */
+  get isKeyDb(): boolean {
+    return this.hasKeyDbCommands || this.origin.isKeyDb === true;
   }
 
   get count(): number {

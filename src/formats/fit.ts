@@ -6,6 +6,8 @@ import { Relay } from '../model/relay.js';
 import type { Server } from '../model/server.js';
 import type { ModuleAux, Sink, SlotImport } from '../model/sink.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from '../model/stream.js';
+import { EXPIRING_MEMBER } from './forks/identify.js';
+import { lossOfOwn } from './forks/own-data.js';
 import { libraryNames } from './library-names.js';
 import { libraryName } from './load-rules.js';
 import type { LossKind, LossListener } from './loss.js';
@@ -53,14 +55,14 @@ export class Fit extends Relay {
     this.stream = new StreamFit(this.isSnapshot, this.holds, (kind) => this.lose(kind));
   }
 
-  /** KeyDB keeps the expiry of members in aux fields, which no other server acts on. */
+  /** KeyDB keeps the expiry of members in aux fields. This one has not been matched with its member. */
   override aux(name: Slice, value: Slice): void {
-    if (name.latin1() === 'keydb-subexpire-key') this.onLoss('member-expiry', value.latin1());
+    if (name.latin1() === EXPIRING_MEMBER) this.onLoss('member-expiry', value.latin1());
     else this.next.aux(name, value);
   }
 
   override moduleAux(aux: ModuleAux): void {
-    if (this.isForeign(aux)) this.onLoss('foreign-module', aux.name);
+    if (this.isForeign(aux)) this.onLoss(lossOfOwn(aux) ?? 'foreign-module', aux.name);
     else if (this.isSnapshot && this.holds('module-aux')) this.next.moduleAux(aux);
     else this.onLoss('module-aux', aux.name);
   }
@@ -83,7 +85,9 @@ export class Fit extends Relay {
   }
 
   override keyStart(key: Key): boolean {
-    const missingType = this.missingTypes[key.type] ?? (this.isForeign(key.module) ? 'foreign-module' : undefined);
+    const missingType =
+      this.missingTypes[key.type] ??
+      (this.isForeign(key.module) ? (lossOfOwn(key.module) ?? 'foreign-module') : undefined);
     if (missingType !== undefined) {
       this.onLoss(missingType, key);
       return false;
@@ -98,8 +102,9 @@ export class Fit extends Relay {
       key.idleSeconds = undefined;
       key.frequency = undefined;
     }
-    if (key.metadata !== undefined && !this.holds('key-metadata')) {
-      this.lose('key-metadata');
+    const ownLoss = lossOfOwn(key.metadata?.[0]);
+    if (key.metadata !== undefined && (ownLoss || !this.holds('key-metadata'))) {
+      this.lose(ownLoss ?? 'key-metadata');
       key.metadata = undefined;
     }
     if (key.noEvict) {
@@ -143,6 +148,7 @@ export class Fit extends Relay {
 
   /** Whether it belongs to a module that the target cannot have. */
   protected isForeign(module: ModuleType | undefined): boolean {
+    if (lossOfOwn(module)) return true;
     return module !== undefined && this.asked !== undefined && !canHaveModule(this.asked, module);
   }
 

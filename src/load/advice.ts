@@ -7,7 +7,7 @@ import { has } from '../formats/releases.js';
 import { type Fault, type Finding, type FindingCode, isError, isUnsupported } from '../model/finding.js';
 import { formatServer, type Server } from '../model/server.js';
 import type { Diagnosis } from './diagnosis/rdb/diagnose.js';
-import { type Input, isOnDisk, type Part } from './input/input.js';
+import { type Input, isOnDisk, isSharded, type Part } from './input/input.js';
 import { adviseOnUnlisted } from './unlisted-parts.js';
 
 const TAIL_CODES = new Set<FindingCode>([
@@ -71,10 +71,25 @@ export function convertCommand(input: Input, target: Server): string {
   return `rdbkit convert ${shellWord(manifest)} ${flag} -o ${shellWord(log)}`;
 }
 
+/** Dragonfly's own layout is never repaired. Undefined where the usual advice holds. */
+function adviseOnShards(fault: Fault): string | undefined {
+  if (fault.code.startsWith('shard-')) {
+    return (
+      fault.remedy ?? 'Fetch all the files of one snapshot. To make do with these, name each shard to `rdbkit convert`.'
+    );
+  }
+  if (!isError(fault) || isUnsupported(fault)) return undefined;
+  return 'Use another snapshot. To make do with this one, name the sound shards to `rdbkit convert`; `rdbkit dump` gives the keys of a damaged shard up to the damage.';
+}
+
 /** `isOnlyError` says that no error came before this one, so that cutting it off would leave a sound log. */
 export function advise(fault: Diagnosis, input: Input, part: Part | undefined, isOnlyError: boolean): string {
   const path = shellWord(input.path);
   const repair = repairCommand(input);
+  if (isSharded(input)) {
+    const advice = adviseOnShards(fault);
+    if (advice) return advice;
+  }
   // Where one part of a log is beyond repair, the others are still worth having.
   const hasOtherParts = input.parts.length > 1 && fault.code.startsWith('file-') && !isUnsupported(fault);
   if (fault.remedy !== undefined && !hasOtherParts) return fault.remedy;

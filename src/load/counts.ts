@@ -3,13 +3,16 @@
 import type { Slice } from '../bytes/slice.js';
 import { toText } from '../bytes/text.js';
 import { isRestore, modulesIn } from '../formats/aof/command-content.js';
+import { isKeyDbCommand } from '../formats/aof/command-table.js';
 import { annotationTime } from '../formats/aof/framer.js';
 import { hasCas } from '../formats/aof/vadd.js';
+import { KEYDB_FIELDS } from '../formats/forks/identify.js';
+import { lossOfOwn } from '../formats/forks/own-data.js';
 import { libraryName } from '../formats/load-rules.js';
 import { isRequired } from '../formats/rdb/values/module.js';
 import type { Command } from '../model/command.js';
 import type { Key, KeyType } from '../model/key.js';
-import { parseVersion, type Server, type SnapshotHeader } from '../model/server.js';
+import { type Fork, parseVersion, type Server, type SnapshotHeader } from '../model/server.js';
 import { type KeyCounter, type ModuleAux, Sink } from '../model/sink.js';
 
 export interface DatabaseCount {
@@ -41,6 +44,7 @@ export class Counts extends Sink implements KeyCounter {
   readonly modules = new Set<string>();
   /** Whether some VADD has the option at which a server can abort; see formats/aof/vadd.ts. */
   hasCas = false;
+  hasKeyDbCommands = false;
   keys = 0;
   commands = 0;
   /** From timestamp annotations, in Unix milliseconds. */
@@ -60,6 +64,15 @@ export class Counts extends Sink implements KeyCounter {
     return version === undefined ? undefined : { product, version, release };
   }
 
+  /** Set if the true writer is neither Redis nor Valkey. `writer` is then the Redis that it claims to be. */
+  get fork(): { product: Fork; release: string } | undefined {
+    const { header, auxFields } = this;
+    const showsKeyDb = this.hasKeyDbCommands || KEYDB_FIELDS.some((name) => auxFields.has(name));
+    const product = header?.fork ?? (showsKeyDb ? 'keydb' : undefined);
+    const release = auxFields.get(product === 'keydb' ? 'redis-ver' : 'df-ver') ?? '';
+    return product && { product, release: release.replace(/^(?:df-)?v?/, '') };
+  }
+
   /** When the snapshot was saved, in Unix milliseconds. */
   get createdAt(): number | undefined {
     const seconds = this.auxFields.get('ctime') ?? '';
@@ -76,8 +89,8 @@ export class Counts extends Sink implements KeyCounter {
     this.auxFields.set(field, toText(value.view().subarray(0, LONGEST_AUX_TEXT)));
   }
 
-  override moduleAux({ name }: ModuleAux): void {
-    this.modules.add(name);
+  override moduleAux(aux: ModuleAux): void {
+    if (!lossOfOwn(aux)) this.modules.add(aux.name);
   }
 
   override library(source: Slice): void {
@@ -111,6 +124,7 @@ export class Counts extends Sink implements KeyCounter {
       this.modules.add(module);
       this.hasCas ||= hasCas(command);
     } else if (isRestore(command)) for (const { name } of modulesIn(command)) this.modules.add(name);
+    else if (isKeyDbCommand(command.spec)) this.hasKeyDbCommands = true;
   }
 
   override annotation(text: Slice): void {

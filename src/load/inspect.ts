@@ -2,7 +2,7 @@
 
 import { type Finding, isError, isUnsupported } from '../model/finding.js';
 import type { Sink } from '../model/sink.js';
-import type { Input, InputKind } from './input/input.js';
+import { type Input, type InputKind, isSharded } from './input/input.js';
 import type { PartOptions, PartReport } from './part.js';
 import { EndScan, scan } from './scan.js';
 
@@ -46,7 +46,7 @@ export async function inspect(
   };
   const { kind, parts, endedEarly } = await scan(input, sink, { ...options, onFinding });
   const last = findings.at(-1);
-  if (findings.some(isError)) {
+  if (findings.some(isError) && !isSharded(input)) {
     // Sound files never load the code that explains damage.
     const { withAccidentsNamed } = await import('./diagnosis/reversible/findings.js');
     findings.splice(0, Infinity, ...(await withAccidentsNamed(findings, input, options)));

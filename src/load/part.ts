@@ -1,10 +1,12 @@
 /** Reading one file from end to end: its snapshot, if it begins with one, and then its commands. */
 
+import { FingerprintSet } from '../bytes/fingerprint-set.js';
 import { plural } from '../bytes/text.js';
 import { opensRecord } from '../formats/aof/framer.js';
 import { AofReader } from '../formats/aof/reader.js';
-import { formatHeader, HEADER_SIZE } from '../formats/rdb/format.js';
-import { RdbReader } from '../formats/rdb/reader.js';
+import { isForkedFormat, mayBeKeyDb } from '../formats/forks/identify.js';
+import { DRAGONFLY_OPCODE, formatHeader, HEADER_SIZE } from '../formats/rdb/format.js';
+import { RdbReader, type ReaderOptions } from '../formats/rdb/reader.js';
 import { isFromTheFuture } from '../formats/releases.js';
 import { Feed } from '../io/feed.js';
 import type { JobOptions, Resources } from '../io/job.js';
@@ -12,6 +14,7 @@ import { errorAt, type Fault, isError } from '../model/finding.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
 import type { KeyCounter, Sink } from '../model/sink.js';
 import type { Resync } from './diagnosis/resync.js';
+import type { KeyDbExpiries } from './forks/keydb-expiries.js';
 import type { Part } from './input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from './input/sniff.js';
 
@@ -23,6 +26,10 @@ export interface PartOptions extends JobOptions {
   isRereading?: boolean;
   /** If the sink would do nothing with a snapshot's keys but give them to this. */
   counter?: KeyCounter;
+  /** The keys of the shards before this one. */
+  seen?: FingerprintSet;
+  /** Read as Redis does, which knows no fork's records. */
+  ignoresForks?: boolean;
   /** Read every record without the index, which changes no result. It is for the tests that show so. */
   isUnindexed?: boolean;
 }
@@ -34,6 +41,8 @@ interface SnapshotReport extends SnapshotHeader {
   checksum: bigint;
   /** Which of the two forms of a back-length its listpacks use: see formats/rdb/packed/listpack.ts. */
   backlenForms: ReadonlySet<'padded' | 'minimal'>;
+  /** For a fork, whose header does not say which records it holds: where each record byte is first met. */
+  forkRecords: ReadonlyMap<number, number>;
 }
 
 export interface PartReport {
@@ -54,6 +63,10 @@ interface Reader<Outcome> {
   isShort(outcome: Outcome): boolean;
 }
 
+const { ZSTD_BLOCK, LZ4_BLOCK, PIECE } = DRAGONFLY_OPCODE;
+const LARGEST_PADDING = 64 << 10;
+const WRAPPERS = new Set<number | undefined>([ZSTD_BLOCK, LZ4_BLOCK, PIECE]);
+
 export class PartScan {
   /** The snapshot's reader, for a sink that needs to know how records are stored. */
   records: Pick<RdbReader, 'typeByte' | 'unknownType'> | undefined;
@@ -66,6 +79,8 @@ export class PartScan {
   private log: AofReader | undefined;
   /** A wrong checksum, held back until it is known that the end mark before it is the real one. */
   private mismatch: Fault | undefined;
+  private readonly forkRecords = new Map<number, number>();
+  private expiries: KeyDbExpiries | undefined;
 
   constructor(
     private readonly part: Part,
@@ -86,8 +101,8 @@ export class PartScan {
   async run(): Promise<PartReport> {
     const { part, feed, result } = this;
     const snapshot = findSnapshot(part.head);
-    const isNamedSnapshot = namedKind(part.name) === 'rdb';
-    if (snapshot) await this.readSnapshot(snapshot.header, snapshot.offset);
+    const isNamedSnapshot = namedKind(part.name) === 'rdb' || part.isShard === true;
+    if (snapshot) await this.readSnapshot(this.withWriter(snapshot.header), snapshot.offset);
     else if (startsLikeLog(part.head) || (part.isLog && !isNamedSnapshot)) await this.readLog();
     else await this.readUnrecognized(isNamedSnapshot);
 
@@ -97,10 +112,16 @@ export class PartScan {
     return result;
   }
 
+  private withWriter(header: SnapshotHeader): SnapshotHeader {
+    if (this.options.ignoresForks) return { dialect: header.dialect, version: header.version };
+    return this.part.isShard && isForkedFormat(header) ? { ...header, fork: 'dragonfly' } : header;
+  }
+
   private report = (fault: Fault): void => {
     if (isError(fault)) {
       if (!this.hasError) this.result.cutAt = this.log?.boundary;
       this.hasError = true;
+      this.expiries?.release();
       // A damaged layer is the cause of whatever is wrong inside it, so it comes first.
       this.reportLayerFault();
     }
@@ -146,10 +167,11 @@ export class PartScan {
     // What came out of a damaged layer says nothing about the file.
     const found = !this.feed.layerFault && (await resync.atStart(isNamedSnapshot));
     if (!found) return;
-    const reader = this.readerFor(found.header);
+    const reading = this.readerOptions(found.header, this.sink);
+    const reader = new RdbReader(this.feed.cursor, reading);
     await this.feed.seek(found.offset);
     reader.resume();
-    if (await this.readRecords(reader, found.header, 0)) await this.readAfterSnapshot(false);
+    if (await this.readRecords(reader, reading, 0)) await this.readAfterSnapshot(false);
   }
 
   private async readSnapshot(header: SnapshotHeader, start: number): Promise<void> {
@@ -168,45 +190,59 @@ export class PartScan {
     cursor.commit();
     sink.snapshotStart(header);
 
-    const reader = this.readerFor(header);
+    const reading = this.readerOptions(header, await this.sinkFor(header, start));
+    const reader = new RdbReader(cursor, reading);
     this.records = reader;
-    const next = await this.readRecords(reader, header, start);
+    const next = await this.readRecords(reader, reading, start);
+    this.expiries?.release();
     const { storedChecksum, backlenForms } = reader;
     const end = next === 'end' ? cursor.offset : undefined;
-    this.result.snapshot = { ...header, end, checksum: storedChecksum, backlenForms };
+    this.result.snapshot = { ...header, end, checksum: storedChecksum, backlenForms, forkRecords: this.forkRecords };
     if (next) await this.readAfterSnapshot(start > 0);
   }
 
-  private readerFor(header: SnapshotHeader): RdbReader {
+  /** What a fork keeps in aux fields is put in its proper place. Other files never load that code. */
+  private async sinkFor(header: SnapshotHeader, start: number): Promise<Sink> {
+    const { sink, part, feed, options } = this;
+    if (header.fork === 'dragonfly') {
+      return new (await import('./forks/dragonfly-indexes.js')).DragonflyIndexes(sink, part.isFirst);
+    }
+    if (options.counter || options.ignoresForks || !mayBeKeyDb(header, part.head, start)) return sink;
+    const { KeyDbExpiries } = await import('./forks/keydb-expiries.js');
+    this.expiries = new KeyDbExpiries(sink, feed.cursor, header.fork === 'keydb', options.onNote);
+    return this.expiries;
+  }
+
+  private readerOptions(header: SnapshotHeader, sink: Sink): ReaderOptions {
     const report = (fault: Fault): void => {
       if (fault.code === 'rdb-checksum-mismatch') this.mismatch = fault;
       else this.report(fault);
     };
     const { settings, isRereading: ignoreRepeats, isUnindexed, counter } = this.options;
-    const { feed, sink } = this;
-    return new RdbReader(feed.cursor, {
-      header,
-      sink,
-      report,
-      settings,
-      ignoreRepeats,
-      counter,
-      isIndexed: !isUnindexed,
-    });
+    const common = { header, sink, report, settings, ignoreRepeats, counter, isIndexed: !isUnindexed };
+    if (!header.fork) return common;
+    const onRecord = (byte: number, offset: number): unknown => this.forkRecords.getOrInsert(byte, offset);
+    return { ...common, onRecord, seen: this.options.seen ?? new FingerprintSet() };
   }
 
   /** Reads to the snapshot's end, or failing that to the log behind it. Undefined if neither is found. */
   private async readRecords(
     reader: RdbReader,
-    header: SnapshotHeader,
+    reading: ReaderOptions,
     start: number,
   ): Promise<'end' | 'log' | undefined> {
     const { feed } = this;
+    const { header } = reading;
     for (;;) {
       let outcome = await this.readOn(reader);
       if (outcome === 'more' && reader.stopWaiting()) outcome = await this.readOn(reader);
       // The window is about to move, and the sink may hold stored records.
       await this.sink.drain();
+      if (header.fork === 'dragonfly' && WRAPPERS.has(reader.unknownType)) {
+        reader.settle();
+        const { BlockScan } = await import('./forks/dragonfly-blocks.js');
+        return (await new BlockScan(feed, reading, () => this.pause()).run(reader.db)) ? 'end' : undefined;
+      }
       const { mismatch } = this;
       this.mismatch = undefined;
       if (outcome === 'end' && !reader.hasGap && !mismatch) return 'end';
@@ -231,12 +267,22 @@ export class PartScan {
     if (isCapture) return;
     if (this.part.isLog) return this.readLog();
     if (next.length === 0) return;
+    if (this.result.snapshot?.fork === 'dragonfly') return this.readPadding();
     const hasCommands = opensRecord(next.toString('latin1'));
     const message = hasCommands
       ? 'Commands follow the checksum. A server runs them if it loads this file as its log, but not as its snapshot.'
       : `The checksum is followed by ${plural((await feed.finish()) - offset, 'byte')}, which a server ignores.`;
     this.report({ code: 'rdb-trailing-bytes', severity: 'warning', offset, message });
     if (hasCommands) await this.readLog();
+  }
+
+  /** Dragonfly fills its last page with zeros. Having no checksum, it cannot show any other ending to be its true one. */
+  private async readPadding(): Promise<void> {
+    const { offset } = this.feed.cursor;
+    const rest = await this.feed.peek(2 * LARGEST_PADDING);
+    if (rest.length <= LARGEST_PADDING && rest.every((byte) => byte === 0)) return;
+    const message = 'More than padding follows the end mark, so keys may be missing.';
+    this.report(errorAt(offset, 'rdb-bad-record', message));
   }
 
   private async readLog(): Promise<void> {

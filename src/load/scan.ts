@@ -1,12 +1,13 @@
 /** Reading a whole input into a sink, with every check on. */
 
+import { FingerprintSet } from '../bytes/fingerprint-set.js';
 import { grouped } from '../bytes/text.js';
 import { isClosedPipe } from '../io/system-error.js';
 import { RdbkitError } from '../model/error.js';
 import { type Fault, type Finding, isError, isUnsupported } from '../model/finding.js';
 import type { Sink } from '../model/sink.js';
 import { advise } from './advice.js';
-import type { Input, InputKind, Part } from './input/input.js';
+import { type Input, type InputKind, isSharded, type Part } from './input/input.js';
 import { type PartOptions, type PartReport, PartScan } from './part.js';
 
 export interface ScanOptions extends PartOptions {
@@ -82,12 +83,13 @@ export async function scan(input: Input, sink: Sink, options: ScanOptions = {}):
   };
 
   const parts: PartReport[] = [];
+  const reading = isSharded(input) ? { ...options, seen: new FingerprintSet() } : options;
   const readAll = async (): Promise<ScanReport> => {
     for (const finding of input.findings) report(finding, finding.file);
     for (const part of input.parts) {
       sink.partStart(part.name);
       const onFault = (fault: Fault): void => report(fault, part.name, part);
-      parts.push(await new PartScan(part, sink, onFault, options, input.resources).run());
+      parts.push(await new PartScan(part, sink, onFault, reading, input.resources).run());
     }
     return { kind: input.kind === 'rdb' && parts[0]?.isLog ? 'hybrid' : input.kind, parts, endedEarly: false };
   };

@@ -4,7 +4,10 @@ import type { Slice } from '../bytes/slice.js';
 import { grouped } from '../bytes/text.js';
 import { librariesIn, modulesIn } from '../formats/aof/command-content.js';
 import { RequirementFinder } from '../formats/aof/command-support.js';
+import { isKeyDbCommand } from '../formats/aof/command-table.js';
 import { ABORTS_AT_CAS, hasCas } from '../formats/aof/vadd.js';
+import { MEMBER_EXPIRY } from '../formats/forks/identify.js';
+import { lossOfOwn } from '../formats/forks/own-data.js';
 import { libraryNames } from '../formats/library-names.js';
 import { CLUSTER_FIELD, libraryName } from '../formats/load-rules.js';
 import { supportOf } from '../formats/module-support.js';
@@ -19,6 +22,7 @@ import { Relay } from '../model/relay.js';
 import { formatServer, type LoadSettings, type Server, type Since, type SnapshotHeader } from '../model/server.js';
 import type { ModuleAux, Sink } from '../model/sink.js';
 import { convertCommand } from './advice.js';
+import { forkObstacles } from './forks/obstacles.js';
 import type { Input } from './input/input.js';
 import type { Inspection } from './inspect.js';
 import type { PartReport } from './part.js';
@@ -94,6 +98,15 @@ export class TargetCheck extends Relay {
 
   override aux(name: Slice, value: Slice): void {
     this.isFromCluster ||= name.latin1() === CLUSTER_FIELD;
+    if (name.latin1() === MEMBER_EXPIRY) {
+      this.note(
+        'error',
+        `${this.name} ignores KeyDB's expiry of a member, which then stays for good.`,
+        0,
+        this.file,
+        true,
+      );
+    }
     this.next.aux(name, value);
   }
 
@@ -118,7 +131,8 @@ export class TargetCheck extends Relay {
 
   override command(command: Command): void {
     const lack = this.lacks.find(command);
-    if (lack?.isIgnored) this.note('warning', `${this.name} runs ${lack.what} as if it had none.`, command.offset);
+    if (isKeyDbCommand(command.spec)) this.refuse(`KeyDB's command ${command.spec.name}`, command.offset);
+    else if (lack?.isIgnored) this.note('warning', `${this.name} runs ${lack.what} as if it had none.`, command.offset);
     else if (lack?.header && triesFormat(this.target, this.settings, lack.header)) {
       this.note(
         'warning',
@@ -139,6 +153,10 @@ export class TargetCheck extends Relay {
   verdict(input: Input, { parts, findings }: Inspection): TargetVerdict {
     if (input.manifest) this.require(sinceOf('multipart'), 'a multi-part log', 0, input.manifest.name);
     for (const report of parts) this.judgePart(report);
+    for (const { what, since, file, offset } of forkObstacles(parts)) {
+      if (since) this.require(since, what, offset, file);
+      else this.refuse(what, offset, file);
+    }
     for (const { code, offset, file } of findings) {
       if (code === 'rdb-stream-quirk' && has(this.target, 'strict-streams')) {
         this.note('error', `${this.name} refuses a stream whose nodes are empty or miscounted.`, offset, file);
@@ -167,6 +185,7 @@ export class TargetCheck extends Relay {
   }
 
   private requireModule(type: ModuleType, offset: number): void {
+    if (lossOfOwn(type)) return;
     const support = supportOf(type);
     if (!support || this.require(support.since, support.what, offset)) this.modules.add(type.name);
   }
@@ -197,6 +216,11 @@ export class TargetCheck extends Relay {
     if (hasReached(this.target, since)) return true;
     this.note('error', `${this.name} cannot load ${what}: ${firstReleases(since)}.`, offset, file, starts);
     return false;
+  }
+
+  /** For what no release of either product loads. */
+  private refuse(what: string, offset: number, file = this.file): void {
+    this.note('error', `${this.name} cannot load ${what}.`, offset, file);
   }
 
   private note(

@@ -69,6 +69,10 @@ export type FindingCode =
   | 'manifest-bad-order'
   | 'manifest-missing-part'
   | 'manifest-unlisted-part'
+  // Dragonfly's sets of files
+  | 'shard-missing'
+  | 'shard-mismatch'
+  | 'shard-alone'
   // Data beside the input, which a server ignores
   | 'aof-began-empty'
   | 'rdb-unrenamed-save'

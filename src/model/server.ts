@@ -2,6 +2,9 @@
 
 export type Product = 'redis' | 'valkey';
 
+/** Servers whose files are read, but not written. */
+export type Fork = 'dragonfly' | 'keydb';
+
 /** A release as one comparable number, 100 × major + minor: 704 is 7.4 and 810 is 8.10. */
 export type Version = number;
 
@@ -29,6 +32,8 @@ export interface SnapshotHeader {
   /** `redis` for the magic REDIS, which Valkey wrote up to 8.1; `valkey` for VALKEY. */
   readonly dialect: Product;
   readonly version: number;
+  /** Set if the aux fields that follow show another writer, which has record bytes of its own. */
+  readonly fork?: Fork;
 }
 
 /** The settings of a server that change how it reads its files. */

@@ -1,7 +1,7 @@
 /** Salvaging a whole input: each file that a server should load, in its order. */
 import type { ManifestEntry } from '../formats/aof/manifest.js';
 import { joined } from '../io/spliced.js';
-import type { Input, Part } from '../load/input/input.js';
+import { type Input, type Part, refuseIfSharded } from '../load/input/input.js';
 import { findSnapshot, HEAD_SIZE } from '../load/input/sniff.js';
 import { RdbkitError } from '../model/error.js';
 import { isError } from '../model/finding.js';
@@ -54,6 +54,7 @@ function fromAnotherCopy({ file }: ManifestEntry, { parts }: Input, { others, ac
 }
 
 export async function salvageParts(input: Input, job: SalvageJob): Promise<Salvaged[]> {
+  refuseIfSharded(input);
   const { account } = job;
   const { manifest, parts } = input;
   const chosen = manifest

@@ -19,7 +19,8 @@ export class LogOrigin extends Counts {
 
   /** By what it has been shown so far. */
   get known(): Origin {
-    return { release: this.release, isFromServer: this.isMultipart || this.header !== undefined };
+    const isKeyDb = !this.isMultipart && this.fork?.product === 'keydb';
+    return { release: this.release, isFromServer: this.isMultipart || this.header !== undefined, isKeyDb };
   }
 
   private get release(): Server | undefined {

@@ -43,5 +43,5 @@ export async function streamSnapshot(
     throw keepingDamage(error, damage);
   });
   if (damage) throw errorFor(damage);
-  return { ...emptyReport(), passes: 1, warnings, kind, size: parts[0].size };
+  return { ...emptyReport(), passes: 1, warnings, kind, size: parts.reduce((sum, { size }) => sum + size, 0) };
 }

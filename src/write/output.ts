@@ -17,7 +17,7 @@ import type { JobOptions } from '../io/job.js';
 import { namedLayer } from '../io/layer.js';
 import { explained } from '../io/system-error.js';
 import { DEFAULT_FILES, type ServerFiles } from '../load/input/directory.js';
-import type { Input } from '../load/input/input.js';
+import { type Input, refuseIfSharded } from '../load/input/input.js';
 import { RdbkitError } from '../model/error.js';
 import type { Finding } from '../model/finding.js';
 import { Draft, type DraftPlan } from './draft.js';
@@ -216,6 +216,8 @@ export function afterSwitch(error: unknown, label: string): unknown {
 }
 
 /** The shape of a result that has the layout of `input`. */
-export function shapeOf({ manifest }: Input): Shape {
+export function shapeOf(input: Input): Shape {
+  refuseIfSharded(input);
+  const { manifest } = input;
   return manifest ? { manifest: manifest.name } : 'file';
 }

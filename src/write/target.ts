@@ -11,7 +11,7 @@ import {
   parsePartName,
 } from '../formats/aof/manifest.js';
 import { errnoOf, explained, noNames, systemError } from '../io/system-error.js';
-import { type Input, isOnDisk } from '../load/input/input.js';
+import { type Input, isOnDisk, refuseIfSharded } from '../load/input/input.js';
 import { RdbkitError } from '../model/error.js';
 import { type FileOnDisk, isSameFile } from './in-use.js';
 import { isSideFile } from './side-copies.js';
@@ -155,6 +155,7 @@ export type PartOnDisk = Input['parts'][number] & FileOnDisk;
 /** Refuses an input that is a pipe, an archive or compressed. */
 export function partsOnDisk(input: Input): PartOnDisk[] {
   if (isOnDisk(input)) return input.parts as PartOnDisk[];
+  refuseIfSharded(input);
   return refuse(
     'Only plain files can be changed in place, not a pipe, an archive or a compressed file.',
     'Write a copy with -o.',

@@ -34,7 +34,7 @@ function readWords([word, ...rest]: readonly string[]): Request {
 async function checkSnapshot(input: Input, out: Printout, options: JobOptions & Request): Promise<boolean> {
   const { path, manifest, parts } = input;
   const { format = 'table', output } = options;
-  if (manifest || parts.length === 0) {
+  if (manifest || parts.length === 0 || (parts[0].isShard && parts.length > 1 && !path.endsWith(parts[0].name))) {
     throw new RdbkitError('usage', `${path} is not a snapshot.`, {
       remedy: 'Name the snapshot itself, or use rdbkit check.',
     });

@@ -3,6 +3,7 @@
 import { grouped, plural, printable } from '../../bytes/text.js';
 import { formatDuration, formatSize, formatTime } from '../../bytes/units.js';
 import { type InfoReport, info } from '../../commands/info.js';
+import { FORK_NAMES } from '../../formats/forks/identify.js';
 import { advisedWithConfig, defineCommand, EXIT_BY_VERDICT } from '../command.js';
 import {
   describeStartup,
@@ -16,7 +17,15 @@ import { paragraph, style, table } from '../render/layout.js';
 
 const TOP_COMMANDS = 8;
 /** These have rows of their own. */
-const EXPLAINED_AUX = new Set(['redis-ver', 'valkey-ver', 'ctime']);
+const EXPLAINED_AUX = new Set([
+  'redis-ver',
+  'valkey-ver',
+  'df-ver',
+  'ctime',
+  'keydb-subexpire-key',
+  'keydb-subexpire-when',
+]);
+const WRITERS = { redis: 'Redis', valkey: 'Valkey', ...FORK_NAMES };
 const CHECKSUMS = { valid: 'valid', wrong: 'WRONG', absent: 'none (saved without one)' };
 
 const counts = (entries: [string, number | undefined][]): string =>
@@ -34,7 +43,7 @@ function facts(report: InfoReport, now: number): [name: string, value: string | 
     ['kind', exists && KIND_NAMES[kind]],
     ['size', exists && formatSize(report.size) + (report.size < 1024 ? '' : ` (${plural(report.size, 'byte')})`)],
     ['format', report.header && `${report.header} (RDB version ${report.version})`],
-    ['writer', writer && `${writer.product === 'redis' ? 'Redis' : 'Valkey'} ${writer.version}`],
+    ['writer', writer && `${WRITERS[writer.product]} ${writer.version}`.trim()],
     [
       'created',
       createdAt !== undefined &&
@@ -100,7 +109,7 @@ function render(report: InfoReport, columns: number, now: number): string[] {
     ...section(['db', ...databaseColumns], databases, 'rrrrr'),
     ...section(
       ['part', 'size', 'snapshot', 'commands'],
-      report.kind === 'rdb' || report.kind === 'aof' || report.kind === 'unknown' ? [] : parts,
+      parts.length > 1 || report.kind === 'hybrid' || report.kind === 'multipart' ? parts : [],
       'lrrr',
     ),
     ...(report.sideCopies ? ['', ...renderSideCopies(report.sideCopies)] : []),

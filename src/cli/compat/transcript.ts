@@ -61,7 +61,8 @@ export class Transcript extends Relay {
   ) {
     super(options.stats ?? new Sink());
     const isLog = options.as === 'log';
-    this.scan = new PartScan({ ...part, isLog }, this, (fault) => this.hear(fault), options, input.resources);
+    const reading = { ...options, ignoresForks: true };
+    this.scan = new PartScan({ ...part, isLog }, this, (fault) => this.hear(fault), reading, input.resources);
     this.snapshot = new SnapshotLines(out, Date.now());
     this.isInSnapshot = !isLog;
   }

@@ -1,4 +1,4 @@
-/** Writing a copy: a single file as it is, and a multi-part log as a tar archive of its directory. */
+/** Writing a copy: a single file as it is, and a multi-part log or Dragonfly's shards as a tar archive. */
 import type { Stats } from 'node:fs';
 import fs from 'node:fs/promises';
 import path from 'node:path';
@@ -15,8 +15,8 @@ import { scan } from '../../load/scan.js';
 import { RdbkitError } from '../../model/error.js';
 import type { BackupPlan } from './plan.js';
 
-export function suffixOf({ inspection: { kind } }: BackupPlan): string {
-  return kind === 'multipart' ? '.tar' : kind === 'rdb' ? '.rdb' : '.aof';
+export function suffixOf({ inspection: { kind }, parts }: BackupPlan): string {
+  return kind === 'multipart' || parts.length > 1 ? '.tar' : kind === 'rdb' ? '.rdb' : '.aof';
 }
 
 async function* bytesOf(
@@ -80,15 +80,26 @@ async function entriesOf(
   ];
 }
 
+function shardEntries(input: Input, { parts }: BackupPlan, options: PartOptions): Entry[] {
+  return parts.map((item) => {
+    const { name, stats, modifiedAt = 0 } = item.part;
+    const mode = ((stats?.mode ?? input.mode) & 0o777) | 0o600;
+    const header = { name, size: item.size, mode, mtime: new Date(modifiedAt), uid: stats?.uid, gid: stats?.gid };
+    return { header, chunks: bytesOf(item, options) };
+  });
+}
+
 export async function writeCopy(
   input: Input,
   plan: BackupPlan,
   destination: Destination,
   options: PartOptions,
 ): Promise<void> {
-  if (input.manifest) {
+  const { manifest } = input;
+  if (manifest || plan.parts.length > 1) {
     const { writeArchive } = await import('../../io/tar/pack.js');
-    return writeArchive(await entriesOf(input, input.manifest, plan, options), destination);
+    const entries = manifest ? await entriesOf(input, manifest, plan, options) : shardEntries(input, plan, options);
+    return writeArchive(entries, destination);
   }
   for await (const chunk of bytesOf(plan.parts[0], options)) await destination.write(chunk);
 }

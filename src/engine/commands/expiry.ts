@@ -3,6 +3,7 @@ import { add, type Int64, MAX_INT64, MIN_INT64, toInt64 } from '../../bytes/int6
 import type { Call, Handler, Handlers } from '../call.js';
 import { BAD_EXPIRY, BAD_SYNTAX, DONE } from '../result.js';
 import { NONE } from '../store/arena.js';
+import { persistMembers } from './keydb.js';
 
 export const TIME_UNITS = ['PXAT', 'EX', 'PX', 'EXAT'] as const;
 export type TimeUnit = (typeof TIME_UNITS)[number];
@@ -69,6 +70,7 @@ export const EXPIRY_HANDLERS: Handlers = {
   PERSIST(call) {
     const key = call.key(1);
     if (key !== NONE) call.database.setExpiry(key, undefined);
+    if (call.isKeyDb) persistMembers(call);
     return DONE;
   },
 };

@@ -68,7 +68,8 @@ function hset(call: Call): Result {
   const hash = call.obtain(1, 'hash');
   if (hash instanceof Result) return hash;
   for (let index = 2; index < call.count; index += 2) {
-    call.entries.setExpiry(hash.set(call.arg(index), call.value(index + 1)), undefined);
+    const field = hash.set(call.arg(index), call.value(index + 1));
+    if (!call.isKeyDb) call.entries.setExpiry(field, undefined);
   }
   return DONE;
 }

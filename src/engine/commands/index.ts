@@ -12,6 +12,7 @@ import { FUNCTION_HANDLERS } from './functions.js';
 import { GEO_HANDLERS } from './geo.js';
 import { HASH_HANDLERS } from './hashes.js';
 import { HYPERLOGLOG_HANDLERS } from './hyperloglogs.js';
+import { KEYDB_HANDLERS } from './keydb.js';
 import { KEY_HANDLERS } from './keys.js';
 import { LIST_HANDLERS } from './lists.js';
 import { POP_HANDLERS } from './pops.js';
@@ -48,6 +49,7 @@ export const HANDLERS: Handlers = {
   ...IDMP_HANDLERS,
   ...RESTORE_HANDLERS,
   ...FUNCTION_HANDLERS,
+  ...KEYDB_HANDLERS,
 };
 
 /** Commands that write no key themselves, but can change the data or how the rest of a log is run. */

@@ -45,6 +45,9 @@ export function commandNamed(name: string): CommandSpec {
   return spec;
 }
 
+export const isKeyDbCommand = ({ since }: CommandSpec): boolean =>
+  since.redis === undefined && since.valkey === undefined;
+
 export function fitsArity({ spec, count }: Command): boolean {
   // Without a branch on the sign, which could not be predicted from one command to the next.
   const extra = count - Math.abs(spec.arity);

@@ -124,6 +124,9 @@ export const WRITE_COMMANDS: CommandRow[] = [
   ['FUNCTION|LOAD FUNCTION|RESTORE', -3, '7.0', NO_KEYS],
   ['FUNCTION|DELETE', 3, '7.0', NO_KEYS],
   ['FUNCTION|FLUSH', -2, '7.0', NO_KEYS],
+  // KeyDB's, which no release of either product has
+  ['PEXPIREMEMBERAT', 4, '', ONE],
+  ['KEYDB.CRON KEYDB.HRENAME KEYDB.NHSET KEYDB.MVCCRESTORE', -2, ''],
   // Known by name only, from releases that no server here confirms: they load, and the engine cannot run them.
   ['GCRASETVALUE', 3, '8.8'],
   ['SADDEX SEXPIRE SEXPIREAT SPEXPIRE SPEXPIREAT SPERSIST LMOVEM BLMOVEM', -2, '8.10'],

@@ -49,6 +49,9 @@ export const OPCODE = {
   EOF: 255,
 } as const;
 
+/** values/forks.ts has the layout of the flags, and load/forks/dragonfly-blocks.ts of the rest. */
+export const DRAGONFLY_OPCODE = { ZSTD_BLOCK: 201, LZ4_BLOCK: 202, KEY_FLAGS: 220, PIECE: 224 } as const;
+
 /** The types whose number is settled. value-types.ts has the rest. */
 export const TYPE = {
   STRING: 0,

@@ -3,6 +3,7 @@
  * from its table. Every other record is read here, so this is the only source of findings.
  */
 
+import type { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import type { Int64 } from '../../bytes/int64.js';
 import type { Slice } from '../../bytes/slice.js';
 import { quote } from '../../bytes/text.js';
@@ -15,12 +16,13 @@ import { DatabaseRange, libraryName } from '../load-rules.js';
 import { rdbHas } from '../releases.js';
 import { crc64 } from './crc64.js';
 import { badRecord, Damage, hex } from './damage.js';
-import { CHECKSUM_SIZE, checksumSize, formatHeader, OPCODE, TYPE } from './format.js';
+import { CHECKSUM_SIZE, checksumSize, DRAGONFLY_OPCODE, formatHeader, OPCODE, TYPE } from './format.js';
 import { LZF, readBuffer, readLength, readList, readTime, readUnsigned, StoredString } from './primitives.js';
 import { RecordIndex } from './record-index.js';
 import { RepeatFinder } from './repeat-finder.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
 import { ValueContext, type ValueFault } from './values/context.js';
+import { readDragonflyFlags } from './values/forks.js';
 import { readKeyMetadata, readModuleAux } from './values/module.js';
 import { readTemplate } from './values/template-hash.js';
 
@@ -29,7 +31,7 @@ const HIGHEST_DATABASE = 2 ** 31 - 1;
 
 type Outcome = 'end' | 'more' | Damage;
 
-interface ReaderOptions {
+export interface ReaderOptions {
   header: SnapshotHeader;
   sink: Sink;
   /** Hears, in file order, of faults that reading goes on after; of a repeated key, up to a batch of keys later. */
@@ -37,6 +39,10 @@ interface ReaderOptions {
   settings?: LoadSettings;
   /** For a caller that reads stretches more than once, or tracks the keys itself. */
   ignoreRepeats?: boolean;
+  /** The keys that other readers of the same dataset have met, and will meet. */
+  seen?: FingerprintSet;
+  /** Hears the byte that opens each key, or its flags. Keys that go to `counter` are left out. */
+  onRecord?: (byte: number, offset: number) => void;
   /** Use the index. The cursor must be a Feed's, and the caller must call `stopWaiting` when that runs dry. */
   isIndexed?: boolean;
   /** Takes most keys of the index in place of the sink. */
@@ -74,6 +80,7 @@ export class RdbReader {
   readonly header: SnapshotHeader;
   private readonly sink: Sink;
   private readonly report: (fault: Fault) => void;
+  private readonly onRecord: ReaderOptions['onRecord'];
   private readonly types: (ValueType | undefined)[];
   private readonly key = new Key();
   private readonly keyName = new StoredString();
@@ -96,7 +103,7 @@ export class RdbReader {
   /** The cursor stands after the header. */
   constructor(
     private readonly cursor: Cursor,
-    { header, sink, report, settings = {}, ignoreRepeats, isIndexed, counter }: ReaderOptions,
+    { header, sink, report, settings = {}, ignoreRepeats, seen, onRecord, isIndexed, counter }: ReaderOptions,
   ) {
     this.header = header;
     this.sink = sink;
@@ -106,7 +113,8 @@ export class RdbReader {
     };
     this.repeats = ignoreRepeats
       ? undefined
-      : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)));
+      : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)), seen);
+    this.onRecord = onRecord;
     this.index = isIndexed ? new RecordIndex(cursor, this.keyName, header) : undefined;
     this.counter = counter;
     this.stored = new StoredRecord(header);
@@ -125,6 +133,15 @@ export class RdbReader {
   /** During `keyEnd`: what is wrong with the value, if anything. */
   get complaint(): string | undefined {
     return this.value.complaint?.reason;
+  }
+
+  get isBetweenRecords(): boolean {
+    return !this.prefixed && !this.named;
+  }
+
+  /** Reports the repeated keys that are still to be reported. */
+  settle(): void {
+    this.repeats?.settle();
   }
 
   isShort(outcome: Outcome): boolean {
@@ -269,6 +286,7 @@ export class RdbReader {
     key.offset = this.recordStart;
     this.named = true;
     this.typeByte = byte;
+    this.onRecord?.(byte, this.recordStart);
     this.valueStart = cursor.offset;
     this.isCompressed = cursor.position < cursor.end && cursor.buffer[cursor.position] === LZF;
   }
@@ -330,7 +348,10 @@ export class RdbReader {
     else if (byte === OPCODE.FREQ) key.frequency = cursor.byte();
     else if (byte === OPCODE.KEY_META && isRedis) key.metadata = readKeyMetadata(cursor);
     else if (byte === OPCODE.KEY_NOEVICT && rdbHas(this.header, 'no-evict')) key.noEvict = true;
-    else return false;
+    else if (byte === DRAGONFLY_OPCODE.KEY_FLAGS && this.header.fork === 'dragonfly') {
+      readDragonflyFlags(cursor, key);
+      this.onRecord?.(byte, this.recordStart);
+    } else return false;
     return true;
   }
 

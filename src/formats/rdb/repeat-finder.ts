@@ -24,7 +24,6 @@ const loaded = lazy(() => {
 });
 
 export class RepeatFinder {
-  private seen = new FingerprintSet();
   /** The batch: its names are all of one database. */
   private db = 0;
   private count = 0;
@@ -36,7 +35,11 @@ export class RepeatFinder {
   private readonly ends = new Int32Array(this.mostNames);
   private readonly offsets = new Float64Array(this.mostNames);
 
-  constructor(private readonly onRepeat: (name: Slice, db: number, offset: number) => void) {}
+  /** Finders that share `seen` must each settle before another goes on. */
+  constructor(
+    private readonly onRepeat: (name: Slice, db: number, offset: number) => void,
+    private seen = new FingerprintSet(),
+  ) {}
 
   expect(names: number): void {
     this.seen.expect(this.count + names);

@@ -1,11 +1,22 @@
-/** Which type byte means what. From 22 up, that depends on the file's dialect and version. */
+/** Which type byte means what. From 22 up, that depends on the file's dialect, version and writer. */
 import type { KeyType } from '../../model/key.js';
-import type { SnapshotHeader } from '../../model/server.js';
+import type { Fork, SnapshotHeader } from '../../model/server.js';
+import { isForkedFormat } from '../forks/identify.js';
 import { isFromTheFuture } from '../releases.js';
 import { OPCODE, TYPE } from './format.js';
 import { readDouble } from './primitives.js';
 import { readArray } from './values/array.js';
 import type { ValueReader } from './values/context.js';
+import {
+  dragonflyBloom,
+  readDragonflyCountMin,
+  readDragonflyCuckoo,
+  readDragonflyHash,
+  readDragonflyJson,
+  readDragonflySet,
+  readDragonflyTopK,
+  readKeyDbCronJob,
+} from './values/forks.js';
 import { expiringHash, packedExpiringHash, packedHash, readPlainHash, readValkeyExpiringHash } from './values/hash.js';
 import { readPackedList, readPlainList, readQuicklist, readQuicklist2 } from './values/list.js';
 import { readModuleValue } from './values/module.js';
@@ -73,14 +84,26 @@ const REDIS: Row[] = [
 const VALKEY_HASH: Row = [TYPE.VALKEY_HASH_TTL, 80, 'hash', 'hashtable', readValkeyExpiringHash];
 const VALKEY: Row[] = [VALKEY_HASH, [23, 81, 'pathhash', 'pathhash', readPathHash]];
 
-/** Dragonfly and KeyDB write this version, whatever the file holds. */
-const FORKED_VERSION = 9;
+const FORKS: Record<Fork, Row[]> = {
+  dragonfly: [
+    [30, 9, 'module', 'module', readDragonflyJson],
+    [31, 9, 'hash', 'hashtable', readDragonflyHash],
+    [32, 9, 'set', 'hashtable', readDragonflySet],
+    [33, 9, 'module', 'module', dragonflyBloom('string')],
+    [34, 9, 'module', 'module', dragonflyBloom('pieces')],
+    [35, 9, 'module', 'module', readDragonflyCountMin],
+    [36, 9, 'module', 'module', readDragonflyTopK],
+    [37, 9, 'module', 'module', readDragonflyCuckoo],
+  ],
+  keydb: [[64, 9, 'module', 'module', readKeyDbCronJob]],
+};
 
-function ownRows({ dialect, version }: SnapshotHeader): Row[] {
+function ownRows(header: SnapshotHeader): Row[] {
+  const { dialect, version, fork } = header;
   if (dialect === 'valkey') return VALKEY.filter(([, since]) => since <= version);
   // Servers do not hold types to the header's version, so neither does this where a number is settled.
   const rows = REDIS.filter(([byte, since]) => byte <= TYPE.ARRAY || since <= version);
-  return version === FORKED_VERSION ? [...rows, VALKEY_HASH] : rows;
+  return isForkedFormat(header) ? [...rows, VALKEY_HASH, ...(fork ? FORKS[fork] : [])] : rows;
 }
 
 /** The value types of a file, indexed by type byte. */
@@ -98,7 +121,7 @@ export function foreignRecord(header: SnapshotHeader, byte: number): string | un
   if (byte === OPCODE.FUNCTION_PRE_GA) return 'a function from a Redis 7.0 release candidate';
   if (byte === 101 || byte === 102) return 'a Redis Enterprise record';
   if (isFromTheFuture(header)) return 'a record from a newer server';
-  if (header.dialect !== 'redis' || header.version !== FORKED_VERSION) return undefined;
+  if (!isForkedFormat(header)) return undefined;
   if (byte === 64) return 'a KeyDB cron job';
   return (byte >= 30 && byte <= 37) || (byte >= 200 && byte <= 240) ? 'a Dragonfly record' : undefined;
 }

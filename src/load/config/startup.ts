@@ -4,6 +4,7 @@ import type { Finding } from '../../model/finding.js';
 import { judgeAccess } from './judge/access.js';
 import { judgeChoice, judgePlace, judgePreload } from './judge/choice.js';
 import { judgeDamage, judgeDisabledCommands } from './judge/damage.js';
+import { judgeForks } from './judge/forks.js';
 import { judgeLines } from './judge/lines.js';
 import { judgeCas, judgeModules } from './judge/modules.js';
 import { judgeNamedFiles } from './judge/named-files.js';
@@ -35,6 +36,7 @@ async function judgeLoading(evidence: Evidence, damage: Outcome[]): Promise<Outc
     ...judgeAccess(evidence),
     ...damage,
     ...judgeDisabledCommands(evidence),
+    judgeForks(evidence),
     judgeModules(evidence),
     judgeCas(evidence),
     await judgeRelaxed(evidence),

@@ -4,6 +4,7 @@ import { shellWord } from '../../bytes/text.js';
 import { MANIFEST_SUFFIX, parsePartName } from '../../formats/aof/manifest.js';
 import { noNames } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
+import { parseShardName, SUMMARY_SUFFIX } from './sniff.js';
 import type { Tree } from './tree.js';
 
 /** The settings that decide which file a server loads. */
@@ -24,9 +25,9 @@ export const DEFAULT_FILES: ServerFiles = {
 };
 
 export interface Candidate {
-  /** A manifest need not exist: its parts imply it. */
+  /** A manifest need not exist, nor the summary of Dragonfly's shards: the other files imply it. */
   file: string;
-  kind: 'snapshot' | 'log' | 'manifest';
+  kind: 'snapshot' | 'log' | 'manifest' | 'shards';
   /** A log from before 7.0, which a server adopts if the manifest lists nothing. */
   oldLog?: string;
 }
@@ -34,7 +35,11 @@ export interface Candidate {
 export interface Choice {
   chosen: Candidate | undefined;
   passedOver: Candidate | undefined;
+  /** The summaries of the snapshots by Dragonfly that are not chosen. */
+  otherSets?: string[];
 }
+
+const TIMESTAMP = /\d{4}-\d\d-\d\dT\d\d\D\d\d\D\d\d/;
 
 export class DirectorySearch {
   private readonly files: ServerFiles;
@@ -47,8 +52,21 @@ export class DirectorySearch {
     this.files = settings ?? DEFAULT_FILES;
   }
 
+  /** Dragonfly's shards count only where there is nothing else, and no redis.conf. */
   async choose(dir: string): Promise<Choice> {
     const names = await this.list(dir);
+    const choice = await this.chooseAmong(dir, names);
+    const stems = new Set(this.settings ? [] : names.flatMap((name) => parseShardName(name)?.stem ?? []));
+    const sets = [...stems].sort().map((stem) => stem + SUMMARY_SUFFIX);
+    if (sets.length === 0) return choice;
+    if (choice.chosen) return { ...choice, otherSets: sets };
+    // Dragonfly puts the time in each name, and loads the latest.
+    if (new Set(sets.map((name) => name.replace(TIMESTAMP, '*'))).size > 1) throw ambiguous(this.tree, dir, sets);
+    const file = path.join(dir, sets.pop() as string);
+    return { chosen: { file, kind: 'shards' }, passedOver: undefined, otherSets: sets };
+  }
+
+  private async chooseAmong(dir: string, names: string[]): Promise<Choice> {
     const own = this.manifestAmong(dir, names);
     const loose: Candidate | undefined = own ? { file: own, kind: 'manifest' } : undefined;
     const isDataDirectory = this.settings && names.includes(this.settings.dbFilename);

@@ -1,9 +1,11 @@
 /** What a path or stream turns out to be: the files that a server would load, in its order. */
 import type { Stats } from 'node:fs';
+import { shellWord } from '../../bytes/text.js';
 import type { ManifestEntry } from '../../formats/aof/manifest.js';
 import type { Content } from '../../io/content.js';
 import type { Resources } from '../../io/job.js';
 import type { Layer } from '../../io/layer.js';
+import { RdbkitError } from '../../model/error.js';
 import type { Finding } from '../../model/finding.js';
 
 /** A path (`-` is standard input), bytes, or a Node or web stream of bytes. */
@@ -29,6 +31,8 @@ export interface Part {
   readonly head: Buffer;
   /** Whether a server would load it as a log, and so read on after a snapshot at its start. */
   readonly isLog: boolean;
+  /** Set for a summary or a shard of a snapshot in Dragonfly's own layout. */
+  readonly isShard?: boolean;
   readonly isFirst: boolean;
   readonly isLast: boolean;
 }
@@ -65,8 +69,24 @@ export interface Input {
   readonly resources: Resources;
 }
 
-/** Whether it is plain files that could be changed in place, and no pipe, archive or compressed file. */
-export function isOnDisk({ parts, manifest }: Input): boolean {
+export const isSharded = ({ parts }: Input): boolean => parts.some(({ isShard }) => isShard);
+
+/** For a job that writes the input's own layout, or writes in its place. */
+export function refuseIfSharded(input: Input): void {
+  if (!isSharded(input)) return;
+  throw new RdbkitError(
+    'unsupported',
+    `${input.path} is in Dragonfly's own layout, which can be read but not written.`,
+    {
+      remedy: `rdbkit convert ${shellWord(input.path)} -o converted.rdb`,
+    },
+  );
+}
+
+/** Whether it is plain files that could be changed in place, and no pipe, archive, compressed file or shard. */
+export function isOnDisk(input: Input): boolean {
+  const { parts, manifest } = input;
+  if (isSharded(input)) return false;
   return parts.every(({ path, stats }) => path !== undefined && stats) && (!manifest || manifest.path !== undefined);
 }
 

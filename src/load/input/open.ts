@@ -1,7 +1,7 @@
 /** From a path or a stream to the files that a server would load. */
 import fs from 'node:fs/promises';
 import path from 'node:path';
-import { shellWord } from '../../bytes/text.js';
+import { plural, shellWord } from '../../bytes/text.js';
 import type { LayerFault } from '../../io/content.js';
 import { type Resources, withResources } from '../../io/job.js';
 import { endingIn } from '../../io/layer.js';
@@ -12,7 +12,7 @@ import { type Candidate, type Choice, DirectorySearch, type ServerFiles } from '
 import { type FileOptions, innerName, type OpenFile, openFile, PRIVATE, unwrap } from './file.js';
 import type { Input, Source } from './input.js';
 import { type InputFiles, openMultipart } from './multipart.js';
-import { isManifest, isTar, kindOf } from './sniff.js';
+import { isManifest, isShard, isTar, kindOf, SUMMARY_SUFFIX } from './sniff.js';
 import { diskTree, type Tree, underPlainNames } from './tree.js';
 
 interface OpenOptions extends FileOptions {
@@ -87,6 +87,10 @@ class Opener {
     if (raw.path !== undefined && isManifest(file.head, innerName(file)) && !isTar(file.head, innerName(file))) {
       return this.finish(await openMultipart(this.lenient(disk), path.join(path.dirname(given), innerName(file))));
     }
+    if (raw.path !== undefined && innerName(file).endsWith(SUMMARY_SUFFIX) && isShard(file.head, innerName(file))) {
+      const summary = path.join(path.dirname(given), innerName(file));
+      return this.finish(await this.openCandidate(disk, { file: summary, kind: 'shards' }));
+    }
     return this.finish(await this.openContent(file));
   }
 
@@ -109,7 +113,7 @@ class Opener {
   private async openChoice(
     tree: Tree,
     dir: string,
-    { chosen, passedOver }: Choice,
+    { chosen, passedOver, otherSets = [] }: Choice,
     temps: string[] = [],
   ): Promise<InputFiles> {
     const { serverFiles, mayBeEmpty, onNote } = this.options;
@@ -124,6 +128,9 @@ class Opener {
       throw nothingIn(tree.describe(dir), serverFiles, ignored?.name ?? temps[0]);
     }
     const reading = `Reading ${tree.describe(describe(chosen))}`;
+    if (otherSets.length > 0) {
+      onNote?.(`Passing over ${plural(otherSets.length, 'snapshot')} by Dragonfly; the latest is ${otherSets.at(-1)}.`);
+    }
     if (ignored && !ignored.isLog) {
       onNote?.(`${reading}: with "appendonly yes" a server loads the log and ignores ${ignored.name}.`);
     } else if (chosen.kind !== 'manifest') onNote?.(`${reading}.`);
@@ -131,6 +138,7 @@ class Opener {
   }
 
   private async openCandidate(tree: Tree, { file, kind, oldLog }: Candidate): Promise<InputFiles> {
+    if (kind === 'shards') return (await import('./shards.js')).openShards(this.lenient(tree), file, this.options);
     if (kind !== 'manifest') return this.openContent(await this.lenient(tree).open(file), kind);
     const opened = await openMultipart(this.lenient(tree), file);
     const listsNothing =
@@ -146,6 +154,15 @@ class Opener {
       throw new RdbkitError('usage', 'This is a manifest, which only lists other files.', {
         remedy: 'Give the path of its directory.',
       });
+    }
+    if (isShard(file.head, name)) {
+      const opened = singlePart(file, '.rdb');
+      const finding = (await import('./shards.js')).judgeAlone(
+        file,
+        name,
+        file.layers.includes('tar') ? '-' : this.given,
+      );
+      return { ...opened, parts: [{ ...opened.parts[0], isShard: true }], findings: [finding] };
     }
     return singlePart(file, role ? { log: '.aof', snapshot: '.rdb' }[role] : name);
   }

@@ -1,6 +1,7 @@
 /** Telling what a file is from its first bytes. Its name counts only where they say nothing. */
 import { HASH, parseLine, STAR } from '../../formats/aof/framer.js';
 import { MANIFEST_SUFFIX } from '../../formats/aof/manifest.js';
+import { forkOf, isForkedFormat, openingFields } from '../../formats/forks/identify.js';
 import { parseHeader } from '../../formats/rdb/format.js';
 import { compressionOf, namedLayer } from '../../io/layer.js';
 import type { SnapshotHeader } from '../../model/server.js';
@@ -15,7 +16,8 @@ const REPLICATION_PREFIX = /^(?:\n*\+FULLRESYNC \w+ \d+\r\n)?\n*\$(?:EOF:.{40}|\
 export function findSnapshot(head: Buffer): { header: SnapshotHeader; offset: number } | undefined {
   const offset = REPLICATION_PREFIX.exec(head.toString('latin1'))?.[0].length ?? 0;
   const header = parseHeader(head, offset);
-  return header && { header, offset };
+  const fork = header && isForkedFormat(header) ? forkOf(openingFields(head, offset)) : undefined;
+  return header && { header: fork ? { ...header, fork } : header, offset };
 }
 
 export function startsLikeLog(bytes: Buffer): boolean {
@@ -29,6 +31,25 @@ export function namedKind(name: string): 'rdb' | 'aof' | undefined {
     .match(/\.(?:rdb|aof)(?![a-z])/g)
     ?.pop();
   return suffix === undefined ? undefined : suffix === '.rdb' ? 'rdb' : 'aof';
+}
+
+export const SUMMARY_SUFFIX = '-summary.dfs';
+
+/** For the name of a file in one of Dragonfly's sets (shards.ts). The summary has no number. */
+export function parseShardName(name: string): { stem: string; number: number | undefined } | undefined {
+  const [, stem, digits] = /^(.*)-(?:summary|(\d{4}))\.dfs$/s.exec(name) ?? [];
+  return stem === undefined ? undefined : { stem, number: digits === undefined ? undefined : Number(digits) };
+}
+
+/** A block's opcode, its size and the magic of its frame; or an aux field that only the files of a set have. */
+// biome-ignore lint/suspicious/noControlCharactersInRegex: it matches bytes
+const SHARD_MARK = /\xc9.{1,5}\x28\xb5\x2f\xfd|\xca.{1,5}\x04\x22\x4d\x18|\xfa(?:\x08shard-id|\x0bshard-count)/s;
+
+/** Whether it is a file of one of Dragonfly's sets. Before 1.26, only its name can tell. */
+export function isShard(head: Buffer, name: string): boolean {
+  const header = findSnapshot(head)?.header;
+  if (name.endsWith('.dfs')) return header ? isForkedFormat(header) : !startsLikeLog(head);
+  return header?.fork === 'dragonfly' && SHARD_MARK.test(head.toString('latin1'));
 }
 
 export function isManifest(head: Buffer, name: string): boolean {

@@ -15,6 +15,8 @@ import type { RewriteOptions } from './options.js';
 export type AuxField = readonly [name: string, value: string];
 
 const XADD = commandNamed('XADD');
+/** Dragonfly claims to be Redis 6.2, but keeps of a stream all that this does. */
+const LIKE_DRAGONFLY = releaseOf({ product: 'redis', version: 702 });
 
 /** Observes the opcodes of one input. */
 export class SourceServer extends Sink {
@@ -48,7 +50,7 @@ export class SourceServer extends Sink {
 
   get writer(): Server | undefined {
     const { header, writer } = this.snapshot;
-    return header && writerOf(header, writer);
+    return header?.fork === 'dragonfly' ? LIKE_DRAGONFLY : header && writerOf(header, writer);
   }
 
   get isCluster(): boolean {

@@ -35,12 +35,12 @@ export function packedExpiry(value: ValueContext, entries: Entries): Int64 | und
   return absoluteExpiry(value, entries.expectInteger());
 }
 
-function locatePair({ first, second, cursor }: ValueContext): void {
+export function locatePair({ first, second, cursor }: ValueContext): void {
   first.locate(cursor);
   second.locate(cursor);
 }
 
-function emitPair(value: ValueContext, expireAt: Int64 | undefined): void {
+export function emitPair(value: ValueContext, expireAt: Int64 | undefined): void {
   const name = value.distinct(value.first.decode(), 'field');
   const bytes = value.ifWanted(value.second);
   if (bytes) value.target.field(name, bytes, expireAt);

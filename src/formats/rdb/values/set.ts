@@ -13,7 +13,7 @@ import { readTime, readUnsigned } from '../primitives.js';
 import type { ValueContext, ValueReader } from './context.js';
 import { packedExpiry, relativeExpiry } from './hash.js';
 
-function emit(value: ValueContext, member: Slice, expireAt: Int64 | undefined): void {
+export function emitMember(value: ValueContext, member: Slice, expireAt: Int64 | undefined): void {
   value.distinct(member, 'member');
   if (value.begin()) value.target.element(member, expireAt);
 }
@@ -30,16 +30,16 @@ function walkIntegers(value: ValueContext, entries: Entries): void {
 }
 
 function walkMembers(value: ValueContext, entries: Entries): void {
-  if (!value.isSound(entries, 'set')) while (entries.advance()) emit(value, entries.text(value.name), undefined);
+  if (!value.isSound(entries, 'set')) while (entries.advance()) emitMember(value, entries.text(value.name), undefined);
   else if (value.begin()) while (entries.advance()) value.target.element(entries.text(value.name), undefined);
 }
 
 function walkExpiringMembers(value: ValueContext, entries: Entries): void {
-  while (entries.advance()) emit(value, entries.text(value.name), packedExpiry(value, entries));
+  while (entries.advance()) emitMember(value, entries.text(value.name), packedExpiry(value, entries));
 }
 
 export const readPlainSet: ValueReader = (value) =>
-  value.counted(() => emit(value, value.first.read(value.cursor), undefined));
+  value.counted(() => emitMember(value, value.first.read(value.cursor), undefined));
 
 export const readIntset: ValueReader = (value) => value.packed('intset', walkIntegers);
 
@@ -50,7 +50,7 @@ export const readExpiringSet: ValueReader = (value) => {
   const earliest = readTime(cursor);
   return value.counted(() => {
     const stored = readUnsigned(cursor);
-    emit(value, value.first.read(cursor), relativeExpiry(value, earliest, stored));
+    emitMember(value, value.first.read(cursor), relativeExpiry(value, earliest, stored));
   });
 };
 

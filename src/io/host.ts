@@ -7,8 +7,8 @@ export function packageFile(path: string): URL {
 }
 
 /**
- * Without this flag of Node's, each WebAssembly memory reserves 10 GiB of addresses, however small it is. With it, the
- * kernels check their own bounds.
+ * Without this flag of Node's, each WebAssembly memory reserves 8 GiB of addresses, however small it is. With it, the
+ * kernels check their own bounds. Node sets it unasked only if there is no room for even one such memory.
  */
 export const SMALL_RESERVATIONS = '--disable-wasm-trap-handler';
 

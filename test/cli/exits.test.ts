@@ -96,8 +96,10 @@ describe('the library, where WebAssembly cannot start', () => {
 
   test('is imported, and its functions reject with the cure', () => {
     expect(shell(host('--jitless')).stdout).toMatch(/^true limit .*--jitless/);
-    expect(shell(`ulimit -v ${4 << 20}; ${host('')}`).stdout).toMatch(/^true limit .*--disable-wasm-trap-handler/);
-    expect(shell(`ulimit -v ${4 << 20}; ${host('--disable-wasm-trap-handler')}`).stdout).toBe('sound\n');
+    // Room for one memory but not for all. With less, Node sets the flag itself.
+    expect(shell(`ulimit -v ${16 << 20}; ${host('')}`).stdout).toMatch(/^true limit .*--disable-wasm-trap-handler/);
+    expect(shell(`ulimit -v ${16 << 20}; ${host('--disable-wasm-trap-handler')}`).stdout).toBe('sound\n');
+    expect(shell(`ulimit -v ${4 << 20}; ${host('')}`).stdout).toBe('sound\n');
   });
 });
 

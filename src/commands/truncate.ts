@@ -1,4 +1,5 @@
 /** `truncate`: cut a damaged tail off a log. */
+import path from 'node:path';
 import { plural, shellWord } from '../bytes/text.js';
 import { loadOrder } from '../formats/aof/manifest.js';
 import type { Destination } from '../io/byte-writer.js';
@@ -16,7 +17,7 @@ import type { Options } from '../options.js';
 import { cutInPlace } from '../write/cut.js';
 import { type ChangedInPlace, checkPlacement } from '../write/in-place.js';
 import { Output, type Replaced, shapeOf } from '../write/output.js';
-import { partsOnDisk } from '../write/target.js';
+import { entriesOf, fileAt, followLinks, logAround, partsOnDisk } from '../write/target.js';
 
 /** What goes from one file. Sizes are those after decompression. */
 export interface TruncateCut {
@@ -74,6 +75,18 @@ async function findDamage(
   return { kind, parts, finding, lostCommands: finding ? count.commands - notLost : 0 };
 }
 
+/** The manifest of a multi-part log whose history goes on after this file, if the input is only that one part. */
+async function logThatGoesOn({ manifest, parts }: Input): Promise<string | undefined> {
+  if (manifest || parts[0].path === undefined) return undefined;
+  const file = await followLinks(parts[0].path);
+  const log = await logAround(file);
+  if (!log) return undefined;
+  const beside = (name: string): string => path.join(path.dirname(file), name);
+  const listed = loadOrder(await entriesOf(beside(log.manifest))).map((entry) => beside(entry.file));
+  const later = await Promise.all(listed.slice(listed.indexOf(file) + 1).map(fileAt));
+  return listed.includes(file) && later.some((part) => part?.stats.size) ? beside(log.manifest) : undefined;
+}
+
 async function plan(input: Input, options: Options<'truncate'>): Promise<Plan> {
   const { parts, ...damage } = await findDamage(input, options);
   const { finding, lostCommands } = damage;
@@ -99,6 +112,13 @@ async function plan(input: Input, options: Options<'truncate'>): Promise<Plan> {
     refuse(
       `${what}: cutting would remove ${loss}. Nothing was changed.`,
       `${repairCommand(input)}  # keeps what is sound; to cut anyway, add --allow-loss`,
+    );
+  }
+  const wholeLog = !options.allowLoss && options.output === undefined && (await logThatGoesOn(input));
+  if (wholeLog) {
+    refuse(
+      'This is not the last part of its log: cutting would hide a hole in the history. Nothing was changed.',
+      `rdbkit repair ${shellWord(wholeLog)}  # keeps what is sound; to cut anyway, add --allow-loss`,
     );
   }
   if (removed > (options.maxLoss ?? Infinity)) {

@@ -5,7 +5,7 @@ import { DEFAULT_FILES, type ServerFiles } from '../load/input/directory.js';
 import { namedKind } from '../load/input/sniff.js';
 import { RdbkitError } from '../model/error.js';
 import { type FileOnDisk, findUse, isSameFile, type Use } from './in-use.js';
-import { entriesOf, fileAt, filesOf, logAround, type Target } from './target.js';
+import { entriesOf, fellowParts, fileAt, filesOf, type Target } from './target.js';
 
 const STOP_SERVER = 'Stop that server first, or write the result elsewhere with -o.';
 
@@ -16,10 +16,9 @@ function isAtRisk({ file, isServer }: Use['holders'][number]): boolean {
 
 /** Returns why a running server could not be ruled out, if it could not. */
 export async function refuseIfInUse(target: Target, serverFiles?: ServerFiles): Promise<string | undefined> {
-  const { current, entries, name } = target;
+  const { entries, name } = target;
   // A server holds only the last part open, and needs all the others too.
-  const others = current && !entries ? ((await logAround(current.path))?.parts ?? []) : [];
-  const files = [...filesOf(target), ...others];
+  const files = [...filesOf(target), ...(await fellowParts(target))];
   if (files.length === 0) return undefined;
 
   const { holders, neighbour, blindSpot } = findUse(files, [target.dir, path.dirname(target.label)]);

@@ -171,7 +171,12 @@ export async function inputTarget(input: Input): Promise<Target> {
   return { label, dir: path.dirname(manifest.path), name: manifest.name, entries: manifest.entries, current, parts };
 }
 
-/** Refuses a target that is one of the inputs, or any file of one. */
+/** The other files of the multi-part log that a target is one part of. */
+export async function fellowParts({ current, entries }: Target): Promise<FileOnDisk[]> {
+  return current && !entries ? ((await logAround(current.path))?.parts ?? []) : [];
+}
+
+/** Refuses a target that is one of the inputs, or any file of one, or a part of the same log as one. */
 export async function refuseIfInput(target: Target, inputs: readonly Origin[]): Promise<void> {
   const paths = inputs.flatMap(({ path: given, manifest }) => [
     ...(given === '-' ? [] : [given]),
@@ -181,7 +186,9 @@ export async function refuseIfInput(target: Target, inputs: readonly Origin[]): 
     ...(await Promise.all(paths.map((file) => fs.stat(file).catch(() => undefined)))),
     ...inputs.flatMap(({ parts }) => parts.map(({ stats }) => stats)),
   ];
-  if (filesOf(target).some(({ stats }) => read.some((other) => isSameFile(stats, other)))) {
-    refuse(`The output ${target.label} is the input, or holds part of it.`);
+  const isRead = ({ stats }: FileOnDisk): boolean => read.some((other) => isSameFile(stats, other));
+  if (filesOf(target).some(isRead)) refuse(`The output ${target.label} is the input, or holds part of it.`);
+  if ((await fellowParts(target)).some(isRead)) {
+    refuse(`The output ${target.label} is another part of the same log as the input, and its data would be lost.`);
   }
 }

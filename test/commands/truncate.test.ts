@@ -109,6 +109,20 @@ describe('a cut that loses sound commands needs allowLoss', () => {
     ]);
     expect([lostCommands, (await check(dir)).findings]).toEqual([1, []]);
   });
+
+  test('a torn part that is named alone, if a later one has data', async () => {
+    const firstIncrement = (dir) =>
+      path.join(
+        dir,
+        fs.readdirSync(dir).find((name) => name.endsWith('.incr.aof')),
+      );
+    const part = firstIncrement(multipart(SNAPSHOT, bytes(SOUND, TORN), resp('SET c 3')));
+    await expectRefusal(part, {}, { code: 'refused', remedy: expect.stringMatching(/^rdbkit repair \S+\.manifest/) });
+    await truncate(part, { inPlace: true, allowLoss: true });
+    const last = firstIncrement(multipart(SNAPSHOT, bytes(SOUND, TORN), ''));
+    await truncate(last, { inPlace: true });
+    expect([read(part), read(last)]).toEqual([SOUND, SOUND]);
+  });
 });
 
 describe('no flag allows a cut', () => {

@@ -63,6 +63,16 @@ describe('an existing directory', () => {
     },
   );
 
+  test.each(['compact', 'convert', 'salvage', 'truncate', 'dump'])(
+    'keeps the base beside the input of %s',
+    (command) => {
+      const dir = scratchCopy(DIRECTORY);
+      const [base, increment] = ['2.base.rdb', '2.incr.aof'].map((part) => path.join(dir, `appendonly.aof.${part}`));
+      const { status, stderr } = rdbkit([command, increment, '-o', base, '--overwrite']);
+      expect([status, stderr, contentOf(dir)]).toEqual([2, expect.stringContaining('same log'), contentOf(DIRECTORY)]);
+    },
+  );
+
   test('can be the current one', async () => {
     const cwd = scratchDir();
     expect(rdbkit(['compact', DIRECTORY, '-o', '.', '--now', NOW], { cwd }).status).toBe(0);

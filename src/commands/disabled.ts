@@ -5,6 +5,7 @@ import { inspect } from '../load/inspect.js';
 import type { Finding } from '../model/finding.js';
 import { Sink } from '../model/sink.js';
 import type { Options } from '../options.js';
+import type { ChangedInPlace } from '../write/in-place.js';
 
 type Reading = Pick<
   Options<'compact'>,
@@ -15,9 +16,13 @@ export const isDisabledCommand = ({ code }: Finding): boolean => code === 'aof-d
 
 /**
  * Dropping such a command would change the data, and keeping it stops the server. So it is applied: the log is compacted
- * in place. Returns the side copy, or nothing if there is no such command.
+ * in place. Returns nothing if there is no such command.
  */
-export async function foldDisabledCommands(path: string, options: Reading): Promise<string | undefined> {
+export async function foldDisabledCommands(
+  path: string,
+  options: Reading,
+  keepOld?: number,
+): Promise<(ChangedInPlace & { savedTo?: string }) | undefined> {
   const { settings, serverFiles, usePreamble, signal, onNote, onProgress } = options;
   if (!settings?.renamedCommands?.size) return undefined;
   const reading = { settings, serverFiles, usePreamble, signal, onProgress };
@@ -28,8 +33,15 @@ export async function foldDisabledCommands(path: string, options: Reading): Prom
   if (finding && !isPlain) onNote?.(`${finding.message} Compact ${path} before that server loads it.`);
   if (!finding || !isPlain) return undefined;
 
-  const report = await (await import('./compact.js')).compact(path, { ...reading, inPlace: true, keepExpired: true });
+  const report = await (await import('./compact.js')).compact(path, {
+    ...reading,
+    inPlace: true,
+    keepExpired: true,
+    keepOld,
+  });
   if (report.outcome === 'not-needed') return undefined;
-  onNote?.(`${finding.message} So ${path} has been compacted, and the log as it stood is in ${report.savedTo}.`);
-  return report.savedTo;
+  const { savedTo, pruned, serverNotRuledOut } = report;
+  const kept = savedTo ? `, and the log as it stood is in ${savedTo}` : '';
+  onNote?.(`${finding.message} So ${path} has been compacted${kept}.`);
+  return { savedTo, pruned, serverNotRuledOut };
 }

@@ -196,9 +196,11 @@ export async function repair(source: Source, options: Options<'repair'> = {}): P
   const report = await repairDamage(source, options);
   if (report.outcome === 'planned' || !report.findings.some(isDisabledCommand)) return report;
   if (options.dryRun) return { ...report, outcome: 'planned', means: 'compact' };
-  const savedTo = await foldDisabledCommands(report.path, options);
+  // A repair that came first has pruned, and its side copy, which holds the original, must not count as an old one.
+  const keepOld = report.outcome === 'sound' ? options.keepOld : undefined;
+  const changed = await foldDisabledCommands(report.path, options, keepOld);
   // After two changes, no one command takes the repair back.
   return report.outcome === 'sound'
-    ? { ...report, outcome: 'repaired', means: 'compact', savedTo }
+    ? { ...report, outcome: 'repaired', means: 'compact', ...changed }
     : { ...report, undo: undefined };
 }

@@ -10,9 +10,11 @@ import type { Draft, DraftPlan } from './draft.js';
 import { refuseIfChanged, refuseIfInUse } from './guards.js';
 import { lock, Output, type Replaced, shapeOf, type WriteOptions } from './output.js';
 import { type Ownership, sameAs } from './ownership.js';
-import { forgetDeleted, pruneSideCopies, writeLedger } from './prune.js';
+import { forgetDeleted, pruneSideCopies, stageLedger } from './prune.js';
 import {
+  type FileMark,
   type FoundCopy,
+  fileMarkOf,
   findSideCopies,
   isSuccessor,
   type LedgerEntry,
@@ -55,8 +57,8 @@ export function checkPlacement(options: InPlaceOptions & { inPlace?: boolean; ou
 }
 
 export class Replacement extends Output {
-  /** The side copies whose late writes the result holds, and the size of each as it was read. */
-  broughtBack: ReadonlyMap<string, number> = new Map();
+  /** The side copies whose late writes the result holds, and the files of each as they were read. */
+  broughtBack: ReadonlyMap<string, FileMark[]> = new Map();
 
   private constructor(
     workspace: Workspace,
@@ -83,7 +85,7 @@ export class Replacement extends Output {
 
     const home = await explained('write', label, fs.stat(dir));
     const plan: DraftPlan = {
-      label,
+      label: entries ? dir : label,
       name,
       compressedAs: '',
       prefixes: [prefixOf(name), prefixOf(name)],
@@ -108,22 +110,23 @@ export class Replacement extends Output {
     const earlier = await findSideCopies(input);
     const savedTo = await explained('read', dir, nextSidePath(dir, log, this.word));
     const oldFiles = filesOf(target);
-    const size = oldFiles.reduce((sum, { stats }) => sum + stats.size, 0);
+    const files = oldFiles.map((file) => fileMarkOf(entries ? file : { ...file, path: savedTo }));
     const successor = await marksOf(draft.path);
     const ledger = new Map(earlier.flatMap((copy) => this.carriedOver(copy, successor)));
-    ledger.set(path.basename(savedTo), { time: Date.now(), size, successor });
+    ledger.set(path.basename(savedTo), { time: Date.now(), files, successor });
     const ledgerOwner: Ownership = sameAs(oldFiles[0].stats);
 
     let pruned: string[] | undefined;
     let warnings: Finding[] = [];
     const replaced = await this.switching(async (change) => {
       await forgetDeleted(workspace, dir, log, earlier, ledgerOwner);
+      const putLedgerInPlace = await stageLedger(workspace, dir, log, ledger, ledgerOwner);
       await workspace.publish(await this.stageSideCopy(savedTo), savedTo);
       const aside = entries ? undefined : await fileAt(savedTo);
       try {
         await change.to(draft, target);
       } finally {
-        if (change.isDone) await writeLedger(workspace, dir, log, ledger, ledgerOwner);
+        if (change.isDone) await putLedgerInPlace();
       }
       if (aside) await change.refuseIfOvertaken(target, [aside]);
       pruned = await pruneSideCopies(workspace, input, [savedTo], {
@@ -142,7 +145,7 @@ export class Replacement extends Output {
     const { input, broughtBack } = this;
     const isAtEnd = input.parts.every(({ stats }, index) => stats?.size === (entry.successor[index]?.size ?? 0));
     const place = isAtEnd && isSuccessor(input, entry) ? successor : [];
-    return [[key, { ...entry, size: broughtBack.get(file) ?? entry.size, successor: place }]];
+    return [[key, { ...entry, files: broughtBack.get(file) ?? entry.files, successor: place }]];
   }
 
   /** Hard links take no time and no more space. A multi-part log gets a directory, which can be read as it is. */

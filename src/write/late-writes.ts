@@ -3,6 +3,7 @@
  * happened: after the log that rdbkit wrote, and before whatever a restarted server has added to that since.
  */
 
+import path from 'node:path';
 import { plural, shellWord } from '../bytes/text.js';
 import type { Seekable } from '../io/content.js';
 import { Spliced } from '../io/spliced.js';
@@ -14,17 +15,19 @@ import type { PartOptions } from '../load/part.js';
 import { errorFor, scan } from '../load/scan.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
-import { isError } from '../model/finding.js';
+import { type Finding, isError } from '../model/finding.js';
 import { Sink } from '../model/sink.js';
 import { refuseIfInUse } from './guards.js';
 import { isSameFile } from './in-use.js';
-import { type FoundCopy, findSideCopies, isSuccessor } from './side-copies.js';
+import { type FileMark, type FoundCopy, findSideCopies, isSuccessor } from './side-copies.js';
 import { fileAt, inputTarget, type PartOnDisk, partsOnDisk, refuse } from './target.js';
 
 /** Finds the first command, or transaction, that was not whole at an offset, and the database that it acts on. */
 class FirstLateWrite extends Sink {
   start: { offset: number; db: number } | undefined;
   commands = 0;
+  /** Where the last command ends that is in no open transaction. */
+  end = 0;
   private transaction: { offset: number; db: number } | undefined;
 
   constructor(private readonly asideAt: number) {
@@ -33,6 +36,7 @@ class FirstLateWrite extends Sink {
 
   override command({ spec, offset, size, db, inTransaction }: Command): void {
     if (spec.name === 'MULTI') this.transaction = { offset, db };
+    if (!inTransaction || spec.name === 'EXEC') this.end = offset + size;
     if (offset + size <= this.asideAt) return;
     this.start ??= (inTransaction && this.transaction) || { offset, db };
     if (spec.kind !== 'framing') this.commands++;
@@ -50,22 +54,32 @@ function stretchOf(part: PartOnDisk, start: number, end: number, lead?: Buffer):
   return { ...part, name, content, head: content.read(0, HEAD_SIZE), isLog: true };
 }
 
-async function lateWritesOf(side: Input, asideSize: number, copy: FoundCopy, options: PartOptions): Promise<Part[]> {
-  const last = partsOnDisk(side).at(-1);
-  if (!last) return [];
+/** The file is read alone, since the rest of a side copy, its manifest included, may be the damage that was repaired. */
+async function lateWritesOf(
+  { path: file, stats, asideSize }: FoundCopy['growth'][number],
+  copy: FoundCopy,
+  { resources }: Input,
+  options: PartOptions,
+): Promise<Part[]> {
+  const side = await openInput(file, resources, { signal: options.signal });
+  const [last] = partsOnDisk(side);
   await refuseIfInUse(await inputTarget(side));
-  const sizeAsListed = copy.files.find(({ stats }) => isSameFile(stats, last.stats))?.stats.size ?? 0;
-  const finder = new FirstLateWrite(sizeAsListed - (copy.size - asideSize));
-  const { parts } = await scan({ ...side, parts: [last] }, finder, {
+  const finder = new FirstLateWrite(asideSize);
+  let repaired: Finding | undefined;
+  await scan(side, finder, {
     ...options,
     activity: 'checking',
     onFinding(finding) {
       // That server may have been killed in the middle of a write, which it then never acknowledged.
-      if (isError(finding) && !isTornTail(finding, side)) throw errorFor(finding);
+      if (!isError(finding) || isTornTail(finding, side)) return;
+      if (finding.offset >= asideSize) throw errorFor(finding);
+      repaired ??= finding;
     },
   });
-  const end = parts[0].cutAt ?? parts[0].size;
-  if (last.stats.size !== sizeAsListed) throw new RdbkitError('refused', `${copy.path} is still growing.`);
+  // Older damage is no obstacle, unless it reaches into the late writes.
+  if (repaired && (finder.start?.offset ?? Infinity) > asideSize) throw errorFor(repaired);
+  if (last.stats.size !== stats.size) throw new RdbkitError('refused', `${copy.path} is still growing.`);
+  const { end } = finder;
   if (!finder.start || finder.start.offset >= end) return [];
   options.onNote?.(`Bringing back ${plural(finder.commands, 'command')} from ${copy.path}.`);
   const select = options.settings?.renamedCommands?.get('SELECT') ?? 'SELECT';
@@ -74,13 +88,13 @@ async function lateWritesOf(side: Input, asideSize: number, copy: FoundCopy, opt
   return [{ ...stretchOf(last, finder.start.offset, end, lead), name: copy.path }];
 }
 
-/** The input as it would be if the late writes of these side copies had gone to it, and the size of each copy as read. */
+/** The input as it would be if the late writes of these side copies had gone to it, and the files of each copy as read. */
 export async function gatherLateWrites(
   input: Input,
   paths: readonly string[],
   options: PartOptions,
-): Promise<{ input: Input; sizes: Map<string, number> }> {
-  const sizes = new Map<string, number>();
+): Promise<{ input: Input; sizes: Map<string, FileMark[]> }> {
+  const sizes = new Map<string, FileMark[]>();
   if (paths.length === 0) return { input, sizes };
   const remedy = `rdbkit check ${shellWord(input.path)}`;
   const copies = await findSideCopies(input);
@@ -97,9 +111,13 @@ export async function gatherLateWrites(
     if (!copy.hasGrown) options.onNote?.(`${copy.path} holds no write that has yet to be brought back.`);
     else if (isSuccessor(input, copy.entry)) {
       written = copy.entry.successor;
-      const side = await openInput(copy.path, input.resources, { signal: options.signal });
-      late.push(...(await lateWritesOf(side, copy.entry.size, copy, options)));
-      sizes.set(copy.path, copy.size);
+      for (const file of copy.growth) late.push(...(await lateWritesOf(file, copy, input, options)));
+      const sizeOf = ({ name, size }: FileMark): number =>
+        copy.growth.find((file) => path.basename(file.path) === name)?.stats.size ?? size;
+      sizes.set(
+        copy.path,
+        copy.entry.files.map((mark) => ({ ...mark, size: sizeOf(mark) })),
+      );
     } else {
       const message = `Nothing shows where the late writes of ${copy.path} belong in ${input.path}, so it has been left alone.`;
       throw new RdbkitError('refused', message, {

@@ -8,17 +8,21 @@ import { type FoundCopy, findSideCopies, homeOf, type LedgerEntry, ledgerName, r
 import { entriesOf } from './target.js';
 import { syncDirectory, type Workspace } from './workspace.js';
 
-export async function writeLedger(
+/** Writes a ledger in the workspace, and returns what puts it in place, which needs no more room on the disk. */
+export async function stageLedger(
   workspace: Workspace,
   dir: string,
   log: string,
   entries: ReadonlyMap<string, LedgerEntry>,
   ownership: Ownership,
-): Promise<void> {
+): Promise<() => Promise<void>> {
   const file = path.join(dir, ledgerName(log));
   const text = `${JSON.stringify(Object.fromEntries(entries))}\n`;
-  await workspace.replace(await workspace.stage(Buffer.from(text), ownership, file), file);
-  await syncDirectory(dir);
+  const staged = await workspace.stage(Buffer.from(text), ownership, file);
+  return async () => {
+    await workspace.replace(staged, file);
+    await syncDirectory(dir);
+  };
 }
 
 /** The name of a copy that has been deleted is used again, and its old entry must not be taken for the new copy's. */
@@ -31,7 +35,9 @@ export async function forgetDeleted(
 ): Promise<void> {
   const entries = new Map(copies.flatMap(({ key, entry }) => (entry ? [[key, entry] as const] : [])));
   const recorded = [...(await readLedger(path.join(dir, ledgerName(log)))).keys()];
-  if (recorded.some((key) => !entries.has(key))) await writeLedger(workspace, dir, log, entries, ownership);
+  if (recorded.every((key) => entries.has(key))) return;
+  const putInPlace = await stageLedger(workspace, dir, log, entries, ownership);
+  await putInPlace();
 }
 
 /** Whether a copy holds, or may yet get, anything that rdbkit did not put there. */

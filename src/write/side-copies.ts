@@ -24,10 +24,16 @@ export type SideWord = 'before-compact' | 'before-convert' | 'before-repair' | '
 export interface LedgerEntry {
   /** When it was put aside, in Unix milliseconds. */
   time: number;
-  /** The bytes in all its files then, or when its late writes were last brought back. */
-  size: number;
+  /** Its files as they were then, or when its late writes were last brought back. */
+  files: FileMark[];
   /** The log that took its place, part by part, as written. Late writes belong at the end of that. */
   successor: PartMark[];
+}
+
+export interface FileMark {
+  name: string;
+  inode: number;
+  size: number;
 }
 
 /** Enough to tell that a part still begins with the bytes that rdbkit wrote. */
@@ -52,6 +58,8 @@ export interface FoundCopy extends SideCopy {
   files: FileOnDisk[];
   time: number;
   entry: LedgerEntry | undefined;
+  /** The files that are longer than its entry says, each with its size there. Whatever else lies in it does not count. */
+  growth: (FileOnDisk & { asideSize: number })[];
 }
 
 const SIDE_COPY = /^(.+)\.(before-compact|before-convert|before-repair|removed)(?:\.([1-9]\d{0,14}))?$/;
@@ -73,6 +81,10 @@ export async function nextSidePath(dir: string, name: string, word: SideWord): P
   return path.join(dir, `${name}.${word}${last === 0 ? '' : `.${last + 1}`}`);
 }
 
+export function fileMarkOf({ path: file, stats }: FileOnDisk): FileMark {
+  return { name: path.basename(file), inode: stats.ino, size: stats.size };
+}
+
 /** Undefined if the part is not a plain file of at least that size. */
 export function markOf({ content: { seekable }, stats }: Part, size = stats?.size ?? 0): PartMark | undefined {
   if (!seekable || !stats || seekable.end < size) return undefined;
@@ -92,8 +104,8 @@ export function isSuccessor({ parts }: Input, entry: LedgerEntry | undefined): e
 
 export async function readLedger(file: string): Promise<Map<string, LedgerEntry>> {
   const isCount = (value: unknown): boolean => typeof value === 'number' && value >= 0;
-  const isEntry = ([, { time, size, successor }]: [string, LedgerEntry]): boolean =>
-    isCount(time) && isCount(size) && successor.every((mark) => Number.isSafeInteger(mark.size) && mark.size >= 0);
+  const isEntry = ([, { time, files, successor }]: [string, LedgerEntry]): boolean =>
+    isCount(time) && [...files, ...successor].every(({ size }) => Number.isSafeInteger(size) && size >= 0);
   try {
     return new Map(Object.entries<LedgerEntry>(JSON.parse(await fs.readFile(file, 'utf8'))).filter(isEntry));
   } catch {
@@ -127,10 +139,17 @@ async function describe(file: string, key: string, entry: LedgerEntry | undefine
   const madeAt = input.parts.at(0)?.stats?.birthtimeMs ?? 0;
   // Without an entry: a file that is older than the live log, and was written to after that was made.
   const wasWrittenLate = own.some((one) => one.stats.birthtimeMs < madeAt && madeAt < one.stats.mtimeMs);
-  const hasGrown = entry ? size > entry.size && own.length === files.length : !isCut && wasWrittenLate;
+  const marked = (entry?.files ?? []).flatMap((mark) => {
+    const found = files.find((one) => path.basename(one.path) === mark.name);
+    return found ? { ...found, asideSize: mark.size, isReplaced: found.stats.ino !== mark.inode } : [];
+  });
+  const growth = marked.filter((one) => one.stats.size > one.asideSize);
+  const hasGrown = entry ? growth.length > 0 && own.length === files.length : !isCut && wasWrittenLate;
+  // In a file that has been written anew, the old size no longer says where the late writes begin.
+  const known = entry && growth.some(({ isReplaced }) => isReplaced) ? { ...entry, successor: [] } : entry;
   // A hard link keeps the time of the last write, and changes only the inode's time.
   const time = entry?.time ?? (isCut || stats.isDirectory() ? stats.mtimeMs : stats.ctimeMs);
-  return [{ path: file, size, hasGrown, key, files, time, entry }];
+  return [{ path: file, size, hasGrown, key, files, time, entry: known, growth }];
 }
 
 /** The side copies of an input, oldest first. What this user may not read is left out. */
@@ -168,7 +187,8 @@ function lateWriteFindings(input: Input, copies: readonly FoundCopy[]): Finding[
   const placeable = grown.filter(({ entry }) => isSuccessor(input, entry));
   const live = shellWord(input.path);
   return grown.map((copy) => {
-    const by = copy.entry ? ` by ${plural(copy.size - copy.entry.size, 'byte')}` : '';
+    const bytes = copy.growth.reduce((sum, { stats, asideSize }) => sum + stats.size - asideSize, 0);
+    const by = copy.entry ? ` by ${plural(bytes, 'byte')}` : '';
     const cause = `${copy.path} has grown${by} since it was put aside: a server was still writing to it.`;
     const finding = {
       code: 'side-copy-grown',

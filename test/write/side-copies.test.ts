@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test } from 'vitest';
 import { backup, check, compact, convert, info, truncate } from '../../src/index.js';
 import { rdbkit, withRdbkitOnPath } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
@@ -11,6 +11,7 @@ import { valuesOf } from '../support/records.js';
 import { resp } from '../support/resp.js';
 import { startServer } from '../support/server.js';
 import { contentOf } from './rewrite/support.js';
+import { interceptSteps } from './steps.js';
 import { CONTAINER, describeAsRoot, loadedFrom, rdbkitUnder, withSignal } from './support.js';
 
 const namesOf = async (log) => ((await check(log)).sideCopies ?? []).map((copy) => path.basename(copy.path));
@@ -92,6 +93,22 @@ describeWithServer('a server that cannot be seen', () => {
       expect(await namesOf(server.dir)).toHaveLength(1);
     });
 
+    test.each([
+      ['junk among its commands', (log) => fs.appendFileSync(`${log}.1.incr.aof`, 'junk')],
+      ['a damaged manifest', (log) => fs.appendFileSync(`${log}.manifest`, 'junk\n')],
+      ['no manifest', (log) => fs.rmSync(`${log}.manifest`)],
+    ])('has them brought back after the repair of %s', async (_, damage) => {
+      const server = await startServer(SETTINGS);
+      await send(server, 'SELECT 3', 'INCR n');
+      damage(path.join(server.dir, 'appendonlydir/appendonly.aof'));
+      await send(server, 'INCR n', 'INCR n', 'INCR n');
+      expect(rdbkitUnder(CONTAINER, ['repair', server.dir, '--allow-loss']).status).toBe(0);
+      await send(server, 'INCR n');
+      await server.stop();
+      expect(follow((await warningsOf(server.dir))[0])).toMatchObject({ status: 0 });
+      expect([await loadedFrom(server.dir), await warningsOf(server.dir)]).toEqual([{ '3:n': '5' }, []]);
+    });
+
     test('gets its parts back if it died in the middle of a rewrite', async () => {
       const server = await compactedUnderIt();
       await send(server, 'INCR n', 'CONFIG SET rdb-key-save-delay 5000000', 'BGREWRITEAOF', 'INCR n');
@@ -122,7 +139,63 @@ describeWithServer('a server that cannot be seen', () => {
   });
 });
 
+describe('a side copy of a directory', () => {
+  async function compacted() {
+    const log = path.join(scratchDir(), 'log');
+    await convert(newLog(), { output: log, format: 'multipart', target: 'redis-7.0' });
+    fs.appendFileSync(path.join(log, 'appendonly.aof.1.incr.aof'), resp('SELECT 0', 'INCR n', 'INCR n'));
+    const { savedTo } = await compact(log, { inPlace: true });
+    return { log, savedTo, increment: path.join(savedTo, 'appendonly.aof.1.incr.aof') };
+  }
+
+  test('has no write replayed twice because another file was put into it', async () => {
+    const { log, savedTo, increment } = await compacted();
+    fs.writeFileSync(path.join(savedTo, 'notes'), 'Keep this until Monday.');
+    expect(await warningsOf(log)).toEqual([]);
+    fs.appendFileSync(increment, resp('INCR n'));
+    await compact(log, { inPlace: true, with: [savedTo] });
+    expect([await valuesOf(log), await warningsOf(log)]).toEqual([{ n: '3' }, []]);
+  });
+
+  test('has its late writes noticed although its base was deleted to make room', async () => {
+    const { log, savedTo, increment } = await compacted();
+    fs.rmSync(path.join(savedTo, 'appendonly.aof.1.base.rdb'));
+    fs.appendFileSync(increment, resp('INCR n'));
+    expect(follow((await warningsOf(log))[0]).status).toBe(0);
+    expect(await valuesOf(log)).toEqual({ n: '3' });
+  });
+
+  test('gives no writes from a file that has been written anew', async () => {
+    const { log, savedTo, increment } = await compacted();
+    fs.writeFileSync(`${increment}.edited`, resp('SET other 1', 'SELECT 0', 'INCR n', 'INCR n'));
+    fs.renameSync(`${increment}.edited`, increment);
+    expect(await warningsOf(log)).toMatchObject([{ remedy: expect.stringMatching(/^rdbkit diff/) }]);
+    await expect(compact(log, { inPlace: true, with: [savedTo] })).rejects.toMatchObject({ code: 'refused' });
+  });
+});
+
 describe('late writes to a single file', () => {
+  test('keep their place if the disk fills at the switch', async () => {
+    const log = newLog('INCR n');
+    let isFull = false;
+    onTestFinished(
+      interceptSteps((name, _, to) => {
+        if (isFull && ['mkdir', 'open', 'writeFile'].includes(name)) throw new Error('ENOSPC');
+        isFull ||= name === 'rename' && to === log;
+      }),
+    );
+    fs.appendFileSync((await compact(log, { inPlace: true })).savedTo, resp('INCR n'));
+    expect(follow((await warningsOf(log))[0]).status).toBe(0);
+    expect(await valuesOf(log)).toEqual({ n: '2' });
+  });
+
+  test('are not left behind by a repair that advises starting the server', async () => {
+    const log = newLog('INCR n');
+    fs.appendFileSync((await compact(log, { inPlace: true })).savedTo, resp('INCR n'));
+    fs.appendFileSync(log, '*2');
+    expect(rdbkit(['repair', log]).stdout).toMatch(/has grown by 21 bytes.*Next: rdbkit check/s);
+  });
+
   test.each([
     ['a transaction that was open when it was put aside', resp('MULTI', 'INCR n'), resp('INCR n', 'EXEC'), '3'],
     ['a command that was half written then', '*2\r\n$4\r\nINCR', '\r\n$1\r\nn\r\n', '2'],
@@ -212,6 +285,15 @@ describe('--keep-old', () => {
     const report = await convert(log, { inPlace: true, keepOld: 0 });
     expect([report.savedTo, report.pruned.length]).toEqual([undefined, 3]);
     expect(fs.readdirSync(path.dirname(log))).toEqual([log, ...own].map((file) => path.basename(file)));
+  });
+
+  test('counts when a repair compacts away a disabled command', async () => {
+    const log = newLog('SET a 1');
+    await compact(log, { inPlace: true, format: 'aof' });
+    fs.appendFileSync(log, resp('FLUSHALL', 'SET b 2'));
+    const config = scratchFile('redis.conf', 'appendonly yes\nrename-command FLUSHALL ""\n');
+    const { means, pruned } = JSON.parse(rdbkit(['repair', log, '--config', config, '--keep-old', 1, '--json']).stdout);
+    expect([means, pruned]).toEqual(['compact', [`${log}.before-compact`]]);
   });
 
   test('spares a directory into which something has been put', async () => {

@@ -73,7 +73,18 @@ function render(report: RepairReport, columns: number, options: Options<'repair'
     return [...lines, ...say([verdict.filter(Boolean).join(' ')], ''), ...renderNext(next, columns)];
   }
   if (undo) lines.push('To take this back, before the server has been started:', `  ${printable(undo)}`, '');
-  return [...lines, ...renderNext('Start the server.', columns)];
+  // A server that is started now would lack the late writes.
+  const lateWrites = report.findings.filter(({ code }) => code === 'side-copy-grown');
+  const next =
+    lateWrites.length > 0 ? withConfig(`rdbkit check ${shellWord(path)}`, options.config) : 'Start the server.';
+  return [
+    ...lines,
+    ...say(
+      lateWrites.map(({ message }) => message),
+      '',
+    ),
+    ...renderNext(next, columns),
+  ];
 }
 
 export const command = defineCommand('repair', {

@@ -45,14 +45,46 @@ function compactedBefore(data) {
   fs.appendFileSync(data.endsWith('dir') ? `${data}/appendonly.aof.3.incr.aof` : data, resp('DEL a'));
 }
 
-/** In a command line, DATA is the server's own data, and SOURCE other data in the same layout. */
+const tear = append('*2\r\n$3\r\nDEL\r\n$1\r');
+
+/** Leaves a side copy to which a server went on writing. */
+function writtenLate(data) {
+  rdbkit(['compact', '--in-place', data]);
+  fs.appendFileSync(
+    data.endsWith('dir') ? `${sideCopyOf(data)}/appendonly.aof.2.incr.aof` : sideCopyOf(data),
+    resp('INCR n'),
+  );
+}
+
+const sideCopyOf = (data) => `${data.endsWith('dir') ? `${data}/appendonly.aof` : data}.before-compact`;
+
+/** The ledger knows files by their inodes, which a clone does not keep. */
+function cloneWithLedger(template) {
+  const dir = cloneOf(template);
+  const names = fs.readdirSync(dir, { recursive: true });
+  const inodeOf = (root, name) => fs.statSync(path.join(root, name)).ino;
+  const inodes = new Map(names.map((name) => [inodeOf(template, name), inodeOf(dir, name)]));
+  for (const ledger of names.filter((name) => name.endsWith('.rdbkit')).map((name) => path.join(dir, name))) {
+    const entries = JSON.parse(fs.readFileSync(ledger), (key, value) => (key === 'inode' ? inodes.get(value) : value));
+    fs.writeFileSync(ledger, JSON.stringify(entries));
+  }
+  return dir;
+}
+
+const withoutLedger = (dir) =>
+  JSON.stringify(contentOf(dir), (name, value) => (name.endsWith('.rdbkit') ? undefined : value));
+
+/** In a command line, DATA is the server's own data, SIDE its side copy, and SOURCE other data in the same layout. */
 const COMMANDS = [
   ['compact --in-place DATA --skip-command DEL --keep-old 1', LOGS, compactedBefore],
   ['compact --in-place DATA', ['snapshot']],
+  ['compact --in-place DATA --with SIDE', LOGS, writtenLate],
   ['convert --in-place DATA --exclude a', ALL],
-  ['truncate --in-place DATA --keep-old 1', LOGS, append('*2\r\n$3\r\nDEL\r\n$1\r')],
+  ['truncate --in-place DATA --keep-old 1', LOGS, tear],
   [`check-aof --truncate-to-timestamp ${FUTURE} DATA`, LOGS, append(`#TS:${FUTURE + 1}\r\n${resp('DEL a')}`)],
+  ['repair DATA --keep-old 1', LOGS, tear],
   ['repair DATA --allow-loss', ALL, damage],
+  ['repair DATA --allow-loss --with SOURCE', ['snapshot'], damage],
   ['repair DATA', ['directory'], removeManifest],
   ['compact SOURCE -o DATA --overwrite', ALL],
   ['convert SOURCE -o DATA --overwrite', ALL],
@@ -80,7 +112,7 @@ class Trial {
     trial.template = await dataDirectory(layout, ['SET a 1', 'SET b 2', 'INCR n']);
     prepare?.(path.join(trial.template, trial.name));
     trial.old = await loadedFrom(trial.template, trial.settings).catch(() => NO_START);
-    const done = cloneOf(trial.template);
+    const done = cloneWithLedger(trial.template);
     const restore = interceptSteps((name) => void trial.steps.push(name));
     expect(await runHere(trial.args(done)).finally(restore)).toBe(0);
     trial.new = await loadedFrom(done, trial.settings);
@@ -88,7 +120,8 @@ class Trial {
   }
 
   args(dir) {
-    const paths = { DATA: path.join(dir, this.name), SOURCE: this.source };
+    const data = path.join(dir, this.name);
+    const paths = { DATA: data, SIDE: sideCopyOf(data), SOURCE: this.source };
     return this.line.split(' ').map((word) => paths[word] ?? word);
   }
 
@@ -131,12 +164,13 @@ class Trial {
     return held;
   }
 
-  /** Whatever is left blocks nothing. A result that is already in place may be refused as existing. */
+  /** Whatever is left blocks nothing. A result that is already in place may be refused: late writes are not added twice. */
   async expectCanRunAgain(dir, step) {
     const key = this.stateOf(dir) + leftoversIn(dir).length;
     if (this.rerun.size === this.rerun.add(key).size) return;
     const result = await runHere(this.args(dir));
-    if (result !== 0) expect(result.message, `step ${step}`).toMatch(/already exists/);
+    if (result !== 0)
+      expect(result.message, `step ${step}`).toMatch(/already exists|Nothing shows where the late writes/);
     expect(await this.judge(dir, step), `step ${step}`).toEqual(this.new);
   }
 
@@ -144,7 +178,7 @@ class Trial {
   async *withFaultAt(steps, fault) {
     const isFirstRun = new AsyncLocalStorage();
     for (const step of steps) {
-      const dir = cloneOf(this.template);
+      const dir = cloneWithLedger(this.template);
       let seen = 0;
       const restore = interceptSteps((name) => {
         if (isFirstRun.getStore() && ++seen === step) return isFirstRun.run(false, () => fault(dir, name));
@@ -166,7 +200,7 @@ describeWithServer('a writing command', () => {
       const trial = await Trial.of(line, layout, prepare);
       const outcomes = [];
       for (const step of trial.visibleSteps) {
-        const dir = cloneOf(trial.template);
+        const dir = cloneWithLedger(trial.template);
         expect(withSignal(trial.args(dir), 'SIGKILL', step).stderr).toContain('signalled');
         outcomes.push(await trial.judge(dir, step));
         await trial.expectCanRunAgain(dir, step);
@@ -184,7 +218,7 @@ describeWithServer('a writing command', () => {
         if (result instanceof Error) {
           expect([result.code, result.message], `step ${step}`).toEqual(['io', expect.stringMatching(/no space/)]);
           const admitsChange = /holds the result|may have been cut/.test(result.message);
-          if (!admitsChange) expect(contentOf(dir), `step ${step}`).toEqual(contentOf(trial.template));
+          if (!admitsChange) expect(withoutLedger(dir), `step ${step}`).toEqual(withoutLedger(trial.template));
         }
         await trial.expectCanRunAgain(dir, step);
       }
@@ -208,11 +242,33 @@ describeWithServer('a writing command', () => {
     });
 
     // With nothing there, there is nothing for a server to be using.
-    // Nor does a server run on damaged data; test/commands/repair.test.ts damages it under one.
-    if (line.endsWith('-o DATA') || line.startsWith('repair')) return;
+    if (line.endsWith('-o DATA')) return;
+    // No server starts on damaged data, so the damage is done under one that is running.
+    if (line.startsWith('repair')) {
+      test('meets a live server', async () => {
+        const { name, settings } = LAYOUTS[layout];
+        const dir = await dataDirectory(layout, ['SET a 1']);
+        const server = await startServer({ ...settings, dir, appendfsync: 'always' });
+        await server.call('SET', 'acknowledged', 1);
+        const held = await stringsIn(server);
+        const data = path.join(dir, layout === 'file' ? 'appendonlydir/appendonly.aof.1.incr.aof' : name);
+        const source = path.join(await dataDirectory(layout, []), name);
+        prepare(data);
+
+        const before = contentOf(dir);
+        const { status, stderr } = rdbkit(
+          line.split(' ').map((word) => ({ DATA: data, SOURCE: source })[word] ?? word),
+        );
+        expect([status, stderr, contentOf(dir)]).toEqual([1, expect.stringContaining(`(pid ${server.pid})`), before]);
+        await (layout === 'snapshot' ? server.call('SAVE') : server.rewrite());
+        await server.stop();
+        expect(await loadedFrom(dir, settings)).toEqual(held);
+      });
+      return;
+    }
     test('meets a live server', async () => {
       const trial = await Trial.of(line, layout, prepare);
-      const dir = cloneOf(trial.template);
+      const dir = cloneWithLedger(trial.template);
       const data = path.join(dir, trial.name);
       const server = await startServer({ ...trial.settings, dir, appendfsync: 'always' });
       await server.call('SET', 'acknowledged', 1);
@@ -278,6 +334,27 @@ describeWithServer('a writing command', () => {
     ['dump SOURCE -o OUT --overwrite'],
     ['check SOURCE --junit OUT'],
   ])('%s', (line) => {
+    test.each(['meets an error', 'has a second run start'])(
+      'leaves the old report or the new when it %s at each step',
+      async (fault) => {
+        const [source, template] = [await dataDirectory('snapshot', ['SET a 1']), scratchDir()];
+        fs.writeFileSync(path.join(template, 'report'), '<old/>');
+        const args = (dir) =>
+          line.split(' ').map((word) => ({ SOURCE: source, OUT: path.join(dir, 'report') })[word] ?? word);
+        const trial = Object.assign(new Trial(), { template, args });
+        const [done, restore] = [cloneOf(template), interceptSteps((step) => void trial.steps.push(step))];
+        expect(await runHere(args(done)).finally(restore)).toBe(0);
+        const act = fault === 'meets an error' ? fail : (dir) => runHere(args(dir));
+        for await (const { dir, step, result } of trial.withFaultAt(trial.allSteps, act)) {
+          const allowed = result === 0 || act !== fail ? [done] : [template, done];
+          expect(
+            allowed.map((one) => contentOf(one).report),
+            `step ${step}`,
+          ).toContain(contentOf(dir).report);
+        }
+      },
+    );
+
     test('leaves the old report or the new when it is killed at each step', async () => {
       const paths = { SOURCE: await dataDirectory('snapshot', ['SET a 1']), OUT: path.join(scratchDir(), 'report') };
       const args = line.split(' ').map((word) => paths[word] ?? word);

@@ -6,7 +6,7 @@
 
 export { ENDS, FINGERPRINTS, fingerprintAll, MOST_NAMES, NAMES, NAMES_SIZE, setSeed } from './fingerprints';
 export { LARGEST_RECORD, state } from './index/cursor';
-export { indexRecords, RECORDS } from './index/records';
+export { fingerprintValues, indexRecords, RECORDS, VALUE_FINGERPRINTS } from './index/records';
 export { index, OUTCOME, ROW_COUNT, ROWS } from './listpack';
 export { expand } from './lzf';
 export { isAscending, isDistinct } from './prechecks';

@@ -23,12 +23,17 @@ const BLOB_ENTRIES = 36;
 const RECORD_SIZE = 40;
 
 export const RECORDS: usize = memory.data(RECORD_SIZE * MOST_NAMES, 8);
+/** Three 32-bit words for each row. */
+export const VALUE_FINGERPRINTS: usize = memory.data(12 * MOST_NAMES, 4);
+
+let origin: usize = 0;
 
 /**
  * Indexes the records that start from `from` to before `stop`, in a window that ends at `end`, and returns how many
  * rows it left. The fingerprints of their names are in FINGERPRINTS, and `state` says why it stopped.
  */
 export function indexRecords(from: usize, stop: usize, end: usize, scratch: usize, db: u32, isRedis: bool): i32 {
+  origin = from;
   enterWindow(from, end, scratch);
   let count = 0;
   for (; count < MOST_NAMES && at < stop; count++) {
@@ -56,4 +61,14 @@ export function indexRecords(from: usize, stop: usize, end: usize, scratch: usiz
     store<i32>(row, blobEntries, BLOB_ENTRIES);
   }
   return count;
+}
+
+/** After `indexRecords`: takes the fingerprint of each row's type byte and value, as they are stored. */
+export function fingerprintValues(count: i32): void {
+  for (let i = 0; i < count; i++) {
+    const row = RECORDS + RECORD_SIZE * i;
+    const start = origin + load<u32>(row, VALUE_POSITION);
+    const end = origin + load<u32>(row, END_POSITION);
+    inline.always(fingerprint(start, end, load<u32>(row, TYPE_BYTE), VALUE_FINGERPRINTS + 12 * i));
+  }
 }

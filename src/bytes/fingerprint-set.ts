@@ -75,6 +75,12 @@ export class FingerprintSet {
     return this.insert(a, b, c);
   }
 
+  /** As `obtain`, for a fingerprint that the caller has made: the three words from `at` on. */
+  obtainWords(words: Int32Array, at: number): number {
+    this.reserve(1);
+    return this.insert(words[at], words[at + 1], words[at + 2]);
+  }
+
   /** Returns false if it was there already. */
   add(member: Slice, salt = 0): boolean {
     const { size } = this;

@@ -12,6 +12,7 @@ import { readDataset } from '../replay/dataset.js';
 import { KeyFilter } from '../replay/key-filter.js';
 import { isHeapFull, MemoryBudget } from '../replay/memory-budget.js';
 import type { ReplayCache } from '../replay/options.js';
+import { withoutCommonRecords } from '../report/diff/common-records.js';
 import { Comparison, type Side } from '../report/diff/comparison.js';
 import type { DiffReport } from '../report/diff/report.js';
 import { openReport, type ReportOutput } from '../write/report.js';
@@ -62,13 +63,16 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
   return withResources(async (resources) => {
     if (before === '-' && after === '-') throw new RdbkitError('usage', 'Only one of the two can be standard input.');
     const opening = { ...options, repeatable: true };
-    const inputs = {
-      before: await openInput(before, resources, opening),
-      after: await openInput(after, resources, opening),
-    };
-    const now = options.now ?? Date.now();
+    const opened = [await openInput(before, resources, opening), await openInput(after, resources, opening)];
+    const { patch, ignoreExpiry = false, expiryTolerance: tolerance = 0, now = Date.now() } = options;
+    const keysOnly = !new KeyFilter(options).isOpen;
+    const destination = patch === undefined ? undefined : await openReport(patch, opened, options);
+    const remainders = await withoutCommonRecords(opened, { ...options, now });
+    const [first, second] = remainders?.inputs ?? opened;
+    const inputs = { before: first, after: second };
+    const isSound = remainders !== undefined;
     const budget = new MemoryBudget(options.maxMemory);
-    const caches: Record<Side, ReplayCache> = { before: {}, after: {} };
+    const caches: Record<Side, ReplayCache> = { before: { isSound }, after: { isSound } };
     const read = async (side: Side, sink: Sink): Promise<void> => {
       const cache = caches[side];
       const reading = { ...options, now, cache, onNote: cache.isSound ? undefined : options.onNote };
@@ -87,11 +91,9 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
         remedy: 'Add --limit, or compare part of the data with --db, --key or --slots.',
       });
     };
-    const { patch, ignoreExpiry = false, expiryTolerance: tolerance = 0 } = options;
-    const destination = patch === undefined ? undefined : await openReport(patch, Object.values(inputs), options);
     const limit = patch === undefined ? (options.limit ?? Infinity) : Infinity;
     const streamCounters = keepsStreamCounters(inputs.before) && keepsStreamCounters(inputs.after);
-    const rules = { ignoreExpiry, tolerance, limit, streamCounters, keysOnly: !new KeyFilter(options).isOpen };
+    const rules = { ignoreExpiry, tolerance, limit, streamCounters, keysOnly, common: remainders?.common };
     const report = await new Comparison({ ...rules, read, checkMemory }).run();
     if (!destination) return report;
     await writeCommands(report, destination, (sink) => read('after', sink), options);

@@ -5,5 +5,6 @@ import { serve } from '../io/pool/serve.js';
 serve(parentPort as MessagePort, {
   decompress: async () => (await import('../io/compression/task.js')).DECOMPRESS,
   dump: async () => (await import('../report/dump/batch-writer.js')).WRITE_BATCHES,
+  records: async () => (await import('../report/diff/record-list.js')).LIST_RECORDS,
   verify: async () => (await import('../write/rewrite/verify-task.js')).VERIFY,
 });

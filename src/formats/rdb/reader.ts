@@ -47,6 +47,8 @@ export interface ReaderOptions {
   isIndexed?: boolean;
   /** Takes most keys of the index in place of the sink. */
   counter?: KeyCounter;
+  /** Likewise, for a job that reads the index's table itself. */
+  takeRows?: (index: RecordIndex, rows: number, db: number) => void;
 }
 
 function describeKey(name: Slice, db: number): string {
@@ -89,7 +91,7 @@ export class RdbReader {
   private readonly libraries = new Set<string>();
   private readonly repeats: RepeatFinder | undefined;
   private readonly index: RecordIndex | undefined;
-  private readonly counter: KeyCounter | undefined;
+  private readonly takeRows: ReaderOptions['takeRows'];
   private readonly stored: StoredRecord;
   /** The offsets of the last records for whose end the index has waited, and has waited in vain. */
   private awaited = -1;
@@ -103,7 +105,7 @@ export class RdbReader {
   /** The cursor stands after the header. */
   constructor(
     private readonly cursor: Cursor,
-    { header, sink, report, settings = {}, ignoreRepeats, seen, onRecord, isIndexed, counter }: ReaderOptions,
+    { header, sink, report, settings = {}, ignoreRepeats, seen, onRecord, isIndexed, counter, takeRows }: ReaderOptions,
   ) {
     this.header = header;
     this.sink = sink;
@@ -116,7 +118,7 @@ export class RdbReader {
       : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)), seen);
     this.onRecord = onRecord;
     this.index = isIndexed ? new RecordIndex(cursor, this.keyName, header) : undefined;
-    this.counter = counter;
+    this.takeRows = counter ? (index, rows, db) => index.count(rows, db, this.types, counter) : takeRows;
     this.stored = new StoredRecord(header);
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
@@ -242,8 +244,11 @@ export class RdbReader {
     repeats?.settle();
     const count = index.fill(this.db);
     const repeated = repeats?.noteIndexed(count) ?? [];
-    if (this.counter && repeated.length === 0) index.count(count, this.db, this.types, this.counter);
-    else for (let row = 0; row < count; row++) this.readRow(index, row, repeated.length > 0 && repeated.includes(row));
+    if (this.takeRows && repeated.length === 0) {
+      this.takeRows(index, count, this.db);
+      index.skip(count);
+    } else
+      for (let row = 0; row < count; row++) this.readRow(index, row, repeated.length > 0 && repeated.includes(row));
     // Only the last row can reach past a pause.
     if (this.steps !== undefined) return 'short';
     this.recordStart = cursor.offset;

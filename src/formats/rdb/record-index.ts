@@ -2,6 +2,7 @@
  * The table that the index kernel (assembly/index/) leaves: a row for each of the next keys that it vouches for. The
  * table is shared, so its rows must be used up before any other reader runs.
  */
+import type { Slice } from '../../bytes/slice.js';
 import type { Cursor } from '../../io/cursor.js';
 import type { Key, StoredRecord } from '../../model/key.js';
 import type { SnapshotHeader } from '../../model/server.js';
@@ -31,6 +32,8 @@ const table = lazy(() => {
   return {
     words: new Int32Array(memory, kernel.RECORDS.value, size),
     doubles: new Float64Array(memory, kernel.RECORDS.value, size / 2),
+    nameFingerprints: new Int32Array(memory, kernel.FINGERPRINTS.value, 3 * kernel.MOST_NAMES.value),
+    valueFingerprints: new Int32Array(memory, kernel.VALUE_FINGERPRINTS.value, 3 * kernel.MOST_NAMES.value),
     largestRecord: kernel.LARGEST_RECORD.value,
   };
 });
@@ -69,10 +72,10 @@ export class RecordIndex {
     return count;
   }
 
-  /** Counts the keys of all the rows, and moves the cursor past them. The loop has no branch that depends on a key. */
+  /** Counts the keys of all the rows. The loop has no branch that depends on a key. */
   count(rows: number, db: number, types: readonly (ValueType | undefined)[], counter: KeyCounter): void {
     if (rows === 0) return;
-    const { cursor, tally } = this;
+    const { tally } = this;
     const { words, doubles } = this.table;
     const { now } = counter;
     const met: number[] = [];
@@ -88,7 +91,44 @@ export class RecordIndex {
       tally[byte] = 0;
     }
     counter.countExpiries(db, expiring, expired);
-    cursor.position = this.origin + words[ROW_WORDS * (rows - 1) + END_POSITION];
+  }
+
+  /** Three words a row, of its database and name, and of its type byte and value as they are stored. */
+  fingerprints(rows: number): { names: Int32Array; values: Int32Array } {
+    Unpacker.shared.kernel.fingerprintValues(rows);
+    return { names: this.table.nameFingerprints, values: this.table.valueFingerprints };
+  }
+
+  typeByte(row: number): number {
+    return this.table.words[ROW_WORDS * row + TYPE_BYTE];
+  }
+
+  /** -1 if it has none. */
+  expireAt(row: number): number {
+    return this.table.doubles[(ROW_WORDS * row) >> 1];
+  }
+
+  /** The file offset at which a row's record starts. The row after the last gives where that one ends. */
+  offset(row: number): number {
+    return this.cursor.base + this.origin + (row === 0 ? 0 : this.table.words[ROW_WORDS * (row - 1) + END_POSITION]);
+  }
+
+  /** It moves the cursor, if the name is an integer or compressed. */
+  readName(row: number, name: Slice): Slice {
+    const { cursor, origin } = this;
+    const { words } = this.table;
+    const position = words[ROW_WORDS * row + NAME_POSITION];
+    if (position >= 0)
+      return name.set(cursor.buffer, origin + position, origin + words[ROW_WORDS * row + VALUE_POSITION]);
+    cursor.position = origin + ~position;
+    const { buffer, start, end } = this.keyName.read(cursor);
+    return name.set(buffer, start, end);
+  }
+
+  /** Moves the cursor past all the rows. */
+  skip(rows: number): void {
+    const { cursor } = this;
+    cursor.position = this.offset(rows) - cursor.base;
     cursor.commit();
   }
 
@@ -104,12 +144,7 @@ export class RecordIndex {
     stored.valueStart = origin + words[at + VALUE_POSITION];
     stored.end = origin + words[at + END_POSITION];
 
-    if (words[at + NAME_POSITION] >= 0) key.name.set(buffer, origin + words[at + NAME_POSITION], stored.valueStart);
-    else {
-      cursor.position = origin + ~words[at + NAME_POSITION];
-      const name = this.keyName.read(cursor);
-      key.name.set(name.buffer, name.start, name.end);
-    }
+    this.readName(row, key.name);
     if (doubles[at >> 1] >= 0) key.expireAt = doubles[at >> 1];
     if (words[at + IDLE_SECONDS] >= 0) key.idleSeconds = words[at + IDLE_SECONDS];
     if (words[at + FREQUENCY] >= 0) key.frequency = words[at + FREQUENCY];

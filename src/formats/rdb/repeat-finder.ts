@@ -23,6 +23,16 @@ const loaded = lazy(() => {
   };
 });
 
+/** The fingerprint that the index takes of a key's name, in three borrowed words. Undefined if it is too long for that. */
+export function fingerprintAsIndexed(name: Slice, db: number): Int32Array | undefined {
+  const { kernel, kernelNames, kernelEnds, fingerprints } = loaded();
+  if (name.length > kernelNames.length) return undefined;
+  kernelNames.set(name.view());
+  kernelEnds[0] = name.length;
+  kernel.fingerprintAll(1, db);
+  return fingerprints;
+}
+
 export class RepeatFinder {
   /** The batch: its names are all of one database. */
   private db = 0;

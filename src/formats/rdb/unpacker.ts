@@ -28,6 +28,8 @@ interface Exports {
   LARGEST_RECORD: Global;
   state: Global;
   indexRecords(from: number, stop: number, end: number, scratch: number, db: number, isRedis: boolean): number;
+  VALUE_FINGERPRINTS: Global;
+  fingerprintValues(count: number): void;
 }
 
 const SLACK = 16;

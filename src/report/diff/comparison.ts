@@ -25,6 +25,8 @@ interface ComparisonOptions extends DigesterOptions {
   limit: number;
   /** Whether to leave out function libraries and keyless commands. */
   keysOnly: boolean;
+  /** How many keys of each type are known to be the same, and are left out of both readings. */
+  common?: ReadonlyMap<KeyType, number>;
   /** Reads one dataset into a sink. */
   read(side: Side, sink: Sink): Promise<unknown>;
 }
@@ -59,6 +61,7 @@ export class Comparison {
     await this.fetch('before');
     await this.fetch('after');
     this.listChanges();
+    for (const [type, count] of this.options.common ?? []) this.count(type, 'same', count);
 
     keys.sort((a, b) => a.db - b.db || (a.key < b.key ? -1 : 1));
     const otherTypes = this.options.keysOnly ? [] : (['function', 'command'] as const);

@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { areEqualWords, copyExactly, copyShared, WORD_SLACK, wordsOf } from '../../src/bytes/bytes.js';
 import { Fingerprint } from '../../src/bytes/fingerprint.js';

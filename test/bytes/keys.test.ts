@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { FingerprintSet } from '../../src/bytes/fingerprint-set.js';
 import { Glob } from '../../src/bytes/glob.js';

@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { addUnsigned, toInt64 } from '../../src/bytes/int64.js';
 import { formatDouble, parseDouble, parseInteger, spellDouble } from '../../src/bytes/numbers.js';

@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { describeEachRelease } from '../support/releases.js';
 import { expectAgreement } from './agreement.js';

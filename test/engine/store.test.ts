@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Slice } from '../../src/bytes/slice.js';
 import { Arena, NONE } from '../../src/engine/store/arena.js';

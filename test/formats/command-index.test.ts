@@ -1,5 +1,5 @@
 /** The index of a log only vouches: with it and without, every log gives the same opcodes and findings. */
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { compareReadings } from '../fuzz/index-trial.js';
 import { inChunks } from '../support/records.js';

@@ -1,5 +1,5 @@
 /** The WebAssembly kernels, against the plain definitions of what they compute. */
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Slice } from '../../src/bytes/slice.js';
 import { check } from '../../src/commands/check.js';

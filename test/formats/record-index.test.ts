@@ -1,6 +1,6 @@
 /** The index only vouches: with it and without, every input gives the same opcodes and findings. */
 import fs from 'node:fs';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Counts } from '../../src/load/counts.js';
 import { withInput } from '../../src/load/input/open.js';

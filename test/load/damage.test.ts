@@ -1,6 +1,6 @@
 /** One thing broken at a time: the code, the place, and what a real server makes of the same bytes. */
 import fs from 'node:fs';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { check } from '../../src/commands/check.js';
 import { fixture, scratchFile } from '../support/files.js';

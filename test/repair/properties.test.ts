@@ -1,7 +1,7 @@
 /** Seeded damage to files that real servers wrote. */
 import fs from 'node:fs';
 import { Readable, Writable } from 'node:stream';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import {
   backup,

@@ -1,5 +1,5 @@
 /** Random records of each type that the kernels know, sound or not. */
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { crc64 } from '../../src/formats/rdb/crc64.js';
 import { bytes, f64, i64, len, listpack, str, u16, u32, u64be } from './rdb.js';
 

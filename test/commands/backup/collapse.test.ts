@@ -1,6 +1,6 @@
 /** With no policy at all, the last copy before a collapse outlives its hour and its day. */
 import fs from 'node:fs';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { stampOf } from '../../../src/commands/backup/names.js';
 import { planPruning } from '../../../src/commands/backup/prune.js';

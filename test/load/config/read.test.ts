@@ -1,6 +1,6 @@
 import fs from 'node:fs';
 import path from 'node:path';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { formatWord, splitWords } from '../../../src/formats/aof/split-args.js';
 import { crashLoss } from '../../../src/load/config/crash-loss.js';

@@ -1,7 +1,8 @@
 /** Leaving out the records that two snapshots have in common changes no report. */
 import fs from 'node:fs';
 import { gzipSync } from 'node:zlib';
-import fc from 'fast-check';
+
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { diff } from '../../../src/commands/diff.js';
 import { withResources } from '../../../src/io/job.js';

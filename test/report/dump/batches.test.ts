@@ -1,7 +1,7 @@
 /** Batches, the kernel that renders them and the threads that take them never change a byte of a dump. */
 import fs from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Fit } from '../../../src/formats/fit.js';
 import { ByteWriter } from '../../../src/io/byte-writer.js';

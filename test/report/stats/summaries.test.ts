@@ -1,4 +1,4 @@
-import fc from 'fast-check';
+import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Slice } from '../../../src/bytes/slice.js';
 import { Ranking } from '../../../src/report/stats/breakdown.js';

@@ -13,9 +13,9 @@ const textOf = (alphabet, minLength, maxLength) =>
 describeWithServer('beside a real server', () => {
   test('globs select what KEYS selects', async () => {
     const { call } = await startServer();
-    const keys = [...new Set(fc.sample(textOf('abc-]^\\*', 1, 4), { seed: 1, numRuns: 300 }))];
+    const keys = [...new Set(await fc.sample(textOf('abc-]^\\*', 1, 4), { seed: 1, numRuns: 300 }))];
     for (const key of keys) await call('SET', key, 1);
-    for (const pattern of fc.sample(textOf('abc**?[]^-\\', 1, 6), { seed: 2, numRuns: 1500 })) {
+    for (const pattern of await fc.sample(textOf('abc**?[]^-\\', 1, 6), { seed: 2, numRuns: 1500 })) {
       const glob = new Glob(Buffer.from(pattern));
       const selected = keys.filter((key) => glob.matches(Slice.of(key))).sort();
       expect(selected, pattern).toEqual((await call('KEYS', pattern)).map(String).sort());
@@ -24,7 +24,7 @@ describeWithServer('beside a real server', () => {
 
   test('slots are those of CLUSTER KEYSLOT', async () => {
     const { call } = await startServer({ 'cluster-enabled': 'yes', 'cluster-port': 0, bind: '127.0.0.1' });
-    for (const key of fc.sample(textOf('ab{}é', 0, 8), { seed: 3, numRuns: 300 })) {
+    for (const key of await fc.sample(textOf('ab{}é', 0, 8), { seed: 3, numRuns: 300 })) {
       expect(slotOf(Slice.of(key)), key).toBe(await call('CLUSTER', 'KEYSLOT', key));
     }
   });
@@ -34,9 +34,9 @@ test('a glob with many stars ends', () => {
   expect(new Glob(Buffer.from(`${'a*'.repeat(40)}b`)).matches(Slice.of('a'.repeat(500)))).toBe(false);
 });
 
-test('a fingerprint set behaves as a set, through growth and reuse', () => {
+test('a fingerprint set behaves as a set, through growth and reuse', async () => {
   const set = new FingerprintSet();
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.array(fc.tuple(textOf('ab\0', 0, 9), fc.nat(2)), { maxLength: 300, size: 'max' }),
       fc.nat(200),

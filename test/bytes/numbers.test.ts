@@ -11,8 +11,8 @@ const integerOf = (text) => parseInteger(Buffer.from(text), 0, text.length);
 const doubleOf = (text) => parseDouble(Buffer.from(text), 0, text.length);
 const int64 = fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n).chain((n) => fc.nat(63).map((shift) => n >> BigInt(shift)));
 
-test('every 64-bit integer goes to text and back exactly', () => {
-  fc.assert(
+test('every 64-bit integer goes to text and back exactly', async () => {
+  await fc.assert(
     fc.property(int64, (value) => {
       expect(new Slice().setInteger(toInt64(value)).latin1()).toBe(String(value));
       expect(integerOf(String(value))).toBe(toInt64(value));
@@ -31,8 +31,8 @@ test('unsigned addition wraps at 2^64', () => {
   expect(addUnsigned(2n ** 64n - 1n, 3)).toBe(2);
 });
 
-test('every double goes to text and back exactly', () => {
-  fc.assert(
+test('every double goes to text and back exactly', async () => {
+  await fc.assert(
     fc.property(fc.double({ noNaN: true }), (value) => {
       expect(doubleOf(formatDouble(value))).toBe(value);
     }),
@@ -40,12 +40,12 @@ test('every double goes to text and back exactly', () => {
   );
 });
 
-test('a double is spelled alike with and without making a string', () => {
+test('a double is spelled alike with and without making a string', async () => {
   const decimal = fc.tuple(int64, fc.nat(8)).map(([digits, places]) => Number(`${digits}e-${places}`));
   const round = fc
     .tuple(fc.integer({ min: -99, max: 99 }), fc.integer({ min: -9, max: 18 }))
     .map(([n, e]) => Number(`${n}e${e}`));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(fc.double(), decimal, round), (value) => {
       expect(spellDouble(value, new Slice()).latin1()).toBe(formatDouble(value));
     }),
@@ -53,7 +53,7 @@ test('a double is spelled alike with and without making a string', () => {
   );
 });
 
-test('decimals of any length are rounded correctly', () => {
+test('decimals of any length are rounded correctly', async () => {
   const digits = (minLength) => fc.string({ unit: fc.constantFrom(...'0123456789'), minLength, maxLength: 20 });
   const decimal = fc
     .tuple(fc.constantFrom('', '-'), digits(1), digits(0))
@@ -62,7 +62,7 @@ test('decimals of any length are rounded correctly', () => {
   const halfway = fc
     .bigInt(2n ** 52n, 2n ** 53n)
     .chain((n) => fc.constantFrom(`${n}.5`, `${2n * n + 1n}`, `${n}.499`, `${n}.501`));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(decimal, printed, halfway), (text) => doubleOf(text) === Number(text)),
     { ...seeded, numRuns: 50_000 },
   );

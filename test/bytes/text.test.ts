@@ -26,9 +26,9 @@ const anyBytes = fc
   .array(piece, { maxLength: 4 })
   .map((pieces) => Buffer.concat(pieces.map((part) => Buffer.from(part))));
 
-test('any bytes become a JSON string, free of controls, from which they can be had back', () => {
+test('any bytes become a JSON string, free of controls, from which they can be had back', async () => {
   const out = new ByteWriter();
-  fc.assert(
+  await fc.assert(
     fc.property(anyBytes, (bytes) => {
       const blocks = [];
       writeJsonString(out, Slice.of(bytes));
@@ -42,8 +42,8 @@ test('any bytes become a JSON string, free of controls, from which they can be h
   );
 });
 
-test('quoted bytes hold nothing that a terminal acts on', () => {
-  fc.assert(
+test('quoted bytes hold nothing that a terminal acts on', async () => {
+  await fc.assert(
     fc.property(anyBytes, (bytes) => !/\p{Cc}/u.test(quote(bytes))),
     { seed: 2, numRuns: 500 },
   );

@@ -23,10 +23,12 @@ const additions = (names) =>
   );
 
 /** How many names there are decides whether a value stays small or outgrows its block. */
-const LOGS = [3, 40, 300, 5000, 100_000].map((names) => [
-  names,
-  fc.sample(additions(names), { seed: names, numRuns: 4000 }),
-]);
+const LOGS = await Promise.all(
+  [3, 40, 300, 5000, 100_000].map(async (names) => [
+    names,
+    await fc.sample(additions(names), { seed: names, numRuns: 4000 }),
+  ]),
+);
 const LOOKS_INSIDE = { list: 'LREM list 1 none', set: 'SREM set none', zset: 'ZREM zset none', hash: 'HDEL hash none' };
 
 test.each(LOGS)('inline values hold what ordinary ones do, in the same order, with %i names', (_, commands) => {

@@ -9,9 +9,9 @@ import { Sequence } from '../../src/engine/store/sequence.js';
 const check = (arbitrary, numRuns, predicate) => fc.assert(fc.property(arbitrary, predicate), { seed: 1, numRuns });
 const steps = (step, maxLength) => fc.array(step, { maxLength, size: 'max' });
 
-test('arena blocks keep their bytes while others grow, change and go', () => {
+test('arena blocks keep their bytes while others grow, change and go', async () => {
   const size = fc.oneof(fc.nat(40), fc.nat(700), fc.integer({ min: 60_000, max: 300_000 }));
-  check(steps(fc.tuple(fc.constantFrom('replace', 'extend', 'free'), fc.nat(7), size), 60), 40, (script) => {
+  await check(steps(fc.tuple(fc.constantFrom('replace', 'extend', 'free'), fc.nat(7), size), 60), 40, (script) => {
     const arena = new Arena();
     const [refs, model] = [new Array(8).fill(NONE), []];
     for (const [step, [action, i, length]] of script.entries()) {
@@ -30,8 +30,8 @@ test('arena blocks keep their bytes while others grow, change and go', () => {
   });
 });
 
-test('dicts that share a table behave as separate ordered sets', () => {
-  check(steps(fc.tuple(fc.nat(9), fc.nat(2), fc.nat(400)), 2000), 20, (script) => {
+test('dicts that share a table behave as separate ordered sets', async () => {
+  await check(steps(fc.tuple(fc.nat(9), fc.nat(2), fc.nat(400)), 2000), 20, (script) => {
     const entries = new Entries();
     const dicts = [0, 1, 2].map(() => new Dict(entries));
     const models = dicts.map(() => new Set());
@@ -69,9 +69,9 @@ test('names too long for a page are found, kept and freed like short ones', () =
   );
 });
 
-test('a sequence behaves as an array, through three levels of nodes and back', () => {
+test('a sequence behaves as an array, through three levels of nodes and back', async () => {
   const place = fc.oneof(fc.constantFrom(0, 1), fc.double({ min: 0, max: 1, noNaN: true }));
-  check(steps(fc.tuple(fc.nat(2), place, fc.oneof(fc.nat(300), fc.nat(20_000))), 12), 12, (script) => {
+  await check(steps(fc.tuple(fc.nat(2), place, fc.oneof(fc.nat(300), fc.nat(20_000))), 12), 12, (script) => {
     const sequence = new Sequence();
     const model = [];
     let next = 0;

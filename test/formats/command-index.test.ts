@@ -34,20 +34,14 @@ test('logs read the same, sound, changed or cut, in chunks of any size', async (
   let indexed = 0;
   const chunkSize = fc.oneof(fc.integer({ min: 1, max: 70 }), fc.constant(1 << 20));
   const cutOff = fc.oneof(fc.constant(0), fc.nat(30));
-  const property = fc.asyncProperty(
-    fc.array(record),
-    changes,
-    cutOff,
-    chunkSize,
-    async (records, places, cut, size) => {
-      const body = concat(...records, resp('DEL last'));
-      for (const [place, byte] of places) body[place % body.length] = byte;
-      const log = concat(START, body.subarray(0, Math.max(body.length - cut, 0)));
-      const { findings, vouched } = await compareReadings(() => inChunks(log, size));
-      for (const { code } of findings) codes.add(code);
-      indexed += vouched.length;
-    },
-  );
+  const property = fc.property(fc.array(record), changes, cutOff, chunkSize, async (records, places, cut, size) => {
+    const body = concat(...records, resp('DEL last'));
+    for (const [place, byte] of places) body[place % body.length] = byte;
+    const log = concat(START, body.subarray(0, Math.max(body.length - cut, 0)));
+    const { findings, vouched } = await compareReadings(() => inChunks(log, size));
+    for (const { code } of findings) codes.add(code);
+    indexed += vouched.length;
+  });
   await fc.assert(property, { seed: 16, numRuns: 300, unbiased: true });
   expect(indexed).toBeGreaterThan(500);
   expect([...codes]).toEqual(expect.arrayContaining(['aof-irregular', 'aof-unknown-command', 'aof-wrong-arity']));

@@ -25,9 +25,9 @@ function compressed(plain) {
   return bytes(0xc3, len(packed.length), len(plain.length), packed.copy());
 }
 
-test('CRC64 agrees with its definition, however the bytes are split', () => {
+test('CRC64 agrees with its definition, however the bytes are split', async () => {
   expect(crc64(Buffer.from('123456789'))).toBe(0xe9c6d914c4b8d9can);
-  fc.assert(
+  await fc.assert(
     fc.property(fc.uint8Array({ maxLength: 200, size: 'max' }), fc.nat(200), (data, at) => {
       const [head, tail] = [data.subarray(0, at), data.subarray(at)];
       expect(crc64(tail, crc64(head))).toBe(slowCrc64(data));
@@ -50,7 +50,7 @@ test.each([29_120, 29_121, 29_135, 29_136, 100_003, 524_288, 1_200_001])(
 test('compressed strings expand exactly, with repeats at every distance', async () => {
   const run = fc.tuple(fc.stringMatching(/^[a-c]{1,20}$/), fc.integer({ min: 1, max: 40 }));
   await fc.assert(
-    fc.asyncProperty(fc.array(run, { minLength: 1 }), async (runs) => {
+    fc.property(fc.array(run, { minLength: 1 }), async (runs) => {
       const text = runs.map(([unit, times]) => unit.repeat(times)).join('');
       const stored = compressed(Buffer.from(text));
       const hash = bytes(
@@ -98,7 +98,7 @@ const member = fc.oneof(
 
 test('a packed set is flawed exactly if two members are the same text', async () => {
   await fc.assert(
-    fc.asyncProperty(fc.array(member, { minLength: 1, maxLength: 6 }), async (members) => {
+    fc.property(fc.array(member, { minLength: 1, maxLength: 6 }), async (members) => {
       const repeats = new Set(members.map(String)).size < members.length;
       expect(await codesOf(key(20, 'set', str(listpack(...members))))).toEqual(repeats ? ['rdb-repeated-member'] : []);
     }),
@@ -129,7 +129,7 @@ test('a packed sorted set is flawed exactly if it does not ascend', async () => 
     selector: ([name]) => `${name}`,
   });
   await fc.assert(
-    fc.asyncProperty(pairs, async (entries) => {
+    fc.property(pairs, async (entries) => {
       const ascends = entries.slice(1).every(([name, text], i) => {
         const [before, now] = [numberOf(entries[i][1]), numberOf(text)];
         return before < now || (before === now && `${entries[i][0]}` < `${name}`);

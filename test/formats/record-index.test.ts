@@ -31,7 +31,7 @@ function changed(sound, places) {
 test('records of every common type read the same, sound or not, in chunks of any size', async () => {
   const header = fc.constantFrom('REDIS0014', 'VALKEY080');
   const vouchedTypes = new Set();
-  const property = fc.asyncProperty(header, records, changes, chunkSize, async (magic, records, places, size) => {
+  const property = fc.property(header, records, changes, chunkSize, async (magic, records, places, size) => {
     const file = changed(fileOf(magic, records), places);
     const { stored } = await compareReadings(() => inChunks(file, size));
     for (const { offset, record } of stored) {
@@ -49,7 +49,7 @@ test.each(fs.readdirSync(fixture('servers')))('what %s saved reads the same, sou
   expect(whole.findings).toEqual([]);
   expect(whole.stored.length).toBeGreaterThan(10);
   expect((await compareReadings(() => inChunks(sound, 61))).stored).toEqual(whole.stored);
-  for (const [places, cut] of fc.sample(fc.noBias(fc.tuple(changes, fc.nat())), { seed: 16, numRuns: 3 })) {
+  for (const [places, cut] of await fc.sample(fc.noBias(fc.tuple(changes, fc.nat())), { seed: 16, numRuns: 3 })) {
     const file = changed(sound, places).subarray(0, places.length > 0 ? undefined : cut % sound.length);
     await compareReadings(() => inChunks(file, 4099));
   }
@@ -112,7 +112,7 @@ test('keys that are only counted come to the same counts and findings', async ()
       const { findings } = await inspect(input, counts, { counter: isDirect ? counts : undefined });
       return [findings, counts.keys, counts.databases, counts.types];
     });
-  const property = fc.asyncProperty(fc.array(record, { maxLength: 12 }), async (some) => {
+  const property = fc.property(fc.array(record, { maxLength: 12 }), async (some) => {
     const file = fileOf('REDIS0014', some);
     expect(await count(file, true)).toEqual(await count(file, false));
   });

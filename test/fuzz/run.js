@@ -99,8 +99,8 @@ const plans = fc.record({
   ),
 });
 
-function inputFor(seed) {
-  const [{ file, steps, isResealed }] = fc.sample(fc.noBias(plans), { seed, numRuns: 1 });
+async function inputFor(seed) {
+  const [{ file, steps, isResealed }] = await fc.sample(fc.noBias(plans), { seed, numRuns: 1 });
   let bytes = fs.readFileSync(path.join(fixtures, file));
   for (const step of steps) bytes = step.mutate(bytes, step.place % Math.max(bytes.length, 1), step);
   // With a checksum that holds, the damage gets past the reader to whatever lies behind it.
@@ -147,7 +147,7 @@ const JOBS = {
 
 /** Returns whether every job behaved. */
 async function tryOne(seed) {
-  const { original, bytes } = inputFor(seed);
+  const { original, bytes } = await inputFor(seed);
   const dir = fs.mkdtempSync(path.join(os.tmpdir(), `rdbkit-fuzz-${seed}-`));
   const input = path.join(dir, path.basename(original));
   fs.writeFileSync(input, bytes);

@@ -208,7 +208,7 @@ test('whatever two accidents do to a log, all before the first is kept and each 
   const [log, older] = [traffic('now'), traffic('earlier')];
   const records = await outline(log);
   const place = fc.integer({ min: 200, max: log.length - 1200 });
-  const accidents = fc.sample(fc.noBias(fc.tuple(place, place, fc.integer({ min: 100, max: 1000 }))), {
+  const accidents = await fc.sample(fc.noBias(fc.tuple(place, place, fc.integer({ min: 100, max: 1000 }))), {
     seed: 1,
     numRuns: 25,
   });

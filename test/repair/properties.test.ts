@@ -46,7 +46,7 @@ describe.each(SNAPSHOTS)('%s', (name) => {
   const original = read(name);
 
   test('a flipped bit heals', async () => {
-    for (const at of offsets(original, 6)) {
+    for (const at of await offsets(original, 6)) {
       const { bytes } = await salvageBytes('dump.rdb', DAMAGE.flip(original, at));
       expect(bytes.equals(original), `offset ${at}`).toBe(true);
     }
@@ -54,7 +54,7 @@ describe.each(SNAPSHOTS)('%s', (name) => {
 
   test('a cut keeps exactly the keys before it', async () => {
     const keys = await outline(original);
-    for (const at of offsets(original, 5)) {
+    for (const at of await offsets(original, 5)) {
       const { bytes } = await salvageBytes('dump.rdb', DAMAGE.cut(original, at));
       expect(textsOf(await outline(bytes)), `offset ${at}`).toEqual(textsOf(keys.filter(({ end }) => end <= at)));
     }
@@ -62,8 +62,8 @@ describe.each(SNAPSHOTS)('%s', (name) => {
 
   test('a block of noise adds no key', async () => {
     const genuine = new Set(keysOf(await outline(original)));
-    const noises = sample(fc.uint8Array({ minLength: 512, maxLength: 512 }), 6);
-    for (const [index, at] of offsets(original.subarray(512), noises.length).entries()) {
+    const noises = await sample(fc.uint8Array({ minLength: 512, maxLength: 512 }), 6);
+    for (const [index, at] of (await offsets(original.subarray(512), noises.length)).entries()) {
       const damaged = Buffer.from(original);
       damaged.set(noises[index], at);
       const { bytes } = await salvageBytes('dump.rdb', damaged, { allowLoss: true });
@@ -77,7 +77,7 @@ describe.each(SNAPSHOTS)('%s', (name) => {
   test('a zeroed block costs only the keys that overlap it, and any that it alters is named', async () => {
     const keys = await outline(original);
     const genuine = new Set(textsOf(keys));
-    for (const at of offsets(original, 12)) {
+    for (const at of await offsets(original, 12)) {
       const report = await salvageBytes('dump.rdb', DAMAGE.zeros(original, at));
       const found = await outline(report.bytes);
       const present = new Set(textsOf(found));
@@ -99,7 +99,7 @@ test.each(LOGS)('a zeroed block in %s costs only the commands and transactions t
     units.at(-1).push(command);
     if (!command.inTransaction || command.name === 'EXEC') units.push([]);
   }
-  for (const at of offsets(original, 8)) {
+  for (const at of await offsets(original, 8)) {
     const { bytes } = await salvageBytes('log.aof', DAMAGE.zeros(original, at));
     // Zeros that lie wholly inside a value leave a command that no reader can fault.
     const isHidden = ({ text }) => text.includes('\0'.repeat(512));
@@ -123,7 +123,7 @@ describeWithServer('whatever the damage', () => {
 
   test.each(LOADABLE)('no job crashes on %s, and a server loads what is salvaged', async (name) => {
     const original = read(name);
-    const places = offsets(original, 4);
+    const places = await offsets(original, 4);
     for (const [index, damage] of Object.values(DAMAGE).entries()) {
       const damaged = damage(original, places[index]);
       for (const job of jobs) await job(damaged).catch((error) => expect(error).toBeInstanceOf(RdbkitError));

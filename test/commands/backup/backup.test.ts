@@ -121,7 +121,7 @@ describe('pruning', () => {
     expect([report.kept, report.pruned.length]).toEqual([4, 4]);
   });
 
-  test('keeps as many periods as asked for, however long the gaps', () => {
+  test('keeps as many periods as asked for, however long the gaps', async () => {
     const times = fc.uniqueArray(fc.integer({ min: 1, max: 5000 }), { size: 'medium' });
     const property = fc.property(times, fc.nat(20), (minutes, keepHourly) => {
       const older = minutes
@@ -143,7 +143,7 @@ describe('pruning', () => {
           .map(newestOf),
       );
     });
-    fc.assert(property, { seed: 1 });
+    await fc.assert(property, { seed: 1 });
   });
 
   test('a dry run changes nothing, and lists what the real one deletes', async () => {

@@ -123,7 +123,7 @@ describe('the copy from before a collapse', () => {
     const step = fc.tuple(fc.constantFrom(0.1, 0.1, 0.4, 1, 1, 5, 13), fc.constantFrom(0, 1, 4, 9, 12, 19, 20, 40));
     const history = fc.array(step, { minLength: 2, maxLength: 40, size: 'max' });
     const retention = fc.record({ keepHourly: fc.nat(8), keepDaily: fc.nat(3) });
-    const property = fc.asyncProperty(history, retention, async (steps, retention) => {
+    const property = fc.property(history, retention, async (steps, retention) => {
       const owed = [];
       let copies = [];
       let hours = 0;

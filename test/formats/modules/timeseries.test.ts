@@ -100,7 +100,7 @@ function compressed(samples) {
 test('any samples come back from a compressed chunk, with times beyond 2^53 and NaN', async () => {
   const step = fc.oneof(...[4n, 300n, 2n ** 33n, 2n ** 58n].map((max) => fc.bigInt({ min: 1n, max })));
   const value = fc.oneof(fc.double(), fc.integer({ min: 0, max: 3 }), fc.float());
-  const property = fc.asyncProperty(fc.array(fc.tuple(step, value), { minLength: 1, maxLength: 30 }), async (steps) => {
+  const property = fc.property(fc.array(fc.tuple(step, value), { minLength: 1, maxLength: 30 }), async (steps) => {
     const samples = [];
     for (const [more, value] of steps) samples.push([(samples.at(-1)?.[0] ?? 0n) + more, value]);
     const head = ['k', 0, 4096, 2, samples.at(-1)[0], d0, samples.length, 0, 0, 0, d0, 0, 0];

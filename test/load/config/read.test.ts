@@ -159,10 +159,10 @@ describe('redis.conf', () => {
     await expect(readConfig(file)).rejects.toMatchObject({ code: 'limit' });
   });
 
-  test('any words survive quoting', () => {
+  test('any words survive quoting', async () => {
     const word = fc.uint8Array().map((bytes) => Buffer.from(bytes).toString('latin1'));
     const roundTrip = (words) => void expect(splitWords(words.map(formatWord).join(' '))).toEqual(words);
-    fc.assert(fc.property(fc.array(word), roundTrip), { seed: 1 });
+    await fc.assert(fc.property(fc.array(word), roundTrip), { seed: 1 });
   });
 
   test.each([

@@ -106,7 +106,7 @@ for (const { program, layer, forms } of FORMATS) {
       const original = logOf(300);
       const packed = pack(original);
       const change = [fc.integer({ min: 6, max: packed.length - 1 }), fc.integer({ min: 1, max: 255 })];
-      const property = fc.asyncProperty(...change, async (at, mask) => {
+      const property = fc.property(...change, async (at, mask) => {
         const { bytes, fault } = await unwrapped(flipped(packed, at, mask));
         return fault !== undefined || bytes.equals(original);
       });
@@ -289,7 +289,7 @@ for (const [program, suffix] of [
       const endings = [0, 5, 6, 7, 8].map((rest) =>
         bytes(Buffer.alloc((1 << 20) - 30 - rest), noise(25), noise(5), noise(rest, 2)),
       );
-      const small = fc.sample(fc.uint8Array({ max: 2, maxLength: 600, size: 'max' }), { seed: 1, numRuns: 10 });
+      const small = await fc.sample(fc.uint8Array({ max: 2, maxLength: 600, size: 'max' }), { seed: 1, numRuns: 10 });
       for (const content of [[], [1], ...small, ...endings].map((sample) => Buffer.from(sample))) {
         await write(output, content);
         expectBytes(run(`${program} -dc ${output}`), content);

@@ -156,7 +156,7 @@ describe('a manifest', () => {
     await expect(check(piped(Buffer.from('file a seq 1 type b\n')))).rejects.toThrow('only lists other files');
   });
 
-  test('keeps any names when it is written and read again', () => {
+  test('keeps any names when it is written and read again', async () => {
     const name = fc
       .string({ unit: 'binary', minLength: 1, maxLength: 20 })
       .filter((text) => !/[/\\\0]|^\.\.?$/.test(text));
@@ -164,7 +164,7 @@ describe('a manifest', () => {
       const entries = names.map((file, at) => ({ file, seq: at + 1, type: 'increment' }));
       expect(parseManifest(formatManifest(entries))).toMatchObject({ entries, faults: [] });
     };
-    fc.assert(fc.property(fc.array(name, { minLength: 1 }), roundTrip), { seed: 1 });
+    await fc.assert(fc.property(fc.array(name, { minLength: 1 }), roundTrip), { seed: 1 });
   });
 
   test('past the limit is refused', async () => {

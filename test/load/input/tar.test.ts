@@ -33,7 +33,10 @@ const EXPECTED = Object.fromEntries(Object.entries(PARTS).map(([name, data]) => 
 
 describeWithProgram('tar')('tar input', () => {
   test('reads a data directory in any member order: plain or compressed, from a file or a pipe', async () => {
-    const orders = fc.sample(fc.shuffledSubarray(Object.entries(DATA), { minLength: 6 }), { seed: 1, numRuns: 6 });
+    const orders = await fc.sample(fc.shuffledSubarray(Object.entries(DATA), { minLength: 6 }), {
+      seed: 1,
+      numRuns: 6,
+    });
     for (const order of orders) {
       const plain = tar(Object.fromEntries(order));
       for (const archive of [plain, zlib.gzipSync(plain)]) {

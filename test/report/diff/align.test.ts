@@ -25,7 +25,7 @@ function longestCommon(a, b) {
 
 const counting = (length, from = 0) => Array.from({ length }, (_, i) => from + i);
 
-test('what is left of both lists is the same, and for short lists is as much as can be', () => {
+test('what is left of both lists is the same, and for short lists is as much as can be', async () => {
   const list = fc.array(fc.nat(3), { maxLength: 14 });
   const property = fc.property(list, list, (a, b) => {
     const { removed, added } = aligned(a, b);
@@ -35,7 +35,7 @@ test('what is left of both lists is the same, and for short lists is as much as 
     expect(counting(b.length).filter((j) => added.includes(j))).toEqual(added);
     expect(kept.length).toBe(longestCommon(a, b));
   });
-  fc.assert(property, { seed: 1, numRuns: 2000 });
+  await fc.assert(property, { seed: 1, numRuns: 2000 });
 });
 
 const long = counting(50_000);

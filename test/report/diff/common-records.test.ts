@@ -63,7 +63,7 @@ test('the report is that of the whole snapshots', async () => {
   );
   let commonKeys = 0;
   await fc.assert(
-    fc.asyncProperty(fc.array(pair, { maxLength: 12 }), options, async (pairs, chosen) => {
+    fc.property(fc.array(pair, { maxLength: 12 }), options, async (pairs, chosen) => {
       const [a, b] = [fileFor(pairs, 0), fileFor(pairs, 1)];
       // Padding makes it read all of both.
       const padded = bytes(b, 0);

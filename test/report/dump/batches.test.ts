@@ -69,7 +69,7 @@ test('records of every common type', async () => {
       fc.integer().map((n) => n / 100),
     ),
   );
-  const property = fc.asyncProperty(fc.array(record, { maxLength: 3 }), fc.constantFrom(...SETUPS), (some, setup) =>
+  const property = fc.property(fc.array(record, { maxLength: 3 }), fc.constantFrom(...SETUPS), (some, setup) =>
     expectSame(fileOf('REDIS0014', LEAD, some), setup),
   );
   await fc.assert(property, { seed: 16, numRuns: 400, unbiased: true });
@@ -79,7 +79,7 @@ test('scores, as each release spells them, and those next to them', async () => 
   const short = fc
     .tuple(fc.maxSafeInteger(), fc.nat(15), fc.nat(7))
     .map(([n, cut, places]) => Math.trunc(n / 10 ** cut) / 10 ** places);
-  const records = fc.sample(fc.noBias(short), { seed: 16, numRuns: 1500 }).flatMap((score, i) => {
+  const records = (await fc.sample(fc.noBias(short), { seed: 16, numRuns: 1500 })).flatMap((score, i) => {
     const near = [score, score * (1 + 2 ** -52), score * (1 - 2 ** -53)];
     const spellings = [
       String(score),

@@ -26,14 +26,14 @@ function written(write) {
   return text;
 }
 
-test('any bytes become a JSON string from which they can be had back, free of controls', () => {
+test('any bytes become a JSON string from which they can be had back, free of controls', async () => {
   const piece = fc.oneof(
     fc
       .constantFrom('"', '\\', '\n', '\x7f', '\x00', '\x9b', 'é', 'base64:', 'plain text')
       .map((text) => Buffer.from(text)),
     fc.uint8Array({ maxLength: 2 }).map((bytes) => Buffer.from(bytes)),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(piece, { maxLength: 5 }), fc.array(piece, { maxLength: 2 }), (pieces, neighbours) => {
       const value = Buffer.concat(pieces);
       const slice = new Slice().set(Buffer.concat([value, ...neighbours]), 0, value.length);
@@ -50,11 +50,11 @@ test('a long string is escaped across the pieces that it is written in', () => {
   expect(JSON.parse(written(() => writeJsonString(out, Slice.of(text))))).toBe(text);
 });
 
-test('a score is written as JavaScript would write it', () => {
+test('a score is written as JavaScript would write it', async () => {
   const decimal = fc
     .tuple(fc.maxSafeInteger(), fc.nat(15), fc.nat(9))
     .map(([n, cut, places]) => (n % 10 ** cut) / 10 ** places);
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(decimal, fc.double({ noNaN: true, noDefaultInfinity: true })), (value) => {
       expect(written(() => writeJsonNumber(out, value))).toBe(Object.is(value, -0) ? '-0.0' : String(value));
     }),

@@ -33,9 +33,9 @@ test.each([
   expect(String(foldIds(bytes, 1, bytes.length - 1, new Slice()).view())).toBe(pattern);
 });
 
-test('heavy hitters keep the bounds that they state', () => {
+test('heavy hitters keep the bounds that they state', async () => {
   const additions = fc.array(fc.tuple(fc.nat(80), fc.integer({ min: 1, max: 50 })), { maxLength: 600, size: 'max' });
-  fc.assert(
+  await fc.assert(
     fc.property(additions, (weighted) => {
       const summary = new HeavyHitters(16);
       const exact = new Map();
@@ -95,9 +95,9 @@ describe('the prefix tree', () => {
     expect(keys).toBe(20_000);
   });
 
-  test('accounts for every key at every level, and for no prefix more than it has', () => {
+  test('accounts for every key at every level, and for no prefix more than it has', async () => {
     const name = fc.array(fc.nat(12).map(wordOf), { minLength: 1, maxLength: 5 }).map((words) => words.join(':'));
-    fc.assert(
+    await fc.assert(
       fc.property(fc.array(name, { maxLength: 300, size: 'max' }), (names) => {
         const tree = treeOf(names, { capacity: 32 });
         for (const { prefix, keys, children, other } of nodesOf(tree.report())) {
@@ -114,8 +114,8 @@ describe('the prefix tree', () => {
   });
 });
 
-test('a ranking is the start of a stable sort', () => {
-  fc.assert(
+test('a ranking is the start of a stable sort', async () => {
+  await fc.assert(
     fc.property(fc.array(fc.nat(20), { size: 'medium' }), fc.nat(6), (scores, size) => {
       const ranking = new Ranking(size);
       for (const [index, score] of scores.entries()) if (ranking.admits(score)) ranking.add(score, index);
@@ -125,9 +125,9 @@ test('a ranking is the start of a stable sort', () => {
   );
 });
 
-test('a timeline has few steps, and every count in its own', () => {
+test('a timeline has few steps, and every count in its own', async () => {
   const seconds = fc.oneof(fc.integer({ min: 1.7e9, max: 1.7e9 + 5000 }), fc.integer({ min: 0, max: 1e12 }));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(seconds, { minLength: 1 }), (times) => {
       const timeline = new Timeline();
       for (const time of times) timeline.add(1000 * time, 1);
@@ -154,9 +154,9 @@ test.each([
   expect(sizeClass(size, quantum)).toBe(expected);
 });
 
-test('the size of a score is within two bytes of its text, shortest or with 17 digits', () => {
+test('the size of a score is within two bytes of its text, shortest or with 17 digits', async () => {
   const { listpack } = PACKINGS;
-  fc.assert(
+  await fc.assert(
     fc.property(fc.integer({ min: 101, max: 1e9 }), (cents) => {
       fc.pre(cents % 100 !== 0);
       const score = cents / 100;

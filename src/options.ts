@@ -214,6 +214,8 @@ const SALVAGE = {
 const TRANSFORM = {
   /** Leave out module values, module data and module commands. */
   dropModules: option('switch', 'Leave out all that needs a module to load'),
+  /** The same for these modules alone: `json`, `search`, `bloom`, `timeseries`, `vectorset`, or the name of a type. */
+  dropModule: list(option('name', 'Leave out one module: json, search, bloom, timeseries, vectorset')),
   /** Leave out function libraries. */
   dropFunctions: option('switch', 'Leave out function libraries'),
   /** Which input wins a key or library that several have. The default, `fail`, refuses. */

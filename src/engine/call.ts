@@ -5,7 +5,7 @@ import { parseInteger } from '../bytes/numbers.js';
 import { Slice } from '../bytes/slice.js';
 import { type Feature, has } from '../formats/releases.js';
 import type { Command } from '../model/command.js';
-import type { KeyType } from '../model/key.js';
+import type { KeyType, ModuleType } from '../model/key.js';
 import type { Server } from '../model/server.js';
 import { parseScore } from './arguments.js';
 import type { Database } from './database.js';
@@ -35,6 +35,7 @@ export interface Origin {
 }
 
 export class Call {
+  isDropped: ((module: ModuleType) => boolean) | undefined = undefined;
   origin: Origin = {};
   hasKeyDbCommands = false;
   command!: Command;

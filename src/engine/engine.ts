@@ -22,6 +22,8 @@ export interface EngineOptions {
   databases?: number;
   /** Emit a JSON document that one JSON.SET has made as a snapshot would store it, and not as that command. */
   storesDocuments?: boolean;
+  /** The modules whose data will be left out. */
+  isDropped?: Call['isDropped'];
 }
 
 export class Engine extends Loader {
@@ -30,9 +32,10 @@ export class Engine extends Loader {
   private readonly storesDocuments: boolean;
   private result = DONE;
 
-  constructor({ now, databases, storesDocuments = false }: EngineOptions) {
+  constructor({ now, databases, storesDocuments = false, isDropped }: EngineOptions) {
     super(new Keyspace());
     this.call = new Call(this.keyspace, now, databases);
+    this.call.isDropped = isDropped;
     this.storesDocuments = storesDocuments;
   }
 

@@ -11,7 +11,7 @@ import { lossOfOwn } from './forks/own-data.js';
 import { libraryNames } from './library-names.js';
 import { libraryName } from './load-rules.js';
 import type { LossKind, LossListener } from './loss.js';
-import { canHaveModule } from './module-support.js';
+import { canHaveModule, isEmptyAux } from './module-support.js';
 import { type Feature, has, RELEASES } from './releases.js';
 import { StreamFit } from './stream-fit.js';
 
@@ -62,9 +62,15 @@ export class Fit extends Relay {
   }
 
   override moduleAux(aux: ModuleAux): void {
-    if (this.isForeign(aux)) this.onLoss(lossOfOwn(aux) ?? 'foreign-module', aux.name);
-    else if (this.isSnapshot && this.holds('module-aux')) this.next.moduleAux(aux);
-    else this.onLoss('module-aux', aux.name);
+    if (this.carries(aux)) this.next.moduleAux(aux);
+    else if (!isEmptyAux(aux))
+      this.onLoss(this.isForeign(aux) ? (lossOfOwn(aux) ?? 'foreign-module') : 'module-aux', aux.name);
+  }
+
+  /** Whether the output can have a module's record outside keys, or its command. */
+  carries(module: ModuleType): boolean {
+    const hasPlace = module.madeBy ? this.holds('module') : this.isSnapshot && this.holds('module-aux');
+    return hasPlace && !this.isForeign(module);
   }
 
   override slotImport(job: SlotImport): void {

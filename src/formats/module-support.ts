@@ -4,6 +4,7 @@
  */
 import type { ModuleType } from '../model/key.js';
 import type { Server, Since } from '../model/server.js';
+import type { ModuleAux } from '../model/sink.js';
 import { type Feature, has, hasReached, parseSince, sinceOf } from './releases.js';
 
 export interface ModuleSupport {
@@ -20,11 +21,13 @@ const ofProduct = (product: Server['product'], what: string): ModuleSupport => (
   since: { [product]: parseSince('4.0')[product] },
 });
 
+/** Each is tried on a type's name and version, or on a command's family and name. */
 const SUPPORT: [types: RegExp, support: ModuleSupport][] = [
   [/^vectorset /, bundled('vector sets', 'vectorset')],
   [/^ReJSON-RL 4$/, bundled('JSON documents stored as CBOR', 'json-cbor')],
   [/^ReJSON-RL 2$/, ofProduct('redis', 'JSON documents in encoding 2')],
   [/^(?:ft_\w+|scdtype00|trietype0|numericdx) /, ofProduct('redis', "the data of Redis's search module")],
+  [/^search (?:_|FT\.(?:_|SUG|DICT|SYN))/, ofProduct('redis', "the commands of Redis's search module")],
   [/^Vk-Search /, ofProduct('valkey', "the indexes of Valkey's search module")],
   [/^bloomfltr /, ofProduct('valkey', "the filters of Valkey's Bloom module")],
 ];
@@ -33,8 +36,8 @@ const SUPPORT: [types: RegExp, support: ModuleSupport][] = [
 const ONLY_REDIS_MODULES = /^(?:MBbloom..|(?:CMSk|TopK|TDIS|TSDB)-TYPE|timeseries)$/;
 
 /** Undefined if any release that takes modules may have it. */
-export function supportOf({ name, version }: ModuleType): ModuleSupport | undefined {
-  return SUPPORT.find(([types]) => types.test(`${name} ${version}`))?.[1];
+export function supportOf({ name, version, madeBy }: ModuleType): ModuleSupport | undefined {
+  return SUPPORT.find(([types]) => types.test(`${name} ${madeBy ?? version}`))?.[1];
 }
 
 export function canHaveModule(server: Server, type: ModuleType): boolean {
@@ -48,4 +51,31 @@ export function isBuiltIn(server: Server, name: string): boolean {
 
 export function needsRedisModule({ product }: Server, name: string): boolean {
   return product === 'valkey' && ONLY_REDIS_MODULES.test(name);
+}
+
+/** A module, by a word that the name of its file has too, and the names that its types and commands go by. */
+const FAMILIES: [word: string, names: RegExp][] = [
+  ['json', /^(?:json|ReJSON-RL)$/],
+  ['search', /^(?:search|Vk-Search|ft_\w+|scdtype00|trietype0|numericdx)$/],
+  ['bloom', /^(?:bloom|bloomfltr|MBbloom..|(?:CMSk|TopK|TDIS)-TYPE)$/],
+  ['timeseries', /^(?:timeseries|TSDB-TYPE)$/],
+  ['vectorset', /^vectorset$/],
+  ['graph', /^graph(?:data|meta)?$/],
+];
+
+export const FAMILY_NAMES = FAMILIES.map(([word]) => word);
+
+export const familyOf = (name: string): string | undefined => FAMILIES.find(([, names]) => names.test(name))?.[0];
+
+/** Whether it is a record or a command that defines search indexes. */
+export function isIndexData({ name, madeBy }: ModuleType): boolean {
+  return madeBy
+    ? name === 'search' && !/^_?FT\.(?:SUG|DICT)/.test(madeBy)
+    : name === 'ft_index0' || name === 'Vk-Search';
+}
+
+/** Whether it is one that the modules of Redis Stack save when they have nothing: no item, or a count of 0. */
+export function isEmptyAux({ name, items }: ModuleAux): boolean {
+  const isNothing = items.length === 0 || (items.length === 1 && items[0].value === 0);
+  return isNothing && (name === 'ft_index0' || name === 'scdtype00' || name === 'graphdata');
 }

@@ -24,7 +24,7 @@ export type KeyType = (typeof KEY_TYPES)[number];
 export interface ModuleType {
   name: string;
   version: number;
-  /** For a key that a log made, which has its module's name and the version -1: the name of its first command. */
+  /** What a log makes has the name of its module and the version -1, and this is the name of its first command. */
   madeBy?: string;
 }
 

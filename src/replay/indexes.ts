@@ -4,6 +4,7 @@ import { makeCommand } from '../formats/aof/command-table.js';
 import type { SearchIndex } from '../formats/modules/format.js';
 import { indexesIn } from '../formats/modules/search/indexes.js';
 import { Command } from '../model/command.js';
+import type { ModuleType } from '../model/key.js';
 import { OutlineRelay } from '../model/relay.js';
 import type { ModuleAux, Sink } from '../model/sink.js';
 
@@ -12,6 +13,9 @@ export class IndexCommand extends Command {}
 
 /** Every spelling in which the modules log these: `FT.CREATE`, `FT._CREATEIFNX`, `_FT._CREATEIFNX`… */
 const VERB = /^_?FT\._?(CREATE|ALTER|DROP|ALIASADD|ALIASUPDATE|ALIASDEL|SYNUPDATE)(?:INDEX)?(?:IFN?X)?$/;
+
+export const cannotRead = ({ name, version }: ModuleType): string =>
+  `The indexes in ${name}, version ${version}, cannot be read, so their FT.CREATE is not given.`;
 
 /** Takes out what defines an index, and passes on the rest. */
 export class IndexCollector extends OutlineRelay {
@@ -27,7 +31,7 @@ export class IndexCollector extends OutlineRelay {
 
   override moduleAux(aux: ModuleAux): void {
     const indexes = indexesIn(aux);
-    if (!indexes) this.onNote?.(`The indexes in ${aux.name}, version ${aux.version}, cannot be read and are left out.`);
+    if (!indexes) this.onNote?.(cannotRead(aux));
     if (indexes?.length) this.indexes.push(...indexes);
     else this.next.moduleAux(aux);
   }

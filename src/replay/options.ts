@@ -3,6 +3,7 @@ import type { DisputeKind } from '../engine/result.js';
 import type { JobOptions } from '../io/job.js';
 import type { Input } from '../load/input/input.js';
 import type { Finding } from '../model/finding.js';
+import type { ModuleType } from '../model/key.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import type { KeySelection } from './key-filter.js';
@@ -61,6 +62,8 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
   observer?: Sink;
   /** Give a JSON document that one JSON.SET has made as a snapshot would store it, and not as that command. */
   storesDocuments?: boolean;
+  /** The modules whose data the caller leaves out, so that what their commands do to it need not be known. */
+  isDropped?: (module: ModuleType) => boolean;
   /** For a job that reads one input several times, with the same options. */
   cache?: ReplayCache;
 }

@@ -119,6 +119,7 @@ export class Replay {
         budget,
         databases: options.settings?.databases,
         storesDocuments: options.storesDocuments,
+        isDropped: options.isDropped,
         touched,
         partition,
         commandLimit,

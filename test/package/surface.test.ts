@@ -28,7 +28,7 @@ const FLAGS = {
   truncate: `${OUTPUT} in-place keep-old allow-loss max-loss json config`,
   salvage: `${OUTPUT} with keep-partial allow-loss json config`,
   compact: `${REWRITE} with if-needed min-size percentage base-size`,
-  convert: `${REWRITE} ${FILTERS} drop-modules drop-functions on-conflict with`,
+  convert: `${REWRITE} ${FILTERS} drop-modules drop-module drop-functions on-conflict with`,
   backup: `compress keep-hourly keep-daily dry-run allow-torn-tail now json config ${POLICY}`,
   'check-aof': 'fix truncate-to-timestamp',
   'check-rdb': 'stats format output',
@@ -44,7 +44,7 @@ test('the exports', () => {
 
 test("the library's options", () => {
   expect([...new Set(Object.keys(OPTIONS).flatMap((name) => [...checksOf(name).keys()]))].sort()).toEqual(
-    words(`allowLoss allowTornTail baseSize baseline command compress config db depth dropFunctions dropModules dryRun exclude
+    words(`allowLoss allowTornTail baseSize baseline command compress config db depth dropFunctions dropModule dropModules dryRun exclude
       expiryTolerance format html ifNeeded ignoreExpiry inPlace indexes keepDaily keepExpired keepHourly keepPartial key limit
       maxAge maxLoss maxMemory maxShrink minKeys minSize now onConflict onNote onProgress output overwrite patch
       percentage replay requireChecksum requireKey separator signal skipCommand skipExpired skipOffset slots strict

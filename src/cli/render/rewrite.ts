@@ -3,6 +3,7 @@
 import { grouped, plural, printable } from '../../bytes/text.js';
 import { formatSize } from '../../bytes/units.js';
 import type { CommandNote } from '../../replay/options.js';
+import { listIndexes } from '../../write/rewrite/dropped-indexes.js';
 import { listSubjects } from '../../write/rewrite/losses.js';
 import type { RewriteReport } from '../../write/rewrite/options.js';
 import { describeUnjudged, KIND_NAMES, renderFindings } from './findings.js';
@@ -61,7 +62,7 @@ export function renderRewrite(
   remarks: readonly string[],
   columns: number,
 ): string[] {
-  const { outcome, output, format, target, losses, unjudged } = report;
+  const { outcome, output, format, target, losses, droppedIndexes, unjudged } = report;
   const isPlan = outcome === 'planned';
   const say = (text: string): string[] => paragraph(printable(text), columns, '  ');
   const what = `a ${KIND_NAMES[format]}${target ? ` for ${target}` : ''}`;
@@ -88,6 +89,13 @@ export function renderRewrite(
         `  ${style.red.bold('Lost')} ${loss.description} (${grouped(loss.count)}):`,
         ...listSubjects(loss).map((line) => `    ${line}`),
       );
+  }
+  if (droppedIndexes) {
+    const count = plural(droppedIndexes.length, 'search index', 'search indexes');
+    lines.push(
+      `  Dropped ${count}. To build anew from the keys, run on the server:`,
+      ...listIndexes(droppedIndexes).map((line) => `    ${line}`),
+    );
   }
   const lateWrites = renderFindings(
     report.warnings.filter(({ code }) => code === 'side-copy-grown'),

@@ -5,6 +5,7 @@
  *
  * All of this leans on one fact: a module logs a command only if it succeeded.
  */
+import { modulesIn } from '../../formats/aof/command-content.js';
 import type { Command } from '../../model/command.js';
 import type { Call } from '../call.js';
 import type { Database } from '../database.js';
@@ -89,8 +90,10 @@ export function applyModuleCommand(call: Call): Result {
   const { command, keyspace, database } = call;
   if (command.spec.keys === undefined) return UNKNOWN_KEYS;
   const indexes = keyIndexes(command);
-  if (indexes.length === 0) return keepKeyless(keyspace, command);
-  const parts = byKey(command, indexes);
+  const isDropped = call.isDropped !== undefined && modulesIn(command).every(call.isDropped);
+  if (indexes.length === 0) return keepKeyless(keyspace, command, isDropped);
+  // Of a command that joins keys, only the first can be a new key.
+  const parts = byKey(command, indexes) ?? (isDropped ? [command] : undefined);
   if (!parts) return SEVERAL_KEYS;
   for (const part of parts) {
     const refusal = obstacle(database, part);

@@ -13,8 +13,8 @@ function keepsDocuments(drop: Command, earlier: readonly Command[]): boolean {
   return drop.spec.name.includes('DROPINDEX') && drop.count === 2 && !isTemporary;
 }
 
-export function keepKeyless({ keylessCommands }: Keyspace, command: Command): Result {
-  if (command.hasWord('SKIPINITIALSCAN', 2)) return DEPENDS_ON_ORDER;
+export function keepKeyless({ keylessCommands }: Keyspace, command: Command, isDropped: boolean): Result {
+  if (!isDropped && command.hasWord('SKIPINITIALSCAN', 2)) return DEPENDS_ON_ORDER;
   if (command.spec.name.includes('DROP') && !keepsDocuments(command, keylessCommands)) return DELETES_DOCUMENTS;
   keylessCommands.push(command.clone());
   return DONE;

@@ -18,7 +18,7 @@ export const isRestore = ({ spec }: Command): boolean => spec === RESTORE || spe
 /** The modules without which a server cannot run it. A module's own command goes by its family, and has no version. */
 export function modulesIn(command: Command): readonly ModuleType[] {
   const { module } = command.spec;
-  if (module !== undefined) return [{ name: module, version: -1 }];
+  if (module !== undefined) return [{ name: module, version: -1, madeBy: command.spec.name }];
   return isRestore(command) && command.count > 3 ? payloadModules(command.argument(3)) : NONE;
 }
 

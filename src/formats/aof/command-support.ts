@@ -179,7 +179,11 @@ export class RequirementFinder {
   }
 
   private learn({ id, name, since, module }: CommandSpec): Rule[] {
-    const own = (module && moduleRequirement({ name: module, version: -1 })) || { what: name, since, isFatal: true };
+    const own = (module && moduleRequirement({ name: module, version: -1, madeBy: name })) || {
+      what: name,
+      since,
+      isFatal: true,
+    };
     const all: Rule[] = [{ ...own, test: () => true }, ...(rules[id] ?? [])];
     const wanted = all.filter((rule) => this.isWanted(rule.since, rule.form));
     // The ids of modules' unknown commands differ from file to file.

@@ -14,6 +14,7 @@ import { makeCommand } from '../../formats/aof/command-table.js';
 import { withoutCas } from '../../formats/aof/vadd.js';
 import { CommandWriter } from '../../formats/aof/writer.js';
 import { Fit } from '../../formats/fit.js';
+import { familyOf } from '../../formats/module-support.js';
 import { copyRuleFor } from '../../formats/rdb/write/copy.js';
 import { hasStoredModuleValue } from '../../formats/rdb/write/module.js';
 import { RdbWriter } from '../../formats/rdb/write/snapshot.js';
@@ -95,7 +96,7 @@ export class DatasetWriter extends Fit {
   }
 
   override moduleAux(aux: ModuleAux): void {
-    if (this.format.snapshot && !this.isForeign(aux)) this.needs.modules.add(aux.name);
+    if (this.carries(aux)) this.needs.modules.add(aux.name);
     super.moduleAux(aux);
   }
 
@@ -199,8 +200,10 @@ export class DatasetWriter extends Fit {
     if (this.streams.tail) this.tailDigest.command(command);
     else {
       const message = `Only its module can run ${command.spec.name}, so a snapshot alone cannot hold the result.`;
+      const family = familyOf(command.spec.module ?? '');
+      const flag = family ? `--drop-module ${family}` : '--drop-modules';
       throw new RdbkitError('unsupported', message, {
-        remedy: 'Use --format hybrid or multipart, which keep the commands, or convert with --drop-modules.',
+        remedy: `Use --format hybrid or multipart, which keep the commands, or convert with ${flag}.`,
       });
     }
   }

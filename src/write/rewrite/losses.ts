@@ -45,6 +45,7 @@ export class LossError extends RdbkitError {
     readonly losses: readonly Loss[],
     holder: string,
     remedy: string,
+    indexes: readonly string[] = [],
   ) {
     const lines = losses
       .filter(({ isData }) => isData)
@@ -52,6 +53,8 @@ export class LossError extends RdbkitError {
         `  ${loss.description} (${grouped(loss.count)}):`,
         ...listSubjects(loss).map((line) => `    ${line}`),
       ]);
+    if (indexes.length > 0)
+      lines.push('  search indexes, which these commands make again:', ...indexes.map((line) => `    ${line}`));
     super('refused', [`Nothing was written, because ${holder} cannot hold:`, ...lines].join('\n'), { remedy });
   }
 }

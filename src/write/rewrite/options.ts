@@ -5,6 +5,7 @@ import type { LoadSettings, Server } from '../../model/server.js';
 import type { KeySelection } from '../../replay/key-filter.js';
 import type { CommandNote, ReplayOptions } from '../../replay/options.js';
 import type { ChangedInPlace, InPlaceOptions } from '../in-place.js';
+import type { DroppedIndex } from './dropped-indexes.js';
 import type { Loss } from './losses.js';
 
 export const LAYOUTS = ['aof', 'hybrid', 'multipart', 'rdb'] as const;
@@ -43,6 +44,8 @@ export const CONFLICT_RULES = ['fail', 'first', 'last'] as const;
 export interface TransformOptions extends KeySelection {
   /** Leave out module values, module data and module commands. */
   dropModules?: boolean;
+  /** The same for these modules alone. */
+  dropModule?: readonly string[];
   /** Leave out function libraries. */
   dropFunctions?: boolean;
   /** Which input wins a key or library that several have. The default, `fail`, refuses. */
@@ -72,6 +75,8 @@ export interface RewriteReport extends ChangedInPlace {
   copiedCommands: number;
   /** What the output does not carry. */
   losses: Loss[];
+  /** The search indexes among that, or among what was dropped as asked. Absent if there are none. */
+  droppedIndexes?: DroppedIndex[];
   /** What could not be judged about whether the target loads it. Absent if there is nothing. */
   unjudged?: string[];
   warnings: Finding[];

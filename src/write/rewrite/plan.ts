@@ -122,11 +122,11 @@ export class Plan {
   }
 
   /** The error for losses that no revision can avoid. */
-  refusal({ snapshot, limit }: BaseFormat, losses: readonly Loss[]): LossError {
+  refusal({ snapshot, limit }: BaseFormat, losses: readonly Loss[], indexes: readonly string[]): LossError {
     const holder = `${snapshot ? 'a snapshot' : 'commands'}${limit ? ` for ${formatServer(limit)}` : ''}`;
     const flags = [...(this.options.target ? ['--target'] : []), ...(snapshot ? [] : ['--format'])].join(' or ');
     const remedy = `Add --allow-loss to go on without them${flags && `, or choose another ${flags}`}.`;
-    return new LossError(losses, holder, remedy);
+    return new LossError(losses, holder, remedy, indexes);
   }
 
   /**

@@ -1,9 +1,10 @@
 /**
  * Writing a dataset anew: what `compact` and `convert` both do, once they have a plan (plan.ts).
  *
- *   readDataset ─► Drop… ─► Merge ─► LazyWriter ─► DatasetWriter ─► draft ─► ReadBack ─► commit
+ *   readDataset ─► IndexWatch ─► Drop… ─► Recode ─► Merge ─► LazyWriter ─► DatasetWriter ─► draft ─► ReadBack ─► commit
  */
 import path from 'node:path';
+import { plural } from '../../bytes/text.js';
 import { MANIFEST_SUFFIX } from '../../formats/aof/manifest.js';
 import { doubtAboutCommands } from '../../formats/unjudged.js';
 import { DEFAULT_FILES } from '../../load/input/directory.js';
@@ -18,12 +19,14 @@ import { Output } from '../output.js';
 import type { SideWord } from '../side-copies.js';
 import { partsOnDisk, prefixOf } from '../target.js';
 import { DatasetWriter, openStreams } from './dataset-writer.js';
-import { DropFunctions, DropModules } from './drop.js';
+import { DropFunctions, DropModules, droppedModules } from './drop.js';
+import { IndexWatch, listIndexes } from './dropped-indexes.js';
 import { LazyWriter } from './lazy-writer.js';
 import { Merge } from './merge.js';
 import type { RewriteOptions, RewriteReport, TransformOptions } from './options.js';
 import type { Plan } from './plan.js';
 import { type Expected, ReadBack } from './read-back.js';
+import { Recode } from './recode.js';
 import { judgeShard, refuseForeignLog } from './refusals.js';
 import { SourceServer } from './source-server.js';
 
@@ -72,6 +75,7 @@ export async function rewrite(
     // Among other inputs' keys, the rest of a log would no longer do what it did.
     atUnrunnable: plan.hasTail && inputs.length === 1 ? 'copy' : 'refuse',
     storesDocuments: !plan.hasTail,
+    isDropped: droppedModules(options),
     // A second attempt does not repeat the notes of the first.
     onNote: (note) => notes.size < notes.add(note).size && options.onNote?.(note),
   };
@@ -109,13 +113,15 @@ async function write(
   const sources = inputs.map((input) => new SourceServer(input));
   const lazy = new LazyWriter(() => new DatasetWriter(streams, plan.baseFormat(sources), readBack));
   const merge = inputs.length > 1 ? new Merge(lazy) : undefined;
-  const modules = options.dropModules ? new DropModules(merge ?? lazy) : undefined;
-  const functions = options.dropFunctions ? new DropFunctions(modules ?? merge ?? lazy) : undefined;
+  const recode = new Recode(merge ?? lazy, options);
+  const modules = options.isDropped && new DropModules(recode, options.isDropped);
+  const functions = options.dropFunctions ? new DropFunctions(modules ?? recode) : undefined;
+  const indexes = new IndexWatch(functions ?? modules ?? recode);
   const reports: DatasetReport[] = [];
   for (const [index, input] of inputs.entries()) {
     const observer = sources[index];
     merge?.nextInput();
-    reports.push(await readDataset(input, functions ?? modules ?? merge ?? lazy, { ...options, observer }));
+    reports.push(await readDataset(input, indexes, { ...options, observer }));
     if (!options.allowLoss) refuseForeignLog(reports[index], observer.writes, options);
   }
   merge?.finish((options.onConflict ?? 'fail') === 'fail');
@@ -126,7 +132,15 @@ async function write(
   const losses = writer.ledger.list().filter(({ kind }) => plan.isRealLoss(kind, sources, hadStreams));
   if (plan.revise(format, sources, losses)) return 'plan-revised';
   const losesData = losses.some(({ isData }) => isData);
-  if (losesData && !options.allowLoss) throw plan.refusal(format, losses);
+  const droppedIndexes = indexes.dropped(
+    (origin) => !options.isDropped?.(origin) && writer.carries(origin),
+    options.onNote,
+  );
+  if (losesData && !options.allowLoss) throw plan.refusal(format, losses, listIndexes(droppedIndexes));
+  if (recode.documents > 0)
+    options.onNote?.(`Rewrote ${plural(recode.documents, 'JSON document')} as text, which the target's module loads.`);
+  if (options.dropModule?.length && !modules?.hasDropped)
+    options.onNote?.(`Nothing was dropped: there is no data of ${options.dropModule.join(' or ')}.`);
 
   const [{ keys, counts, unrunnable, copiedCommands }] = reports;
   const unjudged = [
@@ -154,6 +168,7 @@ async function write(
     unrunnable,
     copiedCommands,
     losses,
+    droppedIndexes: droppedIndexes.length > 0 ? droppedIndexes : undefined,
     unjudged: unjudged.length > 0 ? unjudged : undefined,
     warnings: reports.flatMap((r) => r.warnings),
     after: writer.totals,

@@ -2,17 +2,10 @@
 import path from 'node:path';
 import { shellWord } from '../../../bytes/text.js';
 import { ABORTS_AT_CAS } from '../../../formats/aof/vadd.js';
+import { FAMILY_NAMES, familyOf } from '../../../formats/module-support.js';
 import { has } from '../../../formats/releases.js';
 import { type Evidence, mayStop, type Outcome, STARTS, stops } from './outcome.js';
 
-/** A word in the name of a module's file, and the names that its types and commands go by in `Counts.modules`. */
-const FAMILIES: [word: string, names: RegExp][] = [
-  ['json', /json/i],
-  ['bloom', /bloom|^(?:CMSk|TopK|TDIS)-TYPE$/],
-  ['timeseries', /^timeseries$|^TSDB-TYPE$/],
-  ['search', /search|^ft_|^scdtype|^trietype/i],
-  ['graph', /^graph/],
-];
 /** It comes with Redis 8. */
 const BUILT_IN = 'vectorset';
 
@@ -28,8 +21,6 @@ export function mayBeImage({ config, target, counts }: Evidence): boolean {
   const isNamed = /stack|bundle/i.test(path.basename(config.path));
   return isNamed || counts.modules.has(STACK_MARK) || (server !== undefined && has(server, 'bundled-modules'));
 }
-
-const familyOf = (name: string): string | undefined => FAMILIES.find(([, names]) => names.test(name))?.[0];
 
 /** With a target, the check of that has said it. */
 export function judgeCas({ config, counts, input, target }: Evidence): Outcome {
@@ -48,7 +39,7 @@ export function judgeModules(evidence: Evidence): Outcome {
   const place = { file: config.path, offset: 0 };
   const needed = `the module${lacking.length > 1 ? 's' : ''} ${lacking.join(', ')}`;
   const remedy = 'Add a loadmodule line for each, unless the server is given one on its command line.';
-  const unknown = files.filter((file) => !FAMILIES.some(([known]) => file.includes(known)));
+  const unknown = files.filter((file) => !FAMILY_NAMES.some((known) => file.includes(known)));
   if (unknown.length > 0) {
     return mayStop(
       place,

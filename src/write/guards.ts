@@ -7,7 +7,8 @@ import { RdbkitError } from '../model/error.js';
 import { type FileOnDisk, findUse, isSameFile, type Use } from './in-use.js';
 import { entriesOf, fellowParts, fileAt, filesOf, type Target } from './target.js';
 
-const STOP_SERVER = 'Stop that server first, or write the result elsewhere with -o.';
+/** It names no flag, since `repair` and `check-aof` cannot write elsewhere. */
+const STOP_SERVER = 'Stop that server first, or work on a copy of the data.';
 
 /** A script may hold the empty temporary file open that it asks us to fill. An idle server's log is empty too. */
 function isAtRisk({ file, isServer }: Use['holders'][number]): boolean {

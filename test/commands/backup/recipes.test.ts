@@ -47,6 +47,12 @@ async function restore(server, appendonly, copy) {
   return (await startServer({ dir: server.dir, appendonly })).digest();
 }
 
+test('the CI recipes install the Node that the package requires', () => {
+  const { engines } = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json')));
+  const named = fs.readFileSync(path.join(ROOT, 'docs/ci.md'), 'utf8').match(/(?<=node(?:-version: |:))\d+/g);
+  expect([...new Set(named)]).toEqual([engines.node.match(/\d+/)[0]]);
+});
+
 describeWithServer('after FLUSHALL', () => {
   describe.each(['no', 'yes'])('with appendonly %s', (appendonly) => {
     test('a plain backup within the hour warns, and keeps the copy that restores the data', async () => {

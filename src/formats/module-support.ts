@@ -56,8 +56,8 @@ export function needsRedisModule({ product }: Server, name: string): boolean {
 /** A module, by a word that the name of its file has too, and the names that its types and commands go by. */
 const FAMILIES: [word: string, names: RegExp][] = [
   ['json', /^(?:json|ReJSON-RL)$/],
-  ['search', /^(?:search|Vk-Search|ft_\w+|scdtype00|trietype0|numericdx)$/],
-  ['bloom', /^(?:bloom|bloomfltr|MBbloom..|(?:CMSk|TopK|TDIS)-TYPE)$/],
+  ['search', /^(?:search|Vk-Search|ft_\w+|scdtype00|trietype0|numericdx|dragonfly-search)$/],
+  ['bloom', /^(?:bloom|bloomfltr|MBbloom..|(?:CMSk|TopK|TDIS)-TYPE|dragonfly-(?:bloom|cuckoo|count-min|top-k))$/],
   ['timeseries', /^(?:timeseries|TSDB-TYPE)$/],
   ['vectorset', /^vectorset$/],
   ['graph', /^graph(?:data|meta)?$/],
@@ -71,7 +71,7 @@ export const familyOf = (name: string): string | undefined => FAMILIES.find(([, 
 export function isIndexData({ name, madeBy }: ModuleType): boolean {
   return madeBy
     ? name === 'search' && !/^_?FT\.(?:SUG|DICT)/.test(madeBy)
-    : name === 'ft_index0' || name === 'Vk-Search';
+    : name === 'ft_index0' || name === 'Vk-Search' || name === 'dragonfly-search';
 }
 
 /** Whether it is one that the modules of Redis Stack save when they have nothing: no item, or a count of 0. */

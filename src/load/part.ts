@@ -64,7 +64,7 @@ interface Reader<Outcome> {
 }
 
 const { ZSTD_BLOCK, LZ4_BLOCK, PIECE } = DRAGONFLY_OPCODE;
-const LARGEST_PADDING = 64 << 10;
+const PAGE_SIZE = 4096;
 const WRAPPERS = new Set<number | undefined>([ZSTD_BLOCK, LZ4_BLOCK, PIECE]);
 
 export class PartScan {
@@ -267,22 +267,15 @@ export class PartScan {
     if (isCapture) return;
     if (this.part.isLog) return this.readLog();
     if (next.length === 0) return;
-    if (this.result.snapshot?.fork === 'dragonfly') return this.readPadding();
+    // Dragonfly writes whole pages, and fills the last with whatever its buffer held.
+    const isPadded = this.result.snapshot?.fork === 'dragonfly';
+    if (isPadded && (await feed.peek(PAGE_SIZE)).length === (PAGE_SIZE - (offset % PAGE_SIZE)) % PAGE_SIZE) return;
     const hasCommands = opensRecord(next.toString('latin1'));
     const message = hasCommands
       ? 'Commands follow the checksum. A server runs them if it loads this file as its log, but not as its snapshot.'
       : `The checksum is followed by ${plural((await feed.finish()) - offset, 'byte')}, which a server ignores.`;
     this.report({ code: 'rdb-trailing-bytes', severity: 'warning', offset, message });
     if (hasCommands) await this.readLog();
-  }
-
-  /** Dragonfly fills its last page with zeros. Having no checksum, it cannot show any other ending to be its true one. */
-  private async readPadding(): Promise<void> {
-    const { offset } = this.feed.cursor;
-    const rest = await this.feed.peek(2 * LARGEST_PADDING);
-    if (rest.length <= LARGEST_PADDING && rest.every((byte) => byte === 0)) return;
-    const message = 'More than padding follows the end mark, so keys may be missing.';
-    this.report(errorAt(offset, 'rdb-bad-record', message));
   }
 
   private async readLog(): Promise<void> {

@@ -39,7 +39,8 @@ const BYPASS_SHARE = 1 / 8;
  * A server marks the snapshot that opens a log, so an unmarked one has commands only if someone joined two files. It
  * then ends as a command does. Compression hides the end, and `streamSnapshot` refuses such commands when it meets them.
  */
-function hasCommands({ isLog, content: { seekable } }: Part): boolean {
+function hasCommands({ isLog, isShard, content: { seekable } }: Part): boolean {
+  if (isShard) return false;
   return isLog || seekable?.read(Math.max(seekable.end - 2, 0), 2).toString('latin1') === '\r\n';
 }
 

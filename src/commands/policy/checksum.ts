@@ -16,5 +16,9 @@ export function judgeChecksum(parts: readonly PartReport[]): Breach[] {
     ];
   }
   const message = 'It was saved without a checksum, so a changed value would go unnoticed.';
-  return [breach('policy-no-checksum', message, 'Set "rdbchecksum yes" on the server.')];
+  const remedy =
+    first.snapshot.fork === 'dragonfly'
+      ? 'Leave out --require-checksum, since Dragonfly never writes one.'
+      : 'Set "rdbchecksum yes" on the server.';
+  return [breach('policy-no-checksum', message, remedy)];
 }

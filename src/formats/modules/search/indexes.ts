@@ -3,10 +3,11 @@
 import type { ModuleAux } from '../../../model/sink.js';
 import type { IndexFormat, SearchIndex } from '../format.js';
 import { ItemFeed } from '../item-feed.js';
+import { dragonflySearch } from './dragonfly.js';
 import { redisearch } from './redisearch.js';
 import { valkeySearch } from './valkey-search.js';
 
-const INDEX_FORMATS: readonly IndexFormat[] = [redisearch, valkeySearch];
+const INDEX_FORMATS: readonly IndexFormat[] = [redisearch, valkeySearch, dragonflySearch];
 
 /** The search indexes that a record defines: none for any other module's, and undefined if they cannot be read. */
 export function indexesIn({ name, version, items }: ModuleAux): SearchIndex[] | undefined {

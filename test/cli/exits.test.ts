@@ -175,14 +175,16 @@ describeIfAllowed(`${AS_STRANGER} true && lz4 --version`, 'root, setpriv and lz4
   });
 });
 
-describeWithProgram('zstd')('Zstandard data', () => {
+describeWithProgram('lz4')('LZ4 data', () => {
   test('is read on the first thread if the second cannot load', () => {
-    const dir = packageWith('dist/bundle', ...KERNELS(), 'node_modules/zstddec');
+    const dir = packageWith('dist/bundle', ...KERNELS(), 'node_modules/lz4js', 'node_modules/hash-wasm');
     fs.rmSync(path.join(dir, 'dist/bundle/worker.js'));
-    fs.writeFileSync(path.join(dir, 'a.zst'), run('zstd -c -1', largeLog()));
-    expect(shell('node bin/rdbkit.js check a.zst', dir)).toMatchObject({ status: 0, stderr: '' });
+    fs.writeFileSync(path.join(dir, 'a.lz4'), run('lz4 -c', largeLog()));
+    expect(shell('node bin/rdbkit.js check a.lz4', dir)).toMatchObject({ status: 0, stderr: '' });
   });
+});
 
+describeWithProgram('zstd')('Zstandard data', () => {
   test('stays sound when the process is paused for six seconds', async () => {
     const frame = run('zstd -c', resp(['SET', 'k', Buffer.alloc(1 << 20, 'pause')]));
     const child = spawn(process.execPath, [BIN, 'check', scratchFile('a.zst', bytes(Array(2000).fill(frame)))]);

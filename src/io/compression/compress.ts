@@ -10,7 +10,7 @@ export async function compressorFor(name: string, destination: Destination): Pro
     case 'LZ4':
       return (await import('./lz4.js')).lz4Compressor(destination);
     case 'Zstandard':
-      return (await import('./zstd-compress.js')).zstdCompressor(destination);
+      return (await import('./zstd.js')).zstdCompressor(destination);
     default:
       return { write: (chunk) => destination.write(chunk), end: async () => {} };
   }

@@ -15,7 +15,7 @@ async function* decode(
   const start = await input.peek(LARGE);
   if (start.length < LARGE) yield* decodeFrames(layer, input, new MemoryContent(start));
   // zlib has the thread pool.
-  else if (layer === 'gzip') yield* decodeFrames(layer, input, again);
+  else if (layer === 'gzip' || layer === 'Zstandard') yield* decodeFrames(layer, input, again);
   else yield* (await import('./task.js')).decodeAhead(layer, input);
 }
 

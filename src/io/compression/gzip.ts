@@ -6,13 +6,13 @@
  * node:zlib inflates, on the thread pool. The framing is read here because zlib discards the output of any call that
  * ends in an error, which would lose good bytes to a bad trailer.
  */
-import { once } from 'node:events';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import zlib from 'node:zlib';
 import type { Compressor, Destination } from '../byte-writer.js';
 import { ChunkReader } from '../chunk-reader.js';
 import { CHUNK_SIZE, type Content } from '../content.js';
 import { corrupt, cutShort, readExactly } from '../layer.js';
+import { zlibCompressor } from './zlib-compressor.js';
 
 const DEFLATE = 8;
 const FLAG = { HEADER_CRC: 2, EXTRA: 4, NAME: 8, COMMENT: 16, RESERVED: 0xe0 };
@@ -149,20 +149,5 @@ export async function* gzipMember(input: ChunkReader, again: Content | undefined
 
 /** The header holds no name and no time, so the same bytes give the same file. */
 export function gzipCompressor(destination: Destination): Compressor {
-  const stream = zlib.createGzip({ chunkSize: CHUNK_SIZE });
-  const output: Buffer[] = [];
-  stream.on('data', (chunk: Buffer) => output.push(chunk));
-  const passOn = async (): Promise<void> => {
-    for (const chunk of output.splice(0)) await destination.write(chunk);
-  };
-  return {
-    async write(chunk) {
-      await new Promise<void>((resolve, reject) => stream.write(chunk, (error) => (error ? reject(error) : resolve())));
-      await passOn();
-    },
-    async end() {
-      await once(stream.end(), 'end');
-      await passOn();
-    },
-  };
+  return zlibCompressor(zlib.createGzip({ chunkSize: CHUNK_SIZE }), destination);
 }

@@ -1,4 +1,4 @@
-/** XXH32 and XXH64 with the seed 0, the checksums of LZ4 and Zstandard frames, from hash-wasm. */
+/** XXH32 with the seed 0, the checksum of LZ4 frames, from hash-wasm. */
 import { createRequire } from 'node:module';
 import type { IHasher } from 'hash-wasm';
 import { webAssemblyError } from '../system-error.js';
@@ -9,16 +9,13 @@ export interface Xxh32 {
 }
 
 /** The package's main file holds twenty other hashes. */
-const library = (name: 'xxhash32' | 'xxhash64'): typeof import('hash-wasm') =>
-  createRequire(import.meta.url)(`hash-wasm/dist/${name}.umd.min.js`);
-
-export const createXxh64 = (): Promise<IHasher> => library('xxhash64').createXXHash64();
+const library = (): typeof import('hash-wasm') => createRequire(import.meta.url)('hash-wasm/dist/xxhash32.umd.min.js');
 
 let loading: Promise<IHasher> | undefined;
 
 /** Returns what starts a new hash. Each hasher is a WebAssembly memory, so all hashes take turns in one. */
 export async function loadXxh32(): Promise<() => Xxh32> {
-  loading ??= library('xxhash32')
+  loading ??= library()
     .createXXHash32()
     .catch((error) => {
       throw webAssemblyError(error);

@@ -5,17 +5,26 @@
  *   { u24 of size << 3, type << 1 and last | block }
  *   [the low 32 bits of the content's XXH64]
  *
- * libzstd decodes the blocks and verifies the checksum, in bounded time whatever they hold. The framing is read here
- * because libzstd discards the output of any call that ends in an error: it gets one block a call, and no content size.
+ * libzstd, through node:zlib, decodes the blocks and verifies the checksum. The framing is read here because
+ * libzstd discards the output of any call that ends in an error: it gets one block a call, and no content size.
  */
 
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import zlib from 'node:zlib';
 import { formatSize } from '../../bytes/units.js';
 import { RdbkitError } from '../../model/error.js';
+import type { Compressor, Destination } from '../byte-writer.js';
 import type { ChunkReader } from '../chunk-reader.js';
+import { CHUNK_SIZE } from '../content.js';
 import { corrupt, cutShort, MAGIC, readExactly } from '../layer.js';
-import { LARGEST_BLOCK, LARGEST_WINDOW, ZstdStream } from './libzstd.js';
+import { zlibCompressor } from './zlib-compressor.js';
 
-export const FLAG = { CHECKSUM: 4, RESERVED: 8, SINGLE_SEGMENT: 32 };
+const LARGEST_BLOCK = 128 << 10;
+/** As a power of two: the most that libzstd takes, and what `zstd --long=31` uses. */
+const LARGEST_WINDOW_LOG = 31;
+const LARGEST_WINDOW = 2 ** LARGEST_WINDOW_LOG;
+
+const FLAG = { CHECKSUM: 4, RESERVED: 8, SINGLE_SEGMENT: 32 };
 const BLOCK = { RAW: 0, REPEATED_BYTE: 1 };
 const UNPACK = 'Unpack it with zstd, and give or pipe in the result.';
 
@@ -50,6 +59,39 @@ function plainHeader({ window, hasChecksum }: Header): Buffer {
   return Buffer.of(...MAGIC.Zstandard, hasChecksum ? FLAG.CHECKSUM : 0, (exponent - 10) << 3);
 }
 
+/** The decoding of one frame. It must be closed. */
+class ZstdStream {
+  private readonly stream = zlib.createZstdDecompress({
+    chunkSize: CHUNK_SIZE,
+    params: { [zlib.constants.ZSTD_d_windowLogMax]: LARGEST_WINDOW_LOG },
+  });
+  private readonly output: Buffer[] = [];
+  private settle = (_error?: NodeJS.ErrnoException | null): void => {};
+
+  constructor() {
+    // After an error, the callback of the write is never called.
+    this.stream.on('data', (chunk: Buffer) => this.output.push(chunk)).on('error', (error) => this.settle(error));
+  }
+
+  /** Takes a header, a block or a checksum. Returns any content, or undefined if it is corrupt. */
+  async push(bytes: Buffer): Promise<Buffer[] | undefined> {
+    const error = await new Promise<NodeJS.ErrnoException | null | undefined>((resolve) => {
+      this.settle = resolve;
+      this.stream.write(bytes, resolve);
+    });
+    // The stream may still hold some output.
+    while (this.stream.read() !== null);
+    if (error?.code !== 'ZSTD_error_memory_allocation') return error ? undefined : this.output.splice(0);
+    throw new RdbkitError('limit', 'There is not enough memory for the window of the Zstandard data.', {
+      remedy: UNPACK,
+    });
+  }
+
+  close(): void {
+    this.stream.destroy();
+  }
+}
+
 async function* blocks(input: ChunkReader, header: Header, stream: ZstdStream): AsyncIterableIterator<Buffer> {
   const fault = (reason: string): Error => corrupt('Zstandard', input.offset, reason);
   let total = 0;
@@ -65,29 +107,52 @@ async function* blocks(input: ChunkReader, header: Header, stream: ZstdStream): 
       if (type === BLOCK.RAW) yield body;
       throw cutShort('Zstandard', input.offset, 'inside a block');
     }
-    const decoded = (length > 0 || type === BLOCK.RAW) && stream.push(start) && stream.push(body);
+    const decoded = (length > 0 || type === BLOCK.RAW) && (await stream.push(Buffer.concat([start, body])));
     // Only now can a block have reached further back than the decoder keeps.
     if (!decoded && Math.min(header.window, total) > LARGEST_WINDOW) {
-      const message = `The Zstandard data needs a window of ${formatSize(header.window)}; the limit is 1 GiB.`;
+      const message = `The Zstandard data needs a window of ${formatSize(header.window)}; the limit is 2 GiB.`;
       throw new RdbkitError('limit', message, { remedy: UNPACK });
     }
-    if (!decoded || decoded.length > header.window) throw fault('a block cannot be decoded');
-    total += decoded.length;
-    if (decoded.length > 0) yield decoded;
+    const size = decoded ? decoded.reduce((sum, { length }) => sum + length, 0) : 0;
+    if (!decoded || size > header.window) throw fault('a block cannot be decoded');
+    total += size;
+    yield* decoded;
   }
-  if (header.hasChecksum && !stream.push(await readExactly(input, 4, 'Zstandard', 'its checksum'))) {
+  if (header.hasChecksum && !(await stream.push(await readExactly(input, 4, 'Zstandard', 'its checksum')))) {
     throw fault('its checksum does not match');
   }
   if ((header.contentSize ?? total) !== total) throw fault('its stated size is wrong');
 }
 
+/** Has the next block decoded, on Node's thread pool, while the caller works on this one. */
+async function* oneAhead(chunks: AsyncIterator<Buffer>): AsyncIterableIterator<Buffer> {
+  let ahead = chunks.next();
+  try {
+    for (let step = await ahead; !step.done; step = await ahead) {
+      ahead = chunks.next();
+      // Its failure surfaces when it is awaited.
+      ahead.catch(() => {});
+      await nextTurn();
+      yield step.value;
+    }
+  } finally {
+    await Promise.allSettled([ahead]);
+  }
+}
+
 export async function* zstdFrame(input: ChunkReader): AsyncIterableIterator<Buffer> {
   const header = await readHeader(input);
-  const stream = await ZstdStream.open();
+  const stream = new ZstdStream();
   try {
-    stream.push(plainHeader(header));
-    yield* blocks(input, header, stream);
+    await stream.push(plainHeader(header));
+    yield* oneAhead(blocks(input, header, stream));
   } finally {
     stream.close();
   }
+}
+
+/** One frame, at libzstd's default level and with a checksum. */
+export function zstdCompressor(destination: Destination): Compressor {
+  const params = { [zlib.constants.ZSTD_c_checksumFlag]: 1 };
+  return zlibCompressor(zlib.createZstdCompress({ chunkSize: CHUNK_SIZE, params }), destination);
 }

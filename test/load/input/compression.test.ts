@@ -158,7 +158,6 @@ describeWithProgram('zstd')('Zstandard blocks', () => {
     const packed = run('zstd -c --long=27 --no-check', LOG);
     // The last byte of a block holds the mark from which its bits are read, and is never 0.
     const broken = bytes(packed.subarray(0, -1), 0);
-    // Windows that were not freed would pass the decoder's 2 GiB.
     for (let round = 0; round < 20; round++) {
       const { bytes, fault } = await unwrapped(broken);
       expect(fault.message).toContain('a block cannot be decoded');

@@ -57,7 +57,8 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
   const neighbours = hasNeighbours(input)
     ? await (await import('../load/neighbours.js')).reviewNeighbours(input, inspection, counts, reading)
     : [];
-  const evidence = { target, input, inspection, counts, signal };
+  const stopsTarget = targetCheck?.verdict(input, inspection).starts === false;
+  const evidence = { target, stopsTarget, input, inspection, counts, signal };
   const startup = config && (await (await import('../load/config/startup.js')).judgeStartup({ ...evidence, config }));
 
   const isAccepted = (finding: Finding): boolean =>

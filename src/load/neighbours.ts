@@ -24,6 +24,8 @@ interface NeighbourOptions extends JobOptions {
 
 const KEYS_SAMPLED = 1000;
 const LONGEST_NAME = 1024;
+/** In milliseconds. Files that were copied together have times that differ a little, in any order. */
+const CLEARLY_LATER = 1000;
 
 /** The names of a snapshot's first keys. */
 class KeySample extends Sink {
@@ -53,6 +55,29 @@ class HistorySearch extends Sink {
   }
 }
 
+/** Ends the scan once the log is known to have held every sampled key at some time, or if that cannot be told. */
+class NameSearch extends Sink {
+  constructor(private readonly unseen: Set<string>) {
+    super();
+  }
+
+  override keyEnd({ name }: Key): void {
+    if (name.length <= LONGEST_NAME) this.see(name.view().toString('latin1'));
+  }
+
+  override command(command: Command): void {
+    const { keys, kind } = command.spec;
+    if (!keys || kind === 'module' || /^(?:EVAL|FCALL)/.test(command.spec.name)) throw new EndScan();
+    keys(command, (index) => {
+      if (command.end(index) - command.start(index) <= LONGEST_NAME) this.see(command.latin1(index));
+    });
+  }
+
+  private see(name: string): void {
+    if (this.unseen.delete(name) && this.unseen.size === 0) throw new EndScan();
+  }
+}
+
 /**
  * Whether a rewrite made this log's beginning, so that a key which it lacks may have been deleted. A server begins a
  * single file without a snapshot, and a multi-part log with a snapshot that is numbered 1.
@@ -63,23 +88,50 @@ export function wasRewritten({ manifest }: Input, { parts }: Inspection): boolea
   return base !== undefined && (base.seq > 1 || (parts[0]?.commands ?? 0) > 0);
 }
 
+/** Whether the snapshot beside a log has keys that `search` does not account for in the log. Returns that snapshot. */
+async function snapshotWithOtherKeys(
+  input: Input,
+  search: new (names: Set<string>) => Sink,
+  savedAfter: number,
+  { signal, settings }: NeighbourOptions,
+): Promise<Input | undefined> {
+  // One that cannot be opened is no reason to withhold the verdict on the log.
+  const snapshot = await input.passedOver?.open().catch(unlessRefused);
+  if (!snapshot || lastWritten(snapshot) < savedAfter) return undefined;
+  const reading = { signal, settings, onFinding: () => {} };
+  const sample = new KeySample();
+  await scan(snapshot, sample, reading);
+  if (sample.names.size === 0) return undefined;
+  return (await scan(input, new search(sample.names), reading)).endedEarly ? undefined : snapshot;
+}
+
+/**
+ * A log that was turned off for a time, or a snapshot that was restored beside one. Had the server saved this snapshot
+ * while it kept the log, the log would name every key in it.
+ */
+async function findNewerSnapshot(input: Input, options: NeighbourOptions): Promise<Finding | undefined> {
+  const snapshot = await snapshotWithOtherKeys(input, NameSearch, lastWritten(input) + CLEARLY_LATER, options);
+  const { name: file, path: from } = snapshot?.parts[0] ?? {};
+  if (file === undefined || from === undefined) return undefined;
+  return {
+    code: 'config-ignores-data',
+    severity: 'warning',
+    file,
+    offset: 0,
+    message: `Under "appendonly yes" that server ignores ${file}, which is newer than its log and has keys that the log never held. Its next save overwrites it. If it is the data that you want, start with "appendonly no", and then run CONFIG SET appendonly yes.`,
+    remedy: `rdbkit diff ${shellWord(input.path)} ${shellWord(from)}`,
+  };
+}
+
 /**
  * A server that is restarted with `appendonly yes` begins an empty log, and never reads its snapshot again. A snapshot that
  * the server saved later is no such loss, and is told apart by its keys: the log wrote every one.
  */
 async function findLostSnapshot(input: Input, options: NeighbourOptions): Promise<Finding | undefined> {
-  const { passedOver } = input;
-  if (!passedOver) return undefined;
-  const reading = { signal: options.signal, settings: options.settings, onFinding: () => {} };
-  const sample = new KeySample();
-  // One that cannot be opened is no reason to withhold the verdict on the log.
-  const snapshot = await passedOver.open().catch(unlessRefused);
-  if (snapshot) await scan(snapshot, sample, reading);
-  if (sample.names.size === 0 || (await scan(input, new HistorySearch(sample.names), reading)).endedEarly)
-    return undefined;
-
-  const file = passedOver.name;
-  const from = snapshot?.parts[0].path;
+  const snapshot = await snapshotWithOtherKeys(input, HistorySearch, 0, options);
+  const file = input.passedOver?.name;
+  if (!snapshot || file === undefined) return undefined;
+  const from = snapshot.parts[0].path;
   return {
     code: 'aof-began-empty',
     severity: 'warning',
@@ -93,7 +145,7 @@ async function findLostSnapshot(input: Input, options: NeighbourOptions): Promis
   };
 }
 
-const unlessRefused = (error: unknown): undefined => {
+export const unlessRefused = (error: unknown): undefined => {
   if (error instanceof RdbkitError) return undefined;
   throw error;
 };
@@ -166,7 +218,9 @@ export async function reviewNeighbours(
   const beganEmpty = counts.keys === 0 && !wasRewritten(input, inspection);
   const mayHaveLost = input.passedOver?.isLog === false && hasLog && beganEmpty;
   const lost = mayHaveLost && isReadToEnd(inspection) ? await findLostSnapshot(input, options) : undefined;
-  return [lost, save].flatMap((finding) => finding ?? []);
+  const mayBeStale = options.serverFiles && input.passedOver?.isLog === false && counts.keys + counts.commands > 0;
+  const newer = !lost && mayBeStale && isSound ? await findNewerSnapshot(input, options) : undefined;
+  return [lost, newer, save].flatMap((finding) => finding ?? []);
 }
 
 /** Damage in front of the tail may hide the keys that are looked for. */

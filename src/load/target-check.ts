@@ -60,6 +60,7 @@ export class TargetCheck extends Relay {
   private readonly obstacles = new Map<string, Obstacle>();
   private readonly name: string;
   private readonly lacks = new RequirementFinder((since) => !hasReached(this.target, since));
+  private settled: TargetVerdict | undefined;
   private file = '';
   private readsHeader = true;
 
@@ -149,8 +150,13 @@ export class TargetCheck extends Relay {
     this.next.command(command);
   }
 
-  /** To be called once, with the result of the scan. */
-  verdict(input: Input, { parts, findings }: Inspection): TargetVerdict {
+  /** To be called with the result of the scan. */
+  verdict(input: Input, inspection: Inspection): TargetVerdict {
+    this.settled ??= this.settle(input, inspection);
+    return this.settled;
+  }
+
+  private settle(input: Input, { parts, findings }: Inspection): TargetVerdict {
     if (input.manifest) this.require(sinceOf('multipart'), 'a multi-part log', 0, input.manifest.name);
     for (const report of parts) this.judgePart(report);
     for (const { what, since, file, offset } of forkObstacles(parts)) {

@@ -1,6 +1,6 @@
 /** The whole answer to `--target`: what the scan found in its way, and what a replay shows of a log's commands. */
 import { grouped, plural, shellWord } from '../../bytes/text.js';
-import type { DisputeKind } from '../../engine/result.js';
+import { BAD_DATABASE, type DisputeKind } from '../../engine/result.js';
 import { has } from '../../formats/releases.js';
 import { doubtAboutCommands } from '../../formats/unjudged.js';
 import { rewriteCommand } from '../../load/advice.js';
@@ -21,6 +21,9 @@ const HARMS: Partial<Record<DisputeKind, [Finding['severity'], harm: string]>> =
   'kept-claim': ['warning', 'would drop the pending id of a deleted entry, which the server that wrote this kept'],
 };
 
+const MORE_DATABASES =
+  'Raise `databases` in the configuration to what the server that wrote the log had. For a cluster, first run `rdbkit compact` without --config.';
+
 function judgeReplay(input: Input, target: Server, { failedCommands, failures, disputes }: DatasetReport): Finding[] {
   const [name, path] = [formatServer(target), shellWord(input.path)];
   const code = 'target-cannot-load';
@@ -32,7 +35,7 @@ function judgeReplay(input: Input, target: Server, { failedCommands, failures, d
       file,
       offset,
       message,
-      remedy: `rdbkit log ${path}  # did Redis or Valkey write it?`,
+      remedy: reason === BAD_DATABASE.reason ? MORE_DATABASES : `rdbkit log ${path}  # did Redis or Valkey write it?`,
     };
   });
   const remedy = rewriteCommand('compact', input, `--target ${name}`);

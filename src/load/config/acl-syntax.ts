@@ -30,11 +30,18 @@ function faultIn(rule: string, target: Server | undefined): string | undefined {
 /** Throws BadDirective at the first rule that no known release accepts, or that the target does not. */
 export function checkRules(rules: readonly string[], target: Server | undefined): void {
   let isInSelector = false;
+  let hasAllKeys = false;
   for (const [index, rule] of rules.entries()) {
     const isTooNew = target && !has(target, 'function') && SINCE_7.test(rule);
     isInSelector ||= rule.startsWith('(');
-    const fault = isTooNew ? 'takes Redis 7.0' : isInSelector ? undefined : faultIn(rule, target);
+    let fault = isTooNew ? 'takes Redis 7.0' : isInSelector ? undefined : faultIn(rule, target);
+    if (!isInSelector) {
+      if (/^(?:~\*|allkeys)$/i.test(rule)) hasAllKeys = true;
+      else if (/^reset(?:keys)?$/i.test(rule)) hasAllKeys = false;
+      else if (hasAllKeys && /^[~%]/.test(rule)) fault = 'is a key pattern after one for all keys';
+    }
     if (fault) throw new BadDirective(`its rule number ${index + 1} ${fault}`, 'unknown');
     isInSelector &&= !rule.endsWith(')');
   }
+  if (isInSelector) throw new BadDirective('a parenthesis in its rules is not closed', 'unknown');
 }

@@ -59,6 +59,8 @@ export interface ServerConfig {
   /** Those of them that name a directory, and `logfile`. The paths are absolute. */
   moduleFiles: (Place & { path: string })[];
   logFile?: Place & { path: string };
+  /** `cluster-config-file`, if a line sets it. The path is absolute. */
+  nodesFile?: Place & { path: string };
   /** Redis 8.10's `preload-file`, which it loads instead of its own files. The path is absolute. */
   preload?: Place & { path: string };
   /** The `user default` line, and `aclfile`, whose path is absolute. */

@@ -158,6 +158,44 @@ export const ADDED: Record<string, DirectiveRow> = {
 /** The first releases that no longer have it. */
 export const REMOVED: Record<string, string> = { 'gopher-enabled': '7.0' };
 
+/** The `numbers` that may have a unit, as in `64mb`. The others are plain whole numbers. */
+export const SIZES = `active-defrag-ignore-bytes client-query-buffer-limit cluster-link-sendbuf-limit
+  cluster-slot-migration-handoff-max-lag-bytes hash-max-listpack-value hash-max-ziplist-value hll-sparse-max-bytes
+  maxmemory maxmemory-clients proto-max-bulk-len repl-backlog-size replica-full-sync-buffer-limit
+  slot-migration-max-failover-repl-bytes stream-node-max-bytes zset-max-listpack-value zset-max-ziplist-value`;
+
+/** The `numbers` whose range is not "0 or more", under the widest that any release allows. An end may be open. */
+export const RANGES: Record<string, string> = {
+  '..': `cluster-blacklist-ttl events-per-io-thread key-load-delay list-max-listpack-size list-max-ziplist-size
+    rdb-key-save-delay`,
+  '-1..': `commandlog-execution-slower-than commandlog-reply-larger-than commandlog-request-larger-than
+    slowlog-log-slower-than`,
+  '-1..1024': 'rdma-completion-vector',
+  '0..100': 'cluster-compatibility-sample-ratio maxmemory-eviction-tenacity',
+  '0..128': 'prefetch-batch-max-size',
+  '0..256': 'array-sparse-kmax array-sparse-kmin',
+  '0..1000': 'active-defrag-threshold-lower active-defrag-threshold-upper',
+  '0..65535': `cluster-announce-bus-port cluster-announce-client-port cluster-announce-client-tls-port
+    cluster-announce-port cluster-announce-tls-port cluster-port port rdma-port replica-announce-port
+    slave-announce-port tls-port`,
+  '0..100000': 'active-defrag-cycle-us',
+  '1..': `active-defrag-ignore-bytes active-defrag-max-scan-fields cluster-manual-failover-timeout
+    cluster-slot-migration-max-archived-tasks lookahead maxclients maxmemory-samples repl-backlog-size
+    repl-ping-replica-period repl-ping-slave-period repl-timeout slowlog-entry-max-string-len`,
+  '1..10': 'active-expire-effort',
+  '1..99': 'active-defrag-cycle-max active-defrag-cycle-min',
+  '1..100': 'cluster-message-gossip-perc',
+  '1..256': 'io-threads',
+  '1..1000': 'max-new-connections-per-cycle max-new-tls-connections-per-cycle',
+  '1..10000': 'stream-idmp-maxsize',
+  '1..86400': 'stream-idmp-duration',
+  '2..': 'slowlog-entry-max-argc',
+  '256..65536': 'array-slice-size',
+  '1024..': 'loading-process-events-interval-bytes',
+  '65536..16777216': 'rdma-rx-size',
+  '1048576..': 'client-query-buffer-limit proto-max-bulk-len',
+};
+
 /** The words that some of the `words` choose from, under the first releases that have them. */
 export const CHOICES: Record<string, Record<string, string>> = {
   'acl-pubsub-default': { '6.2': 'allchannels resetchannels' },
@@ -177,6 +215,7 @@ export const CHOICES: Record<string, Record<string, string>> = {
   'repl-diskless-load': { '6.0': 'disabled on-empty-db swapdb', '8.6': 'flushdb', '/8.1': 'flush-before-load' },
   'sanitize-dump-payload': { '6.2': 'no yes clients' },
   supervised: { '3.2': 'no auto systemd upstart' },
+  'syslog-facility': { '2.8': 'user local0 local1 local2 local3 local4 local5 local6 local7' },
   'tls-auth-clients': { '6.0': 'no yes optional' },
 };
 

@@ -63,3 +63,8 @@ export async function readLines(files: string[]): Promise<Line[]> {
   }
   return lines;
 }
+
+/** For a file that the server may well read although this user cannot. */
+export function linesIfReadable(file: string): Promise<Line[] | undefined> {
+  return readLines([file]).catch((error) => (error instanceof RdbkitError ? undefined : Promise.reject(error)));
+}

@@ -6,7 +6,7 @@
 import { existsSync } from 'node:fs';
 import path from 'node:path';
 import { quote } from '../../bytes/text.js';
-import { has } from '../../formats/releases.js';
+import { has, hasReached, parseSince } from '../../formats/releases.js';
 import { RdbkitError } from '../../model/error.js';
 import { DEFAULT_DATABASES, formatServer, type LoadSettings, type Server } from '../../model/server.js';
 import { checkRules } from './acl-syntax.js';
@@ -23,6 +23,8 @@ const MOST_INCLUDES = 1000;
 const MOST_PROBLEMS = 20;
 /** Modules name their settings `module.setting`, but for those that come with Redis 8. */
 const MODULE_SETTING = /^[\w-]+\.[\w.-]+$|^(?:search|ts|bf|cf|json|vset)-/;
+
+const REFUSES_EMPTY_NAME = parseSince('/9.0');
 
 type Directive = (values: string[], place: Place) => unknown;
 
@@ -41,6 +43,8 @@ class ConfigReader {
   private readonly forks = new Set<string>();
   private readonly reading = new Set<string>();
   private includes = 0;
+  /** The line that makes the server a replica. */
+  private primary: Place | undefined;
   private isDirAbsolute = false;
   /** The first `save` replaces the defaults. By a quirk of servers, so does every one that comes after an `include`. */
   private saveMode: 'first' | 'add' | 'replace' = 'first';
@@ -61,7 +65,11 @@ class ConfigReader {
     const { dir, aclFile, preload, logFile, modules, moduleFiles } = config;
     if (aclFile && this.users.size > 0)
       this.report(aclFile, new BadDirective('it cannot go with user lines'), 'aclfile');
-    for (const named of [aclFile, preload, logFile, ...moduleFiles])
+    if (this.primary && databases.isCluster) {
+      const kind = this.target ? 'invalid' : 'unknown';
+      this.report(this.primary, new BadDirective('it cannot go with "cluster-enabled yes"', kind), 'replicaof');
+    }
+    for (const named of [aclFile, preload, logFile, config.nodesFile, ...moduleFiles])
       if (named) named.path = path.resolve(dir, named.path);
     config.problems = config.problems.filter(({ kind }) => kind !== 'module' || modules.length === 0);
 
@@ -169,7 +177,17 @@ class ConfigReader {
       logfile: ([file], place) => {
         config.logFile = file ? { ...place, path: file } : undefined;
       },
-      dbfilename: set(config.files, 'dbFilename', value.fileName),
+      // An empty name is an old way to do without snapshots.
+      dbfilename: set(config.files, 'dbFilename', (values) =>
+        value.word(values) === '' && !(this.target && hasReached(this.target, REFUSES_EMPTY_NAME))
+          ? ''
+          : value.fileName(values),
+      ),
+      replicaof: (values, place) => this.follow(values, place),
+      slaveof: (values, place) => this.follow(values, place),
+      'cluster-config-file': ([file], place) => {
+        config.nodesFile = { ...place, path: file };
+      },
       appendonly: set(config.files, 'appendOnly', value.yesOrNo),
       appendfilename: set(config.files, 'appendFilename', value.fileName),
       appenddirname: set(config.files, 'appendDirname', value.fileName),
@@ -214,6 +232,11 @@ class ConfigReader {
     }
     await this.read(files);
     this.saveMode = 'replace';
+  }
+
+  private follow(values: string[], place: Place): void {
+    const [host = 'no'] = value.list(values);
+    this.primary = host.toLowerCase() === 'no' ? undefined : place;
   }
 
   private save(values: string[]): void {

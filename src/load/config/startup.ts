@@ -2,7 +2,7 @@
 
 import type { Finding } from '../../model/finding.js';
 import { judgeAccess } from './judge/access.js';
-import { judgeChoice, judgePlace, judgePreload } from './judge/choice.js';
+import { judgeChoice, judgeOtherLog, judgePlace, judgePreload } from './judge/choice.js';
 import { judgeDamage, judgeDisabledCommands } from './judge/damage.js';
 import { judgeForks } from './judge/forks.js';
 import { judgeLines } from './judge/lines.js';
@@ -42,13 +42,17 @@ async function judgeLoading(evidence: Evidence, damage: Outcome[]): Promise<Outc
     await judgeRelaxed(evidence),
   ];
   // Files that could not be read only seem empty.
-  if (!evidence.config.preload && damage.every(({ starts }) => starts)) outcomes.push(await judgeChoice(evidence));
-  return outcomes.some(isRefusal) ? outcomes : [...outcomes, await judgeTransactions(evidence)];
+  if (!evidence.config.preload && damage.every(({ starts }) => starts)) {
+    outcomes.push(await judgeChoice(evidence), await judgeOtherLog(evidence));
+  }
+  // What a server would do after starting is not said of one that does not start.
+  if (evidence.stopsTarget || outcomes.some(isRefusal)) return outcomes.filter(({ cutsOff }) => !cutsOff);
+  return [...outcomes, await judgeTransactions(evidence)];
 }
 
 export async function judgeStartup(evidence: Evidence): Promise<StartupJudgement> {
   const { config, input } = evidence;
-  const lines = [...judgeLines(evidence), ...judgeNamedFiles(evidence)];
+  const lines = [...judgeLines(evidence), ...(await judgeNamedFiles(evidence))];
   const place = judgePreload(evidence) ?? judgePlace(evidence);
   const damage = await judgeDamage(evidence);
   // A server that refuses a line gets no further, and what it would do next depends on how the line is corrected.

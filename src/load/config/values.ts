@@ -47,9 +47,12 @@ export function yesOrNo(values: string[]): boolean {
 }
 
 export function integer(values: string[], least: number, most = 2 ** 31 - 1): number {
-  const number = Number(matching(values, /^(?:0|-?[1-9]\d*)$/, 'a whole number'));
-  if (number < least || number > most) throw new BadDirective(`it must be from ${least} to ${most}`);
-  return number;
+  return within(Number(matching(values, /^(?:0|-?[1-9]\d*)$/, 'a whole number')), least, most);
+}
+
+export function within(number: number, least: number, most: number): number {
+  if (number >= least && number <= most) return number;
+  throw new BadDirective(`it must be ${most === Infinity ? `at least ${least}` : `from ${least} to ${most}`}`);
 }
 
 /** A server takes a unit without digits for 0. */
@@ -68,10 +71,14 @@ export function fileName(values: string[]): string {
   return matching([filePath(values)], /^[^/\\]+$/, 'a file name without a directory');
 }
 
+/** From 7.0 on, a list may be quoted as a whole. */
+export function list(values: string[]): string[] {
+  return values.length === 1 ? (splitWords(values[0]) ?? values) : values;
+}
+
 /** `900 1 300 10`, which may be quoted as a whole; `""` is none. */
 export function savePoints(values: string[]): SavePoint[] {
-  const words = values.length === 1 ? (splitWords(values[0]) ?? values) : values;
-  const numbers = words.map((text) => (/^\+?\d+$/.test(text) ? Number(text) : Number.NaN));
+  const numbers = list(values).map((text) => (/^\+?\d+$/.test(text) ? Number(text) : Number.NaN));
   const points = numbers.flatMap((seconds, at) => (at % 2 === 0 ? { seconds, changes: numbers[at + 1] } : []));
   if (points.every(({ seconds, changes }) => seconds >= 1 && changes >= 0)) return points;
   throw new BadDirective('it takes pairs of seconds and changes, or "" for none');

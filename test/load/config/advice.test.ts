@@ -84,6 +84,82 @@ describeWithServer('a cluster', () => {
     followAdvice(dir, ['--config', file]);
     expect(await keysAfterStart(file)).toBe('a');
   });
+
+  const NODE = `${'a'.repeat(40)} :0@0 myself,master - 0 0 0 connected\n`;
+
+  test.each([
+    ['whole', `${NODE}vars currentEpoch 0 lastVoteEpoch 0\n`, 'a'],
+    ['empty', '', 'a'],
+    ['cut in a node', NODE.slice(0, 50), undefined],
+    ['cut in its vars', `${NODE}vars currentEpoch`, undefined],
+  ])('is judged by a nodes.conf that is %s', async (_, nodes, keys) => {
+    const cluster = `cluster-enabled yes\nbind 127.0.0.1\ncluster-port ${await freePort()}`;
+    const { file, report } = await judged(HERE + cluster, { 'dump.rdb': SNAPSHOT, 'nodes.conf': nodes });
+    expect([report.server.starts, await keysAfterStart(file)]).toEqual([keys !== undefined, keys]);
+  });
+
+  test('cannot have a replicaof line', async () => {
+    const { report } = await judged(`${HERE}replicaof 127.0.0.1 0\ncluster-enabled yes`, { 'dump.rdb': SNAPSHOT });
+    expect(summary(report)).toMatch(/^error: .*Line 2 .*cannot go with/);
+  });
+
+  test('of Valkey 9 is told how to keep its other databases', async () => {
+    const files = { 'dump.rdb': TWO_DATABASES };
+    const { report } = await judged(`${HERE}cluster-enabled yes`, files, parseTarget('valkey-9.0'));
+    expect(summary(report)).toContain('raise cluster-databases');
+  });
+});
+
+describeWithReleases('redis-6.2', 'redis-7.2')('data beside the log that a server reads', () => {
+  const B = resp('SET b 1');
+  const age = (dir, name) => fs.utimesSync(path.join(dir, name), 1e9, 1e9);
+
+  test.each([
+    ['redis-6.2', { ...parts(A), 'appendonly.aof': '' }],
+    ['redis-7.2', { ...parts(''), 'appendonly.aof': A }],
+  ])('is not lost to an empty log of the other layout, on %s', async (name, files) => {
+    const { binary } = realRelease(name);
+    const { dir, file, report } = await judged(LOG, files, parseTarget(name));
+    expect([report.passed, await keysAfterStart(file, binary)]).toEqual([false, '']);
+    const flags = ['--config', file, '--target', name];
+    followAdvice(dir, flags);
+    if (name === 'redis-6.2') followAdvice(dir, flags);
+    expect(await keysAfterStart(file, binary)).toBe('a');
+  });
+
+  test.each([
+    ['redis-6.2', 'appendonly.aof', ['config-ignores-data']],
+    ['redis-6.2', 'appendonlydir/part0', []],
+    ['redis-7.2', 'appendonly.aof', []],
+    ['redis-7.2', 'appendonlydir/part0', ['config-ignores-data']],
+  ])('is a warning on %s only if it is the newer; %s is old', async (name, old, expected) => {
+    const target = parseTarget(name);
+    const { dir, config } = await configured(LOG, { ...parts(A), 'appendonly.aof': B }, target);
+    age(dir, old);
+    expect(codes(await check(dir, { config, target }))).toEqual(expected);
+  });
+
+  test.each([
+    ['a key that the log never held', [B], ['config-ignores-data']],
+    ['only keys of the log', [B, A], []],
+    ['what a script may have written', [resp('EVAL return 0')], []],
+  ])('is looked for in a newer snapshot with %s', async (_, commands, expected) => {
+    const log = Buffer.concat([snapshot('REDIS0009', key(0, 'c', str('1'))), ...commands]);
+    const { dir, config } = await configured(LOG, { 'appendonly.aof': log, 'dump.rdb': SNAPSHOT });
+    age(dir, 'appendonly.aof');
+    expect(codes(await check(dir, { config }))).toEqual(expected);
+  });
+});
+
+test('a MOVE to a database that the server lacks is not blamed on another product', async () => {
+  const { report } = await judged(LOG, parts([A, resp('MOVE a 20')]), parseTarget('redis-7.2'));
+  expect(report.findings).toMatchObject([{ severity: 'error', remedy: expect.stringContaining('Raise `databases`') }]);
+});
+
+test('no finding says that a server would start, if the target stops at the data', async () => {
+  const log = Buffer.concat([snapshot('REDIS0012'), resp('MULTI'), A, resp('EXEC'), A.subarray(0, 9)]);
+  const { report } = await judged(`${LOG}user default off`, { 'appendonly.aof': log }, parseTarget('redis-7.2'));
+  expect([report.server.starts, codes(report)]).toEqual([false, ['aof-torn-command', 'target-cannot-load']]);
 });
 
 describeWithServer('files where the server does not look', () => {
@@ -113,6 +189,14 @@ describeWithServer('files where the server does not look', () => {
     expect([named.server, codes(named)]).toEqual([{ starts: true, loads: null }, ['config-ignores-data']]);
     expect(summary(await check(dir, { config }))).toContain(`It does not look for ${name}`);
     expect(await keysAfterStart(file)).toBe('');
+  });
+
+  test("a hybrid log under the snapshot's name loses its commands, until it is renamed", async () => {
+    const log = Buffer.concat([SNAPSHOT, resp('SET b 1')]);
+    const { file, report } = await judged(HERE, { 'dump.rdb': log });
+    expect(report.findings.at(-1)).toMatchObject({ severity: 'error', remedy: expect.stringContaining('Rename it') });
+    expect(await keysAfterStart(file)).toBe('a');
+    expect(await keysAfterStart((await configured(LOG, { 'appendonly.aof': log })).file)).toBe('a b');
   });
 
   test("a compressed file under the server's own name stops it", async () => {

@@ -5,7 +5,7 @@ import path from 'node:path';
 import { expect, test } from 'vitest';
 import { formatWord } from '../../../src/formats/aof/split-args.js';
 import { has } from '../../../src/formats/releases.js';
-import { CHOICES } from '../../../src/load/config/directive-table.js';
+import { CHOICES, RANGES } from '../../../src/load/config/directive-table.js';
 import { DIRECTIVES, FORK_OF } from '../../../src/load/config/directives.js';
 import { readConfig } from '../../../src/load/config/read.js';
 import { scratchDir, scratchFile } from '../../support/files.js';
@@ -32,10 +32,41 @@ const SAMPLE_LINES = `include /dev/null
   loading-process-events-interval-bytes 1024
   min-io-threads-avoid-copy-reply 1
   cluster-link-sendbuf-limit 0`.split(/\n */);
+const DOUBTFUL_LINES = `maxmemory 50%
+  maxmemory -1
+  maxmemory-clients 5%
+  maxmemory-clients 101%
+  timeout -1
+  timeout ""
+  tcp-keepalive 060
+  unixsocketperm 0770
+  replicaof 127.0.0.1
+  replicaof 127.0.0.1 x
+  notify-keyspace-events KEA
+  notify-keyspace-events yes
+  notify-keyspace-events K E A
+  client-output-buffer-limit replica 256mb 64mb
+  client-output-buffer-limit all 0 0 0
+  client-output-buffer-limit slave 1gb 64mb 60
+  oom-score-adj-values 1 2
+  dbfilename ""`.split(/\n */);
 /** It takes a module, which startup.test.ts stands in for. */
 const UNTRIED = ['loadmodule'];
 
 const nameIn = (line) => line.split(' ')[0];
+
+/** Every number with a unit, and just outside each end of its range. */
+function numberLines() {
+  const numbers = [...DIRECTIVES].filter(([, { form }]) => form === 'numbers').map(([name]) => name);
+  const outside = Object.entries(RANGES).flatMap(([range, names]) => {
+    const [least, most] = range.split('..');
+    const values = [least && Number(least) - 1, most && Number(most) + 1].filter((value) => value !== '');
+    return names.split(/\s+/).flatMap((name) => values.map((value) => `${name} ${value}`));
+  });
+  // Some releases take anything for these.
+  const lax = ['events-per-io-thread', 'unixsocketperm'];
+  return [...numbers.filter((name) => !lax.includes(name)).map((name) => `${name} 2mb`), ...outside];
+}
 
 /** A line for each directive that a release lists or the table has, and for each choice; and each release's list. */
 async function gatherLines() {
@@ -55,7 +86,12 @@ async function gatherLines() {
     [...Object.values(rows).join(' ').split(' '), 'nonsense'].map((choice) => `${name} ${choice}`),
   );
   const foreign = [...FORK_OF.keys()].slice(-8).map((name) => `${name} 1`);
-  return { listed, lines: [...new Set([...lines.values(), ...choices, ...foreign, 'unheard-of 1'])] };
+  return {
+    listed,
+    lines: [
+      ...new Set([...lines.values(), ...choices, ...foreign, ...numberLines(), ...DOUBTFUL_LINES, 'unheard-of 1']),
+    ],
+  };
 }
 
 /**

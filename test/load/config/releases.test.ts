@@ -42,6 +42,12 @@ describeEachRelease('a configuration', (release) => {
       { 'appendonly.aof': bytes(resp('SET a 1'), 0, 0) },
       'a',
     ],
+    ['a key pattern after all keys', 'user x on allkeys ~a', DUMP, 'a'],
+    ['an open selector', 'user x on (+get', DUMP, 'a'],
+    ['a directory as its logfile', 'logfile "@"', DUMP, 'a'],
+    ['a comment in an ACL file', 'aclfile u.acl', { ...DUMP, 'u.acl': `# users\n${TESTER}` }, 'a'],
+    ['a bad rule in an ACL file', 'aclfile u.acl', { ...DUMP, 'u.acl': 'user x on secret\n' }, 'a'],
+    ['an ACL file from Windows', 'aclfile u.acl', { ...DUMP, 'u.acl': 'user x on ~*\r\n\r\n' }, 'a'],
     ['a multi-part log', LOG, parts(resp('SET a 1')), 'a'],
     ['a default user that is off', `${LOG}${TESTER}user default off`, TRANSACTION, 'a b c'],
     [

@@ -9,7 +9,8 @@ import { formatServer } from '../../../model/server.js';
 import { Sink } from '../../../model/sink.js';
 import { convertCommand } from '../../advice.js';
 import { type Input, isAbsent, lastWritten } from '../../input/input.js';
-import { wasRewritten } from '../../neighbours.js';
+import { withInput } from '../../input/open.js';
+import { unlessRefused, wasRewritten } from '../../neighbours.js';
 import { EndScan, scan } from '../../scan.js';
 import { nameOfPlace, type ServerConfig } from '../config.js';
 import { type Evidence, losesData, type Outcome, STARTS, stops, warns } from './outcome.js';
@@ -61,9 +62,11 @@ function judgeKind({ config: { files }, input, inspection }: Evidence): Outcome 
     const message = 'Under "appendonly yes" that server never reads a snapshot. Without its log it would start empty.';
     return unread(warns(place, message, FROM_SNAPSHOT));
   }
-  if (file === files.dbFilename && inspection.kind === 'aof') {
+  if (file === files.dbFilename) {
     const remedy = `Rename it ${files.appendFilename}, and set "appendonly yes".`;
-    return stops(place, 'That server would not start: its snapshot file holds a log.', remedy);
+    return inspection.kind === 'aof'
+      ? stops(place, 'That server would not start: its snapshot file holds a log.', remedy)
+      : losesData(place, 'That server would load the snapshot in this file, and ignore the commands after it.', remedy);
   }
   return unread(warns(place, 'Under "appendonly no" that server never reads a log.', TURN_LOG_ON));
 }
@@ -132,6 +135,30 @@ async function straysIn(dir: string): Promise<string[]> {
     .sort();
 }
 
+/** An upgrade, a way back or a restore can leave a single file beside a multi-part log. A server reads only one of them. */
+export async function judgeOtherLog({ config: { files }, input, counts, signal }: Evidence): Promise<Outcome> {
+  const single = path.join(input.path, files.appendFilename);
+  const partsDir = path.join(input.path, files.appendDirname);
+  const manifest = path.join(partsDir, files.appendFilename + MANIFEST_SUFFIX);
+  if (!files.appendOnly || !existsSync(single) || !existsSync(manifest)) return STARTS;
+  const isEmpty = counts.keys + counts.commands + counts.libraries.length === 0;
+  const [own, other] = input.manifest ? [partsDir, single] : [single, partsDir];
+  const isBetter = await withInput(
+    other,
+    { signal },
+    async (log) => (isEmpty || lastWritten(log) > lastWritten(input)) && holdsData(log, signal),
+  ).catch(unlessRefused);
+  if (!isBetter) return STARTS;
+
+  const [ownName, otherName] = [own, other].map((file) => path.basename(file));
+  const place = { file: otherName, offset: 0 };
+  const message = `That server would ignore the log ${otherName}: it reads only ${ownName}, which is ${isEmpty ? 'empty' : 'older'}.`;
+  const aside = `mv -n ${shellWord(own)} ${shellWord(`${own}.ignored`)}`;
+  if (isEmpty) return losesData(place, message, aside);
+  const choose = `Move ${ownName} aside if the other is the data that you want.`;
+  return warns(place, `${message} ${choose}`, `rdbkit diff ${shellWord(own)} ${shellWord(other)}`);
+}
+
 /** The file that the server would not read may be the one that holds the data. */
 export async function judgeChoice({ config, input, inspection, counts, signal }: Evidence): Promise<Outcome> {
   const { passedOver } = input;
@@ -156,7 +183,7 @@ export async function judgeChoice({ config, input, inspection, counts, signal }:
   }
   if (!isAbsent(input)) return STARTS;
   const { appendOnly, appendFilename, dbFilename } = config.files;
-  const file = appendOnly ? appendFilename : dbFilename;
+  const file = appendOnly ? appendFilename : dbFilename || 'snapshot';
   const remedy = 'Nothing, if the server is new. Otherwise look at its dir setting.';
   const message = `That server would start empty: it would find no ${file}.`;
   const strays = (await straysIn(input.path)).slice(0, 5).join(', ');

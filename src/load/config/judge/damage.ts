@@ -1,5 +1,6 @@
 /** What a server does about each fault in its files. */
 import { plural } from '../../../bytes/text.js';
+import { has } from '../../../formats/releases.js';
 import { type Finding, type FindingCode, isError, isUnsupported } from '../../../model/finding.js';
 import { isDamagedTail, rewriteCommand } from '../../advice.js';
 import type { PartReport } from '../../part.js';
@@ -48,12 +49,14 @@ function judgeCut(config: ServerConfig, finding: Finding, report: PartReport, st
 }
 
 /** What `convert --db 0` would leave out, since a cluster has no other. */
-function outsideCluster({ counts, inspection }: Evidence): string {
+function outsideCluster({ counts, inspection, target }: Evidence): string {
   const others = [...counts.databases.values()].filter(({ db }) => db > 0);
   const keys = others.slice(0, 5).map(({ db, keys }) => `${plural(keys, 'key')} in database ${db}`);
   const rest = others.length > 5 ? [`${plural(others.length - 5, 'more database')}`] : [];
   const writes = inspection.kind === 'rdb' ? [] : ['what the log writes to other databases'];
-  return ` Keeping only database 0 leaves out ${[...keys, ...rest, ...writes].join(', ')}.`;
+  const server = target ?? counts.writer;
+  const canKeep = server && has(server, 'cluster-databases') ? ' To keep it all, raise cluster-databases instead.' : '';
+  return ` Keeping only database 0 leaves out ${[...keys, ...rest, ...writes].join(', ')}.${canKeep}`;
 }
 
 function judgeDatabase(evidence: Evidence, finding: Finding, report: PartReport | undefined): Outcome {

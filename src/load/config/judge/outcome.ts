@@ -11,6 +11,8 @@ export interface Evidence {
   config: ServerConfig;
   /** The release, if the user named it. */
   target?: Server;
+  /** Whether that release stops at something in the data, whatever its configuration. */
+  stopsTarget?: boolean;
   input: Input;
   inspection: Inspection;
   counts: Counts;

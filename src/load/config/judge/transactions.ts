@@ -5,14 +5,13 @@
 import { plural } from '../../../bytes/text.js';
 import { has } from '../../../formats/releases.js';
 import type { Command } from '../../../model/command.js';
-import { RdbkitError } from '../../../model/error.js';
 import { formatServer, type Server } from '../../../model/server.js';
 import { Sink } from '../../../model/sink.js';
 import { rewriteCommand } from '../../advice.js';
 import { scan } from '../../scan.js';
 import { AclUser } from '../acl.js';
 import { nameOfPlace, type ServerConfig } from '../config.js';
-import { readLines } from '../includes.js';
+import { linesIfReadable } from '../includes.js';
 import { type Evidence, losesData, type Outcome, STARTS, warns } from './outcome.js';
 
 const AFFECTED = 'Valkey, or Redis from 7.0 to 8.4,';
@@ -55,9 +54,7 @@ async function findDefaultUser({
   aclFile,
 }: ServerConfig): Promise<{ line: string; user?: AclUser } | undefined> {
   if (!aclFile) return defaultUser && { line: nameOfPlace(defaultUser), user: new AclUser(defaultUser.rules) };
-  const lines = await readLines([aclFile.path]).catch((error) =>
-    error instanceof RdbkitError ? undefined : Promise.reject(error),
-  );
+  const lines = await linesIfReadable(aclFile.path);
   if (!lines) return { line: `${aclFile.path}, which cannot be read here,` };
   const found = lines.find(({ text }) => /^\s*user +default\s/.test(`${text}\n`));
   const text = Buffer.from(found?.text ?? '', 'latin1').toString();

@@ -1,13 +1,14 @@
 /** `stats`: where the memory goes. */
 import { fromText, grouped } from '../bytes/text.js';
-import type { Input, Source } from '../load/input/input.js';
-import { withInput } from '../load/input/open.js';
+import { type Input, jointKind, nameOf, type Sources, titleOf } from '../load/input/input.js';
+import { withShards } from '../load/input/open.js';
 import { verdictOf } from '../load/inspect.js';
 import { RdbkitError } from '../model/error.js';
 import { formatServer } from '../model/server.js';
 import type { Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
 import { KeyFilter } from '../replay/key-filter.js';
+import { inShard, readShards } from '../replay/shards.js';
 import { Breakdown, type BreakdownSettings } from '../report/stats/breakdown.js';
 import { LogActivity } from '../report/stats/log-activity.js';
 import { renderPage } from '../report/stats/page/page.js';
@@ -60,28 +61,42 @@ function plain<Value>(value: Value, unwanted?: string): Value {
   return JSON.parse(JSON.stringify(value, (name, member) => (name === unwanted ? undefined : member)));
 }
 
-async function gather(input: Input, options: Options<'stats'>, settings: BreakdownSettings): Promise<StatsReport> {
+async function gather(inputs: Input[], options: Options<'stats'>, settings: BreakdownSettings): Promise<StatsReport> {
   const { now, top } = settings;
   const breakdown = new Breakdown(settings);
   const { estimator } = breakdown;
   const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
-  const replayed = options.replay !== false || input.kind === 'rdb';
-  const read = replayed ? readDataset : readUnreplayed;
-  const reading = read(input, estimator, { ...options, now, observer, activity: 'measuring' });
-  const { kind, findings, size } = await readUpToDamage(input, reading);
+  const isReplayed = (input: Input): boolean => options.replay !== false || input.kind === 'rdb';
+  const { results, repeatedKeys } = await readShards(inputs, estimator, options, async (input, sink) => {
+    const read = isReplayed(input) ? readDataset : readUnreplayed;
+    const outcome = await readUpToDamage(
+      input,
+      read(input, sink, { ...options, now, observer, activity: 'measuring' }),
+    );
+    observer.endShard();
+    const row = { path: nameOf(input), kind: outcome.kind, verdict: verdictOf(outcome.findings) };
+    return { ...outcome, input, row: { ...row, ...breakdown.endShard() } };
+  });
+  const isOne = inputs.length === 1;
+  const kind = jointKind(results.map(({ kind }) => kind));
+  const findings = results.flatMap(({ input, findings }) => findings.map((one) => (isOne ? one : inShard(input, one))));
+  const size = results.reduce((sum, { size }) => sum + (size ?? Number.NaN), 0);
+  const replayed = inputs.every(isReplayed);
   const isLog = kind !== 'rdb' && kind !== 'unknown';
+  const unknown = isLog && replayed ? 'fileSize' : undefined;
   return plain({
-    path: input.path,
+    path: titleOf(inputs),
     kind,
     verdict: verdictOf(findings),
     findings,
-    size,
+    size: Number.isNaN(size) ? undefined : size,
     now,
     target: formatServer(estimator.server),
     targetAssumed: estimator.isServerAssumed,
-    usedMemory: isLog ? undefined : estimator.usedMemory,
-    ...plain(breakdown.report(), isLog && replayed ? 'fileSize' : undefined),
+    usedMemory: isLog || !isOne ? undefined : estimator.usedMemory,
+    ...plain(breakdown.report(), unknown),
     log: isLog ? { replayed, ...observer.report() } : undefined,
+    ...(!isOne && { shards: results.map(({ row }) => plain(row, unknown)), repeatedKeys }),
   });
 }
 
@@ -89,11 +104,11 @@ async function gather(input: Input, options: Options<'stats'>, settings: Breakdo
  * Says where a dataset's memory goes: by database, type, prefix, expiry and key, and for a log, what it writes.
  * Damage is a finding, not a rejection.
  */
-export async function stats(source: Source, options: Options<'stats'> = {}): Promise<StatsReport> {
+export async function stats(sources: Sources, options: Options<'stats'> = {}): Promise<StatsReport> {
   const settings = settingsOf(options);
-  return withInput(source, options, async (input) => {
-    const page = options.html === undefined ? undefined : await openReport(options.html, [input], options);
-    const report = await gather(input, options, settings);
+  return withShards(sources, options, async (inputs) => {
+    const page = options.html === undefined ? undefined : await openReport(options.html, inputs, options);
+    const report = await gather(inputs, options, settings);
     await page?.write(Buffer.from(await renderPage(report)));
     await page?.end();
     return report;

@@ -31,28 +31,35 @@ const CHECKSUMS = { valid: 'valid', wrong: 'WRONG', absent: 'none (saved without
 const counts = (entries: [string, number | undefined][]): string =>
   entries.map(([name, count = 0]) => `${name}\u00a0${grouped(count)}`).join(', ');
 
+const hasSnapshot = ({ header, shards = [] }: InfoReport): boolean => header !== undefined || shards.some(hasSnapshot);
+
 function facts(report: InfoReport, now: number): [name: string, value: string | undefined | false][] {
-  const { writer, createdAt, firstTime, lastTime, kind, server } = report;
+  const { createdAt, firstTime, lastTime, kind, server, shards } = report;
   const exists = !isNothing(report);
   const commands = Object.entries(report.commandsByName);
   const rest = commands.length > TOP_COMMANDS ? `, and ${commands.length - TOP_COMMANDS} more` : '';
+  const writers = (shards ?? [report]).flatMap(({ writer }) =>
+    writer ? `${WRITERS[writer.product]} ${writer.version}`.trim() : [],
+  );
   const isLog = kind !== 'rdb' && kind !== 'unknown';
   return [
     ['server', server && describeStartup(server)],
     ['at risk', server?.crashLoss.description],
-    ['kind', exists && KIND_NAMES[kind]],
+    ['kind', exists && [...new Set((shards ?? [report]).map((one) => KIND_NAMES[one.kind]))].join(', ')],
+    ['shards', shards && grouped(shards.length)],
     ['size', exists && formatSize(report.size) + (report.size < 1024 ? '' : ` (${plural(report.size, 'byte')})`)],
     ['format', report.header && `${report.header} (RDB version ${report.version})`],
-    ['writer', writer && `${WRITERS[writer.product]} ${writer.version}`.trim()],
+    ['writer', [...new Set(writers)].join(', ')],
     [
-      'created',
+      shards ? 'oldest' : 'created',
       createdAt !== undefined &&
         formatTime(createdAt) + (createdAt <= now ? ` (${formatDuration(now - createdAt)} ago)` : ''),
     ],
     ['checksum', report.checksum && CHECKSUMS[report.checksum]],
     [
       isLog ? 'base keys' : 'keys',
-      report.header && grouped(report.keys) + (report.keys > 0 ? `: ${counts(Object.entries(report.types))}` : ''),
+      hasSnapshot(report) &&
+        grouped(report.keys) + (report.keys > 0 ? `: ${counts(Object.entries(report.types))}` : ''),
     ],
     ['functions', report.functions.join(', ')],
     ['modules', report.modules.join(', ')],
@@ -88,9 +95,23 @@ function section(heading: string[], rows: string[][], align: string): string[] {
   return rows.length === 0 ? [] : ['', ...table([heading.map((text) => style.bold(text)), ...rows], align, '  ')];
 }
 
+/** The path goes last, where a long one can run on without breaking the columns. */
+function renderShards({ kind, shards = [] }: InfoReport): string[] {
+  const isLog = kind !== 'rdb';
+  const rows = shards.map(({ path, size, keys, commands, createdAt, verdict }) => [
+    formatSize(size),
+    grouped(keys),
+    ...(isLog ? [grouped(commands)] : []),
+    createdAt === undefined ? '-' : formatTime(createdAt),
+    printable(path) + (verdict === 'sound' ? '' : ` (${renderVerdict(verdict)})`),
+  ]);
+  const counts = isLog ? ['base keys', 'commands'] : ['keys'];
+  return section(['size', ...counts, 'created', 'shard'], rows, 'r'.repeat(1 + counts.length));
+}
+
 function render(report: InfoReport, columns: number, now: number): string[] {
   const databaseColumns = (['keys', 'expiring', 'expired', 'commands'] as const).filter((name) =>
-    name === 'commands' ? report.kind !== 'rdb' : report.header,
+    name === 'commands' ? report.kind !== 'rdb' : hasSnapshot(report),
   );
   const databases = report.databases.map((database) => [
     String(database.db),
@@ -102,31 +123,31 @@ function render(report: InfoReport, columns: number, now: number): string[] {
     snapshotSize > 0 ? formatSize(snapshotSize) : '-',
     grouped(commands),
   ]);
+  const hasParts = parts.length > 1 || report.kind === 'hybrid' || report.kind === 'multipart';
   return [
     `${printable(report.path)}: ${isNothing(report) ? 'nothing to load' : renderVerdict(report.verdict)}`,
     '',
     ...renderFacts(facts(report, now), columns),
     ...section(['db', ...databaseColumns], databases, 'rrrrr'),
-    ...section(
-      ['part', 'size', 'snapshot', 'commands'],
-      parts.length > 1 || report.kind === 'hybrid' || report.kind === 'multipart' ? parts : [],
-      'lrrr',
-    ),
+    ...(report.shards
+      ? renderShards(report)
+      : section(['part', 'size', 'snapshot', 'commands'], hasParts ? parts : [], 'lrrr')),
     ...(report.sideCopies ? ['', ...renderSideCopies(report.sideCopies)] : []),
     ...renderFindings(report.findings, columns),
   ];
 }
 
 export const command = defineCommand('info', {
-  operands: ['path'],
+  operands: ['path..'],
   summary: 'Show what it is, who wrote it and what it holds',
   examples: [
     ['info dump.rdb', 'Version, writer, age, and keys by database and type'],
+    ['info shards/*.rdb', 'Totals for a cluster, and a row for each shard'],
     ['info --config /etc/redis/redis.conf', 'What that server would load, and what a crash can lose'],
   ],
-  async run([path], options, terminal) {
+  async run(paths, options, terminal) {
     const { now = Date.now(), json, config } = options;
-    const report = advisedWithConfig(await info(path, { ...options, now }), config);
+    const report = advisedWithConfig(await info(paths, { ...options, now }), config);
     await terminal.report(report, json, () => render(report, terminal.columns, now));
     return EXIT_BY_VERDICT[report.verdict];
   },

@@ -15,6 +15,7 @@ import {
   NO_TIMELINE,
   prefixSection,
   type Section,
+  shardSection,
   typeSection,
 } from '../../report/stats/sections.js';
 import { advisedWithConfig, defineCommand, EXIT_BY_VERDICT } from '../command.js';
@@ -97,8 +98,11 @@ function renderTimeline({ timeline }: LogStats, width: number): string[] {
 }
 
 function renderSummary(report: StatsReport, width: number): string[] {
-  const { kind, size, keys, log, usedMemory } = report;
-  const facts = [KIND_NAMES[kind], ...(size === undefined ? [] : [formatSize(size)])];
+  const { kind, size, keys, log, usedMemory, shards } = report;
+  const facts = [
+    shards ? plural(shards.length, 'shard') : KIND_NAMES[kind],
+    ...(size === undefined ? [] : [formatSize(size)]),
+  ];
   if (knowsKeys(report)) facts.push(plural(keys, 'key'));
   if (log) facts.push(plural(log.commands, 'command'));
   const used = usedMemory === undefined ? '' : style.dim(` (its writer used ${formatSize(usedMemory)} in all)`);
@@ -119,7 +123,7 @@ export function renderStats(report: StatsReport, top: number, width: number): st
   const lists = [...keySections(report), ...(report.log ? logSections(report.log) : [])];
   return [
     ...renderSummary(report, width),
-    ...renderSections(groups, width),
+    ...renderSections([shardSection(report), ...groups], width),
     ...lists.flatMap((list) => renderSections([cut(list)], width)),
     ...(report.log?.commands ? renderTimeline(report.log, width) : []),
     ...renderFindings(report.findings, width),
@@ -127,17 +131,18 @@ export function renderStats(report: StatsReport, top: number, width: number): st
 }
 
 export const command = defineCommand('stats', {
-  operands: ['path'],
+  operands: ['path..'],
   summary: 'Show where the memory goes: keys, prefixes, types, expiries',
   examples: [
     ['stats dump.rdb', 'Memory by type, prefix and key'],
     ['stats dump.rdb --html stats.html', 'The same as a page, with a treemap'],
     ['stats dump.rdb --target valkey-9.1', 'What it would take in another server'],
+    ['stats shards/*.rdb', 'A whole cluster, with a row for each shard'],
     ['stats appendonlydir --no-replay', 'Which commands and keys fill a log'],
   ],
-  async run([path], options, terminal) {
+  async run(paths, options, terminal) {
     const { top = TOP_IN_TERMINAL, json, config } = options;
-    const report = advisedWithConfig(await stats(path, options), config);
+    const report = advisedWithConfig(await stats(paths, options), config);
     await terminal.report(report, json, () => renderStats(report, top, terminal.columns));
     return EXIT_BY_VERDICT[report.verdict];
   },

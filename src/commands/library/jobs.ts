@@ -1,5 +1,5 @@
 /** One function for each job. None prints or exits; each rejects with an RdbkitError, or with the signal's reason. */
-import type { Source } from '../../load/input/input.js';
+import type { Source, Sources } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Given } from '../../options.js';
 import type { StatsReport } from '../../report/stats/report.js';
@@ -49,8 +49,8 @@ export async function repair(source: Source, options: RepairOptions = {}): Promi
   });
 }
 
-/** Describes the input. Damage is a finding, reported with what could be read. */
-export async function info(source: Source, options: InfoOptions = {}): Promise<infoJob.InfoReport> {
+/** Describes the input, or several shards together. Damage is a finding, reported with what could be read. */
+export async function info(source: Sources, options: InfoOptions = {}): Promise<infoJob.InfoReport> {
   return infoJob.info(source, await acceptOptions('info', options));
 }
 
@@ -69,7 +69,7 @@ export async function* log(source: Source, options: LogOptions = {}): AsyncGener
 }
 
 /** Estimates where a server's memory would go. */
-export async function stats(source: Source, options: StatsOptions = {}): Promise<StatsReport> {
+export async function stats(source: Sources, options: StatsOptions = {}): Promise<StatsReport> {
   return statsJob.stats(source, await acceptOptions('stats', options));
 }
 

@@ -1,17 +1,17 @@
-/** A tar archive as a tree, and the directory in it that holds the data. */
+/** A tar archive as a tree, and the directories in it that hold the data. */
 import path from 'node:path';
 import type { Content, LayerFault } from '../../io/content.js';
 import type { Resources } from '../../io/job.js';
 import { withHead } from '../../io/layer.js';
 import { readArchive } from '../../io/tar/archive.js';
 import { RdbkitError } from '../../model/error.js';
-import { ambiguous, type Choice, type DirectorySearch } from './directory.js';
+import { AmbiguityError, type Candidate, type Choice, type DirectorySearch } from './directory.js';
 import type { OpenFile } from './file.js';
 import { addLayer, unwrap } from './file.js';
 import { HEAD_SIZE } from './sniff.js';
 import type { Tree } from './tree.js';
 
-interface ArchiveTree {
+export interface ArchiveTree {
   tree: Tree;
   /** Its files, but for hidden ones such as those in which macOS keeps attributes. */
   files: string[];
@@ -76,8 +76,44 @@ export async function chooseAtAnyDepth({ tree, levels }: ArchiveTree, search: Di
       const choice = await search.choose(dir);
       if (choice.chosen ?? choice.passedOver) found.set(dir, choice);
     }
-    if (found.size > 1) throw ambiguous(tree, '.', [...found.keys()].sort());
+    if (found.size > 1) throw new AmbiguityError(tree, '.', [...found.keys()].sort());
     for (const choice of found.values()) return choice;
   }
   return { chosen: undefined, passedOver: undefined };
 }
+
+/**
+ * Every dataset in an archive that holds several, by its path there. A directory that has a choice is one of them, with
+ * all below it. Where files compete, each is one. `choose` and `chooseAmongAll` differ in whether compressed files count.
+ */
+export async function chooseShards(
+  { levels }: ArchiveTree,
+  choose: (dir: string) => Promise<Choice>,
+  chooseAmongAll: (dir: string) => Promise<Choice>,
+): Promise<[member: string, choice: Choice][]> {
+  const found = new Map<string, Choice>();
+  const isTaken = (dir: string): boolean => found.has(dir) || (dir !== '.' && isTaken(path.posix.dirname(dir)));
+  for (const dir of levels.flat()) {
+    if (isTaken(dir)) continue;
+    try {
+      const choice = await choose(dir);
+      if (choice.chosen) found.set(dir, choice);
+    } catch (error) {
+      if (!(error instanceof AmbiguityError)) throw error;
+      const wider = await chooseAmongAll(dir).catch((thrown: unknown) => thrown);
+      for (const name of (wider instanceof AmbiguityError ? wider : error).candidates) {
+        const file = path.posix.join(dir, name);
+        const kind = KINDS[path.extname(name)];
+        if (kind) found.set(file, { chosen: { file, kind }, passedOver: undefined });
+      }
+    }
+  }
+  return [...found].sort(([a], [b]) => a.localeCompare(b, 'en', { numeric: true }));
+}
+
+const KINDS: Partial<Record<string, Candidate['kind']>> = {
+  '.rdb': 'snapshot',
+  '.aof': 'log',
+  '.manifest': 'manifest',
+  '.dfs': 'shards',
+};

@@ -61,7 +61,8 @@ export class DirectorySearch {
     if (sets.length === 0) return choice;
     if (choice.chosen) return { ...choice, otherSets: sets };
     // Dragonfly puts the time in each name, and loads the latest.
-    if (new Set(sets.map((name) => name.replace(TIMESTAMP, '*'))).size > 1) throw ambiguous(this.tree, dir, sets);
+    if (new Set(sets.map((name) => name.replace(TIMESTAMP, '*'))).size > 1)
+      throw new AmbiguityError(this.tree, dir, sets);
     const file = path.join(dir, sets.pop() as string);
     return { chosen: { file, kind: 'shards' }, passedOver: undefined, otherSets: sets };
   }
@@ -103,7 +104,7 @@ export class DirectorySearch {
 
   /** The only candidate, or else the one with the usual name. */
   private pick(dir: string, candidates: string[], usual: string): string | undefined {
-    if (candidates.length > 1 && !candidates.includes(usual)) throw ambiguous(this.tree, dir, candidates);
+    if (candidates.length > 1 && !candidates.includes(usual)) throw new AmbiguityError(this.tree, dir, candidates);
     return candidates.length === 0 ? undefined : path.join(dir, candidates.length > 1 ? usual : candidates[0]);
   }
 
@@ -145,10 +146,16 @@ export class DirectorySearch {
   }
 }
 
-export function ambiguous(tree: Tree, dir: string, candidates: string[]): RdbkitError {
-  const remedy = tree.isOnDisk
-    ? `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}; \`rdbkit check\` takes many paths at once.`
-    : 'Unpack it with tar, and name one of them.';
-  const message = `${tree.describe(dir)} holds several candidates: ${candidates.slice(0, 5).join(', ')}.`;
-  return new RdbkitError('usage', message, { remedy });
+/** A directory holds several things that could be meant. */
+export class AmbiguityError extends RdbkitError {
+  constructor(
+    tree: Tree,
+    dir: string,
+    readonly candidates: readonly string[],
+  ) {
+    const remedy = tree.isOnDisk
+      ? `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}. If they are shards, name them all: check, info, stats, dump, log and convert take many paths.`
+      : 'Unpack it with tar, and name one of them.';
+    super('usage', `${tree.describe(dir)} holds several candidates: ${candidates.slice(0, 5).join(', ')}.`, { remedy });
+  }
 }

@@ -11,6 +11,9 @@ import type { Finding } from '../../model/finding.js';
 /** A path (`-` is standard input), bytes, or a Node or web stream of bytes. */
 export type Source = string | Uint8Array | AsyncIterable<Uint8Array>;
 
+/** One input, or the shards of one dataset. An archive may hold several. */
+export type Sources = Source | readonly Source[];
+
 export type InputKind = 'rdb' | 'aof' | 'hybrid' | 'multipart' | 'unknown';
 
 export interface Part {
@@ -51,6 +54,8 @@ export interface InputManifest {
 export interface Input {
   /** As the user gave it; `-` for bytes and streams. */
   readonly path: string;
+  /** For one of several shards in an archive: its path there. */
+  readonly member?: string;
   /** From the first bytes and the name. Reading can still show an `rdb` to be a `hybrid`. */
   readonly kind: InputKind;
   /** Those that exist. */
@@ -69,6 +74,20 @@ export interface Input {
   readonly resources: Resources;
 }
 
+/** What tells a shard from the others. */
+export const nameOf = ({ path, member }: Input): string => (member === undefined ? path : `${path}:${member}`);
+
+/** What a report on these inputs is headed by. */
+export function titleOf([first, ...others]: readonly Input[]): string {
+  const isOne = others.every(({ path, member }) => path === first.path && member !== undefined);
+  return isOne ? first.path : `${first.path} and ${others.length} more`;
+}
+
+/** The kind of a dataset whose shards are of these kinds: that of its first log, if it has one. */
+export const jointKind = (kinds: readonly InputKind[]): InputKind =>
+  kinds.find((kind) => kind !== 'rdb' && kind !== 'unknown') ?? (kinds.includes('rdb') ? 'rdb' : 'unknown');
+
+/** Whether it is a snapshot in Dragonfly's layout, whose shards are the parts of one input. */
 export const isSharded = ({ parts }: Input): boolean => parts.some(({ isShard }) => isShard);
 
 /** For a job that writes the input's own layout, or writes in its place. */

@@ -8,10 +8,12 @@ import { endingIn } from '../../io/layer.js';
 import { explained } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
 import { isError } from '../../model/finding.js';
-import { type Candidate, type Choice, DirectorySearch, type ServerFiles } from './directory.js';
+import type { ArchiveTree } from './archive.js';
+import { AmbiguityError, type Candidate, type Choice, DirectorySearch, type ServerFiles } from './directory.js';
 import { type FileOptions, innerName, type OpenFile, openFile, PRIVATE, unwrap } from './file.js';
-import type { Input, Source } from './input.js';
+import type { Input, Source, Sources } from './input.js';
 import { type InputFiles, openMultipart } from './multipart.js';
+import { AlikeNotes } from './notes.js';
 import { isManifest, isShard, isTar, kindOf, SUMMARY_SUFFIX } from './sniff.js';
 import { diskTree, type Tree, underPlainNames } from './tree.js';
 
@@ -33,6 +35,30 @@ export function withInput<Result>(
 
 export function openInput(source: Source, resources: Resources, options: OpenOptions): Promise<Input> {
   return new Opener(source, resources, options).open();
+}
+
+/** As `withInput`, for a job that also takes the shards of one dataset: several sources, or an archive of several. */
+export function withShards<Result>(
+  sources: Sources,
+  options: OpenOptions,
+  work: (inputs: Input[]) => Promise<Result>,
+): Promise<Result> {
+  return withResources(async (resources) => work(await openShards(sources, resources, options)));
+}
+
+export async function openShards(sources: Sources, resources: Resources, options: OpenOptions): Promise<Input[]> {
+  const all: readonly Source[] = Array.isArray(sources) ? sources : [sources];
+  if (all.length === 0) throw new RdbkitError('usage', 'There is no input.');
+  if (all.filter((source) => source === '-').length > 1) {
+    throw new RdbkitError('usage', 'Standard input can be only one of the inputs.');
+  }
+  const notes = new AlikeNotes(options.onNote);
+  const inputs: Input[] = [];
+  for (const source of all) {
+    inputs.push(...(await new Opener(source, resources, { ...options, onNote: notes.add }).openAll()));
+  }
+  notes.finish();
+  return inputs;
 }
 
 /** For a job that judges a server's start: it reads damage twice, and has its own words for finding no file. */
@@ -64,6 +90,8 @@ function withFault(opened: InputFiles, fault: LayerFault, archive: OpenFile): In
 
 class Opener {
   private readonly given: string;
+  /** The outermost, once it has been opened. */
+  private archive: (ArchiveTree & { file: OpenFile }) | undefined;
 
   constructor(
     private readonly source: Source,
@@ -92,6 +120,33 @@ class Opener {
       return this.finish(await this.openCandidate(disk, { file: summary, kind: 'shards' }));
     }
     return this.finish(await this.openContent(file));
+  }
+
+  /** The one input, or each dataset of an archive that holds several. */
+  async openAll(): Promise<Input[]> {
+    try {
+      return [await this.open()];
+    } catch (error) {
+      const { archive } = this;
+      if (!(error instanceof AmbiguityError) || !archive) throw error;
+      const { tree, fault, file } = archive;
+      const shards = await (await import('./archive.js')).chooseShards(
+        archive,
+        (dir) => this.choose(tree, (search) => search.choose(dir)),
+        (dir) => new DirectorySearch(this.lenient(tree), this.options.serverFiles).choose(dir),
+      );
+      if (shards.length < 2) throw error;
+      const inputs: Input[] = [];
+      for (const [member, choice] of shards) {
+        const opened =
+          choice.chosen?.file === member
+            ? await this.openCandidate(tree, choice.chosen)
+            : await this.openChoice(tree, member, choice);
+        const isLast = inputs.length === shards.length - 1;
+        inputs.push({ ...this.finish(fault && isLast ? withFault(opened, fault, file) : opened), member });
+      }
+      return inputs;
+    }
   }
 
   private finish(opened: InputFiles): Input {
@@ -171,6 +226,7 @@ class Opener {
     const { chooseAtAnyDepth, openArchive } = await import('./archive.js');
     const archive = await openArchive(file, this.resources, this.options.signal);
     const { tree, files, fault } = archive;
+    this.archive ??= { ...archive, file };
     const choice = await this.choose(tree, (search) => chooseAtAnyDepth(archive, search));
     const isUndecided = !choice.chosen && !choice.passedOver;
     let opened = NOTHING;

@@ -39,7 +39,9 @@ const moduleTypeOf = (module: ModuleType): string => kindOf(module) ?? module.na
 export class Breakdown {
   /** The sink to read the dataset into. */
   readonly estimator: Estimator;
+  /** Of the shard that is being read; and of those before it, with their hash tables. */
   private readonly databases = new Map<number, Totals>();
+  private readonly endedDatabases = new Map<number, Totals>();
   private database = { db: -1, totals: noTotals() };
   /** So few that a search is quicker than a Map. */
   private readonly types: (Pick<TypeStats, 'type' | 'moduleType' | 'encoding'> & { totals: Totals })[] = [];
@@ -78,12 +80,23 @@ export class Breakdown {
     if (key.idleSeconds !== undefined) this.rank(this.idlest, Number(key.idleSeconds), key, estimate);
   }
 
-  report(): DatasetStats {
+  /** Each shard has hash tables of its own. Returns the totals of the keys since the last call. */
+  endShard(): Totals {
     const layout = memoryLayoutOf(this.estimator.server);
-    const databases = [...this.databases].map(([db, totals]) => {
-      const tables = keyTablesSize(layout, totals.keys, totals.expiring);
-      return { db, ...totals, estimatedMemory: totals.estimatedMemory + tables };
-    });
+    const shard = noTotals();
+    for (const [db, totals] of this.databases) {
+      totals.estimatedMemory += keyTablesSize(layout, totals.keys, totals.expiring);
+      addTotals(this.endedDatabases.getOrInsertComputed(db, noTotals), totals);
+      addTotals(shard, totals);
+    }
+    this.databases.clear();
+    this.database.db = -1;
+    return shard;
+  }
+
+  report(): DatasetStats {
+    this.endShard();
+    const databases = [...this.endedDatabases].map(([db, totals]) => ({ db, ...totals }));
     const types = this.types.map(({ totals, ...names }) => ({ ...names, ...totals }));
     const all = databases.reduce((sum, totals) => addTotals(sum, totals), noTotals());
     const prefixes = this.prefixes.report();

@@ -60,6 +60,12 @@ export class LogActivity extends Sink {
     this.time = time;
   }
 
+  /** The next log has a clock of its own. */
+  endShard(): void {
+    this.closeSecond();
+    this.time = undefined;
+  }
+
   report(): Omit<LogStats, 'replayed'> {
     const { keys, commands, writes } = this;
     this.closeSecond();

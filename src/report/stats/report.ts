@@ -97,7 +97,15 @@ export interface LogStats {
   timeline?: { start: number; interval: number; writes: number[] };
 }
 
+export interface ShardStats extends KeyTotals {
+  /** For one of several in an archive, `ARCHIVE:MEMBER`. */
+  path: string;
+  kind: InputKind;
+  verdict: Verdict;
+}
+
 export interface StatsReport extends KeyTotals {
+  /** For several paths, the first and how many more. */
   path: string;
   kind: InputKind;
   /** Unless it is `sound`, the figures cover only what could be read. */
@@ -129,4 +137,8 @@ export interface StatsReport extends KeyTotals {
   /** Empty unless the server evicted by age (LRU). */
   idlest: KeyStats[];
   log?: LogStats;
+  /** If there are several. All the other figures are then their totals. */
+  shards?: ShardStats[];
+  /** With `shards`: how many keys an earlier shard has too. Beyond a million keys, it is estimated from a sample. */
+  repeatedKeys?: number;
 }

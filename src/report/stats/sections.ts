@@ -1,5 +1,5 @@
 /** A report as titled tables of text, which the terminal and the page each lay out in their own way. */
-import { fromText, grouped, plural, quote } from '../../bytes/text.js';
+import { fromText, grouped, plural, printable, quote } from '../../bytes/text.js';
 import { formatDuration, formatSize } from '../../bytes/units.js';
 import {
   addTotals,
@@ -84,13 +84,21 @@ export type Group = Partial<KeyTotals> & { label: string; estimatedMemory: numbe
 /** Groups of keys, each with its share of all the memory. */
 function groupSection(title: string, heading: string, groups: Group[], report: StatsReport, note?: string): Section {
   const fields: Field<Group>[] = [
-    word(heading, ({ label }) => label, heading === 'Prefix' ? 'name' : 'word'),
+    word(heading, ({ label }) => label, heading === 'Prefix' || heading === 'Shard' ? 'name' : 'word'),
     amount('Keys', ({ keys }) => keys),
     amount('In file', ({ fileSize }) => fileSize, formatSize),
     amount('Memory', ({ estimatedMemory }) => estimatedMemory, formatSize),
     share(({ estimatedMemory }) => estimatedMemory, report.estimatedMemory),
   ];
   return section(title, groups, fields, note);
+}
+
+export function shardSection(report: StatsReport): Section {
+  const groups = (report.shards ?? []).map(({ path, verdict, ...totals }) => ({
+    ...totals,
+    label: printable(verdict === 'sound' ? path : `${path} (${verdict})`),
+  }));
+  return groupSection('Shards', 'Shard', groups, report);
 }
 
 export function databaseSection(report: StatsReport): Section {
@@ -220,10 +228,11 @@ export function knowsKeys({ keys, log }: StatsReport): boolean {
 }
 
 /** What the reader must know before trusting the figures. */
-export function caveats({ verdict, targetAssumed, target, keys, expiries, log }: StatsReport): string[] {
+export function caveats({ verdict, targetAssumed, target, keys, expiries, log, repeatedKeys }: StatsReport): string[] {
   const { past } = expiries;
   return [
     verdict !== 'sound' && 'The figures cover only what could be read.',
+    Boolean(repeatedKeys) && 'Some keys are in several shards, and every copy is counted.',
     log?.replayed === false &&
       `The log was not replayed, so ${keys > 0 ? 'keys and memory are those of its base snapshot' : 'its keys and memory are unknown'}.`,
     targetAssumed &&

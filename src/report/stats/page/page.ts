@@ -18,6 +18,7 @@ import {
   logSections,
   prefixSection,
   type Section,
+  shardSection,
   typeSection,
 } from '../sections.js';
 import { card, expiryHistogram, table, tilesOf, writesOverTime } from './figures.js';
@@ -82,7 +83,7 @@ ${findings.map(finding)}
 ${headline(report)}
 ${notes && html`<p class="note">${notes}</p>`}
 ${keys > 0 && [treemap(report), expiryHistogram(report)]}
-${tables([biggest])}
+${tables([shardSection(report), biggest])}
 <div class="pair">${tables([typeSection(report), databaseSection(report), ...others])}</div>
 ${log && [writesOverTime(log), html`<div class="pair">${tables(logSections(log))}</div>`]}`;
 }

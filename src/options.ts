@@ -24,7 +24,7 @@ export interface LogPosition {
   offset: number;
 }
 
-/** The type of each kind of value. cli/flags.ts reads each from text, and commands/options.ts checks each at run time. */
+/** The type of each kind of value. commands/syntax.ts reads each from text, and commands/options.ts checks each at run time. */
 interface Kinds extends Record<'count' | 'size' | 'duration' | 'time' | 'percent', number> {
   switch: boolean;
   text: string;
@@ -40,7 +40,14 @@ interface Kinds extends Record<'count' | 'size' | 'duration' | 'time' | 'percent
 
 export type Kind = keyof Kinds;
 
-export interface Declaration<Value = unknown> {
+/** What the library takes besides: the flag's own text. */
+interface Alternatives extends Record<'count' | 'size' | 'duration' | 'percent' | 'slots' | 'position', string> {
+  time: string | Date;
+}
+
+type Accepted<Of extends Kind> = Kinds[Of] | (Of extends keyof Alternatives ? Alternatives[Of] : never);
+
+export interface Declaration<Value = unknown, Input = Value> {
   kind: Kind;
   /** The flag's line in the help. An option without one has no flag, and only the library offers it. */
   help?: string;
@@ -57,14 +64,19 @@ export interface Declaration<Value = unknown> {
   /** The words that the flag takes. The library leaves any other for the command to refuse, unless `checksWords`. */
   words?: readonly string[];
   checksWords?: boolean;
-  /** Never set: it only carries the type. */
+  /** Never set: they only carry the types, as a command gets the option and as a caller may give it. */
   value?: Value;
+  input?: Input;
 }
 
 export type Declarations = Record<string, Declaration>;
 
-function option<Of extends Kind>(kind: Of, help?: string, more?: Partial<Declaration>): Declaration<Kinds[Of]> {
-  return { ...more, kind, help, value: undefined };
+function option<Of extends Kind>(
+  kind: Of,
+  help?: string,
+  more?: Partial<Declaration>,
+): Declaration<Kinds[Of], Accepted<Of>> {
+  return { ...more, kind, help, value: undefined, input: undefined };
 }
 
 function oneOf<const Word extends string>(
@@ -75,11 +87,11 @@ function oneOf<const Word extends string>(
   return { kind: 'name', help, words, checksWords };
 }
 
-function list<Value>(each: Declaration<Value>): Declaration<readonly Value[]> {
-  return { ...each, isList: true, value: undefined };
+function list<Value, Input>(each: Declaration<Value, Input>): Declaration<readonly Value[], readonly Input[]> {
+  return { ...each, isList: true, value: undefined, input: undefined };
 }
 
-function flagOnly<Value>(declaration: Declaration<Value>): Declaration<Value> & { isFlagOnly: true } {
+function flagOnly<One extends Declaration>(declaration: One): One & { isFlagOnly: true } {
   return { ...declaration, isFlagOnly: true };
 }
 
@@ -256,6 +268,7 @@ export const OPTIONS = {
   dump: {
     /** The default is `json`. */
     format: oneOf(DUMP_FORMATS, 'json (the default), jsonl, csv or resp'),
+    json: flagOnly(option('switch', 'The same as --format json')),
     /** After the keys, give each search index as the FT.CREATE that makes it. */
     indexes: option('switch', 'Add each search index, as its FT.CREATE'),
     output: flagOnly(output),
@@ -418,7 +431,8 @@ export const OPTIONS = {
 
 export type CommandName = keyof typeof OPTIONS;
 
-type Values<Table> = { [Name in keyof Table]?: Table[Name] extends Declaration<infer Value> ? Value : never };
+type Values<Table> = { [Name in keyof Table]?: Table[Name] extends Declaration<infer Value, unknown> ? Value : never };
+type Inputs<Table> = { [Name in keyof Table]?: Table[Name] extends Declaration<unknown, infer Input> ? Input : never };
 type InLibrary<Table> = {
   [Name in keyof Table as Table[Name] extends { isFlagOnly: true } ? never : Name]: Table[Name];
 };
@@ -438,7 +452,7 @@ interface ServerOptions {
 type Resolved<Table> = JobOptions & Values<Omit<Table, keyof ServerOptions>> & ServerOptions;
 
 /** A command's options as a caller of the library gives them. */
-export type Given<Name extends CommandName> = JobOptions & Values<InLibrary<(typeof OPTIONS)[Name]>>;
+export type Given<Name extends CommandName> = JobOptions & Inputs<InLibrary<(typeof OPTIONS)[Name]>>;
 /** A command's options as its code gets them. */
 export type Options<Name extends CommandName> = Resolved<(typeof OPTIONS)[Name]>;
 

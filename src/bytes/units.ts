@@ -1,43 +1,33 @@
-/** Sizes, durations and times, as people type and read them. */
+/** Counts, sizes and durations, as people type and read them. times.ts reads instants. */
 
-const SIZE_UNITS: Record<string, number> = {
-  '': 1,
-  b: 1,
-  k: 1e3,
-  m: 1e6,
-  g: 1e9,
-  kb: 2 ** 10,
-  mb: 2 ** 20,
-  gb: 2 ** 30,
-};
 const DURATION_UNITS: Record<string, number> = { ms: 1, s: 1e3, m: 60e3, h: 3600e3, d: 86_400e3, w: 604_800e3 };
-const ISO_TIME = /^(\d{4})-(\d\d)-(\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d)?)?$/i;
-/** As seconds this is the year 5138, and as milliseconds 1973. */
-const FIRST_MILLISECONDS = 1e11;
+const DURATION_TERM =
+  /(\d+(?:\.\d+)?) ?(ms|(?:millisecond|second|sec|minute|min|hour|hr|day|week)s?|[smhdw])(?![a-z])(?:,? (?=\d))?/giy;
 
-/** Bytes, by the rules of redis.conf: `1k` is 1000 and `1kb` is 1024, in any case. */
+/** `1000`, `1,000` or `1_000`. */
+export function parseCount(text: string): number | undefined {
+  return /^(?:\d{1,15}|[1-9]\d{0,2}(?:[,_]\d{3}){1,4})$/.test(text) ? Number(text.replace(/[,_]/g, '')) : undefined;
+}
+
+/** Bytes. As in redis.conf, `1k` is 1000 and `1kb` is 1024, in any case. So are `1KiB` and `1Ki`. */
 export function parseSize(text: string): number | undefined {
-  const match = /^(\d+(?:\.\d+)?)([kmg]?b?)$/.exec(text.toLowerCase());
-  return match ? Math.floor(Number(match[1]) * SIZE_UNITS[match[2]]) : undefined;
+  const [, amount, prefix, binary] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?b?)|b)?$/.exec(text.toLowerCase()) ?? [];
+  if (amount === undefined) return parseCount(text);
+  return Math.floor(Number(amount) * (binary ? 1024 : 1000) ** (prefix ? 1 + 'kmgt'.indexOf(prefix) : 0));
 }
 
-/** Milliseconds, from `90m`, `26h`, `7d` or `1h30m`. */
+/** Milliseconds, from `90m`, `24H`, `1h30m` or `2 days`. A capital M could be months, unless hours come before it. */
 export function parseDuration(text: string): number | undefined {
-  const terms = [...text.matchAll(/(\d+(?:\.\d+)?)(ms|[smhdw])/gy)];
+  const terms = [...text.matchAll(DURATION_TERM)];
   if (text === '' || terms.map(([term]) => term).join('') !== text) return undefined;
-  return terms.reduce((sum, [, amount, unit]) => sum + Number(amount) * DURATION_UNITS[unit], 0);
-}
-
-/** Unix milliseconds, from Unix seconds or milliseconds or ISO 8601. As in ISO 8601, a time without a zone is local. */
-export function parseTime(text: string): number | undefined {
-  if (/^\d{1,15}$/.test(text)) return Number(text) * (Number(text) < FIRST_MILLISECONDS ? 1000 : 1);
-  const match = ISO_TIME.exec(text);
-  if (!match) return undefined;
-  const [, year, month, day, clock = '00:00', zone = ''] = match;
-  // Date would roll 31 February over into March.
-  if (Number(day) > new Date(Date.UTC(Number(year), Number(month), 0)).getUTCDate()) return undefined;
-  const time = Date.parse(`${year}-${month}-${day}T${clock}${zone.toUpperCase().replace(/(\d\d)(\d\d)/, '$1:$2')}`);
-  return Number.isNaN(time) ? undefined : time;
+  let sum = 0;
+  let previous = '';
+  for (const [, amount, word] of terms) {
+    if (word === 'M' && previous !== 'h') return undefined;
+    previous = /^(?:ms|milli)/i.test(word) ? 'ms' : word[0].toLowerCase();
+    sum += Number(amount) * DURATION_UNITS[previous];
+  }
+  return sum;
 }
 
 /** `512 B`, `1.5 KiB`, `257 MiB`. */

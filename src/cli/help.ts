@@ -1,7 +1,8 @@
 /** Help and shell completion. yargs takes longer to load than a small file takes to check, so only these use it. */
 import yargs, { type Argv, type Options } from 'yargs';
+import { syntaxOf } from '../commands/syntax.js';
 import { type Command, version } from './command.js';
-import { type Flags, syntaxOf } from './flags.js';
+import { type Flags, TERMINAL_FLAGS } from './flags.js';
 import { ALIASES, COMMAND_NAMES, loadCommand } from './registry.js';
 
 const USAGE = `Usage: rdbkit COMMAND [flags] PATH
@@ -41,9 +42,10 @@ function forHelp(flags: Flags): Record<string, Options> {
 function describe(
   parser: Argv,
   name: string,
-  { operands, summary, flags, examples }: Command,
+  { operands, summary, flags: own, examples, raw }: Command,
   isCompleting: boolean,
 ): Argv {
+  const flags = raw ? own : { ...own, ...TERMINAL_FLAGS };
   const usage = operands.map((operand) => operand.toUpperCase().replace('..', '...')).join(' ');
   return parser
     .usage(`Usage: rdbkit ${name} [flags] ${usage}\n\n${summary}.`)

@@ -72,6 +72,7 @@ export async function main(args: string[]): Promise<void> {
   };
   try {
     const request = await parse(args);
+    terminal.isQuiet = request?.isQuiet === true;
     process.exitCode = await request?.command.run({ ...request, terminal, job });
   } catch (error) {
     if (!signal.aborted) process.exitCode = explain(error, terminal, args[0]);

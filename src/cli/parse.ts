@@ -1,14 +1,18 @@
 /** From the command line to a command and its flags. */
+import { existsSync } from 'node:fs';
 import { type ParseArgsConfig, parseArgs } from 'node:util';
-import { plural, quote } from '../bytes/text.js';
+import { plural } from '../bytes/text.js';
+import { complaint, syntaxOf } from '../commands/syntax.js';
 import { RdbkitError } from '../model/error.js';
+import type { Kind } from '../options.js';
 import type { Arguments, Command } from './command.js';
-import { type Flags, syntaxOf } from './flags.js';
-import { ALIASES, COMMAND_NAMES, loadCommand } from './registry.js';
+import { type Flags, TERMINAL_FLAGS } from './flags.js';
+import { ALIASES, COMMAND_NAMES, HINTS, loadCommand } from './registry.js';
 
-type Request = Arguments & { command: Command };
+type Request = Arguments & { command: Command; isQuiet?: boolean };
 
 const HELP_FLAGS = ['--help', '-h'];
+const LEADING_FLAGS = ['-q', '--quiet', '--no-color'];
 /** As the first argument, these are answered by help.ts. */
 const QUESTIONS = [...HELP_FLAGS, '--version', 'completion', '--get-yargs-completions'];
 
@@ -40,6 +44,13 @@ function suggest(word: string, candidates: readonly string[], prefix = ''): stri
   return best !== undefined && cost(best) <= Math.min(2, typed.length / 2) ? ` Did you mean ${prefix}${best}?` : '';
 }
 
+/** Without quotes, `2026-03-01 14:30` would be midnight and a path, and `1 GiB` one byte and a path. */
+const REST_OF_VALUE: Partial<Record<Kind, RegExp>> = {
+  time: /^(?:\d\d?:\d\d[\d:.]*(?:Z|[+-][\d:]+)?|UTC|GMT|ago|(?:sec|second|min|minute|hour|day|week)s?|[A-Z][a-z]{2})$/,
+  size: /^[kmgt]i?b$/i,
+  duration: /^(?:\d+[smh]|(?:sec|second|min|minute|hour|day|week)s?)$/,
+};
+
 function readArguments(name: string, flags: Flags, args: string[]): Arguments {
   const options: ParseArgsConfig['options'] = {};
   for (const [flag, { kind, alias }] of Object.entries(flags)) {
@@ -54,18 +65,24 @@ function readArguments(name: string, flags: Flags, args: string[]): Arguments {
     if (!Object.hasOwn(flags, key)) {
       // "-json" reads as the short flags j, s, o and n.
       const typed = args[token.index].split('=')[0];
-      const hint = suggest(typed.replace(/^-+/, ''), Object.keys(flags), '--');
+      const hint = /^-(?:v+|-verbose|-version)$/.test(typed)
+        ? ' There is no verbose mode, and "rdbkit -v" prints the version.'
+        : suggest(typed.replace(/^-+/, ''), Object.keys(flags), '--');
       throw usageError(`${name} has no flag ${typed}.${hint}`, name);
     }
-    const [, read, expected] = syntaxOf(flags[key]) ?? [];
-    if (!read) {
+    const syntax = syntaxOf(flags[key]);
+    if (!syntax) {
       if (text !== undefined) throw usageError(`${rawName} takes no value.`, name);
       values[key] = !flags[key].isNegated;
     } else if (text === undefined || (!inlineValue && /^-./.test(text))) {
       throw usageError(`${rawName} needs a value. Write one that begins with a dash as --${key}=-x.`, name);
     } else {
+      const next = args[token.index + (inlineValue ? 1 : 2)] ?? '';
+      if (REST_OF_VALUE[flags[key].kind]?.test(next) && !existsSync(next))
+        throw usageError(`${rawName} takes one word. Put quotes around a value that has spaces.`, name);
+      const [, read] = syntax;
       const value = read(text);
-      if (value === undefined) throw usageError(`${rawName}: ${quote(text)} is not ${expected}.`, name);
+      if (value === undefined) throw usageError(`${rawName}: ${complaint(syntax, text)}`, name);
       if (flags[key].isList) lists[key] = [...(lists[key] ?? []), value];
       else values[key] = value;
     }
@@ -90,7 +107,12 @@ export async function parse([first, ...rest]: string[]): Promise<Request | undef
   if (first === undefined) throw usageError('No command was given.');
   if (first === 'help') return parse([...rest.slice(0, 1), '--help']);
   if (QUESTIONS.includes(first)) return answer([first === '-h' ? '--help' : first, ...rest]);
-  if (/^(?:-v|-?version)$/i.test(first)) throw usageError(`There is no command ${first}. Did you mean --version?`);
+  if (/^(?:-v|-?version)$/i.test(first)) return answer(['--version']);
+  const at = rest.findIndex((word) => !LEADING_FLAGS.includes(word));
+  if (LEADING_FLAGS.includes(first) && at >= 0 && !rest[at].startsWith('-'))
+    return parse([rest[at], first, ...rest.toSpliced(at, 1)]);
+  const [hint, remedy] = HINTS.get(first.toLowerCase()) ?? [];
+  if (hint) throw new RdbkitError('usage', `There is no command ${first}. ${hint}`, { remedy });
   const name = ALIASES.get(first) ?? first;
   if (first.startsWith('-')) throw usageError(`The command comes before its flags, such as ${first}.`);
   if (!COMMAND_NAMES.includes(name)) {
@@ -100,7 +122,8 @@ export async function parse([first, ...rest]: string[]): Promise<Request | undef
   const beforePaths = rest.includes('--') ? rest.slice(0, rest.indexOf('--')) : rest;
   if (beforePaths.some((word) => HELP_FLAGS.includes(word))) return answer([name, '--help']);
   if (command.raw) return { command, paths: rest, flags: {} };
-  const words = readArguments(name, command.flags, rest);
+  const words = readArguments(name, { ...command.flags, ...TERMINAL_FLAGS }, rest);
   countPaths(name, command, words);
-  return { command, ...words };
+  const { quiet, 'no-color': _, ...flags } = words.flags;
+  return { command, paths: words.paths, flags, isQuiet: quiet === true };
 }

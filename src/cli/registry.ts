@@ -24,6 +24,21 @@ export const COMMAND_NAMES = Object.keys(COMMANDS);
 /** Other names, and the commands that they stand for. */
 export const ALIASES = new Map([['rewrite', 'compact']]);
 
+/** What people type for a job that has another name, and what does that job. */
+export const HINTS = new Map<string, [hint: string, next: string]>([
+  ['fix', ['To make damaged data load, use repair.', 'rdbkit repair PATH']],
+  ['verify', ['To verify a file, use check.', 'rdbkit check PATH']],
+  ['get', ['To read a key, use dump.', 'rdbkit dump PATH --key NAME']],
+  ['export', ['To export the keys, use dump.', 'rdbkit dump PATH --format csv']],
+  [
+    'restore',
+    [
+      'To put the keys that it lacks back into a running server, pipe dump into redis-cli.',
+      'rdbkit dump PATH --format resp --existing keep | redis-cli --pipe',
+    ],
+  ],
+]);
+
 export async function loadCommand(name: string): Promise<Command> {
   return (await COMMANDS[name]()).command;
 }

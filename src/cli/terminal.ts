@@ -28,6 +28,8 @@ export class Terminal implements Destination {
   readonly isScreen = process.stdout.isTTY === true;
   /** The width to wrap reports to. */
   readonly columns = widthOf(process.stdout);
+  /** Whether to leave out notes and progress. */
+  isQuiet = false;
   private readonly bar = process.stderr.isTTY ? new ProgressBar() : undefined;
   private readonly isFile = fstatSync(process.stdout.fd).isFile();
   private hasResults = false;
@@ -84,7 +86,7 @@ export class Terminal implements Destination {
   }
 
   note(text: string): void {
-    this.tell(labelled('note:', errorStyle.dim, printable(text), widthOf(process.stderr)));
+    if (!this.isQuiet) this.tell(labelled('note:', errorStyle.dim, printable(text), widthOf(process.stderr)));
   }
 
   error(message: string, remedy?: string): void {
@@ -105,7 +107,7 @@ export class Terminal implements Destination {
   }
 
   progress(progress: Progress): void {
-    if (!this.hasResults) this.bar?.update(progress);
+    if (!this.hasResults && !this.isQuiet) this.bar?.update(progress);
   }
 
   endProgress(): void {

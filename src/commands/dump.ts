@@ -14,6 +14,7 @@ import { disputeWarnings } from '../replay/disputes.js';
 import { IndexCollector } from '../replay/indexes.js';
 import { Batcher } from '../report/dump/batcher.js';
 import { openWriter } from '../report/dump/formats.js';
+import { noteMisleadingName } from '../report/dump/notes.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
 export interface DumpReport {
@@ -64,6 +65,7 @@ export function dump(
       throw new RdbkitError('usage', 'CSV has a row for each key, and no place for an index.', {
         remedy: 'Use --indexes with the format json, jsonl or resp.',
       });
+    noteMisleadingName(output, options);
     const report = { keys: 0, failedCommands: 0 };
     let damage: RdbkitError | undefined;
     const destination = await openReport(output, [input], options);

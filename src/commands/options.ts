@@ -1,8 +1,12 @@
 /** From the options that a caller or the command line gives to those that a command's code gets. */
-import { parseTarget } from '../formats/releases.js';
+import { isDate } from 'node:util/types';
+import { quote } from '../bytes/text.js';
+import { isPlainTime, parseTime } from '../bytes/times.js';
+import { formatTime } from '../bytes/units.js';
+import type { JobOptions } from '../io/job.js';
 import type { ServerConfig } from '../load/config/config.js';
 import { RdbkitError } from '../model/error.js';
-import type { Server } from '../model/server.js';
+import { formatServer, type Server } from '../model/server.js';
 import {
   type CommandName,
   type Declaration,
@@ -12,6 +16,7 @@ import {
   OPTIONS,
   type Options,
 } from '../options.js';
+import { complaint, serversNamed, syntaxOf } from './syntax.js';
 
 /** `expected` completes "The option … must be", and `plural` completes "an array of". */
 type Check = readonly [expected: string, test: (value: unknown) => boolean, plural?: string];
@@ -29,7 +34,7 @@ const CHECKS: Record<Kind, Check> = {
   count: AMOUNT,
   size: AMOUNT,
   duration: AMOUNT,
-  time: AMOUNT,
+  time: ['Unix milliseconds, a Date or a text', (value) => isAmount(value) || typeof value === 'string'],
   percent: AMOUNT,
   text: TEXT,
   glob: TEXT,
@@ -58,20 +63,65 @@ export function checksOf(command: CommandName): Map<string, Check> {
     .set('onProgress', CALLBACK);
 }
 
-/** Checks a library caller's options, and resolves them. A misspelt gate, or `maxAge: '26h'`, must not pass in silence. */
+/** `maxAge` as `max-age`. */
+export function flagName(option: string): string {
+  return option.replace(/[A-Z]/g, (capital) => `-${capital.toLowerCase()}`);
+}
+
+/** A Date or a flag's text, as what it stands for. Anything else is left as it is, for its check. */
+function read(name: string, declaration: Declaration, value: unknown): unknown {
+  if (declaration.kind === 'time' && isDate(value)) return value.getTime();
+  const syntax = syntaxOf(declaration);
+  if (!syntax || typeof value !== 'string') return value;
+  const [, parse] = syntax;
+  const parsed = parse(value);
+  if (parsed !== undefined || declaration.words) return parsed ?? value;
+  throw new RdbkitError('usage', `The option ${name}: ${complaint(syntax, value)}`);
+}
+
+/** Checks a library caller's options, and resolves them. A misspelt gate, or `maxAge: 'soon'`, must not pass in silence. */
 export function acceptOptions<Name extends CommandName>(command: Name, given: Given<Name>): Promise<Options<Name>> {
   if (!isObject(given)) throw new RdbkitError('usage', 'The options must be an object.');
+  const declarations: Declarations = OPTIONS[command];
   const checks = checksOf(command);
+  const accepted: Record<string, unknown> = {};
   for (const [name, value] of Object.entries(given)) {
     const [expected, test] = checks.get(name) ?? [];
     if (!test) throw new RdbkitError('usage', `There is no option ${name}.`);
-    if (value !== undefined && !test(value)) throw new RdbkitError('usage', `The option ${name} must be ${expected}.`);
+    const declaration = declarations[name];
+    const readOne = (one: unknown): unknown => (declaration ? read(name, declaration, one) : one);
+    if (!declaration?.isList) accepted[name] = readOne(value);
+    else accepted[name] = Array.isArray(value) ? value.map(readOne) : value;
+    if (value !== undefined && !test(accepted[name]))
+      throw new RdbkitError('usage', `The option ${name} must be ${expected}.`);
   }
-  return resolveOptions(command, given);
+  return resolveOptions(command, accepted);
+}
+
+/** Replaces the text of each time and server by what it names, and says what that is wherever it could be doubted. */
+function lookUp(declarations: Declarations, options: Record<string, unknown> & JobOptions): void {
+  const clock = Date.now();
+  // The other times count back from `now`, so it comes first.
+  for (const name of new Set(['now', ...Object.keys(options)])) {
+    const text = options[name];
+    if (typeof text !== 'string') continue;
+    const understand = (meaning: string): void =>
+      options.onNote?.(`Taking --${flagName(name)} ${quote(text)} as ${meaning}.`);
+    if (declarations[name]?.kind === 'server') {
+      const [server] = serversNamed(text);
+      options[name] = server;
+      if (!/redis|valkey/i.test(text)) understand(formatServer(server));
+    } else if (declarations[name]?.kind === 'time') {
+      const time = parseTime(text, typeof options.now === 'number' ? options.now : clock);
+      if (time === undefined) throw new RdbkitError('usage', `${quote(text)} is before 1970.`);
+      options[name] = time;
+      if (!isPlainTime(text)) understand(formatTime(time));
+    }
+  }
 }
 
 /**
- * Looks up the server that `target` names, and reads the redis.conf at `config`, whose settings become the defaults.
+ * Looks up times and servers, and reads the redis.conf at `config`, whose settings become the defaults.
  * `onConfig` sees that configuration before a bad line in it is refused.
  */
 export async function resolveOptions<Name extends CommandName>(
@@ -80,12 +130,8 @@ export async function resolveOptions<Name extends CommandName>(
   onConfig?: (config: ServerConfig, isJudged: boolean) => void,
 ): Promise<Options<Name>> {
   const options = Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined));
-  const { target, config: file } = given;
-  if (typeof target === 'string') {
-    options.target = parseTarget(target);
-    if (!options.target)
-      throw new RdbkitError('usage', `${target} is not a known server, such as redis-7.2 or valkey-9.0.`);
-  }
+  lookUp(OPTIONS[command], options);
+  const { config: file } = given;
   if (typeof file !== 'string') return options as Options<Name>;
 
   const { readConfig, readingOptions } = await import('../load/config/read.js');

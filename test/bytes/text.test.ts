@@ -3,7 +3,8 @@ import * as fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { Slice } from '../../src/bytes/slice.js';
 import { fromText, quote, shellWord, toText } from '../../src/bytes/text.js';
-import { formatDuration, formatSize, parseDuration, parseSize, parseTime } from '../../src/bytes/units.js';
+import { parseTime } from '../../src/bytes/times.js';
+import { formatDuration, formatSize, parseDuration, parseSize } from '../../src/bytes/units.js';
 import { ByteWriter } from '../../src/io/byte-writer.js';
 import { writeJsonString } from '../../src/report/dump/json-text.js';
 
@@ -56,7 +57,7 @@ test.each(["it's", 'a b', '$(id)', '*', 'plain.rdb'])('a shell reads the word fo
 });
 
 test('sizes, durations and times are read as documented', () => {
-  expect(['1k', '1kb', '64MB', '1.5g', '12', '-1', '1tb', ''].map(parseSize)).toEqual([
+  expect(['1k', '1kb', '64MB', '1.5g', '12', '-1', '1xb', ''].map(parseSize)).toEqual([
     1e3,
     1024,
     64 << 20,
@@ -76,8 +77,12 @@ test('sizes, durations and times are read as documented', () => {
     undefined,
   ]);
   const times = ['1700000000', '1700000000000', '2023-11-14T22:13:20Z', '2023-11-14 23:13:20+0100'];
-  expect(times.map(parseTime)).toEqual(times.map(() => 1.7e12));
-  expect(['2023-02-31T00:00Z', 'yesterday', '11/14/2023'].map(parseTime)).toEqual([undefined, undefined, undefined]);
+  expect(times.map((text) => parseTime(text))).toEqual(times.map(() => 1.7e12));
+  expect(['2023-02-31T00:00Z', 'yesterday', '11/14/2023'].map((text) => parseTime(text))).toEqual([
+    undefined,
+    undefined,
+    undefined,
+  ]);
   expect([0, 1536, 257e6].map(formatSize)).toEqual(['0 B', '1.5 KiB', '245 MiB']);
   expect([0, 45e3, 3.6e6, 9e7 + 5e3].map(formatDuration)).toEqual(['0s', '45s', '1h', '1d 1h']);
 });

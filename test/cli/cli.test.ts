@@ -41,7 +41,15 @@ test.each([
   ['diff x', 'diff takes 2 paths, and was given 1.'],
   ['info no-such-file', 'no-such-file: no such file or directory.\nNext: Check the path.'],
   ['convert x', 'Next: rdbkit convert --help'],
-  ['-v', 'Did you mean --version?'],
+  ['check x -v', '"rdbkit -v" prints the version'],
+  ['fix x', 'Next: rdbkit repair PATH'],
+  ['get x k', 'Next: rdbkit dump PATH --key NAME'],
+  ['restore x', '--existing keep | redis-cli --pipe'],
+  ['dump x --json --format csv', 'ask for different things'],
+  ['check x --now 2026-12-23 18:11', 'Put quotes around'],
+  ['dump x --until-time 10 minutes ago', 'Put quotes around'],
+  ['dump x --max-memory 1 GiB', 'Put quotes around'],
+  ['dump x --db 1,100', '--db 0 --db 1'],
 ])('"rdbkit %s" exits 2 with a cause', (line, message) => {
   const { status, stdout, stderr } = rdbkit(line.split(' ').filter(Boolean));
   expect([status, stdout, stderr]).toEqual([2, '', expect.stringContaining(message)]);
@@ -128,6 +136,7 @@ describeWithProgram('script')('on a terminal', () => {
   test('there is colour, unless NO_COLOR is set', () => {
     expect(onTerminal(`rdbkit check ${SNAPSHOT}`)).toContain('\x1b[');
     expect(onTerminal(`NO_COLOR=1 rdbkit check ${SNAPSHOT}`)).not.toContain('\x1b[');
+    expect(onTerminal(`FORCE_COLOR=1 rdbkit check ${SNAPSHOT} --no-color`)).toMatch(/^\P{Cc}*sound(?!.*\[\d+m)/su);
     expect(rdbkit(['check', SNAPSHOT]).stdout).not.toContain('\x1b[');
   });
 

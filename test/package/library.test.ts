@@ -109,7 +109,9 @@ test('an abort rejects with its reason and leaves no output, even while a stream
 
 test.each([
   [{ minkeys: 5 }, 'There is no option minkeys.'],
-  [{ maxAge: '26h' }, 'The option maxAge must be a number that is not negative.'],
+  [{ maxAge: -1 }, 'The option maxAge must be a number that is not negative.'],
+  [{ maxAge: '26' }, 'The option maxAge: "26" has no unit. Write 26s, 26m, 26h or 26d.'],
+  [{ now: new Date(Number.NaN) }, 'The option now must be Unix milliseconds, a Date or a text.'],
   [{ requireKey: 'user:*' }, 'The option requireKey must be an array of strings.'],
   [{ target: 'memcached' }, expect.stringContaining('not a known server')],
 ])('%j is refused', async (options, message) => {

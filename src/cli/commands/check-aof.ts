@@ -4,7 +4,7 @@ import { RdbkitError } from '../../model/error.js';
 import type { Command } from '../command.js';
 import { asOfficialChecker } from '../compat/conventions.js';
 import { LogCheck, type LogCheckOptions } from '../compat/log-check.js';
-import { flagsFor, parseCount } from '../flags.js';
+import { flagsFor } from '../flags.js';
 
 const USAGE = 'Usage: rdbkit check-aof [--fix|--truncate-to-timestamp $timestamp] <file.manifest|file.aof>';
 
@@ -13,10 +13,9 @@ function readFlags(words: readonly string[]): LogCheckOptions {
   if (words.length === 0) return {};
   if (words.length === 1 && words[0] === '--fix') return { fix: true };
   if (words.length !== 2 || words[0] !== '--truncate-to-timestamp') throw new RdbkitError('usage', USAGE);
-  const timestamp = parseCount(words[1]);
-  if (timestamp === undefined) throw new RdbkitError('usage', 'Invalid timestamp, aborting...');
+  if (!/^\d{1,15}$/.test(words[1])) throw new RdbkitError('usage', 'Invalid timestamp, aborting...');
   // To the official checker 0 means none, so a script may pass it.
-  return { timestamp: timestamp || undefined };
+  return { timestamp: Number(words[1]) || undefined };
 }
 
 export const command: Command = {

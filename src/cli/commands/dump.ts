@@ -1,5 +1,6 @@
 /** `rdbkit dump`: the dataset, to a file or to standard output. */
 import { dump } from '../../commands/dump.js';
+import { RdbkitError } from '../../model/error.js';
 import { defineCommand, EXIT } from '../command.js';
 import { ignoreClosedPipe } from '../terminal.js';
 
@@ -12,9 +13,12 @@ export const command = defineCommand('dump', {
     ['dump dump.rdb --format resp | redis-cli --pipe', 'Load a snapshot into a running server'],
   ],
   async run([path], options, terminal) {
+    if (options.json && options.format && !options.format.startsWith('json'))
+      throw new RdbkitError('usage', `--json and --format ${options.format} ask for different things.`);
+    const format = options.format ?? (options.json ? 'json' : undefined);
     const file = options.output === '-' ? undefined : options.output;
     const output = file ?? (options.format === 'resp' ? terminal.forBytes() : terminal);
-    await dump(path, output, options).catch(ignoreClosedPipe);
+    await dump(path, output, { ...options, format }).catch(ignoreClosedPipe);
     return EXIT.OK;
   },
 });

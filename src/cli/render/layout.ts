@@ -7,8 +7,11 @@ import { printable } from '../../bytes/text.js';
 /** Stands for every style, and changes nothing: `plain.red.bold(text)` is `text`. */
 const plain = new Proxy((text: unknown) => String(text), { get: (): unknown => plain }) as ChalkInstance;
 
-/** Colour appears only on a terminal, and never under NO_COLOR. Elsewhere chalk is not even loaded. */
-const hasColour = (stream: NodeJS.WriteStream): boolean => stream.isTTY && !process.env.NO_COLOR;
+const isColourOff =
+  !!process.env.NO_COLOR || process.argv.find((word) => /^--(?:no-color)?$/.test(word)) === '--no-color';
+
+/** Colour appears only on a terminal, unless it is turned off. Elsewhere chalk is not even loaded. */
+const hasColour = (stream: NodeJS.WriteStream): boolean => stream.isTTY && !isColourOff;
 
 export const style = hasColour(process.stdout) ? (await import('chalk')).default : plain;
 export const errorStyle = hasColour(process.stderr) ? (await import('chalk')).chalkStderr : plain;

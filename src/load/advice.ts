@@ -119,6 +119,8 @@ export function advise(fault: Diagnosis, input: Input, part: Part | undefined, i
       return 'Load it in the server that wrote it, or try a newer rdbkit.';
     case 'rdb-trailing-bytes':
       return 'Nothing, unless those bytes should have been data; then find out how the file was copied.';
+    case 'rdb-opaque-value':
+      return 'Nothing, for the module that wrote it; another may refuse it. The value is copied as it is.';
     case 'aof-unknown-module':
       return 'Make sure that the server loads this module.';
     case 'manifest-unlisted-part':

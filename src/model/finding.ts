@@ -46,6 +46,7 @@ export type FindingCode =
   | 'rdb-nan-score'
   | 'rdb-empty-key'
   | 'rdb-stream-quirk'
+  | 'rdb-opaque-value'
   | 'rdb-checksum-mismatch'
   | 'rdb-trailing-bytes'
   // Logs

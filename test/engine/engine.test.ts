@@ -175,7 +175,7 @@ describe('module commands', () => {
     run('VADD gone x', 'DEL gone', 'VADD replaced x', 'VREM replaced x', 'SET replaced 1');
     expect(keys()).toEqual({
       '2/b': { type: 'module', module, expireAt: 9, value: [item, '2: JSON.SET b $.x a'] },
-      '0/f': { type: 'module', module: { name: 'bloom', version: -1 }, value: ['0: BF.ADD f x'] },
+      '0/f': { type: 'module', module: { name: 'bloom', version: -1, madeBy: 'BF.ADD' }, value: ['0: BF.ADD f x'] },
       '0/f2': expect.objectContaining({ value: ['0: TS.MADD f2 1 1 f2 2 2'] }),
       '0/replaced': { type: 'string', value: '1' },
     });

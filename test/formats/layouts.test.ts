@@ -12,7 +12,7 @@ const plainHash = { type: 'hash', value: { a: '1', bb: 'x' } };
 const expiringSet = { type: 'set', value: ['a', 'b'], memberExpireAt: { a: T } };
 const template = [242, len(7), len(2), str('a'), str('bb')];
 const moduleId = len(
-  ([...'ReJSON-RL'].reduce(
+  ([...'my-own-ty'].reduce(
     (id, letter) =>
       (id << 6n) | BigInt('ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_'.indexOf(letter)),
     0n,
@@ -89,7 +89,7 @@ const layouts = [
     'a module value',
     'REDIS0009',
     [247, moduleId, 2, 1, 0, key(7, 'k', moduleId, 1, len(MAX), 2, len(MAX), 4, f64(0.5), 5, str('s'), 0)],
-    { value: { module: 'ReJSON-RL', version: 3, items: ['-1', String(MAX), '0.5', 's'] } },
+    { value: { module: 'my-own-ty', version: 3, items: ['-1', String(MAX), '0.5', 's'] } },
   ],
   [
     'a stream whose sequence wraps',
@@ -179,5 +179,5 @@ test('versions before 5 have no checksum', async () => {
 });
 
 test('the modules that a file needs are listed', async () => {
-  expect((await check(snapshot('REDIS0009', 247, moduleId, 2, 1, 0))).modules).toEqual(['ReJSON-RL']);
+  expect((await check(snapshot('REDIS0009', 247, moduleId, 2, 1, 0))).modules).toEqual(['my-own-ty']);
 });

@@ -3,12 +3,13 @@
  *
  * A decoder is a generator that is sent one item for each `yield`, as in `const width = count(yield)`. So a value of any
  * size streams through it, and a false count only makes it wait for an item that never comes. It throws `badValue` at
- * what its module would refuse. It returns undefined at a layout that is not known here, and the value stays opaque.
+ * what its module would refuse. It returns undefined at a layout that is not known here, and the value stays opaque;
+ * it throws `notDecoded` to the same effect if the user should hear why.
  */
 
 import { type Int64, toInt64 } from '../../bytes/int64.js';
 import type { Item } from '../../model/key.js';
-import { badValue } from '../rdb/damage.js';
+import { badValue, Damage } from '../rdb/damage.js';
 
 export type Decoder<Result> = Generator<void, Result, Item>;
 
@@ -64,6 +65,9 @@ export interface SearchIndex {
   /** The commands that then give it its aliases and synonyms. */
   additions: Buffer[][];
 }
+
+/** For a value that may well be sound. It is only a warning. */
+export const notDecoded = (reason: string): Damage => new Damage('rdb-opaque-value', reason);
 
 const NOUNS = { signed: 'a signed integer', unsigned: 'an integer', float: 'a float', double: 'a double' };
 

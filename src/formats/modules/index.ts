@@ -47,7 +47,7 @@ export function kindOf({ name, madeBy }: ModuleType): ModuleKind | undefined {
 export function openValue(module: ModuleType | undefined, keeps = true): ValueFeed | undefined {
   const format = module && BY_TYPE.get(module.name);
   return module && format?.versions.includes(module.version)
-    ? new ItemFeed(format.decode(module.version, keeps))
+    ? new ItemFeed(format.decode(module.version, keeps), format.tentative?.includes(module.version))
     : undefined;
 }
 

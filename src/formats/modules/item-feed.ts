@@ -5,12 +5,16 @@ import { badValue, Damage } from '../rdb/damage.js';
 import type { Decoder } from './format.js';
 
 export class ItemFeed<Result> {
-  /** Why the module would refuse the items. */
+  /** Why the module would refuse the items, or why they are not decoded. */
   damage: Damage | undefined = undefined;
   private isDone = false;
   private result: Result | undefined = undefined;
 
-  constructor(private readonly decoder: Decoder<Result | undefined>) {
+  /** If `isTentative`, items that do not fit are taken for another layout, and not for damage. */
+  constructor(
+    private readonly decoder: Decoder<Result | undefined>,
+    private readonly isTentative = false,
+  ) {
     decoder.next();
   }
 
@@ -45,6 +49,6 @@ export class ItemFeed<Result> {
   private refuse(damage: Damage): void {
     this.isDone = true;
     this.result = undefined;
-    this.damage = damage;
+    if (!this.isTentative) this.damage = damage;
   }
 }

@@ -321,7 +321,8 @@ export class RdbReader {
     const subject = `The record of ${describeKey(key.name, key.db)}`;
     if (complaint) {
       const { code, severity, reason } = complaint;
-      const verb = severity === 'error' ? 'is damaged' : 'is one that Redis 8.8 and later refuse';
+      const doubt = code === 'rdb-opaque-value' ? 'is not decoded' : 'is one that Redis 8.8 and later refuse';
+      const verb = severity === 'error' ? 'is damaged' : doubt;
       this.report({ code, severity, offset, message: `${subject} ${verb}: ${reason}.` });
     }
     if (!begun) {

@@ -9,7 +9,8 @@ import { has, parseTarget } from '../../../src/formats/releases.js';
 import { readConfig } from '../../../src/load/config/read.js';
 import { rdbkit } from '../../support/cli.js';
 import { fixture, scratchDir, scratchFile } from '../../support/files.js';
-import { bytes, key, sealed, snapshot, str, u16, u64be } from '../../support/rdb.js';
+import { double, moduleValue as withItems } from '../../support/modules.js';
+import { bytes, key, sealed, snapshot, str, u16 } from '../../support/rdb.js';
 import { inChunks, recordsOf } from '../../support/records.js';
 import { describeEachRelease, describeWithReleases, realRelease } from '../../support/releases.js';
 import { resp } from '../../support/resp.js';
@@ -22,12 +23,15 @@ const library = (code) => `#!lua name=lib\n${code}`;
 const FOR_VALKEY = library("server.register_function('hi', function() return server.call('echo', 'server') end)");
 const withLibrary = (source) => scratchFile('dump.rdb', snapshot('REDIS0010', 0xf5, str(source)));
 
-const ALPHABET = 'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_';
-/** A module's type, and no items. */
-function moduleValue(name, version) {
-  const id = [...name].reduce((bits, letter) => (bits << 6n) | BigInt(ALPHABET.indexOf(letter)), 0n);
-  return bytes(0x81, u64be((id << 10n) | BigInt(version)), 0);
-}
+/** The least that each type holds. */
+const ITEMS = {
+  'vectorset 0': [1, 0, 0, 0],
+  'ReJSON-RL 4': [Buffer.of(1)],
+  'ReJSON-RL 2': ['1', 0],
+  'trietype0 1': [0],
+  'TSDB-TYPE 8': ['k', 0, 0, 2, 0, double(0), 0, 0, 0, 0, double(0), 0, 0, 0],
+};
+const moduleValue = (name, version) => withItems(name, version, ITEMS[`${name} ${version}`] ?? []);
 
 async function converted(source, options) {
   const output = outputPath(options.format ?? (source.endsWith('.rdb') ? 'rdb' : 'aof'));
@@ -152,9 +156,10 @@ describe('modules', () => {
     for (const source of sources) {
       expect((await check(source, { target: parseTarget(able) })).passed).toBe(true);
       expect((await check(source, { target: parseTarget(unable) })).passed).toBe(false);
-      await expect(converted(source, { target: parseTarget(unable) })).rejects.toMatchObject({
-        losses: [{ kind: 'foreign-module' }],
-      });
+      const converting = converted(source, { target: parseTarget(unable) });
+      if (name === 'ReJSON-RL')
+        expect((await check((await converting).output, { target: parseTarget(unable) })).findings).toEqual([]);
+      else await expect(converting).rejects.toMatchObject({ losses: [{ kind: 'foreign-module' }] });
     }
   });
 

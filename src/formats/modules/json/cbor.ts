@@ -6,7 +6,7 @@
 import { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { badValue, type Damage } from '../../rdb/damage.js';
-import { DEEPEST, floatText, LONGEST, tooDeep, utf8 } from './document.js';
+import { DEEPEST, floatText, LONGEST, utf8 } from './document.js';
 import { typedArrayText } from './typed-arrays.js';
 
 /** What is used of cborg. Its tokens tell 1.0 from 1 and keep 64-bit integers, which decoded values would not. */
@@ -24,15 +24,21 @@ const cborg = (): Library => (library ??= createRequire(import.meta.url)(fileURL
 
 const notCbor = (): Damage => badValue('its document is not valid CBOR');
 
-/** Undefined if the text would be too long for a string. Like the module, it ignores what follows the value. */
-export function cborToText(source: Buffer): string | undefined {
+const tooDeep = (): Damage =>
+  badValue(`its document is nested more than ${DEEPEST} levels deep, and RedisJSON refuses to load that`);
+
+/**
+ * Undefined if the text would be too long for a string, and empty unless `keeps`. Like the module, it ignores what follows
+ * the value.
+ */
+export function cborToText(source: Buffer, keeps: boolean): string | undefined {
   const tokens = new (cborg().Tokenizer)(source, { allowBigInt: true, allowIndefinite: true });
   let text = '';
   let length = 0;
 
   function write(piece: string): void {
     length += piece.length;
-    if (length <= LONGEST) text += piece;
+    if (keeps && length <= LONGEST) text += piece;
   }
 
   function next(): Token {
@@ -79,7 +85,8 @@ export function cborToText(source: Buffer): string | undefined {
       if (depth === DEEPEST) throw tooDeep();
       const { value } = next();
       if (!(value instanceof Uint8Array)) throw notCbor();
-      for (const piece of typedArrayText(Number(token.value), value)) write(piece);
+      const pieces = typedArrayText(Number(token.value), value);
+      if (keeps) for (const piece of pieces) write(piece);
     }
   }
 

@@ -2,7 +2,7 @@
 import type { Command } from '../../../model/command.js';
 import type { Item, ModuleType } from '../../../model/key.js';
 import { Damage } from '../../rdb/damage.js';
-import { JsonDocument, LONGEST } from './document.js';
+import { checkText, LONGEST } from './document.js';
 
 /** `$` in JSONPath, and `.` in the older syntax. */
 export const isRootPath = (command: Command, index: number): boolean =>
@@ -10,7 +10,8 @@ export const isRootPath = (command: Command, index: number): boolean =>
 
 export function isDocument(text: Buffer): boolean {
   try {
-    return text.length <= LONGEST && JsonDocument.parse(text) !== undefined;
+    checkText(text);
+    return text.length <= LONGEST;
   } catch (thrown) {
     if (thrown instanceof Damage) return false;
     throw thrown;

@@ -3,15 +3,15 @@
 import { constants, isUtf8 } from 'node:buffer';
 import { MAX_UINT64, MIN_INT64, toInt64 } from '../../../bytes/int64.js';
 import { badValue, type Damage } from '../../rdb/damage.js';
-import type { Part } from '../format.js';
+import { notDecoded, type Part } from '../format.js';
+import { depthOf } from './syntax.js';
 
 /** How many arrays and objects may lie one inside the other. */
 export const DEEPEST = 128;
 /** A longer document does not fit in a string, and stays opaque. */
 export const LONGEST = constants.MAX_STRING_LENGTH;
 
-export const tooDeep = (): Damage =>
-  badValue(`its document is nested more than ${DEEPEST} levels deep, and RedisJSON refuses to load that`);
+export const tooDeep = (): Damage => notDecoded(`its document is nested more than ${DEEPEST} levels deep`);
 
 /** An integer is a bigint where a number would not be exact. */
 export type JsonData = null | boolean | number | bigint | string | JsonData[] | { [name: string]: JsonData };
@@ -22,18 +22,6 @@ type Node = string | Node[] | Map<string, Node>;
 export class JsonDocument {
   /** `text` is known to be JSON, nested no deeper than DEEPEST. */
   constructor(readonly text: string) {}
-
-  /** Throws Damage if the bytes are not a document. */
-  static parse(source: Buffer): JsonDocument {
-    const text = utf8(source);
-    if (isTooDeep(text)) throw tooDeep();
-    try {
-      JSON.parse(text);
-    } catch {
-      throw badValue('its document is not valid JSON');
-    }
-    return new JsonDocument(text);
-  }
 
   toData(): JsonData {
     return dataOf(parseTree(this.text));
@@ -58,8 +46,19 @@ export class JsonDocument {
   }
 }
 
+/** Throws unless the bytes are a document that can be decoded. */
+export function checkText(source: Buffer): void {
+  const depth = depthOf(source);
+  if (depth === undefined) throw badValue('its document is not valid JSON');
+  if (depth > DEEPEST) throw tooDeep();
+  if (!isUtf8(source)) throw notUtf8();
+}
+
+/** That is no damage, since not every module minds. */
+const notUtf8 = (): Damage => notDecoded('its document is not valid UTF-8');
+
 export function utf8(source: Buffer): string {
-  if (!isUtf8(source)) throw badValue('its document is not valid UTF-8');
+  if (!isUtf8(source)) throw notUtf8();
   return source.toString();
 }
 
@@ -78,17 +77,6 @@ function endOfString(text: string, start: number): number {
     if (escapes % 2 === 0) return end + 1;
   }
   return text.length;
-}
-
-function isTooDeep(text: string): boolean {
-  if (text.length <= 2 * DEEPEST) return false;
-  for (let at = 0, depth = 0; at < text.length; at++) {
-    const char = text[at];
-    if (char === '"') at = endOfString(text, at) - 1;
-    else if (char === ']' || char === '}') depth--;
-    else if ((char === '[' || char === '{') && ++depth > DEEPEST) return true;
-  }
-  return false;
 }
 
 /** JSON.parse would round the numbers. The text is valid, so commas and colons say nothing and are passed over. */

@@ -10,7 +10,7 @@
 import { badValue } from '../../rdb/damage.js';
 import { bytes, count, type Decoder, double, signed, type ValueFormat } from '../format.js';
 import { cborToText } from './cbor.js';
-import { DEEPEST, floatText, JsonDocument, LONGEST, tooDeep, utf8 } from './document.js';
+import { checkText, DEEPEST, floatText, JsonDocument, LONGEST, tooDeep, utf8 } from './document.js';
 
 export interface Json {
   kind: 'json';
@@ -24,22 +24,22 @@ export const json: ValueFormat<Json> = {
   type: 'ReJSON-RL',
   commands: /^JSON\./,
   versions: [0, 2, 3, 4],
-  *decode(version) {
-    const document = yield* readDocument(version);
+  *decode(version, keeps) {
+    const document = yield* readDocument(version, keeps);
     return document && { value: { kind: 'json', document }, parts: () => document.paths() };
   },
 };
 
-function* readDocument(version: number): Decoder<JsonDocument | undefined> {
+function* readDocument(version: number, keeps: boolean): Decoder<JsonDocument | undefined> {
   if (version === 0) return new JsonDocument(yield* readNode(0));
   const source = bytes(yield);
   if (version === 2 && count(yield) > 0) {
     bytes(yield);
     bytes(yield);
   }
+  if (version < 4) checkText(source);
   if (source.length > LONGEST) return undefined;
-  if (version < 4) return JsonDocument.parse(source);
-  const text = cborToText(source);
+  const text = version === 4 ? cborToText(source, keeps) : keeps ? source.toString() : '';
   return text === undefined ? undefined : new JsonDocument(text);
 }
 

@@ -20,13 +20,17 @@ const TAGS: Record<number, [width: number, read: Reader] | undefined> = {
   65536: [2, (view, at) => halfText(view.getUint16(at, true), 7)],
 };
 
-export function* typedArrayText(tag: number, content: Uint8Array): Iterable<string> {
+/** It is checked at once, and spelled only as it is iterated. */
+export function typedArrayText(tag: number, content: Uint8Array): Iterable<string> {
   const [width, read] = TAGS[tag] ?? [];
   if (!width || !read) throw badValue(`its document has the unknown CBOR tag ${tag}`);
   if (content.length % width !== 0) throw badValue('an array in its document ends inside a number');
-  const view = new DataView(content.buffer, content.byteOffset, content.length);
+  return pieces(new DataView(content.buffer, content.byteOffset, content.length), width, read);
+}
+
+function* pieces(view: DataView, width: number, read: Reader): Iterable<string> {
   yield '[';
-  for (let at = 0; at < content.length; at += width) yield at === 0 ? read(view, at) : `,${read(view, at)}`;
+  for (let at = 0; at < view.byteLength; at += width) yield at === 0 ? read(view, at) : `,${read(view, at)}`;
   yield ']';
 }
 

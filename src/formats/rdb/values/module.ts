@@ -10,10 +10,11 @@
  * The tags let anyone skip or copy the items without the module.
  */
 
-import { toInt64 } from '../../../bytes/int64.js';
-import { type Cursor, once } from '../../../io/cursor.js';
+import { type Int64, toInt64 } from '../../../bytes/int64.js';
+import { type Cursor, once, runUntilShort } from '../../../io/cursor.js';
 import type { Item, KeyMetadata, ModuleType } from '../../../model/key.js';
 import type { ModuleAux } from '../../../model/sink.js';
+import { openValue } from '../../modules/index.js';
 import { badRecord } from '../damage.js';
 import { readBuffer, readDouble, readLength, readList, readUnsigned } from '../primitives.js';
 import type { ValueReader } from './context.js';
@@ -31,9 +32,17 @@ function nameOf(bits: bigint, length: number, alphabet: string): string {
 /** Whether a server without its module refuses the key. */
 export const isRequired = ({ flags }: KeyMetadata): boolean => (flags & 1) === 0;
 
+/** Spelling out an id is slow, and a file has few. */
+const typesById = new Map<Int64, ModuleType>();
+const MOST_CACHED_TYPES = 64;
+
 export function readModuleType(cursor: Cursor): ModuleType {
-  const id = BigInt(readUnsigned(cursor));
-  return { name: nameOf(id >> 10n, 9, MODULE_ALPHABET), version: Number(id & 1023n) };
+  if (typesById.size > MOST_CACHED_TYPES) typesById.clear();
+  const { name, version } = typesById.getOrInsertComputed(readUnsigned(cursor), (id) => ({
+    name: nameOf(BigInt(id) >> 10n, 9, MODULE_ALPHABET),
+    version: Number(BigInt(id) & 1023n),
+  }));
+  return { name, version };
 }
 
 /** The next item, or undefined after the last. */
@@ -63,12 +72,25 @@ function readItems(cursor: Cursor): Item[] {
   return items;
 }
 
+/** A value of a known type is checked inside too, as its module would check it. */
 export const readModuleValue: ValueReader = function* (value) {
-  value.key.module = yield* once(value.cursor, readModuleType);
+  const { cursor, key } = value;
+  const module = yield* once(cursor, readModuleType);
+  key.module = module;
   const wanted = value.begin();
-  for (let item = yield* once(value.cursor, readItem); item; item = yield* once(value.cursor, readItem)) {
-    if (wanted) value.sink.item(item);
-  }
+  const feed = openValue(module, false);
+  let isEnded = false;
+  const step = (): void => {
+    const item = readItem(cursor);
+    isEnded = item === undefined;
+    if (item) feed?.push(item);
+    if (item && wanted) value.sink.item(item);
+  };
+  while (!isEnded) if (runUntilShort(cursor, 1, step) > 0) yield;
+  feed?.finish();
+  const damage = feed?.damage;
+  if (damage?.code === 'rdb-opaque-value') value.warn(damage.code, damage.reason);
+  else if (damage) value.contain(damage);
 };
 
 export function readModuleAux(cursor: Cursor): ModuleAux {

@@ -139,6 +139,16 @@ describeWithReleases('redis-6.2', 'redis-7.2')('data beside the log that a serve
     expect(codes(await check(dir, { config, target }))).toEqual(expected);
   });
 
+  test('is not advised if it is older than a log that a rewrite emptied', async () => {
+    const { dir, config } = await configured(LOG, {
+      'appendonly.aof': A,
+      'appendonlydir/appendonly.aof.manifest': 'file base seq 2 type b\n',
+      'appendonlydir/base': snapshot('REDIS0009'),
+    });
+    age(dir, 'appendonly.aof');
+    expect(codes(await check(dir, { config }))).toEqual([]);
+  });
+
   test.each([
     ['a key that the log never held', [B], ['config-ignores-data']],
     ['only keys of the log', [B, A], []],

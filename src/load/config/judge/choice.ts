@@ -136,12 +136,19 @@ async function straysIn(dir: string): Promise<string[]> {
 }
 
 /** An upgrade, a way back or a restore can leave a single file beside a multi-part log. A server reads only one of them. */
-export async function judgeOtherLog({ config: { files }, input, counts, signal }: Evidence): Promise<Outcome> {
+export async function judgeOtherLog({
+  config: { files },
+  input,
+  inspection,
+  counts,
+  signal,
+}: Evidence): Promise<Outcome> {
   const single = path.join(input.path, files.appendFilename);
   const partsDir = path.join(input.path, files.appendDirname);
   const manifest = path.join(partsDir, files.appendFilename + MANIFEST_SUFFIX);
   if (!files.appendOnly || !existsSync(single) || !existsSync(manifest)) return STARTS;
-  const isEmpty = counts.keys + counts.commands + counts.libraries.length === 0;
+  // If a rewrite left it empty, the keys were deleted, and an older log must not bring them back.
+  const isEmpty = counts.keys + counts.commands + counts.libraries.length === 0 && !wasRewritten(input, inspection);
   const [own, other] = input.manifest ? [partsDir, single] : [single, partsDir];
   const isBetter = await withInput(
     other,

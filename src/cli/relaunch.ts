@@ -36,11 +36,13 @@ function inherited(args: string[]): (number | 'ignore')[] {
 
 /** Returns the child's exit code. */
 export async function relaunch(args: string[]): Promise<number> {
-  const { spawn } = await import('node:child_process');
+  const [{ spawn }, { isSea }] = await Promise.all([import('node:child_process'), import('node:sea')]);
   const limit = addressSpaceLimit();
   const pages = Math.min(Math.floor((limit * WASM_SHARE) / WASM_PAGE_SIZE), MOST_WASM_PAGES);
   const flags = [SMALL_RESERVATIONS, `--wasm-max-mem-pages=${pages}`, ...process.execArgv];
-  const child = spawn(process.execPath, [...flags, process.argv[1], ...args], {
+  // A single executable has its script inside, and takes Node's flags only in this form.
+  const start = isSea() ? [`--node-options=${flags.join(' ')}`] : [...flags, process.argv[1]];
+  const child = spawn(process.execPath, [...start, ...args], {
     stdio: [...inherited(args), 'ipc'],
     // glibc would reserve 64 MiB for each of Node's threads.
     env: { MALLOC_ARENA_MAX: '1', ...process.env, [MARK]: '1' },

@@ -137,7 +137,7 @@ async function findLostSnapshot(input: Input, options: NeighbourOptions): Promis
     severity: 'warning',
     file,
     offset: 0,
-    message: `The log began empty, and lacks keys that ${file} holds, as when "appendonly yes" is set in the file and the server restarted. The server's next save overwrites ${file}, so copy it first; stopping the server may be such a save. Merging brings back all of its keys, even those that were deleted on purpose.`,
+    message: `The log began empty, and lacks keys that ${file} holds, as when "appendonly yes" is set in the file and the server restarted. The server's next save overwrites ${file}, so copy it first; stopping the server may be such a save. Merging brings back all of its keys, even those that were deleted on purpose. For a key that both have, --on-conflict first keeps the log's value.`,
     remedy:
       from && isOnDisk(input)
         ? rewriteCommand('convert', input, `--with ${shellWord(from)}`)

@@ -285,7 +285,15 @@ export const OPTIONS = {
   log: {
     /** Only commands of these names, in any case. */
     command: list(option('name', 'Only commands of this name; may be repeated')),
+    /** Only commands from this time's second on, in Unix milliseconds. */
+    sinceTime: option('time', 'Only commands from this time on'),
+    /** Only commands up to the end of this time's second, in Unix milliseconds. */
+    untilTime: option('time', 'Only commands up to this time'),
+    /** Only the last so many of the commands that the other options select. */
+    tail: option('count', 'Only the last N lines'),
     json: flagOnly(option('switch', 'Print one JSON object a line')),
+    /** Also give each flush or swap that hit the selected keys. */
+    withFlushes: option('switch', 'In JSON too, list the flushes that hit the keys'),
     ...TORN_TAIL,
     ...each(SELECTING, { ...NAMES, ...SLOTS }),
     ...CONFIG,

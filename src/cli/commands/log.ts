@@ -1,7 +1,7 @@
 /** `rdbkit log`: a line for each command. */
 import { fromText, quote } from '../../bytes/text.js';
 import { formatTime } from '../../bytes/units.js';
-import { type LogEntry, log } from '../../commands/log.js';
+import { type BaseKey, type LogEntry, log } from '../../commands/log.js';
 import { defineCommand, EXIT } from '../command.js';
 import { style } from '../render/layout.js';
 import { ignoreClosedPipe, jsonLine, type Terminal } from '../terminal.js';
@@ -16,16 +16,28 @@ function word(text: string, limit: number): string {
   return isBare ? text : quote(fromText(text), limit);
 }
 
-function render({ part, offset, db, time, command, args, incomplete }: LogEntry, isScreen: boolean): string {
+function placeOf({ part, offset, db, time }: LogEntry | BaseKey): string {
+  return style.dim(`${word(part, Infinity)}:${offset}  ${time === undefined ? '' : `${formatTime(time)}  `}db${db}`);
+}
+
+function renderBaseKey({ key, type, expireAt }: BaseKey, isScreen: boolean): string {
+  const expiry = expireAt === undefined ? '' : `, expires ${formatTime(expireAt)}`;
+  return `${style.dim('in the base:')} ${word(key, isScreen ? SCREEN_BYTES : Infinity)} ${style.dim(`(${type}${expiry})`)}`;
+}
+
+function renderCommand({ command, args, incomplete }: LogEntry, isScreen: boolean): string {
   const shown = isScreen ? args.slice(0, SCREEN_ARGUMENTS) : args;
   const words = shown.map((text) => ` ${word(text, isScreen ? SCREEN_BYTES : Infinity)}`).join('');
   const unshown = args.length - shown.length;
   const more = incomplete ? ' … (too long to list)' : unshown > 0 ? ` … ${unshown} more` : '';
-  const place = `${word(part, Infinity)}:${offset}  ${time === undefined ? '' : `${formatTime(time)}  `}db${db}`;
-  return `${style.dim(place)}  ${style.bold(command)}${words}${style.dim(more)}`;
+  return `${style.bold(command)}${words}${style.dim(more)}`;
 }
 
-async function list(entries: AsyncIterable<LogEntry>, isJson: boolean, terminal: Terminal): Promise<void> {
+function render(line: LogEntry | BaseKey, isScreen: boolean): string {
+  return `${placeOf(line)}  ${'command' in line ? renderCommand(line, isScreen) : renderBaseKey(line, isScreen)}`;
+}
+
+async function list(entries: AsyncIterable<LogEntry | BaseKey>, isJson: boolean, terminal: Terminal): Promise<void> {
   let text = '';
   try {
     for await (const entry of entries) {
@@ -45,11 +57,12 @@ export const command = defineCommand('log', {
   summary: "List a log's commands, with their places and times",
   examples: [
     ['log appendonlydir --command FLUSHALL', 'Find an accident, to undo with compact --skip-offset'],
-    ["log appendonly.aof --key 'user:42*'", 'The history of some keys'],
+    ["log appendonly.aof --key 'user:42*'", 'What happened to some keys'],
+    ["log appendonlydir --since-time '10 minutes ago' --tail 20", 'The latest writes'],
   ],
   async run([path], options, terminal) {
     let damage: Error | undefined;
-    const entries = log(path, options, (error) => {
+    const entries = log(path, { ...options, isHistory: !options.json }, (error) => {
       damage = error;
     });
     await list(entries, options.json === true, terminal).catch(ignoreClosedPipe);

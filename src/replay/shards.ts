@@ -15,6 +15,7 @@ import type { ReplayOptions } from './options.js';
 /** About 40 MB of fingerprints. */
 const MOST_NAMES = 1 << 20;
 const HASHES = 2 ** 32;
+const SEVERAL = -1;
 
 /** FNV-1a. It has no seed, so the same keys are sampled in every run. */
 function sampleHash({ buffer, start, end }: Slice): number {
@@ -31,7 +32,7 @@ export class SharedKeys {
   private count = 0;
   private example: string | undefined;
   private readonly names = new FingerprintSet();
-  /** By the index of a name: its hash, and the last shard to have it. */
+  /** By the index of a name: its hash, and the shard that has it, or SEVERAL. */
   private hashes: number[] = [];
   private holders: number[] = [];
   private weight = 1;
@@ -49,9 +50,10 @@ export class SharedKeys {
     const index = this.names.obtain(name, db);
     const holder = this.holders[index] ?? shard;
     this.hashes[index] = hash;
-    this.holders[index] = shard;
+    this.holders[index] = holder === shard ? shard : SEVERAL;
     if (this.names.size > this.mostNames) this.thin();
     if (holder === shard) return false;
+    if (holder === SEVERAL) return true;
     this.count += this.weight;
     this.example ??= `${quote(name, 60)} is in both ${nameOf(this.inputs[holder])} and ${nameOf(this.inputs[shard])}`;
     return true;
@@ -66,7 +68,7 @@ export class SharedKeys {
     return sink;
   }
 
-  /** How many times a key came up again in a later shard. It is an estimate once names have been forgotten. */
+  /** How many keys are in more than one shard. It is an estimate once names have been forgotten. */
   get repeats(): number {
     return this.count;
   }
@@ -75,7 +77,7 @@ export class SharedKeys {
   note(outcome: string): string | undefined {
     if (this.example === undefined) return undefined;
     const amount = `${this.weight > 1 ? 'about ' : ''}${plural(this.count, 'key')}`;
-    return `The shards share keys, as a primary and its replica would: ${this.example}. In all, ${amount} came up again. ${outcome}`;
+    return `The shards share ${amount}, as a primary and its replica would: ${this.example}. ${outcome}`;
   }
 
   private thin(): void {
@@ -143,7 +145,7 @@ export function inShard(input: Input, finding: Finding): Finding {
 export function errorInShard(input: Input, error: unknown): unknown {
   if (!(error instanceof RdbkitError) || error.code === 'io') return error;
   const { code, message, remedy, findings } = error;
-  if (message.startsWith(`${nameOf(input)}, offset`)) return error;
+  if ([' is ', ', offset '].some((next) => message.startsWith(nameOf(input) + next))) return error;
   return new RdbkitError(code, `In ${nameOf(input)}: ${message}`, { remedy, findings, cause: error });
 }
 

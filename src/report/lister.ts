@@ -17,6 +17,8 @@ import { commandNames } from '../replay/point-in-time.js';
 import { destinationOf, KeyTrail } from './key-trail.js';
 
 export interface LogEntry {
+  /** The shard whose log has it, if there are several. */
+  shard?: string;
   /** The name of the file that holds the command. */
   part: string;
   /** Where it starts in that file, after decompression. */
@@ -34,7 +36,7 @@ export interface LogEntry {
 }
 
 /** A selected key of the snapshot that the log starts from. Its `time` is when that was written. */
-export interface BaseKey extends Pick<LogEntry, 'part' | 'offset' | 'db' | 'time'> {
+export interface BaseKey extends Pick<LogEntry, 'shard' | 'part' | 'offset' | 'db' | 'time'> {
   key: string;
   type: KeyType;
   expireAt: Int64 | undefined;
@@ -140,7 +142,7 @@ export class Lister extends Sink {
   }
 
   /** Once a sound log has been read: what its listing leaves unsaid. Refuses times that the log cannot answer. */
-  notes(): string[] {
+  notes(isShard = false): string[] {
     const { unlisted, commands, firstTime, time = 0 } = this;
     if (this.filtersTimes && firstTime === undefined && commands > 0) {
       throw new RdbkitError('usage', 'The log has no timestamps (aof-timestamp-enabled was off).', {
@@ -148,7 +150,8 @@ export class Lister extends Sink {
       });
     }
     const notes: string[] = [];
-    if (this.matches === 0) {
+    // Another shard may well have what is looked for.
+    if (this.matches === 0 && !isShard) {
       const span = firstTime === undefined ? '' : `, from ${formatTime(firstTime)} to ${formatTime(time)}`;
       const base = unlisted.baseKeys > 0 ? ` Its base holds ${plural(unlisted.baseKeys, 'selected key')}.` : '';
       notes.push(`Nothing matches. The log has ${plural(commands, 'command')}${span}.${base}`);

@@ -1,10 +1,11 @@
 /** `rdbkit check`: a verdict for each path, a summary of several, and reports for CI. */
 import { basename } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
-import { grouped, printable } from '../../bytes/text.js';
+import { grouped, plural, printable } from '../../bytes/text.js';
 import { formatSize } from '../../bytes/units.js';
 import { type CheckReport, check } from '../../commands/check.js';
 import { validatePolicy } from '../../commands/policy/policy.js';
+import { AlikeNotes } from '../../load/input/notes.js';
 import { RdbkitError } from '../../model/error.js';
 import { type Finding, isError } from '../../model/finding.js';
 import { advisedWithConfig, defineCommand, EXIT, type ExitCode } from '../command.js';
@@ -71,6 +72,28 @@ function render(report: CheckReport, columns: number): string[] {
   ];
 }
 
+/** A log is not replayed for this, so it has commands, and only the keys of its base. */
+function renderTotal(reports: readonly CheckReport[]): string {
+  const sum = (name: 'size' | 'keys' | 'commands'): number => reports.reduce((n, report) => n + report[name], 0);
+  const counts =
+    sum('commands') > 0
+      ? `${plural(sum('keys'), 'key')} in snapshots, ${plural(sum('commands'), 'command')}`
+      : plural(sum('keys'), 'key');
+  const isWhole = reports.every(({ verdict }) => verdict === 'sound');
+  return `${isWhole ? 'Total' : 'Total read'}: ${formatSize(sum('size'))}, ${counts}`;
+}
+
+/** The doubts about paths that have no findings, once each. They mostly come from the target, and so are alike. */
+function renderDoubts(reports: readonly CheckReport[], columns: number): string[] {
+  const doubts = reports.flatMap(({ path, findings, unjudged = [] }) =>
+    findings.length > 0 ? [] : unjudged.map((doubt) => ({ path, doubt })),
+  );
+  return [...Map.groupBy(doubts, ({ doubt }) => doubt)].flatMap(([doubt, [{ path }, ...others]]) => {
+    const paths = others.length > 0 ? `${path} and ${grouped(others.length)} more` : path;
+    return [...paragraph(printable(`Not judged, for ${paths}: ${doubt}.`), columns), ''];
+  });
+}
+
 function renderSummary(reports: readonly CheckReport[], columns: number): string[] {
   const rows = reports.map((report) => {
     const { path, kind, size, keys, findings } = report;
@@ -93,7 +116,13 @@ function renderSummary(reports: readonly CheckReport[], columns: number): string
       [heading, ...rows].map(([path, , size, , outcome]) => [outcome, size, path]),
       'lrl',
     );
-  return [...(fits ? full : brief()), '', `${reports.length - failed} passed, ${failed} failed`];
+  return [
+    ...renderDoubts(reports, columns),
+    ...(fits ? full : brief()),
+    '',
+    renderTotal(reports),
+    `${reports.length - failed} passed, ${failed} failed`,
+  ];
 }
 
 const escapeMessage = (text: string): string => printable(text).replaceAll('%', '%25');
@@ -122,8 +151,9 @@ export const command = defineCommand('check', {
     if (junit !== undefined) await (await import('../junit.js')).refuseToReplaceData(junit);
 
     const reports: CheckReport[] = [];
+    const notes = new AlikeNotes(options.onNote);
     for (const path of paths) {
-      const found = await check(path, options).catch((error: unknown) => {
+      const found = await check(path, { ...options, onNote: notes.add }).catch((error: unknown) => {
         if (!(error instanceof RdbkitError)) throw error;
         const failed = unreadable(path, error);
         terminal.error(error.message, failed.findings[0].remedy);
@@ -132,13 +162,13 @@ export const command = defineCommand('check', {
       const report = advisedWithConfig(found, config);
       reports.push(report);
       const isWorthShowing =
-        report.findings[0]?.code !== 'file-unreadable' &&
-        (paths.length === 1 || report.findings.length > 0 || report.unjudged);
+        report.findings[0]?.code !== 'file-unreadable' && (paths.length === 1 || report.findings.length > 0);
       if (json) await terminal.json(report);
       else if (isWorthShowing)
         await terminal.print([...render(report, terminal.columns), ...(paths.length > 1 ? [''] : [])]);
       if (process.env.GITHUB_ACTIONS === 'true') await terminal.annotate(renderAnnotations(report), json === true);
     }
+    notes.finish();
     if (paths.length > 1 && !json) await terminal.print(renderSummary(reports, terminal.columns));
     if (junit !== undefined) await (await import('../junit.js')).writeJunit(junit, reports, config);
     return exitCodeOf(reports);

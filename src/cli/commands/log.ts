@@ -1,4 +1,5 @@
 /** `rdbkit log`: a line for each command. */
+import { basename } from 'node:path';
 import { fromText, quote } from '../../bytes/text.js';
 import { formatTime } from '../../bytes/units.js';
 import { type BaseKey, type LogEntry, log } from '../../commands/log.js';
@@ -16,8 +17,10 @@ function word(text: string, limit: number): string {
   return isBare ? text : quote(fromText(text), limit);
 }
 
-function placeOf({ part, offset, db, time }: LogEntry | BaseKey): string {
-  return style.dim(`${word(part, Infinity)}:${offset}  ${time === undefined ? '' : `${formatTime(time)}  `}db${db}`);
+function placeOf({ shard, part, offset, db, time }: LogEntry | BaseKey): string {
+  const names = shard === undefined || basename(shard) === part ? [shard ?? part] : [shard, part];
+  const file = names.map((name) => word(name, Infinity)).join(' ');
+  return style.dim(`${file}:${offset}  ${time === undefined ? '' : `${formatTime(time)}  `}db${db}`);
 }
 
 function renderBaseKey({ key, type, expireAt }: BaseKey, isScreen: boolean): string {
@@ -53,16 +56,16 @@ async function list(entries: AsyncIterable<LogEntry | BaseKey>, isJson: boolean,
 }
 
 export const command = defineCommand('log', {
-  operands: ['path'],
+  operands: ['path..'],
   summary: "List a log's commands, with their places and times",
   examples: [
     ['log appendonlydir --command FLUSHALL', 'Find an accident, to undo with compact --skip-offset'],
     ["log appendonly.aof --key 'user:42*'", 'What happened to some keys'],
     ["log appendonlydir --since-time '10 minutes ago' --tail 20", 'The latest writes'],
   ],
-  async run([path], options, terminal) {
+  async run(paths, options, terminal) {
     let damage: Error | undefined;
-    const entries = log(path, { ...options, isHistory: !options.json }, (error) => {
+    const entries = log(paths, { ...options, isHistory: !options.json }, (error) => {
       damage = error;
     });
     await list(entries, options.json === true, terminal).catch(ignoreClosedPipe);

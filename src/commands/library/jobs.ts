@@ -64,7 +64,7 @@ export async function dump(
 }
 
 /** The commands of a log, in order, as text. It goes on past damage where it can, and then throws. */
-export async function* log(source: Source, options: LogOptions = {}): AsyncGenerator<logJob.LogEntry, void, void> {
+export async function* log(source: Sources, options: LogOptions = {}): AsyncGenerator<logJob.LogEntry, void, void> {
   yield* logJob.log(source, await acceptOptions('log', options));
 }
 

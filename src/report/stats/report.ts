@@ -139,6 +139,6 @@ export interface StatsReport extends KeyTotals {
   log?: LogStats;
   /** If there are several. All the other figures are then their totals. */
   shards?: ShardStats[];
-  /** With `shards`: how many keys an earlier shard has too. Beyond a million keys, it is estimated from a sample. */
+  /** With `shards`: how many keys are in more than one. Beyond a million keys, it is estimated from a sample. */
   repeatedKeys?: number;
 }

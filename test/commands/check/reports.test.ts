@@ -35,6 +35,7 @@ describe('many paths', () => {
       'cut.rdb     rdb   40 B     1  damaged  rdb-truncated',
       'padded.rdb  rdb   67 B     3  sound    rdb-trailing-bytes',
       '',
+      'Total read: 219 B, 8 keys',
       '2 passed, 2 failed',
       '',
     ]);

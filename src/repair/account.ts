@@ -61,6 +61,8 @@ export class LossAccount {
   readonly totals = { repairs: 0, gaps: 0, lostKeys: 0, doubtfulKeys: 0, touchedKeys: 0, assumptions: 0 };
   /** Keys that snapshots say they had, beyond those found. */
   missingKeys = 0;
+  /** Whether more is gone than the gaps have room for, so that their sizes do not measure the loss. */
+  lacksBytes = false;
   /** The file that offsets count in. */
   file = '';
   private readonly lost = new FingerprintSet();

@@ -10,6 +10,7 @@ import type { Seekable } from '../io/content.js';
 import { joined, upTo } from '../io/spliced.js';
 import { spoolContent } from '../io/spool.js';
 import { CommandSearch } from '../load/diagnosis/aof/next-command.js';
+import type { Diagnosis } from '../load/diagnosis/rdb/diagnose.js';
 import { ANY_HEADER, RecordSearch } from '../load/diagnosis/rdb/next-record.js';
 import { CAPTURE_UNDOING } from '../load/diagnosis/reversible/original.js';
 import { startsLog } from '../load/diagnosis/reversible/snapshot-proof.js';
@@ -55,7 +56,7 @@ export class LoadableCounts extends Sink {
 
 /** The first error, and what came before it. */
 interface FirstError {
-  fault: Fault | undefined;
+  fault: Diagnosis | undefined;
   sound: LoadableCounts;
 }
 
@@ -133,7 +134,8 @@ export async function salvagePart(part: Part, job: SalvageJob): Promise<Salvaged
   const file = undone?.file ?? unmarked;
   const checksumHolds = undone ? undone.snapshot?.by === 'checksum' : first.sound.snapshot?.checksum === 'valid';
   const latest = file === original ? first : await readToFirstError(part, file, job);
-  if (latest.fault && isUnsupported(latest.fault)) {
+  const isTakenForDamage = latest.fault?.outlook === 'lossy' && job.allowLoss;
+  if (latest.fault && isUnsupported(latest.fault) && !isTakenForDamage) {
     throw new RdbkitError('unsupported', `${part.name}: ${latest.fault.message}`, { remedy: latest.fault.remedy });
   }
 

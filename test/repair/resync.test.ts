@@ -208,3 +208,66 @@ describeWithServer('inside a large collection', () => {
     expect(Object.keys((await valuesOf(output)).h1).sort()).toEqual(range(200, (n) => `h1:${n}`).sort());
   });
 });
+
+describe('in databases that are alike in size and in names', () => {
+  const tenant = (db, age) =>
+    database(
+      db,
+      sessions('user', 300, `${age}${db}`).sort((a, b) => hex(db + a, 8).localeCompare(hex(db + b, 8))),
+    );
+  const file = snapshot('REDIS0010', tenant(1, 'new'), tenant(2, 'new'), tenant(5, 'new'));
+  const size = Math.floor(file.length / 3);
+
+  test.each([
+    ['zeroed', (at) => zeroed(file, at, size)],
+    ['missing', (at) => Buffer.concat([file.subarray(0, at), file.subarray(at + size)])],
+  ])('no key moves unnamed when a %s stretch is as long as one of them', async (_, damage) => {
+    for (const at of [400, 3000, 9000]) expect((await compare(file, damage(at), at, size)).unnamed).toEqual([]);
+  });
+
+  test('a name on both sides of zeros shows that they hid a SELECTDB, and neither key is dropped', async () => {
+    const report = await compare(file, zeroed(file, 2000, size), 2000, size);
+    expect([report.cost, report.repairs]).toEqual([[], []]);
+  });
+
+  test('a SELECTDB that may be old is no ground for certainty about the keys after it', async () => {
+    const older = snapshot(
+      'REDIS0010',
+      database(1, sessions('user', 40, 'old')),
+      database(3, sessions('user', 900, 'old')),
+    );
+    const report = await compare(file, over(file, size + 1000, older.subarray(500, 500 + BLOCK)), size + 1000);
+    expect(report.unnamed).toEqual([]);
+  });
+});
+
+test('a record that fills several windows, or is empty, is counted like any other', async () => {
+  const keys = [key(0, 'large', str(noise(1, 3 << 20))), ...sessions('user', 400), key(0, '', str(''))];
+  const file = snapshot('REDIS0010', database(0, keys));
+  const report = await compare(file, zeroed(file, file.length - 3 * BLOCK, BLOCK), file.length - 3 * BLOCK);
+  expect([report.cost, report.keys + report.totals.lostKeys + report.missingKeys]).toEqual([[], 402]);
+});
+
+test('when every key reads though some are gone, the refusal says how many', async () => {
+  const file = snapshot('REDIS0010', database(0, sessions('user', 50)));
+  const records = await outline(file);
+  const damaged = Buffer.concat([file.subarray(0, records[10].start), file.subarray(records[17].start)]);
+  await expect(salvageBytes('dump.rdb', damaged)).rejects.toThrow(/7 keys are gone too/);
+});
+
+test('without a checksum, damage that reads as a foreign record is salvaged once loss is allowed', async () => {
+  const file = snapshot('REDIS0010', database(0, sessions('user', 200)));
+  const at = (await outline(file))[100].start;
+  const damaged = over(zeroed(file, file.length - 8, 8), at, Buffer.from('eeee'));
+  const refusal = { code: 'unsupported', remedy: expect.stringContaining('--allow-loss') };
+  await expect(salvageBytes('dump.rdb', damaged)).rejects.toMatchObject(refusal);
+  expect(await compare(file, damaged, at, 4)).toMatchObject({ cost: [], unnamed: [], keys: 199 });
+});
+
+test('the fields of a hash are not named as lost keys where no count can tell them apart', async () => {
+  const fields = (count) => range(count, (n) => [0, str(`item:${n}`), str(hex(n, 12))]);
+  const carts = range(8, (n) => [key(24, `cart:${n}`, i64(4e12), len(400), fields(400)), sessions(`item:s${n}`, 20)]);
+  const file = snapshot('REDIS0012', 0xfe, 0, 0xfb, len(168), 0, carts);
+  const { lostKeys } = await salvageBytes('dump.rdb', zeroed(file, 9, 600));
+  expect(keysOf(lostKeys).filter((name) => /^item:\d/.test(name))).toEqual([]);
+});

@@ -1,5 +1,6 @@
 /** Cutting the gaps out of a snapshot, and putting back what can be kept of the keys in which they begin. */
 
+import { Slice } from '../../bytes/slice.js';
 import { grouped, plural, quote } from '../../bytes/text.js';
 import { checksumSize } from '../../formats/rdb/format.js';
 import type { Edit, Extent } from '../../io/spliced.js';
@@ -113,7 +114,7 @@ export function closeGaps(
     const { db } = runAt(runs, start - 1);
     const partial = partials.get(gap);
     const isMended = isAllThere(gap, isChanged);
-    const isKept = damaged && partial && (isMended || keepPartial) && kept.add(db, damaged.key.name);
+    const isKept = damaged && partial && (isMended || keepPartial) && kept.add(db, Slice.of(damaged.key.name));
     const cuts = isKept ? [...partial.edits, { start: partial.end, end }] : [{ start, end }];
     for (const cut of cuts) edits.push(cut);
     if (isKept) {

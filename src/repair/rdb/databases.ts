@@ -42,6 +42,10 @@ const LEAST_SAMPLE = 8;
 /** A type, a name and a value. */
 const SMALLEST_KEY = 8;
 
+const OLD_SELECT = "its database is a guess: the SELECTDB lies between two nearby gaps, and may be an older save's";
+
+const UNSEEN_GAP = 'it may belong to a later database: this one has too many keys, or repeats many names';
+
 const tallyOf = (db: number, stated?: KeyCounts): Tally => ({
   db,
   stated,
@@ -96,7 +100,8 @@ function judge(
   const excess =
     Math.max(-missing, expiring + run.expiring - stated.expiring) - unsure - (run.isBetweenGaps ? run.repeats : 0);
   // Missing bytes leave a gap that is smaller than they were.
-  const room = Math.max(run.start - hole.start - hole.memberBytes, hole.isFilled ? 0 : BLOCK_SIZE);
+  const size = run.start - hole.start - hole.memberBytes;
+  const room = Math.max(size, hole.isFilled ? 0 : BLOCK_SIZE);
   const leastSize = keys < LEAST_SAMPLE ? SMALLEST_KEY : SMALLEST_SHARE * Math.exp(logSizes / keys);
   // A long run that is only just too long is more likely to hold old keys than to be another database. So is one after
   // a count that may be old, if the gap has no room for the rest of that count.
@@ -104,10 +109,17 @@ function judge(
   const unexplained = missing - run.keysAhead;
   const hasMissingBytes = !hole.isFilled && unexplained * leastSize > room;
   const mayAllBeLost = left * leastSize <= room || (hasMissingBytes && run.keys + run.keysAhead <= 4 * unexplained);
-  if (!mayAllBeLost) return 'same';
+  // Any number of bytes may be missing, and then only the names show that a run of a fitting size is another database.
+  const repeatsMany = keys > 0 && run.repeats > Math.min(run.keys / 8, keys / 4);
+  if (!mayAllBeLost) return repeatsMany && !hole.isFilled && !run.isBetweenGaps ? 'unsure' : 'same';
   // Had the gap hidden the rest of this database, the next would hardly be of just the size that makes up the count.
-  if (run.repeats <= run.keys / 8 && run.keys > 16 * Math.abs(missing)) return 'same';
-  return run.repeats > run.keys / 2 && !run.isBetweenGaps ? 'later' : 'unsure';
+  // But databases are often alike, so coming near is not enough where the gap has room for many more than are missing.
+  const isMadeUp =
+    missing === 0 || (run.keys > 16 * Math.abs(missing) && size <= 4 * (Math.abs(missing) + 2) * leastSize);
+  // A fill brings no old block, so after one a single repeated name is evidence.
+  const isForeign = !run.isBetweenGaps && run.repeats > (hole.isFilled ? 0 : run.keys / 2);
+  if (isForeign) return 'later';
+  return isMadeUp && run.repeats <= Math.min(keys, run.keys) / 8 ? 'same' : 'unsure';
 }
 
 /** Settles the database of a run that follows a hole. `limit` is the next database that is selected. */
@@ -122,15 +134,21 @@ function settle(tally: Tally, run: KeyRun, hole: Hole, limit: number, account: L
     return { ...tally, guess };
   }
   const evidence = stated ? `do not fit the count that database ${db} states` : `repeat names of database ${db}`;
-  const isSure = db + 2 === limit;
+  const isSure = db + 2 === limit && !tally.mayBeOld && !tally.guess;
   const choice = isSure ? 'the only one possible' : 'the next in order, though it may have been a later one';
   account.assume(run.start, `${subject} ${evidence}. They were put in database ${db + 1}, ${choice}.`);
   return { ...tallyOf(db + 1), guess: isSure && stated ? undefined : guess };
 }
 
+/** Missing bytes leave no gap if their edges happen to fit. Two databases then read as one that cannot be. */
+function mayBeTwo({ keys, repeats }: KeyRun, { stated }: Tally): boolean {
+  return keys > 2 * LEAST_SAMPLE && Math.max(repeats, keys - (stated?.keys ?? keys)) > keys / 8;
+}
+
 /** Sets each run's `db`. Returns the edits that make the output agree, and the count that each database states. */
 export function assignDatabases(
   runs: readonly KeyRun[],
+  isChanged: boolean,
   account: LossAccount,
 ): { edits: Edit[]; stated: Map<number, number> } {
   const selects = trustedSelects(runs);
@@ -146,7 +164,8 @@ export function assignDatabases(
       next++;
       // An old block at the start of a file has no first seam.
       const mayBeOld = run.before?.isFilled === false && (run.isBetweenGaps || run.end < 4 * BLOCK_SIZE);
-      tally = { ...tallyOf(select.db, select.stated), mayBeOld };
+      const isBetweenSeams = mayBeOld && run.isBetweenGaps;
+      tally = { ...tallyOf(select.db, select.stated), mayBeOld, guess: isBetweenSeams ? OLD_SELECT : undefined };
       hole = undefined;
       if (select.stated) stated.set(select.db, (stated.get(select.db) ?? 0) + select.stated.keys);
     } else if (select) {
@@ -164,9 +183,11 @@ export function assignDatabases(
 
     // A block that may be old is no evidence, and its keys are named in any case.
     const isCounted = !run.isBetweenGaps || !hole || hole.isFilled || run.end - run.start > 4 * BLOCK_SIZE;
+    // Keys must not be moved to where a server with default settings would refuse them.
+    const limit = selects[next]?.select?.db ?? (tally.db < DEFAULT_DATABASES ? DEFAULT_DATABASES : tally.db + 1);
+    if (isChanged && select && !select.isOld && tally.db + 1 < limit && mayBeTwo(run, tally))
+      tally.guess ??= UNSEEN_GAP;
     if (hole && run.keys > 0 && isCounted) {
-      // Keys must not be moved to where a server with default settings would refuse them.
-      const limit = selects[next]?.select?.db ?? (db < DEFAULT_DATABASES ? DEFAULT_DATABASES : db + 1);
       tally = settle(tally, run, hole, limit, account);
       if (tally.db !== db) edits.push(selectAt({ start: run.start, end: run.start }, tally.db));
       hole = undefined;

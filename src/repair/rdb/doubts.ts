@@ -1,10 +1,11 @@
 /** Naming the keys that a salvaged snapshot keeps and that may be wrong: each once, and the likeliest first. */
 
-import type { KeyOutline } from '../../load/diagnosis/rdb/record-walk.js';
+import { Slice } from '../../bytes/slice.js';
 import type { SalvageJob } from '../account.js';
-import { BLOCK_SIZE, type DamageMap, type Snapshot } from './gaps.js';
-import { isBesideSeam, type KeyRun, recordsOf, runAt } from './key-runs.js';
+import { BLOCK_SIZE, type DamageMap, type NamedKey, type Snapshot } from './gaps.js';
+import { isBesideSeam, type KeyRun, runAt } from './key-runs.js';
 import type { KeptKeys } from './repeats.js';
+import { named, SoundRecords } from './sound-records.js';
 
 const BETWEEN_GAPS = 'it lies between two nearby gaps, and so may come from an older save';
 const BESIDE_REPEAT = 'it lies among keys that repeat others, and so may come from an older save';
@@ -17,15 +18,15 @@ export async function nameDoubts(
   kept: KeptKeys,
   job: SalvageJob,
 ): Promise<void> {
-  const visitRecords = recordsOf(snapshot, job);
-  const visitKeys = (run: KeyRun, visit: (key: KeyOutline) => void): Promise<void> =>
-    visitRecords(run, (record) => record.kind === 'key' && visit(record));
+  const records = new SoundRecords(snapshot, job.signal);
+  const visitKeys = (run: KeyRun, visit: (key: NamedKey) => void): Promise<void> =>
+    records.visit(run, { key: (key) => visit(named(key)) });
   const settled = new Set(kept.dropped.map(({ start }) => start));
-  const doubt = ({ start, name }: KeyOutline, reason: string): void => {
+  const doubt = ({ start, name }: NamedKey, reason: string): void => {
     const run = runAt(runs, start);
     if (start < run.end && !settled.has(start)) job.account.doubt(run.db, name, reason);
   };
-  const settle = (key: KeyOutline, reason: string): void => {
+  const settle = (key: NamedKey, reason: string): void => {
     doubt(key, reason);
     settled.add(key.start);
   };
@@ -45,13 +46,18 @@ export async function nameDoubts(
   for (const run of runs) {
     const mayBeForeign = databases.length > 1 && !snapshot.checksumHolds && (run.after ?? run.before) !== undefined;
     if (run.isBetweenGaps || !(withRepeats.has(run) || mayBeForeign)) continue;
-    const besideSeam: KeyOutline[] = [];
-    await visitKeys(run, (key) => {
-      while (repeats[next]?.end + BLOCK_SIZE <= key.start) next++;
-      if (repeats[next]?.start - BLOCK_SIZE < key.end) settle(key, BESIDE_REPEAT);
-      else if (isBesideSeam(run, key)) besideSeam.push(key);
+    const besideSeam: NamedKey[] = [];
+    await records.visit(run, {
+      key(key) {
+        const [start, end] = [key.offset, key.offset + key.size];
+        while (repeats[next]?.end + BLOCK_SIZE <= start) next++;
+        if (repeats[next]?.start - BLOCK_SIZE < end) settle(named(key), BESIDE_REPEAT);
+        else if (isBesideSeam(run, { start, end })) besideSeam.push(named(key));
+      },
     });
-    const foreign = besideSeam.filter(({ name }) => databases.some((db) => db !== run.db && kept.has(db, name)));
+    const foreign = besideSeam.filter(({ name }) =>
+      databases.some((db) => db !== run.db && kept.has(db, Slice.of(name))),
+    );
     if (4 * foreign.length > besideSeam.length) for (const key of besideSeam) settle(key, BESIDE_REPEAT);
   }
 

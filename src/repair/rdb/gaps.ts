@@ -22,13 +22,16 @@ export interface Snapshot {
   mayHoldLog: boolean;
 }
 
+export type NamedKey = Extent & { name: Buffer };
+
 export interface KeyRemark {
-  key: KeyOutline;
+  key: NamedKey;
   reason: string;
 }
 
 /** A key that is left out as it stands. */
 export interface DamagedKey extends KeyRemark {
+  key: KeyOutline;
   /** If some of its members can be read from its start: the offset before which they lie. */
   soundUpTo?: number;
 }

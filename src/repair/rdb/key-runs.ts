@@ -1,12 +1,11 @@
 /** Dividing the records between a snapshot's gaps into runs, each of which lies in one database. */
 
 import { FingerprintSet } from '../../bytes/fingerprint-set.js';
-import { Slice } from '../../bytes/slice.js';
 import { HEADER_SIZE } from '../../formats/rdb/format.js';
 import type { Extent } from '../../io/spliced.js';
-import { type Outline, RecordWalk } from '../../load/diagnosis/rdb/record-walk.js';
 import type { SalvageJob } from '../account.js';
 import { BLOCK_SIZE, type DamageMap, type Gap, NEARBY, type Snapshot } from './gaps.js';
+import { SoundRecords } from './sound-records.js';
 
 export interface KeyCounts {
   keys: number;
@@ -34,24 +33,11 @@ export interface KeyRun extends Extent, KeyCounts {
   guess?: string;
 }
 
-/** Visits the records of extents that are known to hold whole ones. */
-export function recordsOf({ file, header }: Snapshot, { signal }: SalvageJob) {
-  const walk = new RecordWalk(file, header, signal);
-  return async ({ start, end }: Extent, visit: (record: Outline) => void): Promise<void> => {
-    if (start >= end) return;
-    await walk.follow(start, (record) => {
-      visit(record);
-      return record.end < end;
-    });
-  };
-}
-
 export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJob): Promise<KeyRun[]> {
   const { gaps } = map;
-  const visitRecords = recordsOf(snapshot, job);
+  const records = new SoundRecords(snapshot, job.signal);
   const runs: KeyRun[] = [];
   const names = new FingerprintSet();
-  const name = new Slice();
   for (let index = 0; index <= gaps.length; index++) {
     const [after, before] = [gaps[index - 1], gaps.at(index)];
     const start = after?.end ?? snapshot.start + HEADER_SIZE;
@@ -60,24 +46,29 @@ export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJ
     const blank = { end, before, keys: 0, expiring: 0, logSizes: 0, keysAhead: 0, repeats: 0, db: 0, isBetweenGaps };
     let run: KeyRun = { ...blank, start, after };
     runs.push(run);
-    await visitRecords({ start, end }, (record) => {
-      if (record.kind === 'select') {
-        run.end = record.start;
-        run.before = undefined;
-        run = { ...blank, start: record.start, select: { start: record.start, end: record.end, db: record.db } };
-        runs.push(run);
-        names.clear();
-      } else if (record.kind === 'resize' && run.select?.end === record.start) {
-        run.select = { ...run.select, end: record.end, stated: record };
-      } else if (record.kind === 'key') {
-        run.keys++;
-        run.logSizes += Math.log(record.end - record.start);
-        if (record.expireAt !== undefined) run.expiring++;
-        name.set(record.name, 0, record.name.length);
-        // The names of an old block are no evidence against later keys.
-        if (isBetweenGaps && run.after ? names.has(name) : !names.add(name)) run.repeats++;
-      }
-    });
+    await records.visit(
+      { start, end },
+      {
+        select(record, db) {
+          run.end = record.start;
+          run.before = undefined;
+          run = { ...blank, start: record.start, select: { ...record, db } };
+          runs.push(run);
+          names.clear();
+        },
+        resize(record, keys, expiring) {
+          if (run.select?.end === record.start)
+            run.select = { ...run.select, end: record.end, stated: { keys, expiring } };
+        },
+        key({ name, size, expireAt }) {
+          run.keys++;
+          run.logSizes += Math.log(size);
+          if (expireAt !== undefined) run.expiring++;
+          // The names of an old block are no evidence against later keys.
+          if (isBetweenGaps && run.after ? names.has(name) : !names.add(name)) run.repeats++;
+        },
+      },
+    );
   }
   let ahead = map.endMark === undefined && runs[runs.length - 1].keys === 0 ? Infinity : 0;
   for (const run of runs.toReversed()) {
@@ -85,6 +76,15 @@ export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJ
     ahead = run.select ? 0 : ahead + run.keys;
   }
   return runs;
+}
+
+/** Whether so many keys of the usual size could not have been where keys are left out or may be old. */
+export function lacksRoomFor(keys: number, runs: readonly KeyRun[], gaps: readonly Gap[]): boolean {
+  const total = <Item>(items: readonly Item[], of: (item: Item) => number): number =>
+    items.reduce((sum, item) => sum + of(item), 0);
+  const usualSize = Math.exp(total(runs, (run) => run.logSizes) / total(runs, (run) => run.keys));
+  const room = total([...gaps, ...runs.filter((run) => run.isBetweenGaps)], ({ start, end }) => end - start);
+  return keys * usualSize > 4 * room && !(gaps.length > 0 && gaps.every(({ isFilled }) => isFilled));
 }
 
 /** The last run that starts at or before the offset. */

@@ -3,6 +3,7 @@
  * in the debris. What its databases say they had, beyond the keys that are kept or named, is missing without a name.
  */
 
+import { Slice } from '../../bytes/slice.js';
 import { valueTypes } from '../../formats/rdb/value-types.js';
 import type { Extent } from '../../io/spliced.js';
 import { CONVINCING, isText, type Plausibility } from '../../load/diagnosis/rdb/plausibility.js';
@@ -50,7 +51,7 @@ export async function nameLosses(
   plausibility: Plausibility,
   { account, signal }: SalvageJob,
 ): Promise<void> {
-  for (const { db, name, reason } of lost) if (known.add(db, name)) account.lose(db, name, reason);
+  for (const { db, name, reason } of lost) if (known.add(db, Slice.of(name))) account.lose(db, name, reason);
   const missingIn = (db: number): number => (stated.get(db) ?? Infinity) - (known.counts.get(db) ?? 0);
   // Across a change of database, nothing says which of the two a name is of.
   for (const {
@@ -58,13 +59,16 @@ export async function nameLosses(
     ...extent
   } of debris) {
     if (db !== dbAfter || missingIn(db) <= 0) continue;
+    // Fields of such hashes read as names too, and only a count could show that there are too many.
+    if (plausibility.hasFieldsLikeKeys && !stated.has(db)) continue;
     const names: Buffer[] = [];
     for await (const name of namesIn(snapshot, extent, plausibility, signal)) {
-      if (!known.has(db, name) && names.push(name) > MOST_LISTED) break;
+      if (!known.has(db, Slice.of(name)) && names.push(name) > MOST_LISTED) break;
     }
     // More names than keys are missing are those of something else, such as the members of a collection.
     if (names.length > missingIn(db)) continue;
-    for (const name of names) if (known.add(db, name)) account.lose(db, name, 'its name was found in the debris');
+    for (const name of names)
+      if (known.add(db, Slice.of(name))) account.lose(db, name, 'its name was found in the debris');
   }
   if (!snapshot.checksumHolds) for (const db of stated.keys()) account.missingKeys += Math.max(0, missingIn(db));
 }

@@ -4,31 +4,31 @@
  */
 
 import { FingerprintSet } from '../../bytes/fingerprint-set.js';
-import { Slice } from '../../bytes/slice.js';
+import type { Slice } from '../../bytes/slice.js';
 import { quote } from '../../bytes/text.js';
 import type { Extent } from '../../io/spliced.js';
-import type { KeyOutline } from '../../load/diagnosis/rdb/record-walk.js';
+import type { Key } from '../../model/key.js';
 import type { SalvageJob } from '../account.js';
-import { BLOCK_SIZE, type DamageMap, type KeyRemark, type Snapshot } from './gaps.js';
-import { isBesideSeam, type KeyRun, recordsOf, runAt } from './key-runs.js';
+import { BLOCK_SIZE, type DamageMap, type KeyRemark, type NamedKey, type Snapshot } from './gaps.js';
+import { isBesideSeam, type KeyRun, runAt } from './key-runs.js';
+import { named, SoundRecords } from './sound-records.js';
 
 export class KeptKeys {
   /** How many each database has. */
   readonly counts = new Map<number, number>();
   /** The records that give way to another of the same name, in file order. */
-  readonly dropped: KeyOutline[] = [];
+  readonly dropped: NamedKey[] = [];
   /** Keys that were chosen over a different record on slight evidence. */
   readonly contested: KeyRemark[] = [];
   private readonly names = new FingerprintSet();
-  private readonly name = new Slice();
 
-  has(db: number, name: Buffer): boolean {
-    return this.names.has(this.name.set(name, 0, name.length), db);
+  has(db: number, name: Slice): boolean {
+    return this.names.has(name, db);
   }
 
   /** False if the database has that name already. */
-  add(db: number, name: Buffer): boolean {
-    const isNew = this.names.add(this.name.set(name, 0, name.length), db);
+  add(db: number, name: Slice): boolean {
+    const isNew = this.names.add(name, db);
     if (isNew) this.counts.set(db, (this.counts.get(db) ?? 0) + 1);
     return isNew;
   }
@@ -52,28 +52,28 @@ export async function keepDistinct(
   runs: readonly KeyRun[],
   job: SalvageJob,
 ): Promise<KeptKeys> {
-  const visitRecords = recordsOf(snapshot, job);
-  const visitKeys = async (visit: (db: number, key: KeyOutline) => void): Promise<void> => {
-    for (const run of runs) await visitRecords(run, (record) => record.kind === 'key' && visit(run.db, record));
+  const records = new SoundRecords(snapshot, job.signal);
+  const visitKeys = async (visit: (db: number, key: Key) => void): Promise<void> => {
+    for (const run of runs) await records.visit(run, { key: (key) => visit(run.db, key) });
   };
   const kept = new KeptKeys();
   const repeated = new FingerprintSet();
-  await visitKeys((db, { name }) => kept.add(db, name) || repeated.add(Slice.of(name), db));
+  await visitKeys((db, { name }) => kept.add(db, name) || repeated.add(name, db));
   if (repeated.size === 0) return kept;
 
-  const groups: KeyOutline[][] = Array.from({ length: repeated.size }, () => []);
-  await visitKeys((db, key) => groups[repeated.indexOf(Slice.of(key.name), db)]?.push(key));
+  const groups: NamedKey[][] = Array.from({ length: repeated.size }, () => []);
+  await visitKeys((db, key) => groups[repeated.indexOf(key.name, db)]?.push(named(key)));
   const crowds = crowding(groups.flat().sort((a, b) => a.start - b.start));
   const doubted = new Set(map.doubts.map(({ key }) => key.start));
-  const isSuspect = (key: KeyOutline): boolean => doubted.has(key.start) || runAt(runs, key.start).isBetweenGaps;
-  const evidenceAgainst = (key: KeyOutline): number =>
+  const isSuspect = (key: NamedKey): boolean => doubted.has(key.start) || runAt(runs, key.start).isBetweenGaps;
+  const evidenceAgainst = (key: NamedKey): number =>
     runAt(runs, key.start).isBetweenGaps
       ? 3
       : doubted.has(key.start)
         ? 2
         : Number(isBesideSeam(runAt(runs, key.start), key));
   // The repeats of an old block lie together, and the keys that they repeat are scattered.
-  const suspicion = (key: KeyOutline): number =>
+  const suspicion = (key: NamedKey): number =>
     snapshot.checksumHolds ? 0 : evidenceAgainst(key) * BLOCK_SIZE + (crowds.get(key) ?? 0);
   const bytesOf = ({ start, end }: Extent): Buffer => snapshot.file.read(start, end - start);
 

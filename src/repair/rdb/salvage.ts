@@ -8,7 +8,7 @@
  * 5. Give it a header if it has none, and a new checksum.
  */
 
-import { quote } from '../../bytes/text.js';
+import { plural, quote } from '../../bytes/text.js';
 import { crc64 } from '../../formats/rdb/crc64.js';
 import { CHECKSUM_SIZE, formatHeader, HEADER_SIZE, OPCODE } from '../../formats/rdb/format.js';
 import { valueTypes } from '../../formats/rdb/value-types.js';
@@ -25,7 +25,7 @@ import { RdbDamageScan } from './damage-scan.js';
 import { assignDatabases } from './databases.js';
 import { nameDoubts } from './doubts.js';
 import type { DamageMap, Snapshot } from './gaps.js';
-import { findRuns } from './key-runs.js';
+import { findRuns, lacksRoomFor } from './key-runs.js';
 import { nameLosses } from './lost-keys.js';
 import { keepDistinct } from './repeats.js';
 import { findSuspects } from './suspects.js';
@@ -68,10 +68,11 @@ async function scanForDamage(snapshot: Snapshot, job: SalvageJob): Promise<Damag
   return overwritten.length === 0 ? first : new RdbDamageScan(snapshot, zeros, overwritten, job).run();
 }
 
-function refuseNewChecksum({ keysWithZeros, doubts }: DamageMap, { account }: SalvageJob): never {
+function refuseNewChecksum({ keysWithZeros, doubts }: DamageMap, missing: number, { account }: SalvageJob): never {
   const suspects = [...doubts, ...keysWithZeros].slice(0, 3).map(({ key }) => quote(key.name));
   const hint = suspects.length > 0 ? ` Look first at ${suspects.join(', ')}.` : '';
-  const message = `${account.file}: the checksum shows that bytes changed, but not where, and every key still reads. Some value may be wrong, and a new checksum would hide that.${hint}`;
+  const gone = missing > 0 ? ` By the snapshot's own count, ${plural(missing, 'key is', 'keys are')} gone too.` : '';
+  const message = `${account.file}: the checksum shows that bytes changed, but not where, and every key still reads. Some value may be wrong, and a new checksum would hide that.${gone}${hint}`;
   throw new RdbkitError('refused', message, {
     remedy: 'Use another copy, or add --allow-loss to accept the values as they are.',
   });
@@ -109,16 +110,20 @@ export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Prom
   const isChanged = showsChange(snapshot, map);
   const partials = await findPartialKeys(snapshot, map, isChanged, job);
   const runs = await findRuns(snapshot, map, job);
-  const { edits: selects, stated } = assignDatabases(runs, account);
+  const { edits: selects, stated } = assignDatabases(runs, isChanged, account);
   const kept = await keepDistinct(snapshot, map, runs, job);
   const isChangeUnexplained = isChanged && hasHeader && map.gaps.length === 0 && kept.dropped.length === 0;
   if (isChangeUnexplained) map.doubts.unshift(...(await findSuspects(snapshot, job)));
-  if (isChangeUnexplained && !job.allowLoss) refuseNewChecksum(map, job);
+  if (isChangeUnexplained && !job.allowLoss) {
+    const missing = [...stated].reduce((sum, [db, keys]) => sum + Math.max(0, keys - (kept.counts.get(db) ?? 0)), 0);
+    refuseNewChecksum(map, missing, job);
+  }
 
   const header = hasHeader ? snapshot.header : headerFor(map.used);
   const closed = closeGaps(snapshot, { map, partials, isChanged }, runs, kept, job);
   const hasData = kept.counts.size > 0 || map.used.has('function');
   await nameLosses(snapshot, { ...closed, stated }, kept, map.plausibility, job);
+  account.lacksBytes ||= lacksRoomFor(account.missingKeys, runs, map.gaps);
   await nameDoubts(snapshot, map, runs, kept, job);
 
   if (!hasData && (map.gaps.length > 0 || !hasHeader)) return { content: [], end, isEndKnown: endMark !== undefined };

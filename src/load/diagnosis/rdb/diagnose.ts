@@ -4,12 +4,13 @@ import { grouped, plural } from '../../../bytes/text.js';
 import { crc64, locateChange } from '../../../formats/rdb/crc64.js';
 import type { Damage } from '../../../formats/rdb/damage.js';
 import { CHECKSUM_SIZE, OPCODE } from '../../../formats/rdb/format.js';
+import { isFromTheFuture } from '../../../formats/releases.js';
 import type { Seekable } from '../../../io/content.js';
 import { LARGEST_STEP } from '../../../io/cursor.js';
 import { errorAt, type Fault, type FindingCode } from '../../../model/finding.js';
 import type { SnapshotHeader } from '../../../model/server.js';
 
-/** `outlook` is what salvage can do about a checksum mismatch, where that is known. */
+/** `outlook` is what salvage can do about a checksum mismatch or a record that may be damage, where that is known. */
 export type Diagnosis = Fault & { outlook?: 'restorable' | 'lossy' };
 
 /** Where and why the reader stopped. */
@@ -32,7 +33,11 @@ export interface SnapshotBreak {
 }
 
 /** Whether an end mark further on carries the right checksum, or the file ends as one saved without checksums does. */
-async function checksumHolds(file: Seekable, stop: SnapshotBreak, signal?: AbortSignal): Promise<boolean> {
+async function judgeChecksum(
+  file: Seekable,
+  stop: SnapshotBreak,
+  signal?: AbortSignal,
+): Promise<'valid' | 'absent' | 'wrong'> {
   let crc = stop.checksum;
   let offset = stop.stepStart;
   for await (const chunk of file.chunks(offset)) {
@@ -43,31 +48,38 @@ async function checksumHolds(file: Seekable, stop: SnapshotBreak, signal?: Abort
       done = at + 1;
       const after =
         done + CHECKSUM_SIZE <= chunk.length ? chunk.subarray(done) : file.read(offset + done, CHECKSUM_SIZE);
-      if (after.length < CHECKSUM_SIZE) return false;
+      if (after.length < CHECKSUM_SIZE) return 'wrong';
       const stored = after.readBigUInt64LE();
-      if (stored === crc || (stored === 0n && offset + done + CHECKSUM_SIZE === file.end)) return true;
+      if (stored === crc) return 'valid';
+      if (stored === 0n && offset + done + CHECKSUM_SIZE === file.end) return 'absent';
     }
     crc = crc64(chunk.subarray(done), crc);
     offset += chunk.length;
   }
-  return false;
+  return 'wrong';
 }
 
-export async function diagnoseSnapshot(file: Seekable, stop: SnapshotBreak, signal?: AbortSignal): Promise<Fault> {
+export async function diagnoseSnapshot(file: Seekable, stop: SnapshotBreak, signal?: AbortSignal): Promise<Diagnosis> {
   const { outcome, subject, recordStart, stepStart, wanted } = stop;
   const damage = typeof outcome === 'string' ? undefined : outcome;
   const fault = (code: FindingCode, message: string): Fault => errorAt(recordStart, code, message);
   const record = subject === 'a record' ? 'A record' : `The record of ${subject}`;
 
   if (damage?.code === 'rdb-unsupported-record') {
-    return (await checksumHolds(file, stop, signal))
+    const checksum = await judgeChecksum(file, stop, signal);
+    if (checksum === 'absent' && !isFromTheFuture(stop.header)) {
+      const message = `The file cannot be read past this point: ${damage.reason}. It may as well be damage, since the file has no checksum.`;
+      const remedy = 'Load it in the server that wrote it. If that refuses it, use "rdbkit salvage" with --allow-loss.';
+      return { ...errorAt(recordStart, damage.code, message, remedy), outlook: 'lossy' };
+    }
+    return checksum !== 'wrong'
       ? fault(damage.code, `The file shows no damage, but cannot be read past this point: ${damage.reason}.`)
       : fault('rdb-bad-record', `${record} is of an unknown type, and the checksum (CRC64) does not hold.`);
   }
   if (damage?.code === 'limit-exceeded') return fault(damage.code, `${record} is too large to read: ${damage.reason}.`);
   if (damage) return fault(damage.code, `${record} is damaged: ${damage.reason}.`);
   if (wanted <= file.end && wanted - stepStart > LARGEST_STEP) {
-    return (await checksumHolds(file, stop, signal))
+    return (await judgeChecksum(file, stop, signal)) !== 'wrong'
       ? fault('limit-exceeded', `${record} holds a string of 2 GiB or more, which is too large to read.`)
       : fault('rdb-bad-record', `${record} is damaged: it claims a string of 2 GiB or more.`);
   }

@@ -100,7 +100,11 @@ export class RecordWalk extends Sink {
       for (let ahead = FIRST_LOAD; ; ahead = Math.min(4 * ahead, CHUNK_SIZE)) {
         const outcome = reader.read();
         if (outcome === 'end') return this.ending('end-mark', cursor.offset, 'an end mark stands in mid-file');
-        if (outcome !== 'more') return this.failure('damage', cursor.offset, outcome.reason);
+        if (outcome !== 'more') {
+          // The reader's guess at whose record it is would mislead in a file that is known to be damaged.
+          const isUnknown = outcome.code === 'rdb-unsupported-record';
+          return this.failure('damage', cursor.offset, isUnknown ? 'a record is of an unknown type' : outcome.reason);
+        }
         const { offset, wanted } = cursor;
         if (wanted > file.end || wanted - offset > Math.min(allowance, LARGEST_STEP)) {
           return this.failure('cut', wanted, 'it claims more bytes than the file has');

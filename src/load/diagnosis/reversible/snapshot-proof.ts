@@ -39,9 +39,13 @@ export async function readSnapshot(file: Seekable, { resources, signal }: Search
   const report = (fault: Fault): void => {
     hasError ||= isError(fault) && fault.code !== 'rdb-checksum-mismatch';
   };
-  const reader = new RdbReader(feed.cursor, { header, sink: new Sink(), report });
+  const reader = new RdbReader(feed.cursor, { header, sink: new Sink(), report, isIndexed: true });
   let outcome = reader.read();
   while (outcome === 'more' && (await feed.more())) outcome = reader.read();
+  if (outcome === 'more' && reader.stopWaiting()) {
+    do outcome = reader.read();
+    while (outcome === 'more' && (await feed.more()));
+  }
   const reachesEnd = outcome === 'end';
   const { recordStart: recordsEnd, storedChecksum } = reader;
   const decodes = reachesEnd && !hasError;

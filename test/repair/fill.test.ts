@@ -46,6 +46,18 @@ describeWithServer('filling from another source', () => {
       return { backup, file, lost: keysOf(await damage(file)) };
     }
 
+    test('takes nothing from a source that has no key in common with it, and says so', async () => {
+      const { file } = await history();
+      const other = await startServer();
+      await run(
+        other,
+        range(600).map((i) => `SET order:${i} ${i}`),
+      );
+      const notes = [];
+      const report = await salvagePath(file, { with: [await save(other)], onNote: (note) => notes.push(note) });
+      expect([report.filledKeys, notes]).toEqual([undefined, [expect.stringContaining('no key in common')]]);
+    });
+
     test('gets each lost key from an older backup, and keeps its own newer ones', async () => {
       const { backup, file, lost } = await history();
       const { output, filledKeys, lostKeys } = await salvagePath(file, { with: [backup] });

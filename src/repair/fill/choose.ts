@@ -75,6 +75,17 @@ function mayHideKeys(history: History, candidates: readonly Candidate[]): (db: n
   return (db) => (history.statedKeys.get(db) ?? -1) !== (history.databases.get(db)?.keys ?? 0) + (named.get(db) ?? 0);
 }
 
+/** With fewer keys than this on either side, having no name in common may be chance. */
+const LEAST_COMPARED = 16;
+
+/** Whether, in a database of which many keys are left, the source has more than the snapshot says are lost. */
+function outnumbersLoss(history: History, candidates: readonly Candidate[]): boolean {
+  return [...Map.groupBy(candidates, ({ db }) => db)].some(([db, offered]) => {
+    const left = history.databases.get(db)?.keys ?? 0;
+    return left >= LEAST_COMPARED && left + offered.length > (history.statedKeys.get(db) ?? Infinity);
+  });
+}
+
 export async function chooseKeys(
   source: Input,
   history: History,
@@ -84,9 +95,12 @@ export async function chooseKeys(
   const savedAt = history.createdAt;
   const inSource = new Map<KeyHistory, number>();
   const candidates: Candidate[] = [];
+  const known = history.all.length;
   let agreement = 0;
+  let sharesName = false;
   const digests = new KeyDigests(({ db, name, expireAt = Infinity }, digest) => {
     const entry = history.obtain(db, name);
+    sharesName ||= entry.firstWrite > 0 || entry.inSnapshot !== ABSENT || entry.final !== ABSENT;
     if (entry.firstWrite > 0) inSource.set(entry, digest);
     if (entry.final !== ABSENT) agreement += digest === entry.final ? 1 : -1;
     if (digest === entry.final) return;
@@ -99,6 +113,20 @@ export async function chooseKeys(
     });
   });
   const { counts } = await readDataset(source, digests, readingOptions(job, 'comparing'));
+
+  if (
+    !sharesName &&
+    Math.min(known, candidates.length) >= LEAST_COMPARED &&
+    !candidates.some(({ isNamed }) => isNamed)
+  ) {
+    // A snapshot's keys lie in no order, so those that are left are a fair sample. Those of a log are not.
+    const isStranger = !losses.inLog && outnumbersLoss(history, candidates);
+    const upshot = isStranger ? 'No keys are taken from it.' : 'Make sure that it is not.';
+    job.onNote?.(
+      `${source.path} has no key in common with the damaged data, as if it were another server's. ${upshot}`,
+    );
+    if (isStranger) return new Map();
+  }
 
   const lead = (counts.createdAt ?? Number.NaN) - (savedAt ?? Number.NaN);
   const isOlder = lead < 0 && counts.commands === 0;

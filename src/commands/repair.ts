@@ -13,7 +13,7 @@ import { withInput } from '../load/input/open.js';
 import { type Inspection, inspect } from '../load/inspect.js';
 import { errorFor } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
-import { type Finding, type FindingCode, isError } from '../model/finding.js';
+import { type Fault, type Finding, type FindingCode, isError } from '../model/finding.js';
 import type { Options } from '../options.js';
 import type { SalvageJob } from '../repair/account.js';
 import { type Filled, fill } from '../repair/fill/fill.js';
@@ -60,6 +60,9 @@ export interface RepairReport extends ChangedInPlace {
 type Plan = Pick<RepairReport, 'means' | 'removedBytes'>;
 type Result = Omit<RepairReport, 'path' | 'kind' | 'findings'>;
 
+/** Enough of a tail to show whether it holds a command. */
+const TAIL_SAMPLE = 1024;
+
 function refusalOf({ means, removedBytes }: Plan, { allowLoss, maxLoss }: Options<'repair'>): string | undefined {
   if (means === 'salvage' && !allowLoss) return 'This repair would lose data, and --allow-loss is not given.';
   if (maxLoss === undefined || (removedBytes ?? Infinity) <= maxLoss) return undefined;
@@ -68,11 +71,22 @@ function refusalOf({ means, removedBytes }: Plan, { allowLoss, maxLoss }: Option
     : `This repair would remove ${plural(removedBytes, 'byte')}, more than --max-loss allows.`;
 }
 
-/** The cut, if the only error is a tail on the last part with nothing sound after it. */
+/**
+ * Whether the fault opens a tail that holds no complete write. Junk that has a line of RESP and ends as a command does
+ * is not what a crash leaves: it is a write that was finished, and damaged later.
+ */
+function isUnfinishedTail(fault: Fault | undefined, { content }: Part): boolean {
+  const file = content.seekable;
+  if (!fault || !isDamagedTail(fault)) return false;
+  if (fault.code !== 'aof-junk-tail' || !file || file.read(file.end - 2, 2).toString() !== '\r\n') return true;
+  return !/(?:^|\n)[*$]\d+\r\n/.test(file.read(fault.offset, TAIL_SAMPLE).toString('latin1'));
+}
+
+/** The cut, if the only error is such a tail on the last part. */
 function tailOf({ findings, parts }: Inspection): (Cut & { removedBytes: number }) | undefined {
   const errors = findings.filter(isError);
   const last = parts.at(-1);
-  if (errors.length > 1 || !isDamagedTail(errors[0]) || last?.cutAt === undefined) return undefined;
+  if (errors.length > 1 || last?.cutAt === undefined || !isUnfinishedTail(errors[0], last.part)) return undefined;
   return { part: last.part, keptBytes: last.cutAt, removedBytes: last.size - last.cutAt };
 }
 
@@ -92,7 +106,7 @@ const DROPS_A_VALUE = new Set<FindingCode>(['rdb-repeated-key', 'rdb-repeated-me
 function losesData(input: Input, parts: readonly Salvaged[], { account }: SalvageJob): boolean {
   const { lists, totals, missingKeys } = account;
   const last = parts.at(-1);
-  const hasTornTail = last?.fault !== undefined && isDamagedTail(last.fault);
+  const hasTornTail = last !== undefined && isUnfinishedTail(last.fault, last.original);
   const isOnlyTail = hasTornTail && totals.gaps === 1 && lists.gaps[0].file === last.original.name;
   return (
     (!isOnlyTail && totals.gaps + totals.lostKeys > 0) ||
@@ -112,6 +126,7 @@ function planOf(input: Input, { parts, filledKeys }: Filled, job: SalvageJob, { 
     };
   }
   const isUnknown =
+    job.account.lacksBytes ||
     gaps.length < job.account.totals.gaps ||
     gaps.some(({ start, end }) => start === end) ||
     findings.some(({ code }) => code === 'rdb-truncated');

@@ -8,6 +8,7 @@ import { zeroed } from '../repair/support.js';
 import { rdbkit, withRdbkitOnPath } from '../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../support/files.js';
 import { describeWithServer } from '../support/needs.js';
+import { key, len, snapshot, str } from '../support/rdb.js';
 import { comparable, expectedRecords, recordsOf } from '../support/records.js';
 import { concat, resp } from '../support/resp.js';
 import { loadInServer, startServer } from '../support/server.js';
@@ -195,4 +196,21 @@ test('a missing part comes back from a copy of the same log, and from no other',
   await expect(repair(data, { with: [stranger] })).rejects.toMatchObject({ code: 'refused' });
   fs.rmSync((await repair(data, { with: [copy] })).savedTo, { recursive: true });
   expect([withoutLedgers(data), withoutLedgers(copy)]).toEqual([whole, whole]);
+});
+
+test.each([
+  ['its first byte', 'x3\r\n$3\r\nSET\r\n$1\r\nb\r\n$1\r\n2\r\n'],
+  ['a size', '*3\r\n$3\r\nSET\r\n$1\r\nb\r\n$1\r\n222\r\n'],
+  ['the EXEC', `${resp('MULTI', 'SET b 2')}*1\r\n#4\r\nEXEC\r\n`],
+])('a last write that was complete, and is damaged in %s, is no tail to cut unasked', async (_, last) => {
+  const file = scratchFile('appendonly.aof', concat(resp('SELECT 0', 'SET a 1'), last));
+  await expect(repair(file)).rejects.toMatchObject({ code: 'refused' });
+  expect(await repair(file, { allowLoss: true })).toMatchObject({ means: 'salvage', account: { commands: 1 } });
+});
+
+test('no --max-loss covers bytes that are missing from the middle of a snapshot', async () => {
+  const keys = Array.from({ length: 2000 }, (_, n) => key(0, `user:${n}`, str(`the value of ${n}`)));
+  const whole = snapshot('REDIS0010', 0xfe, 0, 0xfb, len(keys.length), 0, keys);
+  const file = scratchFile('dump.rdb', concat(whole.subarray(0, 5000), whole.subarray(40_000)));
+  await expect(repair(file, { allowLoss: true, maxLoss: 1024 })).rejects.toThrow(/is missing/);
 });

@@ -28,7 +28,10 @@ export function adviseOnUnlisted({ path: file, entries, present }: InputManifest
     const repair = `rdbkit repair ${shellWord(path.dirname(file))}`;
     return `mv -n ${shellWord(file)} ${shellWord(`${file}.outdated`)} && ${repair}  # ${CAUTION}`;
   }
-  if (increments.some(({ seq }, index) => seq !== lastListed('increment') + 1 + index)) {
+  // A rewrite gives its base and its increment the same number, unless earlier ones failed.
+  const isBasesOwn = lastListed('increment') === 0 && increments[0].seq === lastListed('base');
+  const first = isBasesOwn ? increments[0].seq : lastListed('increment') + 1;
+  if (increments.some(({ seq }, index) => seq !== first + index)) {
     return 'The parts before it are missing, so its writes cannot be added safely. Find them, or use another copy.';
   }
   const lines = formatManifest(increments).toString().trimEnd().split('\n').map(shellWord);

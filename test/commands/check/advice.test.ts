@@ -212,6 +212,8 @@ const CASES = {
     { files: { ...MULTIPART, ...part(INCR_2, '') }, deeds: [[/^Nothing/]] },
     { files: { ...MULTIPART, ...part('2.base.rdb', RDB) }, deeds: [[/^Nothing/]] },
     { files: { ...MULTIPART, ...part('3.incr.aof', SET_C) }, deeds: [[/^The parts before it are missing/]] },
+    // The manifest was cut after its base.
+    { files: { ...part('2.base.rdb', RDB), ...part(INCR_2, SET_C), ...manifest('2.base.rdb') }, holds: ABC },
     // An old backup was unpacked over newer parts.
     { files: { ...MULTIPART, ...part(INCR, ''), ...part('2.base.rdb', RDB), ...part(INCR_2, SET_C) }, holds: ABC },
     { files: { ...PARTS, ...part('manifest', '# nothing\n') } },

@@ -31,16 +31,21 @@ async function writeCommands(
   read: (sink: Sink) => Promise<unknown>,
   options: DiffOptions,
 ): Promise<void> {
-  const [{ AofWriter }, { CommandOutput }, { writePatch }, { LossNotes }] = await Promise.all([
+  const [{ AofWriter }, { CommandOutput }, { writePatch }, { LossNotes }, { Recode }] = await Promise.all([
     import('../formats/aof/writer.js'),
     import('../formats/aof/writer-output.js'),
     import('../report/diff/patch.js'),
     import('../formats/loss.js'),
+    import('../formats/recode.js'),
   ]);
   const out = new ByteWriter(destination);
   const losses = new LossNotes();
   const writing = { target: options.target, settings: options.settings, onLoss: losses.onLoss };
-  const rest = await writePatch(report, new CommandOutput(out, writing), new AofWriter(out, writing));
+  const rest = await writePatch(
+    report,
+    new CommandOutput(out, writing),
+    new Recode(new AofWriter(out, writing), writing),
+  );
   if (rest) await read(rest);
   await out.flush();
   for (const note of losses.notes()) options.onNote?.(note);

@@ -34,13 +34,18 @@ async function openSink(out: ByteWriter, options: Options<'dump'>, resources: Re
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
   const batcher = new Batcher(out, await openWriter(out, { format, target, settings }), resources);
   if (format !== 'resp') return { sink: batcher, finish: () => batcher.finish() };
-  const [{ Fit }, { LossNotes }] = await Promise.all([import('../formats/fit.js'), import('../formats/loss.js')]);
+  const [{ Fit }, { LossNotes }, { Recode }] = await Promise.all([
+    import('../formats/fit.js'),
+    import('../formats/loss.js'),
+    import('../formats/recode.js'),
+  ]);
   const losses = new LossNotes();
   const finish = (): void => {
     batcher.finish();
     for (const note of losses.notes()) onNote?.(note);
   };
-  return { sink: new Fit(batcher, { form: 'commands', target, onLoss: losses.onLoss }), finish };
+  const fit = new Fit(batcher, { form: 'commands', target, onLoss: losses.onLoss });
+  return { sink: target ? new Recode(fit, { target }) : fit, finish };
 }
 
 function withIndexes({ sink, finish }: Writer, { onNote }: Options<'dump'>): Writer {

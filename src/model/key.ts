@@ -26,6 +26,8 @@ export interface ModuleType {
   version: number;
   /** What a log makes has the name of its module and the version -1, and this is the name of its first command. */
   madeBy?: string;
+  /** For a stored value: set if the log has commands of its module, which may change it through another key. */
+  isUnsettled?: boolean;
 }
 
 /** One piece of a value that only its module can interpret. */

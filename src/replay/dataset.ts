@@ -17,6 +17,7 @@ import type { ReplayPlan } from './replay.js';
 import { ReplaySource } from './replay-source.js';
 import { Selection } from './selection.js';
 import { streamSnapshot } from './snapshot.js';
+import { UnsettledValues } from './unsettled.js';
 
 export type { DatasetOptions } from './options.js';
 
@@ -79,8 +80,9 @@ export async function readDataset(
   plan: Partial<ReplayPlan> = {},
 ): Promise<DatasetReport> {
   const now = options.now ?? Date.now();
-  const selection = new Selection(sink, options, now);
   const counts = new Counts(now);
+  const isLog = input.manifest !== undefined || input.parts.some(hasCommands);
+  const selection = new Selection(isLog ? new UnsettledValues(sink, counts.modules) : sink, options, now);
   const observe = (next: Sink): Sink => new Tap(counts, options.observer ? new Tap(options.observer, next) : next);
   const totals = (): Pick<DatasetReport, 'counts' | 'keys' | 'expiredKeys'> => ({
     counts,
@@ -88,7 +90,7 @@ export async function readDataset(
     expiredKeys: selection.expiredKeys,
   });
 
-  if (!input.manifest && !input.parts.some(hasCommands)) {
+  if (!isLog) {
     if (isPointInTime(options))
       throw new RdbkitError('usage', `${input.path} is a snapshot, which has no history to go back in.`);
     const report = await streamSnapshot(input, selection, observe, options);

@@ -12,6 +12,7 @@ import type { Int64 } from '../bytes/int64.js';
 import { formatDouble } from '../bytes/numbers.js';
 import { Slice } from '../bytes/slice.js';
 import { toText } from '../bytes/text.js';
+import type { PartKind } from '../formats/modules/format.js';
 import type { Command } from '../model/command.js';
 import { type Item, KEY_TYPES, type Key } from '../model/key.js';
 import { Relay } from '../model/relay.js';
@@ -19,7 +20,17 @@ import type { Sink } from '../model/sink.js';
 import { formatId, type StreamGroup, type StreamId, type StreamState } from '../model/stream.js';
 
 export type ElementKind =
-  'value' | 'position' | 'member' | 'field' | 'index' | 'entry' | 'group' | 'consumer' | 'pending' | 'property';
+  | 'value'
+  | 'position'
+  | 'member'
+  | 'field'
+  | 'index'
+  | 'entry'
+  | 'group'
+  | 'consumer'
+  | 'pending'
+  | 'property'
+  | PartKind;
 
 /** What tells an element from the others of its kind. A position has none: its place does. */
 export type ElementName = Slice | StreamId | Int64 | string | undefined;
@@ -146,7 +157,7 @@ export class ValueDigest extends Relay {
   }
 
   /** The salts keep these rarer elements apart from the others of their value. */
-  private addText(kind: ElementKind, name: string, description?: string): void {
+  protected addText(kind: ElementKind, name: string, description?: string): void {
     this.latest
       .reset(-1)
       .text(kind)

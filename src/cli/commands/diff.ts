@@ -54,6 +54,11 @@ function renderState(element: ElementDifference, { value, expireAt }: ElementSta
   else if (typeof value === 'string' && ['value', 'position', 'field', 'index'].includes(element.kind)) {
     const from = sharedStart(element);
     words.push((from > 0 ? '…' : '') + clipped(fromText(value).subarray(from), SHOWN_BYTES));
+  } else if (typeof value === 'string' && ['path', 'element', 'label'].includes(element.kind)) {
+    // These are JSON or the like, and have their own quotes.
+    const from = sharedStart(element);
+    const rest = from > 0 ? `…${fromText(value).subarray(from)}` : value;
+    words.push(printable(rest.length > SHOWN_BYTES ? `${rest.slice(0, SHOWN_BYTES).toWellFormed()}…` : rest));
   } else if (value !== undefined) words.push(printable(String(value)));
   if (element.before?.expireAt !== element.after?.expireAt) words.push(`(expires ${expiry(expireAt)})`);
   return words.join(' ');

@@ -38,6 +38,8 @@ export interface Decoding<Value> {
    * plain objects for objects, and a `JsonDocument`.
    */
   value: Value;
+  /** Set if commands on other keys change it, so that a log's may have outdated it. */
+  isDerived?: boolean;
   /** What `diff` compares, in any order: all that the value means, and nothing of how it happens to be stored. */
   parts(): Iterable<Part>;
 }

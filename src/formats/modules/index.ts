@@ -51,6 +51,14 @@ export function openValue(module: ModuleType | undefined, keeps = true): ValueFe
     : undefined;
 }
 
+/** Undefined if only the module can tell what a log has made of it. */
+export function finalValue(
+  module: ModuleType | undefined,
+  decoding: Decoding<ModuleValue> | undefined,
+): ModuleValue | undefined {
+  return decoding?.isDerived && module?.isUnsettled ? undefined : decoding?.value;
+}
+
 /**
  * Undefined if the value stays opaque or is damaged. So it is too if a log's `commands` follow the items, since only the
  * module can run those, unless they are just one JSON.SET of the whole document.
@@ -60,7 +68,7 @@ export function decodeValue(
   items: readonly Item[],
   commands: readonly Command[] = [],
 ): ModuleValue | undefined {
-  if (commands.length === 0) return openValue(module)?.run(items)?.value;
+  if (commands.length === 0) return finalValue(module, openValue(module)?.run(items));
   const document = storedDocument(module, commands);
   return document && decodeValue(AS_TEXT, document);
 }

@@ -100,7 +100,8 @@ function describeName(name: ElementName): string | undefined {
 
 function describeValue(value: ElementValue): ElementState['value'] {
   if (typeof value === 'number') return Number.isFinite(value) ? value : formatDouble(value);
-  if (typeof value !== 'object') return value;
+  if (typeof value === 'string') return value.length > LONGEST_VALUE ? textOf(Slice.of(value)) : value;
+  if (value === undefined) return value;
   return value instanceof Slice ? textOf(value) : value.map(textOf);
 }
 

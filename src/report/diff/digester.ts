@@ -1,13 +1,15 @@
 /** One reading of a dataset for a comparison: a digest of each key, and whatever the dataset holds besides keys. */
 
+import { hash } from 'node:crypto';
 import type { Fingerprint } from '../../bytes/fingerprint.js';
 import type { Int64 } from '../../bytes/int64.js';
 import { Slice } from '../../bytes/slice.js';
-import { toText } from '../../bytes/text.js';
+import { plural, toText } from '../../bytes/text.js';
 import { HyperLogLog, REGISTERS } from '../../engine/values/hyperloglog.js';
 import { libraryName } from '../../formats/load-rules.js';
+import { openValue, type ValueFeed } from '../../formats/modules/index.js';
 import type { Command } from '../../model/command.js';
-import type { Key } from '../../model/key.js';
+import type { Item, Key } from '../../model/key.js';
 import { Sink } from '../../model/sink.js';
 import {
   type ElementKind,
@@ -43,6 +45,10 @@ function registersOf(value: Slice): Slice | undefined {
   return scratch;
 }
 
+/** A filter's bitmap or a sketch's counters, which would tell a reader nothing. */
+const describeTable = (table: Buffer): string =>
+  `${plural(table.length, 'byte')}, SHA-256 ${hash('sha256', table).slice(0, 24)}`;
+
 /** What a report calls a module's command that names no key. */
 export const commandText = (command: Command): string => command.toBuffers().map(toText).join(' ');
 
@@ -53,6 +59,8 @@ export class Digester extends ValueDigest {
   /** By name: the source of each function library, and the arguments of each keyless command as a JSON array. */
   readonly others = { function: new Map<string, string>(), command: new Map<string, string>() };
   private isWanted = false;
+  /** A module's value that may turn out to have a known meaning, which is then compared in place of its items. */
+  private held: { feed: ValueFeed; items: Item[] } | undefined;
 
   constructor(
     protected override readonly options: DigesterOptions,
@@ -73,7 +81,29 @@ export class Digester extends ValueDigest {
     this.isWanted = this.hooks.wants?.(key) ?? true;
     this.hasExpiringElements = false;
     this.elements.clear();
+    const feed = this.isWanted && key.module ? openValue(key.module) : undefined;
+    this.held = feed && { feed, items: [] };
     return this.isWanted && super.keyStart(key);
+  }
+
+  override item(item: Item): void {
+    if (this.held) this.held.items.push(item);
+    else super.item(item);
+  }
+
+  override moduleCommand(command: Command): void {
+    this.addHeld();
+    super.moduleCommand(command);
+  }
+
+  private addHeld(): void {
+    if (!this.held) return;
+    const { feed, items } = this.held;
+    this.held = undefined;
+    const parts = feed.run(items)?.parts();
+    if (!parts) for (const item of items) super.item(item);
+    for (const [kind, name, content] of parts ?? [])
+      this.addText(kind, name, typeof content === 'string' ? content : describeTable(content));
   }
 
   protected override add(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
@@ -88,6 +118,7 @@ export class Digester extends ValueDigest {
 
   override keyEnd(key: Key): void {
     if (!this.isWanted) return;
+    this.addHeld();
     // The key table holds expiries as doubles, which cannot tell the very largest apart.
     if (typeof key.expireAt === 'bigint' && !this.options.ignoreExpiry) this.ordered.word(Number(key.expireAt % 4096n));
     this.hooks.onKey?.(key, this.finishValue(), this);

@@ -2,7 +2,7 @@
 
 import { Slice } from '../../bytes/slice.js';
 import { libraryName } from '../../formats/load-rules.js';
-import { decodeValue, type ModuleValue, openValue, type ValueFeed } from '../../formats/modules/index.js';
+import { decodeValue, finalValue, type ModuleValue, openValue, type ValueFeed } from '../../formats/modules/index.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
 import type { Command } from '../../model/command.js';
 import { type Item, KEY_TYPES, type Key } from '../../model/key.js';
@@ -109,7 +109,7 @@ export class JsonWriter extends JsonValue {
   }
 
   private decode({ module }: Key): ModuleValue | undefined {
-    if (this.commands === 0) return this.decoding?.finish()?.value;
+    if (this.commands === 0) return finalValue(module, this.decoding?.finish());
     return this.firstCommand && decodeValue(module, [], [this.firstCommand]);
   }
 

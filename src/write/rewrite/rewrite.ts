@@ -6,6 +6,7 @@
 import path from 'node:path';
 import { plural } from '../../bytes/text.js';
 import { MANIFEST_SUFFIX } from '../../formats/aof/manifest.js';
+import { Recode } from '../../formats/recode.js';
 import { doubtAboutCommands } from '../../formats/unjudged.js';
 import { DEFAULT_FILES } from '../../load/input/directory.js';
 import type { Input } from '../../load/input/input.js';
@@ -26,7 +27,6 @@ import { Merge } from './merge.js';
 import type { RewriteOptions, RewriteReport, TransformOptions } from './options.js';
 import type { Plan } from './plan.js';
 import { type Expected, ReadBack } from './read-back.js';
-import { Recode } from './recode.js';
 import { judgeShard, refuseForeignLog } from './refusals.js';
 import { SourceServer } from './source-server.js';
 

@@ -97,7 +97,8 @@ function parseTree(text: string): Node {
     }
     if (first !== '{') return first;
     const object = new Map<string, Node>();
-    for (let token = next(); token !== '}'; token = next()) object.set(JSON.parse(token), node(next()));
+    for (let token = next(); token !== '}'; token = next())
+      object.set(token.includes('\\') ? JSON.parse(token) : token.slice(1, -1), node(next()));
     return object;
   };
   return node(next());
@@ -111,7 +112,8 @@ function integerOf(scalar: string): number | bigint | undefined {
 }
 
 function spell(scalar: string): string {
-  if (scalar[0] === '"') return JSON.stringify(JSON.parse(scalar));
+  if (scalar[0] === '"') return scalar.includes('\\') ? JSON.stringify(JSON.parse(scalar)) : scalar;
+  if (/^(?:[1-9]\d{0,14}|true|false|null)$/.test(scalar)) return scalar;
   const number = Number(scalar);
   return Number.isFinite(number) ? String(integerOf(scalar) ?? floatText(number)) : scalar;
 }

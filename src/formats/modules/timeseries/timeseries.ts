@@ -106,7 +106,7 @@ export const timeseries: ValueFormat<TimeSeries> = {
       // A chunk is freed only when all of its samples are past the retention.
       samples: samplesFrom(retention === 0 ? 0 : add(lastTime, -retention), chunks),
     };
-    return { value, parts: () => partsOf(value) };
+    return { value, isDerived: sourceKey !== undefined, parts: () => partsOf(value) };
   },
 };
 

@@ -1,12 +1,13 @@
 /** Making modules' data fit for another server, where that loses nothing. What still does not fit is for fit.ts to report. */
-import { canHaveModule, isEmptyAux } from '../../formats/module-support.js';
-import { decodeValue } from '../../formats/modules/index.js';
-import { AS_TEXT } from '../../formats/modules/json/commands.js';
-import type { Command } from '../../model/command.js';
-import type { Item, Key } from '../../model/key.js';
-import { Relay } from '../../model/relay.js';
-import type { ModuleAux, Sink } from '../../model/sink.js';
-import type { RewriteOptions } from './options.js';
+
+import type { Command } from '../model/command.js';
+import type { Item, Key } from '../model/key.js';
+import { Relay } from '../model/relay.js';
+import type { Server } from '../model/server.js';
+import type { ModuleAux, Sink } from '../model/sink.js';
+import { canHaveModule, isEmptyAux } from './module-support.js';
+import { decodeValue } from './modules/index.js';
+import { AS_TEXT } from './modules/json/commands.js';
 
 export class Recode extends Relay {
   /** How many documents were rewritten. */
@@ -17,7 +18,7 @@ export class Recode extends Relay {
 
   constructor(
     next: Sink,
-    private readonly options: Pick<RewriteOptions, 'target' | 'inPlace'>,
+    private readonly options: { target?: Server; inPlace?: boolean },
   ) {
     super(next);
   }

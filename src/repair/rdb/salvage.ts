@@ -27,6 +27,7 @@ import { nameDoubts } from './doubts.js';
 import type { DamageMap, Snapshot } from './gaps.js';
 import { findRuns, lacksRoomFor } from './key-runs.js';
 import { nameLosses } from './lost-keys.js';
+import { withOrphanedExpiries } from './orphaned-expiries.js';
 import { keepDistinct } from './repeats.js';
 import { findSuspects } from './suspects.js';
 
@@ -139,7 +140,11 @@ export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Prom
   if (!checksumHolds) account.assume(endMark ?? end, caveat);
 
   const head = { start: file.start, end: Math.min(start + HEADER_SIZE, file.end), bytes: Buffer.from(magic) };
-  const body = upTo(file, endMark ?? end, [head, ...closed.edits, ...kept.dropped, ...selects]);
+  const body = upTo(file, endMark ?? end, [
+    head,
+    ...withOrphanedExpiries(file, [...closed.edits, ...kept.dropped]),
+    ...selects,
+  ]);
   const trailer = new MemoryContent(await trailerFor(body, header, job));
   return { content: [body, trailer], end, isEndKnown: endMark !== undefined };
 }

@@ -5,6 +5,8 @@ import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { shellWord } from '../../../src/bytes/text.js';
 import { compact } from '../../../src/commands/compact.js';
+import { convert } from '../../../src/commands/convert.js';
+import { shardSet } from '../../load/forks/support.js';
 import { flipped } from '../../load/input/support.js';
 import { fixture, ROOT } from '../../support/files.js';
 import { bytes, f64, key, listpack, snapshot, str, u32, u64be } from '../../support/rdb.js';
@@ -62,6 +64,16 @@ const FROM_SNAPSHOT = [
     await server.stop();
     operator.configure('appendonly yes');
   },
+];
+const SHARDS = shardSet([[A], [B]]);
+const convertFiles = (operator, names) =>
+  convert(
+    names.map((name) => operator.path(name)),
+    { output: operator.path('dump.rdb') },
+  );
+const convertShards = (...names) => [
+  /name each shard to `rdbkit convert`/,
+  (operator) => convertFiles(operator, names),
 ];
 const putSalvaged = (operator) => fs.renameSync(operator.path('dump.salvaged.rdb'), operator.path('dump.rdb'));
 
@@ -218,6 +230,17 @@ const CASES = {
     { files: { ...MULTIPART, ...part(INCR, ''), ...part('2.base.rdb', RDB), ...part(INCR_2, SET_C) }, holds: ABC },
     { files: { ...PARTS, ...part('manifest', '# nothing\n') } },
   ],
+
+  'shard-missing': {
+    files: { 'dump-summary.dfs': SHARDS['dump-summary.dfs'], 'dump-0000.dfs': SHARDS['dump-0000.dfs'] },
+    deeds: [convertShards('dump-0000.dfs')],
+    holds: { a: '1' },
+  },
+  'shard-mismatch': {
+    files: { ...SHARDS, 'dump-0002.dfs': shardSet([[], [], [C]], { 'snapshot-id': 'old' })['dump-0002.dfs'] },
+    deeds: [convertShards('dump-0000.dfs', 'dump-0001.dfs')],
+  },
+  'shard-alone': { files: SHARDS, path: 'dump-0001.dfs', finish: (operator) => convertFiles(operator, ['']) },
 
   'aof-began-empty': [
     { files: { ...beganEmpty('SET c 3'), ...rdb(RDB) }, holds: ABC },

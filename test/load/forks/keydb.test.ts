@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { check, convert, diff, info } from '../../../src/index.js';
+import { check, convert, diff, info, salvage } from '../../../src/index.js';
 import { aux } from '../../commands/check/support.js';
 import { scratchDir, scratchFile } from '../../support/files.js';
 import { bytes, f64, i64, key, len, snapshot, str } from '../../support/rdb.js';
@@ -83,6 +83,16 @@ describe('a snapshot', () => {
 
   test('gives its last whole key to dump if it is cut short', async () => {
     expect((await tryDump(saved('6.3.4', HASH).subarray(0, -9))).text).toContain(`"fieldExpireAt":{"f":${TIME}}`);
+  });
+
+  test('never hands the expiries of a key that salvage has lost to the key before it', async () => {
+    const tail = Array.from({ length: 20 }, (_, i) => [hash(`later:${i}`), memberExpiry('g', TIME)]);
+    const file = saved('6.3.4', hash('first'), hash('second'), hash('lost'), memberExpiry('f', TIME), tail);
+    const at = file.indexOf(hash('lost'));
+    const output = path.join(scratchDir(), 'out.rdb');
+    await salvage(scratchFile('dump.rdb', Buffer.from(file).fill(0xee, at, at + 12)), { output, allowLoss: true });
+    const { second, ...others } = await expiriesOf(output);
+    expect([second, others['later:0'], others['later:19']]).toEqual([undefined, { g: TIME }, { g: TIME }]);
   });
 });
 

@@ -300,6 +300,8 @@ export const OPTIONS = {
   },
 
   stats: {
+    /** An earlier copy of the data. The report gains `growth`. */
+    baseline: option('source', 'Show what has grown since this earlier copy'),
     /** How many keys each list has, up to 10,000. The default is 100. */
     top: option('count', 'Keys in each list (10; 100 in JSON and HTML)'),
     /** What divides a key's name into segments. The default is `:`. */

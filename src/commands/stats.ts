@@ -16,6 +16,7 @@ import { DEEPEST } from '../report/stats/prefix-tree.js';
 import type { StatsReport } from '../report/stats/report.js';
 import { type Reading, readUnreplayed } from '../report/stats/unreplayed.js';
 import { openReport } from '../write/report.js';
+import { Baseline } from './baseline.js';
 
 const MOST_TOP = 10_000;
 
@@ -61,14 +62,19 @@ function plain<Value>(value: Value, unwanted?: string): Value {
   return JSON.parse(JSON.stringify(value, (name, member) => (name === unwanted ? undefined : member)));
 }
 
-async function gather(inputs: Input[], options: Options<'stats'>, settings: BreakdownSettings): Promise<StatsReport> {
+async function gather(
+  inputs: Input[],
+  options: Options<'stats'>,
+  settings: BreakdownSettings,
+  baseline?: Baseline,
+): Promise<StatsReport> {
   const { now, top } = settings;
-  const breakdown = new Breakdown(settings);
+  const breakdown = baseline?.after ?? new Breakdown(settings);
   const { estimator } = breakdown;
   const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
   const isReplayed = (input: Input): boolean => options.replay !== false || input.kind === 'rdb';
   const { results, repeatedKeys } = await readShards(inputs, estimator, options, async (input, sink) => {
-    const read = isReplayed(input) ? readDataset : readUnreplayed;
+    const read = baseline?.readLater ?? (isReplayed(input) ? readDataset : readUnreplayed);
     const outcome = await readUpToDamage(
       input,
       read(input, sink, { ...options, now, observer, activity: 'measuring' }),
@@ -107,8 +113,11 @@ async function gather(inputs: Input[], options: Options<'stats'>, settings: Brea
 export async function stats(sources: Sources, options: Options<'stats'> = {}): Promise<StatsReport> {
   const settings = settingsOf(options);
   return withShards(sources, options, async (inputs) => {
-    const page = options.html === undefined ? undefined : await openReport(options.html, inputs, options);
-    const report = await gather(inputs, options, settings);
+    const baseline = await Baseline.open(sources, inputs, options, settings);
+    const origins = [...inputs, ...(baseline?.inputs ?? [])];
+    const page = options.html === undefined ? undefined : await openReport(options.html, origins, options);
+    const report = await gather(inputs, options, settings, baseline);
+    if (baseline) report.growth = plain(await baseline.compare(report));
     await page?.write(Buffer.from(await renderPage(report)));
     await page?.end();
     return report;

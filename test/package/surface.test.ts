@@ -22,7 +22,7 @@ const FLAGS = {
   info: 'json now config',
   dump: `${FILTERS} ${REPLAY} ${OUTPUT} format json indexes skip-expired now target config`,
   log: 'command since-time until-time tail with-flushes json allow-torn-tail db key exclude slots config',
-  stats: `${FILTERS} ${REPLAY} top separator depth target skip-expired now json html overwrite no-replay config`,
+  stats: `${FILTERS} ${REPLAY} baseline top separator depth target skip-expired now json html overwrite no-replay config`,
   diff: `${FILTERS} format json limit ignore-expiry expiry-tolerance skip-expired now target allow-torn-tail max-memory
     config`,
   truncate: `${OUTPUT} in-place keep-old allow-loss max-loss json config`,

@@ -3,6 +3,7 @@
 import { plural, printable } from '../../bytes/text.js';
 import { formatDuration, formatSize, formatTime } from '../../bytes/units.js';
 import { stats } from '../../commands/stats.js';
+import { describeGrowth, growthSections } from '../../report/stats/growth-sections.js';
 import type { LogStats, StatsReport } from '../../report/stats/report.js';
 import {
   type Cell,
@@ -31,6 +32,7 @@ const PROSE_WIDTH = 80;
 const NARROWEST_NAME = 16;
 
 function bar(share: number): string {
+  if (share < 0) return style.dim('░'.repeat(Math.round(-share * BAR_WIDTH)));
   const eighths = Math.round(share * BAR_WIDTH * 8);
   return style.cyan(('█'.repeat(eighths >> 3) + EIGHTHS[eighths & 7]).trimEnd());
 }
@@ -98,7 +100,7 @@ function renderTimeline({ timeline }: LogStats, width: number): string[] {
 }
 
 function renderSummary(report: StatsReport, width: number): string[] {
-  const { kind, size, keys, log, usedMemory, shards } = report;
+  const { kind, size, keys, log, usedMemory, shards, growth } = report;
   const facts = [
     shards ? plural(shards.length, 'shard') : KIND_NAMES[kind],
     ...(size === undefined ? [] : [formatSize(size)]),
@@ -112,12 +114,23 @@ function renderSummary(report: StatsReport, width: number): string[] {
     ...(keys > 0
       ? [`  about ${style.bold(formatSize(report.estimatedMemory))} of memory in ${report.target}${used}`]
       : []),
+    ...(growth ? paragraph(describeGrowth(growth), width, '  ') : []),
     ...caveats(report).flatMap((caveat) => paragraph(caveat, Math.min(width, PROSE_WIDTH), '  ')),
+  ];
+}
+
+/** With a baseline the question is what grew, and the other tables would scroll the answer away. */
+function renderGrowth(report: StatsReport, top: number, width: number): string[] {
+  return [
+    ...renderSummary(report, width),
+    ...growthSections(report, top, top).flatMap((section) => renderSections([section], width)),
+    ...renderFindings(report.findings, width),
   ];
 }
 
 /** `top` is how many rows each list of keys, commands or prefixes has. */
 export function renderStats(report: StatsReport, top: number, width: number): string[] {
+  if (report.growth) return renderGrowth(report, top, width);
   const cut = (section: Section): Section => ({ ...section, rows: section.rows.slice(0, top) });
   const groups = [databaseSection(report), typeSection(report), prefixSection(report, top), expirySection(report)];
   const lists = [...keySections(report), ...(report.log ? logSections(report.log) : [])];
@@ -136,6 +149,7 @@ export const command = defineCommand('stats', {
   examples: [
     ['stats dump.rdb', 'Memory by type, prefix and key'],
     ['stats dump.rdb --html stats.html', 'The same as a page, with a treemap'],
+    ['stats today.rdb --baseline yesterday.rdb', 'Which prefixes and keys have grown'],
     ['stats dump.rdb --target valkey-9.1', 'What it would take in another server'],
     ['stats shards/*.rdb', 'A whole cluster, with a row for each shard'],
     ['stats appendonlydir --no-replay', 'Which commands and keys fill a log'],

@@ -28,24 +28,26 @@ export interface BreakdownSettings {
   depth: number;
   now: number;
   target: Server | undefined;
+  /** As the Estimator's. */
+  keepsPacked?: boolean;
 }
 
 type Lists = 'databases' | 'types' | 'prefixes' | 'expiries' | 'biggest' | 'hottest' | 'idlest';
 type DatasetStats = KeyTotals & Pick<StatsReport, Lists | 'tableMemory' | 'prefixError'>;
 
 const optionalNumber = (value?: number | bigint): number | undefined => (value === undefined ? value : Number(value));
-const moduleTypeOf = (module: ModuleType): string => kindOf(module) ?? module.name;
+export const moduleTypeOf = (module: ModuleType): string => kindOf(module) ?? module.name;
 
 export class Breakdown {
   /** The sink to read the dataset into. */
   readonly estimator: Estimator;
+  readonly prefixes: PrefixTree;
   /** Of the shard that is being read; and of those before it, with their hash tables. */
   private readonly databases = new Map<number, Totals>();
   private readonly endedDatabases = new Map<number, Totals>();
   private database = { db: -1, totals: noTotals() };
   /** So few that a search is quicker than a Map. */
   private readonly types: (Pick<TypeStats, 'type' | 'moduleType' | 'encoding'> & { totals: Totals })[] = [];
-  private readonly prefixes: PrefixTree;
   private readonly persistent = noTotals();
   private readonly expired = noTotals();
   private readonly upcoming = Array.from({ length: EXPIRY_LIMITS.length + 1 }, noTotals);
@@ -56,8 +58,13 @@ export class Breakdown {
   /** The current key, as a group of one. */
   private readonly one = { ...noTotals(), keys: 1 };
 
-  constructor({ top, separator, depth, now, target }: BreakdownSettings) {
+  /** `onKey` is shown each key that is counted. */
+  constructor(
+    { top, separator, depth, now, target, keepsPacked = true }: BreakdownSettings,
+    private readonly onKey?: (key: Key, estimate: Estimate) => void,
+  ) {
     this.estimator = new Estimator(target, (key, estimate) => this.add(key, estimate));
+    this.estimator.keepsPacked &&= keepsPacked;
     this.prefixes = new PrefixTree(separator, depth);
     this.biggest = new Ranking(top);
     this.hottest = new Ranking(top);
@@ -78,6 +85,7 @@ export class Breakdown {
     this.rank(this.biggest, estimate.usage, key, estimate);
     if (key.frequency !== undefined) this.rank(this.hottest, key.frequency, key, estimate);
     if (key.idleSeconds !== undefined) this.rank(this.idlest, Number(key.idleSeconds), key, estimate);
+    this.onKey?.(key, estimate);
   }
 
   /** Each shard has hash tables of its own. Returns the totals of the keys since the last call. */

@@ -76,6 +76,8 @@ export class Estimator extends Relay implements Estimate {
   length = 0;
   /** Known from the first key on. */
   servers: Servers | undefined = undefined;
+  /** Whether a value that the file stores packed stays packed, whatever its size. */
+  keepsPacked: boolean;
 
   private readonly counts = new Counts(0);
   private models: ReturnType<typeof modelsOf>;
@@ -92,6 +94,7 @@ export class Estimator extends Relay implements Estimate {
     next = new Sink(),
   ) {
     super(next);
+    this.keepsPacked = target === undefined;
     this.models = modelsOf(this.server);
   }
 
@@ -227,7 +230,7 @@ export class Estimator extends Relay implements Estimate {
       this.estimateString(blobSize, undefined);
       return true;
     }
-    if (this.target || blobEntries === 0 || type === 'list') return false;
+    if (!this.keepsPacked || blobEntries === 0 || type === 'list') return false;
     if (encoding !== 'intset' && encoding !== layout.container) return false;
     addKey(memory, key);
     memory.packed(blobSize);
@@ -247,7 +250,7 @@ export class Estimator extends Relay implements Estimate {
     if (type === 'stream' || type === 'array') return models[type];
     if (type !== 'hash' && type !== 'list' && type !== 'set' && type !== 'zset') return models.module;
     const isStoredPacked = isPacked(key);
-    models[type].staysPacked = this.target === undefined && isStoredPacked;
+    models[type].staysPacked = this.keepsPacked && isStoredPacked;
     models.zset.hasShortScores = isStoredPacked ? this.writerHasShortScores : models.layout.hasShortScores;
     return models[type];
   }

@@ -8,8 +8,8 @@ import { addTotals, noTotals, type PrefixStats, type Totals } from './report.js'
 export const DEEPEST = 16;
 const CAPACITY = 1 << 15;
 /** How much of the tree is reported. */
-const MOST_NODES = 2000;
-const MOST_CHILDREN = 100;
+export const MOST_NODES = 2000;
+export const MOST_CHILDREN = 100;
 
 const [MEMORY, KEYS, EXPIRING, FILE_SIZE, COLUMNS] = [0, 1, 2, 3, 4];
 
@@ -28,6 +28,10 @@ function describe(node: Node): PrefixStats {
   if (prefix.length > 0 && children.length === 1 && other.keys === 0) return describe(children[0]);
   const tail = isSplit && other.keys > 0 ? { other } : {};
   return { prefix: toText(prefix), ...totals, children: children.map(describe), ...tail };
+}
+
+function describeAll({ prefix, totals, children }: Node): PrefixStats {
+  return { prefix: toText(prefix), ...totals, children: children.map(describeAll) };
 }
 
 export class PrefixTree {
@@ -67,14 +71,23 @@ export class PrefixTree {
   }
 
   report(): PrefixStats {
+    // Anything lighter is in the table only because it came late.
+    return describe(this.tree(this.error, MOST_NODES, MOST_CHILDREN));
+  }
+
+  /** Every prefix that is still counted, with no two made one and no `other`. */
+  whole(): PrefixStats {
+    return describeAll(this.tree(0, Infinity, Infinity));
+  }
+
+  private tree(above: number, mostNodes: number, mostChildren: number): Node {
     const { nodes } = this;
     const root: Node = { prefix: Buffer.alloc(0), totals: this.totals, children: [], isSplit: true };
     const shown = new Map([[NO_PARENT, root]]);
     for (const slot of nodes.heaviest()) {
-      // Anything lighter is in the table only because it came late.
-      if (nodes.sum(slot) <= nodes.error) break;
+      if (nodes.sum(slot) <= above) break;
       const parent = shown.get(nodes.parent(slot));
-      if (!parent || parent.children.length === MOST_CHILDREN) continue;
+      if (!parent || parent.children.length === mostChildren) continue;
       const node: Node = {
         prefix: Buffer.concat([parent.prefix, nodes.name(slot)]),
         totals: {
@@ -87,9 +100,9 @@ export class PrefixTree {
         isSplit: nodes.namespace(slot) === 1,
       };
       parent.children.push(node);
-      if (shown.set(slot, node).size > MOST_NODES) break;
+      if (shown.set(slot, node).size > mostNodes) break;
     }
-    return describe(root);
+    return root;
   }
 
   /** Where the next separator starts, or `end`. Buffer's own search would cost more to call than this takes. */

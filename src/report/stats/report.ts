@@ -3,6 +3,7 @@ import type { InputKind } from '../../load/input/input.js';
 import type { Verdict } from '../../load/inspect.js';
 import type { Finding } from '../../model/finding.js';
 import type { KeyType } from '../../model/key.js';
+import type { GrowthStats } from './growth-report.js';
 
 /** Some keys taken together. */
 export interface KeyTotals {
@@ -137,6 +138,8 @@ export interface StatsReport extends KeyTotals {
   /** Empty unless the server evicted by age (LRU). */
   idlest: KeyStats[];
   log?: LogStats;
+  /** With a baseline. */
+  growth?: GrowthStats;
   /** If there are several. All the other figures are then their totals. */
   shards?: ShardStats[];
   /** With `shards`: how many keys are in more than one. Beyond a million keys, it is estimated from a sample. */

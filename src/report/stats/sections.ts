@@ -23,7 +23,7 @@ export interface Column {
 export interface Cell {
   /** Controls and binary bytes are already escaped. */
   text: string;
-  /** What it sorts by; for a share, from 0 to 1. */
+  /** What it sorts by; for a share, from 0 to 1, or down to -1 for one that has shrunk. */
   value?: number;
 }
 
@@ -35,11 +35,13 @@ export interface Section {
 }
 
 /** A column, and how to fill it. One that has nothing to say in any row is left out. */
-type Field<Row> = [column: Column, cell: (row: Row) => Cell | undefined];
+export type Field<Row> = [column: Column, cell: (row: Row) => Cell | undefined];
 
 const LONGEST_NAME = 200;
 /** A prefix with less of the memory than this is not opened. */
-const LEAST_OPENED = 0.01;
+export const LEAST_OPENED = 0.01;
+export const KEY_MEMORY =
+  "A key's memory is as MEMORY USAGE counts it: without its expiry and some of the allocator's rounding.";
 
 /** A key or prefix of a report, with redis-cli's escapes and without the quotes. */
 export function displayName(text: string): string {
@@ -50,17 +52,17 @@ export function formatShare(share: number): string {
   return share > 0 && share < 0.0005 ? '<0.1%' : `${(100 * share).toFixed(share >= 0.9995 ? 0 : 1)}%`;
 }
 
-function section<Row>(title: string, rows: readonly Row[], fields: Field<Row>[], note?: string): Section {
+export function section<Row>(title: string, rows: readonly Row[], fields: Field<Row>[], note?: string): Section {
   const used = fields.filter(([, cell]) => rows.some((row) => cell(row) !== undefined));
   const cells = rows.map((row) => used.map(([, cell]) => cell(row) ?? { text: '' }));
   return { title, columns: used.map(([column]) => column), rows: cells, note };
 }
 
-function word<Row>(title: string, text: (row: Row) => string, kind: 'word' | 'name' = 'word'): Field<Row> {
+export function word<Row>(title: string, text: (row: Row) => string, kind: 'word' | 'name' = 'word'): Field<Row> {
   return [{ title, kind }, (row) => ({ text: text(row) })];
 }
 
-function amount<Row>(
+export function amount<Row>(
   title: string,
   read: (row: Row) => number | undefined,
   format: (value: number) => string = grouped,
@@ -75,7 +77,7 @@ function share<Row>(read: (row: Row) => number, whole: number): Field<Row> {
   return [{ title: 'Share', kind: 'share' }, cell];
 }
 
-function extra<Row>([column, cell]: Field<Row>): Field<Row> {
+export function extra<Row>([column, cell]: Field<Row>): Field<Row> {
   return [{ ...column, isExtra: true }, cell];
 }
 
@@ -158,9 +160,8 @@ export function keySections(report: StatsReport): Section[] {
     (key) => key.idleSeconds,
     (seconds) => formatDuration(1000 * seconds),
   );
-  const note = "A key's memory is as MEMORY USAGE counts it: without its expiry and some of the allocator's rounding.";
   return [
-    section('Biggest keys', report.biggest, [...identity, ...details, memory, extra(part)], note),
+    section('Biggest keys', report.biggest, [...identity, ...details, memory, extra(part)], KEY_MEMORY),
     section('Hottest keys', report.hottest, [...identity, memory, frequency]),
     section('Idlest keys', report.idlest, [...identity, memory, idle]),
   ];
@@ -228,10 +229,12 @@ export function knowsKeys({ keys, log }: StatsReport): boolean {
 }
 
 /** What the reader must know before trusting the figures. */
-export function caveats({ verdict, targetAssumed, target, keys, expiries, log, repeatedKeys }: StatsReport): string[] {
+export function caveats(report: StatsReport): string[] {
+  const { verdict, targetAssumed, target, keys, expiries, log, repeatedKeys, growth } = report;
   const { past } = expiries;
   return [
     verdict !== 'sound' && 'The figures cover only what could be read.',
+    ...(growth?.warnings ?? []),
     Boolean(repeatedKeys) && 'Some keys are in several shards, and every copy is counted.',
     log?.replayed === false &&
       `The log was not replayed, so ${keys > 0 ? 'keys and memory are those of its base snapshot' : 'its keys and memory are unknown'}.`,

@@ -34,9 +34,9 @@ describeIf(executablePath, 'Chromium on the PATH')('the page', () => {
   afterAll(() => browser.close());
 
   /** The test fails if the page asks for anything, throws, or breaks its own policy. */
-  async function open(source, context = {}) {
+  async function open(source, context = {}, options = {}) {
     const html = path.join(scratchDir(), 'page.html');
-    await stats(source, { html, now: NOW });
+    await stats(source, { html, now: NOW, ...options });
     const { href } = pathToFileURL(html);
     const page = await browser.newPage(context);
     const troubles = [];
@@ -56,6 +56,20 @@ describeIf(executablePath, 'Chromium on the PATH')('the page', () => {
   const tileNames = (page) => tiles(page).evaluateAll((all) => all.map((tile) => tile.ariaLabel.split(', ')[0]));
   const biggest = (page) => page.getByRole('group', { name: 'Biggest keys' });
   const keyNames = (page) => biggest(page).locator('td.name').allTextContents();
+
+  test('shows what has grown since a baseline', async () => {
+    const baseline = resp(set('user:1:cart:items', 1000), set('flags', 2000), set('<b>gone', 50_000));
+    const page = await open(SHOP, {}, { baseline });
+    const table = (name) => page.getByRole('group', { name });
+    expect(await page.locator('.figures div').first().textContent()).toMatch(/^Growth-\d+\.\d KiB -\d/);
+    const prefixes = await table('Growth by prefix').locator('td.name').allTextContents();
+    expect(prefixes.filter((name) => /^[\w<]/.test(name))).toEqual(['user:*:', 'session:*', '<b>gone']);
+    expect(await table('Growth by prefix').locator('svg.shrunk rect').getAttribute('width')).toBe('100.00%');
+    expect((await table('Growth by key').locator('td.name').allTextContents()).slice(0, 2)).toEqual([
+      'user:1:cart:items',
+      'session:1',
+    ]);
+  });
 
   test('gives each prefix an area in proportion to its memory', async () => {
     const page = await open(SHOP);

@@ -19,9 +19,12 @@ function columnClass({ kind, isExtra }: Column): string {
   return isExtra ? `${kind} extra` : kind;
 }
 
+function lying(share: number): Markup {
+  return html`<svg${share < 0 && html` class="shrunk"`} aria-hidden="true"><rect width="${percent(Math.abs(share))}" height="100%"/></svg>`;
+}
+
 function cell(column: Column, { text, value }: Cell): Markup {
-  const bar =
-    column.kind === 'share' && html`<svg aria-hidden="true"><rect width="${percent(value ?? 0)}" height="100%"/></svg>`;
+  const bar = column.kind === 'share' && lying(value ?? 0);
   return html`<td class="${columnClass(column)}"${value !== undefined && html` data-value="${value}"`}>${text}${bar}</td>`;
 }
 

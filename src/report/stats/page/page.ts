@@ -8,6 +8,7 @@ import { grouped, printable } from '../../../bytes/text.js';
 import { formatSize } from '../../../bytes/units.js';
 import { packageFile } from '../../../io/host.js';
 import type { Finding } from '../../../model/finding.js';
+import { growthSections, relativeChange, signedSize } from '../growth-sections.js';
 import type { StatsReport } from '../report.js';
 import {
   caveats,
@@ -39,8 +40,14 @@ function figure(label: string, value: string, detail: string): Markup {
 }
 
 function headline(report: StatsReport): Markup {
-  const { estimatedMemory, target, keys, expiring, size, log, usedMemory } = report;
+  const { estimatedMemory, target, keys, expiring, size, log, usedMemory, growth } = report;
   return html`<dl class="figures">${[
+    growth &&
+      figure(
+        'Growth',
+        signedSize(growth.change),
+        `${relativeChange(growth) ?? ''} against ${printable(growth.baseline)}`,
+      ),
     knowsKeys(report) && figure('Estimated memory', formatSize(estimatedMemory), `in ${target}`),
     knowsKeys(report) &&
       figure('Keys', grouped(keys), keys > 0 ? `${formatShare(expiring / keys)} with an expiry` : ''),
@@ -68,10 +75,17 @@ function treemap(report: StatsReport): Markup {
   return card('Memory by prefix', body, section.note);
 }
 
-function tables(sections: Section[]): Markup[] {
+function tables(sections: Section[], order: 'sortable' | 'fixed' = 'sortable'): Markup[] {
   return sections
     .filter(({ rows }) => rows.length > 0)
-    .map((section) => card(section.title, table(section, 'sortable'), section.note));
+    .map((section) => card(section.title, table(section, order), section.note));
+}
+
+/** The rows of a tree cannot be sorted. */
+function growthTables(report: StatsReport): Markup[] {
+  return growthSections(report, LISTED_PREFIXES, Infinity).flatMap((section, index) =>
+    tables([section], index === 0 ? 'fixed' : 'sortable'),
+  );
 }
 
 function body(report: StatsReport): Markup {
@@ -82,6 +96,7 @@ function body(report: StatsReport): Markup {
 ${findings.map(finding)}
 ${headline(report)}
 ${notes && html`<p class="note">${notes}</p>`}
+${report.growth && html`<div class="growth">${growthTables(report)}</div>`}
 ${keys > 0 && [treemap(report), expiryHistogram(report)]}
 ${tables([shardSection(report), biggest])}
 <div class="pair">${tables([typeSection(report), databaseSection(report), ...others])}</div>

@@ -4,14 +4,15 @@ import { grouped, plural } from '../bytes/text.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
 import type { Resources } from '../io/job.js';
 import { isClosedPipe } from '../io/system-error.js';
-import type { Source } from '../load/input/input.js';
-import { withInput } from '../load/input/open.js';
+import { nameOf, type Sources } from '../load/input/input.js';
+import { withShards } from '../load/input/open.js';
 import { RdbkitError } from '../model/error.js';
 import type { Sink } from '../model/sink.js';
 import { DUMP_FORMATS, type Options } from '../options.js';
-import { readDataset } from '../replay/dataset.js';
+import { type DatasetReport, readDataset } from '../replay/dataset.js';
 import { disputeWarnings } from '../replay/disputes.js';
 import { IndexCollector } from '../replay/indexes.js';
+import { noteTotals, readShards } from '../replay/shards.js';
 import { Batcher } from '../report/dump/batcher.js';
 import { openWriter } from '../report/dump/formats.js';
 import { noteMisleadingName } from '../report/dump/notes.js';
@@ -21,6 +22,8 @@ export interface DumpReport {
   keys: number;
   /** Commands of the log that fail on replay, as they would on a server. */
   failedCommands: number;
+  /** If there are several: how many keys each has given. */
+  shards?: { path: string; keys: number }[];
 }
 
 interface Writer {
@@ -59,33 +62,53 @@ function withIndexes({ sink, finish }: Writer, { onNote }: Options<'dump'>): Wri
   };
 }
 
+function notesOnReplay({ failedCommands, failures, disputes }: DatasetReport): string[] {
+  const failed = failures.slice(0, 1).map(({ command, file, offset, reason }) => {
+    const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
+    return `${plural(failedCommands, 'command')} failed on replay, as on a server. The first: ${first}.`;
+  });
+  return [...failed, ...disputeWarnings(disputes).map(({ message, remedy }) => `${message} ${remedy}`)];
+}
+
 /** If the input is damaged, it writes what precedes the damage, well formed, and then rejects. */
 export function dump(
-  source: Source,
+  sources: Sources,
   output: ReportOutput | Destination,
   options: Options<'dump'> = {},
 ): Promise<DumpReport> {
-  return withInput(source, options, async (input) => {
+  return withShards(sources, options, async (inputs) => {
     if (options.indexes && options.format === 'csv')
       throw new RdbkitError('usage', 'CSV has a row for each key, and no place for an index.', {
         remedy: 'Use --indexes with the format json, jsonl or resp.',
       });
     noteMisleadingName(output, options);
-    const report = { keys: 0, failedCommands: 0 };
+    const report: DumpReport = { keys: 0, failedCommands: 0 };
     let damage: RdbkitError | undefined;
-    const destination = await openReport(output, [input], options);
+    const destination = await openReport(output, inputs, options);
     const out = new ByteWriter(destination);
     const reading = { ...options, now: options.now ?? Date.now() };
-    const writer = await openSink(out, options, input.resources);
+    const writer = await openSink(out, options, inputs[0].resources);
     const { sink, finish } = options.indexes ? withIndexes(writer, options) : writer;
     try {
-      const { keys, failedCommands, failures, disputes } = await readDataset(input, sink, reading);
-      Object.assign(report, { keys, failedCommands });
-      for (const { command, file, offset, reason } of failures.slice(0, 1)) {
-        const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
-        options.onNote?.(`${plural(failedCommands, 'command')} failed on replay, as on a server. The first: ${first}.`);
+      // Sent twice to one server, a list would have its elements twice.
+      const joining = { ...options, firstWins: options.format === 'resp' };
+      const { results, rows } = await readShards(inputs, sink, joining, async (input, next) => {
+        const read = await readDataset(input, next, reading);
+        const place = inputs.length > 1 ? `In ${nameOf(input)}: ` : '';
+        for (const note of notesOnReplay(read)) options.onNote?.(place + note);
+        return read;
+      });
+      for (const { keys } of rows.length > 0 ? rows : results) report.keys += keys;
+      for (const { failedCommands } of results) report.failedCommands += failedCommands;
+      if (rows.length > 0) {
+        report.shards = rows;
+        options.onNote?.(
+          noteTotals(
+            rows.map(({ path, keys }) => [path, keys]),
+            'key',
+          ),
+        );
       }
-      for (const { message, remedy } of disputeWarnings(disputes)) options.onNote?.(`${message} ${remedy}`);
     } catch (error) {
       if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
       damage = error;

@@ -32,7 +32,10 @@ export class IndexCollector extends OutlineRelay {
   override moduleAux(aux: ModuleAux): void {
     const indexes = indexesIn(aux);
     if (!indexes) this.onNote?.(cannotRead(aux));
-    if (indexes?.length) this.indexes.push(...indexes);
+    // Every shard of a cluster defines it.
+    const isNew = ({ db, name }: SearchIndex): boolean =>
+      !this.indexes.some((one) => one.db === db && one.name.equals(name));
+    if (indexes?.length) this.indexes.push(...indexes.filter(isNew));
     else this.next.moduleAux(aux);
   }
 

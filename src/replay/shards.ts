@@ -99,6 +99,8 @@ export const contentOfCommand = (command: Command): string =>
 /** Every node of a cluster has the same libraries and indexes. This passes on what an earlier shard has not given. */
 class Join extends OutlineRelay {
   shard = 0;
+  /** How many keys have been passed on. */
+  keys = 0;
   /** The first shard to give each thing that is no key. */
   private readonly givers = new Map<string, number>();
   private isPassing = false;
@@ -129,7 +131,9 @@ class Join extends OutlineRelay {
   }
 
   override keyEnd(key: Key): void {
-    if (this.isPassing) this.next.keyEnd(key);
+    if (!this.isPassing) return;
+    this.keys++;
+    this.next.keyEnd(key);
   }
 
   private isNew(content: string): boolean {
@@ -160,6 +164,14 @@ interface ShardOptions extends JobOptions, ReplayOptions {
   firstWins?: boolean;
 }
 
+interface ShardsRead<Result> {
+  results: Result[];
+  /** How many keys are in more than one shard. */
+  repeatedKeys: number;
+  /** If there are several: how many keys each has given. */
+  rows: { path: string; keys: number }[];
+}
+
 /**
  * Calls `read` for each shard in turn, with a sink that leads to `sink`. A single input is read straight into that.
  * A damaged shard does not keep the others from being read: its error is thrown after the last.
@@ -169,16 +181,18 @@ export async function readShards<Result>(
   sink: Sink,
   options: ShardOptions,
   read: (input: Input, sink: Sink) => Promise<Result>,
-): Promise<{ results: Result[]; repeatedKeys: number }> {
-  if (inputs.length === 1) return { results: [await read(inputs[0], sink)], repeatedKeys: 0 };
+): Promise<ShardsRead<Result>> {
+  if (inputs.length === 1) return { results: [await read(inputs[0], sink)], repeatedKeys: 0, rows: [] };
   refuseOffsets(inputs, options);
   const { firstWins = false, onNote } = options;
   const shared = new SharedKeys(inputs, firstWins ? Infinity : undefined);
   const join = new Join(sink, shared, firstWins);
   const results: Result[] = [];
+  const rows: ShardsRead<Result>['rows'] = [];
   const damage: RdbkitError[] = [];
   for (const [shard, input] of inputs.entries()) {
     join.shard = shard;
+    join.keys = 0;
     try {
       results.push(await read(input, join));
     } catch (thrown) {
@@ -186,6 +200,7 @@ export async function readShards<Result>(
       if (!(error instanceof RdbkitError) || error.findings.length === 0) throw error;
       damage.push(error);
     }
+    rows.push({ path: nameOf(input), keys: join.keys });
     // The next reader may take over the buffer in which this one's last records lie.
     await sink.drain().catch((error) => Promise.reject(damage[0] ?? error));
   }
@@ -193,7 +208,7 @@ export async function readShards<Result>(
   if (note) onNote?.(note);
   for (const { message } of damage.slice(1)) onNote?.(message);
   if (damage.length > 0) throw damage[0];
-  return { results, repeatedKeys: shared.repeats };
+  return { results, repeatedKeys: shared.repeats, rows };
 }
 
 /** For a job whose standard output is taken: a total, and then a count for each shard. */

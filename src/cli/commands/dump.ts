@@ -5,20 +5,20 @@ import { defineCommand, EXIT } from '../command.js';
 import { ignoreClosedPipe } from '../terminal.js';
 
 export const command = defineCommand('dump', {
-  operands: ['path'],
+  operands: ['path..'],
   summary: 'Print the dataset as JSON, CSV or commands',
   examples: [
     ["dump dump.rdb --key 'user:*' --type hash", 'Some keys, as JSON'],
     ['dump appendonlydir --format csv -o keys.csv', 'Replay a log, and write a row for each key'],
     ['dump dump.rdb --format resp | redis-cli --pipe', 'Load a snapshot into a running server'],
   ],
-  async run([path], options, terminal) {
+  async run(paths, options, terminal) {
     if (options.json && options.format && !options.format.startsWith('json'))
       throw new RdbkitError('usage', `--json and --format ${options.format} ask for different things.`);
     const format = options.format ?? (options.json ? 'json' : undefined);
     const file = options.output === '-' ? undefined : options.output;
     const output = file ?? (options.format === 'resp' ? terminal.forBytes() : terminal);
-    await dump(path, output, { ...options, format }).catch(ignoreClosedPipe);
+    await dump(paths, output, { ...options, format }).catch(ignoreClosedPipe);
     return EXIT.OK;
   },
 });

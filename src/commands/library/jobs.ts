@@ -56,7 +56,7 @@ export async function info(source: Sources, options: InfoOptions = {}): Promise<
 
 /** Writes the dataset as JSON, CSV or commands. On damage it writes what precedes it, well formed, and then rejects. */
 export async function dump(
-  source: Source,
+  source: Sources,
   output: ReportOutput,
   options: DumpOptions = {},
 ): Promise<dumpJob.DumpReport> {

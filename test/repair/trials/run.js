@@ -54,7 +54,7 @@ function row(title, some) {
     `${sum(({ misses }) => !misses.cost)}/${some.length}`,
     `${sum(({ isReversible, isExact }) => isReversible && isExact)}/${sum(({ isReversible }) => isReversible)}`,
     sum(({ isInvisible }) => isInvisible),
-    ['misplaced', 'invented', 'wrong'].map(unnamed).join('/'),
+    ['misplaced', 'invented', 'wrong', 'member'].map(unnamed).join('/'),
     `${listed('lostNamed')}/${listed('lost')}`,
     listed('falselyLost'),
     `${listed('doubtfulWrong')}/${listed('doubtful')}`,
@@ -67,7 +67,7 @@ const head = [
   'Cost only\nthe damage',
   'Undone\nexactly',
   'Inside\na value',
-  'Unnamed: misplaced/\ninvented/wrong',
+  'Unnamed: misplaced/\ninvented/wrong/member',
   'Lost keys\nnamed',
   'Falsely\n"lost"',
   'Doubtful:\nwrong/listed',
@@ -82,4 +82,5 @@ table.push(row('all', results));
 console.log(table.toString());
 
 const missing = (promise) => results.filter(({ misses }) => misses[promise]).length;
-process.exitCode = missing('cost') > 0.03 * results.length || missing('undo') + missing('misplaced') > 0 ? 1 : 0;
+const isBroken = ['undo', 'misplaced', 'invented'].some(missing);
+process.exitCode = missing('cost') > 0.03 * results.length || isBroken ? 1 : 0;

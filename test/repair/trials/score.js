@@ -52,6 +52,13 @@ function lostMembers({ start, units }, extents, truth, held) {
   return truth.members.filter((member, at) => !kept.has(member) && !hit.some(({ holds }) => holds(member, at))).length;
 }
 
+/** The members that a partly kept collection never had, and whose legible beginning the report does not quote. */
+function unnamedMembers(truth, held, reason = '') {
+  const real = new Set(truth.members);
+  const isQuoted = (member) => reason.includes(`"${/^[\w :]{0,16}/.exec(member)[0]}`);
+  return (held?.members ?? []).filter((member) => !real.has(member) && !isQuoted(member));
+}
+
 /** The name of a key that the report lists. */
 const nameFrom = (key) =>
   (key.startsWith('base64:') ? Buffer.from(key.slice(7), 'base64') : Buffer.from(key)).toString('latin1');
@@ -91,6 +98,11 @@ export function score({ file, extents, keepPartial, wasRefused, output, report, 
     strayed.has(id) && [...movedIds].some((to) => doubtful.has(to) && held.get(to)?.name === held.get(id).name);
   const wrong = wrongIds.filter((id) => held.has(id) && !(wasRefused && hitIds.has(id)));
   const unnamed = wrong.filter((id) => !doubtful.has(id) && !lost.has(id) && !isNamedElsewhere(id));
+  const reasonFor = (id) => report.doubtfulKeys.find(({ db, key }) => idOf({ db, name: nameFrom(key) }) === id)?.reason;
+  const members = (keepPartial && !wasRefused ? hitKeys : [])
+    .filter(({ units }) => units.length > 0)
+    .map(idOf)
+    .flatMap((id) => unnamedMembers(truth.get(id), held.get(id), reasonFor(id)));
   const harmed = new Set([
     ...hitIds,
     ...writesOf(file.commands)
@@ -101,7 +113,7 @@ export function score({ file, extents, keepPartial, wasRefused, output, report, 
   const reallyLost = [...harmed].filter(differs);
   return {
     cost,
-    unnamed: unnamed.map((id) => ({ id, kind: kindOf(id) })),
+    unnamed: [...unnamed.map((id) => ({ id, kind: kindOf(id) })), ...members.map((id) => ({ id, kind: 'member' }))],
     lists: {
       lost: reallyLost.length,
       lostNamed: reallyLost.filter((id) => lost.has(id) || doubtful.has(id)).length,

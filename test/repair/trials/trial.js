@@ -73,6 +73,7 @@ function missesOf({ failure, isReversible, isExact, cost = {}, unnamed = [] }) {
     misplaced: naming('misplaced'),
     invented: naming('invented'),
     wrong: naming('wrong'),
+    member: naming('member'),
   };
   return Object.fromEntries(Object.entries(misses).filter(([, miss]) => miss));
 }

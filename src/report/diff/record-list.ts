@@ -137,6 +137,7 @@ async function* listRecords(feed: Feed, options: ListOptions): AsyncIterableIter
   const { cursor } = feed;
   const list = new RecordList(options);
   let hasError = false;
+  let isDry = false;
   await feed.peek(HEADER_SIZE);
   cursor.take(HEADER_SIZE);
   cursor.commit();
@@ -152,7 +153,9 @@ async function* listRecords(feed: Feed, options: ListOptions): AsyncIterableIter
   for (let outcome = reader.read(); outcome !== 'end'; outcome = reader.read()) {
     if (outcome !== 'more' || hasError || list.isUnfit) return;
     yield* list.take();
-    if (!(await feed.more()) && !reader.stopWaiting()) return;
+    if (await feed.more()) continue;
+    if (isDry || !reader.stopWaiting()) return;
+    isDry = true;
   }
   list.coverUpTo(cursor.offset - checksumSize(header));
   const isAtEnd = (await feed.peek(1)).length === 0 && !feed.layerFault;

@@ -9,6 +9,7 @@ import { convert } from '../../../src/commands/convert.js';
 import { shardSet } from '../../load/forks/support.js';
 import { flipped } from '../../load/input/support.js';
 import { fixture, ROOT } from '../../support/files.js';
+import { moduleKey } from '../../support/modules.js';
 import { bytes, f64, key, listpack, snapshot, str, u32, u64be } from '../../support/rdb.js';
 import { describeWithReleases } from '../../support/releases.js';
 import { resp } from '../../support/resp.js';
@@ -165,6 +166,11 @@ const CASES = {
     holds: { ...AB, k: 'm' },
   },
   'rdb-empty-key': { files: between(key(2, 'k', 0)) },
+  'rdb-opaque-value': {
+    files: between(moduleKey('k', 'ReJSON-RL', 3, '['.repeat(200) + ']'.repeat(200))),
+    deeds: [[/^Nothing/]],
+    holds: undefined,
+  },
   'rdb-stream-quirk': {
     files: between(key(15, 'k', MISCOUNTED)),
     server: 'redis-8.8',

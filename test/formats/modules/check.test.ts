@@ -107,7 +107,7 @@ test('text is JSON just if JSON.parse takes it', async () => {
       () => true,
       () => false,
     );
-  const property = fc.asyncProperty(fc.oneof(soup, edited, fc.json()), async (text) => {
+  const property = fc.property(fc.oneof(soup, edited, fc.json()), async (text) => {
     expect(depthOf(Buffer.from(text)) !== undefined).toBe(await parses(text));
   });
   await fc.assert(property, { seed: 17, numRuns: 5000 });
@@ -121,7 +121,7 @@ test('whatever one item is changed to, checking and decoding agree, and neither 
     fc.uint8Array({ maxLength: 200, size: 'max' }).map((value) => ({ kind: 'string', value: Buffer.from(value) })),
   );
   const known = values.filter(({ module }) => openValue(module));
-  const property = fc.asyncProperty(fc.constantFrom(...known), fc.nat(), item, async ({ module, items }, at, other) => {
+  const property = fc.property(fc.constantFrom(...known), fc.nat(), item, async ({ module, items }, at, other) => {
     const changed = items.with(at % items.length, other);
     const [checking, decoding] = [openValue(module, false), openValue(module)];
     checking.run(changed);

@@ -113,6 +113,19 @@ export class FingerprintSet {
     return known;
   }
 
+  /** Of `count` items, each with such a fingerprint, moves those that are absent to the front. Returns how many they are. */
+  keepAbsent(fingerprints: Int32Array, items: Int32Array, count: number): number {
+    this.prefetchHomes(fingerprints, 0, count);
+    let kept = 0;
+    for (let i = 0; i < count; i++) {
+      items[kept] = items[i];
+      kept += Number(
+        this.slots[this.find(fingerprints[3 * i], fingerprints[3 * i + 1], fingerprints[3 * i + 2])] === 0,
+      );
+    }
+    return kept;
+  }
+
   private prefetchHomes(fingerprints: Int32Array, from: number, count: number): void {
     const { slots } = this;
     if (homes.length < count + PREFETCH_SLACK) homes = new Int32Array(count + PREFETCH_SLACK);

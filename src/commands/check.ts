@@ -52,8 +52,7 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
   const sink = gates?.watch(counts) ?? counts;
   const targetCheck =
     target && new (await import('../load/target-check.js')).TargetCheck(sink, target, config?.settings);
-  const counter = (targetCheck ?? sink) === counts ? counts : undefined;
-  const inspection = await inspect(input, targetCheck ?? sink, { ...reading, counter, activity: 'checking' });
+  const inspection = await inspect(input, targetCheck ?? sink, { ...reading, activity: 'checking' });
   const neighbours = hasNeighbours(input)
     ? await (await import('../load/neighbours.js')).reviewNeighbours(input, inspection, counts, reading)
     : [];

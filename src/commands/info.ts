@@ -118,10 +118,7 @@ async function describe(input: Input, options: Options<'info'>, watcher?: Sink):
   const { config, signal } = options;
   const inventory = new Inventory(options.now ?? Date.now());
   const reading = { ...options, settings: config?.settings, serverFiles: config?.files };
-  const inspection = await inspect(input, watcher ? new Tap(watcher, inventory) : inventory, {
-    ...reading,
-    counter: watcher ? undefined : inventory,
-  });
+  const inspection = await inspect(input, watcher ? new Tap(watcher, inventory) : inventory, reading);
   const neighbours = hasNeighbours(input)
     ? await (await import('../load/neighbours.js')).reviewNeighbours(input, inspection, inventory, reading)
     : [];

@@ -193,7 +193,7 @@ async function repairDamage(source: Source, options: Options<'repair'>): Promise
   // Before a server's first start there is nothing to repair.
   return withInput(await wholeLog(source, options), { ...options, mayBeEmpty: true }, async (input) => {
     const counts = new Counts(Date.now());
-    const inspection = await inspect(input, counts, { ...options, counter: counts, activity: 'checking' });
+    const inspection = await inspect(input, counts, { ...options, activity: 'checking' });
     const { findings } = await reviewSideCopies(input, inspection.findings);
     const about = { path: input.path, kind: inspection.kind, findings };
     const errors = findings.filter(isError);

@@ -2,14 +2,14 @@
 
 import type { Command } from '../model/command.js';
 import type { Item, Key } from '../model/key.js';
-import { Relay } from '../model/relay.js';
+import { TableRelay } from '../model/relay.js';
 import type { Server } from '../model/server.js';
 import type { ModuleAux, Sink } from '../model/sink.js';
 import { canHaveModule, isEmptyAux } from './module-support.js';
 import { decodeValue } from './modules/index.js';
 import { AS_TEXT } from './modules/json/commands.js';
 
-export class Recode extends Relay {
+export class Recode extends TableRelay {
   /** How many documents were rewritten. */
   documents = 0;
   /** A document in an encoding that the target cannot load. It is announced only once it has been read. */

@@ -12,8 +12,9 @@ import { libraryName } from '../formats/load-rules.js';
 import { isRequired } from '../formats/rdb/values/module.js';
 import type { Command } from '../model/command.js';
 import type { Key, KeyType } from '../model/key.js';
+import type { KeyTable } from '../model/key-table.js';
 import { type Fork, parseVersion, type Server, type SnapshotHeader } from '../model/server.js';
-import { type KeyCounter, type ModuleAux, Sink } from '../model/sink.js';
+import { type ModuleAux, Sink } from '../model/sink.js';
 
 export interface DatabaseCount {
   db: number;
@@ -33,7 +34,7 @@ const MOST_AUX_FIELDS = 64;
 const LONGEST_AUX_TEXT = 200;
 
 /** Counts what passes, without looking inside values. Keys are those of the snapshot; commands are not replayed. */
-export class Counts extends Sink implements KeyCounter {
+export class Counts extends Sink {
   header: SnapshotHeader | undefined;
   /** The first value of each aux field, by its name in lower case. */
   readonly auxFields = new Map<string, string>();
@@ -51,6 +52,8 @@ export class Counts extends Sink implements KeyCounter {
   firstTime: number | undefined;
   lastTime: number | undefined;
   private current: DatabaseCount | undefined;
+  /** Keys by type byte, during `takeKeys`. */
+  private readonly tally = new Int32Array(32);
 
   constructor(readonly now: number) {
     super();
@@ -97,16 +100,22 @@ export class Counts extends Sink implements KeyCounter {
     this.libraries.push(libraryName(source) ?? '');
   }
 
-  countKeys(db: number, type: KeyType, keys: number): void {
-    this.keys += keys;
-    this.enter(db).keys += keys;
-    this.countOf(type).keys += keys;
-  }
-
-  countExpiries(db: number, expiring: number, expired: number): void {
-    const database = this.enter(db);
-    database.expiring += expiring;
-    database.expired += expired;
+  /** A subclass that looks at each key must decline. The loop has no branch that depends on a key. */
+  override takeKeys(table: KeyTable): boolean {
+    const { db, rows, length } = table;
+    const { now, tally } = this;
+    const firsts: number[] = [];
+    let [expiring, expired] = [0, 0];
+    for (let i = 0; i < length; i++) {
+      if (tally[table.typeByte(rows[i])]++ === 0) firsts.push(rows[i]);
+      const expireAt = table.expireAt(rows[i]);
+      expiring += Number(expireAt >= 0);
+      expired += Number(expireAt >= 0) & Number(expireAt < now);
+    }
+    for (const row of firsts) this.countKeys(db, table.type(row), tally[table.typeByte(row)]);
+    tally.fill(0);
+    if (expiring > 0) this.countExpiries(db, expiring, expired);
+    return true;
   }
 
   override keyEnd(key: Key): void {
@@ -130,6 +139,18 @@ export class Counts extends Sink implements KeyCounter {
   override annotation(text: Slice): void {
     this.lastTime = annotationTime(text) ?? this.lastTime;
     this.firstTime ??= this.lastTime;
+  }
+
+  private countKeys(db: number, type: KeyType, keys: number): void {
+    this.keys += keys;
+    this.enter(db).keys += keys;
+    this.countOf(type).keys += keys;
+  }
+
+  private countExpiries(db: number, expiring: number, expired: number): void {
+    const database = this.enter(db);
+    database.expiring += expiring;
+    database.expired += expired;
   }
 
   private countOf(type: KeyType): TypeCount {

@@ -12,7 +12,8 @@ import { Feed } from '../io/feed.js';
 import type { JobOptions, Resources } from '../io/job.js';
 import { errorAt, type Fault, isError } from '../model/finding.js';
 import type { LoadSettings, SnapshotHeader } from '../model/server.js';
-import type { KeyCounter, Sink } from '../model/sink.js';
+import type { Sink } from '../model/sink.js';
+import { Counts } from './counts.js';
 import type { Resync } from './diagnosis/resync.js';
 import type { KeyDbExpiries } from './forks/keydb-expiries.js';
 import type { Part } from './input/input.js';
@@ -24,8 +25,6 @@ export interface PartOptions extends JobOptions {
   activity?: string;
   /** The file has been read before and has no repeated key, so the table that finds those can be spared. */
   isRereading?: boolean;
-  /** If the sink would do nothing with a snapshot's keys but give them to this. */
-  counter?: KeyCounter;
   /** The keys of the shards before this one. */
   seen?: FingerprintSet;
   /** Read as Redis does, which knows no fork's records. */
@@ -207,7 +206,7 @@ export class PartScan {
     if (header.fork === 'dragonfly') {
       return new (await import('./forks/dragonfly-indexes.js')).DragonflyIndexes(sink, part.isFirst);
     }
-    if (options.counter || options.ignoresForks || !mayBeKeyDb(header, part.head, start)) return sink;
+    if (sink instanceof Counts || options.ignoresForks || !mayBeKeyDb(header, part.head, start)) return sink;
     const { KeyDbExpiries } = await import('./forks/keydb-expiries.js');
     this.expiries = new KeyDbExpiries(sink, feed.cursor, header.fork === 'keydb', options.onNote);
     return this.expiries;
@@ -218,8 +217,8 @@ export class PartScan {
       if (fault.code === 'rdb-checksum-mismatch') this.mismatch = fault;
       else this.report(fault);
     };
-    const { settings, isRereading: ignoreRepeats, isUnindexed, counter } = this.options;
-    const common = { header, sink, report, settings, ignoreRepeats, counter, isIndexed: !isUnindexed };
+    const { settings, isRereading: ignoreRepeats, isUnindexed } = this.options;
+    const common = { header, sink, report, settings, ignoreRepeats, isIndexed: !isUnindexed };
     if (!header.fork) return common;
     const onRecord = (byte: number, offset: number): unknown => this.forkRecords.getOrInsert(byte, offset);
     return { ...common, onRecord, seen: this.options.seen ?? new FingerprintSet() };

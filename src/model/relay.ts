@@ -4,6 +4,7 @@ import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import type { Command } from './command.js';
 import type { Item, Key } from './key.js';
+import type { KeyTable } from './key-table.js';
 import type { SnapshotHeader } from './server.js';
 import { type ModuleAux, Sink, type SlotImport } from './sink.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from './stream.js';
@@ -101,6 +102,13 @@ export class OutlineRelay extends Relay {
   }
 }
 
+/** One that has no interest in stored keys either, and so lets whole tables of them go past it. */
+export class TableRelay extends OutlineRelay {
+  override takeKeys(table: KeyTable): boolean {
+    return this.next.takeKeys(table);
+  }
+}
+
 /** Passes everything on, and shows a second sink the outline: all but values, hints and `keyStart`. */
 export class Tap extends OutlineRelay {
   constructor(
@@ -129,6 +137,12 @@ export class Tap extends OutlineRelay {
   override library(source: Slice): void {
     this.watcher.library(source);
     this.next.library(source);
+  }
+  override takeKeys(table: KeyTable): boolean {
+    if (!this.next.takeKeys(table)) return false;
+    if (this.watcher.takeKeys(table)) return true;
+    for (let i = 0; i < table.length; i++) this.watcher.keyEnd(table.key(table.rows[i]));
+    return true;
   }
   override keyEnd(key: Key): void {
     this.watcher.keyEnd(key);

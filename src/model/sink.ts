@@ -35,7 +35,8 @@
 import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import type { Command } from './command.js';
-import type { Item, Key, KeyType, ModuleType } from './key.js';
+import type { Item, Key, ModuleType } from './key.js';
+import type { KeyTable } from './key-table.js';
 import type { SnapshotHeader } from './server.js';
 import type { StreamGroup, StreamId, StreamIdmp, StreamState } from './stream.js';
 
@@ -49,14 +50,6 @@ export interface ModuleAux extends ModuleType {
 export interface SlotImport {
   job: Buffer;
   ranges: [first: number, last: number][];
-}
-
-/** For a job that needs no more of whole keys than their numbers. A reader may call it in place of their opcodes. */
-export interface KeyCounter {
-  readonly now: number;
-  countKeys(db: number, type: KeyType, keys: number): void;
-  /** `expired` are those of `expiring` whose time is before `now`. */
-  countExpiries(db: number, expiring: number, expired: number): void;
 }
 
 /** Ignores every opcode; a subclass overrides those it needs. */
@@ -78,6 +71,13 @@ export class Sink {
   /** `end` is the offset just past the checksum. */
   snapshotEnd(_checksum: 'valid' | 'wrong' | 'absent', _end: number): void {}
 
+  /**
+   * Returns whether it has taken the keys on offer, which then get no opcodes. If not, it must have changed nothing. A
+   * Relay declines unless it says otherwise, so that no key slips past one that looks at each.
+   */
+  takeKeys(_table: KeyTable): boolean {
+    return false;
+  }
   /** Returns whether the value is wanted. If not, it is still checked, and `keyEnd` is the next opcode. */
   keyStart(_key: Key): boolean {
     return false;

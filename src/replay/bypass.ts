@@ -1,7 +1,9 @@
 /** The keys of a snapshot that its log does not touch go straight to the output, and so never take up memory. */
+
 import type { Int64 } from '../bytes/int64.js';
 import { EndScan } from '../load/scan.js';
 import { Key } from '../model/key.js';
+import type { KeyTable } from '../model/key-table.js';
 import { OutlineRelay } from '../model/relay.js';
 import { Sink } from '../model/sink.js';
 import { DbRemap } from './db-remap.js';
@@ -35,6 +37,10 @@ export class Bypass extends OutlineRelay {
 
   override resizeDb(keys: Int64, expiring: Int64): void {
     if (this.remap.destinationOf(this.db) !== undefined) this.output.resizeDb(keys, expiring);
+  }
+
+  override takeKeys(table: KeyTable): boolean {
+    return this.remap.spares(table.db) && this.touched.withdrawFrom(table) && this.output.takeKeys(table);
   }
 
   override keyStart(key: Key): boolean {

@@ -34,6 +34,11 @@ export class DbRemap {
     return this.destinations.get(db);
   }
 
+  /** Whether all the keys of this database are still there. */
+  spares(db: number): boolean {
+    return this.destinationOf(db) === db && this.flushedSlots.size === 0;
+  }
+
   losesSlotOf({ db, name }: Key): boolean {
     if (this.flushedSlots.size === 0) return false;
     const slot = slotOf(name);

@@ -1,12 +1,13 @@
 /** What belongs to no key must reach the output once, however many readings and passes a replay takes. */
+
 import type { Slice } from '../bytes/slice.js';
 import type { Command } from '../model/command.js';
-import { OutlineRelay } from '../model/relay.js';
+import { TableRelay } from '../model/relay.js';
 import type { SnapshotHeader } from '../model/server.js';
 import type { ModuleAux, Sink, SlotImport } from '../model/sink.js';
 
 /** For a part's first reading: copies what its snapshot says about itself, which the engine does not keep, to `output`. */
-export class MetadataCopier extends OutlineRelay {
+export class MetadataCopier extends TableRelay {
   constructor(
     private readonly output: Sink,
     next: Sink,
@@ -34,7 +35,7 @@ export class MetadataCopier extends OutlineRelay {
 const ENDED_BY_FLUSH = ['ft_index0', 'scdtype00'];
 
 /** Holds back the records of a snapshot that a flush in its log would end, until it is known whether there is one. */
-export class HeldIndexes extends OutlineRelay {
+export class HeldIndexes extends TableRelay {
   private held: ModuleAux[] | undefined = [];
 
   override moduleAux(aux: ModuleAux): void {
@@ -50,7 +51,7 @@ export class HeldIndexes extends OutlineRelay {
 }
 
 /** The way to the output for all the rest. Every pass ends with the same libraries and keyless commands. */
-export class OncePerDataset extends OutlineRelay {
+export class OncePerDataset extends TableRelay {
   isFirstPass = true;
   /** These are held back, since they must follow the last key. */
   readonly commands: Command[] = [];

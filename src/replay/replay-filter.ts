@@ -1,4 +1,5 @@
 /** Cuts the opcodes of an AOF down to what is to be replayed: up to a time or an offset, and without what is skipped. */
+
 import type { Slice } from '../bytes/slice.js';
 import { formatTime } from '../bytes/units.js';
 import { commandNamed } from '../formats/aof/command-table.js';
@@ -6,7 +7,7 @@ import { annotationTime } from '../formats/aof/framer.js';
 import type { Input } from '../load/input/input.js';
 import { EndScan } from '../load/scan.js';
 import type { Command } from '../model/command.js';
-import { OutlineRelay } from '../model/relay.js';
+import { TableRelay } from '../model/relay.js';
 import type { SnapshotHeader } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
 import { type Place, type PointInTime, pointInTimeError } from './point-in-time.js';
@@ -14,7 +15,7 @@ import { type Place, type PointInTime, pointInTimeError } from './point-in-time.
 const MULTI = commandNamed('MULTI');
 const EXEC = commandNamed('EXEC');
 
-export class ReplayFilter extends OutlineRelay {
+export class ReplayFilter extends TableRelay {
   /** The index of the current part. */
   part: number;
   /** Where the transaction began whose commands are being passed on. If the log ends now, they must be undone. */

@@ -1,7 +1,9 @@
 /** The last step of every dataset: lets through the keys that pass the filter and have not expired. */
+
 import type { Int64 } from '../bytes/int64.js';
 import type { Slice } from '../bytes/slice.js';
 import type { Key } from '../model/key.js';
+import type { KeyTable } from '../model/key-table.js';
 import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { KeyFilter, type KeySelection } from './key-filter.js';
@@ -25,6 +27,20 @@ export class Selection extends Relay {
 
   override resizeDb(keys: Int64, expiring: Int64): void {
     if (this.filter.isOpen) this.next.resizeDb(keys, expiring);
+  }
+
+  override takeKeys(table: KeyTable): boolean {
+    if (!this.filter.isOpen) return false;
+    const { rows, length } = table;
+    table.length = 0;
+    for (let i = 0; i < length; i++) {
+      const expireAt = table.expireAt(rows[i]);
+      rows[table.length] = rows[i];
+      table.length += Number(expireAt < 0) | Number(expireAt >= this.cutoff);
+    }
+    if (!this.next.takeKeys(table)) return false;
+    this.keys += table.length;
+    return true;
   }
 
   override keyStart(key: Key): boolean {

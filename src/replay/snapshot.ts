@@ -1,9 +1,10 @@
 /** The dataset of an RDB, which needs no replay. */
+
 import type { Input, InputKind } from '../load/input/input.js';
 import { errorFor, keepingDamage } from '../load/scan.js';
 import { RdbkitError } from '../model/error.js';
 import { type Finding, type FindingCode, isError } from '../model/finding.js';
-import { OutlineRelay } from '../model/relay.js';
+import { TableRelay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
 import { type DatasetOptions, emptyReport, type ReplayReport } from './options.js';
 import { MOST_WARNINGS, scanOnce } from './replay-source.js';
@@ -11,7 +12,7 @@ import { MOST_WARNINGS, scanOnce } from './replay-source.js';
 /** Errors that cast no doubt on where the next record starts, or on what it holds. */
 const LOCAL_ERRORS = new Set<FindingCode>(['rdb-repeated-key', 'rdb-repeated-member', 'rdb-disorder', 'rdb-nan-score']);
 
-class KeysOnly extends OutlineRelay {
+class KeysOnly extends TableRelay {
   override partStart(): void {}
   override snapshotEnd(): void {}
   override annotation(): void {}

@@ -109,7 +109,7 @@ test('keys that are only counted come to the same counts and findings', async ()
   const count = (file, isDirect) =>
     withInput(file, {}, async (input) => {
       const counts = new Counts(3e12);
-      const { findings } = await inspect(input, counts, { counter: isDirect ? counts : undefined });
+      const { findings } = await inspect(input, counts, { isUnindexed: !isDirect });
       return [findings, counts.keys, counts.databases, counts.types];
     });
   const property = fc.property(fc.array(record, { maxLength: 12 }), async (some) => {
@@ -117,4 +117,34 @@ test('keys that are only counted come to the same counts and findings', async ()
     expect(await count(file, true)).toEqual(await count(file, false));
   });
   await fc.assert(property, { seed: 16, numRuns: 100, unbiased: true });
+});
+
+test('a key comes once, in a table or as opcodes, whichever keys are withdrawn', async () => {
+  let taken = 0;
+  const keysOf = (file, takes) =>
+    withInput(file, {}, async (input) => {
+      const keys = [];
+      const note = ({ db, name, type, encoding, expireAt, idleSeconds, frequency, offset, size }) =>
+        keys.push({ db, name: name.latin1(), type, encoding, expireAt, idleSeconds, frequency, offset, size });
+      const sink = Object.assign(new Sink(), { keyEnd: note });
+      if (takes) {
+        sink.takeKeys = (table) => {
+          const rows = table.rows.subarray(0, table.length).filter((row) => takes[row % takes.length]);
+          for (const row of rows) note(table.key(row));
+          table.rows.set(rows);
+          table.length = rows.length;
+          taken += rows.length;
+          return true;
+        };
+      }
+      const { findings } = await inspect(input, sink, {});
+      return [findings, keys.sort((a, b) => a.offset - b.offset)];
+    });
+  const takes = fc.array(fc.boolean(), { minLength: 1, maxLength: 3 });
+  const property = fc.property(fc.array(record, { maxLength: 12 }), takes, async (some, takes) => {
+    const file = fileOf('REDIS0014', some);
+    expect(await keysOf(file, takes)).toEqual(await keysOf(file));
+  });
+  await fc.assert(property, { seed: 16, numRuns: 100, unbiased: true });
+  expect(taken).toBeGreaterThan(50);
 });

@@ -12,7 +12,7 @@ CommandIndex.load();
 
 /** The opcodes that are noted as they come. */
 const PLAIN = Object.getOwnPropertyNames(Sink.prototype).filter(
-  (name) => !['constructor', 'keyStart', 'valueSink', 'drain', 'command'].includes(name),
+  (name) => !['constructor', 'takeKeys', 'keyStart', 'valueSink', 'drain', 'command'].includes(name),
 );
 
 function describe(_name, value) {

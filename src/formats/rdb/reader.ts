@@ -11,7 +11,7 @@ import { type Cursor, NEED_MORE, type Steps } from '../../io/cursor.js';
 import type { Fault } from '../../model/finding.js';
 import { Key, StoredRecord } from '../../model/key.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
-import type { KeyCounter, Sink } from '../../model/sink.js';
+import type { Sink } from '../../model/sink.js';
 import { DatabaseRange, libraryName } from '../load-rules.js';
 import { rdbHas } from '../releases.js';
 import { crc64 } from './crc64.js';
@@ -28,6 +28,7 @@ import { readTemplate } from './values/template-hash.js';
 
 /** A server keeps the number in a C int. */
 const HIGHEST_DATABASE = 2 ** 31 - 1;
+const TABLES_BETWEEN_OFFERS = 15;
 
 type Outcome = 'end' | 'more' | Damage;
 
@@ -41,14 +42,10 @@ export interface ReaderOptions {
   ignoreRepeats?: boolean;
   /** The keys that other readers of the same dataset have met, and will meet. */
   seen?: FingerprintSet;
-  /** Hears the byte that opens each key, or its flags. Keys that go to `counter` are left out. */
+  /** Hears the byte that opens each key, or its flags. Keys that the sink takes by the table are left out. */
   onRecord?: (byte: number, offset: number) => void;
   /** Use the index. The cursor must be a Feed's, and the caller must call `stopWaiting` when that runs dry. */
   isIndexed?: boolean;
-  /** Takes most keys of the index in place of the sink. */
-  counter?: KeyCounter;
-  /** Likewise, for a job that reads the index's table itself. */
-  takeRows?: (index: RecordIndex, rows: number, db: number) => void;
 }
 
 function describeKey(name: Slice, db: number): string {
@@ -91,11 +88,11 @@ export class RdbReader {
   private readonly libraries = new Set<string>();
   private readonly repeats: RepeatFinder | undefined;
   private readonly index: RecordIndex | undefined;
-  private readonly takeRows: ReaderOptions['takeRows'];
   private readonly stored: StoredRecord;
   /** The offsets of the last records for whose end the index has waited, and has waited in vain. */
   private awaited = -1;
   private cutShort = -1;
+  private tablesUntilOffer = 0;
   /** Whether `key` has an attribute, or a name, of the key being read. */
   private prefixed = false;
   private named = false;
@@ -105,7 +102,7 @@ export class RdbReader {
   /** The cursor stands after the header. */
   constructor(
     private readonly cursor: Cursor,
-    { header, sink, report, settings = {}, ignoreRepeats, seen, onRecord, isIndexed, counter, takeRows }: ReaderOptions,
+    { header, sink, report, settings = {}, ignoreRepeats, seen, onRecord, isIndexed }: ReaderOptions,
   ) {
     this.header = header;
     this.sink = sink;
@@ -118,7 +115,6 @@ export class RdbReader {
       : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)), seen);
     this.onRecord = onRecord;
     this.index = isIndexed ? new RecordIndex(cursor, this.keyName, header) : undefined;
-    this.takeRows = counter ? (index, rows, db) => index.count(rows, db, this.types, counter) : takeRows;
     this.stored = new StoredRecord(header);
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
@@ -244,21 +240,31 @@ export class RdbReader {
     repeats?.settle();
     const count = index.fill(this.db);
     const repeated = repeats?.noteIndexed(count) ?? [];
-    if (this.takeRows && repeated.length === 0) {
-      this.takeRows(index, count, this.db);
-      index.skip(count);
-    } else
-      for (let row = 0; row < count; row++) this.readRow(index, row, repeated.length > 0 && repeated.includes(row));
+    const taken = count > 0 && repeated.length === 0 ? this.offer(index) : 0;
+    for (let row = 0, next = 0; row < count && taken < count; row++) {
+      if (next < taken && index.rows[next] === row) next++;
+      else this.readRow(index, row, repeated.length > 0 && repeated.includes(row));
+    }
     // Only the last row can reach past a pause.
     if (this.steps !== undefined) return 'short';
+    cursor.mark = cursor.position = index.start(count);
     this.recordStart = cursor.offset;
     if (index.next === 'short') this.awaited = cursor.offset;
     return index.next;
   }
 
+  /** Returns how many keys the sink took. To decline may cost it something, so it is then left alone for a while. */
+  private offer(index: RecordIndex): number {
+    if (this.tablesUntilOffer-- > 0) return 0;
+    const isTaken = this.sink.takeKeys(index);
+    this.tablesUntilOffer = isTaken ? 0 : TABLES_BETWEEN_OFFERS;
+    return isTaken ? index.length : 0;
+  }
+
   private readRow(index: RecordIndex, row: number, isRepeat: boolean): void {
     const { cursor, key, stored, value } = this;
-    this.recordStart = cursor.offset;
+    this.recordStart = index.offset(row);
+    cursor.mark = index.start(row);
     index.read(row, key, stored);
     if (isRepeat) this.report(repeatedKey(key.name, this.db, this.recordStart));
     const type = this.types[stored.typeByte] as ValueType;

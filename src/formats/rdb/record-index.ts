@@ -2,15 +2,16 @@
  * The table that the index kernel (assembly/index/) leaves: a row for each of the next keys that it vouches for. The
  * table is shared, so its rows must be used up before any other reader runs.
  */
+
 import type { Slice } from '../../bytes/slice.js';
 import type { Cursor } from '../../io/cursor.js';
-import type { Key, StoredRecord } from '../../model/key.js';
+import { Key, type KeyType, StoredRecord } from '../../model/key.js';
+import type { KeyTable } from '../../model/key-table.js';
 import type { SnapshotHeader } from '../../model/server.js';
-import type { KeyCounter } from '../../model/sink.js';
 import { lazy } from './kernel.js';
 import type { StoredString } from './primitives.js';
 import { Unpacker } from './unpacker.js';
-import type { ValueType } from './value-types.js';
+import { type ValueType, valueTypes } from './value-types.js';
 
 /** A row, in 32-bit words, of which the first two are the expiry as a double. See assembly/index/records.ts. */
 const IDLE_SECONDS = 2;
@@ -38,22 +39,35 @@ const table = lazy(() => {
   };
 });
 
-export class RecordIndex {
+export class RecordIndex implements KeyTable {
   /** What follows the last row: a record that the window cuts short, one for the reader, or perhaps more rows. */
   next: 'short' | 'doubt' | 'more' = 'more';
+  db = 0;
+  length = 0;
   private readonly table = table();
-  /** Keys by type byte, during `count`. */
-  private readonly tally = new Int32Array(32);
+  readonly rows = new Int32Array(this.table.words.length / ROW_WORDS);
+  readonly nameFingerprints = this.table.nameFingerprints;
   private readonly isRedis: boolean;
-  /** Where the first row's record starts in the window. */
+  private readonly types: (ValueType | undefined)[];
+  /** What `name` and `key` lend. */
+  private readonly lent = new Key();
+  private readonly lentRecord: StoredRecord;
+  /** How many rows there are, and where the first one's record starts in the window. */
+  private count = 0;
   private origin = 0;
 
   constructor(
     private readonly cursor: Cursor,
     private readonly keyName: StoredString,
-    { dialect }: SnapshotHeader,
+    header: SnapshotHeader,
   ) {
-    this.isRedis = dialect === 'redis';
+    this.isRedis = header.dialect === 'redis';
+    this.types = valueTypes(header);
+    this.lentRecord = new StoredRecord(header);
+  }
+
+  get buffer(): Buffer {
+    return this.cursor.buffer;
   }
 
   /** Indexes the records from the cursor on, and returns how many rows there are. None starts after `cursor.pauseAt`. */
@@ -67,84 +81,85 @@ export class RecordIndex {
     const base = inputAddress + unpacker.place(cursor, origin, end) - origin;
     const count = kernel.indexRecords(base + origin, base + stop, base + end, outputAddress, db, this.isRedis);
     const state = kernel.state.value;
+    this.db = db;
+    this.length = this.count = count;
+    for (let row = 0; row < count; row++) this.rows[row] = row;
     this.origin = origin;
     this.next = state === SHORT ? 'short' : state === DOUBT ? 'doubt' : 'more';
     return count;
   }
 
-  /** Counts the keys of all the rows. The loop has no branch that depends on a key. */
-  count(rows: number, db: number, types: readonly (ValueType | undefined)[], counter: KeyCounter): void {
-    if (rows === 0) return;
-    const { tally } = this;
-    const { words, doubles } = this.table;
-    const { now } = counter;
-    const met: number[] = [];
-    let [expiring, expired] = [0, 0];
-    for (let at = 0; at < ROW_WORDS * rows; at += ROW_WORDS) {
-      if (tally[words[at + TYPE_BYTE]]++ === 0) met.push(words[at + TYPE_BYTE]);
-      const expires = Number(doubles[at >> 1] >= 0);
-      expiring += expires;
-      expired += expires & Number(doubles[at >> 1] < now);
-    }
-    for (const byte of met) {
-      counter.countKeys(db, (types[byte] as ValueType).type, tally[byte]);
-      tally[byte] = 0;
-    }
-    counter.countExpiries(db, expiring, expired);
+  /** The row after the last gives where that one ends. */
+  start(row: number): number {
+    return row === 0 ? this.origin : this.end(row - 1);
   }
 
-  /** Three words a row, of its database and name, and of its type byte and value as they are stored. */
-  fingerprints(rows: number): { names: Int32Array; values: Int32Array } {
-    Unpacker.shared.kernel.fingerprintValues(rows);
-    return { names: this.table.nameFingerprints, values: this.table.valueFingerprints };
+  end(row: number): number {
+    return this.origin + this.table.words[ROW_WORDS * row + END_POSITION];
+  }
+
+  offset(row: number): number {
+    return this.cursor.base + this.start(row);
   }
 
   typeByte(row: number): number {
     return this.table.words[ROW_WORDS * row + TYPE_BYTE];
   }
 
-  /** -1 if it has none. */
+  type(row: number): KeyType {
+    return (this.types[this.typeByte(row)] as ValueType).type;
+  }
+
   expireAt(row: number): number {
     return this.table.doubles[(ROW_WORDS * row) >> 1];
   }
 
-  /** The file offset at which a row's record starts. The row after the last gives where that one ends. */
-  offset(row: number): number {
-    return this.cursor.base + this.origin + (row === 0 ? 0 : this.table.words[ROW_WORDS * (row - 1) + END_POSITION]);
+  hasEvictionData(row: number): boolean {
+    const { words } = this.table;
+    return (words[ROW_WORDS * row + IDLE_SECONDS] & words[ROW_WORDS * row + FREQUENCY]) >= 0;
   }
 
   /** It moves the cursor, if the name is an integer or compressed. */
-  readName(row: number, name: Slice): Slice {
+  name(row: number, name = this.lent.name): Slice {
     const { cursor, origin } = this;
     const { words } = this.table;
-    const position = words[ROW_WORDS * row + NAME_POSITION];
-    if (position >= 0)
-      return name.set(cursor.buffer, origin + position, origin + words[ROW_WORDS * row + VALUE_POSITION]);
+    const at = ROW_WORDS * row;
+    const position = words[at + NAME_POSITION];
+    if (position >= 0) return name.set(cursor.buffer, origin + position, origin + words[at + VALUE_POSITION]);
     cursor.position = origin + ~position;
     const { buffer, start, end } = this.keyName.read(cursor);
     return name.set(buffer, start, end);
   }
 
-  /** Moves the cursor past all the rows. */
-  skip(rows: number): void {
-    const { cursor } = this;
-    cursor.position = this.offset(rows) - cursor.base;
-    cursor.commit();
+  key(row: number): Key {
+    const { lent: key } = this;
+    const { type, encoding } = this.types[this.typeByte(row)] as ValueType;
+    key.clear();
+    this.read(row, key, this.lentRecord);
+    key.db = this.db;
+    key.type = type;
+    key.encoding = encoding;
+    key.offset = this.offset(row);
+    return key;
   }
 
-  /** Fills in what the row says of the record at the cursor, and moves the cursor to its value. */
+  valueFingerprints(): Int32Array {
+    Unpacker.shared.kernel.fingerprintValues(this.count);
+    return this.table.valueFingerprints;
+  }
+
+  /** Fills in what the row says of its record, and moves the cursor to its value. */
   read(row: number, key: Key, stored: StoredRecord): void {
     const { cursor, origin } = this;
     const { words, doubles } = this.table;
-    const { buffer } = cursor;
     const at = ROW_WORDS * row;
-    stored.buffer = buffer;
+    stored.buffer = cursor.buffer;
     stored.typeByte = words[at + TYPE_BYTE];
-    stored.start = cursor.position;
+    stored.start = this.start(row);
     stored.valueStart = origin + words[at + VALUE_POSITION];
     stored.end = origin + words[at + END_POSITION];
 
-    this.readName(row, key.name);
+    this.name(row, key.name);
     if (doubles[at >> 1] >= 0) key.expireAt = doubles[at >> 1];
     if (words[at + IDLE_SECONDS] >= 0) key.idleSeconds = words[at + IDLE_SECONDS];
     if (words[at + FREQUENCY] >= 0) key.frequency = words[at + FREQUENCY];

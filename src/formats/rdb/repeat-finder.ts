@@ -17,7 +17,8 @@ const loaded = lazy(() => {
   const { kernel, memory } = Unpacker.shared;
   return {
     kernel,
-    kernelNames: new Uint8Array(memory, kernel.NAMES.value, kernel.NAMES_SIZE.value),
+    kernelNames: Buffer.from(memory, kernel.NAMES.value, kernel.NAMES_SIZE.value),
+    kernelWords: new DataView(memory, kernel.NAMES.value, kernel.NAMES_SIZE.value + WORD_SLACK),
     kernelEnds: new Int32Array(memory, kernel.ENDS.value, kernel.MOST_NAMES.value),
     fingerprints: new Int32Array(memory, kernel.FINGERPRINTS.value, 3 * kernel.MOST_NAMES.value),
   };
@@ -25,10 +26,9 @@ const loaded = lazy(() => {
 
 /** The fingerprint that the index takes of a key's name, in three borrowed words. Undefined if it is too long for that. */
 export function fingerprintAsIndexed(name: Slice, db: number): Int32Array | undefined {
-  const { kernel, kernelNames, kernelEnds, fingerprints } = loaded();
+  const { kernel, kernelNames, kernelWords, kernelEnds, fingerprints } = loaded();
   if (name.length > kernelNames.length) return undefined;
-  kernelNames.set(name.view());
-  kernelEnds[0] = name.length;
+  kernelEnds[0] = name.copyTo(kernelNames, kernelWords, 0);
   kernel.fingerprintAll(1, db);
   return fingerprints;
 }

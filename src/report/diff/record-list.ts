@@ -8,10 +8,10 @@
  *
  * Values are compared only under one name, for which 64 bits are ample. Names are not checked for repeats here.
  */
+
 import type { Slice } from '../../bytes/slice.js';
 import { checksumSize, HEADER_SIZE } from '../../formats/rdb/format.js';
 import { RdbReader } from '../../formats/rdb/reader.js';
-import type { RecordIndex } from '../../formats/rdb/record-index.js';
 import { fingerprintAsIndexed } from '../../formats/rdb/repeat-finder.js';
 import { valueTypes } from '../../formats/rdb/value-types.js';
 import { Feed } from '../../io/feed.js';
@@ -20,7 +20,8 @@ import { innerContent } from '../../io/layer.js';
 import type { Parcel } from '../../io/pool/pipe.js';
 import type { Task } from '../../io/pool/pool.js';
 import { isError } from '../../model/finding.js';
-import { KEY_TYPES, Key } from '../../model/key.js';
+import { KEY_TYPES, type Key } from '../../model/key.js';
+import type { KeyTable } from '../../model/key-table.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
 import { KeyFilter, type KeySelection } from '../../replay/key-filter.js';
@@ -53,7 +54,6 @@ class RecordList extends Sink {
   private length = 0;
   private covered = 0;
   private readonly filter: KeyFilter;
-  private readonly key = new Key();
   /** By type byte. */
   private readonly kinds: number[];
 
@@ -77,28 +77,26 @@ class RecordList extends Sink {
     return false;
   }
 
-  takeRows(index: RecordIndex, rows: number, db: number): void {
-    const { key, filter, kinds } = this;
+  /** Nothing stands between it and the reader, so all the rows are on offer. */
+  override takeKeys(table: KeyTable): boolean {
+    const { filter, kinds } = this;
     const { cutoff, ignoreExpiry } = this.options;
-    const { names, values } = index.fingerprints(rows);
-    this.coverUpTo(index.offset(0));
-    key.db = db;
-    for (let row = 0; row < rows; row++) {
-      const kind = kinds[index.typeByte(row)];
-      const expireAt = index.expireAt(row);
-      let isSelected = expireAt < 0 || expireAt >= cutoff;
-      if (!filter.isOpen) {
-        key.type = KEY_TYPES[kind];
-        index.readName(row, key.name);
-        isSelected &&= filter.accepts(key);
-      }
-      const at = this.push(index.offset(row + 1) - this.covered, isSelected ? kind : KIND.UNSELECTED);
+    const [names, values] = [table.nameFingerprints, table.valueFingerprints()];
+    this.coverUpTo(table.offset(0));
+    for (let row = 0; row < table.length; row++) {
+      const expireAt = table.expireAt(row);
+      const isSelected = (expireAt < 0 || expireAt >= cutoff) && (filter.isOpen || filter.accepts(table.key(row)));
+      const at = this.push(
+        table.end(row) - table.start(row),
+        isSelected ? kinds[table.typeByte(row)] : KIND.UNSELECTED,
+      );
       const { words } = this;
       const expiry = ignoreExpiry ? 0 : expireAt;
       for (let word = 0; word < 3; word++) words[at + ROW.NAME + word] = names[3 * row + word];
       words[at + ROW.VALUE] = values[3 * row + 1] ^ expiry;
       words[at + ROW.VALUE + 1] = values[3 * row + 2] ^ (expiry / 2 ** 32);
     }
+    return true;
   }
 
   coverUpTo(offset: number): void {
@@ -137,7 +135,6 @@ async function* listRecords(feed: Feed, options: ListOptions): AsyncIterableIter
   const { cursor } = feed;
   const list = new RecordList(options);
   let hasError = false;
-  let isDry = false;
   await feed.peek(HEADER_SIZE);
   cursor.take(HEADER_SIZE);
   cursor.commit();
@@ -148,14 +145,12 @@ async function* listRecords(feed: Feed, options: ListOptions): AsyncIterableIter
     report: (fault) => (hasError ||= isError(fault)),
     ignoreRepeats: true,
     isIndexed: true,
-    takeRows: (index, rows, db) => list.takeRows(index, rows, db),
   });
   for (let outcome = reader.read(); outcome !== 'end'; outcome = reader.read()) {
     if (outcome !== 'more' || hasError || list.isUnfit) return;
     yield* list.take();
-    if (await feed.more()) continue;
-    if (isDry || !reader.stopWaiting()) return;
-    isDry = true;
+    // A sound file never ends while the index is waiting for a record's end.
+    if (!(await feed.more())) return;
   }
   list.coverUpTo(cursor.offset - checksumSize(header));
   const isAtEnd = (await feed.peek(1)).length === 0 && !feed.layerFault;

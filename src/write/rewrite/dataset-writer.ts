@@ -23,6 +23,7 @@ import { ByteWriter, type Destination } from '../../io/byte-writer.js';
 import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Key, StoredRecord } from '../../model/key.js';
+import type { KeyTable } from '../../model/key-table.js';
 import { type ModuleAux, Sink } from '../../model/sink.js';
 import { DatasetDigest } from '../../replay/digest.js';
 import type { Draft } from '../draft.js';
@@ -63,7 +64,7 @@ export class DatasetWriter extends Fit {
   private readonly tailDigest: DatasetDigest;
   /** Finds the commands that the target does not have. */
   private readonly lacks: RequirementFinder | undefined;
-  private readonly canCopy: (key: Key) => boolean;
+  private readonly canCopy: ReturnType<typeof copyRuleFor>;
   private readonly copies = new CopiedKeys();
   private readonly legend: Legend;
   private isBaseEnded = false;
@@ -105,11 +106,28 @@ export class DatasetWriter extends Fit {
     super.library(source);
   }
 
+  override takeKeys(table: KeyTable): boolean {
+    const { db, rows, length, buffer } = table;
+    for (let i = 0; i < length; i++)
+      if (!this.canCopy(table.typeByte(rows[i]), table.hasEvictionData(rows[i]))) return false;
+    if (length === 0) return true;
+    this.turn(true);
+    this.needs.key(table.key(rows[0]));
+    this.copies.addAll(table);
+    for (let i = 0; i < length; i++)
+      (this.base as RdbWriter).copy(db, buffer, table.start(rows[i]), table.end(rows[i]));
+    return true;
+  }
+
   override keyStart(key: Key): boolean {
-    const isCopied = this.canCopy(key);
+    const { stored, idleSeconds, frequency } = key;
+    this.turn(stored !== undefined && this.canCopy(stored.typeByte, (idleSeconds ?? frequency) !== undefined));
+    return !this.isKeyCopied && this.startEncoding(key);
+  }
+
+  private turn(isCopied: boolean): void {
     if (isCopied !== this.isKeyCopied) this.legend.turns.push(this.copies.count + this.baseDigest.keys);
     this.isKeyCopied = isCopied;
-    return !isCopied && this.startEncoding(key);
   }
 
   /** A key that only a module's commands have built cannot be in a snapshot. */
@@ -142,7 +160,8 @@ export class DatasetWriter extends Fit {
   private copy(key: Key): void {
     this.needs.key(key);
     this.copies.add(key);
-    (this.base as RdbWriter).copy(key.db, key.stored as StoredRecord);
+    const { buffer, start, end } = key.stored as StoredRecord;
+    (this.base as RdbWriter).copy(key.db, buffer, start, end);
   }
 
   private endEncoding(key: Key): void {

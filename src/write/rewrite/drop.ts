@@ -6,7 +6,7 @@ import { kindOf, MODULE_KINDS } from '../../formats/modules/index.js';
 import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Key, ModuleType } from '../../model/key.js';
-import { OutlineRelay } from '../../model/relay.js';
+import { TableRelay } from '../../model/relay.js';
 import type { ModuleAux, Sink } from '../../model/sink.js';
 import type { TransformOptions } from './options.js';
 
@@ -36,7 +36,7 @@ export function droppedModules({ dropModules, dropModule = [] }: TransformOption
   return dropModule.length > 0 ? (module) => dropModule.some((name) => isNamed(name, module)) : undefined;
 }
 
-export class DropModules extends OutlineRelay {
+export class DropModules extends TableRelay {
   /** How many keys went. */
   keys = 0;
   /** Whether anything went. */
@@ -79,7 +79,7 @@ export class DropModules extends OutlineRelay {
   }
 }
 
-export class DropFunctions extends OutlineRelay {
+export class DropFunctions extends TableRelay {
   /** How many went. */
   libraries = 0;
 

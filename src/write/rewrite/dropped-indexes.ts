@@ -6,7 +6,7 @@ import type { SearchIndex } from '../../formats/modules/format.js';
 import { indexesIn } from '../../formats/modules/search/indexes.js';
 import type { Command } from '../../model/command.js';
 import type { ModuleType } from '../../model/key.js';
-import { OutlineRelay } from '../../model/relay.js';
+import { TableRelay } from '../../model/relay.js';
 import { type ModuleAux, Sink } from '../../model/sink.js';
 import { cannotRead, IndexCollector } from '../../replay/indexes.js';
 
@@ -18,7 +18,7 @@ export interface DroppedIndex {
 }
 
 /** Passes everything on, and notes each index with the data that defined it. */
-export class IndexWatch extends OutlineRelay {
+export class IndexWatch extends TableRelay {
   private readonly collector = new IndexCollector(new Sink());
   /** Records whose indexes cannot be read. */
   private readonly unread: ModuleType[] = [];

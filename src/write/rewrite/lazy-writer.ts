@@ -2,9 +2,11 @@
  * Puts off making the writer until the data begins, since its format depends on what the input says about itself.
  * What comes before that is held, and handed over then.
  */
+
 import { Slice } from '../../bytes/slice.js';
 import type { Command } from '../../model/command.js';
 import type { Key } from '../../model/key.js';
+import type { KeyTable } from '../../model/key-table.js';
 import { OutlineRelay } from '../../model/relay.js';
 import { type ModuleAux, Sink, type SlotImport } from '../../model/sink.js';
 import type { DatasetWriter } from './dataset-writer.js';
@@ -47,6 +49,10 @@ export class LazyWriter extends OutlineRelay {
 
   override selectDb(db: number): void {
     this.open().selectDb(db);
+  }
+
+  override takeKeys(table: KeyTable): boolean {
+    return this.writer?.takeKeys(table) ?? false;
   }
 
   override keyStart(key: Key): boolean {

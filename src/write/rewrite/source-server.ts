@@ -100,6 +100,11 @@ export class SourceServer extends Sink {
     this.snapshot.aux(name, value);
   }
 
+  /** It has no use for keys. */
+  override takeKeys(): boolean {
+    return true;
+  }
+
   override command(command: Command): void {
     this.hasCommands = true;
     if (command.spec.kind !== 'framing' && command.spec.kind !== 'inert') this.writes++;

@@ -9,6 +9,7 @@ import { scan } from '../../load/scan.js';
 import type { Command } from '../../model/command.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Key } from '../../model/key.js';
+import type { KeyTable } from '../../model/key-table.js';
 import { OutlineRelay } from '../../model/relay.js';
 import { Sink } from '../../model/sink.js';
 import { DatasetDigest, type DigestOptions } from '../../replay/digest.js';
@@ -66,11 +67,16 @@ class Verifier extends OutlineRelay {
     this.tail = new DatasetDigest(new Sink(), legend.coverage);
   }
 
+  override takeKeys(table: KeyTable): boolean {
+    if (!this.isNextCopied() || this.legend.turns[this.turnsPassed] < this.keys + table.length) return false;
+    this.keys += table.length;
+    this.copies.addAll(table);
+    return true;
+  }
+
   override keyStart(key: Key): boolean {
-    const { turns } = this.legend;
-    while (this.turnsPassed < turns.length && turns[this.turnsPassed] === this.keys) this.turnsPassed++;
+    this.isKeyCopied = this.isNextCopied();
     this.keys++;
-    this.isKeyCopied = this.turnsPassed % 2 === 1;
     return !this.isKeyCopied && this.base.keyStart(key);
   }
 
@@ -95,6 +101,12 @@ class Verifier extends OutlineRelay {
   finish(checksum: bigint | undefined): Digests {
     this.digestBatch();
     return { base: this.base.finish(), tail: this.tail.finish(), copies: this.copies.finish(), checksum };
+  }
+
+  private isNextCopied(): boolean {
+    const { turns } = this.legend;
+    while (this.turnsPassed < turns.length && turns[this.turnsPassed] === this.keys) this.turnsPassed++;
+    return this.turnsPassed % 2 === 1;
   }
 
   private startsNextKey(command: Command): boolean {

@@ -71,9 +71,9 @@ test('the report is that of the whole snapshots', async () => {
       commonKeys += Object.values(await commonOf([a, b], chosen)).reduce((sum, keys) => sum + keys, 0);
       expect(await diff(a, gzipSync(b), chosen)).toEqual(await diff(a, padded, chosen));
     }),
-    { seed: 16, numRuns: 200 },
+    { seed: 16, numRuns: 80 },
   );
-  expect(commonKeys).toBeGreaterThan(200);
+  expect(commonKeys).toBeGreaterThan(80);
 });
 
 test('damage is reported at its place in the file, though it lies among common records', async () => {

@@ -1,5 +1,4 @@
 /** Which keys can go from one snapshot into another as they are stored, without being decoded. */
-import type { Key } from '../../../model/key.js';
 import type { Server } from '../../../model/server.js';
 import { has, releaseOf } from '../../releases.js';
 import { TYPE } from '../format.js';
@@ -9,10 +8,10 @@ import { valueTypes } from '../value-types.js';
 const WIDE_LENGTHS_SINCE = 8;
 
 /**
- * Tells whether the target loads a key's stored record, and finds in it all that the Key says. A stored value has
+ * Tells whether the target loads a stored record, and finds in it all that the file says of the key. A stored value has
  * nothing that only some servers hold (model/sink.ts), so that depends on its type byte and on the prefixes alone.
  */
-export function copyRuleFor(target: Server): (key: Key) => boolean {
+export function copyRuleFor(target: Server): (typeByte: number, hasEvictionData: boolean) => boolean {
   const { header } = releaseOf(target);
   // From 22 up the dialects differ. Of those, only Redis's streams are ever stored, and Valkey has nothing there.
   const isLoaded = valueTypes(header).map(
@@ -22,8 +21,5 @@ export function copyRuleFor(target: Server): (key: Key) => boolean {
       (byte <= TYPE.STREAM_3 || known.type === 'stream'),
   );
   const holdsEvictionData = has(target, 'eviction-data');
-  return ({ stored, idleSeconds, frequency }) =>
-    stored !== undefined &&
-    isLoaded[stored.typeByte] &&
-    (holdsEvictionData || (idleSeconds === undefined && frequency === undefined));
+  return (typeByte, hasEvictionData) => isLoaded[typeByte] && (holdsEvictionData || !hasEvictionData);
 }

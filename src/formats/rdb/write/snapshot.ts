@@ -3,7 +3,7 @@
 import type { Int64 } from '../../../bytes/int64.js';
 import type { Slice } from '../../../bytes/slice.js';
 import type { ByteWriter } from '../../../io/byte-writer.js';
-import type { Key, StoredRecord } from '../../../model/key.js';
+import type { Key } from '../../../model/key.js';
 import type { Server } from '../../../model/server.js';
 import type { ModuleAux, SlotImport } from '../../../model/sink.js';
 import { has, releaseOf } from '../../releases.js';
@@ -78,7 +78,7 @@ export class RdbWriter extends KeyEncoder {
   }
 
   /** Adds a record that the target loads as it is (copy.ts). */
-  copy(db: number, { buffer, start, end }: StoredRecord): void {
+  copy(db: number, buffer: Buffer, start: number, end: number): void {
     const { stretch } = this;
     if (start !== stretch.end || buffer !== stretch.buffer || db !== this.db) {
       this.endStretch();

@@ -269,6 +269,8 @@ export const OPTIONS = {
     /** The default is `json`. */
     format: oneOf(DUMP_FORMATS, 'json (the default), jsonl, csv or resp'),
     json: flagOnly(option('switch', 'The same as --format json')),
+    /** With `resp`: restore each key atomically, and keep or replace one that the server has. */
+    existing: oneOf(['keep', 'replace'], "With resp: keep or replace a running server's keys", true),
     /** After the keys, give each search index as the FT.CREATE that makes it. */
     indexes: option('switch', 'Add each search index, as its FT.CREATE'),
     output: flagOnly(output),
@@ -343,7 +345,7 @@ export const OPTIONS = {
     overwrite: option('switch'),
     ...target('The server that resp is meant for'),
     ...SELECTION,
-    ...each(REPLAYING, { ...TORN_TAIL, ...MAX_MEMORY }),
+    ...REPLAY,
     ...CONFIG,
   },
 

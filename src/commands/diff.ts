@@ -14,6 +14,7 @@ import { isHeapFull, MemoryBudget } from '../replay/memory-budget.js';
 import type { ReplayCache } from '../replay/options.js';
 import { withoutCommonRecords } from '../report/diff/common-records.js';
 import { Comparison, type Side } from '../report/diff/comparison.js';
+import { checkPointInTime, optionsOfSide } from '../report/diff/point-in-time.js';
 import type { DiffReport } from '../report/diff/report.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
@@ -70,6 +71,7 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
     const opening = { ...options, repeatable: true };
     const opened = [await openInput(before, resources, opening), await openInput(after, resources, opening)];
     const { patch, ignoreExpiry = false, expiryTolerance: tolerance = 0, now = Date.now() } = options;
+    checkPointInTime(opened, options);
     const keysOnly = !new KeyFilter(options).isOpen;
     const destination = patch === undefined ? undefined : await openReport(patch, opened, options);
     const remainders = await withoutCommonRecords(opened, { ...options, now });
@@ -80,7 +82,12 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
     const caches: Record<Side, ReplayCache> = { before: { isSound }, after: { isSound } };
     const read = async (side: Side, sink: Sink): Promise<void> => {
       const cache = caches[side];
-      const reading = { ...options, now, cache, onNote: cache.isSound ? undefined : options.onNote };
+      const reading = {
+        ...optionsOfSide(inputs[side], options),
+        now,
+        cache,
+        onNote: cache.isSound ? undefined : options.onNote,
+      };
       await readDataset(
         inputs[side],
         sink,

@@ -15,7 +15,7 @@ import { IndexCollector } from '../replay/indexes.js';
 import { noteTotals, readShards } from '../replay/shards.js';
 import { Batcher } from '../report/dump/batcher.js';
 import { openWriter } from '../report/dump/formats.js';
-import { noteMisleadingName } from '../report/dump/notes.js';
+import { noteKeysLeftOut, noteMisleadingName } from '../report/dump/notes.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
 export interface DumpReport {
@@ -32,11 +32,13 @@ interface Writer {
 }
 
 async function openSink(out: ByteWriter, options: Options<'dump'>, resources: Resources): Promise<Writer> {
-  const { format = 'json', target, settings, onNote } = options;
+  const { format = 'json', existing, target, settings, onNote } = options;
   if (!DUMP_FORMATS.includes(format))
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
-  const batcher = new Batcher(out, await openWriter(out, { format, target, settings }), resources);
-  if (format !== 'resp') return { sink: batcher, finish: () => batcher.finish() };
+  const writer = existing
+    ? new (await import('../report/dump/restore.js')).Restorer(out, existing, options)
+    : new Batcher(out, await openWriter(out, { format, target, settings }), resources);
+  if (format !== 'resp') return { sink: writer, finish: () => writer.finish() };
   const [{ Fit }, { LossNotes }, { Recode }] = await Promise.all([
     import('../formats/fit.js'),
     import('../formats/loss.js'),
@@ -44,10 +46,10 @@ async function openSink(out: ByteWriter, options: Options<'dump'>, resources: Re
   ]);
   const losses = new LossNotes();
   const finish = (): void => {
-    batcher.finish();
+    writer.finish();
     for (const note of losses.notes()) onNote?.(note);
   };
-  const fit = new Fit(batcher, { form: 'commands', target, onLoss: losses.onLoss });
+  const fit = new Fit(writer, { form: 'commands', target, onLoss: losses.onLoss });
   return { sink: target ? new Recode(fit, { target }) : fit, finish };
 }
 
@@ -76,7 +78,7 @@ export function dump(
   output: ReportOutput | Destination,
   options: Options<'dump'> = {},
 ): Promise<DumpReport> {
-  return withShards(sources, options, async (inputs) => {
+  return withShards(sources, { ...options, repeatable: options.existing !== undefined }, async (inputs) => {
     if (options.indexes && options.format === 'csv')
       throw new RdbkitError('usage', 'CSV has a row for each key, and no place for an index.', {
         remedy: 'Use --indexes with the format json, jsonl or resp.',
@@ -87,7 +89,11 @@ export function dump(
     const destination = await openReport(output, inputs, options);
     const out = new ByteWriter(destination);
     const reading = { ...options, now: options.now ?? Date.now() };
-    const writer = await openSink(out, options, inputs[0].resources);
+    if (options.existing) {
+      reading.skipExpired = true;
+      await (await import('../report/dump/restore.js')).checkBeforeRestoring(inputs, reading);
+    }
+    const writer = await openSink(out, reading, inputs[0].resources);
     const { sink, finish } = options.indexes ? withIndexes(writer, options) : writer;
     try {
       // Sent twice to one server, a list would have its elements twice.
@@ -100,6 +106,7 @@ export function dump(
       });
       for (const { keys } of rows.length > 0 ? rows : results) report.keys += keys;
       for (const { failedCommands } of results) report.failedCommands += failedCommands;
+      noteKeysLeftOut(results, options);
       if (rows.length > 0) {
         report.shards = rows;
         options.onNote?.(

@@ -45,6 +45,11 @@ function hasCommands({ isLog, isShard, content: { seekable } }: Part): boolean {
   return isLog || seekable?.read(Math.max(seekable.end - 2, 0), 2).toString('latin1') === '\r\n';
 }
 
+/** Whether it is a log, and so is replayed. */
+export function hasHistory({ manifest, parts }: Input): boolean {
+  return manifest !== undefined || parts.some(hasCommands);
+}
+
 /** Whether to keep the snapshot's untouched keys out of the engine (bypass.ts). */
 export function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
   if (!first || !findSnapshot(first.head) || others.some(({ head }) => findSnapshot(head))) return false;
@@ -81,7 +86,7 @@ export async function readDataset(
 ): Promise<DatasetReport> {
   const now = options.now ?? Date.now();
   const counts = new Counts(now);
-  const isLog = input.manifest !== undefined || input.parts.some(hasCommands);
+  const isLog = hasHistory(input);
   const selection = new Selection(isLog ? new UnsettledValues(sink, counts.modules) : sink, options, now);
   const observe = (next: Sink): Sink => new Tap(counts, options.observer ? new Tap(options.observer, next) : next);
   const totals = (): Pick<DatasetReport, 'counts' | 'keys' | 'expiredKeys'> => ({

@@ -111,14 +111,10 @@ test('a script that may have written the key is not passed over in silence', asy
   expect((await listed(resp('EVAL x 0'), { key: ['k'] })).notes[1]).toContain('may have changed any key');
 });
 
-test.each([['log', '', /^note: Nothing matches. The log has \d+ commands, from 2026/]])(
-  '%s says when nothing matches',
-  (name, stdout, note) => {
-    const run = rdbkit([name, fixture('cases/flushed-by-mistake'), '--key', 'nosuch']);
-    expect([run.status, run.stdout.replace(/\s/g, ''), run.stderr]).toEqual([
-      0,
-      stdout.replace(/\s/g, ''),
-      expect.stringMatching(note),
-    ]);
-  },
-);
+test.each([
+  ['log', '', /^note: Nothing matches. The log has \d+ commands, from 2026/],
+  ['dump', '[]', /^note: No key matches/],
+])('%s says when nothing matches', (name, output, note) => {
+  const { status, stdout, stderr } = rdbkit([name, fixture('cases/flushed-by-mistake'), '--key', 'nosuch']);
+  expect([status, stdout.replace(/\s/g, ''), stderr]).toEqual([0, output, expect.stringMatching(note)]);
+});

@@ -10,7 +10,8 @@ export const command = defineCommand('dump', {
   examples: [
     ["dump dump.rdb --key 'user:*' --type hash", 'Some keys, as JSON'],
     ['dump appendonlydir --format csv -o keys.csv', 'Replay a log, and write a row for each key'],
-    ['dump dump.rdb --format resp | redis-cli --pipe', 'Load a snapshot into a running server'],
+    ['dump dump.rdb --format resp | redis-cli --pipe', 'Load a snapshot into an empty server'],
+    ['dump dump.rdb --format resp --existing keep | redis-cli --pipe', 'Put back the keys that a running server lacks'],
   ],
   async run(paths, options, terminal) {
     if (options.json && options.format && !options.format.startsWith('json'))

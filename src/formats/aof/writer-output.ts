@@ -20,6 +20,8 @@ export interface CommandWriterOptions {
 }
 
 export class CommandOutput {
+  /** A command of huge items ends early, at this many bytes, to stay well inside a server's query buffer. */
+  readonly largestBatch: number = 64 << 20;
   commands = 0;
   /** The name of the key being written. */
   key = new Slice();

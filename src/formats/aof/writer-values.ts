@@ -17,9 +17,6 @@ import { Sink } from '../../model/sink.js';
 import { writeInteger, writeScore, writeSlice, writeWord } from './resp.js';
 import { type CommandOutput, ITEMS_PER_COMMAND } from './writer-output.js';
 
-/** A batch of huge items ends early, to stay well inside a server's query buffer. */
-const LARGEST_BATCH = 64 << 20;
-
 export class ValueCommands extends Sink {
   /** The key's expiry, until a command has carried it. */
   expireAt: Int64 | undefined;
@@ -88,13 +85,13 @@ export class ValueCommands extends Sink {
 
   override keyEnd(key: Key): void {
     if (this.items > 0) this.flush();
-    if (key.insertIndex !== undefined) this.out.write('ARSEEK', [key.name, add(key.insertIndex, 1)]);
+    if (key.insertIndex !== undefined) this.out.write('ARSEEK', [this.out.key, add(key.insertIndex, 1)]);
   }
 
   private endItem(last: Slice, width: number): void {
     writeSlice(this.batch, last);
     this.count += width;
-    if (++this.items === ITEMS_PER_COMMAND || this.batch.position > LARGEST_BATCH) this.flush();
+    if (++this.items === ITEMS_PER_COMMAND || this.batch.position > this.out.largestBatch) this.flush();
   }
 
   private flush(): void {

@@ -1,6 +1,7 @@
 /** Remarks on a dump that is not what its user is likely to expect. */
 import { plural } from '../../bytes/text.js';
 import { DUMP_FORMATS, type Options } from '../../options.js';
+import type { DatasetReport } from '../../replay/dataset.js';
 import { KeyFilter } from '../../replay/key-filter.js';
 
 /** A file's name never chooses the format, so one that suggests another than the default gets a note. */
@@ -14,11 +15,15 @@ export function noteMisleadingName(output: unknown, { format, onNote }: Options<
   else if (meant && meant !== 'json') onNote?.(`${start} add --format ${meant}.`);
 }
 
-/** For a dump without keys. An empty dataset that was asked for whole needs no remark. */
-export function noteNoKeys(isLog: boolean, expiredKeys: number, options: Options<'dump'>): void {
-  if (expiredKeys > 0) options.onNote?.(`No key matches, apart from ${plural(expiredKeys, 'expired key')}.`);
-  else if (!new KeyFilter(options).isOpen) {
-    const advice = isLog && options.key ? ' "rdbkit log" with the same --key shows whether one was deleted.' : '';
+/** An empty dataset that was asked for whole needs no remark, and nor do expired keys that the user asked to skip. */
+export function noteKeysLeftOut(shards: readonly DatasetReport[], options: Options<'dump'>): void {
+  const isEmpty = shards.every(({ keys }) => keys === 0);
+  const expiredKeys = shards.reduce((sum, shard) => sum + shard.expiredKeys, 0);
+  if (expiredKeys > 0 && (isEmpty || !options.skipExpired)) {
+    options.onNote?.(`Left out ${plural(expiredKeys, 'key that has', 'keys that have')} expired.`);
+  } else if (isEmpty && !new KeyFilter(options).isOpen) {
+    const advice =
+      shards[0].kind !== 'rdb' && options.key ? ' "rdbkit log" with the same --key shows whether one was deleted.' : '';
     options.onNote?.(`No key matches.${advice}`);
   }
 }

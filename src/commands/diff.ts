@@ -19,7 +19,11 @@ import type { DiffReport } from '../report/diff/report.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
 /** The command line sends the patch to a Destination, which saves copying each chunk. */
-type DiffOptions = Omit<Options<'diff'>, 'patch'> & { patch?: ReportOutput | Destination };
+type DiffOptions = Omit<Options<'diff'>, 'patch'> & {
+  patch?: ReportOutput | Destination;
+  /** For the text listing: the report's keys are ListedKeys, the largest changes, the largest first. */
+  isListing?: boolean;
+};
 
 function keepsStreamCounters({ parts }: Input): boolean {
   const header = parts.length > 0 ? findSnapshot(parts[0].head)?.header : undefined;
@@ -106,7 +110,7 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
     const limit = patch === undefined ? (options.limit ?? Infinity) : Infinity;
     const streamCounters = keepsStreamCounters(inputs.before) && keepsStreamCounters(inputs.after);
     const rules = { ignoreExpiry, tolerance, limit, streamCounters, keysOnly, common: remainders?.common };
-    const report = await new Comparison({ ...rules, read, checkMemory }).run();
+    const report = await new Comparison({ ...rules, isListing: options.isListing, read, checkMemory }).run();
     if (!destination) return report;
     await writeCommands(report, destination, (sink) => read('after', sink), options);
     await destination.end();

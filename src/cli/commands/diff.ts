@@ -1,7 +1,7 @@
 /** `rdbkit diff`: the differences as text, as JSON or as commands. */
 
 import { fromText, grouped, plural, printable, quote } from '../../bytes/text.js';
-import { formatTime } from '../../bytes/units.js';
+import { formatSize, formatTime } from '../../bytes/units.js';
 import { diff } from '../../commands/diff.js';
 import type {
   DiffCounts,
@@ -9,6 +9,7 @@ import type {
   ElementDifference,
   ElementState,
   KeyDifference,
+  ListedKey,
   Time,
 } from '../../report/diff/report.js';
 import { defineCommand, EXIT } from '../command.js';
@@ -19,6 +20,7 @@ const LISTED_KEYS = 20;
 const KEYS_PER_WRITE = 256;
 const MOST_ELEMENTS = 8;
 const SHOWN_BYTES = 32;
+const LEAST_SHOWN_SIZE = 1024;
 /** Keys that differ only near their ends are common, so a key is shown whole even if it needs a second line. */
 const KEY_BYTES = 256;
 const PIPE_COLUMNS = 80;
@@ -77,15 +79,20 @@ function renderElement(element: ElementDifference, columns: number): string[] {
   return [`    ${marked(change, `${label}:`)}`, ...below.map((state) => `        ${state}`)];
 }
 
-function renderKey({ change, db, key, before, after, elements = [] }: KeyDifference, columns: number): string[] {
+function renderKey(listed: ListedKey, columns: number): string[] {
+  const { change, db, key, before, after, size, elements = [], elementCount } = listed;
+  const amount = change === 'changed' ? `, about ${formatSize(size)} differ` : `, ${formatSize(size)}`;
   const types = [...new Set([before?.type, after?.type].filter(Boolean))].join(' → ');
-  const lines = [`${marked(change, `db${db} ${quote(fromText(key), KEY_BYTES)}`)} ${style.dim(types)}`];
+  const lines = [
+    `${marked(change, `db${db} ${quote(fromText(key), KEY_BYTES)}`)} ${style.dim(size < LEAST_SHOWN_SIZE ? types : types + amount)}`,
+  ];
   if (before && after && before.expireAt !== after.expireAt) {
     lines.push(`    ${marked('changed', `expires: ${expiry(before.expireAt)} → ${expiry(after.expireAt)}`)}`);
   }
   lines.push(...elements.slice(0, MOST_ELEMENTS).flatMap((element) => renderElement(element, columns)));
-  if (elements.length > MOST_ELEMENTS)
-    lines.push(style.dim(`    … and ${grouped(elements.length - MOST_ELEMENTS)} more`));
+  const { least, isExact } = elementCount ?? { least: elements.length, isExact: true };
+  if (least > MOST_ELEMENTS)
+    lines.push(style.dim(`    … and ${isExact ? '' : 'at least '}${grouped(least - MOST_ELEMENTS)} more`));
   return lines;
 }
 
@@ -105,7 +112,7 @@ function render({ equal, summary, types, keys, others }: DiffReport, columns: nu
     totals.push(plural(others.length, 'library or module command', 'libraries or module commands'));
   return [
     ...others.map(({ change, type, name }) => marked(change, `${type} ${quote(name, 60)}`)),
-    ...keys.flatMap((key) => renderKey(key, columns === Infinity ? PIPE_COLUMNS : columns)),
+    ...keys.flatMap((key) => renderKey(key as ListedKey, columns === Infinity ? PIPE_COLUMNS : columns)),
     ...(unlisted > 0 ? [style.dim(`… and ${plural(unlisted, 'more key')}; --limit or --json shows them`)] : []),
     '',
     ...table([['type', ...COLUMNS].map((text) => style.bold(text)), ...rows, row('all keys', summary)], 'lrrrr'),
@@ -136,7 +143,9 @@ export const command = defineCommand('diff', {
     const format = options.json ? 'json' : (options.format ?? 'text');
     const limit = options.limit ?? (format === 'text' ? LISTED_KEYS : undefined);
     const patch = format === 'resp' ? terminal.forBytes() : undefined;
-    const report = await diff(before, after, { ...options, limit, patch }).catch(ignoreClosedPipe);
+    const report = await diff(before, after, { ...options, limit, patch, isListing: format === 'text' }).catch(
+      ignoreClosedPipe,
+    );
     // A closed pipe can only have cut off a patch, and only datasets that differ have one.
     if (!report) return EXIT.FAULT;
     if (format === 'json') await printJson(report, terminal);

@@ -10,9 +10,13 @@ import { formatId } from '../../model/stream.js';
 import type { ElementKind, ElementName, ElementValue } from '../../replay/value-digest.js';
 import { align } from './align.js';
 import type { ElementFingerprints } from './element-fingerprints.js';
-import type { ElementDifference, ElementState, KeyDifference, KeyState, Time } from './report.js';
+import type { ElementDifference, ElementState, KeyDifference, KeyState, ListedKey, Time } from './report.js';
 
 const ELEMENTS_PER_CHECK = 16384;
+/** More than a listing shows. */
+const MOST_ABRIDGED = 1000;
+
+const idOf = ({ kind, name }: Pick<ElementDifference, 'kind' | 'name'>): string => `${kind} ${name}`;
 
 export function stateOf({ type, expireAt }: Key): KeyState {
   return { type, expireAt: reportedTime(expireAt) };
@@ -28,22 +32,28 @@ export class ChangedKey {
   readonly after = new WantedElements();
   /** In the second dataset. */
   readonly type: KeyType;
+  /** Once it is narrowed: about how many bytes differ, if each differing element is of the key's usual size. */
+  size = 0;
+  elementCount: ListedKey['elementCount'];
   private readonly difference: KeyDifference;
 
   /** From the second dataset's key. `elements` is undefined if only the key's expiry differs. */
   constructor(
     key: Key,
     private elements: ElementFingerprints | undefined,
+    private readonly sizeAfter: number,
   ) {
     this.type = key.type;
     this.difference = { change: 'changed', db: key.db, key: toText(key.name), before: undefined, after: stateOf(key) };
   }
 
   /** With the first dataset's key, works out which elements of each side differ. */
-  narrow(key: Key, first: ElementFingerprints, scratch: FingerprintSet): void {
+  narrow(key: Key, first: ElementFingerprints, sizeBefore: number, scratch: FingerprintSet): void {
+    const { sizeAfter } = this;
     const second = this.elements;
     this.elements = undefined;
     this.difference.before = stateOf(key);
+    if (key.type !== this.type) this.size = Math.max(sizeBefore, sizeAfter);
     if (!second || key.type !== this.type) return;
     const equal = (a: ElementFingerprints, b: ElementFingerprints) => (i: number, j: number) =>
       a.isSame(a.named + i, b, b.named + j);
@@ -54,6 +64,26 @@ export class ChangedKey {
     });
     this.before.ordinals = first.absentFrom(second, scratch).concat(left.map((i) => first.named + i));
     this.after.ordinals = second.absentFrom(first, scratch).concat(right.map((i) => second.named + i));
+    this.size = Math.max(
+      Math.abs(sizeAfter - sizeBefore),
+      (sizeBefore * this.before.ordinals.length) / (first.length || 1),
+      (sizeAfter * this.after.ordinals.length) / (second.length || 1),
+    );
+  }
+
+  /** Of very many elements, fetches only the first of each side, and the partners of those in the first dataset. */
+  abridge(): void {
+    const { before, after } = this;
+    const counts = [before.ordinals.length, after.ordinals.length];
+    if (Math.max(...counts) <= MOST_ABRIDGED) return;
+    this.elementCount = { least: Math.max(...counts), isExact: counts.includes(0) };
+    before.ordinals = before.ordinals.slice(0, MOST_ABRIDGED);
+    if (counts[0] === 0) after.ordinals = after.ordinals.slice(0, MOST_ABRIDGED);
+    let partners: Set<string> | undefined;
+    after.keeps = (id) => {
+      partners ??= new Set(before.found.map(idOf));
+      return after.found.length < MOST_ABRIDGED || partners.has(id);
+    };
   }
 
   /** Pairs the fetched elements by name. Undefined if all that differed were expiries within the tolerance. */
@@ -64,7 +94,7 @@ export class ChangedKey {
     for (const side of ['before', 'after'] as const) {
       for (const { kind, name, ...state } of this[side].found.splice(0)) {
         if (paired.size % ELEMENTS_PER_CHECK === ELEMENTS_PER_CHECK - 1) checkMemory();
-        const id = `${kind} ${name}`;
+        const id = idOf({ kind, name });
         paired.set(id, { kind, name, ...paired.get(id), [side]: state });
       }
     }
@@ -113,6 +143,9 @@ export class WantedElements {
   /** Which they are, counting all of the key's elements from 0. Ascending. */
   ordinals: number[] = [];
   readonly found: (Pick<ElementDifference, 'kind' | 'name'> & ElementState)[] = [];
+  /** Whether one of them is to be found after all. */
+  keeps?: (id: string) => boolean;
+  private passed = 0;
   private ordinal = 0;
   private position = 0;
 
@@ -124,12 +157,10 @@ export class WantedElements {
 
   offer(kind: ElementKind, name: ElementName, value: ElementValue, expireAt?: Int64): void {
     const position = kind === 'position' ? this.position++ : undefined;
-    if (this.ordinals[this.found.length] !== this.ordinal++) return;
-    this.found.push({
-      kind,
-      name: position ?? describeName(name),
-      value: describeValue(value),
-      expireAt: reportedTime(expireAt),
-    });
+    if (this.ordinals[this.passed] !== this.ordinal++) return;
+    this.passed++;
+    const element = { kind, name: position ?? describeName(name) };
+    if (this.keeps && !this.keeps(idOf(element))) return;
+    this.found.push({ ...element, value: describeValue(value), expireAt: reportedTime(expireAt) });
   }
 }

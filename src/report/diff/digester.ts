@@ -22,6 +22,8 @@ import { ElementFingerprints } from './element-fingerprints.js';
 
 export interface DigesterOptions extends ValueDigestOptions {
   ignoreExpiry: boolean;
+  /** Whether the report is for a person, who wants the largest changes and only the start of each. */
+  isListing?: boolean;
   /** Throws if memory has run out. */
   checkMemory(): void;
 }
@@ -49,6 +51,13 @@ function registersOf(value: Slice): Slice | undefined {
 const describeTable = (table: Buffer): string =>
   `${plural(table.length, 'byte')}, SHA-256 ${hash('sha256', table).slice(0, 24)}`;
 
+/** A number or an id is taken as 8 bytes. */
+function sizeOf(part: ElementName | ElementValue): number {
+  if (part instanceof Slice || typeof part === 'string') return part.length;
+  if (Array.isArray(part)) return part.reduce((sum, { length }) => sum + length, 0);
+  return part === undefined ? 0 : 8;
+}
+
 /** What a report calls a module's command that names no key. */
 export const commandText = (command: Command): string => command.toBuffers().map(toText).join(' ');
 
@@ -56,6 +65,8 @@ export class Digester extends ValueDigest {
   /** Of the key that has just ended. */
   readonly elements = new ElementFingerprints();
   hasExpiringElements = false;
+  /** The bytes of its elements, however they are stored. It stays 0 unless `isListing`. */
+  size = 0;
   /** By name: the source of each function library, and the arguments of each keyless command as a JSON array. */
   readonly others = { function: new Map<string, string>(), command: new Map<string, string>() };
   private isWanted = false;
@@ -80,6 +91,7 @@ export class Digester extends ValueDigest {
   override keyStart(key: Key): boolean {
     this.isWanted = this.hooks.wants?.(key) ?? true;
     this.hasExpiringElements = false;
+    this.size = 0;
     this.elements.clear();
     const feed = this.isWanted && key.module ? openValue(key.module) : undefined;
     this.held = feed && { feed, items: [] };
@@ -112,6 +124,7 @@ export class Digester extends ValueDigest {
     if (registers) this.latest.reset().bytes(registers);
     super.add(kind, name, value, expires ? expireAt : undefined);
     this.hasExpiringElements ||= expires;
+    if (this.options.isListing) this.size += sizeOf(name) + sizeOf(value);
     if (this.hooks.keepsElements) this.elements.push(this.latest, kind === 'position');
     this.hooks.onElement?.(kind, name, value, expireAt);
   }

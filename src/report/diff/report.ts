@@ -39,6 +39,14 @@ export interface KeyDifference {
   elements?: ElementDifference[];
 }
 
+/** A key of the text listing. */
+export interface ListedKey extends KeyDifference {
+  /** About how many bytes of data differ. */
+  size: number;
+  /** If `elements` are only the first: how many there are in all. */
+  elementCount?: { least: number; isExact: boolean };
+}
+
 /** A function library, or a module's command that belongs to no key. */
 export interface OtherDifference {
   change: 'added' | 'removed' | 'changed';

@@ -206,10 +206,10 @@ describe('the command', () => {
     expect([status, stdout.split('\n')]).toEqual([
       1,
       [
-        '- db0 "gone" string',
         '~ db0 "user" hash',
         '    ~ expires: never → 1970-01-01T00:01:00Z',
         '    ~ field "name": "Ann" → "Bo"',
+        '- db0 "gone" string',
         '',
         'type      added  removed  changed  same',
         'hash          0        0        1     0',

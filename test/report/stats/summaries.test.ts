@@ -1,7 +1,7 @@
 import * as fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { Slice } from '../../../src/bytes/slice.js';
-import { Ranking } from '../../../src/report/stats/breakdown.js';
+import { Ranking } from '../../../src/report/ranking.js';
 import { foldIds } from '../../../src/report/stats/fold-ids.js';
 import { HeavyHitters, NO_PARENT } from '../../../src/report/stats/heavy-hitters.js';
 import { Timeline } from '../../../src/report/stats/log-activity.js';

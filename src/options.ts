@@ -103,7 +103,7 @@ function each<Table extends Declarations>(change: Partial<Declaration>, table: T
 // Options that several commands share.
 
 export const LAYOUTS = ['aof', 'hybrid', 'multipart', 'rdb'] as const;
-export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp'] as const;
+export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp', 'parquet'] as const;
 
 const json = flagOnly(option('switch', 'Print the report as JSON'));
 const now = option('time', 'Take this as the present time');
@@ -267,10 +267,12 @@ export const OPTIONS = {
 
   dump: {
     /** The default is `json`. */
-    format: oneOf(DUMP_FORMATS, 'json (the default), jsonl, csv or resp'),
+    format: oneOf(DUMP_FORMATS, 'json (the default), jsonl, csv, resp or parquet'),
     json: flagOnly(option('switch', 'The same as --format json')),
     /** With `resp`: restore each key atomically, and keep or replace one that the server has. */
     existing: oneOf(['keep', 'replace'], "With resp: keep or replace a running server's keys", true),
+    /** With false, only what describes each key is written. */
+    values: option('switch', 'Describe each key, but leave out its value', { isNegated: true }),
     /** After the keys, give each search index as the FT.CREATE that makes it. */
     indexes: option('switch', 'Add each search index, as its FT.CREATE'),
     output: flagOnly(output),
@@ -278,7 +280,7 @@ export const OPTIONS = {
     overwrite,
     skipExpired,
     ...NOW,
-    ...target('The server that resp is for, or whose memory csv estimates'),
+    ...target('The server that resp is for, or whose memory is estimated'),
     ...SELECTION,
     ...REPLAY,
     ...CONFIG,

@@ -57,11 +57,9 @@ export class Terminal implements Destination {
   }
 
   /** Standard output, for bytes that are not escaped and so must not reach a screen. */
-  forBytes(): Destination {
+  forBytes(remedy = 'Pipe it into redis-cli --pipe, or redirect it to a file.'): Destination {
     if (!this.isScreen) return this;
-    throw new RdbkitError('usage', 'This format holds raw bytes, which are not written to a terminal.', {
-      remedy: 'Pipe it into redis-cli --pipe, or redirect it to a file.',
-    });
+    throw new RdbkitError('usage', 'This format holds raw bytes, which are not written to a terminal.', { remedy });
   }
 
   /** Prints lines in which users' text is already escaped. If nobody reads them, the verdict still decides the exit. */

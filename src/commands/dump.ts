@@ -1,4 +1,4 @@
-/** `dump`: the dataset as JSON, CSV or commands. */
+/** `dump`: the dataset as JSON, CSV, Parquet or commands. */
 
 import { grouped, plural } from '../bytes/text.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
@@ -28,16 +28,21 @@ export interface DumpReport {
 
 interface Writer {
   sink: Sink;
+  startSource?(name: string): void;
   finish(): void;
 }
 
 async function openSink(out: ByteWriter, options: Options<'dump'>, resources: Resources): Promise<Writer> {
-  const { format = 'json', existing, target, settings, onNote } = options;
+  const { format = 'json', existing, values, target, settings, onNote } = options;
   if (!DUMP_FORMATS.includes(format))
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
+  if (format === 'parquet') {
+    const table = new (await import('../report/dump/parquet.js')).ParquetDump(out, options);
+    return { sink: table, startSource: (name) => table.startSource(name), finish: () => table.finish() };
+  }
   const writer = existing
     ? new (await import('../report/dump/restore.js')).Restorer(out, existing, options)
-    : new Batcher(out, await openWriter(out, { format, target, settings }), resources);
+    : new Batcher(out, await openWriter(out, { format, values, target, settings }), resources);
   if (format !== 'resp') return { sink: writer, finish: () => writer.finish() };
   const [{ Fit }, { LossNotes }, { Recode }] = await Promise.all([
     import('../formats/fit.js'),
@@ -64,6 +69,19 @@ function withIndexes({ sink, finish }: Writer, { onNote }: Options<'dump'>): Wri
   };
 }
 
+function refuseMisfits({ format, indexes, values }: Options<'dump'>): void {
+  if (indexes && (format === 'csv' || format === 'parquet')) {
+    const name = format === 'csv' ? 'CSV' : 'Parquet';
+    throw new RdbkitError('usage', `${name} has a row for each key, and no place for an index.`, {
+      remedy: 'Use --indexes with the format json, jsonl or resp.',
+    });
+  }
+  if (values === false && format === 'resp')
+    throw new RdbkitError('usage', 'Commands cannot make keys without their values.', {
+      remedy: 'Use --no-values with the format json, jsonl, csv or parquet.',
+    });
+}
+
 function notesOnReplay({ failedCommands, failures, disputes }: DatasetReport): string[] {
   const failed = failures.slice(0, 1).map(({ command, file, offset, reason }) => {
     const first = `${command} in ${file} at offset ${grouped(offset)} (${reason})`;
@@ -79,10 +97,7 @@ export function dump(
   options: Options<'dump'> = {},
 ): Promise<DumpReport> {
   return withShards(sources, { ...options, repeatable: options.existing !== undefined }, async (inputs) => {
-    if (options.indexes && options.format === 'csv')
-      throw new RdbkitError('usage', 'CSV has a row for each key, and no place for an index.', {
-        remedy: 'Use --indexes with the format json, jsonl or resp.',
-      });
+    refuseMisfits(options);
     noteMisleadingName(output, options);
     const report: DumpReport = { keys: 0, failedCommands: 0 };
     let damage: RdbkitError | undefined;
@@ -99,6 +114,7 @@ export function dump(
       // Sent twice to one server, a list would have its elements twice.
       const joining = { ...options, firstWins: options.format === 'resp' };
       const { results, rows } = await readShards(inputs, sink, joining, async (input, next) => {
+        writer.startSource?.(nameOf(input));
         const read = await readDataset(input, next, reading);
         const place = inputs.length > 1 ? `In ${nameOf(input)}: ` : '';
         for (const note of notesOnReplay(read)) options.onNote?.(place + note);

@@ -74,7 +74,8 @@ test.each([
   'completion',
   '--get-yargs-completions rdbkit dump --fo',
   `stats ${HYBRID} --now 0`,
-  `dump ${HYBRID} --format csv --now 0`,
+  `dump ${HYBRID} --format parquet --now 0`,
+  `dump ${fixture('modules/valkey-json.rdb')}`,
 ])('%s prints what it does under Node', (line) => {
   const { status, bytes } = host(`rdbkit ${line}`);
   expect([status, bytes.length > 0]).toEqual([0, true]);

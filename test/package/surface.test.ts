@@ -20,7 +20,7 @@ const FLAGS = {
   check: `allow-torn-tail now json junit config ${POLICY}`,
   repair: 'dry-run allow-loss max-loss with keep-partial in-place keep-old json config',
   info: 'json now config',
-  dump: `${FILTERS} ${REPLAY} ${OUTPUT} format json existing indexes skip-expired now target config`,
+  dump: `${FILTERS} ${REPLAY} ${OUTPUT} format json existing no-values indexes skip-expired now target config`,
   log: 'command since-time until-time tail with-flushes json allow-torn-tail db key exclude slots config',
   stats: `${FILTERS} ${REPLAY} baseline top separator depth target skip-expired now json html overwrite no-replay config`,
   diff: `${FILTERS} format json limit ignore-expiry expiry-tolerance skip-expired now target ${REPLAY} config`,
@@ -47,7 +47,7 @@ test("the library's options", () => {
       expiryTolerance format html ifNeeded ignoreExpiry inPlace indexes keepDaily keepExpired keepHourly keepPartial key limit
       maxAge maxLoss maxMemory maxShrink minKeys minSize now onConflict onNote onProgress output overwrite patch
       percentage replay requireChecksum requireKey separator signal skipCommand skipExpired skipOffset slots strict
-      target top type untilOffset untilTime keepOld existing sinceTime tail withFlushes with`),
+      target top type untilOffset untilTime values keepOld existing sinceTime tail withFlushes with`),
   );
 });
 

@@ -10,7 +10,8 @@ import { Slice } from '../../bytes/slice.js';
 import { ByteWriter } from '../../io/byte-writer.js';
 import type { Key } from '../../model/key.js';
 import type { Server } from '../../model/server.js';
-import { Estimator } from '../stats/estimator.js';
+import { Sink } from '../../model/sink.js';
+import { type Estimate, Estimator } from '../stats/estimator.js';
 import { hasBase64Prefix, PIECE, writeBase64 } from './json-text.js';
 import { JsonValue } from './json-value.js';
 
@@ -39,8 +40,12 @@ function needsGuard({ buffer, start, end }: Slice): boolean {
 }
 
 /** The sink that writes the rows. Their estimates of memory are for `target`. */
-export function csvWriter(out: ByteWriter, target: Server | undefined): Estimator {
+export function csvWriter(out: ByteWriter, target: Server | undefined, hasValues = true): Estimator {
   const writer = new CsvWriter(out);
+  if (!hasValues) {
+    const drained = Object.assign(new Sink(), { drain: () => out.drain() });
+    return new Estimator(target, (key, estimate) => writer.rowWithoutValue(key, estimate), drained);
+  }
   return new Estimator(target, (_, { usage }) => (writer.estimatedMemory = usage), writer);
 }
 
@@ -54,11 +59,14 @@ class CsvWriter extends JsonValue {
     csv.latin1(HEADER);
   }
 
-  override keyStart(key: Key): boolean {
-    this.csv.decimal(key.db);
+  rowWithoutValue(key: Key, { length, usage }: Estimate): void {
+    this.startRow(key);
     this.csv.latin1(',');
-    this.textCell(key.name);
-    this.csv.latin1(`,${key.type},${key.expireAt ?? ''},`);
+    this.endRow(key, length, usage);
+  }
+
+  override keyStart(key: Key): boolean {
+    this.startRow(key);
     this.length = 0;
     if (key.type === 'string') return true;
     this.csv.byte(QUOTE);
@@ -71,9 +79,8 @@ class CsvWriter extends JsonValue {
   }
 
   override keyEnd(key: Key): void {
-    const { type, encoding = '', size, integrity } = key;
     const { csv } = this;
-    if (type !== 'string') {
+    if (key.type !== 'string') {
       super.keyEnd(key);
       this.passJson();
       csv.byte(QUOTE);
@@ -85,14 +92,23 @@ class CsvWriter extends JsonValue {
       this.passJson();
       csv.byte(QUOTE);
     }
-    csv.latin1(
-      `,${encoding},${this.length},${size || ''},${this.estimatedMemory},${integrity === 'incomplete' || ''}\n`,
-    );
+    this.endRow(key, this.length, this.estimatedMemory);
   }
 
   override drain(): Promise<void> {
     this.passJson();
     return this.csv.drain();
+  }
+
+  private startRow(key: Key): void {
+    this.csv.decimal(key.db);
+    this.csv.latin1(',');
+    this.textCell(key.name);
+    this.csv.latin1(`,${key.type},${key.expireAt ?? ''},`);
+  }
+
+  private endRow({ encoding = '', size, integrity }: Key, length: number, memory: number): void {
+    this.csv.latin1(`,${encoding},${length},${size || ''},${memory},${integrity === 'incomplete' || ''}\n`);
   }
 
   private passJson(): void {

@@ -1,4 +1,7 @@
-/** The writer for each format of a dump. The code of those other than JSON is loaded only if it is used. */
+/**
+ * The writer for each format of a dump but Parquet, which is not written in batches.
+ * The code of those other than JSON is loaded only if it is used.
+ */
 import type { ByteWriter } from '../../io/byte-writer.js';
 import type { LoadSettings, Server } from '../../model/server.js';
 import type { Sink } from '../../model/sink.js';
@@ -8,7 +11,8 @@ import { STYLE } from './renderer.js';
 
 /** All that a worker thread needs to write keys alike. */
 export interface DumpSetup {
-  format: (typeof DUMP_FORMATS)[number];
+  format: Exclude<(typeof DUMP_FORMATS)[number], 'parquet'>;
+  values?: boolean;
   target?: Server;
   settings?: LoadSettings;
   /** The server that saved the input, for a writer that is not shown the aux fields. */
@@ -26,9 +30,9 @@ export interface DumpWriter {
 }
 
 export async function openWriter(out: ByteWriter, setup: DumpSetup): Promise<DumpWriter> {
-  const { format, target, settings } = setup;
+  const { format, values = true, target, settings } = setup;
   if (format === 'csv') {
-    const sink = (await import('./csv.js')).csvWriter(out, target);
+    const sink = (await import('./csv.js')).csvWriter(out, target, values);
     if ('savedBy' in setup) sink.setWriter(setup.savedBy);
     return { sink, setup: () => ({ ...setup, savedBy: sink.servers?.writer }) };
   }
@@ -42,6 +46,7 @@ export async function openWriter(out: ByteWriter, setup: DumpSetup): Promise<Dum
     const style = settings?.renamedCommands?.size ? undefined : STYLE.RESP | pxat | hset;
     return { sink: new CommandWriter(out, { target, settings }), style, setup: () => setup };
   }
-  const sink = new JsonWriter(out, format);
-  return { sink, style: format === 'json' ? STYLE.JSON_ARRAY : 0, setup: () => setup, finish: () => sink.finish() };
+  const sink = new JsonWriter(out, format, values);
+  const style = format === 'json' ? STYLE.JSON_ARRAY : 0;
+  return { sink, style: values ? style : undefined, setup: () => setup, finish: () => sink.finish() };
 }

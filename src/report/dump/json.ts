@@ -33,13 +33,17 @@ export class JsonWriter extends JsonValue {
   constructor(
     out: ByteWriter,
     private readonly format: JsonFormat,
+    private readonly hasValues = true,
   ) {
     super(out);
   }
 
   override library(source: Slice): void {
-    this.openRecord(Slice.of(`{"type":"function","name":"${libraryName(source) ?? ''}","value":`));
-    writeJsonString(this.out, source);
+    this.openRecord(Slice.of(`{"type":"function","name":"${libraryName(source) ?? ''}"`));
+    if (this.hasValues) {
+      this.out.slice(VALUE);
+      writeJsonString(this.out, source);
+    }
     this.closeRecord();
   }
 
@@ -56,6 +60,7 @@ export class JsonWriter extends JsonValue {
       out.slice(EXPIRE_AT);
       out.decimal(key.expireAt);
     }
+    if (!this.hasValues) return false;
     out.slice(VALUE);
     this.decoding = key.module && openValue(key.module);
     this.firstCommand = undefined;
@@ -75,8 +80,8 @@ export class JsonWriter extends JsonValue {
 
   override keyEnd(key: Key): void {
     const { out } = this;
-    super.keyEnd(key);
-    const decoded = key.module && key.integrity === 'whole' && this.decode(key);
+    if (this.hasValues) super.keyEnd(key);
+    const decoded = key.module && this.hasValues && key.integrity === 'whole' && this.decode(key);
     if (decoded) {
       out.latin1(',"decoded":');
       writeDecoded(out, decoded);
@@ -91,6 +96,7 @@ export class JsonWriter extends JsonValue {
 
   /** A module's command that belongs to no key, such as FT.CREATE. */
   override command(command: Command): void {
+    if (!this.hasValues && !(command instanceof IndexCommand)) return;
     if (command instanceof IndexCommand) {
       this.openRecord(Slice.of(`{"type":"index",${command.db === 0 ? '' : `"db":${command.db},`}"name":`));
       writeJsonString(this.out, command.argument(1));

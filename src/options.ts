@@ -36,6 +36,8 @@ interface Kinds extends Record<'count' | 'size' | 'duration' | 'time' | 'percent
   output: string | Writable;
   slots: readonly [first: number, last: number];
   position: LogPosition;
+  mapping: readonly [from: number, to: number];
+  shards: number | string;
 }
 
 export type Kind = keyof Kinds;
@@ -104,6 +106,7 @@ function each<Table extends Declarations>(change: Partial<Declaration>, table: T
 
 export const LAYOUTS = ['aof', 'hybrid', 'multipart', 'rdb'] as const;
 export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp', 'parquet'] as const;
+export const EXPIRY_STATES = ['none', 'future', 'past'] as const;
 
 const json = flagOnly(option('switch', 'Print the report as JSON'));
 const now = option('time', 'Take this as the present time');
@@ -146,6 +149,10 @@ const SELECTION = each(SELECTING, {
   ...NAMES,
   type: list(oneOf(TYPE_NAMES, 'Only keys of this type: string, hash, zset, json…')),
   ...SLOTS,
+  /** The state of the key's own expiry at `now`. */
+  expiry: list(oneOf(EXPIRY_STATES, 'Only keys whose expiry is none, future or past', true)),
+  /** Bytes of data: the strings, members, fields and values, whatever their encoding. */
+  largerThan: option('size', 'Only keys with more data than this: 1mb'),
 });
 
 const REPLAYING = { group: 'Replaying a log:' };
@@ -232,6 +239,21 @@ const TRANSFORM = {
   dropFunctions: option('switch', 'Leave out function libraries'),
   /** Which input wins a key or library that several have. The default, `fail`, refuses. */
   onConflict: oneOf(['fail', 'first', 'last'], 'If inputs share a key: fail, first or last (fail)', true),
+  /** Write one snapshot for each shard into the directory `output`: so many even ones, or those of this nodes.conf. */
+  split: option('shards', 'A snapshot a shard: so many, or by a nodes.conf'),
+  ...each(
+    { group: 'Reshaping:' },
+    {
+      /** Move the keys of each first database to the second. If names clash, the lower database is the `first`. */
+      mapDb: list(option('mapping', "Move a database's keys: 1:0; may be repeated")),
+      /** Put this before the name of every key. Bytes that are not text are written `base64:…`. */
+      addPrefix: option('text', 'Put this before the name of every key'),
+      /** Let no key, field or member expire. Those that already have are kept too. */
+      stripExpiry: option('switch', 'Remove all expiries, even those that are past'),
+      /** Milliseconds to add to the expiry of each key, field and member, before it is judged against `now`. */
+      shiftExpiry: option('duration', 'Make all expiries this much later: 30d'),
+    },
+  ),
   ...SELECTION,
 };
 

@@ -7,6 +7,7 @@ import { openShards } from '../load/input/open.js';
 import { RdbkitError } from '../model/error.js';
 import type { Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
+import { looksAtState } from '../replay/key-filter.js';
 import { readShards } from '../replay/shards.js';
 import { Breakdown, type BreakdownSettings } from '../report/stats/breakdown.js';
 import { GrownKeys, growthOf, prefixGrowth } from '../report/stats/growth.js';
@@ -97,6 +98,8 @@ export class Baseline {
         `The baseline (${formatTime(earlier)}) is newer than the input (${formatTime(later)}), so what grew shows as having shrunk.`,
       inputs.length !== shards &&
         `The input has ${plural(shards, 'shard')} and the baseline ${inputs.length}. A baseline of several shards is one archive.`,
+      looksAtState(options) &&
+        '--expiry and --larger-than apply to each side by itself, so a key that passes on only one counts as new or gone.',
       expired > 0 &&
         `--skip-expired left out ${plural(expired, 'key')} of the baseline, which may have been alive then, so growth may be overstated.`,
     ];

@@ -2,8 +2,8 @@
 import { isTornTail } from '../load/advice.js';
 import type { Startup } from '../load/config/startup.js';
 import { Counts } from '../load/counts.js';
-import { hasNeighbours, type Input, type InputKind, type Source } from '../load/input/input.js';
-import { asAtStartup, withInput } from '../load/input/open.js';
+import { hasNeighbours, type Input, type InputKind, nameOf, type Source } from '../load/input/input.js';
+import { asAtStartup, withInput, withShards } from '../load/input/open.js';
 import { inspect, type Verdict, verdictOf } from '../load/inspect.js';
 import type { TargetVerdict } from '../load/target-check.js';
 import { type Finding, isError } from '../model/finding.js';
@@ -77,7 +77,7 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
       : aboutData;
   const findings = [...advised, ...neighbours, ...obstacles, ...(startup?.findings ?? []), ...breaches];
   return {
-    path: input.path,
+    path: nameOf(input),
     kind: inspection.kind,
     verdict,
     passed: options.strict ? findings.length === 0 : !findings.some(isError),
@@ -92,9 +92,19 @@ async function checkInput(input: Input, options: Options<'check'>): Promise<Chec
   };
 }
 
+function openingFor(options: Options<'check'>) {
+  validatePolicy(options);
+  return { ...options, repeatable: looksAtKeys(options), ...asAtStartup(options.config?.files) };
+}
+
 /** Says whether the input is sound and a server would load all of it. Damage is a finding, not a rejection. */
 export async function check(source: Source, options: Options<'check'> = {}): Promise<CheckReport> {
-  validatePolicy(options);
-  const opening = { ...options, repeatable: looksAtKeys(options), ...asAtStartup(options.config?.files) };
-  return withInput(source, opening, (input) => checkInput(input, options));
+  return withInput(source, openingFor(options), (input) => checkInput(input, options));
+}
+
+/** The same, but an archive may hold several shards, each of which gets a report. */
+export async function checkEach(source: Source, options: Options<'check'>): Promise<CheckReport[]> {
+  return withShards(source, openingFor(options), (inputs) =>
+    Array.fromAsync(inputs, (input) => checkInput(input, options)),
+  );
 }

@@ -1,25 +1,44 @@
-/** `convert`: write a dataset in another layout or for another server, filtered or merged. */
+/** `convert`: write a dataset in another layout or for another server; filtered, reshaped, merged or split. */
 import { withResources } from '../io/job.js';
-import type { Input, Source } from '../load/input/input.js';
-import { openInput } from '../load/input/open.js';
+import { nameOf, type Source, type Sources } from '../load/input/input.js';
+import { openShards } from '../load/input/open.js';
 import { RdbkitError } from '../model/error.js';
 import type { Options } from '../options.js';
+import { refuseOffsets } from '../replay/shards.js';
 import { checkPlacement } from '../write/in-place.js';
 import { mayReadTwice, planRewrite } from '../write/rewrite/plan.js';
+import { needsPrecedence } from '../write/rewrite/precedence.js';
+import { checkReshaping } from '../write/rewrite/reshape.js';
 import { openOutput, rewrite, type TransformReport } from '../write/rewrite/rewrite.js';
+import { ownersOf, split, type WrittenShard } from '../write/rewrite/split.js';
 
 export interface ConvertReport extends TransformReport {
   paths: string[];
+  /** With `split`, in the order of their slots. */
+  shards?: WrittenShard[];
+}
+
+function checkSplit({ split, inPlace, format = 'rdb' }: Options<'convert'>, sources: readonly Source[]): void {
+  if (inPlace) {
+    throw new RdbkitError('usage', 'A split makes several files, which cannot take the place of one.', {
+      remedy: 'Name a directory for them with -o.',
+    });
+  }
+  if (format !== 'rdb') {
+    throw new RdbkitError('usage', `A split writes snapshots, and not --format ${format}.`, {
+      remedy: 'Convert each of them afterwards, or cut one shard at a time with --slots.',
+    });
+  }
+  if (split === '-' && sources.includes('-')) {
+    throw new RdbkitError('usage', 'Standard input cannot be both the data and the list of nodes.');
+  }
 }
 
 /**
  * Writes the dataset of one input, or of several merged, in another layout or for another server. Rejects with a
  * LossError, and writes nothing, if the output cannot hold all of the data and `allowLoss` is not set.
  */
-export async function convert(
-  sources: Source | readonly Source[],
-  options: Options<'convert'>,
-): Promise<ConvertReport> {
+export async function convert(sources: Sources, options: Options<'convert'>): Promise<ConvertReport> {
   const { output, inPlace, dryRun, onConflict } = options;
   const named: readonly Source[] = Array.isArray(sources) ? sources : [sources];
   const all = [...named, ...(options.with ?? [])];
@@ -33,19 +52,18 @@ export async function convert(
       remedy: 'Write it with -o PATH, name all but one with --with, or convert each in its own run.',
     });
   }
-  if (all.filter((source) => source === '-').length > 1) {
-    throw new RdbkitError('usage', 'Standard input can be only one of the inputs.');
-  }
-  if (all.length > 1 && (options.untilOffset || options.skipOffset?.length)) {
-    throw new RdbkitError('usage', 'An offset means a place in one log, so it cannot go with several inputs.');
-  }
+  if (options.split !== undefined) checkSplit(options, all);
+  checkReshaping(options, options.config?.settings.databases);
   return withResources(async (resources) => {
-    const inputs: Input[] = [];
-    const opening = { ...options, repeatable: mayReadTwice(options) };
-    for (const source of all) inputs.push(await openInput(source, resources, opening));
+    const owners = options.split === undefined ? undefined : await ownersOf(options.split, resources, options);
+    const repeatable = mayReadTwice(options) || needsPrecedence(options);
+    const inputs = await openShards(all, resources, { ...options, repeatable });
+    refuseOffsets(inputs, options);
+    const ranked = onConflict === 'last' ? inputs.toReversed() : inputs;
+    const paths = inputs.map(nameOf);
+    if (owners) return { paths, output, ...(await split(ranked, owners, options)) };
     const plan = planRewrite(inputs[0], options);
     const to = await openOutput(inputs, plan, 'before-convert', options);
-    const report = await rewrite(onConflict === 'last' ? inputs.toReversed() : inputs, plan, to, options);
-    return { paths: inputs.map(({ path }) => path), output, ...report };
+    return { paths, output, ...(await rewrite(ranked, plan, to, options)) };
   });
 }

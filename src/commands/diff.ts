@@ -9,11 +9,12 @@ import { RdbkitError } from '../model/error.js';
 import type { Sink } from '../model/sink.js';
 import type { Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
-import { KeyFilter } from '../replay/key-filter.js';
+import { KeyFilter, type KeySelection, looksAtState, WHATEVER_STATE } from '../replay/key-filter.js';
 import { isHeapFull, MemoryBudget } from '../replay/memory-budget.js';
 import type { ReplayCache } from '../replay/options.js';
 import { withoutCommonRecords } from '../report/diff/common-records.js';
 import { Comparison, type Side } from '../report/diff/comparison.js';
+import { SelectedKeys } from '../report/diff/either-side.js';
 import { checkPointInTime, optionsOfSide } from '../report/diff/point-in-time.js';
 import type { DiffReport } from '../report/diff/report.js';
 import { openReport, type ReportOutput } from '../write/report.js';
@@ -78,16 +79,18 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
     checkPointInTime(opened, options);
     const keysOnly = !new KeyFilter(options).isOpen;
     const destination = patch === undefined ? undefined : await openReport(patch, opened, options);
-    const remainders = await withoutCommonRecords(opened, { ...options, now });
+    const selected = looksAtState(options) ? new SelectedKeys() : undefined;
+    const remainders = selected ? undefined : await withoutCommonRecords(opened, { ...options, now });
     const [first, second] = remainders?.inputs ?? opened;
     const inputs = { before: first, after: second };
     const isSound = remainders !== undefined;
     const budget = new MemoryBudget(options.maxMemory);
     const caches: Record<Side, ReplayCache> = { before: { isSound }, after: { isSound } };
-    const read = async (side: Side, sink: Sink): Promise<void> => {
+    const readSelection = async (side: Side, sink: Sink, change: KeySelection = {}): Promise<void> => {
       const cache = caches[side];
       const reading = {
         ...optionsOfSide(inputs[side], options),
+        ...change,
         now,
         cache,
         onNote: cache.isSound ? undefined : options.onNote,
@@ -101,6 +104,9 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
         throw onSide(inputs[side], error);
       });
     };
+    if (selected) for (const side of ['before', 'after'] as const) await readSelection(side, selected);
+    const read = (side: Side, sink: Sink): Promise<void> =>
+      readSelection(side, selected?.gate(sink) ?? sink, WHATEVER_STATE);
     const checkMemory = (): void => {
       if (!isHeapFull()) return;
       throw new RdbkitError('limit', 'There are too many differences to hold in memory.', {

@@ -23,6 +23,7 @@ type Check = readonly [expected: string, test: (value: unknown) => boolean, plur
 
 const isObject = (value: unknown): value is Record<string, unknown> => typeof value === 'object' && value !== null;
 const isAmount = (value: unknown): boolean => typeof value === 'number' && value >= 0;
+const isIndex = (value: unknown): boolean => isAmount(value) && Number.isInteger(value);
 
 const AMOUNT: Check = ['a number that is not negative', isAmount, 'numbers'];
 const TEXT: Check = ['a string', (value) => typeof value === 'string', 'strings'];
@@ -44,12 +45,14 @@ const CHECKS: Record<Kind, Check> = {
   source: PLACE,
   output: PLACE,
   slots: ['[first, last]', (value) => Array.isArray(value) && value.every(isAmount)],
+  mapping: ['[from, to]', (value) => Array.isArray(value) && value.length === 2 && value.every(isIndex)],
+  shards: ['a number or a path', (value) => isAmount(value) || typeof value === 'string'],
   position: ['{ part?, offset }', (value) => isObject(value) && isAmount(value.offset)],
 };
 
 function checkFor({ kind, isList, words = [], checksWords }: Declaration): Check {
-  if (checksWords) return [`one of ${words.join(', ')}`, (value) => words.some((word) => word === value)];
-  const [expected, test, plural = expected] = CHECKS[kind];
+  const word: Check = [`one of ${words.join(', ')}`, (value) => words.some((one) => one === value), words.join(', ')];
+  const [expected, test, plural = expected] = checksWords ? word : CHECKS[kind];
   return isList ? [`an array of ${plural}`, (value) => Array.isArray(value) && value.every(test)] : [expected, test];
 }
 
@@ -142,8 +145,8 @@ export async function resolveOptions<Name extends CommandName>(
   if (isJudged) return { ...options, config } as Options<Name>;
 
   const reading = readingOptions(config);
-  // Picking databases is how data is made to fit a server that has too few, so it must be able to read them all.
-  const settings = options.db ? { ...reading.settings, databases: Infinity } : reading.settings;
+  // Picking or moving databases is how data is made to fit a server that has too few, so it must be able to read them all.
+  const settings = options.db || options.mapDb ? { ...reading.settings, databases: Infinity } : reading.settings;
   const defaults: object = { ...reading, settings, allowTornTail: config.loadTruncated };
   return { ...defaults, ...options, config } as Options<Name>;
 }

@@ -7,7 +7,7 @@ import { RdbkitError } from '../model/error.js';
 import { formatServer } from '../model/server.js';
 import type { Options } from '../options.js';
 import { readDataset } from '../replay/dataset.js';
-import { KeyFilter } from '../replay/key-filter.js';
+import { KeyFilter, WHATEVER_STATE } from '../replay/key-filter.js';
 import { inShard, readShards } from '../replay/shards.js';
 import { Breakdown, type BreakdownSettings } from '../report/stats/breakdown.js';
 import { LogActivity } from '../report/stats/log-activity.js';
@@ -71,7 +71,7 @@ async function gather(
   const { now, top } = settings;
   const breakdown = baseline?.after ?? new Breakdown(settings);
   const { estimator } = breakdown;
-  const observer = new LogActivity(new KeyFilter({ ...options, type: [] }), top);
+  const observer = new LogActivity(new KeyFilter({ ...options, ...WHATEVER_STATE, type: [] }), top);
   const isReplayed = (input: Input): boolean => options.replay !== false || input.kind === 'rdb';
   const { results, repeatedKeys } = await readShards(inputs, estimator, options, async (input, sink) => {
     const read = baseline?.readLater ?? (isReplayed(input) ? readDataset : readUnreplayed);

@@ -83,6 +83,10 @@ function parseSlots(text: string): number[] | undefined {
   return match ? [Number(match[1]), Number(match[2] ?? match[1])] : undefined;
 }
 
+function parseMapping(text: string): number[] | undefined {
+  return /^(\d{1,10}):(\d{1,10})$/.exec(text)?.slice(1).map(Number);
+}
+
 function parsePosition(text: string): LogPosition | undefined {
   const [, part, digits = ''] = /^(?:(.+):)?(\d{1,15}|\d{1,3}(?:,\d{3}){1,4})$/s.exec(text) ?? [];
   return digits ? { part, offset: Number(digits.replaceAll(',', '')) } : undefined;
@@ -115,6 +119,8 @@ const SYNTAXES: Record<Exclude<Kind, 'switch'>, Syntax> = {
     serverFlaw,
   ],
   slots: ['A-B', parseSlots, 'a slot or a range of slots, such as 0-5460'],
+  mapping: ['FROM:TO', parseMapping, 'two databases, such as 1:0'],
+  shards: ['N|FILE', (text) => parseCount(text) ?? (text || undefined), 'a number of shards, or a nodes.conf'],
   position: ['[PART:]N', parsePosition, 'an offset, such as 9120 or appendonly.aof.2.incr.aof:9120'],
 };
 

@@ -6,6 +6,10 @@ import { DEFAULT_DATABASES, type LoadSettings } from '../model/server.js';
 /** The aux field that shows a snapshot to be from a Valkey cluster, the only kind that can have several databases. */
 export const CLUSTER_FIELD = 'slot-info';
 
+/** The flags of `convert` that bring these databases into the only one that other clusters have. */
+export const intoDatabaseZero = (databases: readonly number[]): string =>
+  databases.map((db) => `--map-db ${db}:0`).join(' ');
+
 /** Watches database numbers against the server's `databases`, and complains once. */
 export class DatabaseRange {
   private complained = false;

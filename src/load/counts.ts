@@ -3,7 +3,7 @@
 import type { Slice } from '../bytes/slice.js';
 import { toText } from '../bytes/text.js';
 import { isRestore, modulesIn } from '../formats/aof/command-content.js';
-import { isKeyDbCommand } from '../formats/aof/command-table.js';
+import { commandNamed, isKeyDbCommand } from '../formats/aof/command-table.js';
 import { annotationTime } from '../formats/aof/framer.js';
 import { hasCas } from '../formats/aof/vadd.js';
 import { KEYDB_FIELDS } from '../formats/forks/identify.js';
@@ -29,6 +29,7 @@ interface TypeCount {
   keys: number;
 }
 
+const SELECT = commandNamed('SELECT');
 /** A file can repeat aux fields without end; KeyDB writes one per key. */
 const MOST_AUX_FIELDS = 64;
 const LONGEST_AUX_TEXT = 200;
@@ -41,6 +42,8 @@ export class Counts extends Sink {
   readonly databases = new Map<number, DatabaseCount>();
   /** A search of these few is quicker than a Map. */
   readonly types: TypeCount[] = [];
+  /** The databases that a log selects, even if the server has too few. */
+  readonly selectedDatabases = new Set<number>();
   readonly libraries: string[] = [];
   readonly modules = new Set<string>();
   /** Whether some VADD has the option at which a server can abort; see formats/aof/vadd.ts. */
@@ -134,6 +137,7 @@ export class Counts extends Sink {
       this.hasCas ||= hasCas(command);
     } else if (isRestore(command)) for (const { name } of modulesIn(command)) this.modules.add(name);
     else if (isKeyDbCommand(command.spec)) this.hasKeyDbCommands = true;
+    else if (command.spec === SELECT) this.selectedDatabases.add(Number(command.latin1(1)));
   }
 
   override annotation(text: Slice): void {

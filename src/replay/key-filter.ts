@@ -1,4 +1,4 @@
-/** Selecting keys by database, name, type and hash slot. */
+/** Selecting keys by database, name, type, hash slot and expiry. size-gate.ts selects by size. */
 
 import { Glob } from '../bytes/glob.js';
 import { SLOT_COUNT, slotOf } from '../bytes/hash-slot.js';
@@ -7,7 +7,7 @@ import { fromText } from '../bytes/text.js';
 import { kindOf } from '../formats/modules/index.js';
 import { RdbkitError } from '../model/error.js';
 import type { Key } from '../model/key.js';
-import { TYPE_NAMES, type TypeName } from '../options.js';
+import { type EXPIRY_STATES, TYPE_NAMES, type TypeName } from '../options.js';
 
 /** A key must pass every option that is given, and match any one value within each. */
 export interface KeySelection {
@@ -18,7 +18,19 @@ export interface KeySelection {
   type?: readonly TypeName[];
   /** Ranges of cluster hash slots, both ends included. */
   slots?: readonly (readonly [first: number, last: number])[];
+  /** The state of the key's own expiry at `now`. */
+  expiry?: readonly ExpiryState[];
+  /** Bytes of data. */
+  largerThan?: number;
 }
+
+type ExpiryState = (typeof EXPIRY_STATES)[number];
+
+/** Whether it asks about what may differ between two states of one key, other than its type. */
+export const looksAtState = ({ expiry = [], largerThan }: KeySelection): boolean =>
+  expiry.length > 0 || largerThan !== undefined;
+
+export const WHATEVER_STATE = { expiry: undefined, largerThan: undefined };
 
 export class KeyFilter {
   /** True if it lets every key through. */
@@ -28,12 +40,18 @@ export class KeyFilter {
   private readonly included: Glob[];
   private readonly excluded: Glob[];
   private readonly slots: Uint8Array | undefined;
+  private readonly expiries: readonly ExpiryState[];
 
-  constructor({ db = [], key = [], exclude = [], type = [], slots = [] }: KeySelection) {
+  constructor(
+    selection: KeySelection,
+    private readonly now = Date.now(),
+  ) {
+    const { db = [], key = [], exclude = [], type = [], slots = [], expiry = [] } = selection;
     const unknownType = type.find((name) => !TYPE_NAMES.includes(name));
     if (unknownType)
       throw new RdbkitError('usage', `${unknownType} is not a type; there are ${TYPE_NAMES.join(', ')}.`);
-    this.isOpen = [db, key, exclude, type, slots].every((values) => values.length === 0);
+    this.isOpen = [db, key, exclude, type, slots].every((values) => values.length === 0) && !looksAtState(selection);
+    this.expiries = expiry;
     this.databases = db;
     this.types = type;
     this.included = key.map((pattern) => new Glob(fromText(pattern)));
@@ -50,7 +68,14 @@ export class KeyFilter {
 
   accepts(key: Key): boolean {
     if (this.isOpen) return true;
-    return this.acceptsDb(key.db) && this.acceptsType(key) && this.acceptsName(key.name);
+    return this.acceptsDb(key.db) && this.acceptsType(key) && this.acceptsExpiry(key) && this.acceptsName(key.name);
+  }
+
+  private acceptsExpiry({ expireAt }: Key): boolean {
+    const { expiries, now } = this;
+    return (
+      expiries.length === 0 || expiries.includes(expireAt === undefined ? 'none' : expireAt < now ? 'past' : 'future')
+    );
   }
 
   private acceptsType({ type, module }: Key): boolean {

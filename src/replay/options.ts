@@ -46,6 +46,8 @@ export interface DatasetOptions extends JobOptions, KeySelection, ReplayOptions 
   now?: number;
   /** Drop the keys, fields and members that have expired by `now`, and the keys that this leaves empty. */
   skipExpired?: boolean;
+  /** Milliseconds that the caller will add to each expiry. Only what has expired even so is dropped. */
+  shiftExpiry?: number;
   settings?: LoadSettings;
   /** The release whose behaviour a replay follows, if the input names none. */
   target?: Server;

@@ -6,7 +6,9 @@ import type { Key } from '../model/key.js';
 import type { KeyTable } from '../model/key-table.js';
 import { Relay } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
-import { KeyFilter, type KeySelection } from './key-filter.js';
+import { KeyFilter } from './key-filter.js';
+import type { DatasetOptions } from './options.js';
+import { SizeGate } from './size-gate.js';
 
 export class Selection extends Relay {
   keys = 0;
@@ -19,10 +21,12 @@ export class Selection extends Relay {
   private wanted = false;
   private key: Key | undefined;
 
-  constructor(next: Sink, selection: KeySelection & { skipExpired?: boolean }, now: number) {
+  constructor(next: Sink, options: DatasetOptions, now: number) {
     super(next);
-    this.filter = new KeyFilter(selection);
-    this.cutoff = selection.skipExpired ? now : -Infinity;
+    const { skipExpired, shiftExpiry = 0, largerThan } = options;
+    this.filter = new KeyFilter(options, now);
+    this.cutoff = skipExpired ? now - shiftExpiry : -Infinity;
+    if (largerThan !== undefined) this.next = new SizeGate(next, largerThan, () => this.keys--);
   }
 
   override resizeDb(keys: Int64, expiring: Int64): void {

@@ -11,7 +11,7 @@ import { ROOT } from '../support/files.js';
 const read = (file) => fs.readFileSync(path.join(ROOT, file), 'utf8');
 const words = (text) => text.trim().split(/\s+/).filter(Boolean).sort();
 
-const FILTERS = 'db key exclude type slots';
+const FILTERS = 'db key exclude type slots expiry larger-than';
 const REPLAY = 'allow-torn-tail until-time until-offset skip-command skip-offset max-memory';
 const OUTPUT = 'output overwrite';
 const REWRITE = `${OUTPUT} ${REPLAY} in-place keep-old dry-run format target allow-loss keep-expired now json config`;
@@ -27,7 +27,8 @@ const FLAGS = {
   truncate: `${OUTPUT} in-place keep-old allow-loss max-loss json config`,
   salvage: `${OUTPUT} with keep-partial allow-loss json config`,
   compact: `${REWRITE} with if-needed min-size percentage base-size`,
-  convert: `${REWRITE} ${FILTERS} drop-modules drop-module drop-functions on-conflict with`,
+  convert: `${REWRITE} ${FILTERS} drop-modules drop-module drop-functions on-conflict with split map-db add-prefix
+    strip-expiry shift-expiry`,
   backup: `compress keep-hourly keep-daily dry-run allow-torn-tail now json config ${POLICY}`,
   'check-aof': 'fix truncate-to-timestamp',
   'check-rdb': 'stats format output',
@@ -43,7 +44,8 @@ test('the exports', () => {
 
 test("the library's options", () => {
   expect([...new Set(Object.keys(OPTIONS).flatMap((name) => [...checksOf(name).keys()]))].sort()).toEqual(
-    words(`allowLoss allowTornTail baseSize baseline command compress config db depth dropFunctions dropModule dropModules dryRun exclude
+    words(`addPrefix expiry largerThan mapDb shiftExpiry split stripExpiry
+      allowLoss allowTornTail baseSize baseline command compress config db depth dropFunctions dropModule dropModules dryRun exclude
       expiryTolerance format html ifNeeded ignoreExpiry inPlace indexes keepDaily keepExpired keepHourly keepPartial key limit
       maxAge maxLoss maxMemory maxShrink minKeys minSize now onConflict onNote onProgress output overwrite patch
       percentage replay requireChecksum requireKey separator signal skipCommand skipExpired skipOffset slots strict

@@ -3,7 +3,7 @@ import { basename } from 'node:path';
 import { stripVTControlCharacters } from 'node:util';
 import { grouped, plural, printable } from '../../bytes/text.js';
 import { formatSize } from '../../bytes/units.js';
-import { type CheckReport, check } from '../../commands/check.js';
+import { type CheckReport, checkEach } from '../../commands/check.js';
 import { validatePolicy } from '../../commands/policy/policy.js';
 import { AlikeNotes } from '../../load/input/notes.js';
 import { RdbkitError } from '../../model/error.js';
@@ -153,23 +153,24 @@ export const command = defineCommand('check', {
     const reports: CheckReport[] = [];
     const notes = new AlikeNotes(options.onNote);
     for (const path of paths) {
-      const found = await check(path, { ...options, onNote: notes.add }).catch((error: unknown) => {
+      const found = await checkEach(path, { ...options, onNote: notes.add }).catch((error: unknown) => {
         if (!(error instanceof RdbkitError)) throw error;
         const failed = unreadable(path, error);
         terminal.error(error.message, failed.findings[0].remedy);
-        return failed;
+        return [failed];
       });
-      const report = advisedWithConfig(found, config);
-      reports.push(report);
-      const isWorthShowing =
-        report.findings[0]?.code !== 'file-unreadable' && (paths.length === 1 || report.findings.length > 0);
-      if (json) await terminal.json(report);
-      else if (isWorthShowing)
-        await terminal.print([...render(report, terminal.columns), ...(paths.length > 1 ? [''] : [])]);
-      if (process.env.GITHUB_ACTIONS === 'true') await terminal.annotate(renderAnnotations(report), json === true);
+      const isAlone = paths.length === 1 && found.length === 1;
+      for (const report of found.map((one) => advisedWithConfig(one, config))) {
+        reports.push(report);
+        const isWorthShowing =
+          report.findings[0]?.code !== 'file-unreadable' && (isAlone || report.findings.length > 0);
+        if (json) await terminal.json(report);
+        else if (isWorthShowing) await terminal.print([...render(report, terminal.columns), ...(isAlone ? [] : [''])]);
+        if (process.env.GITHUB_ACTIONS === 'true') await terminal.annotate(renderAnnotations(report), json === true);
+      }
     }
     notes.finish();
-    if (paths.length > 1 && !json) await terminal.print(renderSummary(reports, terminal.columns));
+    if (reports.length > 1 && !json) await terminal.print(renderSummary(reports, terminal.columns));
     if (junit !== undefined) await (await import('../junit.js')).writeJunit(junit, reports, config);
     return exitCodeOf(reports);
   },

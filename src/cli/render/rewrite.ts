@@ -58,14 +58,14 @@ function remarksOn(report: RewriteReport): string[] {
 export function renderRewrite(
   subject: string,
   verb: string,
-  report: RewriteReport,
+  report: RewriteReport & { shards?: readonly unknown[] },
   remarks: readonly string[],
   columns: number,
 ): string[] {
-  const { outcome, output, format, target, losses, droppedIndexes, unjudged } = report;
+  const { outcome, output, format, target, losses, droppedIndexes, unjudged, shards } = report;
   const isPlan = outcome === 'planned';
   const say = (text: string): string[] => paragraph(printable(text), columns, '  ');
-  const what = `a ${KIND_NAMES[format]}${target ? ` for ${target}` : ''}`;
+  const what = `${shards ? `${plural(shards.length, 'snapshot')} (RDB)` : `a ${KIND_NAMES[format]}`}${target ? ` for ${target}` : ''}`;
   const result = isPlan
     ? `Nothing was written. The result would be ${what}.`
     : `${output === undefined ? 'It is now' : `Wrote ${output}:`} ${what}, read back${unjudged ? '' : ' and verified'}.`;
@@ -101,5 +101,5 @@ export function renderRewrite(
     report.warnings.filter(({ code }) => code === 'side-copy-grown'),
     columns,
   );
-  return isPlan ? lines : [...lines, ...lateWrites, ...renderPlacement(subject, output, format, columns)];
+  return isPlan || shards ? lines : [...lines, ...lateWrites, ...renderPlacement(subject, output, format, columns)];
 }

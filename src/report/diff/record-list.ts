@@ -38,7 +38,8 @@ const LARGEST_SIZE = 1 << 23;
 export interface ListOptions {
   header: SnapshotHeader;
   settings: LoadSettings | undefined;
-  selection: KeySelection;
+  /** A row says nothing of a key's size, and one that is unselected is never matched with its other state. */
+  selection: Omit<KeySelection, 'expiry' | 'largerThan'>;
   /** A key that expires before this time is not selected. */
   cutoff: number;
   ignoreExpiry: boolean;

@@ -9,20 +9,19 @@ import type { Key } from '../../model/key.js';
 import type { KeyTable } from '../../model/key-table.js';
 import { OutlineRelay } from '../../model/relay.js';
 import { type ModuleAux, Sink, type SlotImport } from '../../model/sink.js';
-import type { DatasetWriter } from './dataset-writer.js';
 
 /** The aux fields that are data: cached scripts, and KeyDB's member expiries. The rest describe the old file. */
 const CARRIED_FIELDS = new Set(['lua', 'keydb-subexpire-key']);
 
-export class LazyWriter extends OutlineRelay {
-  private writer: DatasetWriter | undefined;
+export class LazyWriter<Writer extends Sink> extends OutlineRelay {
+  private writer: Writer | undefined;
   private readonly held: (() => void)[] = [];
 
-  constructor(private readonly make: () => DatasetWriter) {
+  constructor(private readonly make: () => Writer) {
     super(new Sink());
   }
 
-  open(): DatasetWriter {
+  open(): Writer {
     if (this.writer !== undefined) return this.writer;
     this.next = this.writer = this.make();
     for (const emit of this.held.splice(0)) emit();

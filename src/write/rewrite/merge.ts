@@ -1,4 +1,4 @@
-/** Joining several datasets into one. */
+/** Joining several datasets, or several databases of one, into one. */
 
 import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import type { Slice } from '../../bytes/slice.js';
@@ -9,12 +9,14 @@ import { RdbkitError } from '../../model/error.js';
 import type { Key } from '../../model/key.js';
 import { Relay } from '../../model/relay.js';
 import type { ModuleAux } from '../../model/sink.js';
+import { contentOfAux, contentOfCommand } from '../../replay/shards.js';
 import { listSubjects, MOST_SUBJECTS, type Subject, subjectOf } from './losses.js';
 
 /** The first to come wins, so inputs are fed in order of precedence. What is not a key may repeat, if it is equal. */
 export class Merge extends Relay {
   readonly conflicts = { count: 0, subjects: [] as Subject[] };
   private readonly keys = new FingerprintSet();
+  private inputs = 0;
   private isPassing = false;
   /** The content of each library and of each module's data, by its name. */
   private readonly others = new Map<string, string>();
@@ -24,16 +26,19 @@ export class Merge extends Relay {
 
   /** Call before each input. */
   nextInput(): void {
-    for (const command of this.commands) this.earlierCommands.add(identify(command));
+    this.inputs++;
+    for (const command of this.commands) this.earlierCommands.add(contentOfCommand(command));
   }
 
   /** Call after the last. */
   finish(refusesConflicts: boolean): void {
     const { conflicts } = this;
     if (refusesConflicts && conflicts.count > 0) {
-      const headline = `Nothing was written, because the inputs conflict over ${plural(conflicts.count, 'name')}:`;
+      const [rivals, winner] =
+        this.inputs > 1 ? ['inputs', 'which input'] : ['databases', 'whether the lower or the higher one'];
+      const headline = `Nothing was written, because the ${rivals} conflict over ${plural(conflicts.count, 'name')}:`;
       throw new RdbkitError('refused', [headline, ...listSubjects(conflicts)].join('\n  '), {
-        remedy: 'Add --on-conflict first or --on-conflict last to say which input wins.',
+        remedy: `Add --on-conflict first or --on-conflict last to say ${winner} wins.`,
       });
     }
     for (const command of this.commands) this.next.command(command);
@@ -44,8 +49,7 @@ export class Merge extends Relay {
   }
 
   override moduleAux(aux: ModuleAux): void {
-    const content = aux.items.map(({ value }) => (Buffer.isBuffer(value) ? value.toString('hex') : value)).join();
-    if (this.isNew(`module data ${aux.name}, ${aux.when}`, content)) this.next.moduleAux(aux);
+    if (this.isNew(`module data ${aux.name}, ${aux.when}`, contentOfAux(aux))) this.next.moduleAux(aux);
   }
 
   override keyStart(key: Key): boolean {
@@ -59,7 +63,7 @@ export class Merge extends Relay {
   }
 
   override command(command: Command): void {
-    if (!this.earlierCommands.has(identify(command))) this.commands.push(command.clone());
+    if (!this.earlierCommands.has(contentOfCommand(command))) this.commands.push(command.clone());
   }
 
   private isNew(name: string, content: string): boolean {
@@ -73,6 +77,3 @@ export class Merge extends Relay {
     if (this.conflicts.count++ < MOST_SUBJECTS) this.conflicts.subjects.push(subjectOf(subject));
   }
 }
-
-const identify = (command: Command): string =>
-  [command.db, ...command.toBuffers().map((argument) => argument.toString('hex'))].join();

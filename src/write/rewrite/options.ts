@@ -50,6 +50,13 @@ export interface TransformOptions extends KeySelection {
   dropFunctions?: boolean;
   /** Which input wins a key or library that several have. The default, `fail`, refuses. */
   onConflict?: (typeof CONFLICT_RULES)[number];
+  mapDb?: readonly (readonly [from: number, to: number])[];
+  addPrefix?: string;
+  stripExpiry?: boolean;
+  /** Milliseconds. */
+  shiftExpiry?: number;
+  /** A number of shards, or the path of a nodes.conf. */
+  split?: number | string;
 }
 
 export interface RewriteReport extends ChangedInPlace {

@@ -1,8 +1,9 @@
 /** Outputs that would read back as they were meant, and still not be what anyone wanted. */
 import { grouped, plural } from '../../bytes/text.js';
+import { intoDatabaseZero } from '../../formats/load-rules.js';
 import { has } from '../../formats/releases.js';
 import { RdbkitError } from '../../model/error.js';
-import { formatServer } from '../../model/server.js';
+import { formatServer, type Server } from '../../model/server.js';
 import type { DatasetReport } from '../../replay/dataset.js';
 import { KeyFilter } from '../../replay/key-filter.js';
 import type { RewriteOptions, TransformOptions } from './options.js';
@@ -26,23 +27,31 @@ export function refuseForeignLog(report: DatasetReport, writes: number, options:
 /**
  * An output cut by slot is meant for a cluster, which has only database 0 unless it is a Valkey set up for more. This
  * refuses where the target rules the output out and no database was asked for, and otherwise returns what is in doubt.
- * A cluster's data on its way to a target without such databases is in the same doubt.
+ * A cluster's data on its way to a target without such databases is in the same doubt. A split is only ever for a
+ * cluster, so it is also held to the `assumed` target.
  */
 export function judgeShard(
   databases: Iterable<number>,
   isFromCluster: boolean,
   options: RewriteOptions & TransformOptions,
+  assumed?: Server,
 ): string[] {
-  const { slots = [], db = [], target } = options;
+  const { slots = [], db = [], mapDb = [], split } = options;
+  const isCut = slots.length > 0 || split !== undefined;
+  const target = options.target ?? (split === undefined ? undefined : assumed);
   const others = [...databases].filter((index) => index !== 0).sort((a, b) => a - b);
   const mayHaveMore = !target || has(target, 'cluster-databases');
-  if (others.length === 0 || (slots.length === 0 && (mayHaveMore || !isFromCluster))) return [];
+  if (others.length === 0 || (!isCut && (mayHaveMore || !isFromCluster))) return [];
   const where = `database ${others.slice(0, 10).join(', ')}${others.length > 10 ? ' and more' : ''}`;
-  if (mayHaveMore || slots.length === 0 || db.length > 0) {
+  if (
+    mayHaveMore ||
+    !isCut ||
+    (split === undefined && others.every((index) => db.includes(index) || mapDb.some(([, to]) => to === index)))
+  ) {
     return [`whether a cluster loads the keys in ${where}: only Valkey 9 and later can, with cluster-databases set`];
   }
-  const message = `Nothing was written, because these slots have keys in ${where}, and a ${formatServer(target)} cluster has only database 0.`;
+  const message = `Nothing was written, because ${split === undefined ? 'these slots have' : 'there are'} keys in ${where}, and a ${formatServer(target)} cluster has only database 0.`;
   throw new RdbkitError('refused', message, {
-    remedy: 'Add --db 0 to leave those keys out. For a server that is no cluster, name each database with --db.',
+    remedy: `Add ${intoDatabaseZero(others)} to move those keys there, or --db 0 to leave them out.${split === undefined ? ' For a server that is no cluster, name each database with --db.' : ''}`,
   });
 }

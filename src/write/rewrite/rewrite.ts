@@ -1,7 +1,8 @@
 /**
  * Writing a dataset anew: what `compact` and `convert` both do, once they have a plan (plan.ts).
  *
- *   readDataset ─► IndexWatch ─► Drop… ─► Recode ─► Merge ─► LazyWriter ─► DatasetWriter ─► draft ─► ReadBack ─► commit
+ *   readDataset ─► IndexWatch ─► Drop… ─► Precedence ─► Reshape ─► Recode ─► Merge ─► LazyWriter
+ *               ─► DatasetWriter ─► draft ─► ReadBack ─► commit
  */
 import path from 'node:path';
 import { plural } from '../../bytes/text.js';
@@ -12,9 +13,10 @@ import { DEFAULT_FILES } from '../../load/input/directory.js';
 import type { Input } from '../../load/input/input.js';
 import { namedKind } from '../../load/input/sniff.js';
 import { formatServer } from '../../model/server.js';
+import type { Sink } from '../../model/sink.js';
 import { type DatasetOptions, type DatasetReport, readDataset } from '../../replay/dataset.js';
+import { KeyFilter } from '../../replay/key-filter.js';
 import { collectGarbage } from '../../replay/memory-budget.js';
-import type { Draft } from '../draft.js';
 import { Replacement } from '../in-place.js';
 import { Output } from '../output.js';
 import type { SideWord } from '../side-copies.js';
@@ -25,17 +27,27 @@ import { IndexWatch, listIndexes } from './dropped-indexes.js';
 import { LazyWriter } from './lazy-writer.js';
 import { Merge } from './merge.js';
 import type { RewriteOptions, RewriteReport, TransformOptions } from './options.js';
-import type { Plan } from './plan.js';
-import { type Expected, ReadBack } from './read-back.js';
+import type { BaseFormat, Plan } from './plan.js';
+import { joinedDatabases, needsPrecedence, Precedence } from './precedence.js';
+import { ReadBack } from './read-back.js';
 import { judgeShard, refuseForeignLog } from './refusals.js';
-import { SourceServer } from './source-server.js';
+import { Reshape, reshapes } from './reshape.js';
+import { type AuxField, SourceServer } from './source-server.js';
 
 export interface TransformReport extends RewriteReport {
-  /** Keys and libraries that lost to those of another input. */
+  /** Keys and libraries that lost to those of another input or database. */
   conflicts: number;
   droppedModuleKeys: number;
   /** With `dropFunctions`. */
   droppedLibraries?: number;
+  /** With `stripExpiry` or `shiftExpiry`: the keys that had expired by `now`, and no longer have. */
+  revivedKeys?: number;
+}
+
+/** Where a rewrite ends: a DatasetWriter, or something that shares the keys out among several. */
+export interface Writer<Expected> extends Sink, Pick<DatasetWriter, 'format' | 'ledger' | 'totals' | 'carries'> {
+  readonly needs: Pick<DatasetWriter['needs'], 'databases' | 'doubts'>;
+  finish(closingFields: readonly AuxField[]): Promise<Expected>;
 }
 
 /** Locks where the result goes. Undefined for a dry run. `word` names the side copy of a change in place. */
@@ -59,6 +71,24 @@ export async function openOutput(
   return Output.at(inputs, { ...options, output }, isDirectory ? { manifest } : 'file');
 }
 
+type Reading = DatasetOptions & RewriteOptions & TransformOptions & { now: number };
+
+/** The options for all attempts at one rewrite. */
+export function readingFor(inputs: readonly Input[], plan: Plan, options: RewriteOptions & TransformOptions): Reading {
+  const notes = new Set<string>();
+  return {
+    ...options,
+    now: options.now ?? Date.now(),
+    skipExpired: !options.keepExpired && !options.stripExpiry,
+    // Among other inputs' keys, or reshaped ones, the rest of a log would no longer do what it did.
+    atUnrunnable: plan.hasTail && inputs.length === 1 && !reshapes(options) ? 'copy' : 'refuse',
+    storesDocuments: !plan.hasTail,
+    isDropped: droppedModules(options),
+    // A second attempt does not repeat the notes of the first.
+    onNote: (note) => notes.size < notes.add(note).size && options.onNote?.(note),
+  };
+}
+
 /** `inputs` are in order of precedence. */
 export async function rewrite(
   inputs: readonly Input[],
@@ -66,24 +96,14 @@ export async function rewrite(
   output: Output | undefined,
   options: RewriteOptions & TransformOptions,
 ): Promise<TransformReport> {
-  const keepsExpired = (await output?.needsExpiredKeys()) || options.keepExpired;
-  const notes = new Set<string>();
-  const reading: DatasetOptions & typeof options = {
-    ...options,
-    now: options.now ?? Date.now(),
-    skipExpired: !keepsExpired,
-    // Among other inputs' keys, the rest of a log would no longer do what it did.
-    atUnrunnable: plan.hasTail && inputs.length === 1 ? 'copy' : 'refuse',
-    storesDocuments: !plan.hasTail,
-    isDropped: droppedModules(options),
-    // A second attempt does not repeat the notes of the first.
-    onNote: (note) => notes.size < notes.add(note).size && options.onNote?.(note),
-  };
+  const keepExpired = (await output?.needsExpiredKeys()) || options.keepExpired;
+  const reading = readingFor(inputs, plan, { ...options, keepExpired });
   for (;;) {
     const draft = await output?.draft();
     const readBack = draft && new ReadBack(reading);
     try {
-      const written = await write(inputs, plan, draft, readBack, reading);
+      const streams = await openStreams(draft, plan);
+      const written = await attempt(inputs, plan, (format) => new DatasetWriter(streams, format, readBack), reading);
       if (written !== 'plan-revised') {
         const { report, expected } = written;
         if (!output || !draft || !readBack) return report;
@@ -101,27 +121,32 @@ export async function rewrite(
   }
 }
 
-/** Reads the inputs into a draft, or into nothing. The data may turn out to need another target, and so a new draft. */
-async function write(
+/** Reads the inputs into a new writer. The data may turn out to need another target, and so a new draft. */
+export async function attempt<Expected>(
   inputs: readonly Input[],
   plan: Plan,
-  draft: Draft | undefined,
-  readBack: ReadBack | undefined,
-  options: DatasetOptions & RewriteOptions & TransformOptions,
+  openWriter: (format: BaseFormat) => Writer<Expected>,
+  options: Reading,
 ): Promise<{ report: TransformReport; expected: Expected } | 'plan-revised'> {
-  const streams = await openStreams(draft, plan);
   const sources = inputs.map((input) => new SourceServer(input));
-  const lazy = new LazyWriter(() => new DatasetWriter(streams, plan.baseFormat(sources), readBack));
-  const merge = inputs.length > 1 ? new Merge(lazy) : undefined;
+  const lazy = new LazyWriter(() => openWriter(plan.baseFormat(sources)));
+  const merge = inputs.length > 1 || joinedDatabases(options).size > 0 ? new Merge(lazy) : undefined;
   const recode = new Recode(merge ?? lazy, options);
-  const modules = options.isDropped && new DropModules(recode, options.isDropped);
-  const functions = options.dropFunctions ? new DropFunctions(modules ?? recode) : undefined;
-  const indexes = new IndexWatch(functions ?? modules ?? recode);
+  // A prefix changes the slot, and the output is cut for the cluster that it goes to.
+  const [oldSlots, newSlots] = options.addPrefix ? [undefined, options.slots] : [options.slots, undefined];
+  const reshape = reshapes(options) ? new Reshape(recode, options, new KeyFilter({ slots: newSlots })) : undefined;
+  const precedence = reshape && needsPrecedence(options) ? new Precedence(reshape, options) : undefined;
+  const shaped = precedence ?? reshape ?? recode;
+  const modules = options.isDropped && new DropModules(shaped, options.isDropped);
+  const functions = options.dropFunctions ? new DropFunctions(modules ?? shaped) : undefined;
+  const indexes = new IndexWatch(functions ?? modules ?? shaped);
   const reports: DatasetReport[] = [];
   for (const [index, input] of inputs.entries()) {
     const observer = sources[index];
     merge?.nextInput();
-    reports.push(await readDataset(input, indexes, { ...options, observer }));
+    const reading = { ...options, slots: oldSlots };
+    await precedence?.survey(input, reading);
+    reports.push(await readDataset(input, indexes, { ...reading, observer }));
     if (!options.allowLoss) refuseForeignLog(reports[index], observer.writes, options);
   }
   merge?.finish((options.onConflict ?? 'fail') === 'fail');
@@ -141,18 +166,22 @@ async function write(
     options.onNote?.(`Rewrote ${plural(recode.documents, 'JSON document')} as text, which the target's module loads.`);
   if (options.dropModule?.length && !modules?.hasDropped)
     options.onNote?.(`Nothing was dropped: there is no data of ${options.dropModule.join(' or ')}.`);
+  for (const note of reshape?.notes() ?? []) options.onNote?.(note);
 
   const [{ keys, counts, unrunnable, copiedCommands }] = reports;
   const unjudged = [
     ...writer.needs.doubts(),
+    ...(reshape?.doubts(options.settings?.databases) ?? []),
     ...(unrunnable && format.target ? [doubtAboutCommands(unrunnable.command)] : []),
     ...judgeShard(
       writer.needs.databases,
       sources.some(({ isCluster }) => isCluster),
       options,
+      format.target,
     ),
   ];
-  const isChanged = merge || modules || functions || losesData || losses.some(({ kind }) => kind === 'server-name');
+  const isChanged =
+    merge || reshape || modules || functions || losesData || losses.some(({ kind }) => kind === 'server-name');
   const isSameData = !plan.hasTail && !isChanged && !counts.commands && keys === counts.keys;
   const expected = await writer.finish(isSameData ? sources[0].replicationFields : []);
   const sum = (count: (report: DatasetReport) => number): number => reports.reduce((n, one) => n + count(one), 0);
@@ -172,9 +201,10 @@ async function write(
     unjudged: unjudged.length > 0 ? unjudged : undefined,
     warnings: reports.flatMap((r) => r.warnings),
     after: writer.totals,
-    conflicts: merge?.conflicts.count ?? 0,
+    conflicts: (merge?.conflicts.count ?? 0) + (precedence?.losers ?? 0),
     droppedModuleKeys: modules?.keys ?? 0,
     droppedLibraries: functions?.libraries,
+    revivedKeys: options.stripExpiry || options.shiftExpiry ? reshape?.revivedKeys : undefined,
   };
   return { report, expected };
 }

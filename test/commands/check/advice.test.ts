@@ -117,7 +117,7 @@ const CASES = {
       // Without slots it would serve no key.
       finish: async (operator) => {
         const server = await operator.start('redis-7.2');
-        expect(await server.call('DBSIZE')).toBe(2);
+        expect(await server.call('DBSIZE')).toBe(3);
         await server.stop('SIGKILL');
         operator.configure('cluster-enabled no');
       },

@@ -76,13 +76,13 @@ describeWithServer('a cluster', () => {
   test.each([
     ['a snapshot', HERE, { 'dump.rdb': TWO_DATABASES }, undefined, '1 key in database 1'],
     ['a log', LOG, parts([A, resp('SELECT 1'), resp('SET b 1')]), 'a b', 'what the log writes to other databases'],
-  ])('is given only database 0 of %s', async (_, text, files, before, cost) => {
+  ])('is given in database 0 all the keys of %s', async (_, text, files, before, cost) => {
     const cluster = `cluster-enabled yes\nbind 127.0.0.1\ncluster-port ${await freePort()}`;
     const { dir, file, report } = await judged(text + cluster, files);
     expect(summary(report)).toContain(`leaves out ${cost}.`);
     expect([report.server.starts, await keysAfterStart(file)]).toEqual([before !== undefined, before]);
     followAdvice(dir, ['--config', file]);
-    expect(await keysAfterStart(file)).toBe('a');
+    expect(await keysAfterStart(file)).toBe('a b');
   });
 
   const NODE = `${'a'.repeat(40)} :0@0 myself,master - 0 0 0 connected\n`;

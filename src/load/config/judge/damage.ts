@@ -1,5 +1,6 @@
 /** What a server does about each fault in its files. */
 import { plural } from '../../../bytes/text.js';
+import { intoDatabaseZero } from '../../../formats/load-rules.js';
 import { has } from '../../../formats/releases.js';
 import { type Finding, type FindingCode, isError, isUnsupported } from '../../../model/finding.js';
 import { isDamagedTail, rewriteCommand } from '../../advice.js';
@@ -56,15 +57,27 @@ function outsideCluster({ counts, inspection, target }: Evidence): string {
   const writes = inspection.kind === 'rdb' ? [] : ['what the log writes to other databases'];
   const server = target ?? counts.writer;
   const canKeep = server && has(server, 'cluster-databases') ? ' To keep it all, raise cluster-databases instead.' : '';
-  return ` Keeping only database 0 leaves out ${[...keys, ...rest, ...writes].join(', ')}.${canKeep}`;
+  return ` Keeping only database 0, with convert --db 0, leaves out ${[...keys, ...rest, ...writes].join(', ')}.${canKeep}`;
+}
+
+/** Moving the keys loses none: it is refused if names clash. */
+function adviseOnCluster({ counts, input }: Evidence): string | undefined {
+  const others = [...new Set([...counts.databases.keys(), ...counts.selectedDatabases])]
+    .filter((db) => db > 0)
+    .sort((a, b) => a - b);
+  return others.length > 0
+    ? `${rewriteCommand('convert', input, intoDatabaseZero(others))}  # moves the keys to database 0`
+    : undefined;
 }
 
 function judgeDatabase(evidence: Evidence, finding: Finding, report: PartReport | undefined): Outcome {
   const { isCluster, databases } = evidence.config.settings;
-  const cost = isCluster && databases === 1 ? outsideCluster(evidence) : '';
+  const hasOnlyOne = isCluster && databases === 1;
+  const cost = hasOnlyOne ? outsideCluster(evidence) : '';
+  const remedy = (hasOnlyOne && adviseOnCluster(evidence)) || finding.remedy;
   return report?.isLog && finding.offset >= (report.snapshot?.end ?? 0)
-    ? losesData(finding, `That server would start, but put this database's writes into another.${cost}`, finding.remedy)
-    : stops(finding, `That server would not start: it has no such database.${cost}`, finding.remedy);
+    ? losesData(finding, `That server would start, but put this database's writes into another.${cost}`, remedy)
+    : stops(finding, `That server would not start: it has no such database.${cost}`, remedy);
 }
 
 function judgeFault(evidence: Evidence, finding: Finding, report: PartReport | undefined): Outcome {

@@ -137,13 +137,16 @@ export function formatDouble(value: number): string {
   if (value === 0) return Object.is(value, -0) ? '-0' : '0';
   const magnitude = Math.abs(value);
   if (Number.isInteger(value) && magnitude <= 2 ** 62) return String(magnitude < 2 ** 53 ? value : BigInt(value));
-  if (magnitude >= 1e-3 && magnitude < 1e4) return String(value);
+  if (magnitude >= 1e-3 && magnitude < 1e4) return shortestDigits(value);
 
   const scientific = value.toExponential();
   const [mantissa, exponentText] = scientific.split('e');
   const exponent = Number(exponentText);
   const digits = mantissa.replace(/\D/g, '');
   const trailingZeros = exponent - digits.length + 1;
-  if (trailingZeros < 0) return trailingZeros > -7 || Math.abs(exponent) < 4 ? String(value) : scientific;
+  if (trailingZeros < 0) return trailingZeros > -7 || Math.abs(exponent) < 4 ? shortestDigits(value) : scientific;
   return trailingZeros <= 7 ? `${value < 0 ? '-' : ''}${digits}${'0'.repeat(trailingZeros)}` : scientific;
 }
+
+/** As `String`, for a finite number. That caches each result in V8's old space, where millions pile up as garbage. */
+export const shortestDigits = (value: number): string => JSON.stringify(value);

@@ -1,7 +1,9 @@
 /** Cutting a dataset down to what an output can carry, so that writers never have to decide what to leave out. */
+
 import type { Int64 } from '../bytes/int64.js';
 import { Slice } from '../bytes/slice.js';
 import type { Key, KeyType, ModuleType } from '../model/key.js';
+import type { KeyTable } from '../model/key-table.js';
 import { Relay } from '../model/relay.js';
 import type { Server } from '../model/server.js';
 import type { ModuleAux, Sink, SlotImport } from '../model/sink.js';
@@ -88,6 +90,14 @@ export class Fit extends Relay {
       this.onLoss('server-name', name);
       this.next.library(Slice.of(names.portable));
     }
+  }
+
+  /** All that a stored key can lose is a part of a stream, or its eviction data. */
+  override takeKeys(table: KeyTable): boolean {
+    const { rows, length } = table;
+    for (let i = 0; i < length; i++)
+      if (table.type(rows[i]) === 'stream' || table.hasEvictionData(rows[i])) return false;
+    return this.next.takeKeys(table);
   }
 
   override keyStart(key: Key): boolean {

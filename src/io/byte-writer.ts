@@ -18,7 +18,7 @@ export interface Compressor extends Destination {
 type Piece = { block: Buffer; length: number } | AsyncIterable<Buffer>;
 
 const BLOCK_SIZE = 1 << 20;
-const SPARE_BLOCKS = 8;
+const SPARE_BLOCKS = 16;
 
 /**
  * Collects output synchronously in reusable blocks; `drain` then hands them over and so applies back-pressure.

@@ -8,8 +8,8 @@ import { spool } from './spool.js';
 /** A step that has grown past this is retried only once its bytes have doubled, which keeps retries linear. */
 const LONG_STEP = 64 * 1024;
 
-/** How much of a window is read between pauses. An ordinary one is smaller. */
-const STAGE = 2 * CHUNK_SIZE;
+/** How much of a window is read between pauses. What a job makes of that waits in memory until the next. */
+const STAGE = CHUNK_SIZE / 2;
 
 /** Keeps a cursor's window filled from some content. */
 export class Feed {

@@ -2,6 +2,7 @@
  * Stands before a dump's writer, and gathers the keys that come with their stored records into batches. A batch goes to
  * a worker thread if one has room for it, and is otherwise written here. Either way its text keeps its place.
  */
+
 import { copyBytes } from '../../bytes/bytes.js';
 import { Slice } from '../../bytes/slice.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
@@ -11,6 +12,7 @@ import { usableCores } from '../../io/pool/cores.js';
 import { type Running, startTask } from '../../io/pool/pool.js';
 import type { Command } from '../../model/command.js';
 import type { Key } from '../../model/key.js';
+import type { KeyTable } from '../../model/key-table.js';
 import { OutlineRelay } from '../../model/relay.js';
 import { type BatchOrigin, BatchWriter, WRITE_BATCHES } from './batch-writer.js';
 import type { DumpWriter } from './formats.js';
@@ -30,7 +32,7 @@ const LARGEST_RECORD = CHUNK_SIZE / 2;
 /** The first thread cannot index fast enough for more. */
 const MOST_WORKERS = 4;
 /** How many batches a worker may have whose text is still to be written. */
-const MOST_OPEN = 5;
+const MOST_OPEN = 3;
 
 interface Worker extends Running<BatchOrigin, 'end'> {
   open: number;
@@ -62,20 +64,25 @@ export class Batcher extends OutlineRelay {
     this.own = new BatchWriter(out, writer);
   }
 
+  override takeKeys(table: KeyTable): boolean {
+    const { rows, length, buffer } = table;
+    if (length === 0) return true;
+    if (!this.follows(table.key(rows[0])) || this.seen < this.sizes.batchesFrom) return false;
+    for (let i = 0; i < length; i++) if (table.end(rows[i]) - table.start(rows[i]) > LARGEST_RECORD) return false;
+    for (let i = 0; i < length; i++) this.add(buffer, table.start(rows[i]), table.end(rows[i]));
+    return true;
+  }
+
   override keyStart(key: Key): boolean {
     const { stored, db, size } = key;
-    const { origin, run, sizes } = this;
-    const follows = origin !== undefined && origin.db === db && origin.header === stored?.header;
-    this.isBatched = follows && size <= LARGEST_RECORD && this.seen >= sizes.batchesFrom;
-    if (stored) this.seen += size;
+    const { origin } = this;
+    const follows = this.follows(key);
+    this.isBatched = follows && size <= LARGEST_RECORD && this.seen >= this.sizes.batchesFrom;
     if (stored && this.isBatched) {
-      if (stored.buffer !== run.buffer || stored.start !== run.end)
-        this.endRun().set(stored.buffer, stored.start, stored.start);
-      run.end = stored.end;
-      this.size += size;
-      if (this.size >= sizes.batch) this.endBatch();
+      this.add(stored.buffer, stored.start, stored.end);
       return false;
     }
+    if (stored) this.seen += size;
     this.endBatch();
     if (stored && !follows) this.origin = { header: stored.header, db };
     else if (origin?.db !== db) this.origin = undefined;
@@ -107,6 +114,20 @@ export class Batcher extends OutlineRelay {
   finish(): void {
     this.endBatch();
     this.writer.finish?.();
+  }
+
+  private follows({ db, stored }: Key): boolean {
+    const { origin } = this;
+    return origin !== undefined && origin.db === db && origin.header === stored?.header;
+  }
+
+  private add(buffer: Buffer, start: number, end: number): void {
+    const { run } = this;
+    if (buffer !== run.buffer || start !== run.end) this.endRun().set(buffer, start, start);
+    run.end = end;
+    this.seen += end - start;
+    this.size += end - start;
+    if (this.size >= this.sizes.batch) this.endBatch();
   }
 
   private endRun(): Slice {

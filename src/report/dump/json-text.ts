@@ -2,7 +2,7 @@
 
 import { isUtf8 } from 'node:buffer';
 import { WORD_SLACK } from '../../bytes/bytes.js';
-import { LONGEST_SHORT_DOUBLE, writeShortDouble } from '../../bytes/numbers.js';
+import { LONGEST_SHORT_DOUBLE, shortestDigits, writeShortDouble } from '../../bytes/numbers.js';
 import type { Slice } from '../../bytes/slice.js';
 import { BASE64_PREFIX } from '../../bytes/text.js';
 import type { ByteWriter } from '../../io/byte-writer.js';
@@ -151,7 +151,7 @@ function writeCodePoint(target: Buffer, at: number, code: number): number {
 
 /** JSON has no infinities, and JavaScript prints -0 as 0. */
 function jsonNumber(value: number): string {
-  if (Number.isFinite(value)) return Object.is(value, -0) ? '-0.0' : String(value);
+  if (Number.isFinite(value)) return Object.is(value, -0) ? '-0.0' : shortestDigits(value);
   return Number.isNaN(value) ? '"nan"' : value > 0 ? '"inf"' : '"-inf"';
 }
 

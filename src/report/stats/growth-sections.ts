@@ -36,6 +36,9 @@ function changeField<Row extends { change: number }>(rows: readonly Row[]): Fiel
   return [{ title: 'Growth', kind: 'share' }, ({ change }) => ({ text: signedSize(change), value: change / largest })];
 }
 
+const uncompared = (keyError: number): string =>
+  `Only the biggest keys were compared, so one of up to ${formatSize(keyError)} may have grown unseen.`;
+
 type Row = Growth & { label: string };
 
 /** The `most` children that have changed most, by growth. Each level shows half as many as the one above. */
@@ -57,7 +60,7 @@ function prefixRows({ children, other }: PrefixGrowth, most: number, least: numb
 }
 
 function prefixSection(growth: GrowthStats, top: number): Section {
-  const { prefixes, prefixError } = growth;
+  const { prefixes, prefixError, grown, keyError } = growth;
   const swing = swingOf(prefixes);
   const rows = swing === 0 ? [] : prefixRows(prefixes, top, LEAST_OPENED * swing);
   const tables = addGrowth({ ...growth }, prefixes, -1);
@@ -74,7 +77,9 @@ function prefixSection(growth: GrowthStats, top: number): Section {
     changeField(rows),
   ];
   const note = `There were too many prefixes to count each, so a figure may be off by up to ${formatSize(prefixError)}, and smaller changes are in (other).`;
-  return section('Growth by prefix', rows, fields, prefixError > 0 ? note : undefined);
+  // An empty list of keys is not shown, and neither is its note.
+  const notes = [prefixError > 0 && note, grown.length === 0 && keyError > 0 && uncompared(keyError)];
+  return section('Growth by prefix', rows, fields, notes.filter(Boolean).join(' '));
 }
 
 function keySection({ grown, keyError }: GrowthStats, top: number, hasDatabases: boolean): Section {
@@ -92,9 +97,8 @@ function keySection({ grown, keyError }: GrowthStats, top: number, hasDatabases:
     amount('Now', ({ estimatedMemory }) => estimatedMemory, formatSize),
     changeField(rows),
   ];
-  const isShort = rows.length > 0 && keyError > 0 && (rows[top - 1]?.change ?? 0) < keyError;
-  const unseen = ` Only the biggest keys were compared, so one of up to ${formatSize(keyError)} may be missing.`;
-  return section('Growth by key', rows, fields, KEY_MEMORY + (isShort ? unseen : ''));
+  const isShort = keyError > 0 && (rows[top - 1]?.change ?? 0) < keyError;
+  return section('Growth by key', rows, fields, isShort ? `${KEY_MEMORY} ${uncompared(keyError)}` : KEY_MEMORY);
 }
 
 /** `prefixes` and `keys` are how many rows each list has at its first level. */

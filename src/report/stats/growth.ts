@@ -13,7 +13,7 @@ import type { Growth, KeyGrowth, PrefixGrowth } from './growth-report.js';
 import { MOST_CHILDREN, MOST_NODES } from './prefix-tree.js';
 import type { PrefixStats } from './report.js';
 
-/** About 50 MB. */
+/** Up to twice as many are held between sortings. */
 const MOST_KEYS = 100_000;
 
 export class GrownKeys {

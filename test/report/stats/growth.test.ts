@@ -6,6 +6,7 @@ import { Slice } from '../../../src/bytes/slice.js';
 import { convert, stats } from '../../../src/index.js';
 import { Key } from '../../../src/model/key.js';
 import { GrownKeys, prefixGrowth } from '../../../src/report/stats/growth.js';
+import { growthSections } from '../../../src/report/stats/growth-sections.js';
 import { PrefixTree } from '../../../src/report/stats/prefix-tree.js';
 import { rdbkit } from '../../support/cli.js';
 import { fixture, scratchCopy, scratchDir, scratchFile } from '../../support/files.js';
@@ -128,6 +129,17 @@ test('the page cannot replace the baseline', async () => {
   const baseline = log(...BEFORE);
   await expect(stats(SNAPSHOT, { baseline, html: baseline, overwrite: true })).rejects.toThrow();
   expect(fs.readFileSync(baseline).equals(resp(...BEFORE))).toBe(true);
+});
+
+test('keys that were too small to be compared are owned up to, even if no other has grown', async () => {
+  const report = await stats(log(set('a:1', 9000), set('b:1', 100)), { baseline: log(set('a:1', 9000)) });
+  const notesWith = (growth) =>
+    growthSections({ ...report, growth: { ...report.growth, ...growth } }, 10, 10)
+      .flatMap(({ rows, note }) => (rows.length > 0 ? note : []))
+      .join(' ');
+  expect(notesWith({})).not.toContain('unseen');
+  expect(notesWith({ keyError: 500 })).toContain('up to 500 B may have grown unseen');
+  expect(notesWith({ keyError: 500, grown: [] })).toContain('up to 500 B may have grown unseen');
 });
 
 const WORDS = fc.constantFrom(...'ghijkl');

@@ -6,7 +6,8 @@
  *   row = i32 count, i32 name, i32 hash, then for each of `count` arguments: i32 start, i32 end
  *
  * `name` is a small number that stands for the bytes of the first argument for as long as the kernel lives, or 0.
- * `hash` is that of the second, which is nearly always a key, as src/bytes/name-hash.ts defines it.
+ * `hash` is that of the second, which is nearly always a key, as src/bytes/name-hash.ts defines it; or 0 if
+ * it was not asked for.
  */
 
 export const WINDOW_SIZE: i32 = 64 * 1024;
@@ -93,7 +94,7 @@ function passLine(start: usize, lead: u32): usize {
  * Indexes the window from position `from` to `to`, and returns how many rows there are. `origin` is added to the
  * positions in them.
  */
-export function indexCommands(from: usize, to: usize, origin: usize, seed: u32): i32 {
+export function indexCommands(from: usize, to: usize, origin: usize, seed: u32, hashes: bool): i32 {
   const end = WINDOW + to;
   const shift = origin - WINDOW;
   // No line goes on through zeros, so only a size needs to be checked against the end.
@@ -118,9 +119,8 @@ export function indexCommands(from: usize, to: usize, origin: usize, seed: u32):
     const key = load<u32>(row, ROW_HEADER + 8);
     store<u32>(row, count);
     store<u32>(row, inline.always(nameAt((name as usize) - shift, load<u32>(row, ROW_HEADER + 4) - name)), 4);
-    if (count > 1) {
-      store<u32>(row, inline.always(hashAt((key as usize) - shift, load<u32>(row, ROW_HEADER + 12) - key, seed)), 8);
-    }
+    const keySize = load<u32>(row, ROW_HEADER + 12) - key;
+    store<u32>(row, hashes && count > 1 ? inline.always(hashAt((key as usize) - shift, keySize, seed)) : 0, 8);
     row = bounds;
     rows++;
   }

@@ -33,6 +33,9 @@ const hashed = new Slice();
 
 /** One command of a log. Like a Slice it is borrowed: producers reuse it, and `clone` keeps it. */
 export class Command {
+  /** Hashing keys is a fifth of the index's work, so it begins only once some sink has called `hash`. */
+  static areHashesWanted = false;
+
   buffer: Buffer = Buffer.alloc(0);
   /** From the index `first` on, where each argument starts and ends in `buffer`. Argument 0 is the name. */
   bounds = NO_BOUNDS;
@@ -64,9 +67,12 @@ export class Command {
     return into.set(this.buffer, this.start(index), this.end(index));
   }
 
-  /** An argument's `hashOf`. The index has that of the first at hand. */
+  /** An argument's `hashOf`. The index may have that of the first at hand. */
   hash(index: number): number {
-    return index === 1 && this.first > 0 ? this.bounds[this.first - 1] : hashOf(this.argument(index, hashed));
+    const indexed = index === 1 && this.first > 0 ? this.bounds[this.first - 1] : 0;
+    if (indexed !== 0) return indexed;
+    Command.areHashesWanted = true;
+    return hashOf(this.argument(index, hashed));
   }
 
   latin1(index: number): string {

@@ -4,6 +4,7 @@
  */
 import { PROCESS_SEED } from '../../bytes/fingerprint.js';
 import type { Cursor } from '../../io/cursor.js';
+import { Command } from '../../model/command.js';
 import { type Global, instantiate } from '../rdb/kernel.js';
 
 interface Exports {
@@ -12,7 +13,7 @@ interface Exports {
   ROWS: Global;
   ROWS_SIZE: Global;
   NAME_LIMIT: Global;
-  indexCommands(from: number, to: number, origin: number, seed: number): number;
+  indexCommands(from: number, to: number, origin: number, seed: number, hashes: boolean): number;
 }
 
 export class CommandIndex {
@@ -55,6 +56,12 @@ export class CommandIndex {
       this.to = Math.min(position + window.length, end);
       window.set(buffer.subarray(position, this.to));
     }
-    return this.kernel.indexCommands(position - this.from, this.to - this.from, this.from, PROCESS_SEED);
+    return this.kernel.indexCommands(
+      position - this.from,
+      this.to - this.from,
+      this.from,
+      PROCESS_SEED,
+      Command.areHashesWanted,
+    );
   }
 }

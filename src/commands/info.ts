@@ -75,7 +75,7 @@ export interface InfoReport {
   sideCopies?: SideCopy[];
   /** If there are several. The other members are then their totals, and `createdAt` is that of the oldest. */
   shards?: InfoReport[];
-  /** With `shards`: how many keys an earlier shard has or names too. Beyond a million keys, it is estimated from a sample. */
+  /** With `shards`: how many keys more than one has, or names in its log. Beyond a million keys, it is estimated from a sample. */
   repeatedKeys?: number;
 }
 

@@ -84,6 +84,13 @@ function adviseOnShards(fault: Fault): string | undefined {
 
 /** `isOnlyError` says that no error came before this one, so that cutting it off would leave a sound log. */
 export function advise(fault: Diagnosis, input: Input, part: Part | undefined, isOnlyError: boolean): string {
+  const advice = adviseOnWhole(fault, input, part, isOnlyError);
+  // No command takes one shard out of an archive.
+  if (input.member === undefined || !advice.startsWith('rdbkit ')) return advice;
+  return `Unpack the archive with tar, and run: rdbkit check ${shellWord(input.member)}`;
+}
+
+function adviseOnWhole(fault: Diagnosis, input: Input, part: Part | undefined, isOnlyError: boolean): string {
   const path = shellWord(input.path);
   const repair = repairCommand(input);
   if (isSharded(input)) {

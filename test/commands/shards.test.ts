@@ -93,6 +93,13 @@ describe('an archive', () => {
     expect((await convert(archive, { dryRun: true })).after.keys).toBe(3);
   });
 
+  test('with a damaged shard is to be unpacked, since no repair reaches into it', () => {
+    const archive = archiveOf({ '1.aof': a, '2.aof': concat(b, '*3\r\n') });
+    const { status, stdout } = rdbkit(['check', archive]);
+    expect(stdout).toContain('Next: Unpack the archive with tar, and run: rdbkit check 2.aof');
+    expect([status, stdout]).toEqual([1, expect.stringContaining('1 passed, 1 failed')]);
+  });
+
   test('that ends before its last shard is damaged', async () => {
     const bytes = fs.readFileSync(archiveOf({ '1.aof': a, '2.aof': b, '3.aof': c }));
     for (const size of [2048, 2048 + 100, 2048 + 520])

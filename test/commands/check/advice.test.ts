@@ -121,6 +121,7 @@ const CASES = {
         await server.stop('SIGKILL');
         operator.configure('cluster-enabled no');
       },
+      holds: ABC,
     },
   ],
   'limit-exceeded': {

@@ -3,9 +3,10 @@ import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { evenShares, parseNodes } from '../../../src/formats/cluster-nodes.js';
 import { convert } from '../../../src/index.js';
+import { Draft } from '../../../src/write/draft.js';
 import { rdbkit } from '../../support/cli.js';
 import { fixture, scratchDir, scratchFile } from '../../support/files.js';
 import { describeWithServer } from '../../support/needs.js';
@@ -192,6 +193,18 @@ describe('the directory', () => {
     await expect(split(3, { output, overwrite: true }, damaged)).rejects.toMatchObject({ code: 'damaged' });
     await expect(split(2, { output, overwrite: true }, shards[2].path)).rejects.toThrow('is the input');
     expect(contentOf(output)).toEqual(before);
+  });
+
+  test('does not appear if even its last shard fails to read back', async () => {
+    const { seal } = Draft.prototype;
+    const spy = vi.spyOn(Draft.prototype, 'seal').mockImplementation(async function () {
+      await seal.call(this);
+      if (this.path.endsWith('shard-3.rdb')) fs.copyFileSync(path.join(this.dir, 'shard-2.rdb'), this.path);
+    });
+    onTestFinished(() => spy.mockRestore());
+    const output = freeOutput();
+    await expect(split(3, { output })).rejects.toThrow('did not read back');
+    expect(fs.readdirSync(path.dirname(output))).toEqual([]);
   });
 
   test('is no more widely readable than the input', async () => {

@@ -75,6 +75,8 @@ function judgeDatabase(evidence: Evidence, finding: Finding, report: PartReport 
   const hasOnlyOne = isCluster && databases === 1;
   const cost = hasOnlyOne ? outsideCluster(evidence) : '';
   const remedy = (hasOnlyOne && adviseOnCluster(evidence)) || finding.remedy;
+  // The fault was advised on before all databases were known. Beside this advice, its own would read as a first step.
+  finding.remedy = remedy;
   return report?.isLog && finding.offset >= (report.snapshot?.end ?? 0)
     ? losesData(finding, `That server would start, but put this database's writes into another.${cost}`, remedy)
     : stops(finding, `That server would not start: it has no such database.${cost}`, remedy);

@@ -271,3 +271,36 @@ test('the fields of a hash are not named as lost keys where no count can tell th
   const { lostKeys } = await salvageBytes('dump.rdb', zeroed(file, 9, 600));
   expect(keysOf(lostKeys).filter((name) => /^item:\d/.test(name))).toEqual([]);
 });
+
+describe('names that debris could have too', () => {
+  const binary = (n) => noise(n, 4 + (n % 17));
+  const NAMES = {
+    'many binary ones': range(1500, binary),
+    'a few binary ones': range(7, binary),
+    'single letters': [...'abcdefg'],
+  };
+
+  test.each(Object.keys(NAMES))('%s: the keys before the damage are kept', async (kind) => {
+    const keys = NAMES[kind].map((name, n, all) => key(0, name, str(hex(n, all.length > 10 ? 40 : 3000))));
+    const file = snapshot('REDIS0010', database(0, keys));
+    const records = await outline(file);
+    const at = records[records.length >> 1].start + 30;
+    const { bytes: output } = await salvageBytes('dump.rdb', over(file, at, noise(at, BLOCK)));
+    const before = records.filter(({ end }) => end <= at);
+    expect(keysOf(await outline(output)).slice(0, before.length)).toEqual(keysOf(before));
+  });
+
+  test('keepPartial keeps a large hash whose name is one letter', async () => {
+    const fields = range(2000, (n) => [str(`field:${n}`), str(hex(n, 20))]);
+    const file = snapshot('REDIS0010', database(0, [key(0, 'a', str('1')), key(4, 'h', len(2000), fields)]));
+    const report = await salvageBytes('dump.rdb', over(file, 20_000, noise(3, BLOCK)), { keepPartial: true });
+    expect(keysOf(await outline(report.bytes))).toEqual(['a', 'h']);
+  });
+});
+
+test('the keys of an old first block are named, though it has only one seam', async () => {
+  const [file, older] = ['user', 'user:gone'].map((prefix) =>
+    snapshot('REDIS0010', database(0, sessions(prefix, 700))),
+  );
+  expect(await compare(file, over(file, 0, older.subarray(0, BLOCK)), 0)).toMatchObject({ cost: [], unnamed: [] });
+});

@@ -9,7 +9,21 @@ import { named, SoundRecords } from './sound-records.js';
 
 const BETWEEN_GAPS = 'it lies between two nearby gaps, and so may come from an older save';
 const BESIDE_REPEAT = 'it lies among keys that repeat others, and so may come from an older save';
+const OLD_HEAD = 'it lies before a break at the end of a first block, and so may come from an older save';
 const ZEROS = 'it holds a long run of zeros';
+/** The record across a seam may still read, so that the gap begins only after it. */
+const SEAM_SLACK = 256;
+
+/** An old block at the start of a file has only one seam: a short gap where one of the first blocks ends. */
+function inOldHead(runs: readonly KeyRun[]): KeyRun[] {
+  const last = runs.findIndex(({ before }) => before);
+  const gap = runs[last]?.before;
+  if (!gap?.mayHideRecords || gap.isFilled || gap.end - gap.start >= BLOCK_SIZE || gap.end === runs.at(-1)?.end)
+    return [];
+  const edge = gap.end - (gap.end % BLOCK_SIZE);
+  const isAtEdge = edge > 0 && edge >= gap.start - SEAM_SLACK && edge <= 4 * BLOCK_SIZE;
+  return isAtEdge && !runs[last + 1].isBetweenGaps ? runs.slice(0, last + 1) : [];
+}
 
 export async function nameDoubts(
   snapshot: Snapshot,
@@ -33,6 +47,7 @@ export async function nameDoubts(
 
   for (const { key, reason } of [...map.doubts, ...kept.contested]) settle(key, reason);
   for (const run of runs) if (run.isBetweenGaps) await visitKeys(run, (key) => settle(key, BETWEEN_GAPS));
+  for (const run of inOldHead(runs)) await visitKeys(run, (key) => settle(key, OLD_HEAD));
 
   // One seam of an old block, or both, can leave no gap. Then only the names that it repeats show where it is: those
   // of its own database, or of another. So does a SELECTDB that is out of order.

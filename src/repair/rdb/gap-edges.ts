@@ -25,8 +25,14 @@ const LONGEST_HEAD = 96;
 /** An expiry, with an idle time or a frequency after it. */
 const EXPIRY_SIZE = 11;
 
-export function hasLegibleName({ name }: KeyOutline, plausibility: Plausibility): boolean {
-  return plausibility.weighName(name) >= (name.length > 2 && isText(name) ? 1 : CONVINCING);
+/** Whether the name gives no reason to take the key for debris. */
+export function hasLegibleName({ name, type }: KeyOutline, plausibility: Plausibility): boolean {
+  const weight = plausibility.weighName(name);
+  if (weight >= CONVINCING) return true;
+  if (!isText(name)) return weight > 0 || (name.length > 2 && !plausibility.knowsText);
+  // Debris often has a name of one or two bytes, but seldom a word, and it reads most easily as a string.
+  const mayBeShort = (type !== 'string' || plausibility.isVaried) && /^\w+$/.test(name.toString('latin1', 0, 2));
+  return name.length > 2 || mayBeShort;
 }
 
 /** An offset past the key's type byte, and as near as can be to where its name begins. Missing bytes can cut a name short. */

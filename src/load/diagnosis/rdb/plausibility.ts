@@ -102,6 +102,11 @@ export class Plausibility {
     return 8 * this.uniqueStems.size >= this.names;
   }
 
+  /** Until a name that is text has been seen, one that is not says nothing against a key. */
+  get knowsText(): boolean {
+    return this.names > this.binaryNames;
+  }
+
   /** Returns the weight that the last name had before it was learnt. */
   learn(records: readonly Outline[]): number {
     let weight = 0;

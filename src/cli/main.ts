@@ -59,8 +59,9 @@ function explain(thrown: unknown, terminal: Terminal, name: string): number {
 
 export async function main(args: string[]): Promise<void> {
   const terminal = new Terminal();
+  const name = args.find((word) => !word.startsWith('-')) ?? '';
   if (needsRelaunch()) {
-    process.exitCode = await relaunch(args).catch((error) => explain(error, terminal, args[0]));
+    process.exitCode = await relaunch(args).catch((error) => explain(error, terminal, name));
     return;
   }
   dieWithParent();
@@ -75,7 +76,7 @@ export async function main(args: string[]): Promise<void> {
     terminal.isQuiet = request?.isQuiet === true;
     process.exitCode = await request?.command.run({ ...request, terminal, job });
   } catch (error) {
-    if (!signal.aborted) process.exitCode = explain(error, terminal, args[0]);
+    if (!signal.aborted) process.exitCode = explain(error, terminal, name);
   } finally {
     terminal.endProgress();
   }

@@ -33,7 +33,7 @@ export const HINTS = new Map<string, [hint: string, next: string]>([
   [
     'restore',
     [
-      'To put the keys that it lacks back into a running server, pipe dump into redis-cli.',
+      'To give a running server the keys that it lacks, pipe dump into redis-cli.',
       'rdbkit dump PATH --format resp --existing keep | redis-cli --pipe',
     ],
   ],

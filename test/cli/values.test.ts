@@ -116,6 +116,10 @@ test('-q keeps errors and the exit code', () => {
   expect([status, stderr]).toEqual([1, expect.stringMatching(/^rdbkit: cut.rdb/)]);
 });
 
+test('-q may come before the command', () => {
+  expect(rdbkit(['-q', 'convert', FLUSHED]).stderr).toContain('Next: rdbkit convert --help');
+});
+
 test('-v prints the version', () => {
   const { version } = JSON.parse(fs.readFileSync(path.join(ROOT, 'package.json')));
   expect(rdbkit(['-v'])).toMatchObject({ status: 0, stdout: `${version}\n` });

@@ -70,13 +70,20 @@ class DraftOutput extends CommandOutput {
 class PlainString extends Sink {
   constructor(
     private readonly out: CommandOutput,
-    private readonly condition: string[],
+    private readonly keeps: boolean,
   ) {
     super();
   }
 
+  /** The value never comes last: redis-cli follows a pipe that is cut with an ECHO, whose bytes would complete it. */
   override string(value: Slice): void {
-    this.out.write('SET', [this.out.key, value, ...this.condition]);
+    const { out } = this;
+    if (this.keeps) out.write('SET', [out.key, value, 'NX']);
+    else {
+      out.write('MULTI', []);
+      out.write('SET', [out.key, value]);
+      out.write('EXEC', []);
+    }
   }
 }
 
@@ -107,7 +114,7 @@ export class RestoreWriter extends OutlineRelay {
     this.out = new CommandOutput(out, options);
     this.draftOut = new DraftOutput(out, options);
     this.draftOut.beforeCommand = () => this.makeRoom();
-    this.plain = new PlainString(this.out, this.keeps ? ['NX'] : []);
+    this.plain = new PlainString(this.out, this.keeps);
     this.values = new ValueCommands(this.draftOut);
     this.streams = new StreamCommands(this.draftOut, options.target);
     this.payloads = new PayloadEncoder(options.target);

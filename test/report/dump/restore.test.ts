@@ -149,6 +149,18 @@ describeWithReleases('redis-8.8')('when things go wrong', () => {
     expect([await pipe(release, live, bytes), await live.call('LLEN', 'big')]).toEqual([0, LENGTH]);
   });
 
+  test.each(MODES)("%s: the client's own last command never completes a value that was cut", async (existing) => {
+    const bytes = restoring(logOf(['SET', 'k', 'v'.repeat(100)]), existing);
+    const live = await start();
+    const cuts = [3, 10, 30].map(async (missing) => {
+      const client = spawn(release.program('cli'), ['-s', live.socket, '--pipe', '--pipe-timeout', '1']);
+      client.stdin.end(bytes.subarray(0, bytes.lastIndexOf('v') - missing));
+      await once(client, 'close');
+    });
+    await Promise.all(cuts);
+    expect(await namesIn(live)).toEqual([]);
+  });
+
   test('whichever transaction is refused, or whenever the draft is evicted, no part of a key is published', async () => {
     const commands = bigCommands();
     const starts = [...commands.keys()].filter((index) => commands[index][0] === 'MULTI');

@@ -1,6 +1,6 @@
 /**
- * Lists the stored records of one snapshot by their fingerprints, for common-records.ts. No value is decoded, but the
- * snapshot is checked as always. It is a task of the worker pool, so that two snapshots can be read at once.
+ * Lists the stored records of one snapshot by their fingerprints, for common-records.ts. Common values are not decoded, but
+ * the snapshot is checked as always. It is a task of the worker pool, so that two snapshots can be read at once.
  *
  * The rows cover the file from its first byte up to its checksum. Each is six 32-bit words:
  *
@@ -25,13 +25,14 @@ import type { KeyTable } from '../../model/key-table.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
 import { KeyFilter, type KeySelection } from '../../replay/key-filter.js';
+import { ValueDigest } from '../../replay/value-digest.js';
 
 export const ROW = { NAME: 0, VALUE: 3, SIZE_AND_KIND: 5, WORDS: 6 };
 /**
- * A row's kind, where it is not a stored key, whose kind is the index of its type in KEY_TYPES. A key that is not stored
- * has a row without bytes, and those are in the `OTHER` rows after it.
+ * A row's kind, unless it is a key to compare, whose kind is the index of its type in KEY_TYPES. An `UNCOMPARED` key has a
+ * row without bytes, and those are in the `OTHER` rows after it.
  */
-export const KIND = { UNSELECTED: 253, NOT_STORED: 254, OTHER: 255 };
+export const KIND = { UNSELECTED: 253, UNCOMPARED: 254, OTHER: 255 };
 const PARCEL_WORDS = ROW.WORDS << 14;
 const LARGEST_SIZE = 1 << 23;
 
@@ -48,40 +49,56 @@ export interface ListOptions {
 /** It follows the last rows, if they can be relied on. */
 type ListNote = 'sound';
 
-class RecordList extends Sink {
+class RecordList extends ValueDigest {
   /** Set for a name of many kilobytes, and for KeyDB, which puts members' expiries after their key's record. */
   isUnfit = false;
   private words = new Int32Array(PARCEL_WORDS);
   private length = 0;
   private covered = 0;
+  private isDigested = false;
   private readonly filter: KeyFilter;
   /** By type byte. */
   private readonly kinds: number[];
 
-  constructor(private readonly options: ListOptions) {
-    super();
-    this.filter = new KeyFilter(options.selection);
-    this.kinds = Array.from(valueTypes(options.header), (known) => (known ? KEY_TYPES.indexOf(known.type) : -1));
+  constructor(private readonly order: ListOptions) {
+    super(new Sink(), { streamCounters: true });
+    this.filter = new KeyFilter(order.selection);
+    this.kinds = Array.from(valueTypes(order.header), (known) => (known ? KEY_TYPES.indexOf(known.type) : -1));
   }
 
   override aux(name: Slice): void {
     this.isUnfit ||= name.view().toString('latin1', 0, 6) === 'keydb-';
   }
 
-  /** For a key that the index has not vouched for. */
-  override keyStart({ name, db, offset }: Key): boolean {
+  /** The index vouches for no module's value, and for no stream with consumer groups. Those are digested instead. */
+  override keyStart(key: Key): boolean {
+    this.isDigested = key.type === 'module' || key.type === 'stream';
+    return this.isDigested && super.keyStart(key);
+  }
+
+  override keyEnd(key: Key): void {
+    const { name, db, offset, size, expireAt } = key;
+    const { cutoff, ignoreExpiry } = this.order;
+    const value = this.finishValue()
+      .number(key.module?.version)
+      .number(ignoreExpiry ? undefined : expireAt);
+    const isSelected = (expireAt === undefined || expireAt >= cutoff) && this.filter.accepts(key);
     this.coverUpTo(offset);
+    const at =
+      this.isDigested && isSelected && size <= LARGEST_SIZE
+        ? this.push(size, KEY_TYPES.indexOf(key.type))
+        : this.push(0, KIND.UNCOMPARED);
     const fingerprint = fingerprintAsIndexed(name, db);
-    const at = this.push(0, KIND.NOT_STORED);
     if (fingerprint) this.words.set(fingerprint.subarray(0, 3), at + ROW.NAME);
     else this.isUnfit = true;
-    return false;
+    this.words[at + ROW.VALUE] = value.finish().b;
+    this.words[at + ROW.VALUE + 1] = value.c;
   }
 
   /** Nothing stands between it and the reader, so all the rows are on offer. */
   override takeKeys(table: KeyTable): boolean {
     const { filter, kinds } = this;
-    const { cutoff, ignoreExpiry } = this.options;
+    const { cutoff, ignoreExpiry } = this.order;
     const [names, values] = [table.nameFingerprints, table.valueFingerprints()];
     this.coverUpTo(table.offset(0));
     for (let row = 0; row < table.length; row++) {

@@ -34,6 +34,10 @@ const VALUES = [
   // The index does not vouch for a plain list.
   [1, [1, str('a')]],
   [18, [1, 2, str(listpack('a'))]],
+  // Values of a module that is not known, in two versions.
+  ...[0, 1].flatMap((version) => ['a', 'b'].map((text) => [7, [len(2n ** 40n + BigInt(version)), 5, str(text), 0]])),
+  // Empty streams with a group.
+  ...[1, 2].map((delivered) => [15, [0, 0, 5, 0, 1, str('g'), delivered, 0, 0, 0]]),
 ];
 const PREFIXES = [[], [], [248, 7], [252, i64(1000)], [252, i64(1001)], [252, i64(1000 + 2 ** 32)]];
 const record = fc.tuple(fc.constantFrom(...PREFIXES), fc.constantFrom(...VALUES));

@@ -114,8 +114,9 @@ function judge(
   if (!mayAllBeLost) return repeatsMany && !hole.isFilled && !run.isBetweenGaps ? 'unsure' : 'same';
   // Had the gap hidden the rest of this database, the next would hardly be of just the size that makes up the count.
   // But databases are often alike, so coming near is not enough where the gap has room for many more than are missing.
+  const usualSize = Math.exp(run.logSizes / run.keys);
   const isMadeUp =
-    missing === 0 || (run.keys > 16 * Math.abs(missing) && size <= 4 * (Math.abs(missing) + 2) * leastSize);
+    missing === 0 || (run.keys > 16 * Math.abs(missing) && size <= 4 * (Math.abs(missing) + 2) * usualSize);
   // A fill brings no old block, so after one a single repeated name is evidence.
   const isForeign = !run.isBetweenGaps && run.repeats > (hole.isFilled ? 0 : run.keys / 2);
   if (isForeign) return 'later';

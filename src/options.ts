@@ -104,7 +104,9 @@ function each<Table extends Declarations>(change: Partial<Declaration>, table: T
 
 // Options that several commands share.
 
+/** Commands; a snapshot that commands may follow; a directory with a manifest; a snapshot alone. */
 export const LAYOUTS = ['aof', 'hybrid', 'multipart', 'rdb'] as const;
+export type Layout = (typeof LAYOUTS)[number];
 export const DUMP_FORMATS = ['json', 'jsonl', 'csv', 'resp', 'parquet'] as const;
 export const EXPIRY_STATES = ['none', 'future', 'past'] as const;
 

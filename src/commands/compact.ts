@@ -9,8 +9,8 @@ import { Sink } from '../model/sink.js';
 import type { Options } from '../options.js';
 import { checkPlacement, Replacement } from '../write/in-place.js';
 import { gatherLateWrites } from '../write/late-writes.js';
-import type { RewriteReport } from '../write/rewrite/options.js';
 import { planRewrite } from '../write/rewrite/plan.js';
+import type { RewriteReport } from '../write/rewrite/report.js';
 import { openOutput, rewrite } from '../write/rewrite/rewrite.js';
 
 /** The figures of the auto-rewrite rule, in bytes and percent. */

@@ -7,22 +7,7 @@ import { fromText } from '../bytes/text.js';
 import { kindOf } from '../formats/modules/index.js';
 import { RdbkitError } from '../model/error.js';
 import type { Key } from '../model/key.js';
-import { type EXPIRY_STATES, TYPE_NAMES, type TypeName } from '../options.js';
-
-/** A key must pass every option that is given, and match any one value within each. */
-export interface KeySelection {
-  db?: readonly number[];
-  /** Globs as KEYS takes them. One that is not text is written `base64:…`, like keys in JSON. */
-  key?: readonly string[];
-  exclude?: readonly string[];
-  type?: readonly TypeName[];
-  /** Ranges of cluster hash slots, both ends included. */
-  slots?: readonly (readonly [first: number, last: number])[];
-  /** The state of the key's own expiry at `now`. */
-  expiry?: readonly ExpiryState[];
-  /** Bytes of data. */
-  largerThan?: number;
-}
+import { type EXPIRY_STATES, type KeySelection, TYPE_NAMES, type TypeName } from '../options.js';
 
 type ExpiryState = (typeof EXPIRY_STATES)[number];
 

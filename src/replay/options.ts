@@ -6,32 +6,9 @@ import type { Finding } from '../model/finding.js';
 import type { ModuleType } from '../model/key.js';
 import type { LoadSettings, Server } from '../model/server.js';
 import type { Sink } from '../model/sink.js';
-import type { KeySelection } from './key-filter.js';
+import type { KeySelection, ReplayOptions } from '../options.js';
 import type { KeyGroups } from './partition.js';
 import type { TouchedKeys } from './touched-keys.js';
-
-/** A place in a log, as `log` shows it. */
-export interface LogPosition {
-  /** The part's file name; needed only where several parts could be meant. */
-  part?: string;
-  offset: number;
-}
-
-/** How a log is replayed. */
-export interface ReplayOptions {
-  /** Take a cut-off end of the last part as the end of the log. */
-  allowTornTail?: boolean;
-  /** Stop at the first timestamp after this time, in Unix milliseconds. */
-  untilTime?: number;
-  /** Replay only the commands that end at or before this place. */
-  untilOffset?: LogPosition;
-  /** Leave out every command of these names. */
-  skipCommand?: readonly string[];
-  /** Leave out the commands that start at these places; for a MULTI, its whole transaction. */
-  skipOffset?: readonly LogPosition[];
-  /** Bytes. A dataset that needs more is replayed in several passes. The default is half the machine's memory. */
-  maxMemory?: number;
-}
 
 /** What one reading of an input has learned that saves the next some work. It starts as `{}`. */
 export interface ReplayCache {

@@ -4,7 +4,7 @@ import { quote, shellWord } from '../bytes/text.js';
 import { COMMANDS } from '../formats/aof/command-table.js';
 import type { Input } from '../load/input/input.js';
 import { RdbkitError } from '../model/error.js';
-import type { LogPosition, ReplayOptions } from './options.js';
+import type { LogPosition, ReplayOptions } from '../options.js';
 
 /** An offset in the part of this index. */
 export interface Place {

@@ -10,7 +10,7 @@ import type { Finding } from '../model/finding.js';
 import type { Key } from '../model/key.js';
 import { OutlineRelay } from '../model/relay.js';
 import { type ModuleAux, Sink } from '../model/sink.js';
-import type { ReplayOptions } from './options.js';
+import type { ReplayOptions } from '../options.js';
 
 /** About 40 MB of fingerprints. */
 const MOST_NAMES = 1 << 20;

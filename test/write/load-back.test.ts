@@ -10,7 +10,7 @@ import { dump } from '../../src/commands/dump.js';
 import { salvage } from '../../src/commands/salvage.js';
 import { truncate } from '../../src/commands/truncate.js';
 import { has, isFeature, parseTarget } from '../../src/formats/releases.js';
-import { LAYOUTS } from '../../src/write/rewrite/options.js';
+import { LAYOUTS } from '../../src/options.js';
 import { fixture, scratchFile } from '../support/files.js';
 import { comparable, recordsOf } from '../support/records.js';
 import { describeEachRelease } from '../support/releases.js';

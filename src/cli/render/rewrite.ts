@@ -5,7 +5,7 @@ import { formatSize } from '../../bytes/units.js';
 import type { CommandNote } from '../../replay/options.js';
 import { listIndexes } from '../../write/rewrite/dropped-indexes.js';
 import { listSubjects } from '../../write/rewrite/losses.js';
-import type { RewriteReport } from '../../write/rewrite/options.js';
+import type { RewriteReport } from '../../write/rewrite/report.js';
 import { describeUnjudged, KIND_NAMES, renderFindings } from './findings.js';
 import { paragraph, style, table } from './layout.js';
 import { remarksOnReplacing, renderPlacement } from './placement.js';

@@ -2,8 +2,8 @@
 import type { JobOptions } from '../../io/job.js';
 import type { Input } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
+import type { ReplayOptions } from '../../options.js';
 import { hasHistory } from '../../replay/dataset.js';
-import type { ReplayOptions } from '../../replay/options.js';
 import { isPointInTime } from '../../replay/point-in-time.js';
 
 const NONE = { untilTime: undefined, untilOffset: undefined, skipCommand: undefined, skipOffset: undefined };

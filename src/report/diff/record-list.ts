@@ -24,7 +24,8 @@ import { KEY_TYPES, type Key } from '../../model/key.js';
 import type { KeyTable } from '../../model/key-table.js';
 import type { LoadSettings, SnapshotHeader } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
-import { KeyFilter, type KeySelection } from '../../replay/key-filter.js';
+import type { KeySelection } from '../../options.js';
+import { KeyFilter } from '../../replay/key-filter.js';
 import { ValueDigest } from '../../replay/value-digest.js';
 
 export const ROW = { NAME: 0, VALUE: 3, SIZE_AND_KIND: 5, WORDS: 6 };

@@ -8,7 +8,7 @@ import { RdbkitError } from '../../model/error.js';
 import type { Key, ModuleType } from '../../model/key.js';
 import { TableRelay } from '../../model/relay.js';
 import type { ModuleAux, Sink } from '../../model/sink.js';
-import type { TransformOptions } from './options.js';
+import type { TransformOptions } from '../../options.js';
 
 export type ModuleTest = (module: ModuleType) => boolean;
 

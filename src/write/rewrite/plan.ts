@@ -16,8 +16,8 @@ import {
 import type { Input } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
 import { formatServer, type Product, type Server } from '../../model/server.js';
+import { LAYOUTS, type Layout, type RewriteOptions } from '../../options.js';
 import { type Loss, LossError } from './losses.js';
-import { LAYOUTS, type Layout, type RewriteOptions } from './options.js';
 import type { AuxField, SourceServer } from './source-server.js';
 
 /** How an output's keys and libraries are written. */

@@ -8,9 +8,9 @@ import type { Input } from '../../load/input/input.js';
 import type { Key } from '../../model/key.js';
 import { OutlineRelay } from '../../model/relay.js';
 import { Sink } from '../../model/sink.js';
+import type { TransformOptions } from '../../options.js';
 import { type DatasetOptions, readDataset } from '../../replay/dataset.js';
 import { DropModules } from './drop.js';
-import type { TransformOptions } from './options.js';
 
 /** The databases that may end up with the keys of several. */
 export function joinedDatabases({ mapDb }: TransformOptions): Set<number> {

@@ -4,9 +4,9 @@ import { intoDatabaseZero } from '../../formats/load-rules.js';
 import { has } from '../../formats/releases.js';
 import { RdbkitError } from '../../model/error.js';
 import { formatServer, type Server } from '../../model/server.js';
+import type { RewriteOptions, TransformOptions } from '../../options.js';
 import type { DatasetReport } from '../../replay/dataset.js';
 import { KeyFilter } from '../../replay/key-filter.js';
-import type { RewriteOptions, TransformOptions } from './options.js';
 
 /**
  * A server logs only what succeeded. Other products keep logs in the same syntax, whose commands mean something else,

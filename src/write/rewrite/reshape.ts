@@ -14,8 +14,8 @@ import { type Item, Key } from '../../model/key.js';
 import { Relay } from '../../model/relay.js';
 import { DEFAULT_DATABASES } from '../../model/server.js';
 import type { ModuleAux, Sink, SlotImport } from '../../model/sink.js';
+import type { TransformOptions } from '../../options.js';
 import type { KeyFilter } from '../../replay/key-filter.js';
-import type { TransformOptions } from './options.js';
 
 /** A server's `databases` is a signed 32-bit number. */
 const LAST_DATABASE = 2 ** 31 - 2;

@@ -10,7 +10,7 @@ import type { Input } from '../../load/input/input.js';
 import type { Command } from '../../model/command.js';
 import type { Product, Server, Since, SnapshotHeader } from '../../model/server.js';
 import { Sink } from '../../model/sink.js';
-import type { RewriteOptions } from './options.js';
+import type { RewriteOptions } from '../../options.js';
 
 export type AuxField = readonly [name: string, value: string];
 

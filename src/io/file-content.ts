@@ -11,7 +11,7 @@ const read = promisify(fs.read);
  * A buffer to read a file into. The allocator starts a large one 16 bytes into a page, and on AMD's Zen 3 the system
  * takes four times as long to copy a file's pages to a place that is 1 to 31 bytes into one.
  */
-export function inputBuffer(size: number): Buffer {
+function inputBuffer(size: number): Buffer {
   return Buffer.allocUnsafeSlow(size + 48).subarray(48);
 }
 

@@ -37,7 +37,7 @@ export function isCuttable({ code }: Pick<Fault, 'code'>): boolean {
 }
 
 /** A name for an output beside the input: `dump.rdb` gives `dump.salvaged.rdb`. */
-export function beside({ path, manifest }: Input, word: string): string {
+function beside({ path, manifest }: Input, word: string): string {
   if (path === '-') return word;
   const stem = manifest?.path === path ? path.replace(/[^/]*$/, '') : path;
   if (/(?:^|\/)\.{0,2}\/*$/.test(stem.replace(/(?<=[^./])\/+$/, ''))) return word;

@@ -51,7 +51,7 @@ export function hasHistory({ manifest, parts }: Input): boolean {
 }
 
 /** Whether to keep the snapshot's untouched keys out of the engine (bypass.ts). */
-export function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
+function isWorthBypassing([first, ...others]: readonly Part[]): boolean {
   if (!first || !findSnapshot(first.head) || others.some(({ head }) => findSnapshot(head))) return false;
   const later = others.reduce((sum, { content }) => sum + (content.seekable?.end ?? 0), 0);
   return (first.content.seekable?.end ?? Infinity) >= Math.max(BYPASS_FROM, later * BYPASS_SHARE);

@@ -22,6 +22,9 @@ function quotaOf(dir: string): number {
 /**
  * The tightest CPU quota on the process's cgroup and those above it, in cores. A container often sees its own group as
  * the topmost, under a path that does not exist there, so missing levels are passed over.
+ *
+ * `availableParallelism` heeds a quota of version 2 itself, and rounds it down. But it looks for one of version 1 under a
+ * wrong path (libuv 1.52), so on such a host a container would count every core of the machine.
  */
 export function cpuQuota(root = '/'): number {
   let tightest = Infinity;

@@ -14,7 +14,7 @@ import type { Sink } from '../../model/sink.js';
 import { Ranking } from '../ranking.js';
 import { ChangedKey, isSameExpiry, reportedTime, stateOf, type WantedElements } from './changed-key.js';
 import { Digester, type DigesterHooks, type DigesterOptions } from './digester.js';
-import { KeyTable } from './key-table.js';
+import { KeyDigests } from './key-digests.js';
 import type { DiffCounts, DiffReport, KeyDifference, ListedKey, OtherDifference } from './report.js';
 import { Shortlist } from './shortlist.js';
 
@@ -53,7 +53,7 @@ type Reported = KeyDifference & Partial<ListedKey>;
 const noCounts = (): DiffCounts => ({ added: 0, removed: 0, changed: 0, same: 0 });
 
 export class Comparison {
-  private readonly table = new KeyTable();
+  private readonly table = new KeyDigests();
   private readonly summary = noCounts();
   private readonly types: DiffReport['types'] = {};
   private readonly lists: Record<'added' | 'removed', Ranking<Reported>>;

@@ -22,7 +22,7 @@ function signed(format: (amount: number) => string): (change: number) => string 
 }
 
 export const signedSize = signed(formatSize);
-export const signedCount = signed(grouped);
+const signedCount = signed(grouped);
 
 /** `+12.5%`. Undefined if there was nothing before, or next to nothing has changed. */
 export function relativeChange({ change, baselineMemory }: Growth): string | undefined {

@@ -16,7 +16,7 @@ const PAGE_ROWS = 1 << PAGE_BITS;
 
 const startOf = (row: number): number => (row % PAGE_ROWS) * ROW;
 
-export class KeyTable {
+export class KeyDigests {
   /** A name's index in here is its row. */
   private readonly names = new FingerprintSet();
   private readonly pages: { words: Int32Array; doubles: Float64Array; sizes: Float32Array }[] = [];

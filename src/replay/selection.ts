@@ -20,6 +20,7 @@ export class Selection extends Relay {
   private state: 'dropped' | 'waiting' | 'open' = 'dropped';
   private wanted = false;
   private key: Key | undefined;
+  private values = this.next;
 
   constructor(next: Sink, options: DatasetOptions, now: number) {
     super(next);
@@ -61,15 +62,15 @@ export class Selection extends Relay {
   }
 
   override valueSink(): Sink {
-    return this.state === 'open' ? this.next.valueSink() : this;
+    return this.state === 'open' ? this.values : this;
   }
 
   override field(name: Slice, value: Slice, expireAt: Int64 | undefined): void {
-    if (!this.hasExpired(expireAt) && this.open()) this.next.field(name, value, expireAt);
+    if (!this.hasExpired(expireAt) && this.open()) this.values.field(name, value, expireAt);
   }
 
   override element(value: Slice, expireAt: Int64 | undefined): void {
-    if (!this.hasExpired(expireAt) && this.open()) this.next.element(value, expireAt);
+    if (!this.hasExpired(expireAt) && this.open()) this.values.element(value, expireAt);
   }
 
   override keyEnd(key: Key): void {
@@ -88,6 +89,7 @@ export class Selection extends Relay {
       this.state = 'open';
       this.keys++;
       this.wanted = this.next.keyStart(this.key);
+      this.values = this.wanted ? this.next.valueSink() : this.next;
     }
     return this.wanted;
   }

@@ -14,7 +14,7 @@ import type { PartOptions } from '../../load/part.js';
 import { RdbkitError } from '../../model/error.js';
 import { defaultMaxMemory } from '../../replay/memory-budget.js';
 import { type Digests, digestOutput, type Legend, mismatch } from './verifier.js';
-import { type Decoded, FileChecksum, type LegendNews, VERIFY } from './verify-task.js';
+import { type Decoded, FileChecksum, VERIFY } from './verify-task.js';
 
 /** What an output is meant to hold. */
 export interface Expected extends Digests {
@@ -34,21 +34,25 @@ const DIFFERENCES: [keyof Digests, string][] = [
 ];
 
 export class ReadBack {
-  private thread: Promise<Running<LegendNews, Decoded> | undefined> | undefined;
+  private thread: Promise<Running<Legend, Decoded> | undefined> | undefined;
   private decoded: Promise<Decoded> | undefined;
   private turnsSent = 0;
 
   constructor(private readonly options: PartOptions & { maxMemory?: number }) {}
 
+  /** For an output that is likely to be large: the thread is then ready when it begins. */
+  startThread(needsEngine: boolean): void {
+    const { maxMemory, settings } = this.options;
+    const hasRoom = maxMemory === undefined && defaultMaxMemory() >= AMPLE_MEMORY;
+    this.thread ??= hasRoom ? startTask(VERIFY, { settings, needsEngine }) : Promise.resolve(undefined);
+  }
+
   /** Stands in front of the output's first file. `legend` is kept up to date by the writer. */
   watch(file: Destination, legend: Legend): Destination {
-    const { maxMemory, settings } = this.options;
     return {
       write: async (chunk) => {
-        this.thread ??=
-          chunk.length >= THREAD_FROM && maxMemory === undefined && defaultMaxMemory() >= AMPLE_MEMORY
-            ? startTask(VERIFY, { legend: { ...legend, turns: [] }, settings })
-            : Promise.resolve(undefined);
+        if (chunk.length >= THREAD_FROM) this.startThread(false);
+        this.thread ??= Promise.resolve(undefined);
         await Promise.all([file.write(chunk), this.send(chunk, legend)]);
       },
     };
@@ -70,13 +74,16 @@ export class ReadBack {
     await (await this.thread)?.stop();
   }
 
-  private async send(chunk: Buffer, { turns, baseCommands }: Legend): Promise<void> {
+  private async send(chunk: Buffer, legend: Legend): Promise<void> {
     const thread = await this.thread;
     if (!thread) return;
-    this.decoded ??= resultOf(thread);
+    if (!this.decoded) {
+      this.decoded = resultOf(thread);
+      await thread.input.send({ bytes: Buffer.alloc(0), note: { ...legend, turns: [] } });
+    }
     // A note comes with a parcel's last slot, and this one must come before the bytes that it describes.
-    const note = { turns: turns.slice(this.turnsSent), baseCommands };
-    this.turnsSent = turns.length;
+    const note = { ...legend, turns: legend.turns.slice(this.turnsSent) };
+    this.turnsSent = legend.turns.length;
     await thread.input.send({ bytes: chunk.subarray(0, CHUNK_SIZE), note });
     if (chunk.length > CHUNK_SIZE) await thread.input.send({ bytes: chunk.subarray(CHUNK_SIZE) });
   }
@@ -109,10 +116,10 @@ export class ReadBack {
   }
 }
 
-async function* nothing(): AsyncIterableIterator<Parcel<LegendNews>> {}
+async function* nothing(): AsyncIterableIterator<Parcel<Legend>> {}
 
 /** A failure waits for `check`, since the input's own damage may be its cause. Later bytes are then dropped. */
-function resultOf(thread: Running<LegendNews, Decoded>): Promise<Decoded> {
+function resultOf(thread: Running<Legend, Decoded>): Promise<Decoded> {
   const result = thread.output.next().then(({ value }) => value.note as Decoded);
   result.catch(() => thread.stop());
   return result;

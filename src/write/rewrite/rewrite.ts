@@ -90,6 +90,8 @@ export function readingFor(inputs: readonly Input[], plan: Plan, options: Rewrit
   };
 }
 
+const isLarge = ({ parts }: Input): boolean => parts.some(({ content }) => (content.seekable?.end ?? 0) >= 32 << 20);
+
 /** `inputs` are in order of precedence. */
 export async function rewrite(
   inputs: readonly Input[],
@@ -103,6 +105,7 @@ export async function rewrite(
     const draft = await output?.draft();
     const readBack = draft && new ReadBack(reading);
     try {
+      if (inputs.some(isLarge)) readBack?.startThread(!plan.hasSnapshot);
       const streams = await openStreams(draft, plan);
       const written = await attempt(inputs, plan, (format) => new DatasetWriter(streams, format, readBack), reading);
       if (written !== 'plan-revised') {

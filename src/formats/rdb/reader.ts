@@ -172,8 +172,9 @@ export class RdbReader {
 
   /** No more bytes will come. Returns whether the index was waiting for some, so that `read` can now get further. */
   stopWaiting(): boolean {
+    const wasWaiting = this.awaited === this.cursor.offset && this.awaited !== this.cutShort;
     this.cutShort = this.awaited;
-    return this.awaited === this.cursor.offset;
+    return wasWaiting;
   }
 
   /** Gives up on the current record, ending its key if it has one. Returns what to call the record in a message. */

@@ -43,7 +43,8 @@ interface Kinds extends Record<'count' | 'size' | 'duration' | 'time' | 'percent
 export type Kind = keyof Kinds;
 
 /** What the library takes besides: the flag's own text. */
-interface Alternatives extends Record<'count' | 'size' | 'duration' | 'percent' | 'slots' | 'position', string> {
+interface Alternatives
+  extends Record<'count' | 'size' | 'duration' | 'percent' | 'slots' | 'position' | 'mapping', string> {
   time: string | Date;
 }
 

@@ -78,7 +78,7 @@ function checkOptions(options: Options<'compact'>): void {
 }
 
 /**
- * Replays a log and writes the least that rebuilds its dataset. Rejects with a LossError, and writes nothing, if the
+ * Replays a log and writes only the data that it ends with. Rejects with a LossError, and writes nothing, if the
  * output cannot hold all of the data and `allowLoss` is not set.
  */
 export async function compact(source: Source, options: Options<'compact'>): Promise<CompactReport> {

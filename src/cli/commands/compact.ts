@@ -22,7 +22,7 @@ function render(report: CompactReport, columns: number): string[] {
 
 export const command = defineCommand('compact', {
   operands: ['path'],
-  summary: 'Rewrite a log as the least that rebuilds its dataset',
+  summary: 'Rewrite an AOF to hold only the current data',
   examples: [
     ['compact appendonly.aof --dry-run', 'See how much would be saved'],
     ['compact --in-place --if-needed --keep-old 2 /var/lib/redis', 'Before a server starts'],

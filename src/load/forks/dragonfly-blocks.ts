@@ -33,9 +33,10 @@ const MOST_SPLIT_KEYS = 1024;
 const tooLarge = (): Damage => new Damage('limit-exceeded', `a block holds more than ${formatSize(LARGEST_BLOCK)}`);
 const undecodable = (): Damage => new Damage('rdb-bad-compression', 'a compressed block cannot be decoded');
 
+/** Bytes after the frame would be records that a damaged size has taken in. */
 function unpackZstd(frame: Buffer): Buffer {
   try {
-    return zstdDecompressSync(frame, { maxOutputLength: LARGEST_BLOCK });
+    return zstdDecompressSync(frame, { maxOutputLength: LARGEST_BLOCK, rejectGarbageAfterEnd: true });
   } catch (error) {
     throw (error as NodeJS.ErrnoException).code === 'ERR_BUFFER_TOO_LARGE' ? tooLarge() : undecodable();
   }

@@ -263,6 +263,13 @@ describe('blocks and pieces', () => {
     expect([text.includes('"key":"a"'), error.name]).toEqual([true, 'RdbkitError']);
   });
 
+  test.each([zstdBlock, lz4Block])('a block whose size takes in the next key is damage (%#)', async (block) => {
+    const swollen = block(B);
+    swollen[1] += C.length;
+    expect((await check(dragonfly({}, A, block(B), C))).verdict).toBe('sound');
+    expect((await check(dragonfly({}, A, swollen, C))).findings.at(-1).code).toBe('rdb-bad-compression');
+  });
+
   test('a file that is cut short is damaged, and one with a byte changed gets a verdict', async () => {
     const records = [A, lz4Block(B, HASH), piece(1, cut(MEMBERS)), zstdBlock(C, piece(1, 0xff)), FILTERS];
     const size = dragonfly({}).indexOf(0xff) + bytes(records).length + 9;

@@ -110,7 +110,8 @@ class RecordList extends ValueDigest {
         isSelected ? kinds[table.typeByte(row)] : KIND.UNSELECTED,
       );
       const { words } = this;
-      const expiry = ignoreExpiry ? 0 : expireAt;
+      // No expiry must be 0, since the two words of -1 would be those of 2 ** 32 - 1.
+      const expiry = ignoreExpiry ? 0 : expireAt + 1;
       for (let word = 0; word < 3; word++) words[at + ROW.NAME + word] = names[3 * row + word];
       words[at + ROW.VALUE] = values[3 * row + 1] ^ expiry;
       words[at + ROW.VALUE + 1] = values[3 * row + 2] ^ (expiry / 2 ** 32);

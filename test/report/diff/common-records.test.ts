@@ -80,6 +80,11 @@ test('the report is that of the whole snapshots', async () => {
   expect(commonKeys).toBeGreaterThan(80);
 });
 
+test.each([0, 1, 2 ** 32 - 1, 2 ** 32, 2 ** 53 - 1])('an expiry at %d is not the same as none', async (time) => {
+  const record = key(0, 'k', str('v'));
+  expect((await diff(rdb(record), rdb(252, i64(time), record))).summary).toMatchObject({ changed: 1, same: 0 });
+});
+
 test('damage is reported at its place in the file, though it lies among common records', async () => {
   const [first, second] = [key(0, 'a', str('1')), key(0, 'b', str('2'))];
   const sound = rdb(first, second);

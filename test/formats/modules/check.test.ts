@@ -67,6 +67,9 @@ test.each([
     ['k', 0, 8, 2, 0, d0, 0, 0, 0, 0, d0, 0, 1, 'to', 9, 0, 99, 'new'],
   ],
   ['a quantization that is not known', 'vectorset', 0, [4, 1, 3, 0, 'e', 'new']],
+  ["a 32-bit server's Top-K", 'TopK-TYPE', 0, [1, 1, 1, d0, Buffer.alloc(8), Buffer.alloc(16), '\0']],
+  ['an old series that does not fit a layout never seen in a file', 'TSDB-TYPE', 5, ['k', 0, 8, 2, 'other']],
+  ['an old filter that does not fit a layout never seen in a file', 'MBbloom--', 3, [0, 1, 5, 'other']],
   ['a layout from before the first release', 'bloomfltr', 1, [1, 2, d0, 'bits', 32, 7, 100, 3]],
 ])('%s stays opaque, and is no damage', async (_, type, version, items) => {
   const source = holding(type, version, items);

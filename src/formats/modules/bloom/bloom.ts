@@ -37,7 +37,7 @@ export const bloom: ValueFormat<Bloom> = {
   type: 'MBbloom--',
   commands: /^BF\./,
   versions: [0, 1, 2, 3, 4],
-  tentative: [0, 1, 2],
+  tentative: [0, 1, 2, 3],
   *decode(version, keeps) {
     const items = unsigned(yield);
     const length = count(yield);

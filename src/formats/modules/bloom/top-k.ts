@@ -7,7 +7,7 @@
  */
 
 import { toText } from '../../../bytes/text.js';
-import { count, cString, double, properties, sized, type ValueFormat } from '../format.js';
+import { bytes, count, cString, double, properties, sized, type ValueFormat } from '../format.js';
 
 export interface TopK {
   kind: 'top-k';
@@ -20,6 +20,8 @@ export interface TopK {
 }
 
 const PLACE_SIZE = 24;
+/** With the addresses of a 32-bit server. No such file has been seen, so it stays opaque. */
+const NARROW_PLACE_SIZE = 16;
 const COUNT_AT = 16;
 
 export const topK: ValueFormat<TopK> = {
@@ -30,7 +32,9 @@ export const topK: ValueFormat<TopK> = {
   *decode() {
     const figures = { k: count(yield), width: count(yield), depth: count(yield), decay: double(yield) };
     const counters = sized(yield, 8 * figures.width * figures.depth, 'its table of counters');
-    const heap = sized(yield, PLACE_SIZE * figures.k, 'its heap');
+    const saved = yield;
+    if (figures.k > 0 && bytes(saved).length === NARROW_PLACE_SIZE * figures.k) return undefined;
+    const heap = sized(saved, PLACE_SIZE * figures.k, 'its heap');
     const list: TopK['list'] = [];
     for (let at = 0; at < heap.length; at += PLACE_SIZE) {
       const name = cString(yield);

@@ -58,7 +58,7 @@ export const timeseries: ValueFormat<TimeSeries> = {
   type: 'TSDB-TYPE',
   commands: /^TS\./,
   versions: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9],
-  tentative: [0, 3, 4, 6],
+  tentative: [0, 3, 4, 5, 6],
   *decode(version, keeps) {
     bytes(yield);
     const retention = unsigned(yield);

@@ -46,6 +46,17 @@ test('documents differ by path, to the last digit', async () => {
   ]);
 });
 
+test.each([
+  ['123456789012345678901234567890', '123456789012345678901234567891', false],
+  ['0.1000000000000000000001', '0.1000000000000000000002', false],
+  ['1e-400', '0.0', false],
+  ['1.1000000000000001', '1.1', true],
+  ['100000000000000000000000000.000', '1E26', true],
+  ['0.000000000000000000000015', '1.5e-23', true],
+])('the numbers %s and %s are equal: %s', async (before, after, equal) => {
+  expect((await diff(text(before), text(after))).equal).toBe(equal);
+});
+
 test('commands that only the module can run are compared after the document', async () => {
   const pop = resp(['JSON.ARRPOP', 'k', '$.a']);
   expect(await changes(concat(CBOR, pop), concat(text('{"a":[1.0,-2],"b":"é"}'), pop))).toEqual([]);

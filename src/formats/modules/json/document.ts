@@ -11,6 +11,9 @@ export const DEEPEST = 128;
 /** A longer document does not fit in a string, and stays opaque. */
 export const LONGEST = constants.MAX_STRING_LENGTH;
 
+/** The most significant digits in which a module prints a double. */
+const DOUBLE_DIGITS = 17;
+
 export const tooDeep = (): Damage => notDecoded(`its document is nested more than ${DEEPEST} levels deep`);
 
 /** An integer is a bigint where a number would not be exact. */
@@ -115,7 +118,13 @@ function spell(scalar: string): string {
   if (scalar[0] === '"') return scalar.includes('\\') ? JSON.stringify(JSON.parse(scalar)) : scalar;
   if (/^(?:[1-9]\d{0,14}|true|false|null)$/.test(scalar)) return scalar;
   const number = Number(scalar);
-  return Number.isFinite(number) ? String(integerOf(scalar) ?? floatText(number)) : scalar;
+  return String(integerOf(scalar) ?? (fitsDouble(scalar, number) ? floatText(number) : scalar));
+}
+
+/** Whether a number says no more than its double. valkey-json keeps one that does, and gives all its digits back. */
+function fitsDouble(scalar: string, number: number): boolean {
+  const digits = /[1-9](?:\d*[1-9])?/.exec(scalar.replace(/\.|e.*/gi, ''))?.[0];
+  return digits === undefined || (digits.length <= DOUBLE_DIGITS && number !== 0 && Number.isFinite(number));
 }
 
 function dataOf(node: Node): JsonData {

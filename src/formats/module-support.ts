@@ -35,6 +35,8 @@ const SUPPORT: [types: RegExp, support: ModuleSupport][] = [
 /** Valkey's own modules do not read these, but RedisBloom and RedisTimeSeries themselves load into it. */
 const ONLY_REDIS_MODULES = /^(?:MBbloom..|(?:CMSk|TopK|TDIS|TSDB)-TYPE|timeseries)$/;
 
+const SERIES_9: Since = { redis: parseSince('8.6').redis };
+
 /** Undefined if any release that takes modules may have it. */
 export function supportOf({ name, version, madeBy }: ModuleType): ModuleSupport | undefined {
   return SUPPORT.find(([types]) => types.test(`${name} ${madeBy ?? version}`))?.[1];
@@ -51,6 +53,11 @@ export function isBuiltIn(server: Server, name: string): boolean {
 
 export function needsRedisModule({ product }: Server, name: string): boolean {
   return product === 'valkey' && ONLY_REDIS_MODULES.test(name);
+}
+
+/** Whether the RedisTimeSeries that goes with that server is too old for the value. A later one may load into it. */
+export function needsLaterSeriesModule(server: Server, { name, version }: ModuleType): boolean {
+  return name === 'TSDB-TYPE' && version >= 9 && !hasReached(server, SERIES_9);
 }
 
 /** A module, by a word that the name of its file has too, and the names that its types and commands go by. */

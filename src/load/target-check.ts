@@ -14,7 +14,7 @@ import { supportOf } from '../formats/module-support.js';
 import { formatHeader } from '../formats/rdb/format.js';
 import { isRequired } from '../formats/rdb/values/module.js';
 import { type Feature, has, hasReached, isFeature, readersOf, sinceOf, triesFormat } from '../formats/releases.js';
-import { doubtsAboutLibrary, doubtsAboutModules } from '../formats/unjudged.js';
+import { doubtsAboutEncoding, doubtsAboutLibrary, doubtsAboutModules } from '../formats/unjudged.js';
 import type { Command } from '../model/command.js';
 import type { Finding } from '../model/finding.js';
 import type { Key, ModuleType } from '../model/key.js';
@@ -145,7 +145,7 @@ export class TargetCheck extends Relay {
       this.note('warning', `${this.name} ${ABORTS_AT_CAS}`, command.offset, this.file, null);
     }
     this.hasCommands = true;
-    for (const { name } of modulesIn(command)) this.modules.add(name);
+    for (const type of modulesIn(command)) this.noteModule(type);
     for (const source of librariesIn(command)) this.doubtLibrary(source);
     this.next.command(command);
   }
@@ -193,7 +193,12 @@ export class TargetCheck extends Relay {
   private requireModule(type: ModuleType, offset: number): void {
     if (lossOfOwn(type)) return;
     const support = supportOf(type);
-    if (!support || this.require(support.since, support.what, offset)) this.modules.add(type.name);
+    if (!support || this.require(support.since, support.what, offset)) this.noteModule(type);
+  }
+
+  private noteModule(type: ModuleType): void {
+    this.modules.add(type.name);
+    for (const doubt of doubtsAboutEncoding(this.target, type)) this.doubts.add(doubt);
   }
 
   /** A server runs a library's top level as it loads it, and the rest only when a function is called. */

@@ -115,9 +115,10 @@ class Splitter extends OutlineRelay implements Writer<Finished[]> {
 
   get needs(): Writer<Finished[]>['needs'] {
     const [all, ...others] = this.writers.map(({ needs }) => needs);
-    for (const { databases, modules } of others) {
+    for (const { databases, modules, otherDoubts } of others) {
       for (const db of databases) all.databases.add(db);
       for (const name of modules) all.modules.add(name);
+      for (const doubt of otherDoubts) all.otherDoubts.add(doubt);
     }
     return { databases: all.databases, doubts: () => [...all.doubts(), ...this.doubts] };
   }

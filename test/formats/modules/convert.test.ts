@@ -55,6 +55,31 @@ describe('JSON', () => {
   });
 });
 
+describe('series and filters', () => {
+  const doubts = async (source, options) => {
+    const { unjudged = [] } = await convert(source, { output: path.join(scratchDir(), 'out'), ...options });
+    return unjudged.join('\n');
+  };
+
+  test.each([
+    ['redis-7.2', true],
+    ['redis-8.4', true],
+    ['valkey-9.0', true],
+    ['redis-8.6', false],
+  ])('a series of 8.8 for %s is said to need a later module: %s', async (target, isSaid) => {
+    for (const source of ['rdb', 'aof'].map((kind) => fixture(`modules/redistimeseries-8.8.${kind}`))) {
+      const texts = [await doubts(source, { target }), String((await check(source, { target })).unjudged)];
+      expect(texts.map((text) => text.includes('RedisTimeSeries is 8.6 or later'))).toEqual([isSaid, isSaid]);
+    }
+  });
+
+  test('the flag that is named for Valkey leaves nothing in doubt', async () => {
+    const source = fixture('modules/redisbloom-8.8.rdb');
+    expect(await doubts(source, { target: 'valkey-9.0' })).toContain('(convert --drop-module bloom leaves');
+    expect(await doubts(source, { target: 'valkey-9.0', dropModule: ['bloom'] })).toBe('');
+  });
+});
+
 describe('--drop-module', () => {
   const source = () =>
     log(['JSON.SET', 'doc', '$', '1'], ['BF.ADD', 'bf', 'a'], ['CF.ADD', 'cf', 'a'], ['FT.SUGADD', 'sug', 'a', '1']);

@@ -12,6 +12,10 @@
  *   RENAMENX tally draft                         takes the marks away, only if the draft has gone
  *   LTRIM tally n-1 -1, RENAMENX draft tally     takes the draft away, only if there are fewer than n marks
  *
+ * A client does not count an error inside EXEC's reply, so nothing that may fail there must go unheard. A stream's groups
+ * are made in the form that every server takes. Only a module knows whether its commands will work, so they are also
+ * run outside any transaction, on a second key, the rehearsal.
+ *
  * A failed SELECT leaves a client where it was. So a draft is built in database 0 and goes to its own by MOVE, which
  * fails too, and no key lands in the wrong database.
  */
@@ -24,6 +28,7 @@ import { OutlineRelay } from '../../model/relay.js';
 import { Sink } from '../../model/sink.js';
 import { hasStoredModuleValue } from '../rdb/write/module.js';
 import { PayloadEncoder } from '../rdb/write/payload.js';
+import type { Feature } from '../releases.js';
 import type { Argument } from './resp.js';
 import { CommandOutput, type CommandWriterOptions } from './writer-output.js';
 import { StreamCommands } from './writer-stream.js';
@@ -59,6 +64,10 @@ function slotTags(): string[] {
 class DraftOutput extends CommandOutput {
   override readonly largestBatch = TRANSACTION_BYTES;
   beforeCommand = (): void => {};
+
+  override mayUse(form: Feature): boolean {
+    return form !== 'create-with-counter' && super.mayUse(form);
+  }
 
   override open(name: string, count: number): void {
     this.beforeCommand();
@@ -100,6 +109,10 @@ export class RestoreWriter extends OutlineRelay {
   private readonly databases = new Set([0]);
   private draft = '';
   private tally = '';
+  private rehearsal = '';
+  /** Whether this key has a rehearsal, and the commands for it that wait for the open transaction to end. */
+  private isRehearsed = false;
+  private readonly unrehearsed: [name: string, args: Argument[]][] = [];
   private marks = 0;
   private checks = 0;
   /** Where the open transaction began in the output, if one is open. */
@@ -143,6 +156,8 @@ export class RestoreWriter extends OutlineRelay {
     }
     this.draft = `rdbkit:draft:{${this.tags[slotOf(key.name)]}}:${this.options.runId}`;
     this.tally = `${this.draft}:tally`;
+    this.rehearsal = `${this.draft}:rehearsal`;
+    this.isRehearsed = false;
     this.draftOut.key = Slice.of(Buffer.from(this.draft));
     this.marks = 0;
     out.write('DEL', [this.draft]);
@@ -153,12 +168,19 @@ export class RestoreWriter extends OutlineRelay {
   }
 
   override moduleCommand(command: Command): void {
+    if (!this.isRehearsed) this.unrehearsed.push(['DEL', [this.rehearsal]]);
+    this.isRehearsed = true;
     if (this.next === this.payloads) this.restore();
     const [name, ...args] = command.toBuffers();
-    command.spec.keys?.(command, (index) => {
-      args[index - 1] = Buffer.from(this.draft);
-    });
-    this.draftOut.write(name.toString('latin1'), args);
+    const on = (key: string): [string, Argument[]] => {
+      const renamed: Argument[] = [...args];
+      command.spec.keys?.(command, (index) => {
+        renamed[index - 1] = key;
+      });
+      return [name.toString('latin1'), renamed];
+    };
+    this.draftOut.write(...on(this.draft));
+    this.unrehearsed.push(on(this.rehearsal), ['PEXPIRE', [this.rehearsal, DRAFT_MILLISECONDS]]);
   }
 
   override keyEnd(key: Key): void {
@@ -167,12 +189,13 @@ export class RestoreWriter extends OutlineRelay {
     const isWhole = key.integrity !== 'incomplete';
     if (this.next !== this.payloads) this.next.keyEnd(key);
     else if (isWhole) this.restore();
+    if (this.isRehearsed) this.unrehearsed.push(['DEL', [this.rehearsal]]);
     if (!isWhole) {
       if (this.start !== undefined) this.end();
       out.write('DEL', [draft, this.tally]);
       return;
     }
-    // Only a module knows whether its commands will work, so its draft is checked as a large one is.
+    // A module's commands may leave no key at all, so its draft is checked as a large one is.
     if (this.marks > 0 || key.type === 'module') this.checkDraft();
     this.publish(key);
   }
@@ -189,6 +212,7 @@ export class RestoreWriter extends OutlineRelay {
   private end(): void {
     this.out.write('EXEC', []);
     this.start = undefined;
+    for (const [name, args] of this.unrehearsed.splice(0)) this.out.write(name, args);
   }
 
   /** An error inside a transaction is part of EXEC's reply, and so does not fail the pipe. */
@@ -222,7 +246,9 @@ export class RestoreWriter extends OutlineRelay {
   /** Outside a transaction, so that the client hears why a server refuses the value. */
   private restore(): void {
     this.next = new Sink();
-    this.out.write('RESTORE', [this.draft, DRAFT_MILLISECONDS, this.payloads.finish()]);
+    const payload = this.payloads.finish();
+    this.out.write('RESTORE', [this.draft, DRAFT_MILLISECONDS, payload]);
+    if (this.isRehearsed) this.unrehearsed.push(['RESTORE', [this.rehearsal, DRAFT_MILLISECONDS, payload]]);
     this.begin();
     this.pause();
     this.resume();

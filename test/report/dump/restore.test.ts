@@ -92,6 +92,13 @@ describeEachRelease('restoring into a running server', (release) => {
     }
   });
 
+  test('a stream keeps its groups even if --target is newer than the server', async () => {
+    const source = logOf('XADD s 1-1 a b', 'XGROUP CREATE s g 1-1 ENTRIESREAD 1', 'XCLAIM s g c 0 1-1 FORCE JUSTID');
+    const live = await start();
+    expect(await pipe(release, live, restoring(source, 'keep', '--target', 'redis-7.2'))).toBe(0);
+    expect(await text(live.call('XPENDING', 's', 'g'))).toBe('1,1-1,1-1,c,1');
+  });
+
   test('a cluster node takes every name, whatever its braces', async () => {
     const names = ['plain', '{a}b', 'a{}b', 'a}b', 'a{b', '{{a}}', '', '\xff{\x00}'];
     const node = await start({ 'cluster-enabled': 'yes', port: await freePort(), bind: '127.0.0.1' });
@@ -201,6 +208,18 @@ describeWithReleases('redis-8.8')('when things go wrong', () => {
     for (const existing of MODES) expect(await pipe(release, live, restoring(fixture(name), existing))).toBe(0);
     expect([await namesIn(live), await live.digest()]).toEqual([await namesIn(plain), await plain.digest()]);
     expect(await live.call('DBSIZE')).toBeGreaterThan(0);
+  });
+
+  test("a module's command that the server refuses fails the pipe", async () => {
+    const source = logOf('VADD v VALUES 2 1 2 a', 'VADD v VALUES 2 3 4 b', 'VADD v VALUES 2 5 6 c EF 20');
+    const live = await start();
+    const commands = decodeCommands(restoring(source, 'keep'));
+    // As a module would that is older than the log, and lacks an option.
+    const refused = commands.map((words) => words.map((word) => (word === 'EF' ? 'NEWER' : word)));
+    expect(await pipe(release, live, resp(...refused))).toBe(1);
+    await live.call('FLUSHALL');
+    expect([await pipe(release, live, resp(...commands)), await namesIn(live)]).toEqual([0, ['v']]);
+    expect(await live.call('VCARD', 'v')).toBe(3);
   });
 
   test("a value whose module is missing fails the pipe, and the server's key stays", async () => {

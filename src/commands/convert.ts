@@ -34,6 +34,12 @@ function checkSplit({ split, inPlace, format = 'rdb' }: Options<'convert'>, sour
   }
 }
 
+function cannotMergeInPlace(): RdbkitError {
+  return new RdbkitError('usage', 'Several inputs are merged, so the result cannot take the place of one.', {
+    remedy: 'Write it with -o PATH, name all but one with --with, or convert each in its own run.',
+  });
+}
+
 /**
  * Writes the dataset of one input, or of several merged, in another layout or for another server. Rejects with a
  * LossError, and writes nothing, if the output cannot hold all of the data and `allowLoss` is not set.
@@ -47,17 +53,15 @@ export async function convert(sources: Sources, options: Options<'convert'>): Pr
   if (output === undefined && !inPlace && !dryRun) {
     throw new RdbkitError('usage', 'Say where the result goes, with -o PATH or --in-place.');
   }
-  if (inPlace && named.length > 1) {
-    throw new RdbkitError('usage', 'Several inputs are merged, so the result cannot take the place of one.', {
-      remedy: 'Write it with -o PATH, name all but one with --with, or convert each in its own run.',
-    });
-  }
+  if (inPlace && named.length > 1) throw cannotMergeInPlace();
   if (options.split !== undefined) checkSplit(options, all);
   checkReshaping(options, options.config?.settings.databases);
   return withResources(async (resources) => {
     const owners = options.split === undefined ? undefined : await ownersOf(options.split, resources, options);
     const repeatable = mayReadTwice(options) || needsPrecedence(options);
     const inputs = await openShards(all, resources, { ...options, repeatable });
+    // The directory of a split has become its shards.
+    if (inPlace && typeof named[0] === 'string' && inputs[0].path !== named[0]) throw cannotMergeInPlace();
     refuseOffsets(inputs, options);
     const ranked = onConflict === 'last' ? inputs.toReversed() : inputs;
     const paths = inputs.map(nameOf);

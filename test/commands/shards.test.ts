@@ -32,6 +32,34 @@ function archiveOf(files) {
   return scratchFile('cluster.tar', execFileSync('tar', ['-c', '-C', dir, ...Object.keys(files)]));
 }
 
+describe('a directory', () => {
+  test.each(['check', 'info', 'stats', 'dump'])('of a split is its shards to %s', async (command) => {
+    const paths = await threeShards();
+    fs.writeFileSync(`${paths[1]}.gz`, zlib.gzipSync(fs.readFileSync(paths[1])));
+    fs.rmSync(paths[1]);
+    const run = (...sources) => rdbkit([command, ...sources, '--json', '--now', 5]);
+    const { status, stdout } = run(path.dirname(paths[0]));
+    expect([status, stdout]).toEqual([0, run(...paths.with(1, `${paths[1]}.gz`)).stdout]);
+  });
+
+  test('of a split is merged for a job that takes one input, but never in place', async () => {
+    const [dir, cwd] = [path.dirname((await threeShards())[0]), scratchDir()];
+    const [, advice] = /: rdbkit (convert .*)/.exec(rdbkit(['diff', SOURCE, dir]).stderr);
+    expect(rdbkit([...advice.split(' '), '--keep-expired'], { cwd }).status).toBe(0);
+    expect(rdbkit(['diff', SOURCE, 'merged.rdb', '--db', 0], { cwd }).status).toBe(0);
+    await expect(convert(dir, { inPlace: true })).rejects.toThrow('cannot take the place of one');
+  });
+
+  test('of other snapshots is refused, with a pattern that names them all', async () => {
+    const dir = path.join(scratchDir(), "the nodes' files");
+    fs.mkdirSync(dir);
+    for (const [index, file] of (await threeShards()).entries()) fs.copyFileSync(file, `${dir}/700${index}.rdb`);
+    const { status, stderr } = rdbkit(['info', dir]);
+    const named = execFileSync('sh', ['-c', `printf '%s\\n' ${/take them all: (.*)/.exec(stderr)[1]}`]);
+    expect([status, String(named)]).toEqual([2, [0, 1, 2].map((index) => `${dir}/700${index}.rdb\n`).join('')]);
+  });
+});
+
 test('shards add up to the dataset that they were cut from', async () => {
   const paths = await threeShards();
   const [whole, joined] = [await recordsOf(SOURCE, ONE_DB), await recordsOf(paths)];

@@ -330,8 +330,55 @@ describeWithServer('a writing command', () => {
   });
 
   describe.each([
+    ['a new directory', undefined],
+    ['the directory of another split', 3],
+  ])('convert --split into %s', (_, earlier) => {
+    test.each(['is killed', 'meets an error', 'has a second run start'])('%s at each step', async (fault) => {
+      const [source, template] = [await dataDirectory('snapshot', ['SET a 1', 'SET b 2', 'SET c 3']), scratchDir()];
+      const args = (dir, count = 2) => ['convert', source, '--split', count, '-o', `${dir}/out`, '--overwrite'];
+      if (earlier) await runHere(args(template, earlier));
+      const trial = Object.assign(new Trial(), { template, args });
+      const [done, restore] = [cloneOf(template), interceptSteps((step) => void trial.steps.push(step))];
+      expect(await runHere(args(done)).finally(restore)).toBe(0);
+      const [old, whole] = [template, done].map((dir) => contentOf(dir).out);
+
+      const seen = new Set();
+      const judge = async (dir, step) => {
+        const entries = Object.entries(contentOf(dir).out ?? {});
+        const shards = Object.fromEntries(entries.filter(([name]) => name.endsWith('.rdb')));
+        const spare = entries.find(([name]) => name.endsWith('.new'));
+        const state = JSON.stringify([shards, spare !== undefined]);
+        if (seen.size === seen.add(state).size) return;
+        if (spare) {
+          expect(spare[1], `step ${step}`).toEqual(whole);
+          expect([old, whole], `step ${step}`).toContainEqual(expect.objectContaining(shards));
+          expect((await runHere(['info', `${dir}/out`])).message).toContain('has not finished');
+        } else expect([old ?? {}, whole], `step ${step}`).toContainEqual(shards);
+        expect([await runHere(args(dir)), contentOf(dir).out], `step ${step}`).toEqual([0, whole]);
+      };
+      if (fault === 'is killed') {
+        for (const step of trial.visibleSteps) {
+          const dir = cloneOf(template);
+          withSignal(args(dir), 'SIGKILL', step);
+          await judge(dir, step);
+        }
+      } else {
+        const act = fault === 'meets an error' ? fail : (dir) => runHere(args(dir));
+        for await (const { dir, step, result } of trial.withFaultAt(trial.allSteps, act)) {
+          const { out = {} } = contentOf(dir);
+          if (result === 0 || act !== fail) expect(out, `step ${step}`).toMatchObject(whole);
+          else if (!result.message.includes('holds the result')) expect(out, `step ${step}`).toMatchObject(old ?? {});
+          await judge(dir, step);
+        }
+      }
+      expect(seen.size).toBeGreaterThan(fault === 'has a second run start' ? 0 : 1);
+    });
+  });
+
+  describe.each([
     ['stats SOURCE --html OUT --overwrite --now 1800000000'],
     ['dump SOURCE -o OUT --overwrite'],
+    ['dump SOURCE --format parquet -o OUT --overwrite'],
     ['check SOURCE --junit OUT'],
   ])('%s', (line) => {
     test.each(['meets an error', 'has a second run start'])(

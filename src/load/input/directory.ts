@@ -40,6 +40,10 @@ export interface Choice {
 }
 
 const TIMESTAMP = /\d{4}-\d\d-\d\dT\d\d\D\d\d\D\d\d/;
+/** What a split writes. */
+export const SHARD_FILE = /^shard-.+\.rdb$/;
+/** The directory in which a split keeps all its shards while it puts them in place (write/shard-directory.ts). */
+export const SPARE_SHARDS = /^shards\.[0-9a-f]{8}\.new$/;
 
 export class DirectorySearch {
   private readonly files: ServerFiles;
@@ -80,10 +84,20 @@ export class DirectorySearch {
     const snapshot = (file: string | undefined): Candidate | undefined =>
       file ? { file, kind: 'snapshot' } : undefined;
     if (this.settings ? !this.settings.appendOnly : !log) {
+      if (!this.settings && snapshots.every((name) => SHARD_FILE.test(name))) this.refuseUnfinishedSplit(dir, names);
       return { chosen: snapshot(this.pick(dir, snapshots, dbFilename)), passedOver: log };
     }
     const ignored = snapshots.includes(dbFilename) ? dbFilename : snapshots[0];
     return { chosen: log, passedOver: snapshot(ignored && path.join(dir, ignored)) };
+  }
+
+  private refuseUnfinishedSplit(dir: string, names: string[]): void {
+    const spare = names.find((name) => SPARE_SHARDS.test(name));
+    if (spare === undefined) return;
+    const { tree } = this;
+    throw new RdbkitError('usage', `A split into ${tree.describe(dir)} has not finished, so shards may be missing.`, {
+      remedy: `Run it again with --overwrite, or take the whole set from ${tree.describe(path.join(dir, spare))}.`,
+    });
   }
 
   /** What a save, or a replica's full sync, writes before it renames it. */
@@ -146,6 +160,17 @@ export class DirectorySearch {
   }
 }
 
+function adviceOn(dir: string, candidates: readonly string[]): string {
+  const one = `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}`;
+  if (candidates.every((name) => SHARD_FILE.test(name)))
+    return `${one}, or merge them first: rdbkit convert ${shellWord(dir)} -o merged.rdb`;
+  const ending = /\.(?:rdb|aof)$/.exec(candidates[0])?.[0];
+  const all = ending
+    ? `${shellWord(path.join(dir, '/'))}*${ending}`
+    : candidates.map((name) => shellWord(path.join(dir, name))).join(' ');
+  return `${one}. If they are shards, check, info, stats, dump, log and convert take them all: ${all}`;
+}
+
 /** A directory holds several things that could be meant. */
 export class AmbiguityError extends RdbkitError {
   constructor(
@@ -153,9 +178,7 @@ export class AmbiguityError extends RdbkitError {
     dir: string,
     readonly candidates: readonly string[],
   ) {
-    const remedy = tree.isOnDisk
-      ? `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}. If they are shards, name them all: check, info, stats, dump, log and convert take many paths.`
-      : 'Unpack it with tar, and name one of them.';
+    const remedy = tree.isOnDisk ? adviceOn(dir, candidates) : 'Unpack it with tar, and name one of them.';
     super('usage', `${tree.describe(dir)} holds several candidates: ${candidates.slice(0, 5).join(', ')}.`, { remedy });
   }
 }

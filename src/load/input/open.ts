@@ -4,12 +4,19 @@ import path from 'node:path';
 import { plural, shellWord } from '../../bytes/text.js';
 import type { LayerFault } from '../../io/content.js';
 import { type Resources, withResources } from '../../io/job.js';
-import { endingIn } from '../../io/layer.js';
+import { endingIn, plainName } from '../../io/layer.js';
 import { explained } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
 import { isError } from '../../model/finding.js';
 import type { ArchiveTree } from './archive.js';
-import { AmbiguityError, type Candidate, type Choice, DirectorySearch, type ServerFiles } from './directory.js';
+import {
+  AmbiguityError,
+  type Candidate,
+  type Choice,
+  DirectorySearch,
+  type ServerFiles,
+  SHARD_FILE,
+} from './directory.js';
 import { type FileOptions, innerName, type OpenFile, openFile, PRIVATE, unwrap } from './file.js';
 import type { Input, Source, Sources } from './input.js';
 import { type InputFiles, openMultipart } from './multipart.js';
@@ -37,7 +44,7 @@ export function openInput(source: Source, resources: Resources, options: OpenOpt
   return new Opener(source, resources, options).open();
 }
 
-/** As `withInput`, for a job that also takes the shards of one dataset: several sources, or an archive of several. */
+/** As `withInput`, for a job that also takes the shards of one dataset: several sources, or one that holds several. */
 export function withShards<Result>(
   sources: Sources,
   options: OpenOptions,
@@ -122,13 +129,14 @@ class Opener {
     return this.finish(await this.openContent(file));
   }
 
-  /** The one input, or each dataset of an archive that holds several. */
+  /** The one input, each dataset of an archive that holds several, or each shard in the directory of a split. */
   async openAll(): Promise<Input[]> {
     try {
       return [await this.open()];
     } catch (error) {
       const { archive } = this;
-      if (!(error instanceof AmbiguityError) || !archive) throw error;
+      if (!(error instanceof AmbiguityError)) throw error;
+      if (!archive) return this.openSplit(error);
       const { tree, fault, file } = archive;
       const shards = await (await import('./archive.js')).chooseShards(
         archive,
@@ -147,6 +155,20 @@ class Opener {
       }
       return inputs;
     }
+  }
+
+  /** Files of other names may as well be the backups of one server, which add up to nothing. */
+  private async openSplit(error: AmbiguityError): Promise<Input[]> {
+    if (!error.candidates.every((name) => SHARD_FILE.test(name))) throw error;
+    const { given, resources, options } = this;
+    const names = await diskTree(resources, options).list(given);
+    const inputs: Input[] = [];
+    for (const plain of new Set(names.map(plainName).sort())) {
+      if (!SHARD_FILE.test(plain)) continue;
+      const name = names.includes(plain) ? plain : (names.find((other) => plainName(other) === plain) as string);
+      inputs.push(await openInput(path.join(given, name), resources, options));
+    }
+    return inputs;
   }
 
   private finish(opened: InputFiles): Input {

@@ -27,6 +27,8 @@ export type ExitCode = (typeof EXIT)[keyof typeof EXIT];
 interface Description {
   /** Names for the help: `['a', 'b']`. If the last ends in `..`, it may be repeated. */
   operands: string[];
+  /** With any of these flags, the last operand may be left out. */
+  lastOptionalWith?: string[];
   summary: string;
   /** A command line without the leading `rdbkit`, and what it does. */
   examples: [line: string, effect: string][];

@@ -90,9 +90,10 @@ function readArguments(name: string, flags: Flags, args: string[]): Arguments {
   return { paths: positionals, flags: { ...values, ...lists } };
 }
 
-function countPaths(name: string, { operands }: Command, { paths, flags }: Arguments): void {
+function countPaths(name: string, { operands, lastOptionalWith = [] }: Command, { paths, flags }: Arguments): void {
+  const needed = operands.length - (lastOptionalWith.some((flag) => flag in flags) ? 1 : 0);
   // A server's settings say where its data is.
-  const fewest = operands.length - (flags.config === undefined ? 0 : 1);
+  const fewest = needed - (flags.config === undefined ? 0 : 1);
   const most = operands.at(-1)?.endsWith('..') ? Infinity : operands.length;
   if (paths.length >= fewest && paths.length <= most) return;
   throw usageError(`${name} takes ${plural(operands.length, 'path')}, and was given ${paths.length || 'none'}.`, name);

@@ -12,10 +12,11 @@ import { readDataset } from '../replay/dataset.js';
 import { KeyFilter, looksAtState, WHATEVER_STATE } from '../replay/key-filter.js';
 import { isHeapFull, MemoryBudget } from '../replay/memory-budget.js';
 import type { ReplayCache } from '../replay/options.js';
+import { isPointInTime } from '../replay/point-in-time.js';
 import { withoutCommonRecords } from '../report/diff/common-records.js';
 import { Comparison, type Side } from '../report/diff/comparison.js';
 import { SelectedKeys } from '../report/diff/either-side.js';
-import { checkPointInTime, optionsOfSide } from '../report/diff/point-in-time.js';
+import { checkAlone, checkPointInTime, optionsOfSide } from '../report/diff/point-in-time.js';
 import type { DiffReport } from '../report/diff/report.js';
 import { openReport, type ReportOutput } from '../write/report.js';
 
@@ -69,14 +70,22 @@ function onSide({ path }: Input, error: unknown): unknown {
   return new RdbkitError(code, `Cannot compare ${path}. ${message}`, { remedy, findings, cause: error });
 }
 
-/** Rejects if either input is damaged. With a key filter, only keys are compared, and not function libraries. */
-export function diff(before: Source, after: Source, options: DiffOptions = {}): Promise<DiffReport> {
+/**
+ * Rejects if either input is damaged. With a key filter, only keys are compared, and not function libraries. Without
+ * `after`, a log at a point in time is compared with its end.
+ */
+export function diff(before: Source, after: Source | undefined, options: DiffOptions = {}): Promise<DiffReport> {
   return withResources(async (resources) => {
     if (before === '-' && after === '-') throw new RdbkitError('usage', 'Only one of the two can be standard input.');
     const opening = { ...options, repeatable: true };
-    const opened = [await openInput(before, resources, opening), await openInput(after, resources, opening)];
+    const isAlone = after === undefined;
+    if (isAlone && !isPointInTime(options))
+      throw new RdbkitError('usage', 'Give two inputs, or one log and the point in time to compare its end with.');
+    const earlier = await openInput(before, resources, opening);
+    const opened = [earlier, isAlone ? earlier : await openInput(after, resources, opening)];
     const { patch, ignoreExpiry = false, expiryTolerance: tolerance = 0, now = Date.now() } = options;
-    checkPointInTime(opened, options);
+    if (isAlone) checkAlone(earlier, options);
+    else checkPointInTime(opened, options);
     const keysOnly = !new KeyFilter(options).isOpen;
     const destination = patch === undefined ? undefined : await openReport(patch, opened, options);
     const selected = looksAtState(options) ? new SelectedKeys() : undefined;
@@ -89,7 +98,7 @@ export function diff(before: Source, after: Source, options: DiffOptions = {}): 
     const readSelection = async (side: Side, sink: Sink, change: KeySelection = {}): Promise<void> => {
       const cache = caches[side];
       const reading = {
-        ...optionsOfSide(inputs[side], options),
+        ...optionsOfSide(inputs[side], options, isAlone && side === 'after'),
         ...change,
         now,
         cache,

@@ -132,10 +132,11 @@ async function printJson({ keys, ...rest }: DiffReport, terminal: Terminal): Pro
 
 export const command = defineCommand('diff', {
   operands: ['a', 'b'],
+  lastOptionalWith: ['until-time', 'until-offset', 'skip-command', 'skip-offset'],
   summary: 'Show how two datasets differ',
   examples: [
     ['diff yesterday.rdb.gz appendonlydir', 'What has changed since the backup'],
-    ["diff appendonlydir now.rdb --until-time '10 minutes ago'", 'What the last ten minutes changed'],
+    ["diff appendonlydir --until-time '10 minutes ago'", 'A log alone: what its last ten minutes changed'],
     ['diff primary.rdb replica.rdb --expiry-tolerance 2s', 'Whether a replica matches'],
     ['diff now.rdb backup.rdb --format resp | redis-cli --pipe', 'Roll a server back to a backup'],
   ],

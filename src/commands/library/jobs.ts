@@ -2,6 +2,7 @@
 import type { Source, Sources } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
 import type { Given } from '../../options.js';
+import type { DiffReport } from '../../report/diff/report.js';
 import type { StatsReport } from '../../report/stats/report.js';
 import type { ReportOutput } from '../../write/report.js';
 import * as backupJob from '../backup/backup.js';
@@ -74,8 +75,16 @@ export async function stats(source: Sources, options: StatsOptions = {}): Promis
 }
 
 /** Compares two datasets, whatever their layouts, versions and encodings. It rejects if either is damaged. */
-export async function diff(before: Source, after: Source, options: DiffOptions = {}): ReturnType<typeof diffJob.diff> {
-  return diffJob.diff(before, after, await acceptOptions('diff', options));
+export function diff(before: Source, after: Source, options?: DiffOptions): Promise<DiffReport>;
+/** Compares a log under the `until…` and `skip…` options with the same log at its end. */
+export function diff(log: Source, options: DiffOptions): Promise<DiffReport>;
+export async function diff(before: Source, second: Source | DiffOptions, options: DiffOptions = {}) {
+  if (isOptions(second)) return diffJob.diff(before, undefined, await acceptOptions('diff', second));
+  return diffJob.diff(before, second, await acceptOptions('diff', options));
+}
+
+function isOptions(value: Source | DiffOptions): value is DiffOptions {
+  return typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && !(Symbol.asyncIterator in value);
 }
 
 /** Cuts a log's damaged tail. Without `inPlace` or `output` it only plans the cut. */

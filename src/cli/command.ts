@@ -46,7 +46,7 @@ export interface Command extends Description {
   /** For a command that mimics another program: it gets its arguments unparsed, as `paths`, except for `--help`. */
   raw?: boolean;
   /** `job` has the signal, the progress bar and the notes. */
-  run(invocation: Arguments & { terminal: Terminal; job: JobOptions }): Promise<ExitCode>;
+  run(invocation: Arguments & { terminal: Terminal; job: JobOptions & { isQuiet?: boolean } }): Promise<ExitCode>;
 }
 
 interface Definition<Name extends CommandName> extends Description {

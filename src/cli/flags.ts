@@ -16,6 +16,6 @@ export function flagsFor(declarations: Declarations): Flags {
 
 /** Every command that is not raw takes these. Colour is chosen before any flag is parsed, in render/layout.ts. */
 export const TERMINAL_FLAGS = flagsFor({
-  quiet: { kind: 'switch', help: 'Print no notes and no progress', alias: 'q' },
+  quiet: { kind: 'switch', help: 'Print no progress, and notes only on losses and risks', alias: 'q' },
   color: { kind: 'switch', help: 'Print no colour', isNegated: true },
 });

@@ -74,7 +74,7 @@ export async function main(args: string[]): Promise<void> {
   try {
     const request = await parse(args);
     terminal.isQuiet = request?.isQuiet === true;
-    process.exitCode = await request?.command.run({ ...request, terminal, job });
+    process.exitCode = await request?.command.run({ ...request, terminal, job: { ...job, isQuiet: terminal.isQuiet } });
   } catch (error) {
     if (!signal.aborted) process.exitCode = explain(error, terminal, name);
   } finally {

@@ -28,7 +28,7 @@ export class Terminal implements Destination {
   readonly isScreen = process.stdout.isTTY === true;
   /** The width to wrap reports to. */
   readonly columns = widthOf(process.stdout);
-  /** Whether to leave out notes and progress. */
+  /** Whether to leave out progress. */
   isQuiet = false;
   private readonly bar = process.stderr.isTTY ? new ProgressBar() : undefined;
   private readonly isFile = fstatSync(process.stdout.fd).isFile();
@@ -84,7 +84,7 @@ export class Terminal implements Destination {
   }
 
   note(text: string): void {
-    if (!this.isQuiet) this.tell(labelled('note:', errorStyle.dim, printable(text), widthOf(process.stderr)));
+    this.tell(labelled('note:', errorStyle.dim, printable(text), widthOf(process.stderr)));
   }
 
   error(message: string, remedy?: string): void {

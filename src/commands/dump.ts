@@ -2,7 +2,7 @@
 
 import { grouped, plural } from '../bytes/text.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
-import type { Resources } from '../io/job.js';
+import { type Resources, routineNote } from '../io/job.js';
 import { isClosedPipe } from '../io/system-error.js';
 import { nameOf, type Sources } from '../load/input/input.js';
 import { withShards } from '../load/input/open.js';
@@ -125,7 +125,8 @@ export function dump(
       noteKeysLeftOut(results, options);
       if (rows.length > 0) {
         report.shards = rows;
-        options.onNote?.(
+        routineNote(
+          options,
           noteTotals(
             rows.map(({ path, keys }) => [path, keys]),
             'key',

@@ -1,6 +1,6 @@
 /** The logs of several shards as one listing. */
 import { iterate, type Producer } from '../io/iterate.js';
-import type { JobOptions } from '../io/job.js';
+import { type JobOptions, routineNote } from '../io/job.js';
 import { type Input, nameOf } from '../load/input/input.js';
 import { RdbkitError } from '../model/error.js';
 import type { Sink } from '../model/sink.js';
@@ -29,9 +29,10 @@ const BATCH = 1024;
 export async function interleave<Item extends Entry>(
   inputs: readonly Input[],
   producer: Producer<Item>,
-  { onNote, tail }: JobOptions & { tail?: number },
+  options: JobOptions & { tail?: number },
   list: List<Item>,
 ): Promise<void> {
+  const { onNote, tail } = options;
   const shared = new SharedKeys(inputs);
   const notes: string[] = [];
   /** Under `tail`, each shard gives its own last entries, and of those the latest are kept. */
@@ -80,7 +81,9 @@ export async function interleave<Item extends Entry>(
     for (const { entries } of shards) await entries.return();
   }
   const others = errors.slice(1).map(({ message }) => message);
-  for (const note of [...notes, noteTotals([...counts], 'line'), shared.note('Every command is listed.'), ...others]) {
+  for (const note of notes) onNote?.(note);
+  routineNote(options, noteTotals([...counts], 'line'));
+  for (const note of [shared.note('Every command is listed.'), ...others]) {
     if (note) onNote?.(note);
   }
   if (errors.length > 0) throw errors[0];

@@ -3,7 +3,7 @@ import { isDate } from 'node:util/types';
 import { quote } from '../bytes/text.js';
 import { isPlainTime, parseTime } from '../bytes/times.js';
 import { formatTime } from '../bytes/units.js';
-import type { JobOptions } from '../io/job.js';
+import { type JobOptions, routineNote } from '../io/job.js';
 import type { ServerConfig } from '../load/config/config.js';
 import { RdbkitError } from '../model/error.js';
 import { formatServer, type Server } from '../model/server.js';
@@ -109,7 +109,7 @@ function lookUp(declarations: Declarations, options: Record<string, unknown> & J
     const text = options[name];
     if (typeof text !== 'string') continue;
     const understand = (meaning: string): void =>
-      options.onNote?.(`Taking --${flagName(name)} ${quote(text)} as ${meaning}.`);
+      routineNote(options, `Taking --${flagName(name)} ${quote(text)} as ${meaning}.`);
     if (declarations[name]?.kind === 'server') {
       const [server] = serversNamed(text);
       options[name] = server;

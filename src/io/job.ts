@@ -18,6 +18,14 @@ export interface JobOptions {
   onNote?: (note: string) => void;
 }
 
+/**
+ * Gives a note that `-q` leaves out: one that only says how the job is done, or what its result shows anyway. A note on
+ * anything that is lost, doubtful or dangerous goes to `onNote` itself, and is always heard.
+ */
+export function routineNote({ onNote, isQuiet }: JobOptions & { isQuiet?: boolean }, note: string): void {
+  if (!isQuiet) onNote?.(note);
+}
+
 /** Things to release when a job ends, last first. */
 export class Resources {
   private readonly releases: (() => unknown)[] = [];

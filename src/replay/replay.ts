@@ -7,10 +7,12 @@
  * 3. If memory runs out, split the keys into partitions, and replay and emit one at a time.
  * 4. If a command could not be run, copy the commands from there on.
  */
+
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { grouped, quote, shellWord } from '../bytes/text.js';
 import { formatSize } from '../bytes/units.js';
 import type { Engine } from '../engine/engine.js';
+import { routineNote } from '../io/job.js';
 import { RdbkitError } from '../model/error.js';
 import { KeyGate } from '../model/relay.js';
 import type { Sink } from '../model/sink.js';
@@ -191,7 +193,7 @@ export class Replay {
 
   private async findGroups(): Promise<KeyGroups> {
     const { budget } = this.plan;
-    this.options.onNote?.(`The data does not fit in ${formatSize(budget.maxMemory)}; working in several passes.`);
+    routineNote(this.options, `The data does not fit in ${formatSize(budget.maxMemory)}; working in several passes.`);
     const patternKeys = this.touched?.patternKeys ?? new SortPatternKeys();
     // A pattern also ties the keys that came before it, so a reading that finds one is done again.
     for (;;) {

@@ -1,4 +1,5 @@
 /** The sink behind `log`: it picks the commands to list, and the keys of the base that they start from. */
+
 import type { Int64 } from '../bytes/int64.js';
 import { Slice } from '../bytes/slice.js';
 import { plural, toText } from '../bytes/text.js';
@@ -6,6 +7,7 @@ import { formatTime } from '../bytes/units.js';
 import { keyspaceEffect } from '../engine/keyspace-effects.js';
 import { annotationTime } from '../formats/aof/framer.js';
 import type { Producer } from '../io/iterate.js';
+import { routineNote } from '../io/job.js';
 import type { Input } from '../load/input/input.js';
 import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
@@ -154,7 +156,7 @@ export class Lister extends Sink {
     if (this.matches === 0 && !isShard) {
       const span = firstTime === undefined ? '' : `, from ${formatTime(firstTime)} to ${formatTime(time)}`;
       const base = unlisted.baseKeys > 0 ? ` Its base holds ${plural(unlisted.baseKeys, 'selected key')}.` : '';
-      notes.push(`Nothing matches. The log has ${plural(commands, 'command')}${span}.${base}`);
+      routineNote(this.options, `Nothing matches. The log has ${plural(commands, 'command')}${span}.${base}`);
     }
     if (this.baseTime !== undefined && (this.options.sinceTime ?? this.options.untilTime ?? Infinity) < this.baseTime)
       notes.push(`The log was rewritten at ${formatTime(this.baseTime)}, and has no earlier commands.`);

@@ -6,6 +6,7 @@
 import path from 'node:path';
 import { plural, shellWord } from '../bytes/text.js';
 import type { Seekable } from '../io/content.js';
+import { routineNote } from '../io/job.js';
 import { Spliced } from '../io/spliced.js';
 import { isTornTail } from '../load/advice.js';
 import type { Input, Part } from '../load/input/input.js';
@@ -81,7 +82,7 @@ async function lateWritesOf(
   if (last.stats.size !== stats.size) throw new RdbkitError('refused', `${copy.path} is still growing.`);
   const { end } = finder;
   if (!finder.start || finder.start.offset >= end) return [];
-  options.onNote?.(`Bringing back ${plural(finder.commands, 'command')} from ${copy.path}.`);
+  routineNote(options, `Bringing back ${plural(finder.commands, 'command')} from ${copy.path}.`);
   const select = options.settings?.renamedCommands?.get('SELECT') ?? 'SELECT';
   const words = [select, String(finder.start.db)].map((word) => `$${Buffer.byteLength(word)}\r\n${word}\r\n`);
   const lead = finder.start.db === 0 ? undefined : Buffer.from(`*2\r\n${words.join('')}`);

@@ -7,7 +7,8 @@ import { parseTime } from '../../src/bytes/times.js';
 import { formatDuration, formatSize, parseDuration, parseSize } from '../../src/bytes/units.js';
 import { acceptOptions } from '../../src/commands/options.js';
 import { rdbkit } from '../support/cli.js';
-import { fixture, ROOT, scratchDir } from '../support/files.js';
+import { fixture, ROOT, scratchDir, scratchFile } from '../support/files.js';
+import { resp } from '../support/resp.js';
 
 const FLUSHED = fixture('cases/flushed-by-mistake');
 const NOW = Date.parse('2026-12-23T18:21:00Z');
@@ -114,6 +115,20 @@ test('the instant that was understood is printed, unless it is beyond doubt or -
 test('-q keeps errors and the exit code', () => {
   const { status, stderr } = rdbkit(['dump', fixture('cases/cut.rdb'), '--quiet']);
   expect([status, stderr]).toEqual([1, expect.stringMatching(/^rdbkit: cut.rdb/)]);
+});
+
+test('-q keeps every note on a loss, and no routine one', () => {
+  const stream = ['XADD s 1-1 a b', 'XGROUP CREATE s g 1-1', 'XCLAIM s g c 0 1-1 FORCE JUSTID', 'XDEL s 1-1'];
+  const dir = path.dirname(scratchFile('appendonly.aof', `${resp(...stream, 'SET old 1 PXAT 5', 'INCR s')}*2`));
+  const notes = (...flags) => rdbkit(['dump', dir, '--format=resp', '--existing=keep', '--allow-torn-tail', ...flags]);
+  const [routine, ...losses] = notes().stderr.split('\n');
+  expect([routine, losses.join('\n')]).toEqual([expect.stringMatching(/^note: Reading/), notes('-q').stderr]);
+  for (const words of ['has expired', 'pending', 'failed on replay', 'appendonly.aof'])
+    expect(losses).toContainEqual(expect.stringContaining(words));
+
+  for (const command of ['dump', 'log']) {
+    expect(rdbkit([command, FLUSHED, '--key', 'absent', '-q']).stderr).toBe('');
+  }
 });
 
 test('-q may come before the command', () => {

@@ -3,7 +3,7 @@ import fs from 'node:fs/promises';
 import path from 'node:path';
 import { plural, shellWord } from '../../bytes/text.js';
 import type { LayerFault } from '../../io/content.js';
-import { type Resources, withResources } from '../../io/job.js';
+import { type Resources, routineNote, withResources } from '../../io/job.js';
 import { endingIn, plainName } from '../../io/layer.js';
 import { explained } from '../../io/system-error.js';
 import { RdbkitError } from '../../model/error.js';
@@ -209,8 +209,11 @@ class Opener {
       onNote?.(`Passing over ${plural(otherSets.length, 'snapshot')} by Dragonfly; the latest is ${otherSets.at(-1)}.`);
     }
     if (ignored && !ignored.isLog) {
-      onNote?.(`${reading}: with "appendonly yes" a server loads the log and ignores ${ignored.name}.`);
-    } else if (chosen.kind !== 'manifest') onNote?.(`${reading}.`);
+      routineNote(
+        this.options,
+        `${reading}: with "appendonly yes" a server loads the log and ignores ${ignored.name}.`,
+      );
+    } else if (chosen.kind !== 'manifest') routineNote(this.options, `${reading}.`);
     return { ...(await this.openCandidate(tree, chosen)), passedOver: ignored };
   }
 

@@ -13,6 +13,7 @@ import {
   releasesOf,
   succeeds,
 } from '../../formats/releases.js';
+import { routineNote } from '../../io/job.js';
 import type { Input } from '../../load/input/input.js';
 import { RdbkitError } from '../../model/error.js';
 import { formatServer, type Product, type Server } from '../../model/server.js';
@@ -41,7 +42,7 @@ const loads = (server: Server, layout: Layout): boolean => !isFeature(layout) ||
 
 /** The input's layout, unless another is asked for or the target needs an older one. */
 function chooseLayout({ kind }: Input, options: RewriteOptions): Layout {
-  const { format, target, usePreamble, onNote } = options;
+  const { format, target, usePreamble } = options;
   if (format !== undefined && !LAYOUTS.includes(format)) {
     throw new RdbkitError('usage', `${quote(format)} is not a format; there are ${LAYOUTS.join(', ')}.`);
   }
@@ -51,7 +52,7 @@ function chooseLayout({ kind }: Input, options: RewriteOptions): Layout {
   const older = loads(target, 'hybrid') && usePreamble !== false ? 'hybrid' : 'aof';
   const reason = `${formatServer(target)} cannot load a ${wanted} log`;
   if (format !== undefined) throw new RdbkitError('usage', `${reason}.`, { remedy: `Use --format ${older}.` });
-  onNote?.(`Writing --format ${older}, since ${reason}.`);
+  routineNote(options, `Writing --format ${older}, since ${reason}.`);
   return older;
 }
 

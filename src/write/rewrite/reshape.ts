@@ -78,7 +78,7 @@ export class Reshape extends Relay {
   /** What the user should hear once all has been read. */
   notes(): string[] {
     const idle = [...this.destinations.keys()].filter((db) => !this.usedDatabases.has(db));
-    return idle.map((db) => `Nothing was moved from database ${db}, which has no keys to write.`);
+    return idle.map((db) => `Nothing was moved from database ${db}: it is empty, or all its keys are left out.`);
   }
 
   /** What cannot be judged about the result. */

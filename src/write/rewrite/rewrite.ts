@@ -4,11 +4,13 @@
  *   readDataset ─► IndexWatch ─► Drop… ─► Precedence ─► Reshape ─► Recode ─► Merge ─► LazyWriter
  *               ─► DatasetWriter ─► draft ─► ReadBack ─► commit
  */
+
 import path from 'node:path';
 import { plural } from '../../bytes/text.js';
 import { MANIFEST_SUFFIX } from '../../formats/aof/manifest.js';
 import { Recode } from '../../formats/recode.js';
 import { doubtAboutCommands } from '../../formats/unjudged.js';
+import { routineNote } from '../../io/job.js';
 import { DEFAULT_FILES } from '../../load/input/directory.js';
 import type { Input } from '../../load/input/input.js';
 import { namedKind } from '../../load/input/sniff.js';
@@ -66,7 +68,7 @@ export async function openOutput(
   const named = namedKind(path.basename(output));
   if (named && (isDirectory || (named === 'rdb') === hasTail)) {
     const what = isDirectory ? 'a directory' : hasTail ? 'a log' : 'a snapshot';
-    options.onNote?.(`${output} will be ${what}, whatever its name suggests; --format chooses another layout.`);
+    routineNote(options, `${output} will be ${what}, whatever its name suggests; --format chooses another layout.`);
   }
   const manifest = prefixOf(inputs[0].manifest?.name ?? serverFiles.appendFilename) + MANIFEST_SUFFIX;
   return Output.at(inputs, { ...options, output }, isDirectory ? { manifest } : 'file');
@@ -167,7 +169,10 @@ export async function attempt<Expected>(
   );
   if (losesData && !options.allowLoss) throw plan.refusal(format, losses, listIndexes(droppedIndexes));
   if (recode.documents > 0)
-    options.onNote?.(`Rewrote ${plural(recode.documents, 'JSON document')} as text, which the target's module loads.`);
+    routineNote(
+      options,
+      `Rewrote ${plural(recode.documents, 'JSON document')} as text, which the target's module loads.`,
+    );
   if (options.dropModule?.length && !modules?.hasDropped)
     options.onNote?.(`Nothing was dropped: there is no data of ${options.dropModule.join(' or ')}.`);
   for (const note of reshape?.notes() ?? []) options.onNote?.(note);

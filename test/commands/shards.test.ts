@@ -44,7 +44,7 @@ describe('a directory', () => {
 
   test('of a split is merged for a job that takes one input, but never in place', async () => {
     const [dir, cwd] = [path.dirname((await threeShards())[0]), scratchDir()];
-    const [, advice] = /: rdbkit (convert .*)/.exec(rdbkit(['diff', SOURCE, dir]).stderr);
+    const [, advice] = /: rdbkit (convert .*?) +#/.exec(rdbkit(['diff', SOURCE, dir]).stderr);
     expect(rdbkit([...advice.split(' '), '--keep-expired'], { cwd }).status).toBe(0);
     expect(rdbkit(['diff', SOURCE, 'merged.rdb', '--db', 0], { cwd }).status).toBe(0);
     await expect(convert(dir, { inPlace: true })).rejects.toThrow('cannot take the place of one');

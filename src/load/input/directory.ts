@@ -161,9 +161,9 @@ export class DirectorySearch {
 }
 
 function adviceOn(dir: string, candidates: readonly string[]): string {
-  const one = `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}`;
   if (candidates.every((name) => SHARD_FILE.test(name)))
-    return `${one}, or merge them first: rdbkit convert ${shellWord(dir)} -o merged.rdb`;
+    return `rdbkit convert ${shellWord(dir)} -o merged.rdb  # joins them; or name only one`;
+  const one = `Name one of them, such as ${shellWord(path.join(dir, candidates[0]))}`;
   const ending = /\.(?:rdb|aof)$/.exec(candidates[0])?.[0];
   const all = ending
     ? `${shellWord(path.join(dir, '/'))}*${ending}`

@@ -74,10 +74,10 @@ export async function stats(source: Sources, options: StatsOptions = {}): Promis
   return statsJob.stats(source, await acceptOptions('stats', options));
 }
 
-/** Compares two datasets, whatever their layouts, versions and encodings. It rejects if either is damaged. */
-export function diff(before: Source, after: Source, options?: DiffOptions): Promise<DiffReport>;
 /** Compares a log under the `until…` and `skip…` options with the same log at its end. */
 export function diff(log: Source, options: DiffOptions): Promise<DiffReport>;
+/** Compares two datasets, whatever their layouts, versions and encodings. It rejects if either is damaged. */
+export function diff(before: Source, after: Source, options?: DiffOptions): Promise<DiffReport>;
 export async function diff(before: Source, second: Source | DiffOptions, options: DiffOptions = {}) {
   if (isOptions(second)) return diffJob.diff(before, undefined, await acceptOptions('diff', second));
   return diffJob.diff(before, second, await acceptOptions('diff', options));

@@ -97,7 +97,7 @@ export class Baseline {
       earlier > later &&
         `The baseline (${formatTime(earlier)}) is newer than the input (${formatTime(later)}), so what grew shows as having shrunk.`,
       inputs.length !== shards &&
-        `The input has ${plural(shards, 'shard')} and the baseline ${inputs.length}. A baseline of several shards is one archive.`,
+        `The input has ${plural(shards, 'shard')} and the baseline ${inputs.length}. A baseline of several shards is one archive, or the directory of a split.`,
       looksAtState(options) &&
         '--expiry and --larger-than apply to each side by itself, so a key that passes on only one counts as new or gone.',
       expired > 0 &&

@@ -82,7 +82,7 @@ export async function interleave<Item extends Entry>(
   }
   const others = errors.slice(1).map(({ message }) => message);
   for (const note of notes) onNote?.(note);
-  routineNote(options, noteTotals([...counts], 'line'));
+  if (errors.length < inputs.length) routineNote(options, noteTotals([...counts], 'line'));
   for (const note of [shared.note('Every command is listed.'), ...others]) {
     if (note) onNote?.(note);
   }

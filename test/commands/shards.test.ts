@@ -42,6 +42,12 @@ describe('a directory', () => {
     expect([status, stdout]).toEqual([0, run(...paths.with(1, `${paths[1]}.gz`)).stdout]);
   });
 
+  test('of a split is said to have a gap, even under -q', async () => {
+    const [first] = await threeShards();
+    fs.rmSync(first);
+    expect(rdbkit(['check', path.dirname(first), '-q']).stderr).toContain('it has 2, and their numbers go up to 3');
+  });
+
   test('of a split is merged for a job that takes one input, but never in place', async () => {
     const [dir, cwd] = [path.dirname((await threeShards())[0]), scratchDir()];
     const [, advice] = /: rdbkit (convert .*?) +#/.exec(rdbkit(['diff', SOURCE, dir]).stderr);

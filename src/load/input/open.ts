@@ -162,9 +162,12 @@ class Opener {
     if (!error.candidates.every((name) => SHARD_FILE.test(name))) throw error;
     const { given, resources, options } = this;
     const names = await diskTree(resources, options).list(given);
+    const shards = [...new Set(names.map(plainName))].filter((name) => SHARD_FILE.test(name)).sort();
+    const highest = Math.max(...shards.map((name) => Number(/^shard-(\d+)\.rdb$/.exec(name)?.[1])));
+    if (highest > shards.length)
+      options.onNote?.(`${given} lacks shards: it has ${shards.length}, and their numbers go up to ${highest}.`);
     const inputs: Input[] = [];
-    for (const plain of new Set(names.map(plainName).sort())) {
-      if (!SHARD_FILE.test(plain)) continue;
+    for (const plain of shards) {
       const name = names.includes(plain) ? plain : (names.find((other) => plainName(other) === plain) as string);
       inputs.push(await openInput(path.join(given, name), resources, options));
     }

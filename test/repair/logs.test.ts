@@ -276,3 +276,9 @@ test('check lists every fault, up to a limit, and names the repair that fits', a
   expect(many.findings).toHaveLength(101);
   expect(many.findings.at(-1).code).toBe('too-many-findings');
 });
+
+test('a gap on each side of the place where the line ends change loses only its own bytes', async () => {
+  const unix = (bytes) => Buffer.from(bytes.toString('latin1').replaceAll('\r\n', '\n'), 'latin1');
+  const { lines } = await kept(A, HOLE, resp('SET b 2'), unix(resp('SET c 3')), HOLE, unix(Z));
+  expect(lines).toEqual(['SET a 1', 'SET b 2', 'SET c 3', 'SET z 9']);
+});

@@ -7,7 +7,7 @@
 import { grouped } from '../../bytes/text.js';
 import type { Seekable } from '../../io/content.js';
 import type { Extent } from '../../io/spliced.js';
-import { isSplice, isZeroed } from './debris.js';
+import { isSplice } from './debris.js';
 import type { DamagedLog, Gap } from './drops.js';
 
 /** A page, and the block of most file systems. */
@@ -40,12 +40,10 @@ function beside(file: Seekable, gap: Gap): OldBlock[] {
   return [{ start: start - BLOCK, end: end + BLOCK, reason, isLikely: false }];
 }
 
-/** `inSnapshot` is the last gap of a hybrid file's snapshot, since an old block can hold the start of an older log. */
-export function oldBlocks(log: DamagedLog, inSnapshot: Extent | undefined): OldBlock[] {
+/** `earlier` is the last gap before the log, as in its snapshot: an old block can hold the start of an older log. */
+export function oldBlocks(log: DamagedLog, earlier: Gap | undefined): OldBlock[] {
   const gaps = log.drops.flatMap(({ gap }) => gap ?? []);
-  if (inSnapshot && inSnapshot.end <= log.start && gaps[0]?.start - inSnapshot.end <= NEARBY) {
-    gaps.unshift({ ...inSnapshot, isZeroed: isZeroed(log.file, inSnapshot) });
-  }
+  if (earlier && earlier.end <= log.start && gaps[0]?.start - earlier.end <= NEARBY) gaps.unshift(earlier);
   const areNear = (before?: Gap, after?: Gap): boolean => !!before && !!after && after.start - before.end <= NEARBY;
   return gaps.flatMap((gap, index) => {
     if (areNear(gap, gaps[index + 1])) return between(gap, gaps[index + 1]);

@@ -12,7 +12,8 @@ import { undoLineEnds } from '../undo/text-mode.js';
 import type { Wipe } from './aftermath.js';
 import { AofDamageScan, type LogStart } from './damage-scan.js';
 import { assignDatabases } from './databases.js';
-import { type Drop, extentFinder, extentOf, keptBytes } from './drops.js';
+import { isZeroed } from './debris.js';
+import { type Drop, extentFinder, extentOf, type Gap, keptBytes } from './drops.js';
 import { KeyUsage } from './key-usage.js';
 import { nameKeys } from './name-keys.js';
 import { type Doubt, oldBlocks } from './old-blocks.js';
@@ -29,17 +30,25 @@ function doubtfulWipes(wipes: readonly Wipe[], old: readonly Doubt[], guesses: r
 }
 
 /** The log from `start` on, as one or two pieces that a server loads. */
-export async function salvageLog(file: Seekable, start: LogStart, job: SalvageJob): Promise<Seekable[]> {
+export function salvageLog(file: Seekable, start: LogStart, job: SalvageJob): Promise<Seekable[]> {
+  const gap = job.account.lists.gaps.findLast((one) => one.file === job.account.file && one.end <= start.offset);
+  return salvageFrom(file, start, gap && { ...gap, isZeroed: isZeroed(file, gap) }, job);
+}
+
+/** Once its line ends are restored, `file` has no bytes before `start`. So the last gap there is given. */
+async function salvageFrom(
+  file: Seekable,
+  start: LogStart,
+  earlier: Gap | undefined,
+  job: SalvageJob,
+): Promise<Seekable[]> {
   const scan = new AofDamageScan(file, job);
   const rest = await scan.run(start);
   const { drops } = scan;
   const { stretches, wipes, neededKeys } = scan.aftermath;
   const log = { file, start: start.offset, end: rest?.offset ?? file.end, db: start.db, drops };
   const { account } = job;
-  const old = oldBlocks(
-    log,
-    account.lists.gaps.findLast((gap) => gap.file === account.file),
-  );
+  const old = oldBlocks(log, earlier);
 
   const usage = new KeyUsage(
     stretches.flatMap(({ sample }) => [...sample]),
@@ -58,5 +67,6 @@ export async function salvageLog(file: Seekable, start: LogStart, job: SalvageJo
   await nameKeys(log, [scan.runOns, old, guesses], orphans, job);
 
   if (!rest) return [keptBytes(log)];
-  return [keptBytes(log), ...(await salvageLog(await undoLineEnds(file, rest.offset, job), rest, job))];
+  const lastGap = drops.findLast(({ gap }) => gap)?.gap ?? earlier;
+  return [keptBytes(log), ...(await salvageFrom(await undoLineEnds(file, rest.offset, job), rest, lastGap, job))];
 }

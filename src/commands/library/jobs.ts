@@ -99,7 +99,7 @@ export async function salvage(source: Source, options: SalvageOptions): Promise<
   return salvageJob.salvage(source, { ...rest, output });
 }
 
-/** Replays a log and writes the least that rebuilds its dataset. */
+/** Replays an AOF and writes its final data anew, as BGREWRITEAOF would. */
 export async function compact(source: Source, options: CompactOptions): Promise<compactJob.CompactReport> {
   return compactJob.compact(source, await acceptOptions('compact', options));
 }

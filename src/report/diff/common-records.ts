@@ -2,7 +2,7 @@
  * Two snapshots of one dataset store most keys in the very same bytes. Those keys are only counted, and the comparison
  * (comparison.ts) gets each snapshot without them. So its several readings decode no more than what may differ.
  */
-import { checksumSize } from '../../formats/rdb/format.js';
+import { CHECKSUM_SIZE, checksumSize } from '../../formats/rdb/format.js';
 import { CHUNK_SIZE, type Content, LayerFault, MemoryContent } from '../../io/content.js';
 import { innerContent } from '../../io/layer.js';
 import type { Parcel } from '../../io/pool/pipe.js';
@@ -12,8 +12,9 @@ import { findSnapshot } from '../../load/input/sniff.js';
 import type { KeyType } from '../../model/key.js';
 import type { SnapshotHeader } from '../../model/server.js';
 import type { Options } from '../../options.js';
+import { collectGarbage } from '../../replay/memory-budget.js';
 import { LIST_RECORDS } from './record-list.js';
-import { RecordMatcher } from './record-matcher.js';
+import { type Outcome, RecordMatcher } from './record-matcher.js';
 
 export interface Remainders {
   /** Each is known to be sound. */
@@ -28,6 +29,7 @@ type DiffOptions = Omit<Options<'diff'>, 'patch'> & { now: number };
 const THREAD_FROM = 8 << 20;
 /** A larger remainder is not held, but cut from its file at each reading. */
 const LARGEST_HELD = 32 << 20;
+const MANY_KEYS = 100_000;
 
 /** Undefined unless the input is a snapshot alone, in the format of Redis or Valkey. */
 function headerOf({ kind, parts, findings }: Input): SnapshotHeader | undefined {
@@ -103,23 +105,34 @@ function remainderOf(content: Content, header: SnapshotHeader, stretches: readon
   });
 }
 
-async function inMemory(content: Content): Promise<Content> {
-  const chunks: Buffer[] = [];
-  for await (const chunk of content.chunks()) chunks.push(Buffer.from(chunk));
-  return new MemoryContent(Buffer.concat(chunks));
+async function inMemory(content: Content, size: number): Promise<Content> {
+  const bytes = Buffer.allocUnsafeSlow(size);
+  let end = 0;
+  for await (const chunk of content.chunks()) end += chunk.copy(bytes, end);
+  return new MemoryContent(bytes.subarray(0, end));
+}
+
+/** Undefined unless both snapshots are sound. */
+async function matchRecords(
+  inputs: Input[],
+  headers: SnapshotHeader[],
+  options: DiffOptions,
+): Promise<Outcome[] | undefined> {
+  const matcher = new RecordMatcher();
+  const listings = inputs.map(({ parts }, side) => listRecords(parts[0], headers[side], side, matcher, options));
+  // Neither file may be closed while it is being read.
+  await Promise.allSettled(listings);
+  return (await Promise.all(listings)).includes(false) ? undefined : matcher.match();
 }
 
 /** Undefined unless both inputs are sound snapshots. */
 export async function withoutCommonRecords(inputs: Input[], options: DiffOptions): Promise<Remainders | undefined> {
   const headers = inputs.map(headerOf);
   if (!headers.every((header) => header !== undefined)) return undefined;
-  const matcher = new RecordMatcher();
-  const listings = inputs.map(({ parts }, side) => listRecords(parts[0], headers[side], side, matcher, options));
-  // Neither file may be closed while it is being read.
-  await Promise.allSettled(listings);
-  if ((await Promise.all(listings)).includes(false)) return undefined;
-  const outcomes = matcher.match();
+  const outcomes = await matchRecords(inputs, headers, options);
   if (!outcomes) return undefined;
+  // Otherwise the matcher's memory would still be held when the comparison takes its own.
+  if (outcomes[0].common.values().some((keys) => keys >= MANY_KEYS)) collectGarbage();
 
   const remainders: Input[] = [];
   for (const [side, input] of inputs.entries()) {
@@ -129,7 +142,7 @@ export async function withoutCommonRecords(inputs: Input[], options: DiffOptions
     const content = remainderOf(part.content, headers[side], stretches);
     remainders.push({
       ...input,
-      parts: [{ ...part, content: size > LARGEST_HELD ? content : await inMemory(content) }],
+      parts: [{ ...part, content: size > LARGEST_HELD ? content : await inMemory(content, size + CHECKSUM_SIZE) }],
     });
   }
   return { inputs: remainders, common: outcomes[0].common };

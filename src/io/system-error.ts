@@ -10,7 +10,7 @@ const REMEDIES: Record<string, string> = {
   EDQUOT: 'Free some space, or write to another disk.',
   EMFILE: 'Allow more open files, with ulimit -n.',
   EFBIG: 'Allow larger files, with ulimit -f, or write to another disk.',
-  EROFS: 'Write the result elsewhere with -o.',
+  EROFS: 'Mount it for writing, or work on a disk that can be written.',
 };
 const MORE_MEMORY = 'Give the process more memory, or raise ulimit -v if it is set.';
 

@@ -46,6 +46,9 @@ test('a heap that is too small for the differences gives a refusal, not a crash'
   const members = (prefix) =>
     logFile(resp(['SADD', 's', ...Array.from({ length: 150_000 }, (_, i) => `${prefix}${i}`.padEnd(100, '.'))]));
   const env = { NODE_OPTIONS: '--max-old-space-size=64 --max-semi-space-size=1' };
-  const { status, stderr } = rdbkit(['diff', members('a'), members('b')], { env });
+  const files = [members('a'), members('b')];
+  const { status, stderr } = rdbkit(['diff', ...files, '--json'], { env });
   expect([status, stderr]).toEqual([2, expect.stringContaining('too many differences')]);
+  // The text lists only a few elements of a key, and so holds no more.
+  expect(rdbkit(['diff', ...files], { env })).toMatchObject({ status: 1, stderr: '' });
 });

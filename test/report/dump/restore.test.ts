@@ -119,9 +119,8 @@ describeEachRelease('restoring into a running server', (release) => {
     expect([await namesIn(live), await text(live.call('GET', 'k'))]).toEqual([['k'], 'one']);
   });
 
-  test.runIf(has(release, 'function'))(
-    'a library is kept or replaced, and left alone if keys are selected',
-    async () => {
+  if (has(release, 'function'))
+    test('a library is kept or replaced, and left alone if keys are selected', async () => {
       const live = await start();
       const source = logOf(['FUNCTION', 'LOAD', LIBRARY('old')], 'SET k v');
       const after = async (...args) => [
@@ -133,8 +132,7 @@ describeEachRelease('restoring into a running server', (release) => {
       expect(await after('keep')).toEqual([0, 'new']);
       expect(await after('replace', '--key', 'k')).toEqual([0, 'new']);
       expect(await after('replace')).toEqual([0, 'old']);
-    },
-  );
+    });
 });
 
 describeWithReleases('redis-8.8')('when things go wrong', () => {

@@ -35,10 +35,12 @@ export class CopiedKeys {
   }
 
   private take(words: Int32Array, at: number, size: number, expireAt: number): void {
+    // No expiry must be 0, since the two words of -1 would be those of 2 ** 32 - 1.
+    const expiry = expireAt + 1;
     this.count++;
     this.digest
       .word(words[at] ^ size)
-      .word(words[at + 1] ^ expireAt)
-      .word(words[at + 2] ^ (expireAt / 2 ** 32));
+      .word(words[at + 1] ^ expiry)
+      .word(words[at + 2] ^ (expiry / 2 ** 32));
   }
 }

@@ -1,7 +1,6 @@
 /** The read-back's task on the worker pool (read-back.ts): it decodes and digests one file while that is being written. */
-import { Fingerprint } from '../../bytes/fingerprint.js';
+import { crc32 } from 'node:zlib';
 import { crc64 } from '../../formats/rdb/crc64.js';
-import { CHECKSUM_SIZE } from '../../formats/rdb/format.js';
 import type { Task } from '../../io/pool/pool.js';
 import { withInput } from '../../load/input/open.js';
 import type { LoadSettings } from '../../model/server.js';
@@ -12,34 +11,20 @@ export interface Decoded {
   checksum: string;
 }
 
-const SEGMENT_SIZE = 256 << 10;
-
-/**
- * Of all the bytes of a file: the fingerprint of the CRC64 of each segment, and its last bytes. One CRC64 of the whole
- * would not do, since it is 0 for every snapshot that ends in its own checksum.
- */
+/** Of all the bytes of a file. CRC64 alone would not do: it is 0 for every snapshot that ends in its own checksum. */
 export class FileChecksum {
   size = 0;
-  private segment = 0n;
-  private ending = Buffer.alloc(0);
-  private readonly earlier = new Fingerprint().reset();
+  private wide = 0n;
+  private narrow = 0;
 
   add(chunk: Buffer): void {
-    this.ending = Buffer.concat([this.ending, chunk.subarray(-CHECKSUM_SIZE)]).subarray(-CHECKSUM_SIZE);
-    for (let at = 0; at < chunk.length;) {
-      const piece = chunk.subarray(at, at + SEGMENT_SIZE - (this.size % SEGMENT_SIZE));
-      this.segment = crc64(piece, this.segment);
-      this.size += piece.length;
-      at += piece.length;
-      if (this.size % SEGMENT_SIZE > 0) continue;
-      this.earlier.text(this.segment.toString(16));
-      this.segment = 0n;
-    }
+    this.size += chunk.length;
+    this.wide = crc64(chunk, this.wide);
+    this.narrow = crc32(chunk, this.narrow);
   }
 
   finish(): string {
-    const { a, b, c } = this.earlier;
-    return `${this.size} ${a} ${b} ${c} ${this.segment} ${this.ending.toString('hex')}`;
+    return `${this.size} ${this.wide} ${this.narrow}`;
   }
 }
 

@@ -32,7 +32,8 @@ export class FileContent extends Seekable {
   }
 
   read(offset: number, length: number): Buffer {
-    return this.fill(Buffer.allocUnsafe(Math.max(0, Math.min(length, this.end - offset))), offset);
+    const size = Math.max(0, Math.min(length, this.end - offset));
+    return this.fill(size < Buffer.poolSize ? Buffer.allocUnsafe(size) : inputBuffer(size), offset);
   }
 
   /** Fills the whole buffer, which must not reach past the end. */

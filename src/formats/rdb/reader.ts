@@ -75,6 +75,8 @@ export class RdbReader {
   isCompressed = false;
   /** The last byte that stopped reading because it opens no known record. */
   unknownType: number | undefined;
+  /** The index checks hundreds of records ahead, which a caller that wants only the next few can spare it. */
+  isIndexPaused = false;
 
   readonly header: SnapshotHeader;
   private readonly sink: Sink;
@@ -211,7 +213,8 @@ export class RdbReader {
         if (!this.prefixed) {
           this.recordStart = cursor.offset;
           if (cursor.mustPause) return 'more';
-          const next = this.index && this.recordStart !== this.cutShort ? this.readIndexed(this.index) : 'doubt';
+          const index = this.isIndexPaused || this.recordStart === this.cutShort ? undefined : this.index;
+          const next = index ? this.readIndexed(index) : 'doubt';
           if (next === 'short') return 'more';
           if (next === 'more') continue;
         }

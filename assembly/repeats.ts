@@ -21,10 +21,10 @@ export const WINDOW: usize = 10 * MEBIBYTE;
 /** Two doubles each: a position in the window and a distance. There is room for two at every byte of a chunk. */
 export const PROPOSALS: usize = 12 * MEBIBYTE;
 
-/** Each loop takes this many bytes at a time, and leaves a list for the next, so that neither has a branch to mispredict. */
+/** Each loop goes over this many bytes, and leaves a shorter list for the next. */
 const BATCH = 2048;
-/** An i32 position and an i32 hash each. */
-const PICKS: usize = memory.data(8 * BATCH + 8, 8);
+/** Two i32 each: a position, and at first its hash, later its distance. */
+const LIST: usize = memory.data(8 * BATCH + 8, 8);
 const BYTE_HASHES: usize = memory.data(4 * 256, 4);
 
 let rolling: u32 = 0;
@@ -35,15 +35,20 @@ function mix(value: u32): u32 {
 
 for (let byte: u32 = 0; byte < 256; byte++) store<u32>(BYTE_HASHES + 4 * byte, mix(mix(mix(byte + 1))));
 
+/** Returns the list's new end. The entry is written in any case, since a branch would often be mispredicted. */
+function listIf(isWanted: bool, end: usize, at: i32, value: u32): usize {
+  store<i32>(end, at);
+  store<u32>(end, value, 4);
+  return end + (usize(isWanted) << 3);
+}
+
 /** Lists the positions whose hash is at most `highest`, and returns where the list ends. */
 function pick(from: i32, to: i32, highest: u32): usize {
   let hash = rolling;
-  let next = PICKS;
+  let next = LIST;
   for (let at = from; at < to; at++) {
     hash = (hash << 2) + load<u32>((load<u8>(at, WINDOW) as usize) << 2, BYTE_HASHES);
-    store<i32>(next, at);
-    store<u32>(next, hash, 4);
-    next += usize(hash <= highest) << 3;
+    next = inline.always(listIf(hash <= highest, next, at, hash));
   }
   rolling = hash;
   return next;
@@ -84,21 +89,26 @@ function propose(next: usize, at: i32, distance: i64): usize {
 /** Goes through the window from `from` to `end`, and returns how many proposals it left. Its first byte is at `base`. */
 export function scan(from: i32, end: i32, base: f64, isSmallFile: bool): i32 {
   const origin = base as i64;
-  const nearBits: u32 = isSmallFile ? 17 : 15;
   let next = PROPOSALS;
   for (; from < end; from += BATCH) {
-    const last = pick(from, min(from + BATCH, end), isSmallFile ? u32.MAX_VALUE : u32.MAX_VALUE >>> 3);
-    for (let picked = PICKS; picked < last; picked += 8) {
-      const at = load<i32>(picked);
-      const hash = load<u32>(picked, 4);
-      const near = inline.always(sight(NEAR_TABLE, nearBits, hash, origin + at));
-      const isNear = i32(((near - SHORTEST) as u64) <= ((NEAR - SHORTEST) as u64));
-      if (isNear & inline.always(mayRepeat(at, (near as i32) & -isNear, end))) next = propose(next, at, near);
+    const picksEnd = pick(from, min(from + BATCH, end), isSmallFile ? u32.MAX_VALUE : u32.MAX_VALUE >>> 3);
+    let nearEnd = LIST;
+    for (let entry = LIST; entry < picksEnd; entry += 8) {
+      const at = load<i32>(entry);
+      const hash = load<u32>(entry, 4);
+      const near = inline.always(sight(NEAR_TABLE, isSmallFile ? 17 : 15, hash, origin + at));
+      const isNear = ((near - SHORTEST) as u64) <= ((NEAR - SHORTEST) as u64);
+      nearEnd = inline.always(listIf(isNear, nearEnd, at, near as u32));
       if (hash >>> 21 !== 0) continue;
       // The other copy is out of the window, so here the hash itself takes in more bytes.
       const wider = mix(mix(hash ^ load<u32>(WINDOW + at - 48)) ^ load<u32>(WINDOW + at - 96));
       const far = sight(FAR_TABLE, isSmallFile ? 13 : 19, wider, origin + at);
       if (far > NEAR) next = propose(next, at, far);
+    }
+    for (let entry = LIST; entry < nearEnd; entry += 8) {
+      const at = load<i32>(entry);
+      const near = load<i32>(entry, 4);
+      if (inline.always(mayRepeat(at, near, end))) next = propose(next, at, near);
     }
   }
   return ((next - PROPOSALS) >> 4) as i32;

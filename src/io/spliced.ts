@@ -1,5 +1,6 @@
 /** A repair is a list of edits to the original, so whatever is sound is copied byte for byte and never held in memory. */
-import { Seekable } from './content.js';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { CHUNK_SIZE, Seekable } from './content.js';
 
 export interface Extent {
   start: number;
@@ -56,6 +57,22 @@ export class Spliced extends Seekable {
       at += count;
     }
     return parts.length === 1 ? parts[0] : Buffer.concat(parts);
+  }
+
+  /** A long piece comes in the source's own chunks, which a file reads ahead and into the same two buffers. */
+  override async *chunks(start = this.start): AsyncIterableIterator<Buffer> {
+    for (let at = start; at < this.end;) {
+      const { from, at: pieceStart, size } = this.pieces[this.indexAt(at)];
+      const pieceEnd = pieceStart + size;
+      const isLong = typeof from === 'number' && pieceEnd - at > CHUNK_SIZE;
+      for await (const whole of isLong ? this.source.chunks(from + at - pieceStart) : super.chunks(at)) {
+        const chunk = isLong ? whole.subarray(0, pieceEnd - at) : whole;
+        at += chunk.length;
+        yield chunk;
+        if (at >= pieceEnd) break;
+      }
+      await nextTurn();
+    }
   }
 
   private indexAt(offset: number): number {

@@ -37,3 +37,10 @@ export async function breathe({ signal, onPass }: Search, bytes: number, totalBy
   signal?.throwIfAborted();
   onPass?.(bytes, totalBytes);
 }
+
+/** A search tries several accidents on one file. This keeps what a pass from `start` has learnt, so that it runs once. */
+export function remembered<Result>(): (search: Search, file: Seekable, start: number, pass: () => Result) => Result {
+  const known = new WeakMap<Search, WeakMap<Seekable, Map<number, Result>>>();
+  return (search, file, start, pass) =>
+    known.getOrInsert(search, new WeakMap()).getOrInsert(file, new Map()).getOrInsertComputed(start, pass);
+}

@@ -9,17 +9,15 @@ import { HEADER_SIZE, parseHeader } from '../../../formats/rdb/format.js';
 import type { Seekable } from '../../../io/content.js';
 import { type Edit, Spliced } from '../../../io/spliced.js';
 import type { Search, Undone } from './accident.js';
-import { checksumsAt, possibleEnds, readSnapshot } from './snapshot-proof.js';
+import { readSnapshot, syndromesOf } from './snapshot-proof.js';
 
 /** Headers to put in place of a lost one. The version's two digits are then a change like any other. */
 const BLANK_HEADERS = ['REDIS0000', 'VALKEY000'];
 
 /** The small change that makes the checksum hold, if there is one. It has been tried by reading. */
 async function findCorrection(file: Seekable, search: Search): Promise<Required<Edit> | undefined> {
-  const ends = await possibleEnds(file, search);
-  const syndromeAt = await checksumsAt(file, ends, search);
-  for (const end of ends) {
-    const change = await locateChange(syndromeAt(end), end, search.signal);
+  for (const { end, syndrome } of await syndromesOf(file, search)) {
+    const change = await locateChange(syndrome, end, search.signal);
     if (!change) continue;
     const { offset, mask } = change;
     const bytes = Buffer.from(file.read(offset, mask.length).map((byte, i) => byte ^ mask[i]));

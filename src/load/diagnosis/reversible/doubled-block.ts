@@ -10,9 +10,9 @@ import { type Edit, Spliced } from '../../../io/spliced.js';
 import { SECTOR_SIZE } from '../byte-runs.js';
 import type { Search, Undone } from './accident.js';
 import { occurrences } from './compare.js';
-import { boundaryBefore, type Framing, followLog, framesAcross, nextCommandStart } from './log-proof.js';
+import { boundaryBefore, type Framing, followToBreak, framesAcross, nextCommandStart } from './log-proof.js';
 import { findRepeats, isPair, likeliestFirst, PAGE_SIZE, type Repeat } from './repeats.js';
-import { checksumsAt, possibleEnds, proveByRecords } from './snapshot-proof.js';
+import { checksumsAt, proveByRecords, syndromesOf } from './snapshot-proof.js';
 
 const MOST_REPEATS = 2000;
 /** Every combination of this many is tried. */
@@ -52,7 +52,7 @@ function standsOut(file: Seekable, { start, end, size }: Repeat): boolean {
 export async function snapshotWithoutDoubles(file: Seekable, search: Search): Promise<Undone | undefined> {
   const repeats = (await findRepeats(file, () => true, MOST_REPEATS, search)).sort(likeliestFirst);
   if (repeats.length === 0) return undefined;
-  const ends = await possibleEnds(file, search);
+  const ends = (await syndromesOf(file, search)).map(({ end }) => end);
   const edges = repeats.flatMap(({ start, size }) => [start, start + size]);
   const checksumAt = await checksumsAt(file, [...edges, ...ends], search);
   // CRC64 is linear, so the checksum without some blocks follows from the checksums at their edges.
@@ -86,7 +86,7 @@ export async function snapshotWithoutDoubles(file: Seekable, search: Search): Pr
 async function findBreaks(file: Seekable, start: number, search: Search): Promise<Framing[]> {
   const breaks: Framing[] = [];
   for (let from = start; from < file.end && breaks.length < MOST_BREAKS;) {
-    const framing = await followLog(file, from, file.end, search);
+    const framing = await followToBreak(file, from, search);
     if (framing.end < file.end) breaks.push(framing);
     from = nextCommandStart(file, framing.end);
   }

@@ -5,7 +5,7 @@ import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
 import { Cursor, LARGEST_STEP } from '../../../io/cursor.js';
 import { type Fault, isError } from '../../../model/finding.js';
 import { Sink } from '../../../model/sink.js';
-import { breathe, type Search } from './accident.js';
+import { breathe, remembered, type Search } from './accident.js';
 import { occurrences } from './compare.js';
 
 const FIRST_LOAD = 16 * 1024;
@@ -55,6 +55,13 @@ export async function followLog(file: Seekable, start: number, until: number, se
     cursor.end = cursor.buffer.length;
     cursor.mark = cursor.position = 0;
   }
+}
+
+const framings = remembered<Promise<Framing>>();
+
+/** Follows records from `start` until one is broken, or the file ends. */
+export function followToBreak(file: Seekable, start: number, search: Search): Promise<Framing> {
+  return framings(search, file, start, () => followLog(file, start, file.end, search));
 }
 
 /** Whether sound records lead from `start` to `until` or beyond. */

@@ -16,7 +16,7 @@ import type { Accident, Search, Undone } from './accident.js';
 import { withBytesRestored } from './changed-bytes.js';
 import { logWithoutDoubles, snapshotWithoutDoubles } from './doubled-block.js';
 import { logWithLineEndsRestored, snapshotWithLineEndsRestored } from './line-ends.js';
-import { followLog } from './log-proof.js';
+import { followToBreak } from './log-proof.js';
 import { type Proof, prove, proveByChecksum, proveByRecords, startsLog } from './snapshot-proof.js';
 import { withoutTextAfter, withoutTextBefore } from './text-around.js';
 
@@ -77,7 +77,7 @@ class Undoing {
       if (!this.take(await logWithLineEndsRestored(this.file, start, search))) break;
     }
     this.take(await logWithoutDoubles(this.file, start, search));
-    const { end, isInTransaction } = await followLog(this.file, start, this.file.end, search);
+    const { end, isInTransaction } = await followToBreak(this.file, start, search);
     return !isInTransaction && this.endsAt(end);
   }
 

@@ -11,7 +11,7 @@ import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
 import { Feed } from '../../../io/feed.js';
 import { type Fault, isError } from '../../../model/finding.js';
 import { Sink } from '../../../model/sink.js';
-import { breathe, type Search } from './accident.js';
+import { breathe, remembered, type Search } from './accident.js';
 import { startOfLastText } from './text-around.js';
 
 export const TRAILER_SIZE = 1 + CHECKSUM_SIZE;
@@ -39,7 +39,9 @@ export async function readSnapshot(file: Seekable, { resources, signal }: Search
   const report = (fault: Fault): void => {
     hasError ||= isError(fault) && fault.code !== 'rdb-checksum-mismatch';
   };
-  const reader = new RdbReader(feed.cursor, { header, sink: new Sink(), report, isIndexed: true });
+  const sink = new Sink();
+  sink.takeKeys = () => true;
+  const reader = new RdbReader(feed.cursor, { header, sink, report, isIndexed: true });
   let outcome = reader.read();
   while (outcome === 'more' && (await feed.more())) outcome = reader.read();
   if (outcome === 'more' && reader.stopWaiting()) {
@@ -100,6 +102,18 @@ export async function checksumsAt(file: Seekable, offsets: number[], search: Sea
   return (at) => checksums.get(at) ?? 0n;
 }
 
+type Syndrome = { end: number; syndrome: bigint };
+const syndromes = remembered<Promise<Syndrome[]>>();
+
+/** The checksum up to each possible end, which is 0 where the snapshot is intact. */
+export function syndromesOf(file: Seekable, search: Search): Promise<Syndrome[]> {
+  return syndromes(search, file, 0, async () => {
+    const ends = await possibleEnds(file, search);
+    const checksumAt = await checksumsAt(file, ends, search);
+    return ends.map((end) => ({ end, syndrome: checksumAt(end) }));
+  });
+}
+
 export const startsLog = (file: Seekable, offset: number): boolean =>
   /^(?:\*\d+[\r\n]+\$|#TS:)/.test(file.read(offset, 32).toString('latin1'));
 
@@ -118,10 +132,8 @@ export interface Proof {
 
 export async function proveByChecksum(file: Seekable, search: Search): Promise<Proof | undefined> {
   if (!parseHeader(file.read(0, HEADER_SIZE))) return undefined;
-  const ends = await possibleEnds(file, search);
-  const checksumAt = await checksumsAt(file, ends, search);
-  const end = ends.find((end) => checksumAt(end) === 0n);
-  return end === undefined ? undefined : { end, by: 'checksum' };
+  const intact = (await syndromesOf(file, search)).find(({ syndrome }) => syndrome === 0n);
+  return intact && { end: intact.end, by: 'checksum' };
 }
 
 export async function proveByRecords(file: Seekable, search: Search): Promise<Proof | undefined> {

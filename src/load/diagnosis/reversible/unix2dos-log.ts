@@ -11,7 +11,7 @@ import { stretchOf } from '../../../io/spliced.js';
 import { Window } from '../window.js';
 import type { Search } from './accident.js';
 import { addedCrs, CR, keepingOnly, subsets, withoutCrs } from './crlf.js';
-import { followLog, nextCommandStart } from './log-proof.js';
+import { followToBreak, nextCommandStart } from './log-proof.js';
 
 const NEXT_ARGUMENT = /^\r\n\$\d+\r\n/;
 const NEXT_RECORD = /^\r\n(?:\*\d+\r\n\$|#TS:|$)/;
@@ -93,11 +93,11 @@ async function hasOnlyCrlf(file: Seekable, start: number, end: number): Promise<
 /** The first broken command of a log that has been through unix2dos. Undefined if nothing shows that it has. */
 export async function firstGrownCommand(file: Seekable, start: number, search: Search): Promise<number | undefined> {
   const window = new Window(file, search.signal);
-  const { end: first } = await followLog(file, start, file.end, search);
+  const { end: first } = await followToBreak(file, start, search);
   for (let broken = first, tries = 0; tries < MOST_BROKEN_COMMANDS && broken < file.end; tries++) {
     const command = shrinkCommand(file, window, broken);
     if (command?.added.length) return (await hasOnlyCrlf(file, start, command.end)) ? first : undefined;
-    ({ end: broken } = await followLog(file, nextCommandStart(file, broken), file.end, search));
+    ({ end: broken } = await followToBreak(file, nextCommandStart(file, broken), search));
   }
   return undefined;
 }

@@ -41,6 +41,14 @@ function prefixOf({ buffer, start, end }: Slice, into: Slice): Slice {
 const sliceOf = (name: string): Slice => Slice.of(Buffer.from(name, 'latin1'));
 const [NAME, PREFIX] = [0, 1];
 
+/** What is asked about a name or a prefix. */
+interface Watch {
+  /** If it was sampled. */
+  uses: Uses | undefined;
+  /** Whether a command needs a key of this name, and none has been met yet. */
+  isAwaited: boolean;
+}
+
 export class KeyUsage extends Sink {
   /** Of all keys. */
   readonly total: Uses = new Map();
@@ -48,9 +56,7 @@ export class KeyUsage extends Sink {
   readonly orphans = new Set<number>();
   private readonly watched = new FingerprintSet();
   /** By the index in `watched`. */
-  private readonly uses: Uses[] = [];
-  private readonly needed = new FingerprintSet();
-  private readonly seen = new FingerprintSet();
+  private readonly watches: Watch[] = [];
   /** Whether a script or a module may have made any key. */
   private hasUnnamedKeys = false;
   private readonly name = new Slice();
@@ -59,13 +65,15 @@ export class KeyUsage extends Sink {
   /** Names have one character per byte. */
   constructor(sampled: Iterable<string>, needed: Iterable<string>) {
     super();
-    for (const name of sampled) for (const index of this.indexesOf(name)) this.uses[index] ??= new Map();
-    for (const name of needed) this.needed.add(sliceOf(name));
+    for (const name of sampled) this.usesOf(name);
+    for (const name of needed) this.watch(sliceOf(name), NAME).isAwaited = true;
   }
 
   /** Those of a sampled name, and of all names with its prefix. */
-  usesOf(name: string): Uses[] {
-    return this.indexesOf(name).map((index) => this.uses[index]);
+  usesOf(text: string): Uses[] {
+    const name = sliceOf(text);
+    const both = [this.watch(name, NAME), this.watch(prefixOf(name, this.prefix), PREFIX)];
+    return both.map((watch) => (watch.uses ??= new Map()));
   }
 
   /** Reads the parts before the log, and the log. What is `unsure` says nothing about databases. */
@@ -75,8 +83,7 @@ export class KeyUsage extends Sink {
     const findUnsure = extentFinder(unsure);
     await walkKept(log, job, (command) => {
       if (NEEDS_KEY.has(command.spec.name) && !this.hasUnnamedKeys) {
-        const name = command.argument(1, this.name);
-        if (this.needed.has(name) && !this.seen.has(name)) this.orphans.add(command.offset);
+        if (this.find(command.argument(1, this.name), NAME)?.isAwaited) this.orphans.add(command.offset);
       }
       this.noteKeys(command, findUnsure(command.offset) ? undefined : command.db);
     });
@@ -97,16 +104,22 @@ export class KeyUsage extends Sink {
   }
 
   private note(name: Slice, db: number | undefined): void {
-    const { watched, uses } = this;
-    if (this.needed.has(name)) this.seen.add(name);
+    const watch = this.find(name, NAME);
+    if (watch) watch.isAwaited = false;
     if (db === undefined) return;
     count(this.total, db);
-    count(uses[watched.indexOf(name, NAME)], db);
-    count(uses[watched.indexOf(prefixOf(name, this.prefix), PREFIX)], db);
+    count(watch?.uses, db);
+    count(this.find(prefixOf(name, this.prefix), PREFIX)?.uses, db);
   }
 
-  private indexesOf(text: string): number[] {
-    const name = sliceOf(text);
-    return [this.watched.obtain(name, NAME), this.watched.obtain(prefixOf(name, this.prefix), PREFIX)];
+  private watch(text: Slice, kind: number): Watch {
+    const index = this.watched.obtain(text, kind);
+    this.watches[index] ??= { uses: undefined, isAwaited: false };
+    return this.watches[index];
+  }
+
+  private find(text: Slice, kind: number): Watch | undefined {
+    const index = this.watched.indexOf(text, kind);
+    return index < 0 ? undefined : this.watches[index];
   }
 }

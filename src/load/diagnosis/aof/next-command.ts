@@ -3,6 +3,7 @@
  * is that a value can hold commands too, and those must never be run. Three things give them away: an argument whose
  * size is still right around them, the CRLF that ends the value after them, and a file that ends before the value does.
  */
+import { CommandIndex } from '../../../formats/aof/command-index.js';
 import { COMMANDS, CommandTable, findByOriginalName, fitsArity } from '../../../formats/aof/command-table.js';
 import {
   changedLineEnds,
@@ -16,8 +17,8 @@ import {
 } from '../../../formats/aof/framer.js';
 import type { Stop } from '../../../formats/aof/reader.js';
 import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
-import { LARGEST_STEP } from '../../../io/cursor.js';
-import { Command } from '../../../model/command.js';
+import { Cursor, LARGEST_STEP } from '../../../io/cursor.js';
+import { Command, ROW_HEADER } from '../../../model/command.js';
 import type { LoadSettings } from '../../../model/server.js';
 import { Window } from '../window.js';
 
@@ -55,6 +56,8 @@ const DELETING = /^(?:DEL|UNLINK)$/;
 const MISSING = -1;
 /** How far a run is followed to see whether the end of a value closes it. */
 const LOOKAHEAD = 64 * 1024;
+/** After so many commands without an annotation, there are likely to be enough more to repay the index. */
+const FEWEST_INDEXED = 64;
 
 /** Searches one file. Successive searches that move forward read each byte a few times at most. */
 export class CommandSearch {
@@ -197,7 +200,7 @@ export class CommandSearch {
   private async follow(start: number, dataEnd: number, enough = Infinity): Promise<Run> {
     const { window } = this;
     let commands = 0;
-    for (let end = start; ;) {
+    for (let end = start, inARow = 0; ;) {
       if (end >= dataEnd || end > enough) return { start, commands, end, ending: 'file-end' };
       if (!window.holds(end)) await window.moveTo(end);
       const byte = window.byte(end);
@@ -205,7 +208,8 @@ export class CommandSearch {
       const next = annotation ? end + annotation.length : this.frame(end);
       if (next !== MISSING) {
         if (!annotation) commands++;
-        end = next;
+        inARow = annotation ? 0 : inARow + 1;
+        end = inARow < FEWEST_INDEXED ? next : this.skipIndexed(next);
         continue;
       }
       let ending: Run['ending'] = byte === STAR || byte === HASH || byte === 0 ? 'broken' : 'junk';
@@ -213,6 +217,17 @@ export class CommandSearch {
       else if (this.endsValue(end)) ending = 'value-end';
       return { start, commands, end, ending };
     }
+  }
+
+  /** Where the commands end that the index vouches for from `offset` on. They are not counted, as the run is long already. */
+  private skipIndexed(offset: number): number {
+    const { bytes, base } = this.window;
+    const cursor = Object.assign(new Cursor(bytes), { position: offset - base });
+    const index = CommandIndex.load();
+    index.forget();
+    let row = 0;
+    for (let left = index.fill(cursor); left > 0; left--) row += ROW_HEADER + 2 * index.rows[row];
+    return row === 0 ? offset : base + index.rows[row - 1] + 2;
   }
 
   /** Where the command at `offset` ends, if it is framed exactly as a server frames one. */

@@ -22,6 +22,7 @@ import type { Command } from '../model/command.js';
 import { RdbkitError } from '../model/error.js';
 import { type Fault, isError, isUnsupported } from '../model/finding.js';
 import type { Key } from '../model/key.js';
+import type { KeyTable } from '../model/key-table.js';
 import { Sink } from '../model/sink.js';
 import { readingOptions, type SalvageJob } from './account.js';
 import { salvageLog } from './aof/salvage.js';
@@ -37,6 +38,11 @@ export class LoadableCounts extends Sink {
   commands = 0;
   snapshot: { checksum: 'valid' | 'wrong' | 'absent'; end: number } | undefined;
   private queued = 0;
+
+  override takeKeys({ length }: KeyTable): boolean {
+    this.keys += length;
+    return true;
+  }
 
   override keyEnd({ integrity }: Key): void {
     if (integrity === 'whole') this.keys++;

@@ -8,6 +8,7 @@
 
 import { hex } from '../../formats/rdb/damage.js';
 import { checksumSize, HEADER_SIZE } from '../../formats/rdb/format.js';
+import { CHUNK_SIZE } from '../../io/content.js';
 import type { Extent } from '../../io/spliced.js';
 import { CommandSearch } from '../../load/diagnosis/aof/next-command.js';
 import { type ZeroFinder, zeroFinder } from '../../load/diagnosis/byte-runs.js';
@@ -77,13 +78,17 @@ export class RdbDamageScan {
     const { job, snapshot, held } = this;
     const { recent } = held;
     let zeros: Extent | undefined;
-    let count = 0;
-    const ending = await this.walk.follow(start, (record) => {
-      if (++count % 4096 === 0) reportProgress(job, 'salvaging', record.end, snapshot.file.end);
+    let reported = start;
+    const visit = (record: Outline): boolean => {
+      if (record.end - reported >= CHUNK_SIZE / 4) {
+        reported = record.end;
+        reportProgress(job, 'salvaging', reported, snapshot.file.end);
+      }
       held.add(record);
       zeros = this.overwrittenIn(record);
       return zeros === undefined && (snapshot.checksumHolds || !this.held.isOdd(record, recent.at(-2)));
-    });
+    };
+    const ending = await this.walk.follow(start, visit, { skim: (table, count) => held.skim(table, count) });
     if (ending.kind === 'end-mark' && this.endsAt(ending.reach)) return undefined;
     const last = recent[recent.length - 1];
     if (

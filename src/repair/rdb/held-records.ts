@@ -3,14 +3,25 @@
  * in them, and what follows it is debris. Once released they are kept, and teach the search what keys look like.
  */
 
+import { LZF } from '../../formats/rdb/primitives.js';
+import type { Extent } from '../../io/spliced.js';
 import { SECTOR_SIZE, type ZeroFinder } from '../../load/diagnosis/byte-runs.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString } from '../../load/diagnosis/rdb/plausibility.js';
 import type { KeyOutline, Outline } from '../../load/diagnosis/rdb/record-walk.js';
+import type { KeyTable } from '../../model/key-table.js';
 import type { DamageMap } from './gaps.js';
 
 const HELD_BACK = 12;
 /** Three zeros read as a key without name or value. */
 const EMPTY_KEY_SIZE = 3;
+
+const sizeOf = ({ start, end }: Extent): number => end - start;
+
+/** Whether the last of these sizes is so far above those held back with it that its string may have swallowed records. */
+function isOutsize(sizes: readonly number[]): boolean {
+  const size = sizes[sizes.length - 1];
+  return size > SECTOR_SIZE && sizes.slice(-HELD_BACK, -1).every((other) => 2 * other < size);
+}
 
 export class HeldRecords {
   readonly recent: Outline[] = [];
@@ -18,6 +29,8 @@ export class HeldRecords {
   expiring: number | undefined;
   /** The first few keys whose names were like no other. */
   private readonly oddKeys: KeyOutline[] = [];
+  /** How many of the next records `skim` has already found not to be odd. */
+  private cleared = 0;
 
   constructor(
     private readonly map: DamageMap,
@@ -33,18 +46,45 @@ export class HeldRecords {
     if (this.recent.push(record) > HELD_BACK) this.release(1);
   }
 
-  /** Whether the record is worth a closer look. */
+  /**
+   * Nearly all keys are ordinary: not odd, clear of zeros, and with nothing new in their names. Of a row of those, this
+   * accepts all but the last few, just as `add` and `release` would, and returns how many that is.
+   */
+  skim(table: KeyTable, count: number): number {
+    const { map, recent } = this;
+    const { plausibility } = map;
+    const isFamiliar = (record: Outline): boolean => record.kind === 'key' && plausibility.isFamiliar(record.name);
+    if (recent.length < HELD_BACK || !recent.every(isFamiliar)) return 0;
+    const zerosAt = this.zerosIn({ start: recent[0].start, end: Infinity })?.start ?? Infinity;
+    const sizes = recent.map(sizeOf);
+    let ordinary = 0;
+    for (; ordinary < count && table.offset(ordinary + 1) <= zerosAt; ordinary++) {
+      const { buffer, start, end } = table.name(ordinary);
+      sizes.push(table.end(ordinary) - table.start(ordinary));
+      if (!plausibility.isFamiliar(buffer, start, end) || (table.type(ordinary) === 'string' && isOutsize(sizes)))
+        break;
+    }
+    const accepted = ordinary - HELD_BACK;
+    if (accepted <= 0) return 0;
+    this.release();
+    for (let row = 0; row < accepted; row++) {
+      const [typeByte, hasEvictionData] = [table.typeByte(row), table.hasEvictionData(row)];
+      plausibility.learnForm(typeByte, hasEvictionData);
+      map.used.add(typeByte);
+      if (hasEvictionData) map.used.add('eviction-data');
+      map.isCompressed ||= table.buffer[table.key(row).stored?.valueStart ?? 0] === LZF;
+    }
+    this.cleared = HELD_BACK;
+    return accepted;
+  }
+
+  /** Whether the record that was just added is worth a closer look. */
   isOdd(record: Outline, previous: Outline | undefined): boolean {
+    if (this.cleared-- > 0) return false;
     if (this.isStray(record, previous)) return true;
     if (record.kind !== 'key') return false;
     if (record.integrity !== 'whole') return true;
-    const size = record.end - record.start;
-    if (
-      record.type === 'string' &&
-      size > SECTOR_SIZE &&
-      this.recent.every(({ start, end }) => start === record.start || 2 * (end - start) < size)
-    )
-      return true;
+    if (record.type === 'string' && isOutsize(this.recent.map(sizeOf))) return true;
     const isField = hasFieldsLikeKeys(previous) && isPlainString(record);
     return this.map.plausibility.weighName(record.name) < (isField ? CONVINCING : 1);
   }

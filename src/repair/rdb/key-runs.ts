@@ -1,10 +1,10 @@
 /** Dividing the records between a snapshot's gaps into runs, each of which lies in one database. */
 
-import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import { HEADER_SIZE } from '../../formats/rdb/format.js';
 import type { Extent } from '../../io/spliced.js';
 import type { SalvageJob } from '../account.js';
 import { BLOCK_SIZE, type DamageMap, type Gap, NEARBY, type Snapshot } from './gaps.js';
+import { KeyNames } from './key-names.js';
 import { SoundRecords } from './sound-records.js';
 
 export interface KeyCounts {
@@ -28,44 +28,67 @@ export interface KeyRun extends Extent, KeyCounts {
   keysAhead: number;
   /** How many of its names came before, since the last SELECTDB. */
   repeats: number;
+  /** The database under which `findRuns` has noted its names: the last one selected, unless that had come before. */
+  notedIn: number;
   /** Set by `assignDatabases`, with the reason if that is only a guess. */
   db: number;
   guess?: string;
 }
 
-export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJob): Promise<KeyRun[]> {
+export interface KeyRuns {
+  runs: KeyRun[];
+  /** Those of all keys, but for the ones that follow the first of two nearby gaps. */
+  names: KeyNames;
+}
+
+export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJob): Promise<KeyRuns> {
   const { gaps } = map;
   const records = new SoundRecords(snapshot, job.signal);
   const runs: KeyRun[] = [];
-  const names = new FingerprintSet();
+  const names = new KeyNames();
+  const used = new Set<number>();
+  let notedIn = 0;
   for (let index = 0; index <= gaps.length; index++) {
     const [after, before] = [gaps[index - 1], gaps.at(index)];
     const start = after?.end ?? snapshot.start + HEADER_SIZE;
     const end = before?.start ?? map.endMark ?? map.end;
     const isBetweenGaps = !!after && !!before && end - start <= NEARBY && !snapshot.checksumHolds;
     const blank = { end, before, keys: 0, expiring: 0, logSizes: 0, keysAhead: 0, repeats: 0, db: 0, isBetweenGaps };
-    let run: KeyRun = { ...blank, start, after };
+    let run: KeyRun = { ...blank, start, after, notedIn };
     runs.push(run);
+    const count = (size: number, isExpiring: boolean): void => {
+      run.keys++;
+      run.logSizes += Math.log(size);
+      if (isExpiring) run.expiring++;
+    };
     await records.visit(
       { start, end },
       {
         select(record, db) {
           run.end = record.start;
           run.before = undefined;
-          run = { ...blank, start: record.start, select: { ...record, db } };
+          records.db = notedIn = used.has(db) ? -runs.length : db;
+          run = { ...blank, start: record.start, select: { ...record, db }, notedIn };
           runs.push(run);
-          names.clear();
         },
         resize(record, keys, expiring) {
           if (run.select?.end === record.start)
             run.select = { ...run.select, end: record.end, stated: { keys, expiring } };
+          names.expect(keys);
         },
         key({ name, size, expireAt }) {
-          run.keys++;
-          run.logSizes += Math.log(size);
-          if (expireAt !== undefined) run.expiring++;
+          count(size, expireAt !== undefined);
+          used.add(notedIn);
           // The names of an old block are no evidence against later keys.
-          if (isBetweenGaps && run.after ? names.has(name) : !names.add(name)) run.repeats++;
+          if (isBetweenGaps && run.after ? names.has(notedIn, name) : !names.add(notedIn, name)) run.repeats++;
+        },
+        keys(table) {
+          if (isBetweenGaps) return false;
+          for (let row = 0; row < table.length; row++)
+            count(table.end(row) - table.start(row), table.expireAt(row) >= 0);
+          used.add(notedIn);
+          run.repeats += names.addAll(table).length;
+          return true;
         },
       },
     );
@@ -75,7 +98,7 @@ export async function findRuns(snapshot: Snapshot, map: DamageMap, job: SalvageJ
     run.keysAhead = ahead;
     ahead = run.select ? 0 : ahead + run.keys;
   }
-  return runs;
+  return { runs, names };
 }
 
 /** Whether so many keys of the usual size could not have been where keys are left out or may be old. */

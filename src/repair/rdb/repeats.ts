@@ -7,11 +7,11 @@ import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import type { Slice } from '../../bytes/slice.js';
 import { quote } from '../../bytes/text.js';
 import type { Extent } from '../../io/spliced.js';
-import type { Key } from '../../model/key.js';
 import type { SalvageJob } from '../account.js';
 import { BLOCK_SIZE, type DamageMap, type KeyRemark, type NamedKey, type Snapshot } from './gaps.js';
-import { isBesideSeam, type KeyRun, runAt } from './key-runs.js';
-import { named, SoundRecords } from './sound-records.js';
+import type { KeyNames } from './key-names.js';
+import { isBesideSeam, type KeyRuns, runAt } from './key-runs.js';
+import { named, SoundRecords, type Visitor } from './sound-records.js';
 
 export class KeptKeys {
   /** How many each database has. */
@@ -20,17 +20,22 @@ export class KeptKeys {
   readonly dropped: NamedKey[] = [];
   /** Keys that were chosen over a different record on slight evidence. */
   readonly contested: KeyRemark[] = [];
-  private readonly names = new FingerprintSet();
+
+  constructor(private readonly names: KeyNames) {}
 
   has(db: number, name: Slice): boolean {
-    return this.names.has(name, db);
+    return this.names.has(db, name);
   }
 
   /** False if the database has that name already. */
   add(db: number, name: Slice): boolean {
-    const isNew = this.names.add(name, db);
-    if (isNew) this.counts.set(db, (this.counts.get(db) ?? 0) + 1);
+    const isNew = this.names.add(db, name);
+    if (isNew) this.count(db, 1);
     return isNew;
+  }
+
+  count(db: number, keys: number): void {
+    if (keys > 0) this.counts.set(db, (this.counts.get(db) ?? 0) + keys);
   }
 }
 
@@ -46,23 +51,44 @@ function crowding(records: readonly Extent[]): Map<Extent, number> {
   );
 }
 
+/** The file is read again only if the names that `findRuns` has noted are not already just those that are kept. */
 export async function keepDistinct(
   snapshot: Snapshot,
   map: DamageMap,
-  runs: readonly KeyRun[],
+  { runs, names }: KeyRuns,
   job: SalvageJob,
 ): Promise<KeptKeys> {
+  const isSettled = runs.every(
+    (run) => run.keys === 0 || (run.db === run.notedIn && run.repeats === 0 && !run.isBetweenGaps),
+  );
+  const kept = new KeptKeys(names);
+  if (isSettled) {
+    for (const { db, keys } of runs) kept.count(db, keys);
+    return kept;
+  }
+
+  names.clear();
   const records = new SoundRecords(snapshot, job.signal);
-  const visitKeys = async (visit: (db: number, key: Key) => void): Promise<void> => {
-    for (const run of runs) await records.visit(run, { key: (key) => visit(run.db, key) });
+  const visitKeys = async (visitor: Visitor): Promise<void> => {
+    for (const { start, end, select, db } of runs) {
+      records.db = db;
+      await records.visit({ start: select?.end ?? start, end }, visitor);
+    }
   };
-  const kept = new KeptKeys();
   const repeated = new FingerprintSet();
-  await visitKeys((db, { name }) => kept.add(db, name) || repeated.add(name, db));
+  await visitKeys({
+    key: ({ db, name }) => kept.add(db, name) || repeated.add(name, db),
+    keys(table) {
+      const known = names.addAll(table);
+      kept.count(table.db, table.length - known.length);
+      for (const row of known) repeated.add(table.name(row), table.db);
+      return true;
+    },
+  });
   if (repeated.size === 0) return kept;
 
   const groups: NamedKey[][] = Array.from({ length: repeated.size }, () => []);
-  await visitKeys((db, key) => groups[repeated.indexOf(key.name, db)]?.push(named(key)));
+  await visitKeys({ key: (key) => groups[repeated.indexOf(key.name, key.db)]?.push(named(key)) });
   const crowds = crowding(groups.flat().sort((a, b) => a.start - b.start));
   const doubted = new Set(map.doubts.map(({ key }) => key.start));
   const isSuspect = (key: NamedKey): boolean => doubted.has(key.start) || runAt(runs, key.start).isBetweenGaps;

@@ -110,9 +110,9 @@ export async function salvageSnapshot(snapshot: Snapshot, job: SalvageJob): Prom
   const { endMark, end } = map;
   const isChanged = showsChange(snapshot, map);
   const partials = await findPartialKeys(snapshot, map, isChanged, job);
-  const runs = await findRuns(snapshot, map, job);
+  const { runs, names } = await findRuns(snapshot, map, job);
   const { edits: selects, stated } = assignDatabases(runs, isChanged, account);
-  const kept = await keepDistinct(snapshot, map, runs, job);
+  const kept = await keepDistinct(snapshot, map, { runs, names }, job);
   const isChangeUnexplained = isChanged && hasHeader && map.gaps.length === 0 && kept.dropped.length === 0;
   if (isChangeUnexplained) map.doubts.unshift(...(await findSuspects(snapshot, job)));
   if (isChangeUnexplained && !job.allowLoss) {

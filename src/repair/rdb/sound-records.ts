@@ -10,15 +10,18 @@ import { CHUNK_SIZE, type Seekable } from '../../io/content.js';
 import { Cursor } from '../../io/cursor.js';
 import type { Extent } from '../../io/spliced.js';
 import type { Key } from '../../model/key.js';
+import type { KeyTable } from '../../model/key-table.js';
 import { Sink } from '../../model/sink.js';
 import type { NamedKey, Snapshot } from './gaps.js';
 
 /** The reader may look this far past a record, to tell an empty key from a run of zeros. */
 const LOOKAHEAD = 2;
 
-interface Visitor {
+export interface Visitor {
   /** The Key is borrowed. */
   key(key: Key): void;
+  /** As `Sink.takeKeys`. All rows are on offer. */
+  keys?(table: KeyTable): boolean;
   select?(record: Extent, db: number): void;
   resize?(record: Extent, keys: number, expiring: number): void;
 }
@@ -59,6 +62,15 @@ export class SoundRecords extends Sink {
       size = cursor.mark === 0 ? Math.max(2 * size, cursor.wanted - offset) : CHUNK_SIZE;
       offset = cursor.offset;
     }
+  }
+
+  /** The database that the next keys are taken to be in, whatever was selected. It goes into their fingerprints. */
+  set db(db: number) {
+    this.reader.db = db;
+  }
+
+  override takeKeys(table: KeyTable): boolean {
+    return this.visitor?.keys?.(table) ?? false;
   }
 
   override keyEnd(key: Key): void {

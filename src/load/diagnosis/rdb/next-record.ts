@@ -13,6 +13,7 @@ import { CHECKSUM_SIZE, HEADER_SIZE, OPCODE, parseHeader } from '../../../format
 import { valueTypes } from '../../../formats/rdb/value-types.js';
 import { firstReaderOf, has } from '../../../formats/releases.js';
 import { CHUNK_SIZE, type Seekable } from '../../../io/content.js';
+import type { KeyTable } from '../../../model/key-table.js';
 import { DEFAULT_DATABASES, type SnapshotHeader } from '../../../model/server.js';
 import { DoubtfulKeys, endsInteger, type FieldOdds, type Resumption } from './doubtful-keys.js';
 import { CONVINCING, hasFieldsLikeKeys, isPlainString, isSelfChecking, isText, Plausibility } from './plausibility.js';
@@ -281,8 +282,14 @@ export class RecordSearch {
       known = this.rejected.get(record.end);
       return !known;
     };
+    const skim = (table: KeyTable, count: number): number => {
+      const joins = (end: number): boolean => trusted.has(end) || this.rejected.has(end);
+      let row = 0;
+      while (records.length === SAMPLE_SIZE && row < count && !joins(table.offset(row + 1))) row++;
+      return row;
+    };
     const { window, base } = this.candidates;
-    const ending = await this.charged(start, visit, { window, base });
+    const ending = await this.charged(start, visit, { window, base, skim });
     return { records, ending: known ?? ending };
   }
 

@@ -39,8 +39,10 @@ export function stemOf(bytes: Buffer, start: number, end: number): number {
 }
 
 /** The length and the punctuation, which hashes, UUIDs and the like have in common. */
-function shapeOf(name: Buffer): number {
-  return name.reduce((hash, byte) => (isWordByte(byte) ? hash : (31 * hash + byte) & 0xfffffff), name.length);
+function shapeOf(bytes: Buffer, start = 0, end = bytes.length): number {
+  let hash = end - start;
+  for (let at = start; at < end; at++) if (!isWordByte(bytes[at])) hash = (31 * hash + bytes[at]) & 0xfffffff;
+  return hash;
 }
 
 export function isSelfChecking({ encoding = '', integrity }: KeyOutline): boolean {
@@ -52,9 +54,11 @@ export function isPlainString(record: Outline): record is KeyOutline {
   return record.kind === 'key' && record.type === 'string' && record.expireAt === undefined && !record.hasEvictionData;
 }
 
+const isHashWithExpiries = (type: number): boolean => type === TYPE.HASH_TTL || type === TYPE.HASH_TTL_PRE_GA;
+
 /** In Redis's hash table with expiries, a field without one is stored exactly as a plain string key is. */
 export function hasFieldsLikeKeys(record: Outline | undefined): boolean {
-  return record?.kind === 'key' && (record.typeByte === TYPE.HASH_TTL || record.typeByte === TYPE.HASH_TTL_PRE_GA);
+  return record?.kind === 'key' && isHashWithExpiries(record.typeByte);
 }
 
 /** From 2001 to 2286. */
@@ -114,12 +118,22 @@ export class Plausibility {
       if (record.kind !== 'key' || record.integrity !== 'whole') continue;
       const { name } = record;
       weight = this.weighName(name);
-      this.evictionBalance += record.hasEvictionData ? 1 : -1;
-      this.hasFieldsLikeKeys ||= hasFieldsLikeKeys(record);
+      this.learnForm(record.typeByte, record.hasEvictionData);
       // A later database can have names of its own, so those that are new are learnt long after the sample is full.
       if (this.names < (weight < CONVINCING ? MOST_NEW_NAMES : MOST_NAMES)) this.learnName(name, weight);
     }
     return weight;
+  }
+
+  /** All that there is to learn from a key whose name `isFamiliar`. */
+  learnForm(typeByte: number, hasEvictionData: boolean): void {
+    this.evictionBalance += hasEvictionData ? 1 : -1;
+    this.hasFieldsLikeKeys ||= isHashWithExpiries(typeByte);
+  }
+
+  /** Whether a name convinces, and so many have been learnt that it would teach nothing. */
+  isFamiliar(bytes: Buffer, start = 0, end = bytes.length): boolean {
+    return this.names >= MOST_NAMES && this.weighName(bytes, start, end) >= CONVINCING;
   }
 
   /** Whether a name of the same length and punctuation has been seen. */
@@ -146,15 +160,16 @@ export class Plausibility {
   }
 
   /** 2 for a name like others in the file, 1 for other text, or other bytes where those are common; else 0. */
-  weighName(name: Buffer): number {
-    const stem = stemOf(name, 0, name.length);
+  weighName(bytes: Buffer, start = 0, end = bytes.length): number {
+    const length = end - start;
+    const stem = stemOf(bytes, start, end);
     if (stem === 0) return 0;
     const family = this.stems.get(stem);
-    const isPlain = isText(name);
-    if (fitsLength(family, name.length) && (isPlain || !family?.isText)) return CONVINCING;
-    if (isPlain) return name.length >= LEAST_SHAPE && this.hasShapeOf(name) ? CONVINCING : 1;
-    if (4 * (this.binaryLengths.get(name.length) ?? 0) > this.names) return CONVINCING;
-    return this.mayBeBinary(name.length) ? 1 : 0;
+    const isPlain = isText(bytes, start, end);
+    if (fitsLength(family, length) && (isPlain || !family?.isText)) return CONVINCING;
+    if (isPlain) return length >= LEAST_SHAPE && this.shapes.has(shapeOf(bytes, start, end)) ? CONVINCING : 1;
+    if (4 * (this.binaryLengths.get(length) ?? 0) > this.names) return CONVINCING;
+    return this.mayBeBinary(length) ? 1 : 0;
   }
 
   /** `next` is the record after it, where that is known. */

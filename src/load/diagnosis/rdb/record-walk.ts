@@ -9,6 +9,7 @@ import { Cursor, LARGEST_STEP } from '../../../io/cursor.js';
 import type { Extent } from '../../../io/spliced.js';
 import type { Fault } from '../../../model/finding.js';
 import type { Key } from '../../../model/key.js';
+import type { KeyTable } from '../../../model/key-table.js';
 import type { SnapshotHeader } from '../../../model/server.js';
 import { Sink } from '../../../model/sink.js';
 
@@ -55,6 +56,11 @@ export interface WalkOptions {
   base?: number;
   /** The most that may be loaded for one string. */
   allowance?: number;
+  /**
+   * For a walk that may be long. It is shown the next `count` keys that the index vouches for, and returns how many of
+   * them, from the first on, need no visit.
+   */
+  skim?: (table: KeyTable, count: number) => number;
 }
 
 /** Unwinds the reader's inner loop when a walk has seen enough. It never leaves `follow`. */
@@ -69,6 +75,7 @@ export class RecordWalk extends Sink {
   private readonly cursor = new Cursor();
   private readonly reader: RdbReader;
   private visit: (record: Outline) => boolean = () => true;
+  private skim: WalkOptions['skim'];
   private offset = 0;
   private lastKey: KeyOutline | undefined;
   private repeats = 0;
@@ -84,21 +91,25 @@ export class RecordWalk extends Sink {
       if (code === 'rdb-empty-key') this.side({ kind: 'empty' });
       else if (code === 'rdb-bad-library') this.side({ kind: 'bad-library', fault: message });
     };
-    this.reader = new RdbReader(this.cursor, { header, sink: this, report, ignoreRepeats: true });
+    this.reader = new RdbReader(this.cursor, { header, sink: this, report, ignoreRepeats: true, isIndexed: true });
   }
 
   /** Visits each record from `start`, until `visit` returns false or the records end. */
   async follow(start: number, visit: (record: Outline) => boolean, options: WalkOptions = {}): Promise<Ending> {
     const { cursor, reader, file } = this;
-    const { window = Buffer.alloc(0), base = start, allowance = LARGEST_STEP } = options;
+    const { window = Buffer.alloc(0), base = start, allowance = LARGEST_STEP, skim } = options;
     this.look(window, base, start);
     this.visit = visit;
+    this.skim = skim;
     this.offset = start;
     this.lastKey = undefined;
     reader.resume();
     try {
       for (let ahead = FIRST_LOAD; ; ahead = Math.min(4 * ahead, CHUNK_SIZE)) {
-        const outcome = reader.read();
+        reader.isIndexPaused = !skim || ahead === FIRST_LOAD;
+        let outcome = reader.read();
+        // The index does not say how many bytes the record at the window's end claims.
+        if (outcome === 'more' && reader.stopWaiting()) outcome = reader.read();
         if (outcome === 'end') return this.ending('end-mark', cursor.offset, 'an end mark stands in mid-file');
         if (outcome !== 'more') {
           // The reader's guess at whose record it is would mislead in a file that is known to be damaged.
@@ -173,6 +184,18 @@ export class RecordWalk extends Sink {
   }
   override slotImport(): void {
     this.side({ kind: 'slot-info' });
+  }
+
+  /** A name that is the same as its neighbour's is never skimmed, so that a fill pattern still ends the walk. */
+  override takeKeys(table: KeyTable): boolean {
+    const { nameFingerprints: words, length } = table;
+    if (!this.skim || this.repeats > 0 || this.offset !== table.offset(0)) return false;
+    let count = 0;
+    while (count + 1 < length && words[3 * count + 2] !== words[3 * count + 5]) count++;
+    table.length = this.skim(table, count);
+    this.offset = table.offset(table.length);
+    if (table.length > 0) this.lastKey = undefined;
+    return true;
   }
 
   override keyEnd(key: Key): void {

@@ -10,18 +10,31 @@ const EXACT_DIGITS = 15;
 const LARGEST_EXACT_POWER = 22;
 const POWERS_OF_TEN = Float64Array.from({ length: LARGEST_EXACT_POWER + 1 }, (_, exponent) => Number(`1e${exponent}`));
 
+/** Up to this many, it is a 32-bit integer, with which V8 reckons several times as fast. */
+const SHORT_DIGITS = 9;
+
+/** -1 unless they are all digits. With more than SHORT_DIGITS, the value means nothing else. */
+function digitsAt(buffer: Buffer, start: number, end: number): number {
+  let value = 0;
+  for (let at = start; at < end; at++) {
+    const digit = buffer[at] - ZERO;
+    if (digit < 0 || digit > 9) return -1;
+    value = (Math.imul(value, 10) + digit) | 0;
+  }
+  return value & 0x7fffffff;
+}
+
 /** The value of a canonical signed 64-bit decimal (no `+`, blank, leading zero or `-0`), or undefined. */
 export function parseInteger(buffer: Buffer, start: number, end: number): Int64 | undefined {
   const negative = buffer[start] === MINUS;
   const first = negative ? start + 1 : start;
   const digits = end - first;
   if (digits < 1 || digits > 19 || (buffer[first] === ZERO && end - start > 1)) return undefined;
-  let value = 0;
-  for (let at = first; at < end; at++) {
-    const digit = buffer[at] - ZERO;
-    if (digit < 0 || digit > 9) return undefined;
-    value = value * 10 + digit;
-  }
+  const split = Math.max(first, end - SHORT_DIGITS);
+  const high = digitsAt(buffer, first, split);
+  const low = digitsAt(buffer, split, end);
+  if ((high | low) < 0) return undefined;
+  const value = high === 0 ? low : high * 1e9 + low;
   if (digits <= EXACT_DIGITS) return negative ? -value : value;
   const exact = BigInt(buffer.toString('latin1', start, end));
   return exact < MIN_INT64 || exact > MAX_INT64 ? undefined : toInt64(exact);

@@ -15,12 +15,12 @@ import { type Command, ROW_HEADER } from '../model/command.js';
 import { type Database, OBJECT, type Storage } from './database.js';
 import { NONE, type Ref } from './store/arena.js';
 import { Dict } from './store/dict.js';
-import { BYTES, type Entries } from './store/entries.js';
+import type { Entries } from './store/entries.js';
 import type { AnyCollection } from './values/index.js';
 import { List } from './values/list.js';
 
 /** How many commands, or keys, are looked at together. */
-const BATCH = 128;
+const BATCH = 64;
 /** Fewer entries than this stay in the cache by themselves. */
 const FEWEST_ENTRIES = 20_000;
 /** Further into a value, the processor fetches ahead by itself. */
@@ -36,7 +36,6 @@ export class Lookahead {
   private readonly firsts = new Int32Array(BATCH);
   private readonly hashes = new Int32Array(2 * BATCH);
   private readonly refs = new Int32Array(2 * BATCH + PREFETCH_SLACK);
-  private readonly ifString = new Int32Array(2 * BATCH + PREFETCH_SLACK);
   private readonly collections: (AnyCollection | undefined)[] = new Array(BATCH).fill(undefined);
   /** For each collection, the command in the batch that names it, and its index in the storage. */
   private readonly holders = new Int32Array(2 * BATCH);
@@ -130,14 +129,13 @@ export class Lookahead {
 
   /** Prefetches the values of `refs` that are blocks. Notes those that are collections, and returns how many they are. */
   private prefetchValues(count: number, isWhole = false): number {
-    const { entries, refs, ifString, holders, indexes } = this;
+    const { entries, refs, holders, indexes } = this;
     let blocks = 0;
     let collections = 0;
     for (let i = 0; i < count; i++) {
       const value = entries.value(refs[i]);
       const form = entries.form(refs[i]);
       const isBlock = Number(form !== OBJECT);
-      ifString[blocks] = 0 - Number(form === BYTES);
       refs[blocks] = indexes[collections] = value;
       holders[collections] = i;
       blocks += isBlock;
@@ -145,7 +143,6 @@ export class Lookahead {
     }
     this.prefetchBlocks(blocks);
     if (isWhole) for (let i = 0; i < blocks; i++) this.residue ^= entries.arena.prefetchRest(refs[i], MOST_PREFETCHED);
-    else this.residue ^= entries.arena.prefetchEnds(refs, ifString, blocks);
     return collections;
   }
 

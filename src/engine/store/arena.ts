@@ -56,16 +56,6 @@ function unitsFor(length: number): number {
   return ((last >>> step) + 1) << step;
 }
 
-function ends(pages: DataView[], ref: Ref, ifString: number): number {
-  const page = pages[ref >>> PLACE_BITS];
-  const start = (ref & PLACE_MASK) << 4;
-  const length = page.getInt32(start, true);
-  const ifInPage = ((length - LONGEST_IN_PAGE) | 0) >> 31;
-  const near = (((length >> 1) & ifString) | (page.getInt32(start + 4, true) & ~ifString)) & ifInPage;
-  const far = ((length & ifString) | ((page.getInt32(start + 8, true) + 16) & ~ifString)) & ifInPage;
-  return page.getInt8((start + near) | 0) ^ page.getInt8((start + far) | 0);
-}
-
 function head(pages: DataView[], ref: Ref): number {
   const page = pages[ref >>> PLACE_BITS];
   const start = (ref & PLACE_MASK) << 4;
@@ -189,19 +179,6 @@ export class Arena {
     for (let i = 0; i < count; i += 4) {
       residue ^= head(views, refs[i]) ^ head(views, refs[i + 1]) ^ head(views, refs[i + 2]) ^ head(views, refs[i + 3]);
     }
-    return residue;
-  }
-
-  /**
-   * Prefetches two more places in each block. Where `ifString` is -1, they are its middle and its end. Where it is 0,
-   * they are where words 1 and 2 point, which in an inline value are the two ends of its records.
-   */
-  prefetchEnds(refs: Int32Array, ifString: Int32Array, count: number): number {
-    const { views } = this;
-    padPlaces(refs, count);
-    let residue = 0;
-    for (let i = 0; i < count; i += 2)
-      residue ^= ends(views, refs[i], ifString[i]) ^ ends(views, refs[i + 1], ifString[i + 1]);
     return residue;
   }
 

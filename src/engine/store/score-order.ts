@@ -40,6 +40,7 @@ export class ScoreColumns {
 
   /** The first `size` items of the result are the members in order. It is valid until the next sort. */
   sort(size: number, names: MemberNames): Int32Array {
+    if (this.isAscending(size)) return this.members;
     let from: ScoreColumns = this;
     let to = size <= SMALL ? ScoreColumns.small[1] : new ScoreColumns(size);
     for (let run = 1; run < size; run *= 2) {
@@ -51,15 +52,28 @@ export class ScoreColumns {
     return from.members;
   }
 
-  /** Merges the sorted runs that meet at `middle`. */
+  /** So it is in a set that has come from a snapshot or a rewritten log, unless scores repeat. */
+  private isAscending(size: number): boolean {
+    const { scores } = this;
+    let at = 1;
+    while (at < size && scores[at - 1] < scores[at]) at++;
+    return at >= size;
+  }
+
+  /** Merges the sorted runs that meet at `middle`. Which run comes next cannot be predicted, so nothing branches on it. */
   private merge(to: ScoreColumns, start: number, middle: number, end: number, names: MemberNames): void {
     const { members, scores } = this;
-    for (let at = start, a = start, b = middle; at < end; at++) {
-      const takesFirst =
-        b === end ||
-        (a < middle && (scores[a] === scores[b] ? namePrecedes(names, members[a], members[b]) : scores[a] < scores[b]));
-      const taken = takesFirst ? a++ : b++;
-      to.set(at, members[taken], scores[taken]);
+    let at = start;
+    let a = start;
+    let b = middle;
+    while (a < middle && b < end) {
+      const isSecond =
+        scores[a] === scores[b] ? +namePrecedes(names, members[b], members[a]) : +(scores[b] < scores[a]);
+      const taken = a + Math.imul(b - a, isSecond);
+      to.set(at++, members[taken], scores[taken]);
+      a += 1 - isSecond;
+      b += isSecond;
     }
+    for (let rest = a < middle ? a : b; at < end; rest++) to.set(at++, members[rest], scores[rest]);
   }
 }

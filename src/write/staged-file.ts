@@ -6,6 +6,7 @@ import { applyOwnership, type Ownership } from './ownership.js';
 
 /** A sync starts in the background after this many bytes, which leaves little for the last one to wait for. */
 const SYNC_EVERY = 8 << 20;
+const LARGEST_WRITE = 1 << 30;
 
 export class StagedFile implements Destination {
   size = 0;
@@ -32,7 +33,11 @@ export class StagedFile implements Destination {
   }
 
   async write(chunk: Buffer): Promise<void> {
-    await explained('write', this.label, this.handle.writeFile(chunk));
+    // `writeFile` would divide it, and each piece would wait for a turn of the event loop.
+    for (let at = 0; at < chunk.length;) {
+      const length = Math.min(chunk.length - at, LARGEST_WRITE);
+      at += (await explained('write', this.label, this.handle.write(chunk, at, length))).bytesWritten;
+    }
     this.size += chunk.length;
     if (this.size - this.syncedTo < SYNC_EVERY || this.syncing) return;
     this.syncedTo = this.size;

@@ -15,6 +15,8 @@ export default {
     dir: 'dist/bundle',
     cleanDir: true,
     comments: false,
+    // One other character would make V8 hold a file's source in two bytes for each.
+    charset: 'ascii',
     codeSplitting: {
       // Each takes these modules, and all that they import and no earlier group has. So `check` loads two.
       // `terminal` awaits as it loads, which `require` forbids: what the library shares with it must be in `readers`.

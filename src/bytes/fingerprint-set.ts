@@ -1,9 +1,9 @@
 /**
- * The one table of fingerprints: a set of byte strings that takes 20 to 28 bytes a member, outside the JavaScript heap,
+ * The one table of fingerprints: a set of byte strings that takes 18 to 28 bytes a member, outside the JavaScript heap,
  * however long the members are. A `Set` stops at 2^24 members, which real datasets pass.
  *
  * The fingerprints lie in order of arrival, so in a set that is never cleared a member's index can serve as its row in the
- * caller's own columns. They are found through a table of slots that is at most half full, with linear probing. A slot is
+ * caller's own columns. They are found through a table of slots that is at most two thirds full, with linear probing. A slot is
  * one word: a fingerprint's number from 1 in its low bits, and above that a few bits of the fingerprint itself. So a
  * search for a new member nearly always reads one line of memory.
  */
@@ -20,6 +20,8 @@ const SMALLEST = 512;
 const LARGEST = 2 ** 30;
 /** How far one step of growth may follow `expect`, which cannot be trusted. */
 const LARGEST_LEAP = 64;
+/** Slots for each member in a table of the size that was announced, which nears that size only at its end. */
+const TIGHT = 1.5;
 /** How many slots are prefetched at a time when the table is rebuilt. */
 const BATCH = 256;
 
@@ -48,7 +50,7 @@ export class FingerprintSet {
     this.generation = (this.generation + 0x61c88647) | 0;
     if (this.used < SMALLEST / 2) return;
     this.used = 0;
-    if (this.slots.length === 2 * SMALLEST) this.slots.fill(0);
+    if (this.fingerprints.length === 3 * SMALLEST) this.slots.fill(0);
     else this.resize(SMALLEST);
   }
 
@@ -66,6 +68,11 @@ export class FingerprintSet {
 
   has(member: Slice, salt = 0): boolean {
     return this.indexOf(member, salt) >= 0;
+  }
+
+  /** As `has`, for a fingerprint that the caller has made. */
+  hasWords(words: Int32Array): boolean {
+    return this.slots[this.find(words[0], words[1], words[2])] !== 0;
   }
 
   /** The index of a member, which is added if need be. */
@@ -164,9 +171,10 @@ export class FingerprintSet {
 
   private reserve(count: number): void {
     const needed = this.used + count;
-    if (2 * needed <= this.slots.length) return;
+    const capacity = this.fingerprints.length / 3;
+    if (needed <= capacity) return;
     if (needed > LARGEST) throw new TableFullError('There are more than 2^30 keys, or members of one key.');
-    this.resize(Math.min(Math.max(this.expected, this.slots.length, needed), LARGEST_LEAP * needed, LARGEST));
+    this.resize(Math.min(Math.max(this.expected, 2 * capacity, needed), LARGEST_LEAP * needed, LARGEST));
   }
 
   private resize(capacity: number): void {
@@ -175,7 +183,7 @@ export class FingerprintSet {
     fingerprints.set(this.fingerprints.subarray(0, 3 * used));
     this.fingerprints = fingerprints;
     // A fresh page that is read before it is written costs two faults, so each is written first.
-    this.slots = new Int32Array(2 * capacity).fill(0);
+    this.slots = new Int32Array(Math.ceil((capacity === this.expected ? TIGHT : 2) * capacity)).fill(0);
     this.numberMask = -1 >>> Math.clz32(capacity);
     for (let i = 0; i < used; i++) {
       if (i % BATCH === 0) this.prefetchHomes(fingerprints, i, Math.min(BATCH, used - i));

@@ -110,7 +110,7 @@ export class Fit extends Relay {
     }
     this.key = key;
     if (this.lost.size > 0) this.lost.clear();
-    if (key.type === 'stream') this.stream.start();
+    if (key.type === 'stream') this.stream.start(key.stored !== undefined);
     // Commands cannot set every counter that a stream may have.
     if (key.type === 'stream' && !this.isSnapshot) key.stored = undefined;
     if (!this.holdsEvictionData && (key.idleSeconds !== undefined || key.frequency !== undefined)) {

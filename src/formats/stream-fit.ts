@@ -19,6 +19,7 @@ const EMPTY: StreamState = { length: 0, firstId: ZERO_ID, lastId: ZERO_ID, maxDe
 export class StreamFit {
   /** For commands, which cannot name an entry that is gone: the halves of each live id, in order. */
   private ids: Int64[] = [];
+  private needsIds = false;
   private fitted = EMPTY;
 
   constructor(
@@ -27,12 +28,14 @@ export class StreamFit {
     private readonly lose: (kind: LossKind) => void,
   ) {}
 
-  start(): void {
+  /** A stream that comes as it is stored has no groups or producers, and so nothing in it names an entry. */
+  start(isStored: boolean): void {
     this.ids = [];
+    this.needsIds = !this.isSnapshot && !isStored;
   }
 
   entry({ ms, seq }: StreamId): void {
-    if (!this.isSnapshot) this.ids.push(ms, seq);
+    if (this.needsIds) this.ids.push(ms, seq);
   }
 
   state(state: StreamState): StreamState {

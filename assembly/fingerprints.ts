@@ -17,6 +17,8 @@ const FIRST_FACTOR: u64 = 0x9e3779b97f4a7c15;
 const SECOND_FACTOR: u64 = 0xbf58476d1ce4e5b9;
 // biome-ignore-end lint/correctness/noPrecisionLoss: the rest are small
 
+export const DATABASE_FACTOR: u32 = 0x2c1b3c6d;
+
 let seed: u64 = 0;
 
 export function setSeed(value: u32): void {
@@ -38,11 +40,17 @@ export function fingerprint(at: usize, end: usize, salt: u32, target: usize): vo
   store<u64>(target, b, 4);
 }
 
-export function fingerprintAll(count: i32, salt: u32): void {
+/** The database goes in last, by XOR, so that it can be taken out again (src/formats/rdb/repeat-finder.ts). */
+export function fingerprintName(at: usize, end: usize, db: u32, target: usize): void {
+  inline.always(fingerprint(at, end, 0, target));
+  store<u32>(target, load<u32>(target, 8) ^ (db * DATABASE_FACTOR), 8);
+}
+
+export function fingerprintAll(count: i32, db: u32): void {
   let at = NAMES;
   for (let i = 0; i < count; i++) {
     const end = NAMES + load<u32>(ENDS + 4 * i);
-    inline.always(fingerprint(at, end, salt, FINGERPRINTS + 12 * i));
+    inline.always(fingerprintName(at, end, db, FINGERPRINTS + 12 * i));
     at = end;
   }
 }

@@ -4,7 +4,16 @@
  * so the caller leaves that much room.
  */
 
-export { ENDS, FINGERPRINTS, fingerprintAll, MOST_NAMES, NAMES, NAMES_SIZE, setSeed } from './fingerprints';
+export {
+  DATABASE_FACTOR,
+  ENDS,
+  FINGERPRINTS,
+  fingerprintAll,
+  MOST_NAMES,
+  NAMES,
+  NAMES_SIZE,
+  setSeed,
+} from './fingerprints';
 export { LARGEST_RECORD, state } from './index/cursor';
 export { fingerprintValues, indexRecords, RECORDS, VALUE_FINGERPRINTS } from './index/records';
 export { index, OUTCOME, ROW_COUNT, ROWS } from './listpack';

@@ -4,7 +4,7 @@
  *
  * So it may be stricter than the reader, and must never be more lenient. src/formats/rdb/record-index.ts reads the rows.
  */
-import { FINGERPRINTS, fingerprint, MOST_NAMES, NAMES_SIZE } from '../fingerprints';
+import { FINGERPRINTS, fingerprint, fingerprintName, MOST_NAMES, NAMES_SIZE } from '../fingerprints';
 import { at, doubt, enterRecord, enterWindow, isGoing, OPEN, readString, text, textSize } from './cursor';
 import { expireAt, frequency, idleSeconds, readPrefixes } from './prefixes';
 import { blobEntries, blobSize, mayBeCommon, readValue } from './values';
@@ -26,17 +26,25 @@ export const RECORDS: usize = memory.data(RECORD_SIZE * MOST_NAMES, 8);
 /** Three 32-bit words for each row. */
 export const VALUE_FINGERPRINTS: usize = memory.data(12 * MOST_NAMES, 4);
 
-let origin: usize = 0;
-
 /**
  * Indexes the records that start from `from` to before `stop`, in a window that ends at `end`, and returns how many
  * rows it left. The fingerprints of their names are in FINGERPRINTS, and `state` says why it stopped.
+ *
+ * Unless `trusted` is 0, it takes at most that many records, and only finds where their values end.
  */
-export function indexRecords(from: usize, stop: usize, end: usize, scratch: usize, db: u32, isRedis: bool): i32 {
-  origin = from;
+export function indexRecords(
+  from: usize,
+  stop: usize,
+  end: usize,
+  scratch: usize,
+  db: u32,
+  isRedis: bool,
+  trusted: i32,
+): i32 {
   enterWindow(from, end, scratch);
+  const most = trusted || MOST_NAMES;
   let count = 0;
-  for (; count < MOST_NAMES && at < stop; count++) {
+  for (; count < most && at < stop; count++) {
     const row = RECORDS + RECORD_SIZE * count;
     inline.always(enterRecord());
     const type = inline.always(readPrefixes());
@@ -50,11 +58,11 @@ export function indexRecords(from: usize, stop: usize, end: usize, scratch: usiz
     inline.always(readString(OPEN));
     if (textSize === 0 || textSize > (NAMES_SIZE as usize)) doubt();
     if (!isGoing()) break;
-    inline.always(fingerprint(text, text + textSize, db, FINGERPRINTS + 12 * count));
+    inline.always(fingerprintName(text, text + textSize, db, FINGERPRINTS + 12 * count));
     store<i32>(row, text + textSize === at ? text - from : ~(storedName - from), NAME_POSITION);
     store<u32>(row, at - from, VALUE_POSITION);
 
-    inline.always(readValue(type, isRedis));
+    inline.always(readValue(type, isRedis, trusted === 0));
     if (!isGoing()) break;
     store<u32>(row, at - from, END_POSITION);
     store<u32>(row, blobSize, BLOB_SIZE);
@@ -63,8 +71,8 @@ export function indexRecords(from: usize, stop: usize, end: usize, scratch: usiz
   return count;
 }
 
-/** After `indexRecords`: takes the fingerprint of each row's type byte and value, as they are stored. */
-export function fingerprintValues(count: i32): void {
+/** Takes the fingerprint of each row's type byte and value, as they are stored. The first record lies at `origin`. */
+export function fingerprintValues(origin: usize, count: i32): void {
   for (let i = 0; i < count; i++) {
     const row = RECORDS + RECORD_SIZE * i;
     const start = origin + load<u32>(row, VALUE_POSITION);

@@ -159,10 +159,11 @@ export function mayBeCommon(type: u32): bool {
   return type <= TYPE_STREAM_5;
 }
 
-export function readValue(type: u32, isRedis: bool): void {
+export function readValue(type: u32, isRedis: bool, isChecked: bool): void {
   blobSize = 0;
   blobEntries = 0;
-  if (type === TYPE_STRING) {
+  if (!isChecked && (PACKED_TYPES | (1 << TYPE_STRING)) & (1 << type)) inline.always(readString(SKIP));
+  else if (type === TYPE_STRING) {
     inline.always(readString(CHECK));
     blobSize = textSize;
   } else if (PACKED_TYPES & (1 << type)) readPacked(type);
@@ -170,6 +171,7 @@ export function readValue(type: u32, isRedis: bool): void {
     // A quick walk comes first, so that nothing is checked in vain if the window ends before the value does.
     const start = at;
     readCollection(type, isRedis, false);
+    if (!isChecked) return;
     goBack(start);
     if (isGoing()) readCollection(type, isRedis, true);
   }

@@ -2,9 +2,9 @@
 
 import { grouped, plural } from '../bytes/text.js';
 import { ByteWriter, type Destination } from '../io/byte-writer.js';
-import { type Resources, routineNote } from '../io/job.js';
+import { routineNote } from '../io/job.js';
 import { isClosedPipe } from '../io/system-error.js';
-import { nameOf, type Sources } from '../load/input/input.js';
+import { type Input, isLarge, nameOf, type Sources } from '../load/input/input.js';
 import { withShards } from '../load/input/open.js';
 import { RdbkitError } from '../model/error.js';
 import type { Sink } from '../model/sink.js';
@@ -13,7 +13,7 @@ import { type DatasetReport, readDataset } from '../replay/dataset.js';
 import { disputeWarnings } from '../replay/disputes.js';
 import { IndexCollector } from '../replay/indexes.js';
 import { noteTotals, readShards } from '../replay/shards.js';
-import { Batcher } from '../report/dump/batcher.js';
+import { Batcher, SIZES_IF_LARGE } from '../report/dump/batcher.js';
 import { openWriter } from '../report/dump/formats.js';
 import { noteKeysLeftOut, noteMisleadingName } from '../report/dump/notes.js';
 import { openReport, type ReportOutput } from '../write/report.js';
@@ -32,7 +32,7 @@ interface Writer {
   finish(): void;
 }
 
-async function openSink(out: ByteWriter, options: Options<'dump'>, resources: Resources): Promise<Writer> {
+async function openSink(out: ByteWriter, options: Options<'dump'>, inputs: readonly Input[]): Promise<Writer> {
   const { format = 'json', existing, values, target, settings, onNote } = options;
   if (!DUMP_FORMATS.includes(format))
     throw new RdbkitError('usage', `The format must be one of ${DUMP_FORMATS.join(', ')}.`);
@@ -40,9 +40,10 @@ async function openSink(out: ByteWriter, options: Options<'dump'>, resources: Re
     const table = new (await import('../report/dump/parquet.js')).ParquetDump(out, options);
     return { sink: table, startSource: (name) => table.startSource(name), finish: () => table.finish() };
   }
+  const sizes = inputs.some(isLarge) ? SIZES_IF_LARGE : undefined;
   const writer = existing
     ? new (await import('../report/dump/restore.js')).Restorer(out, existing, options)
-    : new Batcher(out, await openWriter(out, { format, values, target, settings }), resources);
+    : new Batcher(out, await openWriter(out, { format, values, target, settings }), inputs[0].resources, sizes);
   if (format !== 'resp') return { sink: writer, finish: () => writer.finish() };
   const [{ Fit }, { LossNotes }, { Recode }] = await Promise.all([
     import('../formats/fit.js'),
@@ -108,7 +109,7 @@ export function dump(
       reading.skipExpired = true;
       await (await import('../report/dump/restore.js')).checkBeforeRestoring(inputs, reading);
     }
-    const writer = await openSink(out, reading, inputs[0].resources);
+    const writer = await openSink(out, reading, inputs);
     const { sink, finish } = options.indexes ? withIndexes(writer, options) : writer;
     try {
       // Sent twice to one server, a list would have its elements twice.

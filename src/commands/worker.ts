@@ -6,6 +6,7 @@ import type { Order, Task } from '../io/pool/pool.js';
 const TASKS: Record<string, () => Promise<Task<never, unknown, unknown>>> = {
   decompress: async () => (await import('../io/compression/task.js')).DECOMPRESS,
   dump: async () => (await import('../report/dump/batch-writer.js')).WRITE_BATCHES,
+  index: async () => (await import('../load/index-task.js')).INDEX_AHEAD,
   records: async () => (await import('../report/diff/record-list.js')).LIST_RECORDS,
   verify: async () => (await import('../write/rewrite/verify-task.js')).VERIFY,
 };

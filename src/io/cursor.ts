@@ -6,6 +6,12 @@
  * run again from the mark once more bytes are there. So nothing waits inside a step, and chunking never shows.
  */
 
+import { copyShared } from '../bytes/bytes.js';
+import { CHUNK_SIZE } from './content.js';
+
+/** How much of a window is read between pauses. What a job makes of that waits in memory until the next. */
+const STAGE = CHUNK_SIZE / 2;
+
 /** The most that one step may span: one string of a snapshot, or one command of a log. */
 export const LARGEST_STEP = 2 ** 31 - 2 ** 22;
 
@@ -38,6 +44,31 @@ export class Cursor {
 
   get mustPause(): boolean {
     return this.mark >= this.pauseAt;
+  }
+
+  /** Lets the decoder go on from the mark, up to another pause. */
+  nextStage(): void {
+    this.pauseAt = this.mark + STAGE;
+  }
+
+  /**
+   * Drops what precedes the mark, and adds the chunk. `goal` is the size that the step is expected to reach, and `most`
+   * how far the window may grow ahead of its bytes on that account.
+   */
+  append(chunk: Buffer, goal = 0, most = 0): void {
+    const { buffer, mark, end } = this;
+    const size = end - mark + chunk.length;
+    const isWasteful = mark > 0 && buffer.length > 16 * CHUNK_SIZE && Math.max(size, goal) < 4 * CHUNK_SIZE;
+    if (size > buffer.length || isWasteful) {
+      this.buffer = Buffer.allocUnsafeSlow(Math.max(size, Math.min(goal, most)) + chunk.length);
+    }
+    if (mark > 0 || this.buffer !== buffer) buffer.copy(this.buffer, 0, mark, end);
+    copyShared(chunk, this.buffer, end - mark);
+    this.base += mark;
+    this.position -= mark;
+    this.mark = 0;
+    this.end = size;
+    this.nextStage();
   }
 
   commit(): void {

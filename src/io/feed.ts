@@ -1,6 +1,5 @@
 /** The asynchronous half of reading: it waits for chunks, so that the decoders behind cursor.ts need not. */
-import { copyShared } from '../bytes/bytes.js';
-import { CHUNK_SIZE, type Content, LayerFault, type Seekable } from './content.js';
+import { type Content, LayerFault, type Seekable } from './content.js';
 import { Cursor, LARGEST_STEP } from './cursor.js';
 import type { Resources } from './job.js';
 import { spool } from './spool.js';
@@ -8,25 +7,21 @@ import { spool } from './spool.js';
 /** A step that has grown past this is retried only once its bytes have doubled, which keeps retries linear. */
 const LONG_STEP = 64 * 1024;
 
-/** How much of a window is read between pauses. What a job makes of that waits in memory until the next. */
-const STAGE = CHUNK_SIZE / 2;
-
 /** Keeps a cursor's window filled from some content. */
 export class Feed {
   readonly cursor = new Cursor();
   /** Set if the content ended early because a layer around it is damaged. */
   layerFault: LayerFault | undefined;
-  private chunks: AsyncIterableIterator<Buffer>;
   private file: Seekable | undefined;
 
   constructor(
     private readonly content: Content,
     private readonly resources: Resources,
     private readonly signal?: AbortSignal,
+    private chunks = content.chunks(),
   ) {
     this.file = content.seekable;
-    this.chunks = content.chunks();
-    this.cursor.pauseAt = STAGE;
+    this.cursor.nextStage();
     resources.defer(() => this.chunks.return?.());
   }
 
@@ -44,7 +39,7 @@ export class Feed {
     this.signal?.throwIfAborted();
     const { cursor } = this;
     if (cursor.mustPause) {
-      cursor.pauseAt = cursor.mark + STAGE;
+      cursor.nextStage();
       return true;
     }
     const stepStart = cursor.base + cursor.mark;
@@ -55,7 +50,9 @@ export class Feed {
     while (this.reached < goal) {
       const chunk = await this.nextChunk();
       if (chunk === undefined) break;
-      this.append(chunk, goal - stepStart);
+      // In a file the goal is known to exist; in a stream it is only a claim.
+      const most = this.file ? this.file.end - stepStart : 2 * (this.reached + chunk.length - stepStart);
+      cursor.append(chunk, goal - stepStart, most);
     }
     return this.reached >= needed;
   }
@@ -93,14 +90,14 @@ export class Feed {
     cursor.wanted = 0;
     if (offset >= cursor.base && offset < this.reached && offset > file.start) {
       cursor.mark = cursor.position = offset - cursor.base;
-      cursor.pauseAt = cursor.mark + STAGE;
+      cursor.nextStage();
       return;
     }
     await this.chunks.return?.();
     this.chunks = file.chunks(offset);
     cursor.base = offset;
     cursor.mark = cursor.position = cursor.end = 0;
-    cursor.pauseAt = STAGE;
+    cursor.nextStage();
   }
 
   private async *rest(): AsyncIterableIterator<Buffer> {
@@ -117,25 +114,5 @@ export class Feed {
       this.layerFault = error;
       return undefined;
     }
-  }
-
-  /** Drops what precedes the mark and adds the chunk. `goal` is the size that the step is expected to reach. */
-  private append(chunk: Buffer, goal: number): void {
-    const { cursor } = this;
-    const { buffer, mark, end } = cursor;
-    const size = end - mark + chunk.length;
-    const isWasteful = mark > 0 && buffer.length > 16 * CHUNK_SIZE && Math.max(size, goal) < 4 * CHUNK_SIZE;
-    if (size > buffer.length || isWasteful) {
-      // In a file the goal is known to exist; in a stream it is only a claim.
-      const ample = this.file ? Math.min(goal, this.file.end - cursor.base - mark) : Math.min(goal, 2 * size);
-      cursor.buffer = Buffer.allocUnsafeSlow(Math.max(size, ample) + chunk.length);
-    }
-    if (mark > 0 || cursor.buffer !== buffer) buffer.copy(cursor.buffer, 0, mark, end);
-    copyShared(chunk, cursor.buffer, end - mark);
-    cursor.base += mark;
-    cursor.position -= mark;
-    cursor.mark = 0;
-    cursor.pauseAt = STAGE;
-    cursor.end = size;
   }
 }

@@ -1,5 +1,6 @@
-/** What this process has to work with: the files of its package, and its address space. */
+/** What this process has to work with: the files of its package, its memory and its address space. */
 import { readFileSync } from 'node:fs';
+import { totalmem } from 'node:os';
 
 /** A file of the installed package. This module lies two folders deep, as source and once it is bundled. */
 export function packageFile(path: string): URL {
@@ -19,4 +20,9 @@ export function addressSpaceLimit(): number {
   } catch {
     return Infinity;
   }
+}
+
+/** In bytes: the machine's, or less in a container or under `ulimit -v`. */
+export function usableMemory(): number {
+  return Math.min(totalmem(), process.constrainedMemory() || Infinity, addressSpaceLimit());
 }

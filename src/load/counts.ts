@@ -112,8 +112,8 @@ export class Counts extends Sink {
     for (let i = 0; i < length; i++) {
       if (tally[table.typeByte(rows[i])]++ === 0) firsts.push(rows[i]);
       const expireAt = table.expireAt(rows[i]);
-      expiring += Number(expireAt >= 0);
-      expired += Number(expireAt >= 0) & Number(expireAt < now);
+      expiring += +(expireAt >= 0);
+      expired += +(expireAt >= 0) & +(expireAt < now);
     }
     for (const row of firsts) this.countKeys(db, table.type(row), tally[table.typeByte(row)]);
     tally.fill(0);

@@ -16,10 +16,11 @@ import type { Sink } from '../model/sink.js';
 import { Counts } from './counts.js';
 import type { Resync } from './diagnosis/resync.js';
 import type { KeyDbExpiries } from './forks/keydb-expiries.js';
+import { type AheadOptions, IndexAhead } from './index-ahead.js';
 import type { Part } from './input/input.js';
 import { findSnapshot, namedKind, startsLikeLog } from './input/sniff.js';
 
-export interface PartOptions extends JobOptions {
+export interface PartOptions extends JobOptions, AheadOptions {
   settings?: LoadSettings;
   /** For progress reports. */
   activity?: string;
@@ -70,6 +71,7 @@ export class PartScan {
   /** The snapshot's reader, for a sink that needs to know how records are stored. */
   records: Pick<RdbReader, 'typeByte' | 'unknownType'> | undefined;
 
+  private readonly ahead: IndexAhead;
   private readonly feed: Feed;
   private readonly result: PartReport;
   private hasError = false;
@@ -88,7 +90,8 @@ export class PartScan {
     private readonly options: PartOptions,
     resources: Resources,
   ) {
-    this.feed = new Feed(part.content, resources, options.signal);
+    this.ahead = new IndexAhead(part.content, options);
+    this.feed = new Feed(part.content, resources, options.signal, this.ahead.chunks());
     this.result = { part, size: 0, snapshot: undefined, isLog: false, commands: 0, cutAt: undefined };
   }
 
@@ -219,7 +222,7 @@ export class PartScan {
     };
     const { settings, isRereading: ignoreRepeats, isUnindexed } = this.options;
     const common = { header, sink, report, settings, ignoreRepeats, isIndexed: !isUnindexed };
-    if (!header.fork) return common;
+    if (!header.fork) return { ...common, ahead: this.ahead.tables };
     const onRecord = (byte: number, offset: number): unknown => this.forkRecords.getOrInsert(byte, offset);
     return { ...common, onRecord, seen: this.options.seen ?? new FingerprintSet() };
   }
@@ -233,7 +236,9 @@ export class PartScan {
     const { feed } = this;
     const { header } = reading;
     for (;;) {
+      if (reading.ahead) this.ahead.reader = reader;
       let outcome = await this.readOn(reader);
+      this.ahead.reader = undefined;
       if (outcome === 'more' && reader.stopWaiting()) outcome = await this.readOn(reader);
       // The window is about to move, and the sink may hold stored records.
       await this.sink.drain();

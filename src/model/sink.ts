@@ -78,6 +78,13 @@ export class Sink {
   takeKeys(_table: KeyTable): boolean {
     return false;
   }
+  /**
+   * How many of the next keys are known to be sound, so that a reader need only find where they end. The sink must then
+   * decline their values. A Relay trusts none.
+   */
+  trustedKeys(): number {
+    return 0;
+  }
   /** Returns whether the value is wanted. If not, it is still checked, and `keyEnd` is the next opcode. */
   keyStart(_key: Key): boolean {
     return false;

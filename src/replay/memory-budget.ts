@@ -1,9 +1,8 @@
 /** Telling when a replay has used the memory that `--max-memory` allows it. */
-import os from 'node:os';
 import v8 from 'node:v8';
 import vm from 'node:vm';
 import { formatSize } from '../bytes/units.js';
-import { addressSpaceLimit } from '../io/host.js';
+import { usableMemory } from '../io/host.js';
 import { RdbkitError } from '../model/error.js';
 
 /** What Node, the readers and a writer need before the first key is held. */
@@ -20,10 +19,6 @@ export function tooLarge({ maxMemory }: MemoryBudget, reason: string): RdbkitErr
   return new RdbkitError('limit', `The data does not fit in ${formatSize(maxMemory)}, and ${reason}.`, {
     remedy: 'Raise --max-memory, or use a larger machine.',
   });
-}
-
-export function defaultMaxMemory(): number {
-  return Math.min(os.totalmem(), process.constrainedMemory() || Infinity, addressSpaceLimit()) / 2;
 }
 
 let collector: (() => void) | undefined;
@@ -67,7 +62,7 @@ export class MemoryBudget {
   private readonly ceiling: number;
 
   /** `maxMemory` is in bytes, for the whole process. */
-  constructor(readonly maxMemory = defaultMaxMemory()) {
+  constructor(readonly maxMemory = usableMemory() / 2) {
     this.ceiling = this.baseline + (maxMemory - OVERHEAD) * USABLE_MEMORY;
   }
 

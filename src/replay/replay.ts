@@ -74,7 +74,8 @@ export class Replay {
     const { source, selection, report, plan } = this;
     const { cache = {} } = this.options;
     const mostNames = plan.budget.maxMemory / BYTES_PER_NAME;
-    if (plan.bypass) this.touched = cache.touched ??= await this.scanCommands(() => new TouchedKeys(mostNames));
+    if (plan.bypass)
+      this.touched = cache.touched ??= (await this.scanCommands(() => new TouchedKeys(mostNames))).finish();
     await this.replayInPasses(cache);
     if (source.isSnapshotDamaged) await this.emitUpToDamage();
     for (const command of this.output.commands) selection.command(command);

@@ -10,6 +10,18 @@ import { KeyFilter } from './key-filter.js';
 import type { DatasetOptions } from './options.js';
 import { SizeGate } from './size-gate.js';
 
+/** The loop has no branch that depends on a key. */
+function withdrawExpired(table: KeyTable, cutoff: number): void {
+  const { rows, length } = table;
+  let kept = 0;
+  for (let i = 0; i < length; i++) {
+    const expireAt = table.expireAt(rows[i]);
+    rows[kept] = rows[i];
+    kept += +(expireAt < 0) | +(expireAt >= cutoff);
+  }
+  table.length = kept;
+}
+
 export class Selection extends Relay {
   keys = 0;
   expiredKeys = 0;
@@ -36,13 +48,7 @@ export class Selection extends Relay {
 
   override takeKeys(table: KeyTable): boolean {
     if (!this.filter.isOpen) return false;
-    const { rows, length } = table;
-    table.length = 0;
-    for (let i = 0; i < length; i++) {
-      const expireAt = table.expireAt(rows[i]);
-      rows[table.length] = rows[i];
-      table.length += Number(expireAt < 0) | Number(expireAt >= this.cutoff);
-    }
+    withdrawExpired(table, this.cutoff);
     if (!this.next.takeKeys(table)) return false;
     this.keys += table.length;
     return true;

@@ -1,18 +1,17 @@
 /** Learning which keys the commands of an AOF touch, so that the others need not be loaded (bypass.ts). */
 
-import { Fingerprint } from '../bytes/fingerprint.js';
 import { FingerprintSet } from '../bytes/fingerprint-set.js';
 import { Glob } from '../bytes/glob.js';
 import { Slice } from '../bytes/slice.js';
 import { keyspaceEffect } from '../engine/keyspace-effects.js';
 import { sortPatterns } from '../engine/sort-patterns.js';
+import { fingerprintsOfNames, RepeatFinder } from '../formats/rdb/repeat-finder.js';
 import type { Command } from '../model/command.js';
 import type { KeyTable } from '../model/key-table.js';
 import { Sink } from '../model/sink.js';
 
 /** Each pattern is tried on each key, so past this many they are replaced by one that matches everything. */
 const MOST_PATTERNS = 64;
-const BATCH = 256;
 
 /** The keys that SORT's BY and GET patterns may read without naming them. */
 export class SortPatternKeys {
@@ -52,32 +51,31 @@ export class TouchedKeys extends Sink {
   readonly patternKeys = new SortPatternKeys();
   /** Whether some command, such as a flush or a script, may reach keys that the log never names. */
   reachesUnnamedKeys = false;
-  /** Undefined once there are too many to hold. Every key then counts as touched. */
-  private names: FingerprintSet | undefined = new FingerprintSet();
+  /** The finder takes them in batches, and hashes them as the index does. Undefined once there are too many to hold. */
+  private names: { set: FingerprintSet; finder: RepeatFinder } | undefined;
   private readonly name = new Slice();
   private current: Command | undefined;
-  /** Names go to the table in batches, so that the waits for memory overlap. `noted` of them are still to be added. */
-  private batch = new Int32Array(3 * BATCH);
-  private noted = 0;
-  private readonly fingerprint = new Fingerprint();
+  private offered = new Int32Array(0);
 
   constructor(private readonly mostNames: number) {
     super();
+    const set = new FingerprintSet();
+    this.names = { set, finder: new RepeatFinder(undefined, set) };
   }
 
+  /** If there are too many, every key counts as touched. */
   touches(name: Slice): boolean {
-    const names = this.settled();
-    return names === undefined || (names.size > 0 && names.has(name)) || this.patternKeys.includes(name);
+    return (this.names?.finder.has(name, 0) ?? true) || this.patternKeys.includes(name);
   }
 
   /** Withdraws the touched keys. Returns false if they cannot be told so quickly. */
   withdrawFrom(table: KeyTable): boolean {
-    const names = this.settled();
+    const { names } = this;
     if (!names || this.patternKeys.size > 0) return false;
     const { rows, length } = table;
-    if (this.batch.length < 3 * length) this.batch = new Int32Array(3 * length);
-    for (let i = 0; i < length; i++) this.put(table.name(rows[i]), i);
-    table.length = names.keepAbsent(this.batch, rows, length);
+    if (this.offered.length < 3 * length) this.offered = new Int32Array(3 * length);
+    fingerprintsOfNames(table, this.offered);
+    table.length = names.set.keepAbsent(this.offered, rows, length);
     return true;
   }
 
@@ -90,22 +88,16 @@ export class TouchedKeys extends Sink {
     this.reachesUnnamedKeys ||= keys === undefined || kind === 'inert' || keyspaceEffect(command) !== undefined;
   }
 
+  /** Must be called after the last command. */
+  finish(): this {
+    this.names?.finder.settle();
+    return this;
+  }
+
   private readonly noteKey = (index: number): void => {
-    if (this.current) this.put(this.current.argument(index, this.name), this.noted++);
-    if (this.noted === BATCH) this.settled();
+    const { names, current } = this;
+    if (!names || !current) return;
+    names.finder.note(current.argument(index, this.name), 0, 0);
+    if (names.set.size > this.mostNames) this.names = undefined;
   };
-
-  private put(name: Slice, place: number): void {
-    const { a, b, c } = this.fingerprint.reset().bytes(name);
-    this.batch[3 * place] = a;
-    this.batch[3 * place + 1] = b;
-    this.batch[3 * place + 2] = c;
-  }
-
-  private settled(): FingerprintSet | undefined {
-    if (this.noted > 0) this.names?.addAll(this.batch, this.noted);
-    if (this.names && this.names.size > this.mostNames) this.names = undefined;
-    this.noted = 0;
-    return this.names;
-  }
 }

@@ -12,7 +12,7 @@ CommandIndex.load();
 
 /** The opcodes that are noted as they come. */
 const PLAIN = Object.getOwnPropertyNames(Sink.prototype).filter(
-  (name) => !['constructor', 'takeKeys', 'keyStart', 'valueSink', 'drain', 'command'].includes(name),
+  (name) => !['constructor', 'takeKeys', 'trustedKeys', 'keyStart', 'valueSink', 'drain', 'command'].includes(name),
 );
 
 function describe(_name, value) {
@@ -22,7 +22,7 @@ function describe(_name, value) {
   return typeof value === 'bigint' || typeof value === 'number' ? (Object.is(value, -0) ? '-0' : String(value)) : value;
 }
 
-async function transcribe(source, wants, isUnindexed) {
+async function transcribe(source, wants, options) {
   const opcodes = [];
   const stored = [];
   const vouched = [];
@@ -41,7 +41,7 @@ async function transcribe(source, wants, isUnindexed) {
     if (key.stored) stored.push({ offset: key.offset, record: key.stored.record.copy() });
     return wants(key);
   };
-  const { findings, parts } = await withInput(source, {}, (input) => inspect(input, sink, { isUnindexed }));
+  const { findings, parts } = await withInput(source, {}, (input) => inspect(input, sink, options));
   const reports = JSON.stringify(
     parts.map(({ part, ...report }) => report),
     describe,
@@ -50,12 +50,12 @@ async function transcribe(source, wants, isUnindexed) {
 }
 
 /**
- * Throws unless both readings agree. `open` gives the source anew. Returns the findings, the keys that were stored, and
+ * Throws unless both readings agree. `open` gives the source anew, and `options` are for the indexed reading. Returns the findings, the keys that were stored, and
  * the offsets of the commands that the index framed.
  */
-export async function compareReadings(open, wants = (key) => key.offset % 3 > 0) {
-  const indexed = await transcribe(open(), wants, false);
-  const unindexed = await transcribe(open(), wants, true);
+export async function compareReadings(open, wants = (key) => key.offset % 3 > 0, options = {}) {
+  const indexed = await transcribe(open(), wants, options);
+  const unindexed = await transcribe(open(), wants, { isUnindexed: true });
   assert.deepEqual(indexed.result, unindexed.result);
   return { stored: indexed.stored, vouched: indexed.vouched, findings: indexed.result.findings };
 }

@@ -20,6 +20,7 @@ import { CHECKSUM_SIZE, checksumSize, DRAGONFLY_OPCODE, formatHeader, OPCODE, TY
 import { LZF, readBuffer, readLength, readList, readTime, readUnsigned, StoredString } from './primitives.js';
 import { RecordIndex } from './record-index.js';
 import { RepeatFinder } from './repeat-finder.js';
+import type { TableQueue } from './table-queue.js';
 import { foreignRecord, type ValueType, valueTypes } from './value-types.js';
 import { ValueContext, type ValueFault } from './values/context.js';
 import { readDragonflyFlags } from './values/forks.js';
@@ -46,6 +47,8 @@ export interface ReaderOptions {
   onRecord?: (byte: number, offset: number) => void;
   /** Use the index. The cursor must be a Feed's, and the caller must call `stopWaiting` when that runs dry. */
   isIndexed?: boolean;
+  /** Where another thread leaves tables for the index. */
+  ahead?: TableQueue;
 }
 
 function describeKey(name: Slice, db: number): string {
@@ -77,6 +80,8 @@ export class RdbReader {
   unknownType: number | undefined;
   /** The index checks hundreds of records ahead, which a caller that wants only the next few can spare it. */
   isIndexPaused = false;
+  /** How many keys the index has vouched for. */
+  indexedKeys = 0;
 
   readonly header: SnapshotHeader;
   private readonly sink: Sink;
@@ -103,8 +108,8 @@ export class RdbReader {
 
   /** The cursor stands after the header. */
   constructor(
-    private readonly cursor: Cursor,
-    { header, sink, report, settings = {}, ignoreRepeats, seen, onRecord, isIndexed }: ReaderOptions,
+    readonly cursor: Cursor,
+    { header, sink, report, settings = {}, ignoreRepeats, seen, onRecord, isIndexed, ahead }: ReaderOptions,
   ) {
     this.header = header;
     this.sink = sink;
@@ -116,7 +121,7 @@ export class RdbReader {
       ? undefined
       : new RepeatFinder((name, db, offset) => report(repeatedKey(name, db, offset)), seen);
     this.onRecord = onRecord;
-    this.index = isIndexed ? new RecordIndex(cursor, this.keyName, header) : undefined;
+    this.index = isIndexed ? new RecordIndex(cursor, this.keyName, header, ahead) : undefined;
     this.stored = new StoredRecord(header);
     this.types = valueTypes(header);
     this.value = new ValueContext(cursor, sink, this.key);
@@ -242,7 +247,8 @@ export class RdbReader {
   private readIndexed(index: RecordIndex): RecordIndex['next'] {
     const { cursor, repeats } = this;
     repeats?.settle();
-    const count = index.fill(this.db);
+    const count = index.fill(this.db, this.sink.trustedKeys());
+    this.indexedKeys += count;
     const repeated = repeats?.noteIndexed(count) ?? [];
     const taken = count > 0 && repeated.length === 0 ? this.offer(index) : 0;
     for (let row = 0, next = 0; row < count && taken < count; row++) {

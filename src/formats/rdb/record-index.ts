@@ -10,6 +10,7 @@ import type { KeyTable } from '../../model/key-table.js';
 import type { SnapshotHeader } from '../../model/server.js';
 import { lazy } from './kernel.js';
 import type { StoredString } from './primitives.js';
+import type { TableQueue } from './table-queue.js';
 import { Unpacker } from './unpacker.js';
 import { type ValueType, valueTypes } from './value-types.js';
 
@@ -23,6 +24,8 @@ const END_POSITION = 7;
 const BLOB_SIZE = 8;
 const BLOB_ENTRIES = 9;
 const ROW_WORDS = 10;
+/** In a TableQueue, the rows are followed by the fingerprints of their names. */
+const SAVED_WORDS = ROW_WORDS + 3;
 
 const SHORT = 1;
 const DOUBT = 2;
@@ -60,6 +63,7 @@ export class RecordIndex implements KeyTable {
     private readonly cursor: Cursor,
     private readonly keyName: StoredString,
     header: SnapshotHeader,
+    private readonly ahead: TableQueue | undefined,
   ) {
     this.isRedis = header.dialect === 'redis';
     this.types = valueTypes(header);
@@ -70,23 +74,56 @@ export class RecordIndex implements KeyTable {
     return this.cursor.buffer;
   }
 
-  /** Indexes the records from the cursor on, and returns how many rows there are. None starts after `cursor.pauseAt`. */
-  fill(db: number): number {
-    const { cursor } = this;
-    const unpacker = Unpacker.shared;
-    const { kernel, inputAddress, outputAddress } = unpacker;
-    const origin = cursor.position;
-    const stop = Math.min(cursor.pauseAt, cursor.end + 1);
-    const end = Math.min(cursor.end, stop + this.table.largestRecord);
-    const base = inputAddress + unpacker.place(cursor, origin, end) - origin;
-    const count = kernel.indexRecords(base + origin, base + stop, base + end, outputAddress, db, this.isRedis);
-    const state = kernel.state.value;
+  /**
+   * Indexes the records from the cursor on, and returns how many rows there are. None starts after `cursor.pauseAt`.
+   * If the next keys are `trusted`, the table has no others, and their values are not looked into.
+   */
+  fill(db: number, trusted: number): number {
     this.db = db;
+    this.origin = this.cursor.position;
+    const count = this.takeAhead() ?? this.index(trusted);
     this.length = this.count = count;
     for (let row = 0; row < count; row++) this.rows[row] = row;
-    this.origin = origin;
+    return count;
+  }
+
+  /** Leaves the table for the reader of another thread. */
+  saveTo(queue: TableQueue): void {
+    const { count, table } = this;
+    const words = queue.add(this.offset(0), this.db, SAVED_WORDS * count);
+    words.set(table.words.subarray(0, ROW_WORDS * count));
+    words.set(table.nameFingerprints.subarray(0, 3 * count), ROW_WORDS * count);
+  }
+
+  /** Uses the table that another thread has left, unless that one's window or stage reached further. */
+  private takeAhead(): number | undefined {
+    const { cursor, table } = this;
+    const words = this.ahead?.take(cursor.offset, this.db);
+    if (!words) return undefined;
+    const count = words.length / SAVED_WORDS;
+    table.words.set(words.subarray(0, ROW_WORDS * count));
+    table.nameFingerprints.set(words.subarray(ROW_WORDS * count));
+    this.next = 'more';
+    return this.start(count - 1) < cursor.pauseAt && this.start(count) <= cursor.end ? count : undefined;
+  }
+
+  private index(trusted: number): number {
+    const { cursor, origin, db, isRedis } = this;
+    const { kernel, outputAddress } = Unpacker.shared;
+    const stop = Math.min(cursor.pauseAt, cursor.end + 1);
+    const end = Math.min(cursor.end, stop + this.table.largestRecord);
+    const base = this.place(end) - origin;
+    const most = Math.min(trusted, this.rows.length);
+    const count = kernel.indexRecords(base + origin, base + stop, base + end, outputAddress, db, isRedis, most);
+    const state = kernel.state.value;
     this.next = state === SHORT ? 'short' : state === DOUBT ? 'doubt' : 'more';
     return count;
+  }
+
+  /** Gives the kernel the window from the first record up to `end`, and returns that record's address. */
+  private place(end: number): number {
+    const unpacker = Unpacker.shared;
+    return unpacker.inputAddress + unpacker.place(this.cursor, this.origin, end);
   }
 
   /** The row after the last gives where that one ends. */
@@ -144,7 +181,7 @@ export class RecordIndex implements KeyTable {
   }
 
   valueFingerprints(): Int32Array {
-    Unpacker.shared.kernel.fingerprintValues(this.count);
+    Unpacker.shared.kernel.fingerprintValues(this.place(this.start(this.count)), this.count);
     return this.table.valueFingerprints;
   }
 

@@ -9,6 +9,7 @@
 import { WORD_SLACK, wordsOf } from '../../bytes/bytes.js';
 import { FingerprintSet } from '../../bytes/fingerprint-set.js';
 import { Slice } from '../../bytes/slice.js';
+import type { KeyTable } from '../../model/key-table.js';
 import { lazy } from './kernel.js';
 import { Unpacker } from './unpacker.js';
 
@@ -33,6 +34,17 @@ export function fingerprintAsIndexed(name: Slice, db: number): Int32Array | unde
   return fingerprints;
 }
 
+/** The fingerprints of the names on offer, in their order, as if they were in database 0. */
+export function fingerprintsOfNames({ db, rows, length, nameFingerprints }: KeyTable, into: Int32Array): void {
+  const salt = Math.imul(db, loaded().kernel.DATABASE_FACTOR.value);
+  for (let i = 0; i < length; i++) {
+    const from = 3 * rows[i];
+    into[3 * i] = nameFingerprints[from];
+    into[3 * i + 1] = nameFingerprints[from + 1];
+    into[3 * i + 2] = nameFingerprints[from + 2] ^ salt;
+  }
+}
+
 export class RepeatFinder {
   /** The batch: its names are all of one database. */
   private db = 0;
@@ -45,9 +57,9 @@ export class RepeatFinder {
   private readonly ends = new Int32Array(this.mostNames);
   private readonly offsets = new Float64Array(this.mostNames);
 
-  /** Finders that share `seen` must each settle before another goes on. */
+  /** Finders that share `seen` must each settle before another goes on. With no `onRepeat`, it only fills `seen`. */
   constructor(
-    private readonly onRepeat: (name: Slice, db: number, offset: number) => void,
+    private readonly onRepeat: ((name: Slice, db: number, offset: number) => void) | undefined,
     private seen = new FingerprintSet(),
   ) {}
 
@@ -60,7 +72,7 @@ export class RepeatFinder {
       this.settle();
       this.db = db;
       if (name.length > this.namesSize) {
-        if (!this.seen.add(name, db)) this.onRepeat(name, db, offset);
+        if (!this.seen.add(name, db)) this.onRepeat?.(name, db, offset);
         return;
       }
     }
@@ -84,8 +96,15 @@ export class RepeatFinder {
     kernelEnds.set(ends);
     kernel.fingerprintAll(count, db);
     for (const index of this.seen.addAll(fingerprints, count)) {
-      this.onRepeat(new Slice().set(names, index > 0 ? ends[index - 1] : 0, ends[index]), db, this.offsets[index]);
+      this.onRepeat?.(new Slice().set(names, index > 0 ? ends[index - 1] : 0, ends[index]), db, this.offsets[index]);
     }
+  }
+
+  /** Whether a name has been noted. */
+  has(name: Slice, db: number): boolean {
+    this.settle();
+    const words = fingerprintAsIndexed(name, db);
+    return words ? this.seen.hasWords(words) : this.seen.has(name, db);
   }
 
   forget(): void {

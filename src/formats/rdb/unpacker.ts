@@ -21,15 +21,24 @@ interface Exports {
   NAMES: Global;
   ENDS: Global;
   FINGERPRINTS: Global;
+  DATABASE_FACTOR: Global;
   setSeed(seed: number): void;
-  fingerprintAll(count: number, salt: number): void;
+  fingerprintAll(count: number, db: number): void;
 
   RECORDS: Global;
   LARGEST_RECORD: Global;
   state: Global;
-  indexRecords(from: number, stop: number, end: number, scratch: number, db: number, isRedis: boolean): number;
+  indexRecords(
+    from: number,
+    stop: number,
+    end: number,
+    scratch: number,
+    db: number,
+    isRedis: boolean,
+    trusted: number,
+  ): number;
   VALUE_FINGERPRINTS: Global;
-  fingerprintValues(count: number): void;
+  fingerprintValues(origin: number, count: number): void;
 }
 
 const SLACK = 16;
@@ -37,6 +46,9 @@ const SLACK = 16;
 const READ_AHEAD = 64 * 1024;
 /** Each area of the shared instance: twice the index's largest record. Pages that are never touched cost nothing. */
 const SHARED_SIZE = 16 << 20;
+
+/** More than the largest record and two chunks. */
+const OWN_WINDOW_SIZE = 12 << 20;
 
 let shared: Unpacker | undefined;
 let spare: Unpacker | undefined;
@@ -46,6 +58,8 @@ export class Unpacker {
   readonly memory: ArrayBuffer;
   readonly input: Buffer;
   readonly output: Buffer;
+  /** The end of `input`, where no copy goes. A thread that reads only one file may use it as its window, to save those. */
+  readonly ownWindow: Buffer;
   readonly inputAddress = FIRST_FREE;
   readonly outputAddress: number;
   /** What `index` fills in. */
@@ -57,21 +71,23 @@ export class Unpacker {
   private from = 0;
   private to = 0;
 
-  private constructor(inputSize: number, outputSize: number) {
-    const { kernel, memory } = instantiate<Exports>('unpack', inputSize + outputSize + 2 * SLACK);
+  private constructor(inputSize: number, outputSize: number, windowSize = 0) {
+    const allInput = inputSize + SLACK + windowSize + SLACK;
+    const { kernel, memory } = instantiate<Exports>('unpack', allInput + outputSize + SLACK);
     const { ROWS, ROW_COUNT, OUTCOME } = kernel;
     kernel.setSeed(PROCESS_SEED);
     this.kernel = kernel;
     this.memory = memory;
-    this.outputAddress = this.inputAddress + inputSize + SLACK;
-    this.input = Buffer.from(memory, this.inputAddress, inputSize + SLACK);
+    this.outputAddress = this.inputAddress + allInput;
+    this.input = Buffer.from(memory, this.inputAddress, allInput);
+    this.ownWindow = this.input.subarray(inputSize + SLACK, allInput - SLACK);
     this.output = Buffer.from(memory, this.outputAddress, outputSize + SLACK);
     this.rows = new Int32Array(memory, ROWS.value, 2 * ROW_COUNT.value);
     this.outcome = new Int32Array(memory, OUTCOME.value, 3);
   }
 
   static get shared(): Unpacker {
-    shared ??= new Unpacker(SHARED_SIZE, SHARED_SIZE);
+    shared ??= new Unpacker(SHARED_SIZE, SHARED_SIZE, OWN_WINDOW_SIZE);
     return shared;
   }
 
@@ -94,6 +110,7 @@ export class Unpacker {
 
   /** Where in `input` these bytes of the cursor's window are. */
   place({ buffer, base, end: windowEnd }: Cursor, start: number, end: number): number {
+    if (buffer === this.ownWindow) return buffer.byteOffset - this.inputAddress + start;
     if (buffer !== this.window || base !== this.base || start < this.from || end > this.to) {
       this.from = start;
       this.to = Math.max(end, Math.min(start + READ_AHEAD, windowEnd, start + this.input.length));

@@ -33,7 +33,7 @@ type Failure =
 type Message<Note> = { kind: 'parcel'; size: number; note: Note | undefined } | { kind: 'end' } | Failure;
 
 /** The largest LZ4 block fills four, while the receiver holds one. */
-const SLOTS = 5;
+export const SLOTS = 5;
 
 export function newPipe(): [PipeEnd, PipeEnd] {
   const { port1, port2 } = new MessageChannel();
@@ -88,15 +88,21 @@ export class Sender<Note = never> {
     return this.sent - this.taken < SLOTS;
   }
 
-  /** One at a time. If the receiver has gone, the parcel is dropped. */
-  async send({ bytes, note }: Parcel<Note>): Promise<void> {
+  /**
+   * One at a time. If the receiver has gone, the parcel is dropped. Returns the bytes of its last slot, which stay as they
+   * are until SLOTS more have been filled.
+   */
+  async send({ bytes, note }: Parcel<Note>): Promise<Buffer> {
     let at = 0;
+    let slot: Buffer;
     do {
       while (!this.hasRoom && !this.isClosed) await new Promise<void>((resolve) => (this.wake = resolve));
       const piece = bytes.subarray(at, at + CHUNK_SIZE);
-      at += copyShared(piece, slotOf(this.pipe, this.sent++, piece.length), 0);
+      slot = slotOf(this.pipe, this.sent++, piece.length);
+      at += copyShared(piece, slot, 0);
       this.post({ kind: 'parcel', size: piece.length, note: at === bytes.length ? note : undefined });
     } while (at < bytes.length);
+    return slot;
   }
 
   /** Sends all the parcels, and then their end or their error. It stops early if the receiver goes. */

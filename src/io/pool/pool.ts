@@ -5,8 +5,8 @@
  * Every thread starts at src/commands/worker.ts, which lists the tasks by name.
  */
 import { once } from 'node:events';
-import { Worker } from 'node:worker_threads';
-import { packageFile } from '../host.js';
+import { isMainThread, Worker } from 'node:worker_threads';
+import { packageFile, usableMemory } from '../host.js';
 import { usableCores } from './cores.js';
 import { newPipe, type Parcel, type PipeEnd, receive, Sender } from './pipe.js';
 
@@ -34,6 +34,16 @@ export interface Running<In, Out> {
 
 /** The threads that are starting or working. The first thread is not counted: it mostly waits if they are all busy. */
 let threads = 0;
+
+/** Whether a core is idle even while the first thread works. A worker cannot tell, since it does not count the others. */
+export function hasSpareCore(): boolean {
+  return isMainThread && 1 + threads < usableCores();
+}
+
+/** A thread's memory comes on top of a job's own, so there must be plenty, and no limit that the user has set. */
+export function hasSpareMemory({ maxMemory }: { maxMemory?: number }): boolean {
+  return maxMemory === undefined && usableMemory() >= 1 << 30;
+}
 
 /** Undefined if the system allows no more threads, or the thread cannot load its code. */
 async function startThread(): Promise<Worker | undefined> {

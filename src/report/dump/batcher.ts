@@ -27,6 +27,8 @@ export interface BatchSizes {
 }
 
 const SIZES: BatchSizes = { batchesFrom: 256 << 10, threadsFrom: 8 << 20, batch: CHUNK_SIZE / 2 };
+/** The dump of a large input starts its threads at once, before the reader can take a spare core for its index. */
+export const SIZES_IF_LARGE: BatchSizes = { ...SIZES, threadsFrom: 0 };
 /** A larger one is streamed, so that its text need not be held. */
 const LARGEST_RECORD = CHUNK_SIZE / 2;
 /** The first thread cannot index fast enough for more. */

@@ -7,12 +7,11 @@
 import type { Destination } from '../../io/byte-writer.js';
 import { CHUNK_SIZE, LayerFault } from '../../io/content.js';
 import type { Parcel } from '../../io/pool/pipe.js';
-import { type Running, startTask } from '../../io/pool/pool.js';
+import { hasSpareMemory, type Running, startTask } from '../../io/pool/pool.js';
 import type { Input, Part } from '../../load/input/input.js';
 import { withInput } from '../../load/input/open.js';
 import type { PartOptions } from '../../load/part.js';
 import { RdbkitError } from '../../model/error.js';
-import { defaultMaxMemory } from '../../replay/memory-budget.js';
 import { type Digests, digestOutput, type Legend, mismatch } from './verifier.js';
 import { type Decoded, FileChecksum, VERIFY } from './verify-task.js';
 
@@ -23,8 +22,6 @@ export interface Expected extends Digests {
 
 /** An output that begins with a smaller chunk is taken to be too small to repay a thread's start. */
 const THREAD_FROM = CHUNK_SIZE / 2;
-/** The thread's memory comes on top of the replay's budget, so that must be ample and not the user's own limit. */
-const AMPLE_MEMORY = 512 << 20;
 
 const DIFFERENCES: [keyof Digests, string][] = [
   ['base', 'its keys differ.'],
@@ -38,13 +35,14 @@ export class ReadBack {
   private decoded: Promise<Decoded> | undefined;
   private turnsSent = 0;
 
-  constructor(private readonly options: PartOptions & { maxMemory?: number }) {}
+  constructor(private readonly options: PartOptions) {}
 
   /** For an output that is likely to be large: the thread is then ready when it begins. */
   startThread(needsEngine: boolean): void {
-    const { maxMemory, settings } = this.options;
-    const hasRoom = maxMemory === undefined && defaultMaxMemory() >= AMPLE_MEMORY;
-    this.thread ??= hasRoom ? startTask(VERIFY, { settings, needsEngine }) : Promise.resolve(undefined);
+    const { options } = this;
+    this.thread ??= hasSpareMemory(options)
+      ? startTask(VERIFY, { settings: options.settings, needsEngine })
+      : Promise.resolve(undefined);
   }
 
   /** Stands in front of the output's first file. `legend` is kept up to date by the writer. */

@@ -12,7 +12,7 @@ import { Recode } from '../../formats/recode.js';
 import { doubtAboutCommands } from '../../formats/unjudged.js';
 import { routineNote } from '../../io/job.js';
 import { DEFAULT_FILES } from '../../load/input/directory.js';
-import type { Input } from '../../load/input/input.js';
+import { type Input, isLarge } from '../../load/input/input.js';
 import { namedKind } from '../../load/input/sniff.js';
 import { formatServer } from '../../model/server.js';
 import type { Sink } from '../../model/sink.js';
@@ -91,8 +91,6 @@ export function readingFor(inputs: readonly Input[], plan: Plan, options: Rewrit
     onNote: (note) => notes.size < notes.add(note).size && options.onNote?.(note),
   };
 }
-
-const isLarge = ({ parts }: Input): boolean => parts.some(({ content }) => (content.seekable?.end ?? 0) >= 32 << 20);
 
 /** `inputs` are in order of precedence. */
 export async function rewrite(

@@ -67,8 +67,13 @@ class Verifier extends OutlineRelay {
     this.tail = new DatasetDigest(new Sink(), legend.coverage);
   }
 
+  /** The copied keys were checked in the input, and the checksum shows that they have the same bytes here. */
+  override trustedKeys(): number {
+    return this.isNextCopied() ? (this.legend.turns[this.turnsPassed] ?? Infinity) - this.keys : 0;
+  }
+
   override takeKeys(table: KeyTable): boolean {
-    if (!this.isNextCopied() || this.legend.turns[this.turnsPassed] < this.keys + table.length) return false;
+    if (this.trustedKeys() < table.length) return false;
     this.keys += table.length;
     this.copies.addAll(table);
     return true;

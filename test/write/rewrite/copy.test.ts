@@ -4,6 +4,8 @@ import { describe, expect, test } from 'vitest';
 import { compact } from '../../../src/commands/compact.js';
 import { convert } from '../../../src/commands/convert.js';
 import { parseTarget, releaseOf } from '../../../src/formats/releases.js';
+import { withInput } from '../../../src/load/input/open.js';
+import { digestOutput } from '../../../src/write/rewrite/verifier.js';
 import { scratchFile } from '../../support/files.js';
 import { bytes, f64, i64, key, len, listpack, str, u16, u32, u64be } from '../../support/rdb.js';
 import { fileOf, ziplist } from '../../support/record-shapes.js';
@@ -148,4 +150,16 @@ describe.each([
     const spoil = (dir) => change(path.join(dir, 'appendonly.aof.1.incr.aof'));
     await expect(rewritten(log(), { format: 'multipart', spoil })).rejects.toThrow('its copied commands differ');
   });
+});
+
+test('the read-back leaves copied values to the checksum, and looks into the encoded ones on either side', async () => {
+  const set = (name, ...members) => key(20, name, str(listpack(...members)));
+  const legend = { isSnapshot: true, coverage: {}, turns: [1, 3], baseCommands: 0 };
+  const readBack = (flawed) => {
+    const file = fileOf('REDIS0011', ...[0, 1, 2, 3].map((i) => set(`k${i}`, 'a', i === flawed ? 'a' : 'b')));
+    return withInput(file, {}, (output) => digestOutput(output, legend, {}));
+  };
+  const sound = await readBack(-1);
+  for (const encoded of [0, 3]) await expect(readBack(encoded)).rejects.toThrow('repeats the member');
+  expect((await readBack(2)).checksum).not.toBe(sound.checksum);
 });

@@ -7,6 +7,7 @@ import { DatasetWriter } from '../../../src/write/rewrite/dataset-writer.js';
 import { scratchFile } from '../../support/files.js';
 import { bytes, key, str } from '../../support/rdb.js';
 import { fileOf } from '../../support/record-shapes.js';
+import { recordsOf } from '../../support/records.js';
 import { resp } from '../../support/resp.js';
 import { outputPath } from './support.js';
 
@@ -37,4 +38,19 @@ test.each([
   const singly = vi.spyOn(writer.prototype, 'keyStart');
   expect(await job()).toMatchObject({ keys });
   expect(singly.mock.calls.length).toBeLessThan(KEYS / 2);
+});
+
+test('the keys that a log touches are withdrawn in any database, however long their names', async () => {
+  const long = 'n'.repeat(20_000);
+  const some = Buffer.concat(Array.from({ length: 3000 }, (_, i) => key(0, `k${i}`, str('old'))));
+  const base = fileOf(snapshot.subarray(0, -9), [254, 5], some, key(0, long, str('old')));
+  const log = resp('SELECT 5', 'APPEND k2000 +new', `APPEND ${long} +new`, 'MOVE k2001 9');
+  const records = await recordsOf(scratchFile('appendonly.aof', bytes(base, log)));
+  const changed = records.filter(({ db, value }) => db > 5 || (db === 5 && value !== 'old'));
+  expect(changed.map(({ db, key, value }) => [db, key, value])).toEqual([
+    [5, 'k2000', 'old+new'],
+    [5, long, 'old+new'],
+    [9, 'k2001', 'old'],
+  ]);
+  expect(records.length).toBe(KEYS + 3001);
 });

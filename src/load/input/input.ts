@@ -87,11 +87,11 @@ export function titleOf([first, ...others]: readonly Input[]): string {
 export const jointKind = (kinds: readonly InputKind[]): InputKind =>
   kinds.find((kind) => kind !== 'rdb' && kind !== 'unknown') ?? (kinds.includes('rdb') ? 'rdb' : 'unknown');
 
-/** Whether it is a snapshot in Dragonfly's layout, whose shards are the parts of one input. */
 /** Whether it is known to be large enough to repay the start of a worker thread. */
 export const isLarge = ({ parts }: Input): boolean =>
   parts.some(({ content }) => (content.seekable?.end ?? 0) >= 32 << 20);
 
+/** Whether it is a snapshot in Dragonfly's layout, whose shards are the parts of one input. */
 export const isSharded = ({ parts }: Input): boolean => parts.some(({ isShard }) => isShard);
 
 /** For a job that writes the input's own layout, or writes in its place. */

@@ -155,6 +155,23 @@ describe('a doubled block', () => {
     await expectRestored('log.aof', doubled(log, 4096), log);
   });
 
+  describe('in a value that also has filler, of which any page would mend the framing', () => {
+    const [zeros, varied] = ['\0'.repeat(30_000), seeded('varied').hex(20_000)];
+    const logOf = (...value) => resp('SELECT 0', ['SET', 'bitmap', value.join('')], 'SET z 1');
+
+    test.each([
+      ['before', logOf(zeros, varied), 36_864],
+      ['after', logOf(varied, zeros), 4096],
+      ['around', logOf(zeros.slice(20_000), varied, zeros), 16_384],
+    ])('is told from the filler %s it', (_, log, offset) => expectRestored('log.aof', doubled(log, offset), log));
+
+    test('is not guessed at if it lies in one of two stretches of filler', async () => {
+      const { outcome, bytes, repairs } = await salvageBytes('log.aof', doubled(logOf(zeros, varied, zeros), 8192));
+      expect([outcome, bytes.includes('bitmap'), bytes.includes(resp('SET z 1'))]).toEqual(['salvaged', false, true]);
+      expect(repairs).toEqual([]);
+    });
+  });
+
   /** Commands of 64 bytes each, so that the framing survives any doubled page. */
   const deposits = (from, count) =>
     resp(

@@ -10,7 +10,7 @@ import { type Edit, Spliced } from '../../../io/spliced.js';
 import { SECTOR_SIZE } from '../byte-runs.js';
 import type { Search, Undone } from './accident.js';
 import { occurrences } from './compare.js';
-import { boundaryBefore, type Framing, followToBreak, framesAcross, nextCommandStart } from './log-proof.js';
+import { boundaryBefore, type Framing, followLog, followToBreak, framesAcross, nextCommandStart } from './log-proof.js';
 import { findRepeats, isPair, likeliestFirst, PAGE_SIZE, type Repeat } from './repeats.js';
 import { checksumsAt, proveByRecords, syndromesOf } from './snapshot-proof.js';
 
@@ -121,6 +121,15 @@ async function evidenceAgainst(file: Seekable, repeat: Repeat, from: number, sea
   );
 }
 
+/**
+ * Of several repeats in one broken command, each of which would mend it, only one can be the accident. To take a page out
+ * of filler mends it too, but gives a wrong value. So none is chosen unless just one stands out.
+ */
+function chooseAmong(file: Seekable, rivals: Doubled[]): Doubled[] {
+  const chosen = rivals.length === 1 ? rivals : rivals.filter((repeat) => standsOut(file, repeat));
+  return chosen.length === 1 ? chosen : [];
+}
+
 /** The log begins at `logStart`. */
 export async function logWithoutDoubles(file: Seekable, logStart: number, search: Search): Promise<Undone | undefined> {
   const breaks = await findBreaks(file, logStart, search);
@@ -129,7 +138,8 @@ export async function logWithoutDoubles(file: Seekable, logStart: number, search
     repeat.size >= SHORTEST_IN_LOG &&
     ((repeat.size % SECTOR_SIZE === 0 && isPair(repeat)) ||
       breaks.some(({ end, reach }) => end <= repeat.end && reach >= repeat.start + repeat.size));
-  const doubled: Doubled[] = [];
+  /** By the offset of the broken command that they mend, or else by their own. */
+  const groups = new Map<number, Doubled[]>();
   let from = logStart;
   let done = 0;
   for (const repeat of await findRepeats(file, isSuspect, MOST_REPEATS, search)) {
@@ -137,8 +147,10 @@ export async function logWithoutDoubles(file: Seekable, logStart: number, search
     from = await boundaryBefore(file, from, Math.max(from, repeat.start), search);
     const evidence = await evidenceAgainst(file, repeat, from, search);
     if (!evidence) continue;
-    doubled.push({ ...repeat, evidence });
+    const { end: framedTo } = await followLog(file, from, repeat.end, search);
+    groups.getOrInsert(framedTo < repeat.end ? framedTo : repeat.start, []).push({ ...repeat, evidence });
     done = repeat.end;
   }
+  const doubled = [...groups.values()].flatMap((rivals) => chooseAmong(file, rivals));
   return without(file, doubled);
 }

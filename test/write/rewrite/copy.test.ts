@@ -152,14 +152,14 @@ describe.each([
   });
 });
 
-test('the read-back leaves copied values to the checksum, and looks into the encoded ones on either side', async () => {
+test('the read-back leaves copied values to the checksum, and looks into the first encoded one after them', async () => {
   const set = (name, ...members) => key(20, name, str(listpack(...members)));
-  const legend = { isSnapshot: true, coverage: {}, turns: [1, 3], baseCommands: 0 };
+  const legend = { isSnapshot: true, coverage: {}, turns: [0, 2], baseCommands: 0 };
   const readBack = (flawed) => {
     const file = fileOf('REDIS0011', ...[0, 1, 2, 3].map((i) => set(`k${i}`, 'a', i === flawed ? 'a' : 'b')));
     return withInput(file, {}, (output) => digestOutput(output, legend, {}));
   };
   const sound = await readBack(-1);
-  for (const encoded of [0, 3]) await expect(readBack(encoded)).rejects.toThrow('repeats the member');
-  expect((await readBack(2)).checksum).not.toBe(sound.checksum);
+  expect((await readBack(1)).checksum).not.toBe(sound.checksum);
+  await expect(readBack(2)).rejects.toThrow('repeats the member');
 });

@@ -37,6 +37,17 @@ function manyKeys(seed) {
   return snapshot('REDIS0009', database(0), database(1));
 }
 
+test("a string that is larger than the index's memory is kept, before damage or after it", async () => {
+  const keys = (prefix) => concat(...Array.from({ length: 2000 }, (_, i) => text(`${prefix}:${i}`, `value ${i}`)));
+  const huge = key(0, 'huge', str(seeded('huge').bytes(30 * CHUNK_SIZE)));
+  const file = snapshot('REDIS0009', bytes(0xfe, 0), keys('a'), huge, keys('b'));
+  for (const at of [10_000, file.length - 10_000]) {
+    const report = await salvageBytes('dump.rdb', zeroed(file, at, 600));
+    expect([report.outcome, report.bytes.indexOf(huge.subarray(0, 99)) > 0]).toEqual(['salvaged', true]);
+    expect(report.keys).toBeGreaterThan(3950);
+  }
+});
+
 describe('a snapshot gives the same result whether or not its keys are taken by the table', () => {
   const [file, older] = [manyKeys('file'), manyKeys('older')];
   const select = file.indexOf(bytes(0xfe, 1, 0xfb));

@@ -45,7 +45,7 @@ export interface ReaderOptions {
   seen?: FingerprintSet;
   /** Hears the byte that opens each key, or its flags. Keys that the sink takes by the table are left out. */
   onRecord?: (byte: number, offset: number) => void;
-  /** Use the index. The cursor must be a Feed's, and the caller must call `stopWaiting` when that runs dry. */
+  /** Use the index. It waits for a record's end, so the caller must call `stopWaiting` when no more bytes will come. */
   isIndexed?: boolean;
   /** Where another thread leaves tables for the index. */
   ahead?: TableQueue;

@@ -110,8 +110,12 @@ export class RecordIndex implements KeyTable {
   private index(trusted: number): number {
     const { cursor, origin, db, isRedis } = this;
     const { kernel, outputAddress } = Unpacker.shared;
-    const stop = Math.min(cursor.pauseAt, cursor.end + 1);
-    const end = Math.min(cursor.end, stop + this.table.largestRecord);
+    const { largestRecord } = this.table;
+    // The kernel holds two largest records, and a window without a pause may be longer. This bound moves only in steps, so
+    // that one copy serves many tables.
+    const furthest = origin - (origin % (largestRecord / 2)) + largestRecord;
+    const stop = Math.min(cursor.pauseAt, cursor.end + 1, furthest);
+    const end = Math.min(cursor.end, stop + largestRecord);
     const base = this.place(end) - origin;
     const most = Math.min(trusted, this.rows.length);
     const count = kernel.indexRecords(base + origin, base + stop, base + end, outputAddress, db, isRedis, most);

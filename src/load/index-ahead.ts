@@ -13,14 +13,16 @@ import { SLOTS } from '../io/pool/pipe.js';
 import { hasSpareCore, hasSpareMemory, type Running, startTask } from '../io/pool/pool.js';
 import { type ChunkNote, INDEX_AHEAD, type TablesNote } from './index-task.js';
 
-/** When a thread is asked for. */
+/** What it takes for a thread to save more time than it costs. */
 interface AheadLimits {
-  /** How many bytes must be left. The reader gets through as many while a thread starts. */
+  /** The bytes that are left. Starting a thread and compiling its code costs as much as it saves on about 120 MB. */
   left: number;
-  /** The most bytes for each key that the index has vouched for. Larger keys leave a thread little to take over. */
-  keySize: number;
-  /** The least size of the reader's window. The 64 KiB that a pipe gives at a time do not repay their passage. */
+  /** The size of the reader's window. The 64 KiB that a pipe gives at a time do not repay their passage. */
   window: number;
+  /** The share of the bytes so far that the index has vouched for. Any other record is decoded by both threads. */
+  vouched: number;
+  /** The share that it has had to look into. A plain string is checked sooner than it is passed between threads. */
+  inspected: number;
 }
 
 export interface AheadOptions {
@@ -29,7 +31,7 @@ export interface AheadOptions {
   aheadLimits?: AheadLimits;
 }
 
-const LIMITS: AheadLimits = { left: 48 << 20, keySize: 4096, window: CHUNK_SIZE / 2 };
+const LIMITS: AheadLimits = { left: 160 << 20, window: CHUNK_SIZE / 2, vouched: 0.995, inspected: 0.25 };
 /** The chunks that are on their way stay in the pipe's slots. One more slot may not yet have been handed back. */
 const DEPTH = SLOTS - 1;
 /** About the time that it takes to index a chunk. A reader that has waited so long takes the next one itself. */
@@ -50,14 +52,16 @@ export class IndexAhead {
   reader: RdbReader | undefined;
   private starting: Promise<Thread | undefined> | undefined;
   private started: Thread | undefined;
-  /** The offset before which no thread is asked for. */
-  private due = 0;
+  private readonly limits: AheadLimits;
+  private hasAsked = false;
   private waited = 0;
 
   constructor(
     private readonly content: Content,
     private readonly options: AheadOptions,
-  ) {}
+  ) {
+    this.limits = options.aheadLimits ?? LIMITS;
+  }
 
   async *chunks(): AsyncIterableIterator<Buffer> {
     const source = inSlots(this.content);
@@ -75,14 +79,13 @@ export class IndexAhead {
     }
   }
 
-  /** Asks for a thread when one is worth it. Once that has started, tells it where the reader is and returns it. */
+  /** Asks for a thread, once, when one is worth it. Once that has started, tells it where the reader is and returns it. */
   private async join(reader: RdbReader): Promise<Thread | undefined> {
     const { started: thread } = this;
     const { cursor, header, db } = reader;
     const { offset } = cursor;
-    if (!this.starting && offset > this.due && this.isWorthAThread(reader)) {
-      // Should there be no core, or the thread leave at once, the next is not asked for soon.
-      this.due = 2 * offset;
+    if (!this.hasAsked && this.isEnoughLeft(reader) && this.suits(reader)) {
+      this.hasAsked = true;
       if (hasSpareCore() && hasSpareMemory(this.options)) {
         this.starting = startTask(INDEX_AHEAD, undefined).then((running) => (this.started = running));
       }
@@ -93,11 +96,15 @@ export class IndexAhead {
     return thread;
   }
 
-  private isWorthAThread({ cursor: { offset, end }, indexedKeys }: RdbReader): boolean {
-    const { left, keySize, window } = this.options.aheadLimits ?? LIMITS;
-    // Where the size is unknown, as much again is expected.
+  /** Where the size is unknown, as much again is expected. */
+  private isEnoughLeft({ cursor: { offset, end } }: RdbReader): boolean {
     const size = this.content.seekable?.end ?? 2 * offset;
-    return size - offset >= left && offset <= indexedKeys * keySize && end >= window;
+    return size - offset >= this.limits.left && end >= this.limits.window;
+  }
+
+  private suits({ cursor: { offset }, index }: RdbReader): boolean {
+    const { vouched, inspected } = this.limits;
+    return index !== undefined && index.vouchedBytes >= vouched * offset && index.inspectedBytes >= inspected * offset;
   }
 
   private async leave(): Promise<void> {
@@ -105,7 +112,7 @@ export class IndexAhead {
     this.starting = this.started = undefined;
   }
 
-  /** The next chunks, for as long as the thread goes on. An error of the source comes after the chunks before it. */
+  /** The next chunks, for as long as the thread goes on and the records suit it. An error of the source comes after the chunks before it. */
   private async *through(thread: Thread, source: AsyncIterator<Buffer>): AsyncIterableIterator<Buffer> {
     const held: Buffer[] = [];
     let ending: Promise<unknown> | undefined;
@@ -119,7 +126,7 @@ export class IndexAhead {
       }
       const chunk = held.shift();
       if (!chunk) break;
-      isIndexing &&= await this.collect(thread);
+      isIndexing &&= (await this.collect(thread)) && this.reader !== undefined && this.suits(this.reader);
       yield chunk;
     }
     await ending;

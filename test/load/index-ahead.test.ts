@@ -15,7 +15,7 @@ import { fileOf, recordShapes } from '../support/record-shapes.js';
 import { resp } from '../support/resp.js';
 
 const MIB = 1 << 20;
-const AT_ONCE = { aheadLimits: { left: 0, keySize: Infinity, window: 0 } };
+const AT_ONCE = { aheadLimits: { left: 0, window: 0, vouched: 0, inspected: 0 } };
 
 const keys = (prefix, count, size = 40) =>
   Buffer.concat(
@@ -84,7 +84,7 @@ describeIf(usableCores() > 1 && hasSpareMemory({}), 'a second core')('with a thr
     expect(tableOffsets().length).toBeGreaterThan(5);
   });
 
-  test('it stays for a record of several windows, leaves at a huge one, and joins again later', async () => {
+  test('it stays for a record of several windows, and leaves at a huge one', async () => {
     const fields = Array.from({ length: 3000 }, (_, i) => bytes(str(`f${i}`), str('v'.repeat(1000))));
     const head = bytes(
       keys('a', 6000, 1000),
@@ -92,10 +92,29 @@ describeIf(usableCores() > 1 && hasSpareMemory({}), 'a second core')('with a thr
       keys('b', 4000, 1000),
     );
     const huge = bytes(0, str('huge'), str(Buffer.alloc(11 * MIB, 'h')));
-    const { findings } = await compare(fileOf('REDIS0011', head, huge, keys('c', 12_000, 1000)), MIB);
+    const { findings } = await compare(fileOf('REDIS0011', head, huge, keys('c', 6000, 1000)), MIB);
     expect(findings).toEqual([]);
-    expect(tableOffsets().some((offset) => offset < head.length)).toBe(true);
-    expect(tableOffsets().some((offset) => offset > head.length + huge.length)).toBe(true);
+    expect(Math.max(...tableOffsets())).toBeGreaterThan(head.length - MIB);
+    expect(Math.max(...tableOffsets())).toBeLessThan(head.length);
+  });
+
+  test('it is started only for records that suit it, and leaves when they no longer do', async () => {
+    const many = (make) => Buffer.concat(Array.from({ length: 2000 }, (_, i) => bytes(make(i))));
+    const packed = many((i) => key(16, `packed${i}`, str(listpack('field', i % 99))));
+    const plain = many((i) => key(0, `plain${i}`, str('a value')));
+    // The index does not vouch for the oldest layout of a list.
+    const doubted = many((i) => key(1, `doubted${i}`, len(1), str('an element')));
+    const lastTable = async (...records) => {
+      const file = fileOf('REDIS0011', records);
+      const aheadLimits = { ...AT_ONCE.aheadLimits, vouched: 0.9, inspected: 0.25 };
+      taken.mockClear();
+      await compareReadings(() => slowly(file, 4099), undefined, { aheadLimits });
+      return tableOffsets().at(-1);
+    };
+    expect(await lastTable(plain)).toBeUndefined();
+    expect(await lastTable(doubted, packed)).toBeUndefined();
+    const last = await lastTable(packed, doubted, plain);
+    expect([last > 0, last < packed.length + doubted.length]).toEqual([true, true]);
   });
 
   test('the commands after a snapshot are all read, though the thread has held them', async () => {

@@ -80,8 +80,6 @@ export class RdbReader {
   unknownType: number | undefined;
   /** The index checks hundreds of records ahead, which a caller that wants only the next few can spare it. */
   isIndexPaused = false;
-  /** How many keys the index has vouched for. */
-  indexedKeys = 0;
 
   readonly header: SnapshotHeader;
   private readonly sink: Sink;
@@ -94,7 +92,7 @@ export class RdbReader {
   private readonly databases: DatabaseRange;
   private readonly libraries = new Set<string>();
   private readonly repeats: RepeatFinder | undefined;
-  private readonly index: RecordIndex | undefined;
+  readonly index: RecordIndex | undefined;
   private readonly stored: StoredRecord;
   /** The offsets of the last records for whose end the index has waited, and has waited in vain. */
   private awaited = -1;
@@ -248,7 +246,6 @@ export class RdbReader {
     const { cursor, repeats } = this;
     repeats?.settle();
     const count = index.fill(this.db, this.sink.trustedKeys());
-    this.indexedKeys += count;
     const repeated = repeats?.noteIndexed(count) ?? [];
     const taken = count > 0 && repeated.length === 0 ? this.offer(index) : 0;
     for (let row = 0, next = 0; row < count && taken < count; row++) {

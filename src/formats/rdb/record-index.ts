@@ -8,8 +8,9 @@ import type { Cursor } from '../../io/cursor.js';
 import { Key, type KeyType, StoredRecord } from '../../model/key.js';
 import type { KeyTable } from '../../model/key-table.js';
 import type { SnapshotHeader } from '../../model/server.js';
+import { TYPE } from './format.js';
 import { lazy } from './kernel.js';
-import type { StoredString } from './primitives.js';
+import { LZF, type StoredString } from './primitives.js';
 import type { TableQueue } from './table-queue.js';
 import { Unpacker } from './unpacker.js';
 import { type ValueType, valueTypes } from './value-types.js';
@@ -47,6 +48,9 @@ export class RecordIndex implements KeyTable {
   next: 'short' | 'doubt' | 'more' = 'more';
   db = 0;
   length = 0;
+  /** How many bytes of records it has vouched for, and about how many it had to look into: all but plain strings. */
+  vouchedBytes = 0;
+  inspectedBytes = 0;
   private readonly table = table();
   readonly rows = new Int32Array(this.table.words.length / ROW_WORDS);
   readonly nameFingerprints = this.table.nameFingerprints;
@@ -84,7 +88,18 @@ export class RecordIndex implements KeyTable {
     const count = this.takeAhead() ?? this.index(trusted);
     this.length = this.count = count;
     for (let row = 0; row < count; row++) this.rows[row] = row;
+    if (count > 0) this.tally(count >> 1);
     return count;
+  }
+
+  /** One row of each table tells well enough what the records are like. */
+  private tally(row: number): void {
+    const size = this.start(this.count) - this.origin;
+    const isPlain =
+      this.typeByte(row) === TYPE.STRING &&
+      this.buffer[this.origin + this.table.words[ROW_WORDS * row + VALUE_POSITION]] !== LZF;
+    this.vouchedBytes += size;
+    if (!isPlain) this.inspectedBytes += size;
   }
 
   /** Leaves the table for the reader of another thread. */

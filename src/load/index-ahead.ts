@@ -112,7 +112,10 @@ export class IndexAhead {
     this.starting = this.started = undefined;
   }
 
-  /** The next chunks, for as long as the thread goes on and the records suit it. An error of the source comes after the chunks before it. */
+  /**
+   * The next chunks, for as long as the thread goes on and the records suit it. An error of the source comes after the
+   * chunks before it.
+   */
   private async *through(thread: Thread, source: AsyncIterator<Buffer>): AsyncIterableIterator<Buffer> {
     const held: Buffer[] = [];
     let ending: Promise<unknown> | undefined;

@@ -48,7 +48,8 @@ class TableCollector extends Sink {
 }
 
 /** Reads the whole window, and returns whether the reader can go on after it. */
-function readWindow(reader: RdbReader, cursor: Cursor): boolean {
+function readWindow(reader: RdbReader): boolean {
+  const { cursor } = reader;
   while (reader.isShort(reader.read())) {
     if (!cursor.mustPause) return true;
     cursor.nextStage();
@@ -74,7 +75,7 @@ export const INDEX_AHEAD: Task<undefined, ChunkNote, TablesNote> = {
       }
       sink.isSkipping = note === 'skip';
       sink.gap += bytes.length;
-      const goesOn = readWindow(reader as RdbReader, cursor) && sink.gap <= LONGEST_GAP;
+      const goesOn = readWindow(reader as RdbReader) && sink.gap <= LONGEST_GAP;
       yield { bytes: sink.tables.takeAll(), note: goesOn ? 'more' : 'last' };
       if (!goesOn) return;
     }

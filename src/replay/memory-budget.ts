@@ -21,6 +21,8 @@ export function tooLarge({ maxMemory }: MemoryBudget, reason: string): RdbkitErr
   });
 }
 
+export const defaultMaxMemory = (): number => usableMemory() / 2;
+
 let collector: (() => void) | undefined;
 
 /** Only a collection tells garbage from data. Node offers one to contexts that are made while the flag is set. */
@@ -62,7 +64,7 @@ export class MemoryBudget {
   private readonly ceiling: number;
 
   /** `maxMemory` is in bytes, for the whole process. */
-  constructor(readonly maxMemory = usableMemory() / 2) {
+  constructor(readonly maxMemory = defaultMaxMemory()) {
     this.ceiling = this.baseline + (maxMemory - OVERHEAD) * USABLE_MEMORY;
   }
 

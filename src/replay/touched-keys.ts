@@ -91,6 +91,7 @@ export class TouchedKeys extends Sink {
   /** Must be called after the last command. */
   finish(): this {
     this.names?.finder.settle();
+    this.dropIfTooMany();
     return this;
   }
 
@@ -98,6 +99,10 @@ export class TouchedKeys extends Sink {
     const { names, current } = this;
     if (!names || !current) return;
     names.finder.note(current.argument(index, this.name), 0, 0);
-    if (names.set.size > this.mostNames) this.names = undefined;
+    this.dropIfTooMany();
   };
+
+  private dropIfTooMany(): void {
+    if (this.names && this.names.set.size > this.mostNames) this.names = undefined;
+  }
 }

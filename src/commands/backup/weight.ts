@@ -1,6 +1,5 @@
 /** How much data a source or a copy holds, in terms that neither compression nor a rewrite changes where possible. */
 
-import { usableMemory } from '../../io/host.js';
 import type { Input } from '../../load/input/input.js';
 import { inspect } from '../../load/inspect.js';
 import type { Command } from '../../model/command.js';
@@ -8,6 +7,7 @@ import { RdbkitError } from '../../model/error.js';
 import type { Key } from '../../model/key.js';
 import { Sink } from '../../model/sink.js';
 import { type DatasetOptions, readDataset } from '../../replay/dataset.js';
+import { defaultMaxMemory } from '../../replay/memory-budget.js';
 
 export interface Weight {
   /** Uncompressed, from the last command that emptied the server, since a flush makes a log longer. */
@@ -27,7 +27,7 @@ export interface WeighingOptions extends Pick<DatasetOptions, 'signal' | 'onProg
 /** Bytes of commands. Nobody asked for the count, so it may not make a run much longer than this many take. */
 const LONGEST_REPLAY = 1 << 30;
 /** The server runs on the same machine, and needs its memory. */
-export const replayMemory = (): number => Math.min(1 << 30, usableMemory() / 2);
+export const replayMemory = (): number => Math.min(1 << 30, defaultMaxMemory());
 
 /** What a scan shows without a replay. */
 class Outline extends Sink {

@@ -29,7 +29,6 @@ export function addMember(set: SortedSet, name: Slice, given: number, flags: num
 function zadd(call: Call, impliedFlags: number): Result {
   let flags = impliedFlags;
   let from = 2;
-  if (flags === 0 && call.count === 4 && call.appendInline('zset', from)) return DONE;
   for (; from < call.count && Number.isNaN(call.double(from)); from++) {
     const word = call.oneOf(from, ZADD_WORDS);
     if (word === undefined) return NOT_A_NUMBER;

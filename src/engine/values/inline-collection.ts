@@ -67,7 +67,7 @@ export class Draft {
   /** -0 does not fit, since it would not replace a score of 0. */
   addScored(name: Slice, score: number): boolean {
     SCORE.words.setFloat64(0, score, true);
-    return !Object.is(score, -0) && !Number.isNaN(score) && this.add(name, SCORE);
+    return !Object.is(score, -0) && this.add(name, SCORE);
   }
 }
 

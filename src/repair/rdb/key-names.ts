@@ -5,8 +5,6 @@ import type { Slice } from '../../bytes/slice.js';
 import { fingerprintAsIndexed } from '../../formats/rdb/repeat-finder.js';
 import type { KeyTable } from '../../model/key-table.js';
 
-const ONE_ITEM = new Int32Array(1);
-
 export class KeyNames {
   private set = new FingerprintSet();
 
@@ -20,7 +18,7 @@ export class KeyNames {
 
   has(db: number, name: Slice): boolean {
     const words = fingerprintAsIndexed(name, db);
-    return words ? this.set.keepAbsent(words, ONE_ITEM, 1) === 0 : this.set.has(name, db);
+    return words ? this.set.hasWords(words) : this.set.has(name, db);
   }
 
   /** False if it was there already. */
